@@ -1,0 +1,67 @@
+"""A discrete-event simulator of the two-way buffer-aided relay network.
+
+The names in `__all__` are the public interface. Submodules are not part of it.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from netsim._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from netsim.analysis.replications import intervals, paired_difference
+    from netsim.errors import InputError, Notice, SimulationError, SweepError
+    from netsim.model import Decision, State, metrics
+    from netsim.network.buffer import Buffer
+    from netsim.network.controller import Controller
+    from netsim.network.nodes import Relay, User
+    from netsim.plots.modes import plot_mode_map, plot_modes
+    from netsim.plots.results import plot_delay_tail, plot_sweep
+    from netsim.plots.trace import plot_trace
+    from netsim.runs.run import Run, load_run
+    from netsim.runs.simulation import simulate, solve
+    from netsim.scenario.loading import load_scenario
+    from netsim.scenario.schema import Scenario
+    from netsim.studies.sweeps import sweep
+    from netsim.studies.table import load_sweep
+    from netsim.theory.solution import Solution
+
+__all__ = [
+    "Buffer", "Controller", "Decision", "InputError", "Notice", "Relay", "Run", "Scenario",
+    "SimulationError", "Solution", "State", "SweepError", "User", "__version__", "intervals",
+    "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference", "plot_delay_tail",
+    "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate", "solve", "sweep",
+]  # fmt: skip
+
+# A name is imported on first use, so that `netsim --help` need not wait for NumPy and Numba.
+_HOMES = {
+    "analysis.replications": ("intervals", "paired_difference"),
+    "errors": ("InputError", "Notice", "SimulationError", "SweepError"),
+    "model": ("Decision", "State", "metrics"),
+    "network.buffer": ("Buffer",),
+    "network.controller": ("Controller",),
+    "network.nodes": ("Relay", "User"),
+    "plots.modes": ("plot_mode_map", "plot_modes"),
+    "plots.results": ("plot_delay_tail", "plot_sweep"),
+    "plots.trace": ("plot_trace",),
+    "runs.run": ("Run", "load_run"),
+    "runs.simulation": ("simulate", "solve"),
+    "scenario.loading": ("load_scenario",),
+    "scenario.schema": ("Scenario",),
+    "studies.sweeps": ("sweep",),
+    "studies.table": ("load_sweep",),
+    "theory.solution": ("Solution",),
+}
+
+if not TYPE_CHECKING:  # a type checker should still catch a misspelt name
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"netsim.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'netsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,39 @@
+"""What netsim raises and warns."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """A scenario, file or argument is wrong. The message names the key, or the file and line."""
+
+
+class SimulationError(RuntimeError):
+    """A run broke a rule of the model or passed a limit. The message names the slot."""
+
+
+class SweepError(RuntimeError):
+    """Some runs of a sweep failed. `table` is a DataFrame of those that finished."""
+
+    def __init__(self, message: str, table: Any = None) -> None:
+        super().__init__(message)
+        self.table = table
+
+
+class Notice(UserWarning):
+    """Something that affects how a result should be read, such as gaps in a measured series."""
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them if none is near."""
+    options = list(choices)
+    near = difflib.get_close_matches(word.lower(), options, n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    return f"The choices are: {', '.join(options)}." if options else "There are none."

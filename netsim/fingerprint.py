@@ -1,0 +1,167 @@
+"""Digests of data and code that are the same in every process and change with any edit.
+
+They decide when a stored result, a tuned policy or compiled code may be used again. Pickle's
+bytes cannot serve: they name a function instead of holding its body, or differ between processes.
+"""
+
+import dis
+import functools
+import hashlib
+import importlib.util
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = Path(__file__).parent
+_LIBRARIES = tuple(
+    os.path.join(folder, "")
+    for folder in (_PACKAGE, sysconfig.get_path("stdlib"), site.getusersitepackages())
+) + tuple(os.path.join(folder, "") for folder in site.getsitepackages() if folder != sys.prefix)
+_BOOKKEEPING = {
+    "__dataclass_fields__", "__dataclass_params__", "__dict__", "__doc__", "__firstlineno__",
+    "__module__", "__slotnames__", "__weakref__", "_abc_impl",
+}  # fmt: skip
+
+
+@functools.cache
+def source_digest() -> str:
+    """A digest of netsim's own source."""
+    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+def is_users(module_name: str | None) -> bool:
+    """Whether a module is the user's own, rather than netsim or an installed library."""
+    module = sys.modules.get(module_name or "")
+    if module is None or module_name == "__main__":
+        return True
+    file = getattr(module, "__file__", None) or ""
+    return file.endswith(".py") and not file.startswith(_LIBRARIES)
+
+
+def names_in(code: CodeType) -> list[str]:
+    """The global and attribute names that a function mentions, nested functions included."""
+    nested = (names_in(item) for item in code.co_consts if isinstance(item, CodeType))
+    return sorted(set(code.co_names).union(*nested))
+
+
+def fingerprint(value: object) -> str:
+    return _Walk().digest(value)
+
+
+def users_modules(value: object) -> list[ModuleType]:
+    """The user's own imported modules that `value` relies on."""
+    walk = _Walk()
+    walk.digest(value)
+    return [sys.modules[name] for name in walk.modules - {"__main__"} if name in sys.modules]
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.modules: set[str] = set()
+        self._seen: dict[int, tuple[object, str]] = {}
+
+    def digest(self, value: Any) -> str:
+        if value is None or type(value) in (bool, int, float, complex, str, bytes):
+            return repr(value)
+        if id(value) not in self._seen:
+            self._seen[id(value)] = value, "cycle"  # holding the value keeps its id from reuse
+            text = " ".join(self.digest(part) for part in self._parts(value))
+            self._seen[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
+        return self._seen[id(value)][1]
+
+    def _parts(self, value: Any) -> Iterator[object]:
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            yield from (str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest())
+        elif type(value) in (list, tuple):
+            yield from value
+        elif isinstance(value, set | frozenset):
+            yield from sorted(self.digest(item) for item in value)
+        elif type(value) is dict:
+            yield from value.items()
+        elif isinstance(value, CodeType):
+            yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
+        elif isinstance(value, FunctionType | type | ModuleType):
+            yield from self._definition(value)
+        elif isinstance(value, property):
+            yield from (value.fget, value.fset)
+        elif hasattr(value, "__wrapped__"):  # static methods, caches, Numba functions
+            yield value.__wrapped__
+        else:
+            yield from self._instance(value)
+
+    def _definition(self, value: FunctionType | type | ModuleType) -> Iterator[object]:
+        home = value.__name__ if isinstance(value, ModuleType) else value.__module__
+        yield getattr(value, "__qualname__", home)
+        if isinstance(value, FunctionType):  # a library's decorator may close over the user's code
+            yield [_contents(cell) for cell in value.__closure__ or ()]
+        if not is_users(home):
+            yield from (home, _file_digest(getattr(sys.modules[home], "__file__", None)))
+            return
+        self.modules.add(home)
+        if isinstance(value, FunctionType):
+            names = names_in(value.__code__)
+            yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
+            yield {name: value.__globals__[name] for name in names if name in value.__globals__}
+            yield [_source_of(name) for name in _imports(value.__code__)]
+        elif isinstance(value, type):
+            yield value.__bases__
+            yield {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING}
+        else:
+            yield {name: item for name, item in vars(value).items() if not name.startswith("__")}
+
+    def _instance(self, value: Any) -> Iterator[object]:
+        yield type(value)
+        if hasattr(value, "dist") and hasattr(value, "ppf"):
+            # A frozen SciPy distribution also holds NumPy's global generator, which never rests.
+            state = vars(value.dist)
+            yield from (type(value.dist), value.args, value.kwds, value.support())
+            yield [state.get(name) for name in ("xk", "pk", "_histogram")]
+            return
+        try:
+            recipe = value.__reduce_ex__(4)
+        except Exception:  # locks, open files and the like hold nothing that shapes a result
+            yield dict(value) if isinstance(value, Mapping) else None
+            return
+        if isinstance(recipe, str):
+            yield recipe
+        else:
+            yield from (list(part) if isinstance(part, Iterator) else part for part in recipe)
+
+
+def _imports(code: CodeType) -> Iterator[str]:
+    """The modules that a function imports only when it runs."""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            yield step.argval
+        elif isinstance(step.argval, CodeType):
+            yield from _imports(step.argval)
+
+
+def _source_of(module: str) -> str | None:
+    try:
+        spec = importlib.util.find_spec(module)
+    except (ImportError, ValueError):
+        return None
+    return _file_digest.__wrapped__(spec.origin if spec else None)
+
+
+@functools.cache
+def _file_digest(path: str | None) -> str | None:
+    if not (path and path.endswith(".py") and os.path.isfile(path)):
+        return None
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _contents(cell: Any) -> object:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return None

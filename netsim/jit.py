@@ -1,0 +1,74 @@
+"""Numba compilation. Nothing here uses fastmath, so compiled code rounds as Python does."""
+
+import dis
+from collections.abc import Callable
+from types import CellType, FunctionType, ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+
+from netsim.fingerprint import is_users, names_in
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile on first use and keep the result on disk, if any cache folder can be written."""
+    try:
+        return cast(F, numba.njit(function, cache=True, error_model="numpy"))
+    except RuntimeError:
+        return cast(F, numba.njit(function, error_model="numpy"))
+
+
+def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> FunctionType:
+    """A copy of `function` that calls compiled copies of the plain functions it mentions.
+
+    The originals stay plain Python for SimPy. A fresh copy also sees the present values of its
+    globals, which Numba would otherwise freeze for good. `replacements` overrides globals.
+    Helpers may come from netsim, from the user's own files, or from the package of module `home`.
+    """
+    return _Copier(home).copy(function, replacements)
+
+
+class _Copier:
+    def __init__(self, home: str) -> None:
+        self._packages = "netsim", str(home).partition(".")[0]
+        self._open: set[FunctionType] = set()
+
+    def copy(self, function: FunctionType, replacements: dict[str, Any]) -> FunctionType:
+        code = function.__code__
+        if function in self._open:
+            raise TypeError(f"{code.co_name} calls itself")
+        for step in dis.get_instructions(code):
+            if step.opname == "STORE_GLOBAL" or (
+                step.opname == "STORE_DEREF" and step.argval in code.co_freevars
+            ):
+                raise TypeError(f"{code.co_name} keeps state in {step.argval!r}")
+        self._open.add(function)
+        names, scope = names_in(code), function.__globals__ | replacements
+        scope |= {name: self._convert(scope[name], names) for name in names if name in scope}
+        cells = [
+            CellType(self._convert(c.cell_contents, names)) for c in function.__closure__ or ()
+        ]
+        self._open.remove(function)
+        copy = FunctionType(code, scope, code.co_name, function.__defaults__, tuple(cells))
+        copy.__kwdefaults__ = function.__kwdefaults__
+        if is_users(function.__module__):  # Numba imports a function's module, and may not find it
+            copy.__module__ = __name__
+        return copy
+
+    def _convert(self, value: Any, names: list[str]) -> Any:
+        if isinstance(value, FunctionType) and self._may_compile(value.__module__):
+            checked = not str(value.__module__).startswith("netsim.")
+            return numba.njit(self.copy(value, {}), boundscheck=checked)
+        if isinstance(value, ModuleType) and self._may_compile(value.__name__):
+            stand_in = ModuleType(value.__name__)
+            for name in names:
+                if hasattr(value, name):
+                    others = [other for other in names if other != name]
+                    setattr(stand_in, name, self._convert(getattr(value, name), others))
+            return stand_in
+        return value
+
+    def _may_compile(self, module: str | None) -> bool:
+        return is_users(module) or str(module).partition(".")[0] in self._packages
