@@ -1,0 +1,1 @@
+"""Everything random in a run: fading, traffic and coins."""

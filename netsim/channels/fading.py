@@ -1,0 +1,109 @@
+"""Models of one link's power gain S = |h|^2."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from netsim.channels.clarke import clarke
+from netsim.model import Array
+
+CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
+
+
+@dataclass(frozen=True)
+class Rice:
+    """h = sqrt(K / (K + 1)) + w / sqrt(K + 1) with w complex normal. K = 0 is Rayleigh."""
+
+    mean: float
+    k_factor: float = 0.0
+    doppler: float | None = None
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        if self.k_factor == 0 and self.doppler is None:
+            while True:
+                yield self.mean * rng.standard_exponential(CHUNK)
+        scatter = _white(rng) if self.doppler is None else clarke(rng, self.doppler, CHUNK)
+        for w in scatter:
+            power = (w.real + math.sqrt(self.k_factor)) ** 2 + w.imag**2
+            yield self.mean / (self.k_factor + 1) * power
+
+    def quantiles(self, z: Array) -> Array:
+        """The gains below which lie the shares Phi(z) of all slots."""
+        if self.k_factor == 0:
+            return Nakagami(self.mean, 1.0).quantiles(z)
+        from scipy import stats
+
+        scale = self.mean / (2 * self.k_factor + 2)
+        return Distribution(stats.ncx2(2, 2 * self.k_factor, scale=scale)).quantiles(z)
+
+
+def _white(rng: Generator) -> Iterator[Any]:
+    while True:
+        yield (math.sqrt(0.5) * rng.standard_normal(2 * CHUNK)).view(complex)
+
+
+@dataclass(frozen=True)
+class Nakagami:
+    """S is gamma distributed with shape m."""
+
+    mean: float
+    m: float
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        while True:
+            yield rng.gamma(self.m, self.mean / self.m, CHUNK)
+
+    def quantiles(self, z: Array) -> Array:
+        tail = special.ndtr(-np.abs(z))
+        low, high = special.gammaincinv(self.m, tail), special.gammainccinv(self.m, tail)
+        return self.mean / self.m * np.where(z < 0, low, high)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A frozen scipy.stats distribution of the gain, times `scale`."""
+
+    frozen: Any
+    scale: float = 1.0
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        while True:
+            yield self.scale * np.asarray(self.frozen.rvs(CHUNK, random_state=rng), float)
+
+    def quantiles(self, z: Array) -> Array:
+        tail = special.ndtr(-np.abs(z))
+        low, high = self.frozen.ppf(tail[z < 0]), self.frozen.isf(tail[z >= 0])
+        return self.scale * np.concatenate([low, high])
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete:
+    """Gains drawn independently from a finite set. One value makes a constant link."""
+
+    values: Array
+    shares: Array
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        while True:
+            yield rng.choice(self.values, CHUNK, p=self.shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Given gains, replayed in order and again from the start."""
+
+    values: Array
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        repeated = np.tile(self.values, -(-CHUNK // len(self.values)))
+        while True:
+            yield repeated
+
+
+Continuous = Rice | Nakagami | Distribution
+Fading = Continuous | Discrete | Series

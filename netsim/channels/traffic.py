@@ -1,0 +1,36 @@
+"""Packet sources."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from netsim.channels.fading import CHUNK
+from netsim.model import Array
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Poisson packets while the source is on. Spells on and off have geometric lengths."""
+
+    rate: float  # bits/symbol per slot, averaged over on and off
+    packet: float  # bits/symbol
+    mean_on: float = 1.0  # slots
+    mean_off: float = 0.0  # slots; 0 is a plain Poisson source
+
+    def arrivals(self, rng: Generator) -> Iterator[Array]:
+        share_on = self.mean_on / (self.mean_on + self.mean_off)
+        packets = self.rate / self.packet / share_on
+        if not self.mean_off:
+            while True:
+                yield self.packet * rng.poisson(packets, CHUNK)
+        on = rng.random() < share_on
+        while True:
+            # Spells have no memory, so the one in progress may be drawn again in each chunk.
+            states = (np.arange(CHUNK + 1) % 2 == 0) == on
+            spells = rng.geometric(np.where(states, 1 / self.mean_on, 1 / self.mean_off))
+            ends = np.cumsum(spells.clip(max=CHUNK + 1))
+            active = states[np.searchsorted(ends, np.arange(CHUNK + 1), side="right")]
+            on = active[-1]
+            yield self.packet * rng.poisson(packets * active[:-1])
