@@ -1,0 +1,67 @@
+"""Confidence intervals over the replications in a sweep's table."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from netsim.analysis.batches import half_width
+from netsim.errors import InputError, suggest
+
+
+def varied_keys(table: pd.DataFrame) -> list[str]:
+    """The columns that tell a sweep's points apart: those before `replication`."""
+    columns = list(table.columns)
+    if "replication" not in columns:
+        raise InputError("this is not a sweep's table: it has no column 'replication'.")
+    return columns[: columns.index("replication")]
+
+
+def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
+    """One row per point: the varied keys, the field's `mean`, `ci` and `replications`.
+
+    `ci` is the 95 % half-width from Student's t, and NaN for a single replication.
+    """
+    return _intervals(table[varied_keys(table)], _numbers(table, field))
+
+
+def paired_difference(
+    table: pd.DataFrame, key: str, baseline: Any, field: str = "sum_rate"
+) -> pd.DataFrame:
+    """As `intervals`, for the field minus its value where `key` is `baseline`.
+
+    Runs are paired by replication. They share their fading, so its luck cancels.
+    """
+    keys = varied_keys(table)
+    if key not in keys:
+        raise InputError(f"{key!r} is not varied. {suggest(key, keys)}")
+    is_baseline = table[key].isna() if baseline is None else table[key] == baseline
+    if not is_baseline.any():
+        raise InputError(f"no run has {key} = {baseline!r}.")
+    rows = table[[*keys, "replication"]].assign(value=_numbers(table, field))
+    # A key that the baseline leaves empty, such as a form that it lacks, cannot tell partners apart.
+    shared = [k for k in keys if k != key and rows.loc[is_baseline, k].notna().any()]
+    shared.append("replication")
+    partners = rows.loc[is_baseline, [*shared, "value"]]
+    pairs = rows[~is_baseline].merge(partners, on=shared, suffixes=("", "_baseline"))
+    return _intervals(pairs[keys], pairs["value"] - pairs["value_baseline"])
+
+
+def _numbers(table: pd.DataFrame, field: str) -> "pd.Series[float]":
+    if field not in table:
+        raise InputError(f"there is no result {field!r}. {suggest(field, table.columns)}")
+    try:
+        return table[field].astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"the result {field!r} is not a number.") from None
+
+
+def _intervals(points: pd.DataFrame, values: "pd.Series[float]") -> pd.DataFrame:
+    by: Any = [points[key] for key in points] or (lambda _: 0)
+    groups = values.groupby(by, dropna=False, sort=False).agg(["mean", "std", "count"])
+    widths = [
+        half_width(spread, count) if count > 1 else math.nan
+        for spread, count in zip(groups["std"], groups["count"], strict=True)
+    ]
+    result = groups[["mean"]].assign(ci=widths, replications=groups["count"])
+    return result.reset_index(drop=points.columns.empty)

@@ -1,0 +1,1 @@
+"""The SimPy engine: users, relay, buffers, controller and the medium between them."""
