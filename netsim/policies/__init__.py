@@ -1,0 +1,1 @@
+"""The built-in policies. Each is a rule, a pure function of the state, and its parameters."""

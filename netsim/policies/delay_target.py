@@ -1,0 +1,128 @@
+"""The most throughput for a given mean delay at the relay.
+
+Value iteration gives a policy for each cost of waiting. Pilot runs on the scenario's own fading
+find the cost at which the delay meets the target, so it is met with correlated fading too.
+Back-pressure is tuned the same way, and serves wherever it delivers more.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from netsim import cache
+from netsim.analysis.statistics import Statistics
+from netsim.channels.blocks import Sources
+from netsim.compiled import CompiledEngine
+from netsim.errors import InputError
+from netsim.model import Array, Decision, State
+from netsim.policies.back_pressure import back_pressure
+from netsim.policies.policy import Policy, downlink, uplink
+from netsim.progress import progress
+from netsim.theory import value_iteration
+from netsim.theory.value_iteration import ValueTable, best_move
+
+PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading it was tuned on
+PILOT_SLOTS = 1_000_000
+MARGIN = 1.02  # the promise: a run's mean delay is at most this times the target
+LONGEST_AIM = 300.0  # slots; a pilot cannot measure much more, and there is nothing left to gain
+
+
+def follow_values(state: State, table: ValueTable) -> Decision:
+    capacities = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
+    move1, move2 = best_move(table, capacities, state.q1, state.q2)
+    return uplink(state, move1, move2) if move1 + move2 > 0 else downlink(-move1, -move2)
+
+
+class _Trial(NamedTuple):
+    policy: Policy
+    rate: float
+    excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
+
+
+def delay_target(sources: Sources, sizes: tuple[float, float], mean_delay: float) -> Policy:
+    aim = min(mean_delay, LONGEST_AIM)
+
+    def tune() -> dict[str, Any]:
+        with progress("Tuning the delay target", 24) as report:
+            counter = itertools.count(1)
+            policy = _Tuner(sources, sizes, aim, lambda: report(min(23, next(counter)))).best()
+        [param] = policy.params
+        return {"size": param} if policy.rule is back_pressure else param._asdict()
+
+    saved = cache.arrays((sources, sizes, aim), tune)
+    if "size" in saved:
+        return Policy(back_pressure, (saved["size"],))
+    return Policy(follow_values, (ValueTable(**saved),))
+
+
+class _Tuner:
+    def __init__(
+        self, sources: Sources, sizes: tuple[float, float], aim: float, tick: Callable[[], None]
+    ) -> None:
+        self._sources, self._sizes, self._aim, self._tick = sources, sizes, aim, tick
+        sample = next(sources.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).capacities
+        self._cells = value_iteration.channel_cells(sample)
+        c1r, c2r, _, cr1, cr2 = self._cells.mean(axis=0).tolist()
+        self._flow = max(min(c1r, cr2), min(c2r, cr1)) or 1.0  # the scale of the rates
+        self._bursts: Array = self._cells[:, [4, 3]].max(axis=0).clip(1e-9 * self._flow)
+        self._table: ValueTable | None = None
+
+    def best(self) -> Policy:
+        trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
+        trials += self._search(self._by_pressure, math.log(self._aim - 0.5), reach=3.0)
+        met = [trial for trial in trials if trial.excess <= 0]
+        if not met:
+            raise InputError(
+                f"policy.mean_delay: no policy was found that keeps the delay to {self._aim:g} "
+                "slots, because a link stays out for too long. Raise it, or use back-pressure."
+            )
+        return max(met, key=lambda trial: trial.rate).policy
+
+    def _by_values(self, log_patience: float) -> Policy:
+        patience = math.exp(log_patience)
+        # Beyond this a bit would cost more in waiting than it is worth, even on the best channel.
+        worthwhile = self._bursts * min(1 + patience, 20 * patience)
+        extents = np.minimum(worthwhile, 2.5 * (self._aim + 3) * self._flow)
+        extent1, extent2 = np.minimum(extents, self._sizes).clip(1e-300).tolist()
+        cost = min(1 / (1 + patience), 0.95)
+        self._table = value_iteration.solve(self._cells, cost, (extent1, extent2), self._table)
+        return Policy(follow_values, (self._table,))
+
+    def _by_pressure(self, log_size: float) -> Policy:
+        return Policy(back_pressure, (self._flow * math.exp(log_size),))
+
+    def _search(self, make: Callable[[float], Policy], start: float, reach: float) -> list[_Trial]:
+        """Trials that close in on the target. The delay rises with `make`'s argument."""
+        trials: dict[float, _Trial] = {}
+
+        def excess(x: float) -> float:
+            if x not in trials:
+                trials[x] = self._pilot(make(x))
+            return 0.0 if -0.006 < trials[x].excess <= 0 else trials[x].excess
+
+        x, step = start, -math.copysign(0.6, excess(start))
+        while excess(x) * step < 0 and start - 25 < x < start + reach:
+            if excess(x + step) * step > 0:
+                brentq(excess, x, x + step, xtol=0.002, maxiter=12, disp=False)
+                break
+            x, step = x + step, 2 * step
+        return list(trials.values())
+
+    def _pilot(self, policy: Policy) -> _Trial:
+        saturated = self._sources.saturated
+        engine = CompiledEngine(policy.rule, policy.params, self._sizes, saturated)
+        statistics = Statistics(PILOT_SLOTS, 0, saturated)
+        for block in self._sources.blocks(PILOT_SEED, PILOT_SLOTS):
+            statistics.add(block.start, engine.run(block), [])
+        self._tick()
+        summary = statistics.summary()
+        delay = summary["delay_mean"] or 1.0
+        # Another run of this length differs by up to about 1.5 half-widths; 2 leaves a reserve.
+        noise = 2 * (statistics.delay_half_width("delay") or 0.0)
+        allowed = max(min(self._aim, MARGIN * self._aim - noise), self._aim / 2)
+        floor = 1 + (MARGIN - 1) / 4  # no policy reaches a delay of exactly 1
+        return _Trial(policy, summary["sum_rate"], math.log(delay / max(allowed, floor)))

@@ -1,0 +1,1 @@
+"""Expected rates and optimal policies. Nothing here simulates."""

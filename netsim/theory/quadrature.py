@@ -1,0 +1,186 @@
+"""Expected capacities over the regions in which each of several linear forms is the largest.
+
+A form is six numbers: coefficients of C1r, C2r, Cr, Cr1 and Cr2, and a constant. Every selection
+metric is one. A partition has one row per form: E{q C} for the five capacities and then E{q},
+where q is 1 if that form is the largest and 0 otherwise.
+
+A continuous gain is a table of ln S against its normal score z, with P(gain < S) = Phi(z), so one
+set of nodes suits every law and scale. For a given S1 the decision boundaries in S2 are located,
+not approximated by cells, and the integral over S1 is refined wherever they bend.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from netsim.jit import kernel
+from netsim.model import Array, Powers
+
+Z_MAX = 6.5  # leaves out a probability of 8e-11
+TOLERANCE = 2e-8  # per interval of the outer integral, relative to each expectation
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_BITS = 1 / math.log(2)
+
+Point = tuple[float, float, float, float, float]
+
+
+@kernel
+def value(form: Array, c: Point) -> float:
+    total: float = form[0] * c[0] + form[1] * c[1] + form[2] * c[2] + form[3] * c[3]
+    total += form[4] * c[4] + form[5]
+    return total
+
+
+@kernel
+def largest(forms: Array, c: Point) -> int:
+    """The index of the largest form at the capacities c. The first wins a tie."""
+    winner, best = 0, value(forms[0], c)
+    for k in range(1, len(forms)):
+        candidate = value(forms[k], c)
+        if candidate > best:
+            winner, best = k, candidate
+    return winner
+
+
+@kernel
+def _add(row: Array, c: Point, weight: float) -> None:
+    for n in range(5):
+        row[n] += weight * c[n]
+    row[5] += weight
+
+
+@kernel
+def over_points(forms: Array, points: Array, shares: Array) -> Array:
+    """The partition of a finite set of capacities, one row of `points` each."""
+    partition = np.zeros((len(forms), 6))
+    for i in range(len(points)):
+        c = points[i, 0], points[i, 1], points[i, 2], points[i, 3], points[i, 4]
+        _add(partition[largest(forms, c)], c, shares[i])
+    return partition
+
+
+@kernel
+def _at(z: float, log_gains: Array, link1: tuple[float, float, float], powers: Powers) -> Point:
+    """The capacities where link 2 has the normal score z."""
+    position = (z + Z_MAX) / (2 * Z_MAX) * (len(log_gains) - 1)
+    i = min(int(position), len(log_gains) - 2)
+    gain = math.exp(log_gains[i] + (position - i) * (log_gains[i + 1] - log_gains[i]))
+    snr1, c1r, cr1 = link1
+    c2r, cr2 = _BITS * math.log1p(powers.p2 * gain), _BITS * math.log1p(powers.pr * gain)
+    return c1r, c2r, _BITS * math.log1p(snr1 + powers.p2 * gain), cr1, cr2
+
+
+@kernel
+def _score(gain: float, log_gains: Array) -> float:
+    """The normal score of a gain. Anything outside the table, or NaN, maps to an end."""
+    if not gain > 0 or math.log(gain) <= log_gains[0]:
+        return -Z_MAX
+    x, low, high = math.log(gain), 0, len(log_gains) - 1
+    if x >= log_gains[high]:
+        return Z_MAX
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if log_gains[middle] <= x else (low, middle)
+    position = low + (x - log_gains[low]) / (log_gains[high] - log_gains[low])
+    return float(Z_MAX * (2 * position / (len(log_gains) - 1) - 1))
+
+
+@kernel
+def _turning_points(form: Array, snr1: float, powers: Powers) -> tuple[float, float]:
+    """The gains S2 at which a form's slope, sum(u_n / (S2 + a_n)), is zero: a quadratic's roots."""
+    u1, u2, u3 = form[1], form[2], form[4]
+    a1, a2, a3 = 1 / powers.p2, (1 + snr1) / powers.p2, 1 / powers.pr
+    a = u1 + u2 + u3
+    b = u1 * (a2 + a3) + u2 * (a1 + a3) + u3 * (a1 + a2)
+    c = u1 * a2 * a3 + u2 * a1 * a3 + u3 * a1 * a2
+    q = -0.5 * (b + math.copysign(math.sqrt(max(0.0, b * b - 4 * a * c)), b))
+    return q / a, c / q
+
+
+@kernel
+def _crossing(
+    form: Array, low: float, high: float, log_gains: Array, link1: tuple[float, float, float],
+    powers: Powers,
+) -> float:  # fmt: skip
+    """The score at which a form that is monotone on (low, high) is zero, or else `high`."""
+    at_low = value(form, _at(low, log_gains, link1, powers))
+    at_high = value(form, _at(high, log_gains, link1, powers))
+    if (at_low > 0) == (at_high > 0):
+        return high
+    while high - low > 5e-5:
+        middle = 0.5 * (low + high)
+        at_middle = value(form, _at(middle, log_gains, link1, powers))
+        if (at_middle > 0) == (at_low > 0):
+            low, at_low = middle, at_middle
+        else:
+            high, at_high = middle, at_middle
+    return low + (high - low) * at_low / (at_low - at_high)
+
+
+@kernel
+def over_link2(forms: Array, gains1: Array, log_gains: Array, powers: Powers) -> Array:
+    """For each S1, the partition over a continuous S2."""
+    partitions = np.zeros((len(gains1), len(forms), 6))
+    cuts, difference = np.empty(2 + 2 * len(forms) ** 2), np.empty(6)
+    for row in range(len(gains1)):
+        snr1 = powers.p1 * gains1[row]
+        link1 = snr1, _BITS * math.log1p(snr1), _BITS * math.log1p(powers.pr * gains1[row])
+        count = 0
+        for k in range(len(forms)):
+            for other in range(k):
+                for n in range(6):
+                    difference[n] = forms[k, n] - forms[other, n]
+                turn1, turn2 = _turning_points(difference, snr1, powers)
+                z1, z2 = _score(turn1, log_gains), _score(turn2, log_gains)
+                ends = -Z_MAX, min(z1, z2), max(z1, z2), Z_MAX
+                for n in range(3):
+                    cut = _crossing(difference, ends[n], ends[n + 1], log_gains, link1, powers)
+                    if cut < ends[n + 1]:
+                        cuts[count] = cut
+                        count += 1
+        low = -Z_MAX
+        while low < Z_MAX:
+            high = min(low + 1, Z_MAX)
+            for n in range(count):
+                if low < cuts[n] < high:
+                    high = cuts[n]
+            middle, half = 0.5 * (low + high), 0.5 * (high - low)
+            winner = largest(forms, _at(middle, log_gains, link1, powers))
+            for n in range(len(_NODES)):
+                z = middle + half * _NODES[n]
+                weight = half * _WEIGHTS[n] * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+                _add(partitions[row, winner], _at(z, log_gains, link1, powers), weight)
+            low = high
+    return partitions
+
+
+def normal_mean(function: Callable[[Array], Array]) -> Array:
+    """E{function(z)} for a standard normal z, by adaptive Simpson with Richardson's correction.
+
+    The function maps n scores to n partitions. Simpson's nodes include the ends of each interval,
+    so a jump cannot hide between two intervals, as it can with Gauss-Kronrod.
+    """
+
+    def weighted(z: Array) -> Array:
+        density = np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
+        return np.asarray(function(z.ravel()).reshape(*z.shape, -1) * density[..., None])
+
+    width = 0.5
+    nodes = np.arange(-Z_MAX, Z_MAX + width / 4, width / 2)
+    values = weighted(nodes)
+    tolerance = TOLERANCE * width / 2 * values.sum(axis=0)
+    tolerance += 1e-6 * np.tile(tolerance.reshape(-1, 6).sum(axis=0), len(tolerance) // 6) + 1e-300
+    left, a, c, e = nodes[:-2:2], values[:-2:2], values[1::2], values[2::2]
+    total = np.zeros_like(tolerance)
+    while len(left):
+        b, d = weighted(left + np.array([[0.25], [0.75]]) * width)
+        coarse, fine = width / 6 * (a + 4 * c + e), width / 12 * (a + 4 * b + 2 * c + 4 * d + e)
+        again = (np.abs(fine - coarse) > 15 * tolerance).any(axis=1)
+        if width < 1e-9 or len(left) > 2000:  # only rounding noise is left to chase
+            again[:] = False
+        total += (fine + (fine - coarse) / 15)[~again].sum(axis=0)
+        width /= 2
+        left = np.concatenate([left[again], left[again] + width])
+        a, c, e = (np.concatenate([x[again], y[again]]) for x, y in ((a, c), (b, d), (c, e)))
+    return total.reshape(-1, 6)
