@@ -1,0 +1,1 @@
+"""From a scenario to a Run, and from a Run to the disk and back."""

@@ -1,0 +1,93 @@
+"""One run: blocks of slots through an engine, and its log into the statistics and the trace."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netsim.analysis.statistics import Statistics
+from netsim.channels.blocks import stream
+from netsim.compiled import CompiledEngine, NotCompilable
+from netsim.errors import InputError, SimulationError
+from netsim.model import DIRECTIONS, Block, Log
+from netsim.network.engine import SimPyEngine
+from netsim.policies.policy import Policy
+from netsim.progress import progress
+from netsim.runs.setup import Setup
+
+_TRACED = ("mode", "t", "in1", "in2", "out1", "out2", "q1", "q2")
+
+
+class Execution:
+    """`built_in` is the policy of `setup.problem`, unless the user has their own."""
+
+    def __init__(self, setup: Setup, built_in: Policy | None, engine: str) -> None:
+        self.notices: list[str] = []
+        self._setup = setup
+        policy = setup.own_policy.policy() if setup.own_policy else built_in
+        assert policy is not None
+        self._policy = policy
+        self._engine = self._choose(engine)
+        self.statistics = Statistics(setup.slots, setup.warmup, setup.problem.sources.saturated)
+
+    def _choose(self, engine: str) -> CompiledEngine | SimPyEngine:
+        setup, policy = self._setup, self._policy
+        common = policy.rule, policy.params, setup.problem.sizes, setup.problem.sources.saturated
+        if engine != "simpy" and not setup.nodes:
+            try:
+                return CompiledEngine(*common)
+            except NotCompilable as error:
+                reason = f"Numba cannot compile the policy {setup.policy_name}: {error}."
+                if engine == "compiled":
+                    raise InputError(f"{reason} Use the engine simpy or auto.") from error
+                self.notices.append(f"{reason} It runs on SimPy.")
+        nodes = {role: recipe.node() for role, recipe in setup.nodes.items()}
+        return SimPyEngine(*common, nodes, functools.partial(stream, setup.seed), setup.warmup)
+
+    def run(self, keep: Callable[[Log], None] | None = None) -> dict[str, Any]:
+        """Simulate, handing each block of the trace to `keep`. Returns the summary."""
+        setup, engine = self._setup, self._engine
+        with progress("Simulating", setup.slots) as report:
+            for block in setup.problem.sources.blocks(setup.seed, setup.slots, self._policy.hold):
+                log = engine.run(block) | {"arrival1": block.arrival1, "arrival2": block.arrival2}
+                self.statistics.add(block.start, log, engine.probes)
+                if keep:
+                    keep(self._traced(block, log))
+                report(block.start + len(block.coin))
+        return self._summary()
+
+    def _traced(self, block: Block, log: Log) -> Log:
+        setup, saturated = self._setup, self._setup.problem.sources.saturated
+        slots = np.arange(block.start, block.start + len(block.coin))
+        trace: Log = {"slot": slots, "gain1": block.gain1, "gain2": block.gain2}
+        trace |= {name: log[name] for name in _TRACED}
+        for stem in () if all(saturated) else ("arrival", "user_q"):
+            for j in DIRECTIONS:
+                column = log[f"{stem}{j}"]
+                trace[f"{stem}{j}"] = np.full(len(slots), np.nan) if saturated[j - 1] else column
+        stems = ["outage"] if setup.nodes or setup.own_policy else []
+        if setup.nodes:
+            stems += ["drop"] if all(saturated) else ["drop", "user_drop"]
+        extra = [f"{stem}{j}" for stem in stems for j in DIRECTIONS] + self._engine.probes
+        return trace | {name: log[name] for name in extra}
+
+    def _summary(self) -> dict[str, Any]:
+        setup, policy = self._setup, self._policy
+        theory = policy.solution if setup.is_ideal else None
+        measured = self.statistics.summary(zero_drift=policy.zero_drift and setup.is_ideal)
+        summary = {
+            "slots": setup.slots,
+            "seed": setup.seed,
+            "warmup": setup.warmup,
+            "engine": self._engine.name,
+            "policy": setup.policy_name,
+            "sum_rate": measured["sum_rate"],
+            "sum_rate_ci": measured["sum_rate_ci"],
+            "theory_sum_rate": theory.sum_rate if theory else None,
+            "region": theory.region if theory else None,
+        } | measured
+        figures = self._engine.figures(summary) if isinstance(self._engine, SimPyEngine) else {}
+        for key in figures.keys() & summary.keys():
+            raise SimulationError(f"the figure {key} has the name of a column's mean or maximum.")
+        return summary | figures

@@ -1,0 +1,165 @@
+"""A run's folder. Saving replaces all of its files or none, whenever the process may die.
+
+The files are written to `.partial`. Renaming that to `.commit` is the one step that finishes the
+run. The files then move into place, and until the last has moved a reader looks in `.commit` first.
+"""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
+
+from netsim import files
+from netsim.errors import InputError
+from netsim.files import COMMIT, RUN_FILE
+
+TRACE_FILE, DELAYS_FILE = "trace.parquet", "delays.parquet"
+_FILES = (TRACE_FILE, DELAYS_FILE, RUN_FILE)
+_ROW_GROUP = 64_000
+
+
+def check_target(folder: Path, overwrite: bool) -> None:
+    files.check_writable(folder)
+    if any(os.path.exists(folder / name) for name in (files.SWEEP_FILE, files.JOURNAL_FILE)):
+        raise InputError(f"{folder} holds a sweep. Save the run in another folder.")
+    for name in () if overwrite else reversed(_FILES):
+        if os.path.lexists(files.current(folder, name)):
+            raise InputError(
+                f"{folder} already holds {name}. Choose another folder, or replace the run with "
+                "--overwrite (in Python, overwrite=True)."
+            )
+
+
+class Draft:
+    """The files of a run that is being saved."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._id = uuid.uuid4().hex  # ties the three files together
+        self._writer: Any = None
+        self._held: list[Any] = []
+
+    def add_trace(self, columns: Mapping[str, Any] | pd.DataFrame) -> None:
+        self._held.append(pa.table({name: pa.array(columns[name]) for name in columns}))
+        if sum(map(len, self._held)) >= _ROW_GROUP:
+            self._flush()
+
+    def _flush(self) -> None:
+        table = pa.concat_tables(self._held).replace_schema_metadata({"run": self._id})
+        self._writer = self._writer or parquet.ParquetWriter(
+            self._folder / TRACE_FILE, table.schema, use_dictionary=["mode", "t"],
+            write_statistics=["slot"], write_page_checksum=True,
+        )  # fmt: skip
+        self._held = []
+        self._writer.write_table(table, _ROW_GROUP)
+
+    def finish(self, manifest: dict[str, Any], delays: pd.DataFrame) -> None:
+        if self._held:
+            self._flush()
+        self.close()
+        table = pa.Table.from_pandas(delays, preserve_index=False)
+        table = table.replace_schema_metadata({"run": self._id})
+        parquet.write_table(table, self._folder / DELAYS_FILE, write_page_checksum=True)
+        sizes = {path.name: path.stat().st_size for path in self._folder.iterdir()}
+        for name in sizes:
+            files.sync(self._folder / name)
+        files.write_manifest(self._folder / RUN_FILE, manifest | {"id": self._id, "files": sizes})
+
+    def close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            writer.close()
+
+
+@contextmanager
+def saving(folder: Path, overwrite: bool) -> Iterator[Draft]:
+    """The block must call the draft's `finish`. If it fails, the folder stays as it was."""
+    with files.claimed(folder):
+        check_target(folder, overwrite)
+        _move_into_place(folder)
+        partial = folder / ".partial"
+        shutil.rmtree(partial, ignore_errors=True)
+        partial.mkdir()
+        draft = Draft(partial)
+        try:
+            yield draft
+            partial.rename(folder / COMMIT)
+        except BaseException:
+            with suppress(OSError, pa.ArrowException):
+                draft.close()
+            shutil.rmtree(partial, ignore_errors=True)
+            raise
+        _move_into_place(folder)
+
+
+def _move_into_place(folder: Path) -> None:
+    commit = folder / COMMIT
+    if (commit / RUN_FILE).exists():
+        if TRACE_FILE not in files.read_manifest(commit / RUN_FILE, "files")["files"]:
+            (folder / TRACE_FILE).unlink(missing_ok=True)
+        for name in _FILES:
+            if (commit / name).exists():
+                (commit / name).replace(folder / name)
+    shutil.rmtree(commit, ignore_errors=True)
+
+
+class Folder:
+    """A saved run, opened for reading."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        head = files.current(path, RUN_FILE)
+        if not os.path.exists(head):
+            raise InputError(_why_no_run(path))
+        self.manifest = files.read_manifest(head, "scenario", "summary", "solution", "id", "files")
+        self.has_trace = TRACE_FILE in self.manifest["files"]
+        for name in (DELAYS_FILE, TRACE_FILE)[: 1 + self.has_trace]:
+            file = files.current(path, name)
+            if not file.is_file() or file.stat().st_size != self.manifest["files"].get(name):
+                raise files.damaged(file)
+
+    def delays(self) -> pd.DataFrame:
+        with self._opened(DELAYS_FILE) as file:
+            return pd.DataFrame(file.read().to_pandas())
+
+    def trace(self, start: int, stop: int) -> Iterator[pd.DataFrame]:
+        """The slots from `start` up to `stop`, in pieces. Only their row groups are read."""
+        with self._opened(TRACE_FILE) as file:
+            first = 0
+            for group in range(file.num_row_groups):
+                rows = file.metadata.row_group(group).num_rows
+                if first >= stop:
+                    return
+                if first + rows > start:
+                    piece = file.read_row_group(group).to_pandas()
+                    piece.index += first
+                    yield piece.iloc[max(0, start - first) : stop - first]
+                first += rows
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[Any]:
+        path = files.current(self.path, name)
+        try:
+            with parquet.ParquetFile(path, page_checksum_verification=True) as file:
+                if (file.schema_arrow.metadata or {}).get(b"run") != self.manifest["id"].encode():
+                    raise InputError(f"{path} belongs to another run. Has the run been replaced?")
+                yield file
+        except (OSError, pa.ArrowException):
+            raise files.damaged(path) from None
+
+
+def _why_no_run(path: Path) -> str:
+    if os.path.exists(path / files.SWEEP_FILE) or os.path.exists(path / files.JOURNAL_FILE):
+        return f"{path} holds a sweep, not a run. load_sweep opens it."
+    if os.path.exists(path / ".partial"):
+        return f"the run in {path} has not finished."
+    if not os.path.isdir(path):
+        return f"there is no folder {path}."
+    return f"{path} holds no finished run or sweep: it has no {RUN_FILE} or {files.SWEEP_FILE}."

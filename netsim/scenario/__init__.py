@@ -1,0 +1,1 @@
+"""The checked description of a run, and its TOML."""

@@ -1,0 +1,157 @@
+"""The checks on a scenario that go beyond types and ranges, and the wording of its errors."""
+
+import re
+import reprlib
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from netsim.errors import InputError, suggest
+from netsim.scenario import settings
+from netsim.scenario.settings import FADINGS, IN_MEMORY, NODES, POLICIES, SELECTORS, Settings, get
+
+_REQUIRED = {
+    "rice": ("k_factor",),
+    "nakagami": ("m",),
+    "measured": ("file",),
+    "on-off": ("mean_on", "mean_off"),
+    "delay-target": ("mean_delay",),
+}
+_CODE = "'file.py:name' or 'module:name'"
+
+
+def _names_code(text: str) -> bool:
+    return text.startswith(IN_MEMORY) or re.fullmatch(r".+:[^\W\d][\w.]*", text, re.S) is not None
+
+
+def policy(value: Any) -> Any:
+    if callable(value):
+        return value
+    if not isinstance(value, str):
+        raise ValueError(f"must be a policy's name or a function, not {reprlib.repr(value)}.")
+    if value not in POLICIES and not _names_code(value):
+        hint = f"{suggest(value, POLICIES)} Your own is named as {_CODE}."
+        raise ValueError(f"cannot be {value!r}. {hint}")
+    return str(value)
+
+
+def node(value: Any) -> Any:
+    if isinstance(value, str) and not _names_code(value):
+        raise ValueError(f"must name a class as {_CODE}, not {value!r}.")
+    return str(value) if isinstance(value, str) else value
+
+
+def fading(value: Any) -> Any:
+    if isinstance(value, str):
+        if value not in FADINGS and not value.startswith(IN_MEMORY):
+            raise ValueError(f"cannot be {value!r}. {suggest(value, FADINGS)}")
+        return value
+    if hasattr(value, "rvs") and hasattr(value, "ppf"):
+        return value
+    try:
+        gains = np.asarray(value)
+        gains = np.abs(gains) ** 2 if np.iscomplexobj(gains) else gains.astype(float)
+    except (TypeError, ValueError):
+        gains = np.empty(0)
+    if gains.ndim != 1 or not len(gains):
+        raise ValueError(
+            "must be a name, a frozen scipy.stats distribution or a one-dimensional array of "
+            f"gains, not {reprlib.repr(value)}."
+        )
+    bad = np.flatnonzero(~(np.isfinite(gains) & (gains >= 0)))
+    if len(bad):
+        raise ValueError(f"holds {gains[bad[0]]} at index {bad[0]}. Gains are linear, from 0 up.")
+    gains.flags.writeable = False
+    return gains
+
+
+def column(value: Any) -> Any:
+    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
+        raise ValueError(f"must be a name, or a number from 1, not {reprlib.repr(value)}.")
+    return value
+
+
+def gaps(values: list[Any]) -> list[Any]:
+    if any(type(value) not in (int, float, str) for value in values):
+        raise ValueError(f"must be a list of numbers or words, not {reprlib.repr(values)}.")
+    return [v if isinstance(v, str) or np.isfinite(v) else str(v) for v in values]  # JSON lacks inf
+
+
+def mean_delay(value: float) -> float:
+    if value < 1:
+        raise ValueError(
+            f"must be at least 1 slot, not {value:g}: the relay is half duplex, so a bit leaves "
+            "it in the slot after its arrival at the earliest."
+        )
+    return value
+
+
+def together(keys: Settings) -> None:
+    """Refuse keys that are valid alone but not with each other."""
+    for problem in _conflicts(keys):
+        raise InputError(problem)
+
+
+def _conflicts(keys: Settings) -> Iterator[str]:
+    if keys["warmup"] >= keys["slots"]:
+        yield f"warmup ({keys['warmup']:,}) must be less than slots ({keys['slots']:,})."
+    for selector in SELECTORS:
+        table, kind = selector.rpartition(".")[0], settings.kind_of(keys, selector)
+        for key, owners in settings.misfits(keys, selector).items():
+            yield f"{key} applies only where {selector} is {' or '.join(owners)}, not {kind}."
+        for key in _REQUIRED.get(kind, ()):
+            if get(keys, f"{table}.{key}") is None:
+                yield f"{table}.{key} is needed where {selector} is {kind}."
+    for name in NODES:
+        if "params" in keys[name] and "node" not in keys[name]:
+            yield f"{name}.params needs a class in {name}.node."
+    name = settings.kind_of(keys, "policy.name")
+    with_traffic = ["traffic" in keys[user] for user in ("user1", "user2")]
+    if get(keys, "policy.weights") == [0, 0]:
+        yield "policy.weights cannot both be 0."
+    if name == "back-pressure" and "size" not in keys["policy"] and not all(with_traffic):
+        yield "policy.size is needed: it stands for the backlog of a user who always has data."
+    if name == "delay-target" and any(with_traffic):
+        yield "delay-target is for users who always have data. With traffic, use back-pressure."
+
+
+def explain(error: ValidationError, root: type[BaseModel]) -> str:
+    """The first of pydantic's findings, as a sentence that starts with the key."""
+    finding = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    key = ".".join(part for part in finding["loc"] if isinstance(part, str))
+    kind, given = finding["type"], reprlib.repr(finding["input"])
+    if kind == "extra_forbidden":
+        return unknown_key(key, root)
+    if kind == "value_error":
+        return f"{key} {finding['ctx']['error']}"
+    if kind in ("model_type", "dict_type"):
+        hint = f" A buffer's size is relay.{key}." if key in ("buffer1", "buffer2") else ""
+        return f"{key} must be a table of keys, not {given}.{hint}"
+    rule = re.sub(r"^\w+ should", "must", finding["msg"]).partition(" after validation")[0]
+    rule = rule.replace("greater than or equal to", "at least").replace("valid ", "")
+    rule = rule.replace("less than or equal to", "at most").replace("a integer", "a whole number")
+    return f"{key} {rule}, not {given}."
+
+
+def unknown_key(key: str, root: type[BaseModel]) -> str:
+    known = list(_keys(root))
+    table, _, last = key.rpartition(".")
+    siblings = [name for name in known if name.rpartition(".")[0] == table]
+    namesakes = [name for name in known if name.rpartition(".")[2] == last]
+    near = suggest(last, (name.rpartition(".")[2] for name in siblings))
+    if namesakes:
+        near = f"Did you mean {' or '.join(map(repr, namesakes))}?"
+    elif table:
+        near = near.replace("mean '", f"mean '{table}.")
+    return f"there is no key {key!r}. {near}"
+
+
+def _keys(table: type[BaseModel]) -> Iterator[str]:
+    for name, field in table.model_fields.items():
+        yield name
+        for kind in field.annotation, *typing.get_args(field.annotation):
+            if isinstance(kind, type) and not typing.get_args(kind) and issubclass(kind, BaseModel):
+                yield from (f"{name}.{inner}" for inner in _keys(kind))

@@ -1,0 +1,151 @@
+"""A scenario as plain nested dictionaries: dotted keys, paths, and which keys go together."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from netsim.errors import InputError
+
+Settings = dict[str, Any]
+
+SCHEDULES = ("two-way", "tdbc", "mabc")
+POLICIES = ("optimal", "three-mode", *SCHEDULES, "back-pressure", "delay-target")
+FADINGS = ("rayleigh", "rice", "nakagami", "constant", "measured")
+OWN = "your own"
+IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
+
+_MEASURED = ("file", "column", "unit", "missing", "decimal", "sha256")
+_LINK = {"k_factor": ("rice",), "m": ("nakagami",), "doppler": ("rayleigh", "rice")}
+_POLICY = {
+    "weights": ("optimal", "three-mode"),
+    "modes": ("optimal",),
+    "form": SCHEDULES,
+    "size": ("back-pressure",),
+    "mean_delay": ("delay-target",),
+    "params": (OWN,),
+}
+# For each key that selects a kind: the built-in kinds, default first, and who has which keys.
+SELECTORS: dict[str, tuple[tuple[str, ...], Mapping[str, tuple[str, ...]]]] = {
+    "policy.name": (POLICIES, _POLICY),
+    **{f"link{j}.fading": (FADINGS, _LINK | dict.fromkeys(_MEASURED, ("measured",))) for j in "12"},
+    **{
+        f"user{j}.traffic.kind": (
+            ("poisson", "on-off"),
+            dict.fromkeys(("mean_on", "mean_off"), ("on-off",)),
+        )
+        for j in "12"
+    },
+}
+NODES = ("user1", "user2", "relay", "buffer1", "buffer2", "controller")
+CODE_KEYS = ("policy", "policy.name", *NODES, *(f"{node}.node" for node in NODES))
+
+
+class Anchored(str):
+    """An absolute path that remembers how the scenario file spelt it."""
+
+    typed: str
+
+
+def get(settings: Mapping[str, Any], key: str) -> Any:
+    value: Any = settings
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, Mapping) else None
+    return value
+
+
+def assign(settings: Settings, key: str, value: Any) -> Settings:
+    """A copy with a dotted key set. None means left out."""
+    head, dot, rest = key.partition(".")
+    if dot:
+        inner = settings.get(head)
+        if inner is None and value is None and head == "traffic":
+            return settings  # an empty table would turn traffic on
+        if inner is not None and not isinstance(inner, Mapping):
+            raise InputError(f"cannot set {key}: {head} is not a table.")
+        value = assign(dict(inner or {}), rest, value)
+    return settings | {head: value}
+
+
+def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def kind_of(settings: Settings, selector: str) -> str:
+    kinds, value = SELECTORS[selector][0], get(settings, selector)
+    return (
+        kinds[0] if value is None else value if isinstance(value, str) and value in kinds else OWN
+    )
+
+
+def misfits(settings: Settings, selector: str) -> dict[str, tuple[str, ...]]:
+    """The keys that are set but belong to other kinds, with those kinds."""
+    table, kind = selector.rpartition(".")[0], kind_of(settings, selector)
+    return {
+        f"{table}.{key}": owners
+        for key, owners in SELECTORS[selector][1].items()
+        if kind not in owners and get(settings, f"{table}.{key}") is not None
+    }
+
+
+def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """A copy with dotted keys set. Older keys that the changes leave without a use are dropped."""
+    for key, value in changes.items():
+        if not isinstance(key, str):
+            raise InputError(f"a key must be text such as 'relay.power_db', not {key!r}.")
+        settings = assign(settings, key, expand(key, value))
+    stale = [key for name in SELECTORS if name in changes for key in misfits(settings, name)]
+    stale += [f"link{j}.sha256" for j in "12" if f"link{j}.file" in changes]
+    stale += [f"{n}.params" for n in NODES if changes.get(f"{n}.node", True) is None]
+    for key in stale:
+        if not any(f"{given}.".startswith(f"{key}.") for given in changes):
+            settings = assign(settings, key, None)
+    return settings
+
+
+def expand(key: str, value: Any) -> Any:
+    """Spell out `policy = x` as `policy.name = x`, and `relay = x` as `relay.node = x`."""
+    if hasattr(value, "model_fields_set"):  # a part of another scenario
+        return {name: expand(name, item) for name, item in value if item is not None}
+    if value is None or isinstance(value, Mapping | int | float | list):
+        return value
+    return {"name": value} if key == "policy" else {"node": value} if key in NODES else value
+
+
+def anchor(key: str, value: Any, folder: Path) -> Any:
+    """The value of a key, with the files that it names taken as relative to `folder`."""
+    if key.startswith("sweep.vary.") and isinstance(value, list):
+        return [anchor(key.removeprefix("sweep.vary."), item, folder) for item in value]
+    if isinstance(value, Mapping):
+        return {k: anchor(f"{key}.{k}".lstrip("."), item, folder) for k, item in value.items()}
+    if not isinstance(value, str | Path):
+        return value
+    if key in ("link1.file", "link2.file"):
+        file, name = str(value), ""
+    elif key in CODE_KEYS and ".py:" in str(value) and not str(value).startswith(IN_MEMORY):
+        file, _, name = str(value).rpartition(":")
+    else:
+        return value
+    path = Anchored(str((folder / os.path.expanduser(file)).absolute()) + (name and f":{name}"))
+    path.typed = getattr(value, "typed", str(value))
+    return path
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML if it is that, None for `none`, or else the text."""
+    text = text.strip()
+    if text.lower() == "none":
+        return None
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text) if "." in text else text  # TOML lacks .5 and 5.
+        except ValueError:
+            return text
+    return value if isinstance(value, int | float | str | list | dict) else text  # not dates
