@@ -76,20 +76,26 @@ def write_manifest(path: Path, content: dict[str, Any]) -> None:
 
 
 def read_manifest(path: Path, *required: str) -> dict[str, Any]:
+    content = refuse_newer(path)
+    if not {"format", *required} <= content.keys():
+        raise damaged(path)
+    return content
+
+
+def refuse_newer(path: Path) -> dict[str, Any]:
+    """The content of a JSON file, which is empty if the file is damaged."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes(), object_hook=_revive)
-        if content["format"] > FORMAT:
-            raise InputError(
-                f"{path} has format {content['format']}, which is newer than the format {FORMAT} "
-                f"of netsim {VERSION}. Upgrade netsim to open it."
-            )
-        missing = set(required) - set(content)
+        newer = content["format"] > FORMAT
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
-        raise damaged(path) from None
-    if missing:
-        raise damaged(path)
+    except (ValueError, KeyError, TypeError):
+        return {}
+    if newer:
+        raise InputError(
+            f"{path} has format {content['format']}, which is newer than the format {FORMAT} "
+            f"of netsim {VERSION}. Upgrade netsim to open it."
+        )
     return content
 
 

@@ -190,6 +190,16 @@ def impossible(slot: int, decision: object) -> SimulationError:
     )
 
 
+def check_decision(slot: int, decision: Decision) -> Decision:
+    """Refuse anything but a possible Decision, whatever a policy in Python may have returned."""
+    try:
+        if type(decision) is Decision and is_possible(decision):
+            return decision
+    except (TypeError, ValueError):
+        pass
+    raise impossible(slot, decision)
+
+
 def grant(seen: State, decision: Decision, room1: float, room2: float) -> tuple[float, float]:
     """The most that the senders may send: what was decided, and no more than B1 and B2 can take."""
     mode = decision.mode

@@ -6,9 +6,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
+from netsim.text import printable
+
 _muted = ContextVar("muted", default=False)
 BAR_AFTER_S = 0.7
 LINE_AFTER_S = 3.0
+
+
+def say(message: str) -> None:
+    if sys.stderr is not None:
+        print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -53,7 +60,7 @@ def _lines(label: str, total: float) -> Callable[[float], None]:
     def update(done: float) -> None:
         nonlocal due, tenth
         if time.monotonic() > due and tenth <= 10 * done / total:
-            print(f"{label}: {done / total:.0%}", file=sys.stderr, flush=True)
+            say(f"{label}: {done / total:.0%}")
             due, tenth = time.monotonic() + LINE_AFTER_S, int(10 * done / total) + 1
 
     return update

@@ -1,6 +1,7 @@
 """Confidence intervals over the replications in a sweep's table."""
 
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,21 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     return _intervals(table[varied_keys(table)], _numbers(table, field))
 
 
+def estimates(table: pd.DataFrame, field: str) -> pd.DataFrame:
+    """As `intervals`, but a point with a single run gets that run's own interval, if it has one."""
+    points = intervals(table, field)
+    own = re.sub(r"(_12|_21)?$", r"_ci\1", field, count=1)
+    if own in table:
+        single = intervals(table, own)["mean"]
+        points["ci"] = points["ci"].where(points["replications"] != 1, single)
+    return points
+
+
+def cell_text(value: Any) -> str:
+    """A varied key's value as the user would write it."""
+    return "none" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def paired_difference(
     table: pd.DataFrame, key: str, baseline: Any, field: str = "sum_rate"
 ) -> pd.DataFrame:
@@ -39,7 +55,7 @@ def paired_difference(
     if not is_baseline.any():
         raise InputError(f"no run has {key} = {baseline!r}.")
     rows = table[[*keys, "replication"]].assign(value=_numbers(table, field))
-    # A key that the baseline leaves empty, such as a form that it lacks, cannot tell partners apart.
+    # A key that the baseline leaves empty, such as a form, cannot tell partners apart.
     shared = [k for k in keys if k != key and rows.loc[is_baseline, k].notna().any()]
     shared.append("replication")
     partners = rows.loc[is_baseline, [*shared, "value"]]

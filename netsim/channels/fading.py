@@ -61,7 +61,7 @@ class Nakagami:
     def quantiles(self, z: Array) -> Array:
         tail = special.ndtr(-np.abs(z))
         low, high = special.gammaincinv(self.m, tail), special.gammainccinv(self.m, tail)
-        return self.mean / self.m * np.where(z < 0, low, high)
+        return np.asarray(self.mean / self.m * np.where(z < 0, low, high))
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Distribution:
     def quantiles(self, z: Array) -> Array:
         tail = special.ndtr(-np.abs(z))
         low, high = self.frozen.ppf(tail[z < 0]), self.frozen.isf(tail[z >= 0])
-        return self.scale * np.concatenate([low, high])
+        return np.asarray(self.scale * np.concatenate([low, high]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,4 +141,4 @@ def _doubts(column: Column, values: Array, in_db: bool, options: Options) -> Ite
                 f"other values. If it is a placeholder, set missing = [{level:.0f}]."
             )
     if in_db and options.unit is None and levels[0] >= 0 and np.nanmedian(values) < 2:
-        yield f'{column.path}: the values are read as dB, but look linear. Set unit = "linear" or "db".'
+        yield f'{column.path}: the values look linear, not dB. Set unit = "linear" or "db".'

@@ -24,7 +24,7 @@ class Traffic:
         packets = self.rate / self.packet / share_on
         if not self.mean_off:
             while True:
-                yield self.packet * rng.poisson(packets, CHUNK)
+                yield self.packet * rng.poisson(packets, CHUNK).astype(float)
         on = rng.random() < share_on
         while True:
             # Spells have no memory, so the one in progress may be drawn again in each chunk.

@@ -28,7 +28,7 @@ class Clock(simpy.Environment):
         super().__init__()
         self._passed_on: BaseException | None = None
 
-    def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:  # type: ignore[override]
+    def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         process = simpy.Process(self, generator)
         waiting = process.callbacks
         waiting.append(lambda event: self._check(event, watched=len(waiting) > 1))

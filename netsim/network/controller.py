@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from netsim.model import Decision, State, grant, impossible, is_possible
+from netsim.model import Decision, State, check_decision, grant
 from netsim.network.clock import SLOT_START, Tick
 from netsim.network.component import Component
 from netsim.network.nodes import Process
@@ -28,13 +28,7 @@ class Controller(Component):
                 yield Tick(env, 0, SLOT_START)
             true = begin_slot()
             seen = self.observe(true)
-            decision = self.decide(seen)
-            try:
-                possible = type(decision) is Decision and is_possible(decision)
-            except (TypeError, ValueError):
-                possible = False
-            if not possible:
-                raise impossible(true.slot, decision)
+            decision = check_decision(true.slot, self.decide(seen))
             rate1, rate2 = grant(seen, decision, true.room1, true.room2)
             # Waking after the nodes here also puts the controller after them at the slot's end.
             yield medium.broadcast(Decision(decision.mode, decision.t, rate1, rate2))

@@ -25,9 +25,7 @@ class Execution:
     def __init__(self, setup: Setup, built_in: Policy | None, engine: str) -> None:
         self.notices: list[str] = []
         self._setup = setup
-        policy = setup.own_policy.policy() if setup.own_policy else built_in
-        assert policy is not None
-        self._policy = policy
+        self._policy = setup.policy(built_in)
         self._engine = self._choose(engine)
         self.statistics = Statistics(setup.slots, setup.warmup, setup.problem.sources.saturated)
 

@@ -73,7 +73,7 @@ class Run:
         """Save the run for `load_run` and `netsim show`."""
         with storage.saving(Path(folder), overwrite) as draft:
             for piece in () if self._trace is None else pieces(self):
-                draft.add_trace(piece)
+                draft.add_trace({name: piece[name].to_numpy() for name in piece.columns})
             finish(self, draft)
         if isinstance(self._trace, storage.Folder) and self._trace.path.samefile(folder):
             self._trace = storage.Folder(Path(folder))

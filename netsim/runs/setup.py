@@ -44,6 +44,12 @@ class Setup:
         unlimited = min(self.problem.sizes) == math.inf
         return unlimited and all(self.problem.sources.saturated) and not self.nodes
 
+    def policy(self, built_in: Policy | None) -> Policy:
+        """A fresh copy of the user's own policy, or else the built-in one of the problem."""
+        policy = self.own_policy.policy() if self.own_policy else built_in
+        assert policy is not None
+        return policy
+
 
 def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, str], list[str]]:
     """Check all that can be checked before the work starts. Also gives file hashes and notices."""

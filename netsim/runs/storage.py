@@ -7,7 +7,7 @@ run. The files then move into place, and until the last has moved a reader looks
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from pyarrow import parquet
 from netsim import files
 from netsim.errors import InputError
 from netsim.files import COMMIT, RUN_FILE
+from netsim.model import Log
 
 TRACE_FILE, DELAYS_FILE = "trace.parquet", "delays.parquet"
 _FILES = (TRACE_FILE, DELAYS_FILE, RUN_FILE)
@@ -46,7 +47,7 @@ class Draft:
         self._writer: Any = None
         self._held: list[Any] = []
 
-    def add_trace(self, columns: Mapping[str, Any] | pd.DataFrame) -> None:
+    def add_trace(self, columns: Log) -> None:
         self._held.append(pa.table({name: pa.array(columns[name]) for name in columns}))
         if sum(map(len, self._held)) >= _ROW_GROUP:
             self._flush()

@@ -34,7 +34,7 @@ class Recipe:
     def policy(self) -> Policy:
         code, params = self.code, copy.deepcopy(self.params)
         if isinstance(code, functools.partial) and not code.args:
-            code, params = code.func, copy.deepcopy(code.keywords) | params
+            params, code = copy.deepcopy(code.keywords) | params, code.func
         if not inspect.isfunction(getattr(code, "py_func", code)):
             rule = self._instance(code, params)
             if not callable(rule):

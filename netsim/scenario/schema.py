@@ -153,9 +153,9 @@ class Scenario(Table):
 
     def __init__(self, /, **keys: Any) -> None:
         given = {key: settings.expand(key, value) for key, value in keys.items()}
-        varied = given.pop("sweep", None)  # its paths are anchored point by point
+        sweep = {"sweep": given.pop("sweep", None)}  # its paths are anchored point by point
         try:
-            super().__init__(**settings.anchor("", given, Path()), sweep=varied)
+            super().__init__(**settings.anchor("", given, Path()), **sweep)
         except ValidationError as error:
             raise InputError(checks.explain(error, Scenario)) from None
         if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point

@@ -136,11 +136,13 @@ def anchor(key: str, value: Any, folder: Path) -> Any:
     return path
 
 
-def parse_value(text: str) -> Any:
+def parse_value(key: str, text: str) -> Any:
     """A value from the command line: TOML if it is that, None for `none`, or else the text."""
     text = text.strip()
     if text.lower() == "none":
         return None
+    if key.endswith((".file", ".sha256")) and not text.startswith(("'", '"')):
+        return text  # even if it looks like a number
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

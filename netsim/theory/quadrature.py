@@ -27,9 +27,8 @@ Point = tuple[float, float, float, float, float]
 
 @kernel
 def value(form: Array, c: Point) -> float:
-    total: float = form[0] * c[0] + form[1] * c[1] + form[2] * c[2] + form[3] * c[3]
-    total += form[4] * c[4] + form[5]
-    return total
+    uplinks = form[0] * c[0] + form[1] * c[1] + form[2] * c[2]
+    return float(uplinks + form[3] * c[3] + form[4] * c[4] + form[5])
 
 
 @kernel
@@ -183,4 +182,4 @@ def normal_mean(function: Callable[[Array], Array]) -> Array:
         width /= 2
         left = np.concatenate([left[again], left[again] + width])
         a, c, e = (np.concatenate([x[again], y[again]]) for x, y in ((a, c), (b, d), (c, e)))
-    return total.reshape(-1, 6)
+    return np.reshape(total, (-1, 6))

@@ -133,7 +133,7 @@ def solve(
         with threadpool_limits(1):  # the last bits must not depend on the number of cores
             solution = np.linalg.solve(system, rewards)
         previous, gain, solution[0] = gain, solution[0], 0.0
-        table = table_of(solution.reshape(POINTS, POINTS))
+        table = table_of(solution.reshape(POINTS, POINTS).astype(float))
         if abs(gain - previous) <= 2e-5 * abs(gain):
             break
     return table

@@ -1,0 +1,5 @@
+"""The `netsim` command: arguments in, tables out."""
+
+from netsim.cli.commands import main
+
+__all__ = ["main"]

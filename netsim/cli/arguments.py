@@ -1,0 +1,47 @@
+"""Scenarios and grids from the command line."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from netsim.errors import InputError, notify
+from netsim.scenario import settings
+from netsim.scenario.loading import build, read_settings
+from netsim.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from netsim.studies.grid import Grid
+
+
+def _pairs(option: str, items: list[str] | None) -> list[tuple[str, str]]:
+    pairs = []
+    for item in items or ():
+        key, equals, value = item.partition("=")
+        if not (equals and key.strip() and value.strip()):
+            raise InputError(f"{option} takes KEY=VALUE, not {item!r}.")
+        pairs.append((key.strip(), value))
+    return pairs
+
+
+def changes(sets: list[str] | None) -> dict[str, Any]:
+    return {key: settings.parse_value(key, text) for key, text in _pairs("--set", sets)}
+
+
+def _settings(file: Path | None, sets: list[str] | None) -> settings.Settings:
+    return settings.change(read_settings(file) if file else {}, changes(sets))
+
+
+def scenario(file: Path | None, sets: list[str] | None) -> Scenario:
+    chosen = build(_settings(file, sets), None if sets else file)
+    if chosen.sweep.vary:
+        notify("the scenario's [sweep] table is for `netsim sweep`, and is not used here.")
+    return chosen
+
+
+def grid(file: Path | None, sets: list[str] | None, vary: list[str] | None) -> "Grid":
+    from netsim.studies.grid import Grid
+
+    pairs = _pairs("--vary", vary)
+    if len(dict(pairs)) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise InputError(f"--vary names {max(keys, key=keys.count)} twice.")
+    return Grid(_settings(file, sets), dict(pairs))

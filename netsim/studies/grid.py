@@ -1,0 +1,178 @@
+"""The points of a sweep, and the seeds of its replications."""
+
+import decimal
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.fingerprint import fingerprint
+from netsim.scenario import settings
+from netsim.scenario.loading import name_of, savable
+from netsim.scenario.schema import MOST_RUNS, Scenario, settings_of
+from netsim.scenario.settings import SELECTORS, Settings
+
+
+def replication_seed(seed: int, replication: int) -> int:
+    """Replication 0 is the scenario's own run. Hashing keeps the others of seeds 1 and 2 apart."""
+    if not replication:
+        return seed
+    # 48 bits survive a spreadsheet's doubles.
+    return int(np.random.SeedSequence([replication, seed]).generate_state(1, np.uint64)[0]) >> 16
+
+
+def parse_values(key: str, text: str) -> list[Any]:
+    """`a,b,c`, in which any item may be the inclusive range `from:to:step`."""
+    values: list[Any] = []
+    for item in _items(text):
+        if re.fullmatch(r"[-+.\deE_ ]*(:[-+.\deE_ ]*)+", item):
+            values += _steps(key, item)
+        elif not item.strip():
+            raise InputError(f"{key}: {text!r} has an empty value.")
+        else:
+            values.append(settings.parse_value(key, item))
+    return values
+
+
+def _items(text: str) -> Iterator[str]:
+    """Split at the commas that stand outside quotes and brackets."""
+    depth, item = 0, ""
+    for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text, re.S):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth <= 0:
+            yield item
+            item = ""
+        else:
+            item += token
+    yield item
+
+
+def _steps(key: str, text: str) -> list[Any]:
+    try:  # decimal arithmetic, so that 0:1:0.1 has 0.3 in it and ends at 1
+        first, last, step = (decimal.Decimal(part) for part in text.split(":"))
+        count = math.floor((last - first) / step) + 1
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"{key}: {text!r} must be from:to:step, with a step other than 0."
+        ) from None
+    if count < 1:
+        raise InputError(f"{key}: {text!r} is empty, as its step leads away from its end.")
+    check_size(count)
+    kind = int if first % 1 == step % 1 == 0 else float
+    return [kind(first + n * step) for n in range(count)]
+
+
+def check_size(runs: int) -> None:
+    if runs > MOST_RUNS:
+        raise InputError(f"the sweep has at least {runs:,} runs. The limit is {MOST_RUNS:,}.")
+
+
+class Grid:
+    """Every combination of the varied values. A point's scenario is made only when asked for."""
+
+    def __init__(self, base: Settings, vary: Mapping[str, Any]) -> None:
+        table = base.get("sweep") or {}
+        self.replications = Scenario(sweep=table).sweep.replications
+        self._base = base | {"sweep": None}
+        given = dict(settings.flatten(table.get("vary") or {})) | dict(vary)
+        self._axes = {
+            key: _values(key, values) for key, values in given.items() if values is not None
+        }
+        self.keys = list(self._axes)
+        self._size = math.prod(map(len, self._axes.values()))
+        check_size(self._size)
+        self._labels = [_labels(values) for values in self._axes.values()]
+        self.description = {"scenario": savable(base), "vary": savable(self._axes)}
+
+    def __len__(self) -> int:
+        return self._size
+
+    def labels(self) -> Iterator[tuple[Any, ...]]:
+        """Each point's cells in the table."""
+        return itertools.product(*self._labels)
+
+    def scenarios(self) -> Iterator[Scenario]:
+        unused: set[str] | None = None
+        for values in itertools.product(*self._axes.values()):
+            point = {
+                k: settings.anchor(k, v, Path()) for k, v in zip(self.keys, values, strict=True)
+            }
+            keys = settings.change(self._base, point)
+            # Where the kind is varied, a key of one kind is left out at the others' points.
+            spare = {k for name in SELECTORS if name in point for k in settings.misfits(keys, name)}
+            for key in spare:
+                keys = settings.assign(keys, key, None)
+            unused = spare if unused is None else unused & spare
+            yield Scenario(**keys)
+        for key in unused or ():
+            raise InputError(f"{key} applies to none of the sweep's points.")
+
+
+class Listed:
+    """Given scenarios. The keys in which they differ become the table's first columns."""
+
+    replications = 1
+
+    def __init__(self, scenarios: Sequence[Scenario]) -> None:
+        if not scenarios or not all(isinstance(item, Scenario) for item in scenarios):
+            raise InputError("a sweep needs a Scenario, or a list of one or more.")
+        check_size(len(scenarios))
+        self._scenarios = [s.updated({"sweep": None}) if s.sweep.vary else s for s in scenarios]
+        flat = [dict(settings.flatten(settings_of(item) | {"sweep": {}})) for item in scenarios]
+        every = dict.fromkeys(key for keys in flat for key in keys)
+        columns = {key: _labels([keys.get(key) for keys in flat]) for key in every}
+        self._columns = {key: cells for key, cells in columns.items() if len(set(cells)) > 1}
+        self.keys = list(self._columns)
+        self.description = {"scenarios": savable([settings_of(item) for item in scenarios])}
+
+    def __len__(self) -> int:
+        return len(self._scenarios)
+
+    def labels(self) -> Iterator[tuple[Any, ...]]:
+        return (tuple(cells[n] for cells in self._columns.values()) for n in range(len(self)))
+
+    def scenarios(self) -> Iterator[Scenario]:
+        return iter(self._scenarios)
+
+
+def _values(key: str, given: Any) -> list[Any]:
+    if not isinstance(key, str) or key.partition(".")[0] == "sweep":
+        raise InputError(f"{key!r} cannot be varied.")
+    if isinstance(given, str):
+        given = parse_values(key, given)
+    if not isinstance(given, Iterable) or isinstance(given, Mapping):
+        raise InputError(f"{key}: the values must be a list or 'from:to:step', not {given!r}.")
+    values = list(itertools.islice(given, MOST_RUNS + 1))
+    if not values:
+        raise InputError(f"{key}: there are no values to vary it over.")
+    # TOML has no null, so the word stands for "left out" there too.
+    values = [None if isinstance(value, str) and value == "none" else value for value in values]
+    labels = _labels(values)
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise InputError(f"{key}: the value {twice} is given twice.")
+    return values
+
+
+def _labels(values: list[Any]) -> list[Any]:
+    """Numbers and text as they are, and a distinct name for anything else."""
+    labels, namesakes = [], dict[str, list[str]]()
+    for value in values:
+        value = value.item() if isinstance(value, np.generic) else getattr(value, "typed", value)
+        if value is None or isinstance(value, int | float | str):
+            labels.append(None if isinstance(value, float) and math.isinf(value) else value)
+            continue
+        small = isinstance(value, Mapping | list | tuple) or (
+            isinstance(value, np.ndarray) and value.size <= 8
+        )
+        name = json.dumps(savable(value), ensure_ascii=False) if small else name_of(value)
+        known, digest = namesakes.setdefault(name, []), fingerprint(value)
+        known += [digest] * (digest not in known)
+        labels.append(f"{name} #{known.index(digest) + 1}" if known.index(digest) else name)
+    return labels

@@ -1,0 +1,172 @@
+"""Where a sweep's tasks run: in this process, on this machine's cores, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from netsim.errors import InputError, SimulationError, notify
+from netsim.fingerprint import source_digest, users_modules
+from netsim.progress import muted
+
+CONNECT_S = 5
+
+
+class Failure(NamedTuple):
+    """An exception as text, since a user's own might not survive the journey."""
+
+    message: str
+
+
+def pack(value: Any) -> bytes:
+    """A pickle that carries the user's code itself, since a worker may not have their files."""
+    modules = users_modules(value)
+    modules = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"your policy or node cannot be sent to a worker: {error}.") from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def perform(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    if digest != source_digest():
+        return Failure("a worker has another version of netsim. Install the same one everywhere.")
+    try:
+        with muted():
+            return function(*arguments)
+    except (InputError, SimulationError) as error:
+        return Failure(str(error))
+    except (Exception, SystemExit) as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        text = " ".join("".join(traceback.format_exception_only(error)).split())
+        return Failure(f"{text} ({place.filename}, line {place.lineno})")
+
+
+class Pool:
+    """Runs each task at once, in this process."""
+
+    def room(self) -> int:
+        """How many tasks to keep under way."""
+        return 1
+
+    def submit(self, *task: Any) -> "Future[Any]":
+        future: Future[Any] = Future()
+        future.set_result(perform(source_digest(), *task))
+        return future
+
+    def check(self) -> None:
+        """Raise if the tasks under way can never finish."""
+
+    def close(self) -> None:
+        pass
+
+
+class _Processes(Pool):
+    def __init__(self, jobs: int) -> None:
+        self._jobs = jobs
+        self._executor: Any = None
+
+    def room(self) -> int:
+        return 3 * self._jobs
+
+    def submit(self, *task: Any) -> "Future[Any]":
+        import loky
+
+        if self._executor:
+            with suppress(loky.BrokenProcessPool):
+                return self._submit(task)
+        self.close()
+        # Each worker has one core, so libraries must not start threads for all of them.
+        single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        self._executor = loky.ProcessPoolExecutor(
+            self._jobs, initializer=_follow, initargs=(os.getpid(),), env=single
+        )
+        return self._submit(task)
+
+    def _submit(self, task: tuple[Any, ...]) -> "Future[Any]":
+        future: Future[Any] = self._executor.submit(perform, source_digest(), *task)
+        return future
+
+    def close(self) -> None:
+        if self._executor:
+            self._executor.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class _Cluster(Pool):
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "a scheduler needs Dask, which comes with the extra `cluster`. "
+                "In netsim's source folder, run: pip install '.[cluster]'"
+            ) from None
+        try:
+            self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
+        self._threads, self._counted = 0, -1e9
+        self.check()
+        if not self._threads:
+            notify(f"the scheduler at {address} has no workers yet. Waiting for them.")
+
+    def room(self) -> int:
+        return 3 * self._threads + 2
+
+    def submit(self, *task: Any) -> "Future[Any]":
+        future: Future[Any] = self._executor.submit(perform, source_digest(), *task)
+        return future
+
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError(f"lost the Dask scheduler at {self._address}")
+        if time.monotonic() > self._counted + 5:  # workers come and go
+            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._client.close(timeout=CONNECT_S)
+
+
+@contextmanager
+def pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Pool]:
+    if scheduler is not None:
+        workers: Pool = _Cluster(scheduler)
+    elif jobs == 1 or tasks == 1:
+        workers = Pool()
+    else:
+        import loky
+
+        workers = _Processes(min(jobs or loky.cpu_count(), tasks))
+    try:
+        yield workers
+    finally:
+        workers.close()
