@@ -29,6 +29,7 @@ from netsim.model import (
 _COLUMNS = (
     "t", "in1", "in2", "out1", "out2", "q1", "q2", "user_q1", "user_q2", "outage1", "outage2",
 )  # fmt: skip
+_BASIC = 7  # the other columns say nothing if users are saturated and the policy is built in
 _rule: Any = None  # each policy gets a copy of _loop in which this name is its function
 
 
@@ -85,8 +86,10 @@ def _loop(
         modes[i] = decision.mode
         log[0, i] = decision.t if decision.mode == 3 else math.nan
         log[1, i], log[2, i], log[3, i], log[4, i] = in1, in2, out1, out2
-        log[5, i], log[6, i], log[7, i], log[8, i] = q1, q2, user_q1, user_q2
-        log[9, i], log[10, i] = bits1 - moved1, bits2 - moved2
+        log[5, i], log[6, i] = q1, q2
+        if len(log) > _BASIC:
+            log[7, i], log[8, i] = user_q1, user_q2
+            log[9, i], log[10, i] = bits1 - moved1, bits2 - moved2
     queues[0], queues[1], queues[2], queues[3] = q1, q2, user_q1, user_q2
     return -1, Decision(0)
 
@@ -144,6 +147,7 @@ class CompiledEngine:
     ) -> None:
         self._params = tuple(_typed(value) for value in params)
         self._sizes = sizes
+        self._columns = _COLUMNS[:_BASIC] if all(saturated) and _is_built_in(rule) else _COLUMNS
         self.probes: list[str] = []
         self._queues = np.array([0.0, 0.0, *(math.inf if full else 0.0 for full in saturated)])
         none = np.empty(0)
@@ -159,7 +163,7 @@ class CompiledEngine:
 
     def run(self, block: Block) -> Log:
         slots = len(block.coin)
-        modes, log = np.full(slots, -1, np.int8), np.empty((len(_COLUMNS), slots))
+        modes, log = np.full(slots, -1, np.int8), np.empty((len(self._columns), slots))
         try:
             bad, decision = self._loop(block, self._params, self._sizes, self._queues, modes, log)
         except Exception as error:
@@ -171,4 +175,4 @@ class CompiledEngine:
             raise impossible(
                 block.start + bad, Decision(int(mode) if mode % 1 == 0 else mode, *rest)
             )
-        return {"mode": modes, **dict(zip(_COLUMNS, log, strict=True))}
+        return {"mode": modes, **dict(zip(self._columns, log, strict=True))}

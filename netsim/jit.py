@@ -1,4 +1,4 @@
-"""Numba compilation. Nothing here uses fastmath, so compiled code rounds as Python does."""
+"""Numba compilation. The engine has no fastmath, so that it rounds as Python does."""
 
 import dis
 from collections.abc import Callable
@@ -12,12 +12,17 @@ from netsim.fingerprint import is_users, names_in
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first use and keep the result on disk, if any cache folder can be written."""
     try:
-        return cast(F, numba.njit(function, cache=True, error_model="numpy"))
+        return cast(F, numba.njit(function, cache=True, error_model="numpy", **options))
     except RuntimeError:
-        return cast(F, numba.njit(function, error_model="numpy"))
+        return cast(F, numba.njit(function, error_model="numpy", **options))
+
+
+def summing_kernel(function: F) -> F:
+    """A kernel that may add in any order. Only for statistics, which both engines share."""
+    return kernel(function, fastmath={"reassoc"})
 
 
 def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> FunctionType:

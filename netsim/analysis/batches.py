@@ -1,15 +1,44 @@
 """What can be told from sums over consecutive batches of one run: intervals, and steadiness."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from netsim.jit import summing_kernel
 from netsim.model import Array
 
 BATCHES = 128
 GROUPS = 16  # an interval uses this many long batches, so that they are nearly independent
 FEWEST_SLOTS = 4 * BATCHES
+
+
+class Tally:
+    """A column's sums, sums of squares and counts of values other than 0, by batch."""
+
+    def __init__(self) -> None:
+        self._totals = np.zeros((3, BATCHES))
+        self.sums, self.squares, self.nonzero = self._totals
+
+    def add(self, column: Array, edges: Any) -> None:
+        """`edges` are those of all batches, counted from the column's first slot."""
+        _tally(column, edges, self._totals)
+
+
+@summing_kernel
+def _tally(column: Array, edges: Any, totals: Array) -> None:
+    for batch in range(BATCHES):
+        if edges[batch + 1] > 0 and edges[batch] < len(column):
+            part = column[max(0, edges[batch]) : edges[batch + 1]]
+            total, squares, nonzero = 0.0, 0.0, 0
+            for i in range(len(part)):
+                total += part[i]
+                squares += part[i] * part[i]
+                nonzero += part[i] != 0
+            totals[0, batch] += total
+            totals[1, batch] += squares
+            totals[2, batch] += nonzero
 
 
 def half_width(spread: float, count: int) -> float:

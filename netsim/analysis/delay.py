@@ -1,6 +1,13 @@
-"""The exact delay distribution of a first-in, first-out fluid queue, gathered block by block."""
+"""The exact delay distribution of a first-in, first-out fluid queue, gathered block by block.
+
+The kernels count with truth values instead of branching, and index with unsigned integers, which
+Numba need not check for a sign. A branch that follows the fading would cost more than all the rest.
+"""
+
+from typing import Any
 
 import numpy as np
+from numpy import uint64
 
 from netsim.errors import SimulationError
 from netsim.jit import kernel
@@ -8,35 +15,63 @@ from netsim.model import Array
 
 LONGEST_WAIT = 10_000_000  # slots; bounds the memory that a growing queue takes
 CRUMB = 1e-10  # an amount below this share of the largest arrival is rounding, not bits
+_ENTRY = np.dtype([("slot", np.int64), ("bits", np.float64)])
+_EXIT = np.dtype([("slot", np.int64), ("bits", np.float64), ("weight", np.float64)])
 
 
 @kernel
-def _gather(flow: Array, start: int, crumb: float, queue: Array, tail: int) -> int:
-    """Append each slot's flow to `queue` as a row (slot, bits). Returns the new tail."""
-    for i in range(len(flow)):
-        queue[tail, 0], queue[tail, 1] = start + i, flow[i]
-        tail += flow[i] > crumb  # no branch, since a random one would cost more than the stores
-    return tail
+def _enter(start: int, inflow: Array, crumb: float, entries: Any) -> int:
+    """Write a row for each slot with an inflow. Returns their number."""
+    n = uint64(0)
+    for i in range(len(inflow)):
+        entries[n]["slot"], entries[n]["bits"] = start + i, inflow[i]
+        n += uint64(inflow[i] > crumb)
+    return int(n)
+
+
+@kernel
+def _leave(
+    start: int, outflow: Array, dropped: Array | None, warmup: int, crumb: float, exits: Any
+) -> int:
+    """As `_enter`. Bits that are dropped, or delivered in the warm-up, have no weight."""
+    n = uint64(0)
+    for i in range(len(outflow)):
+        exits[n]["slot"], exits[n]["bits"] = start + i, outflow[i]
+        exits[n]["weight"] = start + i >= warmup
+        n += uint64(outflow[i] > crumb)
+        if dropped is not None:  # within a slot, the oldest bits are delivered and the next dropped
+            exits[n]["slot"], exits[n]["bits"], exits[n]["weight"] = start + i, dropped[i], 0.0
+            n += uint64(dropped[i] > crumb)
+    return int(n)
 
 
 @kernel
 def _match(
-    waiting: Array, head: int, tail: int, leaving: Array, crumb: float, histogram: Array,
-    waited: Array, start: int,
-) -> int:  # fmt: skip
-    """Pair rows (slot, bits, weight) of `leaving` with the oldest waiting. Returns the new head."""
-    for n in range(len(leaving)):
-        slot, bits, weight = leaving[n, 0], leaving[n, 1], leaving[n, 2]
-        total = 0.0
-        while bits > crumb and head < tail and waiting[head, 0] <= slot:
-            delay, taken = slot - waiting[head, 0], min(bits, waiting[head, 1])
-            histogram[int(delay)] += weight * taken
-            total += delay * taken
-            bits -= taken
-            waiting[head, 1] -= taken
-            head += waiting[head, 1] <= crumb
-        waited[int(slot) - start] += weight * total
-    return head
+    start: int, entries: Any, exits: Any, crumb: float, histogram: Array, waited: Array
+) -> int:
+    """Pair the exits with the oldest entries. Returns how many entries are used up.
+
+    Both arrays end in a spare row, so that the next amounts can be read before they are needed.
+    """
+    i, n, one = uint64(0), uint64(0), uint64(1)
+    have, want = entries[0]["bits"], exits[0]["bits"]
+    while i < uint64(len(entries) - 1) and n < uint64(len(exits) - 1):
+        slot = exits[n]["slot"]
+        delay = slot - entries[i]["slot"]
+        next_have, next_want = entries[i + one]["bits"], exits[n + one]["bits"]
+        if delay < 0:  # rounding left this exit a little more than had entered
+            n, want = n + one, next_want
+            continue
+        taken = min(have, want) * exits[n]["weight"]
+        histogram[uint64(delay)] += taken
+        waited[uint64(slot - start)] += taken * delay
+        left = have - want
+        i += uint64(left <= crumb)
+        n += uint64(left >= -crumb)
+        have = left if left > crumb else next_have
+        want = -left if left < -crumb else next_want
+    entries[i]["bits"] = have
+    return int(i)
 
 
 class DelayMeter:
@@ -45,42 +80,24 @@ class DelayMeter:
     def __init__(self, name: str, warmup: int) -> None:
         self.histogram = np.zeros(0)  # bits delivered after the warm-up, by delay
         self._name, self._warmup = name, warmup
-        self._waiting = np.empty((0, 2))
+        self._entries, self._exits = np.zeros(0, _ENTRY), np.zeros(0, _EXIT)
         self._head = self._tail = 0
         self._crumb = 0.0
 
     def add(self, start: int, inflow: Array, outflow: Array, dropped: Array | None) -> Array:
         """Take in consecutive slots. Returns each slot's delivered bits times their delays."""
-        count = len(inflow)
-        self._crumb = max(self._crumb, CRUMB * inflow.max())
-        self._make_room(start, count)
-        self._tail = _gather(inflow, start, self._crumb, self._waiting, self._tail)
-
-        leaving = np.ones((count + 1, 3))
-        leaving = leaving[: _gather(outflow, start, self._crumb, leaving, 0)]
-        if start < self._warmup:
-            leaving[:, 2] = leaving[:, 0] >= self._warmup
-        if dropped is not None:  # within a slot, the oldest bits are delivered and the next dropped
-            lost = np.zeros((count + 1, 3))
-            leaving = np.vstack([leaving, lost[: _gather(dropped, start, self._crumb, lost, 0)]])
-            leaving = leaving[np.argsort(leaving[:, 0], kind="stable")]
-
-        waited = np.zeros(count)
-        self._head = _match(
-            self._waiting,
-            self._head,
-            self._tail,
-            leaving,
-            self._crumb,
-            self.histogram,
-            waited,
-            start,
-        )
+        crumb = self._crumb = max(self._crumb, CRUMB * float(inflow.max()))
+        self._make_room(start, len(inflow))
+        self._tail += _enter(start, inflow, crumb, self._entries[self._tail :])
+        count = _leave(start, outflow, dropped, self._warmup, crumb, self._exits)
+        entries, exits = self._entries[self._head : self._tail + 1], self._exits[: count + 1]
+        waited = np.zeros(len(inflow))
+        self._head += _match(start, entries, exits, crumb, self.histogram, waited)
         return waited
 
     def _make_room(self, start: int, count: int) -> None:
-        held = self._waiting[self._head : self._tail]
-        wait = start - int(held[0, 0]) if len(held) else 0
+        held = self._entries[self._head : self._tail]
+        wait = start - int(held["slot"][0]) if len(held) else 0
         if wait > LONGEST_WAIT:
             raise SimulationError(
                 f"slot {start}: {self._name} keeps growing, and its oldest bits have waited over "
@@ -89,7 +106,10 @@ class DelayMeter:
             )
         if wait + count > len(self.histogram):
             self.histogram = np.pad(self.histogram, (0, wait // 2 + 2 * count))
-        if self._tail + count >= len(self._waiting):
-            self._waiting = np.empty((len(held) * 3 // 2 + 2 * count, 2))
-            self._waiting[: len(held)] = held
+        if 2 * count >= len(self._exits):
+            self._exits = np.zeros(2 * count + 1, _EXIT)
+        if self._tail + count >= len(self._entries):
+            if len(held) * 5 // 4 + count >= len(self._entries):
+                self._entries = np.zeros(len(held) * 3 // 2 + 2 * count, _ENTRY)
+            self._entries.view(np.int64)[: 2 * len(held)] = held.view(np.int64)  # a plain copy
             self._head, self._tail = 0, len(held)

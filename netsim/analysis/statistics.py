@@ -9,6 +9,7 @@ import pandas as pd
 from netsim.analysis import batches
 from netsim.analysis.batches import BATCHES
 from netsim.analysis.delay import DelayMeter
+from netsim.jit import kernel
 from netsim.model import DIRECTIONS, Array, Log
 
 PERCENTILES = (50, 95, 99)
@@ -16,6 +17,15 @@ ZERO_DRIFT = (
     "This policy holds its queues at zero drift, so they never settle: the delay grows with the "
     "run's length, and the rate falls short of the theory by the backlog."
 )
+
+
+@kernel
+def _count_modes(modes: Any, counts: Array) -> None:
+    for mode in range(7):  # seven vectorised passes beat one that stores at random
+        count = np.int32(0)
+        for i in range(len(modes)):
+            count = np.int32(count + (modes[i] == np.int8(mode)))
+        counts[mode] += count
 
 
 class Statistics:
@@ -30,7 +40,7 @@ class Statistics:
         self._meters = {("delay", j): DelayMeter(f"B{j}", warmup) for j in DIRECTIONS}
         for j in self._sources:
             self._meters["total_delay", j] = DelayMeter(f"user {j}'s queue", warmup)
-        self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(BATCHES))
+        self._tallies: dict[str, batches.Tally] = defaultdict(batches.Tally)
         self._peaks: dict[str, float] = defaultdict(lambda: -np.inf)
         self._last: dict[str, float] = {}
         self._modes = np.zeros(7)
@@ -38,44 +48,30 @@ class Statistics:
 
     def add(self, start: int, log: Log, probes: list[str]) -> None:
         """Take in the slots from `start` on. `probes` are the columns of custom components."""
-        columns = self._summands(start, log, probes)
         self._probes = probes
         self._last = {queue: float(log[queue][-1]) for queue in self._queues}
-        first, end = max(start, self._warmup), start + len(log["mode"])
-        if first >= end:
-            return
-        cuts = self._edges.clip(first, end) - start
-        touched = np.flatnonzero(np.diff(cuts))
-        for name, column in columns.items():
-            self._sums[name][touched] += np.add.reduceat(column, cuts[touched], dtype=float)
-        for name in (*self._queues, *probes):
-            self._peaks[name] = np.fmax.reduce(
-                log[name][first - start :], initial=self._peaks[name]
-            )
-        modes = log["mode"][first - start :]
-        self._modes += [np.count_nonzero(modes == mode) for mode in range(7)]
-
-    def _summands(self, start: int, log: Log, probes: list[str]) -> Log:
-        columns: Log = {}
+        columns = {name: log[name] for name in (*self._queues, *probes)}
         for (kind, j), meter in self._meters.items():
             inflow = log[f"in{j}" if kind == "delay" else f"arrival{j}"]
             if kind == "total_delay" and f"user_drop{j}" in log:
                 inflow = inflow - log[f"user_drop{j}"]
             columns[f"{kind}{j}"] = meter.add(start, inflow, log[f"out{j}"], log.get(f"drop{j}"))
         for j in DIRECTIONS:
-            columns[f"out{j}"] = log[f"out{j}"]
-            if j in self._sources:
-                columns[f"arrival{j}"] = log[f"arrival{j}"]
-            if f"outage{j}" in log:
-                columns[f"outages{j}"] = log[f"outage{j}"] > 0
-            if f"drop{j}" in log:
-                columns[f"dropped{j}"] = log[f"drop{j}"] + log.get(f"user_drop{j}", 0.0)
-        for queue in self._queues:
-            columns[queue], columns[f"{queue}^2"] = log[queue], log[queue] ** 2
-        for probe in probes:
-            known = ~np.isnan(log[probe])
-            columns[probe], columns[f"{probe} known"] = np.where(known, log[probe], 0), known
-        return columns
+            stems = "out", "outage", "drop", "user_drop", *["arrival"] * (j in self._sources)
+            columns |= {f"{stem}{j}": log[f"{stem}{j}"] for stem in stems if f"{stem}{j}" in log}
+
+        cuts = self._edges - start
+        for name, column in columns.items():
+            if name in probes:  # a custom column may be empty in some slots
+                column = np.where(np.isfinite(column), column, 0.0)
+                self._tallies[f"{name} known"].add(np.isfinite(log[name]).astype(float), cuts)
+            self._tallies[name].add(column, cuts)
+        first = max(0, self._warmup - start)
+        for name in (*self._queues, *probes):
+            values = log[name][first:]
+            values = values[np.isfinite(values)] if name in probes else values
+            self._peaks[name] = values.max(initial=self._peaks[name])
+        _count_modes(log["mode"][first:], self._modes)
 
     def delays(self) -> pd.DataFrame:
         """Delivered bits by kind ("delay" or "total_delay"), direction and delay."""
@@ -88,7 +84,8 @@ class Statistics:
 
     def summary(self, zero_drift: bool = False) -> dict[str, Any]:
         """`zero_drift` says that theory rules out a steady state, whatever this run looks like."""
-        sums, slots = self._sums, np.diff(self._edges).astype(float)
+        sums = defaultdict(lambda: np.zeros(BATCHES), {k: t.sums for k, t in self._tallies.items()})
+        slots = np.diff(self._edges).astype(float)
         fields: dict[str, Any] = {}
         rates = {f"rate_{d}": self._per_slot(f"out{j}") for j, d in DIRECTIONS.items()}
         fields["sum_rate"] = sum(rates.values())
@@ -108,8 +105,8 @@ class Statistics:
             fields |= self._queue_fields("user_", "user_q")
             fields |= self._delay_fields("total_delay", note is None)
         for j, direction in DIRECTIONS.items():
-            fields[f"outages_{direction}"] = int(sums[f"outages{j}"].sum())
-            fields[f"dropped_{direction}"] = float(sums[f"dropped{j}"].sum())
+            fields[f"outages_{direction}"] = int(self._tallies[f"outage{j}"].nonzero.sum())
+            fields[f"dropped_{direction}"] = float((sums[f"drop{j}"] + sums[f"user_drop{j}"]).sum())
         for probe in self._probes:
             known = sums[f"{probe} known"].sum()
             fields[f"{probe}_mean"] = float(sums[probe].sum() / known) if known else None
@@ -121,11 +118,11 @@ class Statistics:
 
     def _waited_and_bits(self, kind: str) -> tuple[Array, Array]:
         metered = [j for j in DIRECTIONS if (kind, j) in self._meters]
-        waited, bits = (np.sum([self._sums[f"{c}{j}"] for j in metered], 0) for c in (kind, "out"))
+        waited, bits = (np.sum([self._tallies[f"{c}{j}"].sums for j in metered], 0) for c in (kind, "out"))
         return waited, bits
 
     def _per_slot(self, column: str) -> float:
-        return float(self._sums[column].sum() / self._measured)
+        return float(self._tallies[column].sums.sum() / self._measured)
 
     def _queue_fields(self, prefix: str, column: str) -> dict[str, float | None]:
         fields: dict[str, float | None] = {}
@@ -156,8 +153,9 @@ class Statistics:
             return f"Fewer than {batches.FEWEST_SLOTS} slots cannot show that the queues settle."
         findings = []
         for queue, name in self._queues.items():
-            if not batches.has_settled(slots, self._sums[queue], self._sums[f"{queue}^2"]):
-                growth = batches.growth(slots, self._sums[queue])
+            tally = self._tallies[queue]
+            if not batches.has_settled(slots, tally.sums, tally.squares):
+                growth = batches.growth(slots, tally.sums)
                 findings.append(
                     f"{name} grows by {growth:.3g} bits/symbol per slot"
                     if growth

@@ -26,7 +26,10 @@ class Rice:
     def gains(self, rng: Generator) -> Iterator[Array]:
         if self.k_factor == 0 and self.doppler is None:
             while True:
-                yield self.mean * rng.standard_exponential(CHUNK)
+                # -mean ln(1 - U) in place takes two thirds of the time of NumPy's exponential.
+                gains = rng.random(CHUNK)
+                np.log(np.subtract(1, gains, out=gains), out=gains)
+                yield np.multiply(gains, -self.mean, out=gains)
         scatter = _white(rng) if self.doppler is None else clarke(rng, self.doppler, CHUNK)
         for w in scatter:
             power = (w.real + math.sqrt(self.k_factor)) ** 2 + w.imag**2

@@ -11,7 +11,7 @@ from netsim.errors import InputError
 from netsim.model import Array, from_db
 from netsim.scenario.schema import Link, Scenario
 
-LOWEST_SNR_DB, HIGHEST_SNR_DB = -100, 150  # the range in which the theory is tested
+LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
 
 
 class Links(NamedTuple):

@@ -65,7 +65,7 @@ def _frame(ax: Axes) -> None:
 
 
 def _sum_rates(table: pd.DataFrame, base: Scenario) -> Figure:
-    figure = Figure(figsize=(7, 5), layout="constrained")
+    figure = Figure(figsize=(7.2, 5.6), layout="constrained")
     ax = figure.subplots()
     entries = {}
     for power, colour in (15, COLOURS[1]), (10, COLOURS[0]), (5, COLOURS[2]):
@@ -82,9 +82,8 @@ def _sum_rates(table: pd.DataFrame, base: Scenario) -> Figure:
         label = f"{title}{' (unbuffered)' * bool(form)}, $P_r$ = 10 dB"
         entries[label] = _curve(ax, _rows(table, name, form), colour, line, marker, 3.8)
     title = "Lines: theory. Markers: simulation."
-    ax.add_artist(ax.legend(
-        entries.values(), entries, loc="upper left", fontsize=8.5, title=title, title_fontsize=8.5
-    ))  # fmt: skip
+    place: dict[str, Any] = {"loc": "outside lower center", "ncols": 3, "frameon": False}
+    figure.legend(entries.values(), entries, fontsize=8.5, title=title, title_fontsize=8.5, **place)
     regions = {
         rf"$\mathcal{{R}}_{name[1]}$": Line2D(
             [], [], ls="", marker=shape, color=_GREY, mfc="white" if name == "R0" else _GREY
@@ -94,7 +93,7 @@ def _sum_rates(table: pd.DataFrame, base: Scenario) -> Figure:
     if table["region"].notna().any():
         title = "SNR region of the optimal policy"
         ax.legend(
-            regions.values(), regions, loc="lower right", ncols=3, fontsize=9, title=title,
+            regions.values(), regions, loc="upper left", ncols=3, fontsize=9, title=title,
             title_fontsize=8.5,
         )  # fmt: skip
     _frame(ax)

@@ -1,0 +1,107 @@
+"""Speed as ratios to yardsticks. Each pair is timed in turns, and the medians are compared."""
+
+import math
+import statistics
+import time
+
+import numpy as np
+import simpy
+
+import netsim
+from netsim import Decision, State
+
+BLOCK = 16_000
+
+
+def draw(rng, count):
+    gain1, gain2 = rng.standard_exponential(count), rng.standard_exponential(count)
+    snrs = 10 * gain1, 10 * gain2, 10 * (gain1 + gain2), 10 * gain1, 10 * gain2
+    return rng.random(count), *(np.log2(1 + snr) for snr in snrs)
+
+
+def numpy_floor(slots):
+    """Only two gains, a coin and five capacities, in blocks that fit the cache."""
+    rng = np.random.default_rng(1)
+    for _ in range(slots // BLOCK):
+        draw(rng, BLOCK)
+
+
+def researchers_script(slots, mu=0.398183):
+    """Vectorised decisions, then a Python loop over the queues. It measures no delays."""
+    _, c1r, c2r, cr, cr1, cr2 = draw(np.random.default_rng(1), slots)
+    c12r, c21r = (c1r + cr - c2r) / 2, (c2r + cr - c1r) / 2
+    uplink = (1 - mu) * cr >= mu * (cr1 + cr2)
+    q1 = q2 = delivered = 0.0
+    for i in range(slots):
+        if uplink[i]:
+            q1 += c12r[i]
+            q2 += c21r[i]
+        else:
+            out1, out2 = min(q1, cr2[i]), min(q2, cr1[i])
+            q1, q2, delivered = q1 - out1, q2 - out2, delivered + out1 + out2
+    return delivered / slots
+
+
+def bare_simpy(slots):
+    def wait(env):
+        while True:
+            yield env.timeout(1)
+
+    env = simpy.Environment()
+    for _ in range(4):
+        env.process(wait(env))
+    env.run(slots)
+
+
+def threshold(state: State, mu: float) -> Decision:
+    """The optimal policy of the default scenario, as a user would write it."""
+    return Decision(3 if (1 - mu) * state.cr >= mu * (state.cr1 + state.cr2) else 6)
+
+
+def simulation(engine, trace=False, **keys):
+    return lambda slots: netsim.simulate(netsim.Scenario(slots=slots, **keys), engine, trace=trace)
+
+
+def sweeping(jobs):
+    vary = {"link1.mean_gain_db": "-10:10:1"}
+    return lambda runs: netsim.sweep(
+        netsim.Scenario(slots=10_000_000), vary, replications=math.ceil(runs / 21), jobs=jobs
+    )
+
+
+def solving(count):
+    for gain in np.random.default_rng().uniform(-10, 10, count):  # new ones, so none is cached
+        netsim.solve(netsim.Scenario(link1={"mean_gain_db": gain}))
+
+
+def compare(title, goal, first, second, rounds=7):
+    """Each side is a function and the amount of work to give it."""
+    seconds = [], []
+    for _ in range(rounds):
+        for (function, amount), times in zip((first, second), seconds, strict=True):
+            start = time.perf_counter()
+            function(amount)
+            times.append((time.perf_counter() - start) / amount)
+    a, b = map(statistics.median, seconds)
+    print(f"{title:<44}{a / b:6.2f}  {goal:<14}{readable(a)} against {readable(b)}", flush=True)
+
+
+def readable(seconds):
+    unit, name = next(u for u in ((1e-6, "ns"), (1e-3, "µs"), (math.inf, "ms")) if seconds < u[0])
+    return f"{seconds * (1e3 if unit == math.inf else 1e3 / unit):.3g} {name}"
+
+
+if __name__ == "__main__":
+    own_policy = {"name": threshold, "params": {"mu": netsim.solve().mu1}}
+    compiled, own = (simulation("compiled"), 10**7), (simulation("compiled", policy=own_policy), 10**7)
+    for function, _ in compiled, own:
+        function(1000)  # compile before timing
+    print(f"{'ratio of times':<44}{'':8}{'goal':<14}per slot, solve or run")
+    compare("compiled engine / NumPy floor", "at most 2.5", compiled, (numpy_floor, 10**7))
+    compare("researcher's script / compiled engine", "at least 7", (researchers_script, 10**6), compiled)
+    compare("user's policy / built-in policy", "at most 1.3", own, compiled)
+    traced = simulation("simpy", trace=True), 100_000
+    compare("SimPy engine with trace / bare SimPy", "at most 4", traced, (bare_simpy, 100_000))
+    five_million = lambda count: compiled[0](5_000_000 * count), 1  # noqa: E731
+    compare("solve / 5 million compiled slots", "at most 1", (solving, 5), five_million)
+    compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 126), (sweeping(2), 126), 1)
