@@ -15,14 +15,10 @@ def select(
     p_broadcast: float, other_uplink: int, other_downlink: int,
 ) -> Decision:  # fmt: skip
     """Theorem 2's rule. The parameters are the fields of `theorem2.Selection`."""
-    coin = state.coin
-    if p_uplink < 0:
-        lambdas = metrics(state, mu1, mu2, t)
-        up = lambdas[2] >= lambdas[5]
-    else:
-        # Given which side of p_uplink it fell on, the rescaled coin is uniform again.
-        up = coin < p_uplink
-        coin = coin / p_uplink if up else (coin - p_uplink) / (1 - p_uplink)
+    coin, lambdas = state.coin, metrics(state, mu1, mu2, t)
+    up = (lambdas[2] >= lambdas[5]) if p_uplink < 0 else (coin < p_uplink)
+    if p_uplink >= 0:  # the coin is still uniform on whichever side of p_uplink it fell
+        p_mac, p_broadcast = p_mac * p_uplink, p_uplink + p_broadcast * (1 - p_uplink)
     uplink_mode = 3 if coin <= p_mac else other_uplink
     downlink_mode = 6 if coin <= p_broadcast else other_downlink
     return Decision(uplink_mode if up else downlink_mode, t)
