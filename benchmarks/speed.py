@@ -93,12 +93,17 @@ def readable(seconds):
 
 if __name__ == "__main__":
     own_policy = {"name": threshold, "params": {"mu": netsim.solve().mu1}}
-    compiled, own = (simulation("compiled"), 10**7), (simulation("compiled", policy=own_policy), 10**7)
+    compiled, own = (
+        (simulation("compiled"), 10**7),
+        (simulation("compiled", policy=own_policy), 10**7),
+    )
     for function, _ in compiled, own:
         function(1000)  # compile before timing
     print(f"{'ratio of times':<44}{'':8}{'goal':<14}per slot, solve or run")
     compare("compiled engine / NumPy floor", "at most 2.5", compiled, (numpy_floor, 10**7))
-    compare("researcher's script / compiled engine", "at least 7", (researchers_script, 10**6), compiled)
+    compare(
+        "researcher's script / compiled engine", "at least 7", (researchers_script, 10**6), compiled
+    )
     compare("user's policy / built-in policy", "at most 1.3", own, compiled)
     traced = simulation("simpy", trace=True), 100_000
     compare("SimPy engine with trace / bare SimPy", "at most 4", traced, (bare_simpy, 100_000))

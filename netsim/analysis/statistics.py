@@ -118,7 +118,9 @@ class Statistics:
 
     def _waited_and_bits(self, kind: str) -> tuple[Array, Array]:
         metered = [j for j in DIRECTIONS if (kind, j) in self._meters]
-        waited, bits = (np.sum([self._tallies[f"{c}{j}"].sums for j in metered], 0) for c in (kind, "out"))
+        waited, bits = (
+            np.sum([self._tallies[f"{c}{j}"].sums for j in metered], 0) for c in (kind, "out")
+        )
         return waited, bits
 
     def _per_slot(self, column: str) -> float:

@@ -107,7 +107,7 @@ class _Tuner:
         x, step = start, -math.copysign(0.6, excess(start))
         while excess(x) * step < 0 and start - 25 < x < start + reach:
             if excess(x + step) * step > 0:
-                brentq(excess, x, x + step, xtol=0.002, maxiter=12, disp=False)
+                brentq(excess, x, x + step, xtol=0.005, maxiter=6, disp=False)
                 break
             x, step = x + step, 2 * step
         return list(trials.values())
@@ -121,8 +121,8 @@ class _Tuner:
         self._tick()
         summary = statistics.summary()
         delay = summary["delay_mean"] or 1.0
-        # Another run of this length differs by up to about 1.5 half-widths; 2 leaves a reserve.
-        noise = 2 * (statistics.delay_half_width("delay") or 0.0)
+        # Another run of this length differs by up to about 1.5 half-widths; 3 leaves a reserve.
+        noise = 3 * (statistics.delay_half_width("delay") or 0.0)
         allowed = max(min(self._aim, MARGIN * self._aim - noise), self._aim / 2)
-        floor = 1 + (MARGIN - 1) / 4  # no policy reaches a delay of exactly 1
+        floor = 1 + (MARGIN - 1) * 3 / 4  # no policy reaches a delay of exactly 1
         return _Trial(policy, summary["sum_rate"], math.log(delay / max(allowed, floor)))

@@ -24,6 +24,7 @@ class ValueTable(NamedTuple):
     values: Array  # of ending a slot with the queues at each grid point, in bits/symbol
     peak1: Array  # for each grid point of Q2, the Q1 beyond which more bits lower the value
     peak2: Array
+    summit2: float  # Q2 where the value is highest of all
     extent1: float  # the longest queue that the policy allows
     extent2: float
 
@@ -68,15 +69,15 @@ def best_move(
     table: ValueTable, c: tuple[float, float, float, float, float], q1: float, q2: float
 ) -> tuple[float, float]:
     """The best change of the queues: positive for an uplink slot, negative for a downlink slot."""
-    values, peak1, peak2, extent1, extent2 = table
+    values, peak1, peak2, summit2, extent1, extent2 = table
     c1r, c2r, cr, cr1, cr2 = c
     move1, move2 = -min(q1, cr2), -min(q2, cr1)
     best = _value(values, _locate(q1 + move1, extent1), _locate(q2 + move2, extent2))
     best -= move1 + move2
-    start1 = _locate(q1, extent1)
     for t in (0.0, 0.5, 1.0):
         # User 2 takes what it wants of its share, and then each user what the other leaves.
-        in2 = _worthwhile(peak2, start1, q2, (1 - t) * c2r + t * (cr - c1r))
+        # The search starts from the summit, since two queues can be worth filling when one is not.
+        in2 = max(0.0, min(summit2 - q2, (1 - t) * c2r + t * (cr - c1r)))
         in1 = _worthwhile(peak1, _locate(q2 + in2, extent2), q1, min(c1r, cr - in2))
         at1 = _locate(q1 + in1, extent1)
         in2 = _worthwhile(peak2, at1, q2, min(c2r, cr - in1))
@@ -108,6 +109,16 @@ def _chain(table: ValueTable, cells: Array, cost: float) -> tuple[Array, Array]:
     return transitions, rewards
 
 
+def _peaks(grid: Array, rows: Array) -> Array:
+    """Where each row is highest. Its slope is interpolated, so that peaks move smoothly with cost."""
+    slopes, middles = np.diff(rows) / np.diff(grid), (grid[1:] + grid[:-1]) / 2
+    peaks: Array = grid[rows.argmax(axis=1)]
+    for n, i in enumerate(rows.argmax(axis=1)):
+        if 0 < i < POINTS - 1:
+            peaks[n] = np.interp(0, -slopes[n, i - 1 : i + 1], middles[i - 1 : i + 1])
+    return peaks
+
+
 def solve(
     cells: Array, cost: float, extents: tuple[float, float], guess: ValueTable | None = None
 ) -> ValueTable:
@@ -115,14 +126,15 @@ def solve(
     grid1, grid2 = (extent * np.linspace(0, 1, POINTS) ** 2 for extent in extents)
 
     def table_of(values: Array) -> ValueTable:
-        return ValueTable(values, grid1[values.argmax(0)], grid2[values.argmax(1)], *extents)
+        peaks = _peaks(grid1, values.T), _peaks(grid2, values)
+        return ValueTable(values, *peaks, float(grid2[values.argmax() % POINTS]), *extents)
 
     if guess is None:
         hill1, hill2 = (0.6 * grid * (1 - grid / grid[-1] / 2) for grid in (grid1, grid2))
         table = table_of(hill1[:, None] + hill2)
     else:
         table = table_of(guess.values * (sum(extents) / (guess.extent1 + guess.extent2)))
-    gain = math.inf
+    best, best_gain = table, -math.inf
     for _ in range(SWEEPS):
         system, rewards = _chain(table, cells, cost)
         # (I - P) h + g = r with h = 0 at empty queues, whose unknown carries the gain g instead.
@@ -132,8 +144,12 @@ def solve(
         system[:, 0] = 1
         with threadpool_limits(1):  # the last bits must not depend on the number of cores
             solution = np.linalg.solve(system, rewards)
-        previous, gain, solution[0] = gain, solution[0], 0.0
-        table = table_of(solution.reshape(POINTS, POINTS).astype(float))
-        if abs(gain - previous) <= 2e-5 * abs(gain):
+        # The greedy step is not exact, so near the end the gain may fall back a little.
+        gain, solution[0] = solution[0], 0.0
+        progress = gain - best_gain
+        if progress > 0:
+            best, best_gain = table, gain
+        if abs(progress) <= 3e-5 * abs(gain):
             break
-    return table
+        table = table_of(solution.reshape(POINTS, POINTS).astype(float))
+    return best

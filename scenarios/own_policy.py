@@ -1,0 +1,21 @@
+"""A policy as one function: the paper's rule, with thresholds that rise with the queues."""
+
+import sys
+
+import netsim
+from netsim import Decision, State
+
+
+def queue_aware(state: State, mu: float = 0.3, slope: float = 0.01) -> Decision:
+    mu1 = min(1.0, mu + slope * state.q1)  # a long queue makes leaving it worth more
+    mu2 = min(1.0, mu + slope * state.q2)
+    t = 0.5 if mu1 == mu2 else float(mu1 < mu2)  # favour the user with the shorter queue
+    lambdas = netsim.metrics(state, mu1, mu2, t)
+    return Decision(3 if lambdas[2] >= lambdas[5] else 6, t)
+
+
+if __name__ == "__main__":
+    slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    scenario = netsim.Scenario(slots=slots, policy=queue_aware)
+    table = netsim.sweep(scenario, {"policy.params.slope": [0.003, 0.01, 0.03]})
+    print(table[["policy.params.slope", "engine", "sum_rate", "delay_mean", "steady"]])

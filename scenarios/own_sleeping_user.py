@@ -1,0 +1,34 @@
+"""A user that sleeps and wakes on a clock of its own. Asleep, it neither sends nor listens."""
+
+import sys
+
+import netsim
+
+
+class SleepyUser(netsim.User):
+    columns = ("awake",)
+
+    def __init__(self, mean_awake: float = 30.0, mean_asleep: float = 10.0):
+        self.means = {True: mean_awake, False: mean_asleep}  # in slots
+        self.awake = True
+
+    def start(self) -> None:
+        self.env.process(self.doze())
+
+    def doze(self):
+        while True:
+            yield self.env.timeout(self.rng.exponential(self.means[self.awake]))
+            self.awake = not self.awake
+
+    def send(self, bits: float) -> float:
+        return bits if self.awake else 0.0
+
+    def listens(self) -> bool:
+        return self.awake
+
+
+if __name__ == "__main__":
+    slots = int(sys.argv[1]) if sys.argv[1:] else 100_000
+    summary = netsim.simulate(netsim.Scenario(slots=slots, user1=SleepyUser, policy="tdbc")).summary
+    for key in "user1_awake_mean", "rate_12", "rate_21", "outages_21":
+        print(f"{key}: {summary[key]:.6g}")
