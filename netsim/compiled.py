@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -52,6 +53,12 @@ def _decision(mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.
         return _Decision(float(mode), float(t), float(rate1), float(rate2))
 
     return construct
+
+
+@overload(float)
+def _float_of_bool(x: Any) -> Any:
+    """Numba lacks float(a < b), which policies readily write."""
+    return (lambda x: 1.0 if x else 0.0) if isinstance(x, numba.types.Boolean) else None
 
 
 def _loop(
@@ -130,9 +137,11 @@ def _typed(value: Any) -> Any:
 
 
 def _first_reason(error: Exception) -> str:
-    lines = (line.strip() for line in str(error).splitlines())
+    text = re.sub(r"\x1b\[\d+m", "", str(error))
+    text = re.sub(r"No implementation of .* found for signature:\s*>>>", "it has no", text)
+    lines = (line.strip() for line in text.splitlines())
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
-    return reason.replace("\x1b[1m", "").replace("\x1b[0m", "")[:200].rstrip(".:")
+    return reason[:200].rstrip(".:")
 
 
 class CompiledEngine:

@@ -16,6 +16,7 @@ from netsim.text import decode
 NUMBER = r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SPACES = " "  # as a separator, any run of spaces and tabs
 _QUOTED = re.compile(r'"[^"]*"')
+_LEADING_DIGIT = re.compile(r'\s*"?[-+]?\.?[0-9]')
 _TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
 
 
@@ -45,7 +46,8 @@ def read_text(
         raise InputError(f"{path}, line {rows[-1] + 1}: found no row of numbers up to here.")
     names = table.names(lines[: rows[start]], column)
     title = lines[rows[start - 1]] if start else ""
-    if not isinstance(column, str) and table.resembles_data(title):
+    named = isinstance(column, str) and matches(table.split(title), column)
+    if not named and table.resembles_data(title):
         notices.append(f"{path}, line {rows[start - 1] + 1}: {title[:40]!r} is taken as a title.")
     rows = rows[start:]
     if len(rows) == 1 and table.width > 1 and not any(names):
@@ -173,21 +175,28 @@ class _Layout:
             return isinstance(column, str) and bool(matches(cells, column))
 
         start = 0  # of the rows that could be data, with no title or header among them
+        headed = False
         for position, n in enumerate(rows):
             cells = self.split(lines[n])
             values = [cells[k] for k in self._numeric if k < len(cells)]
             clean = self._fits(cells) and all(_is_number(v) or self._is_gap(v) for v in values)
+            # A broken row must stay among the data, where it is reported, and not pass as a title.
+            broken = _LEADING_DIGIT.match(lines[n]) and (
+                headed
+                or all(_is_number(cell) or self._is_gap(cell) for cell in cells)
+                or (self._fits(cells) and _is_number(cells[0]))
+            )
             if is_header(cells) and not (clean and position):
-                start = position + 1
+                start, headed = position + 1, True
             elif clean and any(map(_is_number, values)):
                 return start
-            elif not clean and not (cells and _is_number(cells[0]) and self._fits(cells)):
-                start = position + 1
+            elif not (clean or broken):
+                start, headed = position + 1, self._fits(cells) and all(cells[1 : self.width])
         return len(rows)
 
     def resembles_data(self, line: str) -> bool:
         cells = self.split(line)
-        return bool(re.match(r"\s*[-+]?\.?[0-9]", line)) or (
+        return bool(_LEADING_DIGIT.match(line)) or (
             self._fits(cells) and any(_is_number(cells[k]) for k in self._numeric)
         )
 

@@ -1,0 +1,33 @@
+import os
+
+import pytest
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Tuned policies must come from this code, not from an earlier run of the tests."""
+    os.environ["NETSIM_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(here, monkeypatch, capsys):
+    """Run `netsim` in this process. Gives the exit status, the output and the errors."""
+    import warnings
+
+    from netsim.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["netsim", *map(str, arguments)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

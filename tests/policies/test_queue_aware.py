@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from helpers import network, reference, summary
+from pytest import approx
+
+import netsim
+from netsim.policies import delay_target
+
+DELAY = reference("delay")
+PROMISED = {(0, 2): 0.90, (0, 3): 0.96, (0, 5): 0.987, (0, 10): 0.995}
+
+
+def target(delay, **keys):
+    return network(policy={"name": "delay-target", "mean_delay": delay}, **keys)
+
+
+@pytest.mark.parametrize("row", DELAY, ids=lambda r: f"{r['omega1_db']},{r['mean_delay']}")
+def test_delay_target_keeps_its_promise(row):
+    omega1, delay = row["omega1_db"], row["mean_delay"]
+    result = summary(target(delay, omega1=omega1, slots=2_000_000))
+    share = result["sum_rate"] / netsim.solve(network(omega1=omega1)).sum_rate
+    assert result["delay_mean"] <= 1.02 * delay
+    assert share >= PROMISED.get((omega1, delay), row["value_iteration"] - 0.005)
+    assert share > row["back_pressure"]
+    assert result["steady"]
+
+
+def test_delay_target_with_slow_fading_is_tuned_once_and_equal_on_both_engines(monkeypatch):
+    scenario = target(4, link1={"doppler": 0.02}, link2={"doppler": 0.02})
+    assert summary(scenario)["delay_mean"] <= 1.02 * 4
+    monkeypatch.setattr("netsim.runs.setup._recent", {})  # as in a new process
+    monkeypatch.setattr(delay_target, "_Tuner", None)
+    short = scenario.updated({"slots": 3000, "seed": 5})
+    assert netsim.simulate(short, "simpy").trace.equals(netsim.simulate(short, "compiled").trace)
+
+
+def test_delay_target_with_a_weak_relay_beats_back_pressure():
+    """Here one queue alone is not worth filling, which can trap the search at a rate of 0."""
+    tuned = summary(target(2, p1=20, p2=20, pr=5))
+    simple = summary(network(20, 20, 5, policy={"name": "back-pressure", "size": 2.9}))
+    assert tuned["delay_mean"] < simple["delay_mean"]
+    assert tuned["sum_rate"] > 1.1 * simple["sum_rate"]
+
+
+def pressure_shares(omega1, delays):
+    policies = [{"name": "back-pressure", "size": size} for size in np.geomspace(2.5, 40, 25)]
+    runs = [summary(network(omega1=omega1, policy=policy, slots=500_000)) for policy in policies]
+    curve = ([run[key] for run in runs] for key in ("delay_mean", "sum_rate"))
+    return np.interp(delays, *curve) / netsim.solve(network(omega1=omega1)).sum_rate
+
+
+def test_back_pressure_reproduces_the_reference():
+    *equal, unequal = DELAY
+    shares = pressure_shares(0, [row["mean_delay"] for row in equal])
+    assert shares == approx([row["back_pressure"] for row in equal], abs=0.005)
+    # The table is interpolated on a curve that bends sharply here, so it is a lower bound.
+    share = pressure_shares(unequal["omega1_db"], unequal["mean_delay"])
+    assert unequal["back_pressure"] <= share < unequal["value_iteration"]
+
+
+def test_back_pressure_takes_the_mode_that_its_definition_asks_for():
+    size = 3.0
+    trace = netsim.simulate(
+        network(omega1=-6, slots=5000, policy={"name": "back-pressure", "size": size})
+    ).trace
+    q = trace[["q1", "q2"]].shift(fill_value=0).to_numpy().T
+    snr = 10 * trace[["gain1", "gain2"]].to_numpy().T
+    alone, weight = np.minimum(np.log2(1 + snr), size - q), size - q
+    rest = np.minimum(alone, np.log2(1 + snr.sum(axis=0)) - alone[::-1])
+    uplink = (weight * alone + (weight * rest)[::-1]).max(axis=0)
+    downlink = (q * np.minimum(q, np.log2(1 + snr[::-1]))).sum(axis=0)
+    moved = weight * trace[["in1", "in2"]].to_numpy().T + q * trace[["out1", "out2"]].to_numpy().T
+    assert moved.sum(axis=0) == approx(np.maximum(uplink, downlink))
+
+
+@pytest.mark.parametrize("weights", [(1, 0.01), (1.6, 0.4), (1.2, 0.8), (1, 1), (0.3, 1)])
+def test_back_pressure_is_stable_near_the_edge_of_the_rate_region(weights):
+    edge = netsim.solve(network(omega1=2, policy={"weights": weights}))
+    rates = 0.95 * edge.rate_12, 0.95 * edge.rate_21
+    users = {f"user{j}": {"traffic": {"rate": rate}} for j, rate in enumerate(rates, 1)}
+    result = summary(network(omega1=2, policy="back-pressure", **users))
+    assert result["steady"]
+    assert (result["rate_12"], result["rate_21"]) == approx(rates, abs=0.006)
