@@ -58,7 +58,11 @@ def _decision(mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.
 @overload(float)
 def _float_of_bool(x: Any) -> Any:
     """Numba lacks float(a < b), which policies readily write."""
-    return (lambda x: 1.0 if x else 0.0) if isinstance(x, numba.types.Boolean) else None
+
+    def convert(x: Any) -> Any:
+        return 1.0 if x else 0.0
+
+    return convert if isinstance(x, numba.types.Boolean) else None
 
 
 def _loop(

@@ -29,7 +29,7 @@ for name, colour in ("mabc", "C0"), ("tdbc", "C1"), ("two-way", "C2"):
         ax.plot(*point, marker, color=colour, ms=size, mfc="none", label=f"{name}, {form}")
 ax.set(xlabel="Rate from user 1 to 2 (bits/symbol)", ylabel="Rate from user 2 to 1 (bits/symbol)")
 ax.set(xlim=(0, None), ylim=(0, None), title=r"All powers 10 dB, $\Omega_1$ = 3 dB")
-ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(0, -0.11), ncols=4, frameon=False)
+ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(0, -0.11), ncols=3, frameon=False)
 Path("results").mkdir(exist_ok=True)
 plt.savefig("results/rate_region.png", dpi=150)
 print("Wrote results/rate_region.png")

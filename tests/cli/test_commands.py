@@ -40,7 +40,7 @@ def test_run_and_show(command, here):
     out = command("show", "[red]a", "--slots", "5:8", "--csv", "w.csv", "--plot", "w.png")[1]
     assert [line.split()[0] for line in out.strip().splitlines()[2:]] == ["5", "6", "7"]
     assert "multiple access" in out or "broadcast" in out
-    exported = pd.read_csv("w.csv", float_precision="round_trip")
+    exported = pd.read_csv("w.csv", dtype=str).map(float)
     assert (exported.fillna(-1).to_numpy() == run.trace[5:8].fillna(-1).to_numpy()).all()
     assert (here / "w.png").read_bytes().startswith(b"\x89PNG")
     assert len(strict(command("show", "[red]a", "--slots", "990:", "--json")[1])["trace"]) == 10

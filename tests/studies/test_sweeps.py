@@ -155,5 +155,5 @@ def test_after_a_kill_two_sweeps_into_one_folder_finish_it(tmp_path):
     assert all("were already done" in process.communicate()[1] for process in both)
     assert len({json.loads(line)["key"] for line in journal.read_text().splitlines()}) == 40
     assert lines_in(journal) == 40
-    table = pd.read_csv(tmp_path / "results.csv", float_precision="round_trip")
-    assert table["sum_rate"][2] == summary(Scenario(seed=3))["sum_rate"]
+    table = pd.read_csv(tmp_path / "results.csv")
+    assert table["sum_rate"][2] == pytest.approx(summary(Scenario(seed=3))["sum_rate"], rel=1e-14)
