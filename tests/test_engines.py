@@ -12,9 +12,10 @@ import netsim
 from netsim import Decision, Scenario
 
 ENGINES = ["simpy", "compiled"]
+FORMS = "unbuffered", "buffered", "tuned"
 POLICIES = [
     "optimal", "three-mode", {"weights": [1, 2]}, {"name": "back-pressure", "size": 7},
-    *({"name": n, "form": f} for n in ("two-way", "tdbc", "mabc") for f in ("unbuffered", "buffered", "tuned")),
+    *({"name": n, "form": f} for n in ("two-way", "tdbc", "mabc") for f in FORMS),
 ]  # fmt: skip
 
 
@@ -161,7 +162,7 @@ def not_a_number(state):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_rate_of_nan_is_impossible(engine):
-    with pytest.raises(netsim.SimulationError, match="slot 3: .*nan"):
+    with pytest.raises(netsim.SimulationError, match=r"slot 3: .*nan"):
         netsim.simulate(Scenario(slots=9, policy=not_a_number), engine)
 
 

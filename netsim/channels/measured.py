@@ -9,7 +9,8 @@ import numpy as np
 
 from netsim.channels.binary_files import read_binary
 from netsim.channels.columns import Column
-from netsim.channels.text_files import NUMBER, plain, read_text
+from netsim.channels.text_files import plain, read_text
+from netsim.channels.text_layout import NUMBER
 from netsim.errors import InputError
 from netsim.model import Array
 from netsim.text import read_bytes

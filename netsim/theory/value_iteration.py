@@ -110,7 +110,7 @@ def _chain(table: ValueTable, cells: Array, cost: float) -> tuple[Array, Array]:
 
 
 def _peaks(grid: Array, rows: Array) -> Array:
-    """Where each row is highest. Its slope is interpolated, so that peaks move smoothly with cost."""
+    """Where each row is highest. Its slope is interpolated, so that peaks move smoothly."""
     slopes, middles = np.diff(rows) / np.diff(grid), (grid[1:] + grid[:-1]) / 2
     peaks: Array = grid[rows.argmax(axis=1)]
     for n, i in enumerate(rows.argmax(axis=1)):

@@ -12,6 +12,7 @@ LEVELS = [-3.5, 2.25, -7.0, 4.0]
 CLEAN = "time,gain,other\n0,-3.5,9\n1,2.25,8\n2,-7,7\n3,4,6\n"
 SEMI = CLEAN.replace(",", ";")
 BODY = CLEAN.partition("\n")[2]
+TIMED = "".join(f"2024-01-01 12:00:0{n},{level}\n" for n, level in enumerate(LEVELS))
 
 
 def replay(path, slots=4, link2=None, **keys):
@@ -38,13 +39,16 @@ def file(tmp_path):
     ("content", "column"),
     [
         (CLEAN, "gain"), (CLEAN, 2), (BODY, 2), (CLEAN.strip(), " GAIN "),
-        (SEMI, "gain"), (SEMI.replace(".", ","), "gain"), (BODY.replace(",", ";").replace(".", ","), 2),
+        (SEMI, "gain"), (SEMI.replace(".", ","), "gain"),
+        (BODY.replace(",", ";").replace(".", ","), 2),
         (CLEAN.replace(",", "\t"), "gain"), (CLEAN.replace(",", "\t").replace(".", ","), 2),
         (CLEAN.replace(",", "   "), "gain"), (BODY.replace(",", " ").replace(".", ","), 2),
         (CLEAN.replace(",", " , "), "gain"), (CLEAN.replace(",", ",\t"), "gain"),
-        (CLEAN.replace("\n", ",\n"), "gain"), ("t\tgain\tx\n" + BODY.replace(",", "\t").replace("\n", "\t\n"), "gain"),
+        (CLEAN.replace("\n", ",\n"), "gain"),
+        ("t\tgain\tx\n" + BODY.replace(",", "\t").replace("\n", "\t\n"), "gain"),
         ('"t","gain, dB"\n"0","-3,5"\n"1","2,25"\n"2","-7"\n"3","4"\n', "gain, dB"),
-        ("Walk 3, Monday\n\n# receiver 2\n" + CLEAN, "gain"), ("My walk;;\n;;\n" + SEMI + ";;\n", 2),
+        ("Walk 3, Monday\n\n# receiver 2\n" + CLEAN, "gain"),
+        ("My walk;;\n;;\n" + SEMI + ";;\n", 2),
         ("sample rate,100\n" + CLEAN, "gain"), ("time,gain,other\ns,dB,\n" + BODY, "gain"),
         ("# a title\n# " + CLEAN, "gain"), ("#" + CLEAN.replace(",", " "), "gain"),
         ("Time (s)  Gain (dB)  x\n" + BODY.replace(",", "  "), "gain (db)"),
@@ -53,10 +57,14 @@ def file(tmp_path):
         (CLEAN.replace("-", "\u2212"), "gain"), (CLEAN.encode("utf-8-sig"), "gain"),
         (CLEAN.encode("utf-16"), "gain"), (CLEAN.encode("utf-16-be"), "gain"),
         (CLEAN.replace("gain", "Stärke").encode("cp1252"), "stärke"),
-        ("at,gain\n" + "".join(f"2024-01-01 12:00:0{n},{x}\n" for n, x in enumerate(LEVELS)), "gain"),
+        ("at,gain\n" + TIMED, "gain"), ("at,gain\nhh:mm,-\n" + TIMED, "gain"),
+        ("Walk 3,\n" + TIMED, 2), ("A walk,,,\n-3.5,2.25,-7,4", None),
+        ('t,note,"gain\n(dB)"\n0,"a\nb",-3.5\n1,,2.25\n2,"c\n\n""d""",-7\n3,,4', "gain (dB)"),
         ("-3.5\n2.25\n\n-7\n4\n", None), ("Gain in dB\n-3,5\n2,25\n-7\n4\n", None),
-        ("-3,5\n2,25\n-7\n4\n", 1), ("gain\n-3,5\n2,25\n-7,0\n4,0\n", "gain"), ("-3.5,\n2.25,\n-7,\n4,\n", None),
-        ("-3.5,2.25,-7,4", None), ("# one row\n-3,5;2,25;-7;4;\n", None), ("-35e-1 +2.25 -7. 4", None),
+        ("-3,5\n2,25\n-7\n4\n", 1), ("gain\n-3,5\n2,25\n-7,0\n4,0\n", "gain"),
+        ("-3.5,\n2.25,\n-7,\n4,\n", None),
+        ("-3.5,2.25,-7,4", None), ("# one row\n-3,5;2,25;-7;4;\n", None),
+        ("-35e-1 +2.25 -7. 4", None),
     ],
 )  # fmt: skip
 def test_files_as_people_save_them(file, content, column):
@@ -96,6 +104,11 @@ def test_series_are_cut_then_scaled_and_wrap(file):
         (CLEAN, {"column": 2, "unit": "linear"}, "line 2: -3.5 is negative"),
         (CLEAN.replace("2.25", "9999"), {"column": 2}, "line 3: 9999 is too large"),
         ("at,gain\n12:00,oops\n12:01,3\n12:02,4\n", {"column": "gain"}, "line 2: 'oops'"),
+        ("gain\ninf\n3\n4\n", {}, "line 2: 'inf'"),
+        ("gain\n#DIV/0!\n3\n4\n", {}, "line 2: '#DIV/0!'"),
+        ("1\n2\n#VALUE!\n4\n5\n", {}, "line 3: '#VALUE!'"),
+        (CLEAN + "Total,-4.25,30\n", {"column": 2}, "line 6: .* looks like a total"),
+        (TIMED + "Mittel,-1\n", {"column": 2}, "line 5: .* looks like a total"),
         ("1,5\n2,7\n", {"column": 1}, "line 1: .*one number or two columns"),
         ("1,2,x,4,5", {}, "line 1, value 3: 'x'"),
         ("", {}, "holds no values"), ("gain\n", {}, "no row of numbers"),
@@ -116,6 +129,7 @@ def test_wrong_files_are_refused(file, content, keys, message):
         ("-7\n-200\n-5\n3\n", "missing = [-200]"),
         ("0.2\n1.7\n0.04\n0.9\n", 'unit = "linear"'),
         ("1,5\n2,7\n3,5\n4,5\n", "read as one number"),
+        ("gain\nabout -3.5\n-2\n7\n3\n", "line 2: 'about -3.5' is taken as a title"),
         ("1O\n-2\n7\n3\n4\n", "line 1: '1O' is taken as a title"),
     ],
 )
@@ -150,7 +164,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
             return (tmp_path / "sprung").mkdir, ()
 
     np.save(tmp_path / "trap.npy", np.array([Trap()]), allow_pickle=True)
-    with pytest.raises(netsim.InputError, match="trap.npy"):
+    with pytest.raises(netsim.InputError, match=r"trap\.npy"):
         replay(tmp_path / "trap.npy")
     assert not (tmp_path / "sprung").exists()
 

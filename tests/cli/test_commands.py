@@ -34,7 +34,7 @@ def test_run_and_show(command, here):
     run = netsim.load_run("[red]a")
     assert strict(out) == run.summary == strict(command("show", "[red]a", "--json")[1])
     assert strict(command("run", "[red]a", "--json")[1]) == run.summary
-    assert list(run.trace) == "slot gain1 gain2 mode t in1 in2 out1 out2 q1 q2".split()
+    assert " ".join(run.trace) == "slot gain1 gain2 mode t in1 in2 out1 out2 q1 q2"
     assert "Not steady" in command("show", "[red]a")[1]
 
     out = command("show", "[red]a", "--slots", "5:8", "--csv", "w.csv", "--plot", "w.png")[1]

@@ -105,7 +105,7 @@ def test_columns_figures_streams_and_fresh_state():
 
 
 def test_the_compiled_engine_refuses_a_node():
-    with pytest.raises(netsim.InputError, match="user1.node runs only on SimPy"):
+    with pytest.raises(netsim.InputError, match=r"user1\.node runs only on SimPy"):
         netsim.simulate(Scenario(user1=Gatekeeper), "compiled")
 
 

@@ -128,6 +128,6 @@ def test_a_saved_run_describes_objects_and_keeps_infinite_parameters(tmp_path):
     scenario = Scenario(slots=9, policy={"name": capped, "params": {"most": math.inf}})
     first = netsim.simulate(scenario, "simpy", out=tmp_path)
     saved = netsim.load_run(tmp_path).scenario
-    with pytest.raises(InputError, match="policy.name was a Python object"):
+    with pytest.raises(InputError, match=r"policy\.name was a Python object"):
         netsim.simulate(saved)
     assert summary(saved.updated({"policy.name": capped}), "simpy") == first.summary

@@ -134,7 +134,7 @@ def test_users_text_stays_text_in_the_csv(tmp_path):
 
 def test_a_sweep_replaces_nothing_that_is_not_its_own(tmp_path):
     (tmp_path / "results.csv").write_text("mine")
-    with pytest.raises(InputError, match="results.csv of something else"):
+    with pytest.raises(InputError, match=r"results\.csv of something else"):
         netsim.sweep(BASE, out=tmp_path)
     (tmp_path / "sweep.json").write_text('{"format": 7}')
     with pytest.raises(InputError, match="newer"):
