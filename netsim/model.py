@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.errors import SimulationError
+from netsim.logarithm import log2_1p
 
 Array = NDArray[np.float64]
 Log = dict[str, NDArray[Any]]
@@ -117,13 +118,10 @@ def from_db(level_db: float) -> float:
 
 
 def capacities(powers: Powers, gain1: Array, gain2: Array) -> Capacities:
-    def capacity(snr: Array) -> Array:  # in place, which spares the cache
-        return np.multiply(np.log1p(snr, out=snr), 1 / math.log(2), out=snr)
-
     snr1, snr2 = powers.p1 * gain1, powers.p2 * gain2
-    cr, c1r, c2r = capacity(snr1 + snr2), capacity(snr1), capacity(snr2)
-    cr1 = c1r if powers.pr == powers.p1 else capacity(powers.pr * gain1)
-    cr2 = c2r if powers.pr == powers.p2 else capacity(powers.pr * gain2)
+    cr, c1r, c2r = log2_1p(snr1 + snr2), log2_1p(snr1), log2_1p(snr2)
+    cr1 = c1r if powers.pr == powers.p1 else log2_1p(powers.pr * gain1)
+    cr2 = c2r if powers.pr == powers.p2 else log2_1p(powers.pr * gain2)
     return Capacities(c1r, c2r, cr, cr1, cr2)
 
 

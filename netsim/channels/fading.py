@@ -10,6 +10,7 @@ from numpy.random import Generator
 from scipy import special
 
 from netsim.channels.clarke import clarke
+from netsim.logarithm import log2_1p
 from netsim.model import Array
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
@@ -26,10 +27,8 @@ class Rice:
     def gains(self, rng: Generator) -> Iterator[Array]:
         if self.k_factor == 0 and self.doppler is None:
             while True:
-                # -mean ln(1 - U) in place takes two thirds of the time of NumPy's exponential.
-                gains = rng.random(CHUNK)
-                np.log(np.subtract(1, gains, out=gains), out=gains)
-                yield np.multiply(gains, -self.mean, out=gains)
+                # -mean ln(1 - U) is faster than NumPy's exponential.
+                yield log2_1p(-rng.random(CHUNK)) * (-self.mean * math.log(2))
         scatter = _white(rng) if self.doppler is None else clarke(rng, self.doppler, CHUNK)
         for w in scatter:
             power = (w.real + math.sqrt(self.k_factor)) ** 2 + w.imag**2
