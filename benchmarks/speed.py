@@ -87,8 +87,8 @@ def compare(title, goal, first, second, rounds=7):
 
 
 def readable(seconds):
-    unit, name = next(u for u in ((1e-6, "ns"), (1e-3, "µs"), (math.inf, "ms")) if seconds < u[0])
-    return f"{seconds * (1e3 if unit == math.inf else 1e3 / unit):.3g} {name}"
+    thousands = min(3, math.floor(math.log(seconds * 1e9, 1000)))
+    return f"{seconds * 1e9 / 1000**thousands:.3g} {('ns', 'µs', 'ms', 's')[thousands]}"
 
 
 if __name__ == "__main__":

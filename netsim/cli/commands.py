@@ -1,5 +1,7 @@
 """The commands and their options. Each imports what it needs, so that --help answers at once."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -164,6 +166,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     if sys.path and sys.path[0] == os.getcwd():
         sys.path.append(sys.path.pop(0))  # with `python -m`, files here must not hide libraries
+    # Scanning the libraries' objects for garbage, as they load and at exit, slows a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="netsim")
     except (InputError, SimulationError, SweepError) as error:

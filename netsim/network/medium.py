@@ -1,6 +1,7 @@
 """The air between the nodes. It carries the decision and the bits, and enforces half duplex."""
 
-import networkx as nx
+from typing import Any
+
 import simpy
 
 from netsim.errors import SimulationError
@@ -11,8 +12,10 @@ _UPLINKS = (USER1, RELAY), (USER2, RELAY)  # by direction
 _DOWNLINKS = (RELAY, USER2), (RELAY, USER1)
 
 
-def topology() -> "nx.DiGraph[str]":
-    """The four directed links. There is none between the users."""
+def topology() -> Any:
+    """The four directed links, as a NetworkX graph. There is none between the users."""
+    import networkx as nx  # slow to load, and the compiled engine does without
+
     return nx.DiGraph(link for links in MODE_LINKS.values() for link in links)
 
 
