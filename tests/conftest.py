@@ -8,7 +8,9 @@ os.environ["MPLBACKEND"] = "Agg"
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Tuned policies must come from this code, not from an earlier run of the tests."""
-    os.environ["NETSIM_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["NETSIM_CACHE_DIR"] = str(shared / "cache")
 
 
 @pytest.fixture
