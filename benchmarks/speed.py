@@ -109,4 +109,4 @@ if __name__ == "__main__":
     compare("SimPy engine with trace / bare SimPy", "at most 4", traced, (bare_simpy, 100_000))
     five_million = lambda count: compiled[0](5_000_000 * count), 1
     compare("solve / 5 million compiled slots", "at most 1", (solving, 5), five_million)
-    compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 126), (sweeping(2), 126), 1)
+    compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 126), (sweeping(2), 126), 3)

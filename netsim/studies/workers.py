@@ -1,5 +1,6 @@
 """Where a sweep's tasks run: in this process, on this machine's cores, or on a Dask cluster."""
 
+import gc
 import os
 import pickle
 import signal
@@ -113,6 +114,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # the libraries load faster with fewer scans for garbage
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
