@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.channels.columns import Column, check_rows, choose
+from netsim.channels.columns import Column, check_rows, check_upright, choose
 from netsim.errors import InputError
 
 Wanted = str | int | None
@@ -76,6 +76,7 @@ def _pick(path: Path, arrays: dict[str, Any], column: Wanted) -> Any:
     if not series:
         raise InputError(f"{path} holds no array of numbers.")
     values = series[choose(path, [name for name, _ in series], column)][1]
+    check_upright(path, len(values), len(series))
     if values.dtype.kind not in "iufc":
         raise InputError(f"{path} holds values of type {values.dtype}, not numbers.")
     check_rows(path, len(values))

@@ -32,6 +32,15 @@ def check_rows(path: Path, rows: int) -> None:
         raise InputError(f"{path} has {rows:,} rows. The limit is {MOST_ROWS:,}.")
 
 
+def check_upright(path: Path, rows: int, columns: int) -> None:
+    """Refuse a table whose series plainly run along its rows."""
+    if 1 < rows <= 8 and columns >= 50:
+        raise InputError(
+            f"{path} has {rows} rows of {columns:,} values. Each series must run down a column, "
+            "so save it transposed."
+        )
+
+
 def matches(names: Sequence[str], wanted: str) -> list[int]:
     """Where a name stands. Letter case and stray spaces count only if they must."""
 

@@ -127,6 +127,11 @@ def _doubts(column: Column, values: Array, in_db: bool, options: Options) -> Ite
             f"{column.where(gaps[0])}: the first of {len(gaps):,} gap{'s' * (len(gaps) > 1)}. "
             "Each repeats the last valid value."
         )
+    if in_db and np.nanmedian(values) > 45:
+        yield (
+            f"{column.path}: the values are around {np.nanmedian(values):.0f} dB, and are read as "
+            "gains. If they are path losses, negate them in the file, or fades become peaks."
+        )
     levels = np.unique(values[~np.isnan(values)])
     if len(levels) < 2:
         return

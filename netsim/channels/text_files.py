@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from netsim.channels.columns import Column, check_rows, choose, matches
-from netsim.channels.text_layout import SHEET_ERROR, SPACES, Layout, is_number
+from netsim.channels.columns import Column, check_rows, check_upright, choose, matches
+from netsim.channels.text_layout import SHEET_ERROR, SPACES, Layout, is_number, is_numbering
 from netsim.errors import InputError
 from netsim.text import decode
 
@@ -42,7 +42,8 @@ def read_text(
 
     start = table.first_data_row(lines, rows, column)
     if start == len(rows):
-        raise InputError(f"{path}, line {rows[-1] + 1}: found no row of numbers up to here.")
+        hint = " Save complex values as .npy or .mat." * bool(re.search(r"\d[ij]\b", sample[0]))
+        raise InputError(f"{path}, line {rows[-1] + 1}: found no row of numbers up to here.{hint}")
     names = table.names(lines[: rows[start]], column)
     title = lines[rows[start - 1]] if start else ""
     named = isinstance(column, str) and matches(table.split(title), column)
@@ -54,6 +55,13 @@ def read_text(
         cells = table.split(lines[rows[0]])[: table.width]
         return Column(path, pd.Series(cells, dtype=str), None, rows[0] + 1, tuple(notices))
 
+    if not any(names):
+        check_upright(path, len(rows), table.width)
+        if is_numbering(table.split(lines[rows[0]])):
+            notices.append(
+                f"{path}, line {rows[0] + 1}: this is read as data. If it only numbers the "
+                "columns, as pandas does, start it with #."
+            )
     index = choose(path, names, column)
     if len(rows) > 1 and table.is_total(lines[rows[-1]], lines[rows[-2]]):
         raise InputError(

@@ -19,6 +19,16 @@ def is_number(cell: str) -> bool:
     return re.fullmatch(NUMBER, cell) is not None
 
 
+def is_numbering(cells: list[str]) -> bool:
+    """Whether a row is 0, 1, 2 and so on, which is pandas' header for columns with no names."""
+    return bool(cells) and cells == [str(k) for k in range(len(cells))]
+
+
+def _is_pandas_header(cells: list[str]) -> bool:
+    """With an empty cell above the index, a numbering is surely no data."""
+    return cells[:1] == [""] and is_numbering(cells[1:])
+
+
 class Layout:
     """`sample` holds rows that are surely data."""
 
@@ -85,7 +95,9 @@ class Layout:
                     or (self._fits(cells) and is_number(cells[0]))
                 )
             )
-            if is_header(cells) and not (clean and position):
+            if (is_header(cells) and not (clean and position)) or (
+                _is_pandas_header(cells) and not position
+            ):
                 start, headed = position + 1, True
             elif clean and any(map(is_number, values)):
                 return start
@@ -95,6 +107,8 @@ class Layout:
 
     def resembles_data(self, line: str) -> bool:
         cells = self.split(line)
+        if _is_pandas_header(cells):
+            return False
         if _LEADING_DIGIT.match(line) or (self.width == 1 and re.search(r"\d[.,]\d\S*$", line)):
             return True
         return self._fits(cells) and any(is_number(cells[k]) for k in self._numeric)

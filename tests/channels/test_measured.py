@@ -58,6 +58,7 @@ def file(tmp_path):
         (CLEAN.encode("utf-16"), "gain"), (CLEAN.encode("utf-16-be"), "gain"),
         (CLEAN.replace("gain", "Stärke").encode("cp1252"), "stärke"),
         ("at,gain\n" + TIMED, "gain"), ("at,gain\nhh:mm,-\n" + TIMED, "gain"),
+        (pd.Series(LEVELS).to_csv(), 2), (pd.Series(LEVELS).to_csv(), "0"),
         ("Walk 3,\n" + TIMED, 2), ("A walk,,,\n-3.5,2.25,-7,4", None),
         ('t,note,"gain\n(dB)"\n0,"a\nb",-3.5\n1,,2.25\n2,"c\n\n""d""",-7\n3,,4', "gain (dB)"),
         ("-3.5\n2.25\n\n-7\n4\n", None), ("Gain in dB\n-3,5\n2,25\n-7\n4\n", None),
@@ -110,6 +111,8 @@ def test_series_are_cut_then_scaled_and_wrap(file):
         (CLEAN + "Total,-4.25,30\n", {"column": 2}, "line 6: .* looks like a total"),
         (TIMED + "Mittel,-1\n", {"column": 2}, "line 5: .* looks like a total"),
         ("1,5\n2,7\n", {"column": 1}, "line 1: .*one number or two columns"),
+        (("1.5," * 60 + "\n") * 2, {"column": 1}, "2 rows of 60 values.*transposed"),
+        ("0.1-0.4i\n1.2+0.3i\n", {}, "Save complex values as"),
         ("1,2,x,4,5", {}, "line 1, value 3: 'x'"),
         ("", {}, "holds no values"), ("gain\n", {}, "no row of numbers"),
         ("t,gain\n0,NA\n1,NA\n", {"column": 2}, "only gaps"),
@@ -130,6 +133,8 @@ def test_wrong_files_are_refused(file, content, keys, message):
         ("0.2\n1.7\n0.04\n0.9\n", 'unit = "linear"'),
         ("1,5\n2,7\n3,5\n4,5\n", "read as one number"),
         ("gain\nabout -3.5\n-2\n7\n3\n", "line 2: 'about -3.5' is taken as a title"),
+        ("70\n75\n72\n80\n", "If they are path losses, negate them"),
+        (pd.Series(LEVELS).to_csv(index=False), "line 1: this is read as data"),
         ("1O\n-2\n7\n3\n4\n", "line 1: '1O' is taken as a title"),
     ],
 )
@@ -156,6 +161,12 @@ def test_binary_files(tmp_path):
         (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:150])
         with pytest.raises(netsim.InputError, match=f"cannot read .*{name}"):
             replay(tmp_path / name, column=column)
+
+
+def test_series_along_the_rows_are_refused(tmp_path):
+    np.save(tmp_path / "wide.npy", np.ones((2, 500)))
+    with pytest.raises(netsim.InputError, match="2 rows of 500 values"):
+        replay(tmp_path / "wide.npy", column=1)
 
 
 def test_a_pickle_is_never_loaded(tmp_path):
