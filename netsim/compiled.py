@@ -67,7 +67,7 @@ def _float_of_bool(x: Any) -> Any:
 
 def _loop(
     block: Block, params: Any, sizes: tuple[float, float], queues: Array, modes: Any, log: Array
-) -> tuple[int, Decision]:
+) -> tuple[int, Decision | None]:
     """Run a block. Returns the index of an impossible decision, or -1, and that decision."""
     c = block.capacities
     size1, size2 = sizes
@@ -81,7 +81,7 @@ def _loop(
             q1, q2, size1 - q1, size2 - q2, user_q1, user_q2,
         )  # fmt: skip
         decision = _rule(state, *params)
-        if not is_possible(decision):
+        if decision is None or not is_possible(decision):
             return i, decision
         uplink = decision.mode <= 3
         rate1, rate2 = grant(state, decision, state.room1, state.room2)
@@ -181,11 +181,12 @@ class CompiledEngine:
             bad, decision = self._loop(block, self._params, self._sizes, self._queues, modes, log)
         except Exception as error:
             if slots:
-                error.add_note(f"Raised by the policy in slot {block.start + modes.argmin()}.")
+                slot = block.start + modes.argmin()
+                error.add_note(f"Raised by the policy in slot {slot}. On SimPy you see its line.")
             raise
         if bad >= 0:
-            mode, *rest = decision
-            raise impossible(
-                block.start + bad, Decision(int(mode) if mode % 1 == 0 else mode, *rest)
-            )
+            if decision is not None:
+                mode, *rest = decision
+                decision = Decision(int(mode) if mode % 1 == 0 else mode, *rest)
+            raise impossible(block.start + bad, decision)
         return {"mode": modes, **dict(zip(self._columns, log, strict=True))}

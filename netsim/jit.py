@@ -1,15 +1,18 @@
 """Numba compilation. The engine has no fastmath, so that it rounds as Python does."""
 
 import dis
+import random
 from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from netsim.fingerprint import is_users, names_in
 
 F = TypeVar("F", bound=Callable[..., Any])
+_SHARED_GENERATORS = random.Random, np.random.RandomState
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -33,6 +36,14 @@ def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> Func
     Helpers may come from netsim, from the user's own files, or from the package of module `home`.
     """
     return _Copier(home).copy(function, replacements)
+
+
+def _is_random(value: Any, names: list[str]) -> bool:
+    """Whether a global leads to the shared generator of NumPy or of the standard library."""
+    if value is np:
+        return "random" in names
+    generator = getattr(value, "__self__", None)
+    return value is random or value is np.random or isinstance(generator, _SHARED_GENERATORS)
 
 
 class _Copier:
@@ -63,6 +74,8 @@ class _Copier:
         return copy
 
     def _convert(self, value: Any, names: list[str]) -> Any:
+        if _is_random(value, names):  # Numba would swap in a generator that nobody has seeded
+            raise TypeError("it draws random numbers that `seed` does not fix; use state.coin")
         if isinstance(value, FunctionType) and self._may_compile(value.__module__):
             checked = not str(value.__module__).startswith("netsim.")
             return numba.njit(self.copy(value, {}), boundscheck=checked)

@@ -166,6 +166,17 @@ def test_a_rate_of_nan_is_impossible(engine):
         netsim.simulate(Scenario(slots=9, policy=not_a_number), engine)
 
 
+def forgets_to_return(state):
+    if state.slot != 3:
+        return Decision(1)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_no_decision_is_impossible(engine):
+    with pytest.raises(netsim.SimulationError, match="slot 3: the policy returned None"):
+        netsim.simulate(Scenario(slots=9, policy=forgets_to_return), engine)
+
+
 def overreach(state):
     return Decision(1, rate1=1.5 if state.slot % 2 else 0.5)
 

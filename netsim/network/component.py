@@ -44,8 +44,8 @@ class Component:
         """Whether the current slot is past the warm-up."""
         return hasattr(self._medium, "state") and self.state.slot >= self._warmup
 
-    def start(self) -> None:
-        """Called once before slot 0. Start processes of your own here with `self.env.process`."""
+    def start(self) -> Any:
+        """Called once before slot 0. Start processes here with `self.env.process`, or yield."""
 
     def end_slot(self) -> None:
         """Called when a slot's bits have moved, before it is logged."""

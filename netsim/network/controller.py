@@ -16,12 +16,12 @@ class Controller(Component):
 
     def decide(self, state: State) -> Decision:
         """The decision for the observed `state`. By default, the scenario's policy's."""
-        return self._rule(state, *self._params)
+        return self._rule(state, *self._rule_params)
 
     def _open(self, rule: Callable[..., Decision], params: tuple[Any, ...]) -> None:
-        self._rule, self._params = rule, params
+        self._rule, self._rule_params = rule, params
 
-    def _run(self, begin_slot: Callable[[], State], log_slot: Callable[[], None]) -> Process:
+    def _slot_loop(self, begin_slot: Callable[[], State], log_slot: Callable[[], None]) -> Process:
         env, medium = self.env, self._medium
         while True:
             if env.peek() <= env.now:

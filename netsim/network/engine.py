@@ -1,6 +1,7 @@
 """Wires the components into a network, feeds it blocks of slots and keeps its log."""
 
 import math
+from collections import abc
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from typing import Any
@@ -72,10 +73,11 @@ class SimPyEngine:
         self._log: list[float] = []
 
         for part in self._custom:
-            part.start()
+            if isinstance(process := part.start(), abc.Generator):
+                env.process(process)
         for name in "user1", "user2", "relay":
-            env.process(parts[name]._run())
-        env.process(parts["controller"]._run(self._begin_slot, self._log_slot))
+            env.process(parts[name]._slot_loop())
+        env.process(parts["controller"]._slot_loop(self._begin_slot, self._log_slot))
 
     def run(self, block: Block) -> Log:
         count = len(block.coin)

@@ -25,6 +25,15 @@ class Node(Component):
         """Whether to listen. Asked in slots whose mode sends to this node."""
         return True
 
+    def _listen(self) -> None:
+        answer: object = self.listens()
+        if answer:
+            self._medium.listen(self.name)
+        elif answer is None:
+            raise SimulationError(
+                f"slot {self.state.slot}: {self.name}'s listens() must return True or False."
+            )
+
 
 class User(Node):
     queue: float  # bits/symbol waiting; inf if the user always has data
@@ -46,7 +55,7 @@ class User(Node):
         self.queue += admitted
         self._refused = bits - admitted
 
-    def _run(self) -> Process:
+    def _slot_loop(self) -> Process:
         medium, first = self._medium, self.name == USER1
         uplink, downlink = (self.name, RELAY), (RELAY, self.name)
         sending, receiving = _modes_using(uplink), _modes_using(downlink)
@@ -60,8 +69,8 @@ class User(Node):
                     medium.transmit(
                         uplink, most if bits is most else self._at_most("send", bits, most)
                     )
-            elif decision.mode in receiving and self.listens():
-                medium.listen(self.name)
+            elif decision.mode in receiving:
+                self._listen()
             yield medium.slot_end
             self.sent = medium.decoded.get(uplink, 0.0)
             self.received = medium.decoded.get(downlink, 0.0)
@@ -80,14 +89,14 @@ class Relay(Node):
         self.buffer1, self.buffer2 = buffer1, buffer2
         self.sent = self.received = 0.0
 
-    def _run(self) -> Process:
+    def _slot_loop(self) -> Process:
         medium, buffer1, buffer2 = self._medium, self.buffer1, self.buffer2
         while True:
             decision = yield medium.announcement
             if decision.mode > 3:
                 self._forward(decision.rate1, decision.rate2)
-            elif decision.mode and self.listens():
-                medium.listen(RELAY)
+            elif decision.mode:
+                self._listen()
             yield medium.slot_end
             moved = medium.decoded.get
             in1, out1 = moved((USER1, RELAY), 0.0), moved((RELAY, USER2), 0.0)

@@ -56,6 +56,13 @@ class Recipe:
             raise InputError(
                 f"{self.table}.node: `columns` must be a tuple of names, not one name."
             )
+        reserved = (name for base in kind.__mro__ for name in inspect.get_annotations(base))
+        for name in reserved:
+            if name != "columns" and hasattr(node, name):
+                raise InputError(
+                    f"{self.table}.node: netsim.{kind.__name__} sets the attribute {name!r} "
+                    "itself, which would overwrite yours. Give yours another name."
+                )
         return node
 
     def _instance(self, code: Any, params: dict[str, Any]) -> Any:

@@ -116,3 +116,37 @@ def test_a_node_cannot_send_more_than_it_may():
 
     with pytest.raises(netsim.SimulationError, match=r"slot 1: user2's send\(\) returned 2"):
         netsim.simulate(unit_links(slots=9, user2=Greedy, policy=TDBC))
+
+
+def test_start_may_be_a_process_itself():
+    class Quitter(netsim.User):
+        on = True
+
+        def start(self):
+            yield self.env.timeout(30)
+            self.on = False
+
+        def send(self, bits):
+            return bits * self.on
+
+    assert summary(unit_links(slots=90, user1=Quitter, policy=TDBC))["rate_12"] == approx(10 / 90)
+
+
+@pytest.mark.parametrize(
+    ("role", "base", "name"),
+    [("buffer1", "Buffer", "size"), ("user2", "User", "sent"), ("relay", "Relay", "rng")],
+)
+def test_an_attribute_is_never_overwritten_in_silence(role, base, name):
+    node = type("Mine", (getattr(netsim, base),), {})()
+    setattr(node, name, 5)
+    with pytest.raises(netsim.InputError, match=f"{role}.node: .* sets the attribute '{name}'"):
+        netsim.simulate(Scenario(**{role: node}))
+
+
+def test_listens_must_answer():
+    class Forgetful(netsim.User):
+        def listens(self):
+            pass
+
+    with pytest.raises(netsim.SimulationError, match=r"slot 2: user1's listens\(\) must return"):
+        netsim.simulate(unit_links(slots=9, user1=Forgetful, policy=TDBC))

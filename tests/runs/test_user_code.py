@@ -1,7 +1,9 @@
 import functools
 import math
 import sys
+from random import random
 
+import numpy as np
 import pytest
 from helpers import summary, unit_links
 from pytest import approx
@@ -97,6 +99,14 @@ def test_a_stateful_policy_falls_back_and_starts_afresh(policy):
     assert (first["engine"], first["sum_rate"]) == ("simpy", approx(100 / 401))
     with pytest.raises(InputError, match="cannot compile"):
         summary(scenario, "compiled")
+
+
+@pytest.mark.parametrize(
+    "policy", [lambda s: Decision(int(np.random.rand() * 7)), lambda s: Decision(int(random() * 7))]
+)
+def test_a_policy_with_its_own_randomness_is_pointed_to_the_coin(policy):
+    with pytest.warns(Notice, match=r"`seed` does not fix; use state\.coin"):
+        assert summary(Scenario(slots=9, policy=policy))["engine"] == "simpy"
 
 
 def test_the_reason_for_a_fallback_is_one_line():
