@@ -36,7 +36,7 @@ def plot_sweep(
         points = points.assign(place=places)
         ax.set_xticks(range(len(names)), [literal(name) for name in names])
 
-    others = [key for key in keys if key != x]
+    others = [key for key in keys if key != x and not _moves_with(points, key, x)]
     groups: Any = points.groupby(others, dropna=False, sort=False) if others else [((), points)]
     entries = {}
     for n, (values, rows) in enumerate(groups):
@@ -54,6 +54,13 @@ def plot_sweep(
         ax.set_title("Some runs are not steady: their delay depends on their length", size="medium")
     ax.grid(alpha=0.3)
     return ax
+
+
+def _moves_with(points: pd.DataFrame, key: str, x: str) -> bool:
+    """Whether a numeric key is tied to x, as when all powers rise together."""
+    pairs = points[[x, key]].drop_duplicates()
+    tied = len(pairs) == pairs[x].nunique() == pairs[key].nunique()
+    return tied and points[key].dtype.kind in "iuf"
 
 
 def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:

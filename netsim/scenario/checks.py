@@ -142,6 +142,8 @@ def unknown_key(key: str, root: type[BaseModel]) -> str:
     siblings = [name for name in known if name.rpartition(".")[0] == table]
     namesakes = [name for name in known if name.rpartition(".")[2] == last]
     near = suggest(last, (name.rpartition(".")[2] for name in siblings))
+    if key in ("buffer1.size", "buffer2.size"):
+        namesakes = [f"relay.{table}"]
     if namesakes:
         near = f"Did you mean {' or '.join(map(repr, namesakes))}?"
     elif table:

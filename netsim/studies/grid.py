@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.errors import InputError
+from netsim.errors import InputError, notify
 from netsim.fingerprint import fingerprint
 from netsim.scenario import settings
 from netsim.scenario.loading import name_of, savable
@@ -64,6 +64,8 @@ def _steps(key: str, text: str) -> list[Any]:
     if count < 1:
         raise InputError(f"{key}: {text!r} is empty, as its step leads away from its end.")
     check_size(count)
+    if abs(step) > abs(last) > 0 and (last - first) % step and not (step - first) % last:
+        notify(f"{key}: {text!r} is read as from:to:step. MATLAB's order is from:step:to.")
     kind = int if first % 1 == step % 1 == 0 else float
     return [kind(first + n * step) for n in range(count)]
 

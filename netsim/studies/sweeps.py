@@ -131,16 +131,17 @@ class _Campaign:
 
     def run(self, pool: workers.Pool, journal: Journal) -> None:
         claimed: set[str] = set()  # points that differ only in an unused key share their runs
-        skipped = finished = 0
+        skipped = finished = resumed = 0
 
         def points() -> Iterator[Point]:
-            nonlocal skipped
+            nonlocal skipped, resumed
             for setup in self._setups():
                 # NumPy does not promise the same random numbers in every version.
                 what = replace(setup, seed=0), self._engine, source_digest(), np.__version__
                 self._points.append((fingerprint(what), setup.seed))
                 runs = self._runs(*self._points[-1]).items()
                 seeds = {key: s for key, s in runs if key not in journal and key not in claimed}
+                resumed += sum(key in journal and key not in claimed for key, _ in runs)
                 claimed.update(seeds)
                 skipped += self._replications - len(seeds)
                 if seeds:
@@ -156,8 +157,8 @@ class _Campaign:
                     self._tell(result.notices)
                 finished += 1
                 report(skipped + finished)
-        if skipped:
-            say(f"Made {finished:,} runs. The other {skipped:,} were already done.")
+        if resumed:
+            say(f"Made {finished:,} runs. The other {resumed:,} were already done.")
 
     def results(self, journal: Journal) -> tuple[table.Columns, list[str]]:
         """The table, and a line for each point that failed."""

@@ -55,3 +55,9 @@ def test_notebook_displays():
     assert "<th>region</th><td>R0</td>" in netsim.solve()._repr_html_()
     run = netsim.simulate(Scenario(slots=9, policy=lambda state: netsim.Decision(0)), "simpy")
     assert "<td>&lt;lambda&gt;</td>" in run._repr_html_()
+
+
+def test_keys_that_move_together_make_one_line():
+    table = pd.DataFrame({"a": [0, 5, 10], "b": [1, 6, 11], "replication": 0, "y": [1, 2, 4]})
+    [line] = netsim.plot_sweep(table, "a", "y").containers
+    assert line[0].get_ydata().tolist() == [1, 2, 4]

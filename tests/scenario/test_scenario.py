@@ -55,6 +55,7 @@ def test_toml_as_editors_save_it(tmp_path, encoding, line_end):
         ({"policy": {"name": "delay-target", "mean_delay": 3}, "user1.traffic.rate": 1},
          "use back-pressure"),
         ({"user2.traffic.kind": "on-off"}, "user2.traffic.mean_on is needed"),
+        ({"buffer2.size": 20}, "Did you mean 'relay.buffer2'"),
         ({"relay.params.x": 1}, "needs a class in relay.node"),
         ({"relay": netsim.User}, "subclass of netsim.Relay"),
     ],

@@ -157,3 +157,8 @@ def test_after_a_kill_two_sweeps_into_one_folder_finish_it(tmp_path):
     assert lines_in(journal) == 40
     table = pd.read_csv(tmp_path / "results.csv")
     assert table["sum_rate"][2] == pytest.approx(summary(Scenario(seed=3))["sum_rate"], rel=1e-14)
+
+
+def test_a_range_in_matlabs_order_gets_a_notice():
+    with pytest.warns(netsim.Notice, match="MATLAB's order"):
+        assert parse_values("x", "-10:1:10") == [-10, 0]
