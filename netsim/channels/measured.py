@@ -135,16 +135,17 @@ def _doubts(column: Column, values: Array, in_db: bool, options: Options) -> Ite
     levels = np.unique(values[~np.isnan(values)])
     if len(levels) < 2:
         return
-    for level, nearest in (levels[-1], levels[-2]), (levels[0], levels[1]):
-        known = abs(level) in _PLACEHOLDERS
+    for level, *inwards in levels[:-4:-1], levels[:3]:
+        known = abs(level) in _PLACEHOLDERS or set(f"{abs(level):g}") == {"9", "."}
+        nearest = inwards[-1] if abs(inwards[0]) in _PLACEHOLDERS[1:] else inwards[0]
         if in_db:
-            suspect = level % 1 == 0 and abs(level - nearest) >= (25 if known else 60)
+            suspect = abs(level - nearest) >= (25 if known else 60 if level % 1 == 0 else np.inf)
         else:
             suspect = known and level > 10 * nearest > 0
         if suspect:
             yield (
-                f"{column.where(int(np.argmax(values == level)))}: {level:.0f} lies far from all "
-                f"other values. If it is a placeholder, set missing = [{level:.0f}]."
+                f"{column.where(int(np.argmax(values == level)))}: {level:.10g} lies far from "
+                f"all other values. If it is a placeholder, set missing = [{level:.10g}]."
             )
     if in_db and options.unit is None and levels[0] >= 0 and np.nanmedian(values) < 2:
         yield f'{column.path}: the values look linear, not dB. Set unit = "linear" or "db".'

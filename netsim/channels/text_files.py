@@ -38,7 +38,7 @@ def read_text(
     separator, notices = _separator(path, lines, rows, sample, column, decimal)
     if separator != "\t":
         rows = [n for n in rows if not lines[n].isspace()]
-    table = Layout(separator, sample, gaps)
+    table = Layout(separator, sample, [lines[n] for n in rows[:200]], gaps)
 
     start = table.first_data_row(lines, rows, column)
     if start == len(rows):
@@ -47,7 +47,8 @@ def read_text(
     names = table.names(lines[: rows[start]], column)
     title = lines[rows[start - 1]] if start else ""
     named = isinstance(column, str) and matches(table.split(title), column)
-    if not named and table.resembles_data(title):
+    below_header = start > 1 and table.follows_header(title, lines[rows[start - 2]], column)
+    if not named and (table.resembles_data(title) or below_header):
         notices.append(f"{path}, line {rows[start - 1] + 1}: {title[:40]!r} is taken as a title.")
     rows = rows[start:]
     if len(rows) == 1 and table.width > 1 and not any(names[1:]):
@@ -83,7 +84,7 @@ def read_text(
 def plain(text: str) -> str:
     for typographic, ordinary in _TYPOGRAPHY.items():
         text = text.replace(typographic, ordinary)
-    return text
+    return re.sub("[\uff01-\uff5e]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)  # full width
 
 
 def _is_comment(line: str) -> bool:
@@ -108,7 +109,7 @@ def _separator(
     def usual(pattern: str) -> bool:
         return 2 * sum(re.search(pattern, line) is not None for line in bare) > len(bare)
 
-    if usual(";"):
+    if usual(";") and not usual("^[^;]*,[^;]*,[^;]*;"):  # the latter is a remark in a last cell
         return ";", []
     words = [word for line in bare for word in line.split() if "," in word]
     decimal_commas = all(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", word) for word in words)

@@ -59,6 +59,9 @@ def file(tmp_path):
         (CLEAN.replace("gain", "Stärke").encode("cp1252"), "stärke"),
         ("at,gain\n" + TIMED, "gain"), ("at,gain\nhh:mm,-\n" + TIMED, "gain"),
         (pd.Series(LEVELS).to_csv(), 2), (pd.Series(LEVELS).to_csv(), "0"),
+        (BODY.replace("\n", ",a;7\n"), 2), ("at,11\n" + TIMED, "11"),
+        ("My walk,,\n,,\n" + BODY, 2), (CLEAN.replace("-3", "\uff0d\uff13"), 2),
+        ("Frequency,868\nat,gain\n" + TIMED, "gain"),
         ("Walk 3,\n" + TIMED, 2), ("A walk,,,\n-3.5,2.25,-7,4", None),
         ('t,note,"gain\n(dB)"\n0,"a\nb",-3.5\n1,,2.25\n2,"c\n\n""d""",-7\n3,,4', "gain (dB)"),
         ("-3.5\n2.25\n\n-7\n4\n", None), ("Gain in dB\n-3,5\n2,25\n-7\n4\n", None),
@@ -113,6 +116,8 @@ def test_series_are_cut_then_scaled_and_wrap(file):
         ("1,5\n2,7\n", {"column": 1}, "line 1: .*one number or two columns"),
         (("1.5," * 60 + "\n") * 2, {"column": 1}, "2 rows of 60 values.*transposed"),
         ("0.1-0.4i\n1.2+0.3i\n", {}, "Save complex values as"),
+        ("at,gain\nMon 9:00,lost\nMon 9:01,3\nMon 9:02,4\n", {"column": "gain"}, "line 2: 'lost'"),
+        ("0,-3\n1,-5\n2,\n3,\n4,\n", {}, "has 2 columns"),
         ("1,2,x,4,5", {}, "line 1, value 3: 'x'"),
         ("", {}, "holds no values"), ("gain\n", {}, "no row of numbers"),
         ("t,gain\n0,NA\n1,NA\n", {"column": 2}, "only gaps"),
@@ -135,11 +140,22 @@ def test_wrong_files_are_refused(file, content, keys, message):
         ("gain\nabout -3.5\n-2\n7\n3\n", "line 2: 'about -3.5' is taken as a title"),
         ("70\n75\n72\n80\n", "If they are path losses, negate them"),
         (pd.Series(LEVELS).to_csv(index=False), "line 1: this is read as data"),
+        ("-7\n-999.9\n-5\n3\n", "missing = [-999.9]"),
+        ("-7\n127\n128\n3\n", "missing = [128]"),
         ("1O\n-2\n7\n3\n4\n", "line 1: '1O' is taken as a title"),
     ],
 )
 def test_doubtful_files_get_advice(file, content, advice):
     assert advice in replay(file(content))[1]
+
+
+@pytest.mark.parametrize(
+    ("content", "line"),
+    [("at,11\n" + TIMED, 1), ("who,gain\na,lost\n" + "".join(f"b,{x}\n" for x in LEVELS), 2)],
+)
+def test_a_skipped_row_that_may_be_data_is_named(file, content, line):
+    levels, notices = replay(file(content), column=2)
+    assert levels == approx(LEVELS) and f"line {line}: " in notices and "as a title" in notices
 
 
 def test_the_decimal_key_settles_a_doubt(file):
