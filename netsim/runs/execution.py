@@ -1,5 +1,6 @@
 """One run: blocks of slots through an engine, and its log into the statistics and the trace."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,7 @@ from netsim.progress import progress
 from netsim.runs.setup import Setup
 
 _TRACED = ("mode", "t", "in1", "in2", "out1", "out2", "q1", "q2")
+_TRIAL_SLOTS = 200
 
 
 class Execution:
@@ -30,18 +32,43 @@ class Execution:
         self.statistics = Statistics(setup.slots, setup.warmup, setup.problem.sources.saturated)
 
     def _choose(self, engine: str) -> CompiledEngine | SimPyEngine:
-        setup, policy = self._setup, self._policy
-        common = policy.rule, policy.params, setup.problem.sizes, setup.problem.sources.saturated
+        setup = self._setup
         if engine != "simpy" and not setup.nodes:
             try:
-                return CompiledEngine(*common)
+                if setup.own_policy:
+                    self._compare(self._compiled(), self._simpy())
+                return self._compiled()
             except NotCompilable as error:
                 reason = f"Numba cannot compile the policy {setup.policy_name}: {error}."
                 if engine == "compiled":
                     raise InputError(f"{reason} Use the engine simpy or auto.") from error
                 self.notices.append(f"{reason} It runs on SimPy.")
+        return self._simpy()
+
+    def _common(self) -> tuple[Any, Any, tuple[float, float], tuple[bool, bool]]:
+        """Each engine gets a fresh policy, since a rule may keep state in its parameters."""
+        policy, problem = self._setup.policy(self._policy), self._setup.problem
+        return policy.rule, policy.params, problem.sizes, problem.sources.saturated
+
+    def _compiled(self) -> CompiledEngine:
+        return CompiledEngine(*self._common())
+
+    def _simpy(self) -> SimPyEngine:
+        setup = self._setup
         nodes = {role: recipe.node() for role, recipe in setup.nodes.items()}
-        return SimPyEngine(*common, nodes, functools.partial(stream, setup.seed), setup.warmup)
+        streams = functools.partial(stream, setup.seed)
+        return SimPyEngine(*self._common(), nodes, streams, setup.warmup)
+
+    def _compare(self, *engines: CompiledEngine | SimPyEngine) -> None:
+        """Try the first slots on both engines. Numba is not quite Python: there, 2**-1 is 0."""
+        setup, logs = self._setup, []
+        block = next(setup.problem.sources.blocks(setup.seed, min(setup.slots, _TRIAL_SLOTS)))
+        for engine in engines:
+            with contextlib.suppress(Exception):  # if both fail, the run itself will say why
+                log = engine.run(block)
+                logs.append(np.array([log[name] for name in _TRACED]))
+        if logs and (len(logs) == 1 or not np.allclose(logs[0], logs[1], atol=0, equal_nan=True)):
+            raise NotCompilable("compiled, it does not decide as it does in Python")
 
     def run(self, keep: Callable[[Log], None] | None = None) -> dict[str, Any]:
         """Simulate, handing each block of the trace to `keep`. Returns the summary."""

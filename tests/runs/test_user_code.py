@@ -109,6 +109,23 @@ def test_a_policy_with_its_own_randomness_is_pointed_to_the_coin(policy):
         assert summary(Scenario(slots=9, policy=policy))["engine"] == "simpy"
 
 
+def test_a_policy_that_numba_would_change_runs_as_python():
+    def halving(state, k=-1):
+        return Decision(1 if state.q1 < 2**k else 5)
+
+    with pytest.warns(Notice, match="does not decide as it does in Python"):
+        assert summary(unit_links(slots=100, policy=halving))["sum_rate"] == approx(0.5)
+
+
+def test_state_in_a_parameter_starts_afresh_when_compiled():
+    def counting(state, count):
+        count[0] += 1
+        return Decision(int(count[0] <= 7))
+
+    policy = {"name": counting, "params": {"count": np.zeros(1)}}
+    assert summary(unit_links(slots=100, policy=policy), "compiled")["backlog_1"] == 7
+
+
 def test_the_reason_for_a_fallback_is_one_line():
     def uses_an_object(state):
         return Decision(len(sys.argv) * 0)
