@@ -7,7 +7,7 @@ bytes cannot serve: they name a function instead of holding its body, or differ 
 import dis
 import functools
 import hashlib
-import importlib.util
+import importlib
 import os
 import site
 import sys
@@ -110,7 +110,7 @@ class _Walk:
             names = names_in(value.__code__)
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
             yield {name: value.__globals__[name] for name in names if name in value.__globals__}
-            yield [_source_of(name) for name in _imports(value.__code__)]
+            yield [_late_module(name) for name in _imports(value.__code__)]
         elif isinstance(value, type):
             yield value.__bases__
             yield {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING}
@@ -138,19 +138,23 @@ class _Walk:
 
 def _imports(code: CodeType) -> Iterator[str]:
     """The modules that a function imports only when it runs."""
+    package = ""
     for step in dis.get_instructions(code):
         if step.opname == "IMPORT_NAME":
-            yield step.argval
+            yield (package := step.argval)
+        elif step.opname == "IMPORT_FROM":  # it may be a submodule
+            yield f"{package}.{step.argval}"
         elif isinstance(step.argval, CodeType):
             yield from _imports(step.argval)
 
 
-def _source_of(module: str) -> str | None:
+def _late_module(name: str) -> object:
+    """A module as it is loaded here, and its file, which a worker will load afresh."""
     try:
-        spec = importlib.util.find_spec(module)
-    except (ImportError, ValueError):
+        module = importlib.import_module(name)
+    except Exception:  # not a module, or the run itself will report it
         return None
-    return _file_digest.__wrapped__(spec.origin if spec else None)
+    return module, _file_digest.__wrapped__(getattr(module, "__file__", None))
 
 
 @functools.cache

@@ -100,9 +100,9 @@ class DelayMeter:
         wait = start - int(held["slot"][0]) if len(held) else 0
         if wait > LONGEST_WAIT:
             raise SimulationError(
-                f"slot {start}: {self._name} keeps growing, and its oldest bits have waited over "
-                f"{LONGEST_WAIT:,} slots, which is the backlog limit. Lower the load, set finite "
-                "buffers or shorten the run."
+                f"slot {start}: {self._name} keeps growing or is never served. Its oldest bits "
+                f"have waited over {LONGEST_WAIT:,} slots, which is the backlog limit. Lower the "
+                "load, set finite buffers or shorten the run."
             )
         if wait + count > len(self.histogram):
             self.histogram = np.pad(self.histogram, (0, wait // 2 + 2 * count))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.analysis.batches import half_width
-from netsim.errors import InputError, suggest
+from netsim.errors import InputError, notify, suggest
 
 
 def varied_keys(table: pd.DataFrame) -> list[str]:
@@ -55,11 +55,19 @@ def paired_difference(
     if not is_baseline.any():
         raise InputError(f"no run has {key} = {baseline!r}.")
     rows = table[[*keys, "replication"]].assign(value=_numbers(table, field))
-    # A key that the baseline leaves empty, such as a form, cannot tell partners apart.
-    shared = [k for k in keys if k != key and rows.loc[is_baseline, k].notna().any()]
-    shared.append("replication")
+
+    def tells_partners_apart(other: str) -> bool:
+        """A key that the baseline leaves empty does not, and nor does its one form or size."""
+        values = rows.loc[is_baseline, other]
+        if other.rpartition(".")[0] == key.rpartition(".")[0] != "":
+            return bool(values.nunique(dropna=False) > 1)
+        return bool(values.notna().any())
+
+    shared = [*filter(tells_partners_apart, keys), "replication"]
     partners = rows.loc[is_baseline, [*shared, "value"]]
     pairs = rows[~is_baseline].merge(partners, on=shared, suffixes=("", "_baseline"))
+    if alone := (~is_baseline).sum() - len(pairs):
+        notify(f"{alone:,} runs are left out: no baseline run has their {', '.join(shared)}.")
     return _intervals(pairs[keys], pairs["value"] - pairs["value_baseline"])
 
 

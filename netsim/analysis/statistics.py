@@ -161,7 +161,7 @@ class Statistics:
                 findings.append(
                     f"{name} grows by {growth:.3g} bits/symbol per slot"
                     if growth
-                    else f"{name} wanders without settling"
+                    else f"{name} wanders, and has not settled in this run"
                 )
         if not findings:
             return None

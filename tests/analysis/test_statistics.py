@@ -80,3 +80,11 @@ def test_intervals_and_paired_differences_against_scipy():
     expected = stats.ttest_rel(mabc[1], tdbc[1]).confidence_interval()
     point = netsim.paired_difference(table, "policy.name", "tdbc").iloc[1]
     assert (point["mean"] - point["ci"], point["mean"] + point["ci"]) == approx(tuple(expected))
+
+
+def test_a_baseline_with_keys_of_its_own_still_pairs():
+    columns = {"policy.name": ["tdbc", "optimal"], "policy.form": ["tuned", None], "slots": [9, 9]}
+    table = pd.DataFrame(columns | {"replication": 0, "sum_rate": [1.0, 2.5]})
+    assert netsim.paired_difference(table, "policy.name", "tdbc")["mean"].tolist() == [1.5]
+    with pytest.warns(netsim.Notice, match="no baseline run has their slots"):
+        netsim.paired_difference(table.assign(slots=[9, 10]), "policy.name", "tdbc")

@@ -104,6 +104,19 @@ def test_only_what_is_missing_or_stale_is_run(here):
     assert [made(scenario, [2]), made(scenario, [2])] == [1, 0]
 
 
+def test_an_edit_behind_a_late_import_is_noticed(here):
+    (here / "lib").mkdir()
+    (here / "lib/__init__.py").touch()
+    (here / "lib/late.py").write_text("from deeper import MODE\n")
+    rule = "def f(s):\n    from lib import late\n    return netsim.Decision(late.MODE)\n"
+    (here / "mine.py").write_text(f"import netsim\n{rule}")
+    words = "sweep", "--set=slots=9", "--set=policy=mine.py:f", "--engine=simpy", "--out=out"
+    for mode in 1, 2:
+        (here / "deeper.py").write_text(f"MODE = {mode}" + "\n" * mode)
+        start(*words).communicate()
+        assert netsim.load_sweep("out")[f"share_m{mode}"].tolist() == [1]
+
+
 def fragile(state, fault: str):
     if fault == "raise":
         raise ZeroDivisionError("my mistake")
