@@ -14,6 +14,8 @@ from numba.extending import overload
 from netsim.fingerprint import fingerprint, source_digest
 from netsim.jit import kernel, with_compiled_helpers
 from netsim.model import (
+    BASIC_COLUMNS,
+    COLUMNS,
     Array,
     Block,
     Capacities,
@@ -27,10 +29,6 @@ from netsim.model import (
     is_possible,
 )
 
-_COLUMNS = (
-    "t", "in1", "in2", "out1", "out2", "q1", "q2", "user_q1", "user_q2", "outage1", "outage2",
-)  # fmt: skip
-_BASIC = 7  # the other columns say nothing if users are saturated and the policy is built in
 _rule: Any = None  # each policy gets a copy of _loop in which this name is its function
 
 
@@ -98,7 +96,7 @@ def _loop(
         log[0, i] = decision.t if decision.mode == 3 else math.nan
         log[1, i], log[2, i], log[3, i], log[4, i] = in1, in2, out1, out2
         log[5, i], log[6, i] = q1, q2
-        if len(log) > _BASIC:
+        if len(log) > len(BASIC_COLUMNS):
             log[7, i], log[8, i] = user_q1, user_q2
             log[9, i], log[10, i] = bits1 - moved1, bits2 - moved2
     queues[0], queues[1], queues[2], queues[3] = q1, q2, user_q1, user_q2
@@ -160,7 +158,8 @@ class CompiledEngine:
     ) -> None:
         self._params = tuple(_typed(value) for value in params)
         self._sizes = sizes
-        self._columns = _COLUMNS[:_BASIC] if all(saturated) and _is_built_in(rule) else _COLUMNS
+        # The other columns say nothing if users are saturated and the policy is built in.
+        self._columns = BASIC_COLUMNS if all(saturated) and _is_built_in(rule) else COLUMNS
         self.probes: list[str] = []
         self._queues = np.array([0.0, 0.0, *(math.inf if full else 0.0 for full in saturated)])
         none = np.empty(0)

@@ -26,6 +26,10 @@ def current(folder: Path, name: str) -> Path:
     return folder / COMMIT / name if os.path.exists(folder / COMMIT / name) else folder / name
 
 
+def is_sweep(folder: Path) -> bool:
+    return any(os.path.exists(folder / name) for name in (SWEEP_FILE, JOURNAL_FILE))
+
+
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot be made or written, without leaving anything behind."""
     try:

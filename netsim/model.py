@@ -18,6 +18,9 @@ from netsim.logarithm import log2_1p
 Array = NDArray[np.float64]
 Log = dict[str, NDArray[Any]]
 """Consecutive slots of the trace, as columns."""
+BASIC_COLUMNS = ("t", "in1", "in2", "out1", "out2", "q1", "q2")  # every trace has these
+COLUMNS = (*BASIC_COLUMNS, "user_q1", "user_q2", "outage1", "outage2")
+"""What both engines log after the mode, in this order."""
 
 DIRECTIONS = {1: 12, 2: 21}
 USER1, USER2, RELAY = "user1", "user2", "relay"

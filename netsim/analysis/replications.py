@@ -18,6 +18,11 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
     return columns[: columns.index("replication")]
 
 
+def check_varied(key: str, keys: list[str]) -> None:
+    if key not in keys:
+        raise InputError(f"{key!r} is not varied. {suggest(key, keys)}")
+
+
 def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     """One row per point: the varied keys, the field's `mean`, `ci` and `replications`.
 
@@ -49,8 +54,7 @@ def paired_difference(
     Runs are paired by replication. They share their fading, so its luck cancels.
     """
     keys = varied_keys(table)
-    if key not in keys:
-        raise InputError(f"{key!r} is not varied. {suggest(key, keys)}")
+    check_varied(key, keys)
     is_baseline = table[key].isna() if baseline is None else table[key] == baseline
     if not is_baseline.any():
         raise InputError(f"no run has {key} = {baseline!r}.")

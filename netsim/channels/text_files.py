@@ -9,7 +9,14 @@ from pathlib import Path
 import pandas as pd
 
 from netsim.channels.columns import Column, check_rows, check_upright, choose, matches
-from netsim.channels.text_layout import SHEET_ERROR, SPACES, Layout, is_number, is_numbering
+from netsim.channels.text_layout import (
+    SHEET_ERROR,
+    SPACES,
+    Layout,
+    has_name,
+    is_number,
+    is_numbering,
+)
 from netsim.errors import InputError
 from netsim.text import decode
 
@@ -46,7 +53,7 @@ def read_text(
         raise InputError(f"{path}, line {rows[-1] + 1}: found no row of numbers up to here.{hint}")
     names = table.names(lines[: rows[start]], column)
     title = lines[rows[start - 1]] if start else ""
-    named = isinstance(column, str) and matches(table.split(title), column)
+    named = has_name(table.split(title), column)
     below_header = start > 1 and table.follows_header(title, lines[rows[start - 2]], column)
     if not named and (table.resembles_data(title) or below_header):
         notices.append(f"{path}, line {rows[start - 1] + 1}: {title[:40]!r} is taken as a title.")

@@ -26,7 +26,7 @@ def is_numbering(cells: list[str]) -> bool:
     return bool(cells) and cells == [str(k) for k in range(len(cells))]
 
 
-def _has_name(cells: list[str], column: str | int | None) -> bool:
+def has_name(cells: list[str], column: str | int | None) -> bool:
     return isinstance(column, str) and bool(matches(cells, column))
 
 
@@ -97,9 +97,9 @@ class Layout:
             spacer = start > 0 and not headed and not any(cells)  # empty cells below a title
             clean = self._is_clean(cells) and not spacer
             if position:
-                is_header = not clean and _has_name(cells, column)
+                is_header = not clean and has_name(cells, column)
             else:
-                is_header = _has_name(cells, column) or _is_pandas_header(cells)
+                is_header = has_name(cells, column) or _is_pandas_header(cells)
             if is_header:
                 start, headed = position + 1, True
             elif clean and any(map(is_number, self._values(cells))):
@@ -135,7 +135,7 @@ class Layout:
         """Whether a line that holds no units stands between the header and the data."""
         cells = self.split(above)
         if isinstance(column, str):
-            headed = _has_name(cells, column)
+            headed = has_name(cells, column)
         else:
             headed = self.width > 1 and self._fits(cells) and all(cells[: self.width])
             headed = headed and not any(map(is_number, cells))
@@ -171,7 +171,7 @@ class Layout:
                 readings += [self.split(line.lstrip()), re.split(r"\s*[,;]\s*|\s+", line.strip())]
             fitting = [cells for cells in readings if any(cells) and self._fits(cells)]
             headers += [cells[: max(self.width, _filled(cells))] for cells in fitting[:1]]
-        named = [h for h in headers if _has_name(h, column)]
+        named = [h for h in headers if has_name(h, column)]
         return (named or headers or [[""] * self.width])[0]
 
 

@@ -105,7 +105,7 @@ def show(
 ) -> None:
     """Look at a saved run or sweep."""
     from netsim.cli import showing
-    from netsim.studies.table import is_sweep
+    from netsim.files import is_sweep
 
     showing.check_exports(folder, plot, csv)
     if is_sweep(folder):

@@ -13,11 +13,12 @@ from netsim.cli import tables
 from netsim.errors import InputError
 from netsim.progress import say
 from netsim.runs.run import load_run, pieces
-from netsim.studies.table import load_sweep
+from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
+from netsim.studies.table import CSV_FILE, load_sweep
 from netsim.text import csv_cell
 
 MOST_ROWS = 10_000  # in a terminal
-_OURS = ("run.json", "sweep.json", "runs.jsonl", "trace.parquet", "delays.parquet", "results.csv")
+_OURS = (files.RUN_FILE, TRACE_FILE, DELAYS_FILE, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
 
 
 def check_exports(folder: Path, plot: Path | None, csv: Path | None) -> None:

@@ -12,8 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from netsim.analysis.replications import cell_text, estimates, varied_keys
-from netsim.errors import InputError, suggest
+from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
 from netsim.model import DIRECTIONS, MODE_NAMES
 from netsim.scenario.settings import NODES
 from netsim.text import printable, strict_json
@@ -151,8 +150,8 @@ def explanation(e: dict[str, Any], as_json: bool) -> None:
 
 def points(table: pd.DataFrame, field: str, x: str | None = None, most: int = 100) -> None:
     keys, found = varied_keys(table), estimates(table, field)
-    if x is not None and x not in keys:
-        raise InputError(f"{x!r} is not varied. {suggest(x, keys)}")
+    if x is not None:
+        check_varied(x, keys)
     rows = [
         [
             *(cell_text(row[key]) for key in keys),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.errors import SimulationError
-from netsim.model import Block, Decision, Log, State
+from netsim.model import COLUMNS, Block, Decision, Log, State
 from netsim.network.buffer import Buffer
 from netsim.network.clock import PAUSE, Clock, Tick
 from netsim.network.component import Component
@@ -26,10 +26,6 @@ ROLES: dict[str, type[Component]] = {
     "buffer2": Buffer,
     "controller": Controller,
 }
-_COLUMNS = (
-    "mode", "t", "in1", "in2", "out1", "out2", "q1", "q2", "user_q1", "user_q2",
-    "outage1", "outage2",
-)  # fmt: skip
 _DROP_COLUMNS = ("drop1", "drop2", "user_drop1", "user_drop2")
 
 
@@ -68,7 +64,7 @@ class SimPyEngine:
             for column in part.columns
         }
         self.probes = list(self._probes)  # the columns that custom components add
-        self._columns = _COLUMNS + ((*_DROP_COLUMNS, *self.probes) if custom else ())
+        self._columns = ("mode", *COLUMNS) + ((*_DROP_COLUMNS, *self.probes) if custom else ())
         self._slots: Iterator[tuple[Any, ...]] = iter(())
         self._log: list[float] = []
 

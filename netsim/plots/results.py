@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from netsim.analysis.replications import cell_text, estimates, varied_keys
-from netsim.errors import InputError, suggest
+from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
+from netsim.errors import InputError
 from netsim.plots.canvas import COLOURS, legend, literal, new_axes
 from netsim.runs.run import Run
 
@@ -24,8 +24,7 @@ def plot_sweep(
         if not keys:
             raise InputError("this sweep varies no key, so there is nothing to plot against.")
         x = max(keys, key=lambda k: (table[k].dtype.kind in "iuf", table[k].nunique()))
-    if x not in keys:
-        raise InputError(f"{x!r} is not varied. {suggest(x, keys)}")
+    check_varied(x, keys)
     points = estimates(table, y)
     ax = ax or new_axes()
     numeric = points[x].dtype.kind in "iuf" and points[x].notna().all()

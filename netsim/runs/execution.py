@@ -11,13 +11,13 @@ from netsim.analysis.statistics import Statistics
 from netsim.channels.blocks import stream
 from netsim.compiled import CompiledEngine, NotCompilable
 from netsim.errors import InputError, SimulationError
-from netsim.model import DIRECTIONS, Block, Log
+from netsim.model import BASIC_COLUMNS, DIRECTIONS, Block, Log
 from netsim.network.engine import SimPyEngine
 from netsim.policies.policy import Policy
 from netsim.progress import progress
 from netsim.runs.setup import Setup
 
-_TRACED = ("mode", "t", "in1", "in2", "out1", "out2", "q1", "q2")
+_TRACED = ("mode", *BASIC_COLUMNS)
 _TRIAL_SLOTS = 200
 
 

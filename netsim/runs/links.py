@@ -1,4 +1,4 @@
-"""The fading models of a scenario's two links."""
+"""A scenario's two links: their fading models, and the powers that drive them."""
 
 import math
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim.channels.fading import Discrete, Distribution, Fading, Nakagami, Rice, Series
 from netsim.errors import InputError
-from netsim.model import Array, from_db
+from netsim.model import Array, Powers, from_db
 from netsim.scenario.schema import Link, Scenario
 
 LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
@@ -18,6 +18,11 @@ class Links(NamedTuple):
     models: tuple[Fading, Fading]
     hashes: dict[str, str]  # of the files, by scenario key
     notices: list[str]
+
+
+def powers_of(scenario: Scenario) -> Powers:
+    nodes = scenario.user1, scenario.user2, scenario.relay
+    return Powers(*(from_db(node.power_db) for node in nodes))
 
 
 def links_of(scenario: Scenario) -> Links:

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.model import Capacities, Powers, capacities, from_db, metrics
+from netsim.model import Capacities, capacities, metrics
 from netsim.runs import storage
+from netsim.runs.links import powers_of
 from netsim.scenario.loading import savable
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.theory.solution import Solution, html_table
@@ -53,9 +54,8 @@ class Run:
         The metrics need thresholds, so they are None unless the policy is optimal or three-mode.
         """
         row, s = self.window(slot, slot + 1).iloc[0], self.scenario
-        powers = Powers(*(from_db(node.power_db) for node in (s.user1, s.user2, s.relay)))
         gains = np.array([[row["gain1"]], [row["gain2"]]])
-        c = Capacities(*(float(value[0]) for value in capacities(powers, *gains)))
+        c = Capacities(*(float(value[0]) for value in capacities(powers_of(s), *gains)))
         fields: dict[str, float | None] = {"slot": slot, "mode": int(row["mode"])}
         fields |= {"gain1": float(row["gain1"]), "gain2": float(row["gain2"])} | c._asdict()
         names = ["mu1", "mu2", "t", *(f"lambda{k}" for k in range(1, 7))]

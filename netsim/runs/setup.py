@@ -8,9 +8,8 @@ from netsim.channels.blocks import Sources
 from netsim.channels.traffic import Traffic
 from netsim.errors import InputError
 from netsim.fingerprint import fingerprint
-from netsim.model import Powers, from_db
 from netsim.policies.policy import Policy
-from netsim.runs.links import links_of
+from netsim.runs.links import links_of, powers_of
 from netsim.runs.user_code import Finder, Recipe
 from netsim.scenario import checks, schema, settings
 from netsim.scenario.loading import name_of
@@ -87,9 +86,9 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         own.policy()
 
     links = links_of(scenario)
-    users, relay = (scenario.user1, scenario.user2), scenario.relay
+    relay = scenario.relay
     sources = Sources(
-        Powers(*(from_db(node.power_db) for node in (*users, relay))),
+        powers_of(scenario),
         links.models,
         (_traffic(scenario.user1.traffic), _traffic(scenario.user2.traffic)),
     )

@@ -28,7 +28,7 @@ _ROW_GROUP = 64_000
 
 def check_target(folder: Path, overwrite: bool) -> None:
     files.check_writable(folder)
-    if any(os.path.exists(folder / name) for name in (files.SWEEP_FILE, files.JOURNAL_FILE)):
+    if files.is_sweep(folder):
         raise InputError(f"{folder} holds a sweep. Save the run in another folder.")
     for name in () if overwrite else reversed(_FILES):
         if os.path.lexists(files.current(folder, name)):
@@ -157,7 +157,7 @@ class Folder:
 
 
 def _why_no_run(path: Path) -> str:
-    if os.path.exists(path / files.SWEEP_FILE) or os.path.exists(path / files.JOURNAL_FILE):
+    if files.is_sweep(path):
         return f"{path} holds a sweep, not a run. load_sweep opens it."
     if os.path.exists(path / ".partial"):
         return f"the run in {path} has not finished."

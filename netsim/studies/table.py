@@ -9,15 +9,11 @@ import pandas as pd
 
 from netsim import files
 from netsim.errors import InputError, notify
-from netsim.files import JOURNAL_FILE, RUN_FILE, SWEEP_FILE
+from netsim.files import RUN_FILE, SWEEP_FILE, is_sweep
 from netsim.text import csv_cell
 
 CSV_FILE = "results.csv"
 Columns = dict[str, list[Any]]
-
-
-def is_sweep(folder: Path) -> bool:
-    return any(os.path.exists(folder / name) for name in (SWEEP_FILE, JOURNAL_FILE))
 
 
 def check_target(folder: Path) -> None:
