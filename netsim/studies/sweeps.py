@@ -98,17 +98,17 @@ class _Campaign:
         self._told: set[str] = set()
         self._errors: dict[str, str] = {}  # by run
         self._points: list[tuple[str, int]] = []  # each one's digest and seed
-        for _ in self._setups():
+        for _ in self._setups(checking=True):
             pass
 
-    def _setups(self) -> Iterator[Setup]:
+    def _setups(self, checking: bool = False) -> Iterator[Setup]:
         """Made twice, to check them and to run them, since holding them all could fill memory."""
         scenarios = self._grid.scenarios()
         for labels in self._grid.labels():
             try:
                 setup, _, notices = set_up(next(scenarios), self._engine)
-                if setup.own_policy or setup.nodes:
-                    workers.pack(setup)
+                if checking and (setup.own_policy or setup.nodes):
+                    workers.pack(setup)  # it raises if the user's code cannot travel
             except InputError as error:
                 raise InputError(f"at {self._name(labels)}: {error}" if labels else error) from None
             self._tell(notices)
