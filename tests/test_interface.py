@@ -1,0 +1,97 @@
+"""The released interface. data/interface.json may gain entries, but never lose or change one."""
+
+import dataclasses
+import inspect
+import json
+import typing
+
+import pytest
+import typer
+from helpers import ROOT
+from pydantic import BaseModel
+
+import netsim
+from netsim.cli.commands import app
+
+NODES = "User", "Relay", "Buffer", "Controller"
+
+
+def parameters(function):
+    return [
+        [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def signatures():
+    found = {}
+    for name in netsim.__all__:
+        item = getattr(netsim, name)
+        if inspect.isfunction(item) or name in ("State", "Decision", "Solution", "SweepError"):
+            found[name] = parameters(item)
+        for attribute, method in inspect.getmembers(item, inspect.isfunction):
+            if not attribute.startswith("_") and method.__module__.startswith("netsim"):
+                found[f"{name}.{attribute}"] = parameters(method)
+    return found
+
+
+def keys(table, prefix=""):
+    for name, field in table.model_fields.items():
+        kinds = field.annotation, *typing.get_args(field.annotation)
+        tables = [k for k in kinds if type(k) is type(BaseModel)]
+        if tables:
+            yield from keys(tables[0], f"{prefix}{name}.")
+        else:
+            yield prefix + name, repr(field.default)
+
+
+def node_names(kind):
+    declared = {name for base in kind.__mro__ for name in inspect.get_annotations(base)}
+    return sorted(name for name in declared | set(dir(kind)) if not name.startswith("__"))
+
+
+def present():
+    commands = typer.main.get_command(app).commands
+    return {
+        "names": sorted(netsim.__all__),
+        "signatures": signatures(),
+        "commands": {n: [o for p in c.params for o in p.opts] for n, c in commands.items()},
+        "keys": dict(keys(netsim.Scenario)),
+        "nodes": {name: node_names(getattr(netsim, name)) for name in NODES},
+    }
+
+
+@pytest.fixture(scope="module")
+def released():
+    return json.loads((ROOT / "tests" / "data" / "interface.json").read_text())
+
+
+def test_names_commands_and_keys_remain(released):
+    now = present()
+    assert set(released["names"]) <= set(now["names"])
+    assert released["keys"].items() <= now["keys"].items()
+    for command, flags in released["commands"].items():
+        assert set(flags) <= set(now["commands"][command])
+
+
+def test_signatures_gain_only_optional_parameters(released):
+    now = signatures()
+    for name, old in released["signatures"].items():
+        by_position = [p for p in old if p[1] != "KEYWORD_ONLY"]
+        assert now[name][: len(by_position)] == by_position, name
+        assert all(p in now[name] for p in old), name
+        assert all(p[2] != "required" for p in now[name] if p not in old), name
+
+
+def test_the_fields_of_state_and_decision_keep_their_order(released):
+    state, decision = ([p[0] for p in released["signatures"][n]] for n in ("State", "Decision"))
+    assert list(netsim.State._fields) == state
+    assert [field.name for field in dataclasses.fields(netsim.Decision)][:4] == decision[:4]
+
+
+@pytest.mark.parametrize("name", NODES)
+def test_a_node_class_takes_no_new_name(released, name):
+    """A user's subclass may already use any other name for its own ends."""
+    now, old = set(node_names(getattr(netsim, name))), set(released["nodes"][name])
+    assert now <= old
+    assert {attribute for attribute in old if not attribute.startswith("_")} <= now
