@@ -11,7 +11,8 @@ from netsim._version import VERSION as __version__
 if TYPE_CHECKING:
     from netsim.analysis.replications import intervals, paired_difference
     from netsim.errors import InputError, Notice, SimulationError, SweepError
-    from netsim.model import Decision, State, metrics
+    from netsim.model.slot import metrics
+    from netsim.model.state import Decision, State
     from netsim.network.buffer import Buffer
     from netsim.network.controller import Controller
     from netsim.network.nodes import Relay, User
@@ -37,7 +38,8 @@ __all__ = [
 _HOMES = {
     "analysis.replications": ("intervals", "paired_difference"),
     "errors": ("InputError", "Notice", "SimulationError", "SweepError"),
-    "model": ("Decision", "State", "metrics"),
+    "model.slot": ("metrics",),
+    "model.state": ("Decision", "State"),
     "network.buffer": ("Buffer",),
     "network.controller": ("Controller",),
     "network.nodes": ("Relay", "User"),

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from netsim.jit import summing_kernel
-from netsim.model import Array
+from netsim.model.links import Array
+from netsim.support.kernels import summing_kernel
 
 BATCHES = 128
 GROUPS = 16  # an interval uses this many long batches, so that they are nearly independent

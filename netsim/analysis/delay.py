@@ -10,8 +10,8 @@ import numpy as np
 from numpy import uint64
 
 from netsim.errors import SimulationError
-from netsim.jit import kernel
-from netsim.model import Array
+from netsim.model.links import Array
+from netsim.support.kernels import kernel
 
 LONGEST_WAIT = 10_000_000  # slots; bounds the memory that a growing queue takes
 CRUMB = 1e-10  # an amount below this share of the largest arrival is rounding, not bits

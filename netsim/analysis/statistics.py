@@ -9,8 +9,10 @@ import pandas as pd
 from netsim.analysis import batches
 from netsim.analysis.batches import BATCHES
 from netsim.analysis.delay import DelayMeter
-from netsim.jit import kernel
-from netsim.model import DIRECTIONS, Array, Log
+from netsim.model.engine import Layout, Log
+from netsim.model.links import Array
+from netsim.model.modes import DIRECTIONS
+from netsim.support.kernels import kernel
 
 PERCENTILES = (50, 95, 99)
 ZERO_DRIFT = (
@@ -31,10 +33,10 @@ def _count_modes(modes: Any, counts: Array) -> None:
 class Statistics:
     """Keeps sums per batch, so its memory does not grow with the run's length."""
 
-    def __init__(self, slots: int, warmup: int, saturated: tuple[bool, bool]) -> None:
+    def __init__(self, slots: int, warmup: int, layout: Layout) -> None:
         self._warmup, self._measured = warmup, slots - warmup
         self._edges = warmup + np.arange(BATCHES + 1) * self._measured // BATCHES
-        self._sources = [j for j in DIRECTIONS if not saturated[j - 1]]
+        self._sources = [j for j in DIRECTIONS if not layout.saturated[j - 1]]
         self._queues = {f"q{j}": f"B{j}" for j in DIRECTIONS}
         self._queues |= {f"user_q{j}": f"user {j}'s queue" for j in self._sources}
         self._meters = {("delay", j): DelayMeter(f"B{j}", warmup) for j in DIRECTIONS}

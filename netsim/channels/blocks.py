@@ -8,7 +8,8 @@ from numpy.random import SFC64, Generator, SeedSequence
 
 from netsim.channels.fading import CHUNK, Fading
 from netsim.channels.traffic import Traffic
-from netsim.model import Array, Block, Powers, capacities
+from netsim.model.engine import Block, Layout
+from netsim.model.links import Array, Powers, capacities
 
 # A purpose's position selects its stream. Add new ones at the end, or seeded results change.
 _PURPOSES = (
@@ -47,6 +48,10 @@ class Sources:
     @property
     def saturated(self) -> tuple[bool, bool]:
         return self.traffic[0] is None, self.traffic[1] is None
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.saturated)
 
     def blocks(self, seed: int, slots: int, hold: int = 1, size: int = CHUNK) -> Iterator[Block]:
         """Blocks of about `size` slots. Each `hold` slots share the gains of their first."""

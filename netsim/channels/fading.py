@@ -10,8 +10,8 @@ from numpy.random import Generator
 from scipy import special
 
 from netsim.channels.clarke import clarke
-from netsim.logarithm import log2_1p
-from netsim.model import Array
+from netsim.model.links import Array
+from netsim.support.logarithm import log2_1p
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
 

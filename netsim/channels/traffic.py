@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.channels.fading import CHUNK
-from netsim.model import Array
+from netsim.model.links import Array
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from netsim.errors import InputError, notify
-from netsim.scenario import settings
+from netsim.scenario import settings, toml
 from netsim.scenario.loading import build, read_settings
 from netsim.scenario.schema import Scenario
 
@@ -23,7 +23,7 @@ def _pairs(option: str, items: list[str] | None) -> list[tuple[str, str]]:
 
 
 def changes(sets: list[str] | None) -> dict[str, Any]:
-    return {key: settings.parse_value(key, text) for key, text in _pairs("--set", sets)}
+    return {key: toml.parse_value(key, text) for key, text in _pairs("--set", sets)}
 
 
 def _settings(file: Path | None, sets: list[str] | None) -> settings.Settings:

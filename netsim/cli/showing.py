@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from netsim import files
 from netsim.analysis.replications import estimates
 from netsim.cli import tables
 from netsim.errors import InputError
-from netsim.progress import say
 from netsim.runs.run import load_run, pieces
 from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
 from netsim.studies.table import CSV_FILE, load_sweep
-from netsim.text import csv_cell
+from netsim.support import files
+from netsim.support.progress import say
+from netsim.support.text import csv_cell
 
 MOST_ROWS = 10_000  # in a terminal
 _OURS = (files.RUN_FILE, TRACE_FILE, DELAYS_FILE, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)

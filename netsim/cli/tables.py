@@ -13,9 +13,9 @@ from rich.table import Table
 from rich.text import Text
 
 from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
-from netsim.model import DIRECTIONS, MODE_NAMES
+from netsim.model.modes import DIRECTIONS, MODE_NAMES
 from netsim.scenario.settings import NODES
-from netsim.text import printable, strict_json
+from netsim.support.text import printable, strict_json
 from netsim.theory.solution import Solution, readable
 
 _SOLUTION = {
@@ -31,6 +31,10 @@ _SOLUTION = {
     "t": "time share in mode 3",
     "coins": "probabilities of the coin flips",
     "mu_star": "decides between uplink and downlink",
+    "delay_mean": "slots at the relay",
+    "outage_probability": "share of slots in which nothing moves",
+    "approximate": "the values rest on a sample",
+    "thresholds": "mu1 and mu2 of each relay",
 }
 
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from netsim.model import advance
+from netsim.model.slot import advance
 from netsim.network.component import Component
 
 

@@ -7,7 +7,7 @@ import simpy
 from numpy.random import Generator
 
 from netsim.errors import SimulationError
-from netsim.model import Decision, State
+from netsim.model.state import Decision, State
 from netsim.network.medium import Medium
 
 

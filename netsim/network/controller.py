@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from netsim.model import Decision, State, check_decision, grant
+from netsim.model.slot import check_decision, grant
+from netsim.model.state import Decision, State
 from netsim.network.clock import SLOT_START, Tick
 from netsim.network.component import Component
 from netsim.network.nodes import Process

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.errors import SimulationError
-from netsim.model import COLUMNS, Block, Decision, Log, State
+from netsim.model.engine import COLUMNS, Block, Log
+from netsim.model.state import Decision, State
 from netsim.network.buffer import Buffer
 from netsim.network.clock import PAUSE, Clock, Tick
 from netsim.network.component import Component

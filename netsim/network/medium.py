@@ -5,7 +5,9 @@ from typing import Any
 import simpy
 
 from netsim.errors import SimulationError
-from netsim.model import MODE_LINKS, RELAY, USER1, USER2, Decision, State, decodes
+from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2
+from netsim.model.slot import decodes
+from netsim.model.state import Decision, State
 from netsim.network.clock import SLOT_END, Tick
 
 _UPLINKS = (USER1, RELAY), (USER2, RELAY)  # by direction

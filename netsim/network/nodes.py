@@ -6,7 +6,8 @@ from collections.abc import Generator
 import simpy
 
 from netsim.errors import SimulationError
-from netsim.model import MODE_LINKS, RELAY, USER1, USER2, Decision
+from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2
+from netsim.model.state import Decision
 from netsim.network.buffer import Buffer
 from netsim.network.component import Component
 

@@ -10,10 +10,10 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from netsim import files
 from netsim.errors import InputError
-from netsim.model import MODE_NAMES
-from netsim.text import printable
+from netsim.model.modes import MODE_NAMES
+from netsim.support import files
+from netsim.support.text import printable
 
 # Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")

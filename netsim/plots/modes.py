@@ -7,16 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from netsim.errors import InputError
-from netsim.model import (
-    MODE_LINKS,
-    MODE_NAMES,
-    RELAY,
-    USER1,
-    USER2,
-    State,
-    capacities,
-    check_decision,
-)
+from netsim.model.links import capacities
+from netsim.model.modes import MODE_LINKS, MODE_NAMES, RELAY, USER1, USER2
+from netsim.model.slot import check_decision
+from netsim.model.state import State
 from netsim.network.medium import topology
 from netsim.plots.canvas import MODE_COLOURS, legend, literal, mode_patches, new_axes
 from netsim.runs.setup import built_in_policy, set_up

@@ -2,7 +2,7 @@
 
 import math
 
-from netsim.model import Decision, State
+from netsim.model.state import Decision, State
 from netsim.policies.policy import downlink, uplink
 
 

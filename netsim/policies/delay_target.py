@@ -13,17 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from netsim import cache
 from netsim.analysis.statistics import Statistics
 from netsim.channels.blocks import Sources
-from netsim.compiled import CompiledEngine
+from netsim.compiled.engine import CompiledEngine
 from netsim.errors import InputError
-from netsim.model import Array, Decision, State
+from netsim.model.links import Array
+from netsim.model.state import Decision, State
 from netsim.policies.back_pressure import back_pressure
 from netsim.policies.policy import Policy, downlink, uplink
-from netsim.progress import progress
+from netsim.support import cache
+from netsim.support.progress import progress
 from netsim.theory import value_iteration
 from netsim.theory.value_iteration import ValueTable, best_move
+from netsim.usercode.fingerprint import fingerprint
 
 PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading it was tuned on
 PILOT_SLOTS = 1_000_000
@@ -53,7 +55,7 @@ def delay_target(sources: Sources, sizes: tuple[float, float], mean_delay: float
         [param] = policy.params
         return {"size": param} if policy.rule is back_pressure else param._asdict()
 
-    saved = cache.arrays((sources, sizes, aim), tune)
+    saved = cache.arrays(fingerprint((sources, sizes, aim)), tune)
     if "size" in saved:
         return Policy(back_pressure, (saved["size"],))
     return Policy(follow_values, (ValueTable(**saved),))
@@ -115,7 +117,7 @@ class _Tuner:
     def _pilot(self, policy: Policy) -> _Trial:
         saturated = self._sources.saturated
         engine = CompiledEngine(policy.rule, policy.params, self._sizes, saturated)
-        statistics = Statistics(PILOT_SLOTS, 0, saturated)
+        statistics = Statistics(PILOT_SLOTS, 0, self._sources.layout)
         for block in self._sources.blocks(PILOT_SEED, PILOT_SLOTS):
             statistics.add(block.start, engine.run(block), [])
         self._tick()

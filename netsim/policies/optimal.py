@@ -3,7 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from netsim.model import Decision, State, metrics
+from netsim.model.slot import metrics
+from netsim.model.state import Decision, State
 from netsim.policies.policy import Policy, throttled
 from netsim.theory import general, theorem2
 from netsim.theory.ensemble import Ensemble

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from netsim.model import Decision, State, mode_capacity, time_share
+from netsim.model.slot import mode_capacity, time_share
+from netsim.model.state import Decision, State
 from netsim.theory.solution import Solution
 
 

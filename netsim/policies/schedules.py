@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from netsim.model import Array, Decision, State, time_share
+from netsim.model.links import Array
+from netsim.model.slot import time_share
+from netsim.model.state import Decision, State
 from netsim.policies.policy import Policy, throttled
 from netsim.theory import schedules
 from netsim.theory.ensemble import Ensemble

@@ -9,13 +9,14 @@ import numpy as np
 
 from netsim.analysis.statistics import Statistics
 from netsim.channels.blocks import stream
-from netsim.compiled import CompiledEngine, NotCompilable
+from netsim.compiled.engine import CompiledEngine, NotCompilable
 from netsim.errors import InputError, SimulationError
-from netsim.model import BASIC_COLUMNS, DIRECTIONS, Block, Log
+from netsim.model.engine import BASIC_COLUMNS, Block, Log
+from netsim.model.modes import DIRECTIONS
 from netsim.network.engine import SimPyEngine
 from netsim.policies.policy import Policy
-from netsim.progress import progress
 from netsim.runs.setup import Setup
+from netsim.support.progress import progress
 
 _TRACED = ("mode", *BASIC_COLUMNS)
 _TRIAL_SLOTS = 200
@@ -28,8 +29,9 @@ class Execution:
         self.notices: list[str] = []
         self._setup = setup
         self._policy = setup.policy(built_in)
+        self.solution = self._policy.solution
         self._engine = self._choose(engine)
-        self.statistics = Statistics(setup.slots, setup.warmup, setup.problem.sources.saturated)
+        self.statistics = Statistics(setup.slots, setup.warmup, setup.problem.sources.layout)
 
     def _choose(self, engine: str) -> CompiledEngine | SimPyEngine:
         setup = self._setup

@@ -8,7 +8,8 @@ import numpy as np
 
 from netsim.channels.fading import Discrete, Distribution, Fading, Nakagami, Rice, Series
 from netsim.errors import InputError
-from netsim.model import Array, Powers, from_db
+from netsim.model.engine import Layout
+from netsim.model.links import Array, Capacities, Powers, capacities, from_db
 from netsim.scenario.schema import Link, Scenario
 
 LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
@@ -23,6 +24,15 @@ class Links(NamedTuple):
 def powers_of(scenario: Scenario) -> Powers:
     nodes = scenario.user1, scenario.user2, scenario.relay
     return Powers(*(from_db(node.power_db) for node in nodes))
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    return Layout((scenario.user1.traffic is None, scenario.user2.traffic is None))
+
+
+def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
+    """The capacities that the scenario's policy sees at these gains."""
+    return capacities(powers_of(scenario), gain1, gain2)
 
 
 def links_of(scenario: Scenario) -> Links:
@@ -59,9 +69,16 @@ def links_of(scenario: Scenario) -> Links:
 
 
 def _measured(name: str, link: Link, notices: list[str]) -> tuple[Array, str]:
-    from netsim.channels import measured
+    from netsim.measurements import measured
 
-    options = measured.Options(link.column, link.unit, tuple(link.missing or ()), link.decimal)
+    options = measured.Options(
+        column=link.column,
+        unit=link.unit,
+        missing=tuple(link.missing or ()),
+        decimal=link.decimal,
+        where=tuple((link.where or {}).items()),
+        sheet=link.sheet,
+    )
     try:
         found = measured.read(Path(str(link.file)), options)
     except InputError as error:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.model import Capacities, capacities, metrics
+from netsim.model.links import Capacities, capacities
+from netsim.model.slot import metrics
 from netsim.runs import storage
 from netsim.runs.links import powers_of
 from netsim.scenario.loading import savable

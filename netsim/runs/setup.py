@@ -7,13 +7,14 @@ from typing import Any
 from netsim.channels.blocks import Sources
 from netsim.channels.traffic import Traffic
 from netsim.errors import InputError
-from netsim.fingerprint import fingerprint
 from netsim.policies.policy import Policy
 from netsim.runs.links import links_of, powers_of
-from netsim.runs.user_code import Finder, Recipe
+from netsim.runs.recipes import Recipe
 from netsim.scenario import checks, schema, settings
 from netsim.scenario.loading import name_of
 from netsim.scenario.schema import Scenario, settings_of
+from netsim.usercode.finding import Finder
+from netsim.usercode.fingerprint import fingerprint
 
 ENGINES = ("auto", "simpy", "compiled")
 

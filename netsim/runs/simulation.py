@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, notify
-from netsim.model import Log
+from netsim.model.engine import Log
+from netsim.policies.policy import Policy
 from netsim.runs import storage
 from netsim.runs.execution import Execution
 from netsim.runs.run import Run, finish, load_run
-from netsim.runs.setup import built_in_policy, set_up
+from netsim.runs.setup import Setup, built_in_policy, set_up
 from netsim.scenario.schema import Scenario
 from netsim.theory.solution import Solution
 
@@ -21,6 +22,16 @@ LONGEST_TRACE_IN_MEMORY = 50_000_000  # slots; about 4 GB
 def solve(scenario: Scenario | None = None) -> Solution:
     """The long-run rates of the scenario's policy, by theory alone."""
     setup, _, notices = set_up(Scenario() if scenario is None else scenario)
+    solution, remarks = theory_of(setup, built_in_policy(setup.problem))
+    for notice in notices + remarks:
+        if "wraps around" not in notice:
+            notify(notice)
+    return solution
+
+
+def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[str]]:
+    """The solution and its notices. `built_in` is the policy of `setup.problem`."""
+    notices = []
     if setup.own_policy or setup.policy_name in ("back-pressure", "delay-target"):
         raise InputError(
             f"policy.name: {setup.policy_name} has no theory, so simulate it. "
@@ -28,12 +39,8 @@ def solve(scenario: Scenario | None = None) -> Solution:
         )
     if not setup.is_ideal:
         notices.append("the theory is for saturated users, unlimited buffers and built-in nodes.")
-    for notice in notices:
-        if "wraps around" not in notice:
-            notify(notice)
-    policy = built_in_policy(setup.problem)
-    assert policy and policy.solution
-    return policy.solution
+    assert built_in and built_in.solution
+    return built_in.solution, notices
 
 
 def simulate(
@@ -62,22 +69,28 @@ def simulate(
         notify(notice)
     scenario = scenario.updated(hashes)
     policy = built_in_policy(setup.problem)
-    solution = policy.solution if policy else None
     execution = Execution(setup, policy, engine)
     for notice in execution.notices:
         notify(notice)
 
     if out is None:
-        kept = _InMemory(setup.slots)
-        summary = execution.run(kept.add if trace else None)
-        frame = pd.DataFrame(kept.columns, copy=False) if trace else None
-        return Run(scenario, summary, solution, execution.statistics.delays(), frame)
+        return in_memory(scenario, execution, trace)
     with storage.saving(Path(out), overwrite) as draft:
         summary = execution.run(draft.add_trace if trace else None)
-        finish(Run(scenario, summary, solution, execution.statistics.delays(), None), draft)
+        finish(
+            Run(scenario, summary, execution.solution, execution.statistics.delays(), None), draft
+        )
     run = load_run(out)
     run.scenario = scenario  # with the user's objects, which the saved one only describes
     return run
+
+
+def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
+    """Carry out a run of the scenario, and save nothing."""
+    kept = _InMemory(scenario.slots)
+    summary = execution.run(kept.add if trace else None)
+    frame = pd.DataFrame(kept.columns, copy=False) if trace else None
+    return Run(scenario, summary, execution.solution, execution.statistics.delays(), frame)
 
 
 class _InMemory:

@@ -16,10 +16,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from netsim import files
 from netsim.errors import InputError
-from netsim.files import COMMIT, RUN_FILE
-from netsim.model import Log
+from netsim.model.engine import Log
+from netsim.support import files
+from netsim.support.files import COMMIT, RUN_FILE
 
 TRACE_FILE, DELAYS_FILE = "trace.parquet", "delays.parquet"
 _FILES = (TRACE_FILE, DELAYS_FILE, RUN_FILE)

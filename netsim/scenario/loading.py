@@ -2,20 +2,18 @@
 
 import math
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from netsim import files, text
 from netsim.errors import InputError
-from netsim.scenario import settings
+from netsim.scenario import settings, toml
 from netsim.scenario.schema import Scenario
 from netsim.scenario.settings import IN_MEMORY, Settings
+from netsim.support import files
 
-LIMIT_MB = 32
 LONGEST_SAVED_ARRAY = 1_000_000
 
 
@@ -38,11 +36,7 @@ def read_settings(path: Path) -> Settings:
         if not manifest.exists():
             raise InputError(f"{path} is a folder with no saved run, not a scenario file.")
         return dict(files.read_manifest(manifest, "scenario")["scenario"])
-    try:
-        keys = tomllib.loads(text.decode(text.read_bytes(path, LIMIT_MB), path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
-    keys = settings.anchor("", keys, path.parent)
+    keys = settings.anchor("", toml.read_file(path), path.parent)
     return {key: settings.expand(key, value) for key, value in keys.items()}
 
 

@@ -17,9 +17,9 @@ from pydantic import (
 )
 
 from netsim.errors import InputError
-from netsim.fingerprint import fingerprint
 from netsim.scenario import checks, settings
 from netsim.scenario.settings import Settings
+from netsim.usercode.fingerprint import fingerprint
 
 MOST_SLOTS = 10**11
 MOST_DB = 200
@@ -108,7 +108,9 @@ class Link(Table):
     doppler: Annotated[float, Field(gt=0, le=1)] | None = None
     file: str | None = None
     column: Annotated[Any, BeforeValidator(_whole), AfterValidator(checks.column)] = None
-    unit: Literal["db", "linear"] | None = None
+    unit: Literal["db", "linear", "loss-db"] | None = None
+    where: dict[str, Any] | None = None
+    sheet: str | None = None
     missing: Annotated[list[Any], BeforeValidator(_listed), AfterValidator(checks.gaps)] | None = (
         None
     )

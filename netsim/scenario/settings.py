@@ -1,7 +1,6 @@
 """A scenario as plain nested dictionaries: dotted keys, paths, and which keys go together."""
 
 import os
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ FADINGS = ("rayleigh", "rice", "nakagami", "constant", "measured")
 OWN = "your own"
 IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
 
-_MEASURED = ("file", "column", "unit", "missing", "decimal", "sha256")
+_MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "decimal", "sha256")
 _LINK = {"k_factor": ("rice",), "m": ("nakagami",), "doppler": ("rayleigh", "rice")}
 _POLICY = {
     "weights": ("optimal", "three-mode"),
@@ -134,20 +133,3 @@ def anchor(key: str, value: Any, folder: Path) -> Any:
     path = Anchored(str((folder / os.path.expanduser(file)).absolute()) + (name and f":{name}"))
     path.typed = getattr(value, "typed", str(value))
     return path
-
-
-def parse_value(key: str, text: str) -> Any:
-    """A value from the command line: TOML if it is that, None for `none`, or else the text."""
-    text = text.strip()
-    if text.lower() == "none":
-        return None
-    if key.endswith((".file", ".sha256")) and not text.startswith(("'", '"')):
-        return text  # even if it looks like a number
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        try:
-            return float(text) if "." in text else text  # TOML lacks .5 and 5.
-        except ValueError:
-            return text
-    return value if isinstance(value, int | float | str | list | dict) else text  # not dates

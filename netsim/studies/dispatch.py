@@ -7,10 +7,11 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from netsim.fingerprint import fingerprint
 from netsim.runs.execution import Execution
 from netsim.runs.setup import Setup, built_in_policy
-from netsim.studies.workers import Failure, Pool, pack
+from netsim.studies.workers import Failure, Pool
+from netsim.usercode.fingerprint import fingerprint
+from netsim.usercode.sending import pack
 
 _KEPT_POLICIES = 1024
 _LOOK_AHEAD = 64  # points that may wait for their policy

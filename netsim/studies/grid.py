@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, notify
-from netsim.fingerprint import fingerprint
-from netsim.scenario import settings
+from netsim.scenario import settings, toml
 from netsim.scenario.loading import name_of, savable
 from netsim.scenario.schema import MOST_RUNS, Scenario, settings_of
 from netsim.scenario.settings import SELECTORS, Settings
+from netsim.usercode.fingerprint import fingerprint
 
 
 def replication_seed(seed: int, replication: int) -> int:
@@ -36,7 +36,7 @@ def parse_values(key: str, text: str) -> list[Any]:
         elif not item.strip():
             raise InputError(f"{key}: {text!r} has an empty value.")
         else:
-            values.append(settings.parse_value(key, item))
+            values.append(toml.parse_value(key, item))
     return values
 
 

@@ -3,8 +3,8 @@
 import json
 from typing import IO, Any
 
-from netsim import files
 from netsim.errors import InputError
+from netsim.support import files
 
 
 class Journal:

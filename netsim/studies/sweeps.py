@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim import files
 from netsim.errors import InputError, SweepError, notify
-from netsim.fingerprint import fingerprint, source_digest
-from netsim.progress import progress, say
 from netsim.runs.setup import Setup, set_up
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.studies import table, workers
 from netsim.studies.dispatch import Dispatcher, Point
 from netsim.studies.grid import Grid, Listed, check_size, replication_seed
 from netsim.studies.journal import Journal
+from netsim.support import files
+from netsim.support.progress import progress, say
+from netsim.support.source import source_digest
+from netsim.usercode.fingerprint import fingerprint
+from netsim.usercode.sending import pack
 
 
 def sweep(
@@ -108,7 +110,7 @@ class _Campaign:
             try:
                 setup, _, notices = set_up(next(scenarios), self._engine)
                 if checking and (setup.own_policy or setup.nodes):
-                    workers.pack(setup)  # it raises if the user's code cannot travel
+                    pack(setup)  # it raises if the user's code cannot travel
             except InputError as error:
                 raise InputError(f"at {self._name(labels)}: {error}" if labels else error) from None
             self._tell(notices)

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from netsim import files
 from netsim.errors import InputError, notify
-from netsim.files import RUN_FILE, SWEEP_FILE, is_sweep
-from netsim.text import csv_cell
+from netsim.support import files
+from netsim.support.files import RUN_FILE, SWEEP_FILE, is_sweep
+from netsim.support.text import csv_cell
 
 CSV_FILE = "results.csv"
 Columns = dict[str, list[Any]]

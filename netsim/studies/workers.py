@@ -2,7 +2,6 @@
 
 import gc
 import os
-import pickle
 import signal
 import threading
 import time
@@ -12,11 +11,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-import cloudpickle
-
 from netsim.errors import InputError, SimulationError, notify
-from netsim.fingerprint import source_digest, users_modules
-from netsim.progress import muted
+from netsim.support.progress import muted
+from netsim.support.source import source_digest
 
 CONNECT_S = 5
 
@@ -25,21 +22,6 @@ class Failure(NamedTuple):
     """An exception as text, since a user's own might not survive the journey."""
 
     message: str
-
-
-def pack(value: Any) -> bytes:
-    """A pickle that carries the user's code itself, since a worker may not have their files."""
-    modules = users_modules(value)
-    modules = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"your policy or node cannot be sent to a worker: {error}.") from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def perform(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:

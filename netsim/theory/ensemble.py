@@ -10,7 +10,8 @@ from scipy.interpolate import PchipInterpolator
 
 from netsim.channels.fading import Continuous, Discrete, Fading, Series
 from netsim.errors import InputError
-from netsim.model import Array, Capacities, Powers, capacities, mode_capacity
+from netsim.model.links import Array, Capacities, Powers, capacities
+from netsim.model.slot import mode_capacity
 from netsim.theory import quadrature
 from netsim.theory.quadrature import Z_MAX
 

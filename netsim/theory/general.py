@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from netsim.model import Array
+from netsim.model.links import Array
 from netsim.theory.ensemble import Ensemble, flow_forms
 from netsim.theory.solution import Solution
 

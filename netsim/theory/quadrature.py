@@ -14,8 +14,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netsim.jit import kernel
-from netsim.model import Array, Powers
+from netsim.model.links import Array, Powers
+from netsim.support.kernels import kernel
 
 Z_MAX = 6.5  # leaves out a probability of 8e-11
 TOLERANCE = 2e-8  # per interval of the outer integral, relative to each expectation

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.model import Array, Capacities, State, time_share
+from netsim.model.links import Array, Capacities
+from netsim.model.slot import time_share
+from netsim.model.state import State
 from netsim.theory.ensemble import FORMS, Ensemble, flow_forms
 from netsim.theory.general import best_shares, rates_and_admission
 from netsim.theory.solution import Solution

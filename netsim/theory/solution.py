@@ -24,6 +24,10 @@ class Solution:
     t: float | None = None
     coins: dict[str, float] | None = None  # those of p1 to p5 that the case flips
     mu_star: float | None = None  # R0's threshold, in the band where it stands in for mu1 and mu2
+    delay_mean: float | None = None  # slots at the relay
+    outage_probability: float | None = None  # the share of slots in which no packet moves
+    approximate: bool | None = None  # True if the values rest on a sample of the gains or coins
+    thresholds: list[list[float]] | None = None  # with several relays, each one's [mu1, mu2]
 
     def _repr_html_(self) -> str:
         return html_table(asdict(self))

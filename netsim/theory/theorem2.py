@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from netsim.model import Capacities, metrics, split
+from netsim.model.links import Capacities
+from netsim.model.slot import metrics, split
 from netsim.theory.ensemble import FORMS, Ensemble
 from netsim.theory.solution import Solution
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from netsim.jit import kernel
-from netsim.model import Array, Capacities
+from netsim.model.links import Array, Capacities
+from netsim.support.kernels import kernel
 
 POINTS = 41  # per queue; point i lies at extent (i / 40)^2, so that short queues are resolved best
 QUANTILES = 18  # per link

@@ -7,7 +7,7 @@ import netsim
 from netsim.channels.blocks import Sources
 from netsim.channels.fading import Nakagami, Rice
 from netsim.channels.traffic import Traffic
-from netsim.model import Powers
+from netsim.model.links import Powers
 
 
 def trace(slots, **keys):

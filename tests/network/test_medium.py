@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from netsim import Scenario
-from netsim.model import MODE_LINKS
+from netsim.model.modes import MODE_LINKS
 from netsim.network.medium import topology
 
 

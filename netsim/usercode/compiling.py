@@ -1,31 +1,16 @@
-"""Numba compilation. The engine has no fastmath, so that it rounds as Python does."""
+"""Prepares a plain function, and the plain functions that it calls, for Numba."""
 
 import dis
 import random
-from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
 
-from netsim.fingerprint import is_users, names_in
+from netsim.usercode.fingerprint import is_users, names_in
 
-F = TypeVar("F", bound=Callable[..., Any])
 _SHARED_GENERATORS = random.Random, np.random.RandomState
-
-
-def kernel(function: F, **options: Any) -> F:
-    """Compile on first use and keep the result on disk, if any cache folder can be written."""
-    try:
-        return cast(F, numba.njit(function, cache=True, error_model="numpy", **options))
-    except RuntimeError:
-        return cast(F, numba.njit(function, error_model="numpy", **options))
-
-
-def summing_kernel(function: F) -> F:
-    """A kernel that may add in any order. Only for statistics, which both engines share."""
-    return kernel(function, fastmath={"reassoc"})
 
 
 def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> FunctionType:

@@ -1,20 +1,11 @@
-"""Finds the user's own policies and nodes, and makes a fresh one for each run."""
+"""Makes a fresh copy of the user's own policy or node for each run."""
 
 import copy
 import dataclasses
 import functools
-import importlib
 import inspect
-import os
-import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from netsim import text
 from netsim.errors import InputError, suggest
 from netsim.network.component import Component
 from netsim.network.engine import ROLES
@@ -131,73 +122,3 @@ def _by_position(function: Any, bound: inspect.BoundArguments) -> Any:
         return call
     code = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
     return type(plain)(code, plain.__globals__, plain.__name__, None, plain.__closure__)
-
-
-class Finder:
-    """Turns 'file.py:name' and 'module:name' into objects. It runs each file once, afresh."""
-
-    def __init__(self) -> None:
-        self._modules: dict[str, ModuleType] = {}
-
-    def find(self, key: str, reference: Any) -> Any:
-        if not isinstance(reference, str):
-            return reference
-        source, _, name = reference.rpartition(":")
-        if source not in self._modules:
-            try:
-                self._modules[source] = _run(source) if source.endswith(".py") else _import(source)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
-            except (Exception, SystemExit) as error:
-                lines = [
-                    f.lineno
-                    for f in traceback.extract_tb(error.__traceback__)
-                    if f.filename == source
-                ]
-                place = f"{source}, line {lines[-1]}" if lines else source
-                raise InputError(f"{key}: {place}: {type(error).__name__}: {error}") from error
-        found: Any = self._modules[source]
-        for part in name.split("."):
-            if not hasattr(found, part):
-                names = (n for n, item in vars(found).items() if callable(item))
-                raise InputError(f"{key}: {source} has no {part!r}. {suggest(part, names)}")
-            found = getattr(found, part)
-        return found
-
-
-_running: set[str] = set()
-
-
-def _run(file: str) -> ModuleType:
-    if file in _running:
-        raise InputError(
-            f'{file} starts a run as it is read. Put that under `if __name__ == "__main__":`.'
-        )
-    code = compile(text.decode(text.read_bytes(Path(file), 32), Path(file)), file, "exec")
-    module = ModuleType(f"netsim_user_{Path(file).stem.replace('.', '_')}")
-    module.__file__ = file
-    # Dataclasses look their module up while they are defined. Once it is gone from sys.modules,
-    # cloudpickle sends its code to workers whole.
-    sys.modules[module.__name__] = module
-    _running.add(file)
-    try:
-        with _importable(os.path.dirname(file)):
-            exec(code, vars(module))
-    finally:
-        _running.discard(file)
-        sys.modules.pop(module.__name__, None)
-    return module
-
-
-def _import(name: str) -> ModuleType:
-    with _importable(os.getcwd()):
-        return importlib.import_module(name)
-
-
-@contextmanager
-def _importable(folder: str) -> Iterator[None]:
-    sys.path.append(folder)  # last, so that a file there cannot hide a library
-    try:
-        yield
-    finally:
-        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
-from netsim.text import printable
+from netsim.support.text import printable
 
 _muted = ContextVar("muted", default=False)
 BAR_AFTER_S = 0.7

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from netsim._version import VERSION
 from netsim.errors import InputError, notify
-from netsim.text import strict_json
+from netsim.support.text import strict_json
 
 FORMAT = 1
 RUN_FILE, SWEEP_FILE, JOURNAL_FILE = "run.json", "sweep.json", "runs.jsonl"

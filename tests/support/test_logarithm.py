@@ -1,6 +1,6 @@
 import numpy as np
 
-from netsim.logarithm import log2_1p
+from netsim.support.logarithm import log2_1p
 
 
 def test_against_numpy_over_the_whole_range():

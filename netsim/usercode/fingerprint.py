@@ -19,22 +19,16 @@ from typing import Any
 
 import numpy as np
 
-_PACKAGE = Path(__file__).parent
+from netsim.support.source import PACKAGE
+
 _LIBRARIES = tuple(
     os.path.join(folder, "")
-    for folder in (_PACKAGE, sysconfig.get_path("stdlib"), site.getusersitepackages())
+    for folder in (PACKAGE, sysconfig.get_path("stdlib"), site.getusersitepackages())
 ) + tuple(os.path.join(folder, "") for folder in site.getsitepackages() if folder != sys.prefix)
 _BOOKKEEPING = {
     "__dataclass_fields__", "__dataclass_params__", "__dict__", "__doc__", "__firstlineno__",
     "__module__", "__slotnames__", "__weakref__", "_abc_impl",
 }  # fmt: skip
-
-
-@functools.cache
-def source_digest() -> str:
-    """A digest of netsim's own source."""
-    sources = (path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 def is_users(module_name: str | None) -> bool:

@@ -5,7 +5,7 @@ import re
 import statistics
 from collections.abc import Collection
 
-from netsim.channels.columns import matches
+from netsim.measurements.columns import matches
 
 NUMBER = r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 SPACES = " "  # as a separator, any run of spaces and tabs

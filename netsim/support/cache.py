@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from netsim.files import replacing
-from netsim.fingerprint import fingerprint, source_digest
+from netsim.support.files import replacing
+from netsim.support.source import source_digest
 
 _in_memory: dict[Path, dict[str, Any]] = {}  # only what the disk would not take
 
 
-def arrays(problem: object, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """The named arrays and floats for `problem`, from `compute` if they are not yet kept."""
+def arrays(digest: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """The named arrays and floats kept under `digest`, or else from `compute`."""
     folder = os.environ.get("NETSIM_CACHE_DIR") or platformdirs.user_cache_dir("netsim-relay")
-    path = Path(folder) / f"{fingerprint((problem, source_digest()))}.npz"
+    path = Path(folder) / f"{digest}-{source_digest()}.npz"
     if path in _in_memory:
         return _in_memory[path]
     with (

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.jit import kernel
+from netsim.support.kernels import kernel
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 

@@ -1,131 +1,13 @@
-"""The network of the paper's Section II: links, modes, capacities and the arithmetic of a slot.
-
-Rates and queues are in bits/symbol and time is in slots. Index 1 marks user 1's bits, which
-pass through B1 to user 2. Both engines run the functions here, so they stay within what Numba
-can compile.
-"""
+"""The arithmetic of one slot. Both engines run it, so it stays within what Numba can compile."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from netsim.errors import SimulationError
-from netsim.logarithm import log2_1p
+from netsim.model.links import Capacities
+from netsim.model.state import Decision, State
 
-Array = NDArray[np.float64]
-Log = dict[str, NDArray[Any]]
-"""Consecutive slots of the trace, as columns."""
-BASIC_COLUMNS = ("t", "in1", "in2", "out1", "out2", "q1", "q2")  # every trace has these
-COLUMNS = (*BASIC_COLUMNS, "user_q1", "user_q2", "outage1", "outage2")
-"""What both engines log after the mode, in this order."""
-
-DIRECTIONS = {1: 12, 2: 21}
-USER1, USER2, RELAY = "user1", "user2", "relay"
-MODE_LINKS = {
-    0: (),
-    1: ((USER1, RELAY),),
-    2: ((USER2, RELAY),),
-    3: ((USER1, RELAY), (USER2, RELAY)),
-    4: ((RELAY, USER1),),
-    5: ((RELAY, USER2),),
-    6: ((RELAY, USER1), (RELAY, USER2)),
-}
-MODE_NAMES = {
-    0: "idle",
-    1: "user 1 to relay",
-    2: "user 2 to relay",
-    3: "multiple access",
-    4: "relay to user 1",
-    5: "relay to user 2",
-    6: "broadcast",
-}
 SLACK = 1e-12  # a rate that exceeds a capacity by this much is rounding, not an outage
-
-
-class Powers(NamedTuple):
-    """Linear transmit powers. The noise power is 1."""
-
-    p1: float
-    p2: float
-    pr: float
-
-
-class Capacities(NamedTuple):
-    """C(x) = log2(1 + x) of each link, as floats or as arrays over slots."""
-
-    c1r: Any  # C(P1 S1)
-    c2r: Any  # C(P2 S2)
-    cr: Any  # C(P1 S1 + P2 S2)
-    cr1: Any  # C(Pr S1)
-    cr2: Any  # C(Pr S2)
-
-
-class Block(NamedTuple):
-    """All that is random in consecutive slots, drawn before either engine runs them."""
-
-    start: int
-    gain1: Array
-    gain2: Array
-    capacities: Capacities
-    coin: Array
-    arrival1: Array
-    arrival2: Array
-
-
-class State(NamedTuple):
-    """What the controller sees at the start of a slot."""
-
-    slot: int
-    gain1: float  # S1 = |h1|^2, linear
-    gain2: float
-    c1r: float  # capacities: user 1 to relay
-    c2r: float  # user 2 to relay
-    cr: float  # both users to relay, in sum
-    cr1: float  # relay to user 1
-    cr2: float  # relay to user 2
-    coin: float  # uniform on [0, 1), new in every slot
-    q1: float  # bits in B1
-    q2: float
-    room1: float  # free space in B1; inf if it is unlimited
-    room2: float
-    user_q1: float  # bits waiting at user 1; inf if it always has data
-    user_q2: float
-
-    def with_channel_of(self, other: "State") -> "State":
-        """This slot and its queues, with the gains and capacities of `other`."""
-        return self._replace(
-            **{name: getattr(other, name) for name in ("gain1", "gain2", *Capacities._fields)}
-        )
-
-
-@dataclass(slots=True)
-class Decision:
-    """A policy's answer for one slot.
-
-    `mode` is 0 (idle) to 6. `t` is mode 3's time share: 1 favours user 1 and 0 user 2.
-    `rate1` is the most to move into or out of B1, and `rate2` likewise for B2. Left out, a rate
-    is the mode's capacity as the controller sees it. Sending above the true one is an outage.
-    """
-
-    mode: int
-    t: float = 0.5
-    rate1: float = math.inf
-    rate2: float = math.inf
-
-
-def from_db(level_db: float) -> float:
-    return float(10 ** (level_db / 10))
-
-
-def capacities(powers: Powers, gain1: Array, gain2: Array) -> Capacities:
-    snr1, snr2 = powers.p1 * gain1, powers.p2 * gain2
-    cr, c1r, c2r = log2_1p(snr1 + snr2), log2_1p(snr1), log2_1p(snr2)
-    cr1 = c1r if powers.pr == powers.p1 else log2_1p(powers.pr * gain1)
-    cr2 = c2r if powers.pr == powers.p2 else log2_1p(powers.pr * gain2)
-    return Capacities(c1r, c2r, cr, cr1, cr2)
 
 
 def split(c: State | Capacities, t: float) -> tuple[Any, Any]:

@@ -11,23 +11,14 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from netsim.fingerprint import fingerprint, source_digest
-from netsim.jit import kernel, with_compiled_helpers
-from netsim.model import (
-    BASIC_COLUMNS,
-    COLUMNS,
-    Array,
-    Block,
-    Capacities,
-    Decision,
-    Log,
-    State,
-    advance,
-    decodes,
-    grant,
-    impossible,
-    is_possible,
-)
+from netsim.model.engine import BASIC_COLUMNS, COLUMNS, Block, Log
+from netsim.model.links import Array, Capacities
+from netsim.model.slot import advance, decodes, grant, impossible, is_possible
+from netsim.model.state import Decision, State
+from netsim.support.kernels import kernel
+from netsim.support.source import source_digest
+from netsim.usercode.compiling import with_compiled_helpers
+from netsim.usercode.fingerprint import fingerprint
 
 _rule: Any = None  # each policy gets a copy of _loop in which this name is its function
 

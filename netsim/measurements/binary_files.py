@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from netsim.channels.columns import Column, check_rows, check_upright, choose
 from netsim.errors import InputError
+from netsim.measurements.columns import Column, check_rows, check_upright, choose
 
 Wanted = str | int | None
 

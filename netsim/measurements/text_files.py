@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from netsim.channels.columns import Column, check_rows, check_upright, choose, matches
-from netsim.channels.text_layout import (
+from netsim.errors import InputError
+from netsim.measurements.columns import Column, check_rows, check_upright, choose, matches
+from netsim.measurements.text_layout import (
     SHEET_ERROR,
     SPACES,
     Layout,
@@ -17,8 +18,7 @@ from netsim.channels.text_layout import (
     is_number,
     is_numbering,
 )
-from netsim.errors import InputError
-from netsim.text import decode
+from netsim.support.text import decode
 
 _QUOTED = re.compile(r'"[^"]*"')
 _TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}

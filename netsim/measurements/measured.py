@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.channels.binary_files import read_binary
-from netsim.channels.columns import Column
-from netsim.channels.text_files import plain, read_text
-from netsim.channels.text_layout import NUMBER
 from netsim.errors import InputError
-from netsim.model import Array
-from netsim.text import read_bytes
+from netsim.measurements.binary_files import read_binary
+from netsim.measurements.columns import Column
+from netsim.measurements.text_files import plain, read_text
+from netsim.measurements.text_layout import NUMBER
+from netsim.model.links import Array
+from netsim.support.text import read_bytes
 
 LIMIT_MB = 256
 GAPS = ("", "-", "na", "nan", "-nan", "n/a", "#n/a")
@@ -27,6 +27,8 @@ class Options(NamedTuple):
     unit: str | None = None
     missing: tuple[float | str, ...] = ()
     decimal: str | None = None
+    where: tuple[tuple[str, Any], ...] = ()
+    sheet: str | None = None
 
 
 class Measurement(NamedTuple):
@@ -34,6 +36,7 @@ class Measurement(NamedTuple):
     sha256: str
     notices: tuple[str, ...]
     looks_like_dbm: bool
+    description: str = ""  # one line: what was read
 
 
 _recent: dict[tuple[Path, str, Options], Measurement] = {}  # a sweep asks again at every point

@@ -1,0 +1,26 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(name: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+File = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help="A TOML file, or a saved run's folder. Left out, the defaults apply.",
+        show_default=False,
+    ),
+]
+Sets = Annotated[list[str] | None, option("--set", "KEY=VALUE", "Change a scenario key.")]
+Json = Annotated[bool, option("--json", None, "Print one JSON object instead of tables.")]
+Engine = Annotated[str, option("--engine", "NAME", "auto (the default), simpy or compiled.")]
+Folder = Annotated[Path, option("--out", "DIR", "Keep the results here, and resume from here.")]
+Jobs = Annotated[int | None, option("--jobs", "N", "Processes to use. By default, one per core.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster.")]

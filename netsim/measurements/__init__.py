@@ -1,0 +1,1 @@
+"""Series of gains from users' files."""

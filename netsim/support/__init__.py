@@ -1,0 +1,1 @@
+"""Files, text, progress, caches and kernels. Nothing here knows about relays."""

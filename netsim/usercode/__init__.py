@@ -1,0 +1,1 @@
+"""Finding, digesting, compiling and sending a user's code."""
