@@ -26,7 +26,8 @@ _FILES = (TRACE_FILE, DELAYS_FILE, RUN_FILE)
 _ROW_GROUP = 64_000
 
 
-def check_target(folder: Path, overwrite: bool) -> None:
+def check_target(folder: str | os.PathLike[str], overwrite: bool) -> None:
+    folder = files.user_path(folder)
     files.check_writable(folder)
     if files.is_sweep(folder):
         raise InputError(f"{folder} holds a sweep. Save the run in another folder.")
@@ -80,15 +81,16 @@ class Draft:
 
 
 @contextmanager
-def saving(folder: Path, overwrite: bool) -> Iterator[Draft]:
+def saving(folder: str | os.PathLike[str], overwrite: bool) -> Iterator[Draft]:
     """The block must call the draft's `finish`. If it fails, the folder stays as it was."""
+    folder = files.user_path(folder)
     with files.claimed(folder):
         check_target(folder, overwrite)
         _move_into_place(folder)
         partial = folder / ".partial"
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir()
-        draft = Draft(partial)
+        draft = Draft(partial.absolute())
         try:
             yield draft
             partial.rename(folder / COMMIT)
@@ -114,7 +116,8 @@ def _move_into_place(folder: Path) -> None:
 class Folder:
     """A saved run, opened for reading."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        path = files.user_path(path)
         self.path = path.absolute()
         head = files.current(path, RUN_FILE)
         if not os.path.exists(head):

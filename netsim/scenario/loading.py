@@ -19,7 +19,8 @@ LONGEST_SAVED_ARRAY = 1_000_000
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read a TOML file, or the scenario of the run that is saved in a folder."""
-    return build(read_settings(Path(path)), Path(path))
+    path = files.user_path(path)
+    return build(read_settings(path), path)
 
 
 def build(keys: Settings, origin: Path | None) -> Scenario:
@@ -31,6 +32,7 @@ def build(keys: Settings, origin: Path | None) -> Scenario:
 
 def read_settings(path: Path) -> Settings:
     """The keys in a file, not yet checked."""
+    path = files.user_path(path)
     if os.path.isdir(path):
         manifest = files.current(path, files.RUN_FILE)
         if not manifest.exists():

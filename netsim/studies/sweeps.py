@@ -66,6 +66,7 @@ def run_grid(
     total = len(grid) * replications
     check_size(total)
     if out:
+        out = files.user_path(out)
         table.check_target(out)
     campaign = _Campaign(grid, replications, engine)
     with workers.pool(jobs, scheduler, total) as pool, _journal(out) as journal:

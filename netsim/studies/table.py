@@ -44,7 +44,7 @@ def frame(columns: Columns) -> pd.DataFrame:
 
 def load_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """The table of the sweep that last finished in a folder. This runs no code of the user's."""
-    path = Path(folder) / SWEEP_FILE
+    path = files.user_path(folder) / SWEEP_FILE
     if not is_sweep(path.parent):
         raise InputError(f"{folder} holds no sweep.")
     if not path.exists():

@@ -21,6 +21,19 @@ COMMIT = ".commit"  # holds a finished run's files while they are moved into pla
 FLOAT = "$float"  # JSON lacks infinity, so a setting of inf is saved as {"$float": "inf"}
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user gave it, with `~` expanded. A relative one stays relative, for messages.
+
+    Libraries may take a relative name such as `run-16:52` for a URL, so hand them an open file
+    or `path.absolute()`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the name of a file or folder, not {path!r}.")
+    if "\0" in os.fspath(path):
+        raise InputError(f"{os.fspath(path)!r} cannot be the name of a file or folder.")
+    return Path(os.path.expanduser(path))  # Path.expanduser would raise for a file named ~draft
+
+
 def current(folder: Path, name: str) -> Path:
     """Where a run's file is, even if saving was cut short while the files were being moved."""
     return folder / COMMIT / name if os.path.exists(folder / COMMIT / name) else folder / name
