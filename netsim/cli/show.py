@@ -23,8 +23,10 @@ def show(
 ) -> None:
     """Look at a saved run or sweep."""
     from netsim.cli import showing
-    from netsim.support.files import is_sweep
+    from netsim.support.files import is_sweep, user_path
 
+    folder = user_path(folder)
+    plot, csv = (path and user_path(path) for path in (plot, csv))
     showing.check_exports(folder, plot, csv)
     if is_sweep(folder):
         if slots is not None or explain is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 from netsim.analysis.replications import estimates
 from netsim.cli import tables
 from netsim.errors import InputError
-from netsim.runs.run import load_run, pieces
+from netsim.runs.run import load_run, pieces, why_no_metrics
 from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
 from netsim.studies.table import CSV_FILE, load_sweep
 from netsim.support import files
@@ -39,7 +39,7 @@ def run(
     saved = load_run(folder)
     start, stop = _window(slots)
     if explain is not None:
-        tables.explanation(saved.explain(explain), json)
+        tables.explanation(saved.explain(explain), why_no_metrics(saved), json)
     elif slots is None:
         tables.summary(saved.summary, json)
     elif json:

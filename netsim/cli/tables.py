@@ -137,7 +137,7 @@ def trace(window: pd.DataFrame) -> None:
     _table(list(window.columns), rows, left=(3,))
 
 
-def explanation(e: dict[str, Any], as_json: bool) -> None:
+def explanation(e: dict[str, Any], why_no_metrics: str, as_json: bool) -> None:
     if as_json:
         return print_json(e)
     _say(f"Slot {e['slot']:,}: {_mode(e['mode'])}\n")
@@ -145,7 +145,7 @@ def explanation(e: dict[str, Any], as_json: bool) -> None:
     names += ["mu1", "mu2", "t"] * (e["mu1"] is not None)
     _table(names, [[_number(e[name]) for name in names]], left=())
     if e["mu1"] is None:
-        return _say("This policy has no thresholds, and so no selection metrics.")
+        return _say(why_no_metrics)
     rows = [(_mode(k), f"{e[f'lambda{k}']:.6g}", "chosen" * (k == e["mode"])) for k in range(1, 7)]
     _table(("Mode", "metric", ""), rows)
     if e[f"lambda{e['mode']}"] <= max(e[f"lambda{k}"] for k in range(1, 7) if k != e["mode"]):
