@@ -99,7 +99,9 @@ class Run:
         return html_table(self.summary)
 
 
-def pieces(run: Run, start: int = 0, stop: int | None = None) -> Iterator[pd.DataFrame]:
+def pieces(
+    run: Run, start: int = 0, stop: int | None = None, *, columns: list[str] | None = None
+) -> Iterator[pd.DataFrame]:
     """A window of the trace in pieces that are small, however long it is."""
     slots, trace = run.summary["slots"], run._trace
     if trace is None:
@@ -108,8 +110,8 @@ def pieces(run: Run, start: int = 0, stop: int | None = None) -> Iterator[pd.Dat
     if not 0 <= start < min(stop, slots):
         raise InputError(f"the window {start}:{stop} is not within the run's slots, 0:{slots}.")
     if isinstance(trace, storage.Folder):
-        return trace.trace(start, stop)
-    window = trace.iloc[start:stop]
+        return trace.trace(start, stop, columns)
+    window = (trace if columns is None else trace[columns]).iloc[start:stop]
     return (window.iloc[first : first + 64_000] for first in range(0, len(window), 64_000))
 
 

@@ -133,8 +133,13 @@ class Folder:
         with self._opened(DELAYS_FILE) as file:
             return pd.DataFrame(file.read().to_pandas())
 
-    def trace(self, start: int, stop: int) -> Iterator[pd.DataFrame]:
-        """The slots from `start` up to `stop`, in pieces. Only their row groups are read."""
+    def trace(
+        self, start: int, stop: int, columns: list[str] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """The slots from `start` up to `stop`, in pieces, with all columns or those named.
+
+        Only these columns of the slots' row groups are read.
+        """
         with self._opened(TRACE_FILE) as file:
             first = 0
             for group in range(file.num_row_groups):
@@ -142,7 +147,7 @@ class Folder:
                 if first >= stop:
                     return
                 if first + rows > start:
-                    piece = file.read_row_group(group).to_pandas()
+                    piece = file.read_row_group(group, columns).to_pandas()
                     piece.index += first
                     yield piece.iloc[max(0, start - first) : stop - first]
                 first += rows
