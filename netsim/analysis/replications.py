@@ -1,6 +1,7 @@
 """Confidence intervals over the replications in a sweep's table."""
 
 import math
+import numbers
 import re
 from typing import Any
 
@@ -9,83 +10,201 @@ import pandas as pd
 from netsim.analysis.batches import half_width
 from netsim.errors import InputError, notify, suggest
 
-
-def varied_keys(table: pd.DataFrame) -> list[str]:
-    """The columns that tell a sweep's points apart: those before `replication`."""
-    columns = list(table.columns)
-    if "replication" not in columns:
-        raise InputError("this is not a sweep's table: it has no column 'replication'.")
-    return columns[: columns.index("replication")]
-
-
-def check_varied(key: str, keys: list[str]) -> None:
-    if key not in keys:
-        raise InputError(f"{key!r} is not varied. {suggest(key, keys)}")
+_SCENARIO_KEY = re.compile(r"(user\d|relay|link\d|policy|controller|buffer\d|packets)\..+")
+_PLAIN_KEYS = ("slots", "warmup", "one_way", "policy")  # these may also be results' names
+_ROW_NUMBER = re.compile(r"index|level_\d+|Unnamed: [\d.]+")  # from reset_index and read_csv
+_MOST_LISTED = 20
 
 
 def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
-    """One row per point: the varied keys, the field's `mean`, `ci` and `replications`.
+    """The mean of a result over each point's replications, with its 95 % confidence interval.
 
-    `ci` is the 95 % half-width from Student's t, and NaN for a single replication.
+    `table` is a sweep's table, which may have been filtered, joined or read back from a CSV file.
+    `field` is one of its numeric columns, such as "rate_12" (bits/symbol) or "delay_mean" (slots).
+
+    Returns one row per point: the varied keys, then `mean`, `ci` and `replications`. `ci` is the
+    half-width from Student's t, in the field's unit, and NaN for a single replication.
+
+    >>> vary = {"relay.power_db": [5, 10]}
+    >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, replications=3, jobs=1)
+    >>> netsim.intervals(table).columns.tolist()
+    ['relay.power_db', 'mean', 'ci', 'replications']
     """
-    return _intervals(table[varied_keys(table)], _numbers(table, field))
-
-
-def estimates(table: pd.DataFrame, field: str) -> pd.DataFrame:
-    """As `intervals`, but a point with a single run gets that run's own interval, if it has one."""
-    points = intervals(table, field)
-    own = re.sub(r"(_12|_21)?$", r"_ci\1", field, count=1)
-    if own in table:
-        single = intervals(table, own)["mean"]
-        points["ci"] = points["ci"].where(points["replications"] != 1, single)
-    return points
-
-
-def cell_text(value: Any) -> str:
-    """A varied key's value as the user would write it."""
-    return "none" if pd.isna(value) else f"{value:.12g}" if isinstance(value, float) else str(value)
+    table = flat(table)
+    return _intervals(table, varied_keys(table), field)
 
 
 def paired_difference(
     table: pd.DataFrame, key: str, baseline: Any, field: str = "sum_rate"
 ) -> pd.DataFrame:
-    """As `intervals`, for the field minus its value where `key` is `baseline`.
+    """How much a result differs from a baseline's, with a 95 % confidence interval.
 
-    Runs are paired by replication. They share their fading, so its luck cancels.
+    The baseline is the runs of the sweep's `table` in which the varied `key` has the value
+    `baseline`: None if it is left out, and a number to within rounding. Runs are paired by
+    replication. They share their fading, so its luck cancels and the interval is narrow.
+
+    Returns a table like that of `intervals`, for `field` minus its baseline, in the field's unit.
+
+    >>> vary = {"policy.name": ["tdbc", "mabc"]}
+    >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, replications=3, jobs=1)
+    >>> netsim.paired_difference(table, "policy.name", "tdbc")["mean"].round(1).tolist()
+    [0.3]
     """
+    table = flat(table)
     keys = varied_keys(table)
     check_varied(key, keys)
-    is_baseline = table[key].isna() if baseline is None else table[key] == baseline
-    if not is_baseline.any():
-        raise InputError(f"no run has {key} = {baseline!r}.")
-    rows = table[[*keys, "replication"]].assign(value=_numbers(table, field))
+    _question_repeats(table, keys)
+    is_baseline = _rows_with(table[key], baseline)
+    rows = table[[*keys, "replication"]].assign(value=numbers_in(table, field))
 
     def tells_partners_apart(other: str) -> bool:
         """A key that the baseline leaves empty does not, and nor does its one form or size."""
         values = rows.loc[is_baseline, other]
-        if other.rpartition(".")[0] == key.rpartition(".")[0] != "":
+        if other == key or other.rpartition(".")[0] == key.rpartition(".")[0] != "":
             return bool(values.nunique(dropna=False) > 1)
         return bool(values.notna().any())
 
     shared = [*filter(tells_partners_apart, keys), "replication"]
     partners = rows.loc[is_baseline, [*shared, "value"]]
     pairs = rows[~is_baseline].merge(partners, on=shared, suffixes=("", "_baseline"))
-    if alone := (~is_baseline).sum() - len(pairs):
+    alone = (~is_baseline).sum() - len(pairs)
+    if alone > 0:
         notify(f"{alone:,} runs are left out: no baseline run has their {', '.join(shared)}.")
-    return _intervals(pairs[keys], pairs["value"] - pairs["value_baseline"])
+    return _pool(pairs[keys], pairs["value"] - pairs["value_baseline"])
 
 
-def _numbers(table: pd.DataFrame, field: str) -> "pd.Series[float]":
+def estimates(table: pd.DataFrame, field: str, keys: list[str] | None = None) -> pd.DataFrame:
+    """As `intervals`, but a point with a single run gets that run's own interval, if it has one.
+
+    `keys` are the columns that tell the points apart, by default the varied keys.
+    """
+    table = flat(table)
+    keys = varied_keys(table) if keys is None else keys
+    points = _intervals(table, keys, field)
+    own = re.sub(r"(_12|_21)?$", r"_ci\1", field, count=1)
+    if own in table:
+        single = means(table, own, keys)
+        points["ci"] = points["ci"].where(points["replications"] != 1, single)
+    return points
+
+
+def means(table: pd.DataFrame, field: str, keys: list[str]) -> "pd.Series[float]":
+    """Each point's mean of a column, in the order of the rows of `estimates`."""
+    return _pool(table[keys], numbers_in(table, field))["mean"]
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its rows numbered afresh, and any keys in its index as columns again."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"expected a sweep's table, not {type(table).__name__}. load_sweep reads a folder."
+        )
+    named = [name for name in table.index.names if name is not None and name not in table]
+    if named:
+        table = table.reset_index(named)
+    return table.reset_index(drop=True)
+
+
+def varied_keys(table: pd.DataFrame) -> list[str]:
+    """The columns that tell a sweep's points apart.
+
+    They stand before `replication`, where a column that only numbers the rows may have joined them.
+    Joining two tables can also put a scenario's key at the end.
+    """
+    columns = list(table.columns)
+    if "replication" not in columns:
+        raise InputError("this is not a sweep's table: it has no column 'replication'.")
+    leading = columns[: columns.index("replication")]
+
+    def is_key(name: str) -> bool:
+        if _SCENARIO_KEY.fullmatch(str(name)):
+            return True
+        if name not in leading or _ROW_NUMBER.fullmatch(str(name)):
+            return False
+        return name in _PLAIN_KEYS or not _changes_with_replication(table, name)
+
+    return list(filter(is_key, columns))
+
+
+def repeats_runs(table: pd.DataFrame, keys: list[str]) -> bool:
+    """Whether two rows have the same keys, replication and seed, as those of two sweeps may."""
+    identity = {*keys, "replication", "seed"} & set(table.columns)
+    return bool(table.duplicated(list(identity)).any())
+
+
+def check_varied(key: str, keys: list[str]) -> None:
+    """Refuse a key that is not among the varied `keys`."""
+    if key not in keys:
+        raise InputError(f"{key!r} is not varied. {suggest(str(key), keys)}")
+
+
+def cell_text(value: Any) -> str:
+    """A varied key's value as the user would write it."""
+    if isinstance(value, list | tuple):
+        return str(list(value))
+    if pd.isna(value):
+        return "none"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def numbers_in(table: pd.DataFrame, field: str) -> "pd.Series[float]":
+    """A numeric column of the table."""
     if field not in table:
-        raise InputError(f"there is no result {field!r}. {suggest(field, table.columns)}")
+        choices = map(str, table.columns)
+        raise InputError(f"there is no result {field!r}. {suggest(str(field), choices)}")
     try:
         return table[field].astype(float)
     except (TypeError, ValueError):
         raise InputError(f"the result {field!r} is not a number.") from None
 
 
-def _intervals(points: pd.DataFrame, values: "pd.Series[float]") -> pd.DataFrame:
-    by: Any = [points[key] for key in points] or (lambda _: 0)
+def _changes_with_replication(table: pd.DataFrame, column: str) -> bool:
+    """Whether there are several replications, and no two of them share a value of the column."""
+    replications = table["replication"]
+    shared_by = replications.groupby(table[column], dropna=False, sort=False).nunique()
+    return bool(replications.nunique() > 1 and shared_by.max() == 1)
+
+
+def _question_repeats(table: pd.DataFrame, keys: list[str]) -> None:
+    if repeats_runs(table, keys):
+        notify(
+            "some rows have the same varied keys, replication and seed, and are pooled as one "
+            "point. If they come from different sweeps, put a column that tells them apart before "
+            "'replication', as with table.insert(0, 'case', ...)."
+        )
+
+
+def _rows_with(column: "pd.Series[Any]", wanted: Any) -> "pd.Series[bool]":
+    """Where a key has the wanted value. Refuses one that it never has."""
+    if isinstance(wanted, numbers.Real):
+        values = pd.to_numeric(column, errors="coerce").astype(float)
+        gaps = (values - float(wanted)).abs()
+        # Single precision is close enough, and so is the 5.6e-17 that a range gives for 0.
+        rounding = 1e-7 * abs(float(wanted)) or 1e-14 * values.abs().max()
+        if math.isfinite(wanted) and gaps.min() <= rounding:
+            return gaps == gaps.min()
+        if wanted == math.inf:  # an unlimited buffer is one that is left out
+            wanted = None
+    texts = column.map(cell_text)
+    found = texts == cell_text(getattr(wanted, "__name__", wanted))
+    if found.any():
+        return found
+    present = list(texts.unique())
+    listed = ", ".join(present[:_MOST_LISTED])
+    if len(present) > _MOST_LISTED:
+        listed += f" and {len(present) - _MOST_LISTED:,} more"
+    raise InputError(f"no run has {column.name} = {wanted!r}. Its values are: {listed}.")
+
+
+def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame:
+    values = numbers_in(table, field)
+    _question_repeats(table, keys)
+    return _pool(table[keys], values)
+
+
+def _pool(points: pd.DataFrame, values: "pd.Series[float]") -> pd.DataFrame:
+    """One row for each distinct row of `points`, with Student's interval for its `values`."""
+    by = [points[key] for key in points] or [pd.Series(0, points.index)]
     groups = values.groupby(by, dropna=False, sort=False).agg(["mean", "std", "count"])
     widths = [
         half_width(spread, count) if count > 1 else math.nan

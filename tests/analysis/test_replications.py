@@ -1,0 +1,92 @@
+import io
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import netsim
+
+RATES = np.array([[1.0, 1.2, 1.1], [2.0, 2.5, 2.1]])
+
+
+def table_of(key="relay.power_db", values=(5, 10)):
+    keys = {key: np.repeat(np.array(values, object), 3).tolist(), "replication": [0, 1, 2] * 2}
+    return pd.DataFrame(keys | {"seed": [1, 71, 35] * 2, "sum_rate": RATES.ravel()})
+
+
+def through_csv(table):
+    return pd.read_csv(io.StringIO(table.to_csv()))
+
+
+HANDLINGS = {
+    "reset": lambda t: t.reset_index(),
+    "reset twice": lambda t: t.reset_index().reset_index(),
+    "reset by name": lambda t: t.reset_index(names="run"),
+    "csv": through_csv,
+    "csv twice": lambda t: through_csv(through_csv(t)),
+    "indexed": lambda t: t.set_index(["relay.power_db", "replication"]),
+    "reordered": lambda t: t[["seed", "sum_rate", "replication", "relay.power_db"]],
+    "joined": lambda t: pd.concat([t[:3], t[3:].reset_index(drop=True)]).reset_index(),
+}
+
+
+@pytest.mark.parametrize("handle", HANDLINGS.values(), ids=HANDLINGS)
+def test_a_handled_table_still_pools_its_replications(handle):
+    table = handle(table_of())
+    points = netsim.intervals(table)
+    assert points.columns.tolist() == ["relay.power_db", "mean", "ci", "replications"]
+    highs = [stats.ttest_1samp(rates, 0).confidence_interval().high for rates in RATES]
+    assert (points["mean"] + points["ci"]).tolist() == approx(highs)
+    [point] = netsim.paired_difference(table, "relay.power_db", 5).to_dict("records")
+    expected = stats.ttest_rel(RATES[1], RATES[0]).confidence_interval()
+    assert point["mean"] + point["ci"] == approx(expected.high)
+
+
+def test_one_run_picked_from_each_point_keeps_the_points_apart():
+    assert netsim.intervals(table_of().iloc[[0, 4]])["mean"].tolist() == [1.0, 2.5]
+
+
+def test_joined_sweeps_are_not_pooled_in_silence():
+    first = table_of()
+    other_key = pd.concat([first, first.assign(**{"policy.size": 3.0})])
+    assert netsim.intervals(other_key)["replications"].tolist() == [3] * 4
+    other_seeds = pd.concat([first, first.assign(seed=first["seed"] + 1)])
+    assert netsim.intervals(other_seeds)["replications"].tolist() == [6] * 2
+
+    cases = pd.concat([first.assign(case="a"), first.assign(case="b")])
+    with pytest.warns(netsim.Notice, match="column that tells them apart"):
+        netsim.intervals(cases)
+    cases.insert(0, "case", cases.pop("case"))
+    assert netsim.intervals(cases)["replications"].tolist() == [3] * 4
+
+
+@pytest.mark.parametrize(
+    ("values", "baseline"),
+    [
+        ((0.1 + 0.2, 0.4), 0.3),
+        ((0.3, 0.4), np.float32(0.3)),
+        ((0.1 + 0.2 - 0.3, 0.4), 0),
+        ((1e-12, 2e-12), 1e-12),
+        ((10**9, 10**9 + 1), 10**9),
+        (("0.3", "auto"), 0.3),
+        ((None, 5), None),
+        ((None, 5), "none"),
+        ((None, 5), math.inf),
+        ((False, True), False),
+        (("[1, 2]", "[2, 1]"), (1, 2)),
+        (("table_of", "tdbc"), table_of),
+    ],
+)
+def test_a_baseline_is_found_as_the_user_would_write_it(values, baseline):
+    points = netsim.paired_difference(table_of("policy.x", values), "policy.x", baseline)
+    assert points["mean"].tolist() == approx([1.1])
+
+
+def test_a_missing_baseline_lists_the_values():
+    with pytest.raises(netsim.InputError, match=r"= 0.31. Its values are: 0.3, none\.$"):
+        netsim.paired_difference(table_of("policy.x", (0.1 + 0.2, None)), "policy.x", 0.31)
+    with pytest.raises(netsim.InputError, match="load_sweep reads a folder"):
+        netsim.intervals("results/sweep")
