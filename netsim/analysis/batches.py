@@ -4,14 +4,24 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from numpy.typing import NDArray
+from scipy.special import gammaincinv, ndtri, stdtrit
 
+from netsim.analysis.columns import floats
 from netsim.model.links import Array
 from netsim.support.kernels import summing_kernel
 
 BATCHES = 128
 GROUPS = 16  # an interval uses this many long batches, so that they are nearly independent
 FEWEST_SLOTS = 4 * BATCHES
+
+Edges = NDArray[np.int64]
+
+
+def edges(start: int, stop: int) -> Edges:
+    """The first slot of each batch of the slots from `start` up to `stop`, and then `stop`."""
+    # NumPy 1 counts in 32 bits on Windows, where the product would overflow from 1.7e7 slots on.
+    return start + np.arange(BATCHES + 1, dtype=np.int64) * (stop - start) // BATCHES
 
 
 class Tally:
@@ -21,16 +31,16 @@ class Tally:
         self._totals = np.zeros((3, BATCHES))
         self.sums, self.squares, self.nonzero = self._totals
 
-    def add(self, column: Array, edges: Any) -> None:
-        """`edges` are those of all batches, counted from the column's first slot."""
-        _tally(column, edges, self._totals)
+    def add(self, column: NDArray[Any], cuts: Edges) -> None:
+        """Take in some slots. `cuts` are the edges of all batches, counted from the first slot."""
+        _tally(floats(column), cuts, self._totals)
 
 
 @summing_kernel
-def _tally(column: Array, edges: Any, totals: Array) -> None:
+def _tally(column: Array, cuts: Edges, totals: Array) -> None:
     for batch in range(BATCHES):
-        if edges[batch + 1] > 0 and edges[batch] < len(column):
-            part = column[max(0, edges[batch]) : edges[batch + 1]]
+        if cuts[batch + 1] > 0 and cuts[batch] < len(column):
+            part = column[max(0, cuts[batch]) : cuts[batch + 1]]
             total, squares, nonzero = 0.0, 0.0, 0
             for i in range(len(part)):
                 total += part[i]
@@ -55,7 +65,43 @@ def ratio_half_width(numerators: Array, denominators: Array) -> float | None:
     return half_width(residuals.std(ddof=1) / bottom.mean(), GROUPS)
 
 
-def has_settled(slots: Array, sums: Array, squares: Array) -> bool:
+def share_half_width(events: Array, slots: Array, memory: float) -> float:
+    """The 95 % half-width of the share of slots with an event, from the counts in each batch.
+
+    It is never 0, and it holds for rare events that come in bursts. As in Fay and Feuer's gamma
+    interval, the upper limit of the count is a quantile of the gamma law that has the count's mean
+    and variance with one more burst added. The variance comes from the batches. The added burst
+    is as long as those seen or, while few have been, `memory` slots.
+    """
+    total = slots.sum()
+    if events.sum() > total / 2:
+        events = slots - events  # the rarer outcome has the skewed law
+    count = events.sum()
+    variance, burst = 0.0, memory
+    if count:
+        from_batches = ((ratio_half_width(events, slots) or 0.0) * total / ndtri(0.975)) ** 2
+        variance = max(from_batches, count * (1 - count / total))  # at least the binomial's
+        length = variance / count
+        bursts = count / length
+        burst = max(length, (memory + bursts * length) / (1 + bursts))
+    mean, variance = count + burst, variance + burst**2
+    limit = gammaincinv(mean**2 / variance, 0.975) * variance / mean
+    return float((min(limit, total) - count) / total)
+
+
+def memory(slots: Array, tally: Tally) -> float:
+    """For how many slots a column stays alike: 1 if its values are independent.
+
+    This is the variance of its batch sums, over what independent values would give.
+    """
+    mean = tally.sums.sum() / slots.sum()
+    independent = tally.squares.sum() - slots.sum() * mean**2
+    if not independent > 1e-9 * tally.squares.sum():  # a constant
+        return 1.0
+    return max(1.0, float(np.sum((tally.sums - mean * slots) ** 2) / independent))
+
+
+def has_settled(slots: Array, tally: Tally) -> bool:
     """Whether a queue moves within batches about as much as between them.
 
     A settled queue forgets its past well within a batch. For one that drifts or wanders, the
@@ -63,14 +109,14 @@ def has_settled(slots: Array, sums: Array, squares: Array) -> bool:
     The first eighth is left out, so that filling up from empty does not count as drift.
     """
     rest = slice(BATCHES // 8, None)
-    means = sums[rest] / slots[rest]
-    within = np.mean(squares[rest] / slots[rest] - means**2)
+    means = tally.sums[rest] / slots[rest]
+    within = np.mean(tally.squares[rest] / slots[rest] - means**2)
     return bool(within + 1e-12 * np.mean(means**2) >= 0.2 * means.var())
 
 
-def growth(slots: Array, sums: Array) -> float | None:
+def growth(slots: Array, tally: Tally) -> float | None:
     """A queue's growth in bits/symbol per slot, if it is more than a random walk could show."""
-    steps = np.diff(sums / slots)
+    steps = np.diff(tally.sums / slots)
     if steps.mean() > 4 * steps.std() / math.sqrt(len(steps)):
         return float(steps.mean() / slots.mean())
     return None

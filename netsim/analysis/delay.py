@@ -1,115 +1,170 @@
-"""The exact delay distribution of a first-in, first-out fluid queue, gathered block by block.
+"""Exact delays: every bit is followed from its user, through its relay's buffer, to delivery.
 
-The kernels count with truth values instead of branching, and index with unsigned integers, which
-Numba need not check for a sign. A branch that follows the fading would cost more than all the rest.
+Bits that enter a queue in slot i and are delivered in slot k wait k - i slots. The *delay* counts
+from their entry into a relay's buffer, and the *total delay* from their arrival at the user.
 """
 
-from typing import Any
+import copy
+from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from netsim.errors import SimulationError
+from netsim.analysis.columns import at_relay, buffer_name, floats
+from netsim.analysis.fifo import Departures, Fifo, Slots
+from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 
-LONGEST_WAIT = 10_000_000  # slots; bounds the memory that a growing queue takes
-CRUMB = 1e-10  # an amount below this share of the largest arrival is rounding, not bits
-_ENTRY = np.dtype([("slot", np.int64), ("bits", np.float64)])
-_EXIT = np.dtype([("slot", np.int64), ("bits", np.float64), ("weight", np.float64)])
+DELAY, TOTAL_DELAY = "delay", "total_delay"
+PERCENTILES = (50, 95, 99)
+
+Deliveries = dict[str, list[Departures]]
+"""What one direction delivered in a block: by kind of delay, and then by relay."""
 
 
-@kernel
-def _enter(start: int, inflow: Array, crumb: float, entries: Any) -> int:
-    """Write a row for each slot with an inflow. Returns their number."""
-    n = uint64(0)
-    for i in range(len(inflow)):
-        entries[n]["slot"], entries[n]["bits"] = start + i, inflow[i]
-        n += uint64(inflow[i] > crumb)
-    return int(n)
+class _Turn(NamedTuple):
+    """The slots of a block in which one relay's buffer changes, and its flows in them."""
+
+    slots: Slots
+    inflow: Array
+    outflow: Array
+    dropped: Array | None
 
 
-@kernel
-def _leave(
-    start: int, outflow: Array, dropped: Array | None, warmup: int, crumb: float, exits: Any
-) -> int:
-    """As `_enter`. Bits that are dropped, or delivered in the warm-up, have no weight."""
-    n = uint64(0)
-    for i in range(len(outflow)):
-        exits[n]["slot"], exits[n]["bits"] = start + i, outflow[i]
-        exits[n]["weight"] = start + i >= warmup
-        n += uint64(outflow[i] > crumb)
-        if dropped is not None:  # within a slot, the oldest bits are delivered and the next dropped
-            exits[n]["slot"], exits[n]["bits"], exits[n]["weight"] = start + i, dropped[i], 0.0
-            n += uint64(dropped[i] > crumb)
-    return int(n)
+class Tracker:
+    """Follows the bits of direction `j`, 1 or 2, through consecutive blocks of a log.
 
-
-@kernel
-def _match(
-    start: int, entries: Any, exits: Any, crumb: float, histogram: Array, waited: Array
-) -> int:
-    """Pair the exits with the oldest entries. Returns how many entries are used up.
-
-    Both arrays end in a spare row, so that the next amounts can be read before they are needed.
+    Each buffer is first in, first out, but bits overtake each other through different relays.
+    So each relay has its own queue for each kind of delay.
     """
-    i, n, one = uint64(0), uint64(0), uint64(1)
-    have, want = entries[0]["bits"], exits[0]["bits"]
-    while i < uint64(len(entries) - 1) and n < uint64(len(exits) - 1):
-        slot = exits[n]["slot"]
-        delay = slot - entries[i]["slot"]
-        next_have, next_want = entries[i + one]["bits"], exits[n + one]["bits"]
-        if delay < 0:  # rounding left this exit a little more than had entered
-            n, want = n + one, next_want
-            continue
-        taken = min(have, want) * exits[n]["weight"]
-        histogram[uint64(delay)] += taken
-        waited[uint64(slot - start)] += taken * delay
-        left = have - want
-        i += uint64(left <= crumb)
-        n += uint64(left >= -crumb)
-        have = left if left > crumb else next_have
-        want = -left if left < -crumb else next_want
-    entries[i]["bits"] = have
-    return int(i)
+
+    def __init__(self, j: int, layout: Layout) -> None:
+        self._j, self._relays = j, layout.relays
+        names = [buffer_name(j, k, layout.relays) for k in range(1, layout.relays + 1)]
+        self._user = Fifo(f"user {j}'s queue")
+        self._queues = {DELAY: [Fifo(name) for name in names]}
+        if not layout.saturated[j - 1]:
+            # Behind one relay no bit overtakes another, so user and buffer are one long queue.
+            names = names if layout.relays > 1 else [f"user {j}'s queue"]
+            self._queues[TOTAL_DELAY] = [Fifo(name) for name in names]
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of delay that this direction has. The total delay needs traffic."""
+        return list(self._queues)
+
+    @property
+    def waiting(self) -> int:
+        """The number of portions of bits that wait, which is what takes memory."""
+        return sum(map(len, self._all_queues()))
+
+    def copy(self) -> "Tracker":
+        """A tracker at the same slot, that goes on by itself."""
+        twin = copy.copy(self)
+        twin._user = self._user.copy()
+        twin._queues = {kind: [q.copy() for q in queues] for kind, queues in self._queues.items()}
+        return twin
+
+    def follow(self, start: int, log: Log) -> Deliveries:
+        """Take in the block that begins at slot `start`. The next call overwrites the result."""
+        for queue in self._all_queues():
+            queue.check_wait(start)
+        slots = np.arange(start, start + len(log["mode"]), dtype=np.int64)
+        turns = self._turns(slots, log)
+        for queue, turn in zip(self._queues[DELAY], turns, strict=True):
+            queue.enter(turn.slots, turn.inflow)
+        if TOTAL_DELAY in self._queues:
+            self._enter_arrivals(slots, log)
+        return {
+            kind: [
+                queue.leave(turn.slots, turn.outflow, turn.dropped)
+                for queue, turn in zip(queues, turns, strict=True)
+            ]
+            for kind, queues in self._queues.items()
+        }
+
+    def _all_queues(self) -> list[Fifo]:
+        return [*self._queues[DELAY], self._user, *self._queues.get(TOTAL_DELAY, [])]
+
+    def _turns(self, slots: Slots, log: Log) -> list[_Turn]:
+        """Split a block's flows among the relays."""
+        j = self._j
+        inflow, outflow = floats(log[f"in{j}"]), floats(log[f"out{j}"])
+        can_drop = at_relay(f"drop{j}", 1, self._relays) in log
+        if self._relays == 1:
+            return [_Turn(slots, inflow, outflow, floats(log[f"drop{j}"]) if can_drop else None)]
+        turns = []
+        for k in range(1, self._relays + 1):
+            acts = log["relay"] == k
+            if can_drop:  # a buffer drops bits in any slot, whichever relay acts
+                dropped = floats(log[at_relay(f"drop{j}", k, self._relays)])
+                turns.append(_Turn(slots, inflow * acts, outflow * acts, dropped))
+            else:
+                rows = np.flatnonzero(acts)
+                turns.append(_Turn(slots[rows], inflow[rows], outflow[rows], None))
+        return turns
+
+    def _enter_arrivals(self, slots: Slots, log: Log) -> None:
+        """Queue the bits at their relays with the slots in which they reached the user."""
+        j, queues = self._j, self._queues[TOTAL_DELAY]
+        admitted = floats(log[f"arrival{j}"])
+        if f"user_drop{j}" in log:
+            admitted = admitted - log[f"user_drop{j}"]
+        if self._relays == 1:
+            queues[0].enter(slots, admitted)
+            return
+        self._user.enter(slots, admitted)
+        sent = self._user.leave(slots, floats(log[f"in{j}"]))
+        receivers = log["relay"][sent.left - slots[0]]
+        for k, queue in enumerate(queues, 1):
+            rows = np.flatnonzero(receivers == k)
+            queue.enter(sent.entered[rows], sent.bits[rows])
 
 
-class DelayMeter:
-    """Bits that enter in slot i and leave in slot k wait k - i slots."""
+@kernel
+def _count(
+    entered: Slots, left: Slots, bits: Array, start: int, histogram: Array, waited: Array
+) -> None:
+    for i in range(len(bits)):
+        delay = left[i] - entered[i]
+        histogram[uint64(delay)] += bits[i]
+        waited[uint64(left[i] - start)] += bits[i] * delay
 
-    def __init__(self, name: str, warmup: int) -> None:
-        self.histogram = np.zeros(0)  # bits delivered after the warm-up, by delay
-        self._name, self._warmup = name, warmup
-        self._entries, self._exits = np.zeros(0, _ENTRY), np.zeros(0, _EXIT)
-        self._head = self._tail = 0
-        self._crumb = 0.0
 
-    def add(self, start: int, inflow: Array, outflow: Array, dropped: Array | None) -> Array:
-        """Take in consecutive slots. Returns each slot's delivered bits times their delays."""
-        crumb = self._crumb = max(self._crumb, CRUMB * float(inflow.max()))
-        self._make_room(start, len(inflow))
-        self._tail += _enter(start, inflow, crumb, self._entries[self._tail :])
-        count = _leave(start, outflow, dropped, self._warmup, crumb, self._exits)
-        entries, exits = self._entries[self._head : self._tail + 1], self._exits[: count + 1]
-        waited = np.zeros(len(inflow))
-        self._head += _match(start, entries, exits, crumb, self.histogram, waited)
+class Histogram:
+    """The bits delivered from slot `warmup` on, by their delay."""
+
+    def __init__(self, warmup: int) -> None:
+        self._warmup = warmup
+        self._bits = np.zeros(0)
+
+    def add(self, start: int, count: int, delivered: list[Departures]) -> Array:
+        """Count what a block of `count` slots delivered. Returns each slot's bits times delays."""
+        waited = np.zeros(count)
+        for departures in delivered:
+            first = departures.left.searchsorted(self._warmup)
+            entered, left, bits = departures.part(slice(first, None))
+            if not len(bits):
+                continue
+            longest = left[-1] - entered[0]  # no delay here is longer
+            if longest >= len(self._bits):
+                self._bits = np.pad(self._bits, (0, longest * 3 // 2 + 1 - len(self._bits)))
+            _count(entered, left, bits, start, self._bits, waited)
         return waited
 
-    def _make_room(self, start: int, count: int) -> None:
-        held = self._entries[self._head : self._tail]
-        wait = start - int(held["slot"][0]) if len(held) else 0
-        if wait > LONGEST_WAIT:
-            raise SimulationError(
-                f"slot {start}: {self._name} keeps growing or is never served. Its oldest bits "
-                f"have waited over {LONGEST_WAIT:,} slots, which is the backlog limit. Lower the "
-                "load, set finite buffers or shorten the run."
-            )
-        if wait + count > len(self.histogram):
-            self.histogram = np.pad(self.histogram, (0, wait // 2 + 2 * count))
-        if 2 * count >= len(self._exits):
-            self._exits = np.zeros(2 * count + 1, _EXIT)
-        if self._tail + count >= len(self._entries):
-            if len(held) * 5 // 4 + count >= len(self._entries):
-                self._entries = np.zeros(len(held) * 3 // 2 + 2 * count, _ENTRY)
-            self._entries.view(np.int64)[: 2 * len(held)] = held.view(np.int64)  # a plain copy
-            self._head, self._tail = 0, len(held)
+    def table(self) -> tuple[Slots, Array]:
+        """The delays that occurred, in slots and in rising order, and the bits with each."""
+        delays = np.flatnonzero(self._bits).astype(np.int64)
+        return delays, self._bits[delays]
+
+    def describe(self) -> dict[str, float | None]:
+        """The mean, percentiles and maximum of the delays, weighted by bits."""
+        names = ["mean", *(f"p{percent}" for percent in PERCENTILES), "max"]
+        delays, bits = self.table()
+        if not len(delays):
+            return dict.fromkeys(names)
+        shares = np.cumsum(bits) / bits.sum()
+        ranks = np.searchsorted(shares, np.array(PERCENTILES) / 100 - 1e-12)
+        mean = float(np.average(delays, weights=bits))
+        return dict(zip(names, [mean, *delays[ranks].tolist(), int(delays[-1])], strict=True))

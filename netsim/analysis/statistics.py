@@ -1,184 +1,226 @@
 """Condenses a run's log, as it comes, into the summary and the delay distribution."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from netsim.analysis import batches
-from netsim.analysis.batches import BATCHES
-from netsim.analysis.delay import DelayMeter
+from netsim.analysis.columns import at_relay, buffer_name
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Deliveries, Histogram, Tracker
+from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS
+from netsim.model.modes import DIRECTIONS, MODE_NAMES
 from netsim.support.kernels import kernel
 
-PERCENTILES = (50, 95, 99)
-ZERO_DRIFT = (
-    "This policy holds its queues at zero drift, so they never settle: the delay grows with the "
-    "run's length, and the rate falls short of the theory by the backlog."
-)
+Fields = dict[str, Any]
 
 
 @kernel
-def _count_modes(modes: Any, counts: Array) -> None:
-    for mode in range(7):  # seven vectorised passes beat one that stores at random
+def _add_counts(values: NDArray[np.int8], counts: Array) -> None:
+    for value in range(len(counts)):  # a vectorised pass for each beats one that stores at random
         count = np.int32(0)
-        for i in range(len(modes)):
-            count = np.int32(count + (modes[i] == np.int8(mode)))
-        counts[mode] += count
+        for i in range(len(values)):
+            count = np.int32(count + (values[i] == np.int8(value)))
+        counts[value] += count
 
 
 class Statistics:
-    """Keeps sums per batch, so its memory does not grow with the run's length."""
+    """The summary of the slots from `warmup` up to `slots` of a network with this `layout`.
+
+    It keeps sums per batch, so its memory does not grow with the run's length.
+    """
 
     def __init__(self, slots: int, warmup: int, layout: Layout) -> None:
-        self._warmup, self._measured = warmup, slots - warmup
-        self._edges = warmup + np.arange(BATCHES + 1) * self._measured // BATCHES
+        self._warmup, self._measured, self._layout = warmup, slots - warmup, layout
+        self._edges = batches.edges(warmup, slots)
+        self._batch_slots = np.diff(self._edges).astype(float)
         self._sources = [j for j in DIRECTIONS if not layout.saturated[j - 1]]
-        self._queues = {f"q{j}": f"B{j}" for j in DIRECTIONS}
-        self._queues |= {f"user_q{j}": f"user {j}'s queue" for j in self._sources}
-        self._meters = {("delay", j): DelayMeter(f"B{j}", warmup) for j in DIRECTIONS}
-        for j in self._sources:
-            self._meters["total_delay", j] = DelayMeter(f"user {j}'s queue", warmup)
+        self._counts_outage = bool(layout.packet) and not self._sources
+
+        # The queues that the summary describes, and by their names those that must settle.
+        user_queues = {f"user_q{j}": f"user {j}'s queue" for j in self._sources}
+        self._described = ["q1", "q2", *user_queues]
+        self._watched = {
+            at_relay(f"q{j}", k, layout.relays): buffer_name(j, k, layout.relays)
+            for k in range(1, layout.relays + 1)
+            for j in DIRECTIONS
+        } | user_queues
+
+        self._trackers = {j: Tracker(j, layout) for j in DIRECTIONS}
+        self._histograms = {(DELAY, j): Histogram(warmup) for j in DIRECTIONS}
+        self._histograms |= {(TOTAL_DELAY, j): Histogram(warmup) for j in self._sources}
+        # A column that the log lacks, such as drop1 with built-in nodes, sums to 0.
         self._tallies: dict[str, batches.Tally] = defaultdict(batches.Tally)
         self._peaks: dict[str, float] = defaultdict(lambda: -np.inf)
         self._last: dict[str, float] = {}
-        self._modes = np.zeros(7)
-        self._probes: list[str] = []
+        self._modes = np.zeros(len(MODE_NAMES))
+        self._turns = np.zeros(1 + layout.relays)  # slots by the relay that acted, from 1
+        self._probes: Sequence[str] = ()
 
-    def add(self, start: int, log: Log, probes: list[str]) -> None:
-        """Take in the slots from `start` on. `probes` are the columns of custom components."""
+    def add(self, start: int, log: Log, probes: Sequence[str]) -> None:
+        """Take in the next block, which begins at slot `start`.
+
+        `probes` are the columns of custom components. With packets, the log should also hold the
+        gains, whose memory goes into the interval of the outage probability.
+        """
+        deliveries = {j: tracker.follow(start, log) for j, tracker in self._trackers.items()}
+        self.add_followed(start, log, probes, deliveries)
+
+    def add_followed(
+        self, start: int, log: Log, probes: Sequence[str], deliveries: Mapping[int, Deliveries]
+    ) -> None:
+        """As `add`, for a caller with its own trackers, who can thus skip the warm-up."""
         self._probes = probes
-        self._last = {queue: float(log[queue][-1]) for queue in self._queues}
-        columns = {name: log[name] for name in (*self._queues, *probes)}
-        for (kind, j), meter in self._meters.items():
-            inflow = log[f"in{j}" if kind == "delay" else f"arrival{j}"]
-            if kind == "total_delay" and f"user_drop{j}" in log:
-                inflow = inflow - log[f"user_drop{j}"]
-            columns[f"{kind}{j}"] = meter.add(start, inflow, log[f"out{j}"], log.get(f"drop{j}"))
-        for j in DIRECTIONS:
-            stems = "out", "outage", "drop", "user_drop", *["arrival"] * (j in self._sources)
-            columns |= {f"{stem}{j}": log[f"{stem}{j}"] for stem in stems if f"{stem}{j}" in log}
-
+        self._last = {queue: float(log[queue][-1]) for queue in self._described}
+        columns = self._columns(log)
+        for (kind, j), histogram in self._histograms.items():
+            columns[f"{kind}{j}"] = histogram.add(start, len(log["mode"]), deliveries[j][kind])
         cuts = self._edges - start
         for name, column in columns.items():
-            if name in probes:  # a custom column may be empty in some slots
-                column = np.where(np.isfinite(column), column, 0.0)
-                self._tallies[f"{name} known"].add(np.isfinite(log[name]).astype(float), cuts)
             self._tallies[name].add(column, cuts)
-        first = max(0, self._warmup - start)
-        for name in (*self._queues, *probes):
-            values = log[name][first:]
-            values = values[np.isfinite(values)] if name in probes else values
-            self._peaks[name] = values.max(initial=self._peaks[name])
-        _count_modes(log["mode"][first:], self._modes)
+
+        measured = slice(max(0, self._warmup - start), None)
+        for queue in self._described:
+            self._peaks[queue] = log[queue][measured].max(initial=self._peaks[queue])
+        for probe in probes:
+            values = log[probe][measured]
+            self._peaks[probe] = values[np.isfinite(values)].max(initial=self._peaks[probe])
+        _add_counts(log["mode"][measured].astype(np.int8), self._modes)
+        if self._layout.relays > 1:
+            _add_counts(log["relay"][measured].astype(np.int8), self._turns)
+
+    def _columns(self, log: Log) -> Log:
+        """The columns to sum by batch."""
+        names = [*self._described, *self._watched, *(f"arrival{j}" for j in self._sources)]
+        for j in DIRECTIONS:
+            names += [f"out{j}", f"outage{j}", f"drop{j}", f"user_drop{j}"]
+        if self._counts_outage:
+            names += ["gain1", "gain2"]
+        columns = {name: log[name] for name in names if name in log}
+        if self._counts_outage:
+            columns["moved"] = log["in1"] + log["in2"] + log["out1"] + log["out2"]
+        for probe in self._probes:  # a custom column may be empty in some slots
+            known = np.isfinite(log[probe])
+            columns[probe] = np.where(known, log[probe], 0.0)
+            columns[f"known {probe}"] = known
+        return columns
 
     def delays(self) -> pd.DataFrame:
         """Delivered bits by kind ("delay" or "total_delay"), direction and delay."""
         parts = []
-        for (kind, j), meter in self._meters.items():
-            delay = np.flatnonzero(meter.histogram)
-            labels = {"kind": kind, "direction": DIRECTIONS[j]}
-            parts.append(pd.DataFrame(labels | {"delay": delay, "bits": meter.histogram[delay]}))
+        for (kind, j), histogram in self._histograms.items():
+            delays, bits = histogram.table()
+            columns = {"kind": kind, "direction": DIRECTIONS[j], "delay": delays, "bits": bits}
+            parts.append(pd.DataFrame(columns))
         return pd.concat(parts, ignore_index=True)
 
-    def summary(self, zero_drift: bool = False) -> dict[str, Any]:
-        """`zero_drift` says that theory rules out a steady state, whatever this run looks like."""
-        sums = defaultdict(lambda: np.zeros(BATCHES), {k: t.sums for k, t in self._tallies.items()})
-        slots = np.diff(self._edges).astype(float)
-        fields: dict[str, Any] = {}
-        rates = {f"rate_{d}": self._per_slot(f"out{j}") for j, d in DIRECTIONS.items()}
-        fields["sum_rate"] = sum(rates.values())
-        fields["sum_rate_ci"] = batches.ratio_half_width(sums["out1"] + sums["out2"], slots)
-        fields |= rates
-        for j, direction in DIRECTIONS.items():
-            fields[f"rate_ci_{direction}"] = batches.ratio_half_width(sums[f"out{j}"], slots)
-        fields |= {f"share_m{k}": float(n) / self._measured for k, n in enumerate(self._modes)}
+    def summary(self, zero_drift: bool = False) -> Fields:
+        """The measured fields of a run's summary, which docs/results.md lists.
 
-        note = ZERO_DRIFT if zero_drift else self._unsettled(slots)
-        fields |= {"steady": note is None, "note": note}
-        fields |= self._queue_fields("", "q") | self._delay_fields("delay", note is None)
+        `zero_drift` says that theory rules out a steady state, whatever this run looks like.
+        """
+        queues = {name: self._tallies[column] for column, name in self._watched.items()}
+        note = ZERO_DRIFT if zero_drift else why_not_steady(self._batch_slots, queues)
+        steady = note is None
+
+        fields = self._rate_fields()
+        if self._layout.packet:
+            fields |= self._outage_fields()
+        fields |= self._share_fields() | {"steady": steady, "note": note}
+        fields |= self._queue_fields("") | self._delay_fields(DELAY, steady)
         if self._sources:
             for j, direction in DIRECTIONS.items():
                 offered = self._per_slot(f"arrival{j}") if j in self._sources else None
                 fields[f"offered_{direction}"] = offered
-            fields |= self._queue_fields("user_", "user_q")
-            fields |= self._delay_fields("total_delay", note is None)
-        for j, direction in DIRECTIONS.items():
-            fields[f"outages_{direction}"] = int(self._tallies[f"outage{j}"].nonzero.sum())
-            fields[f"dropped_{direction}"] = float((sums[f"drop{j}"] + sums[f"user_drop{j}"]).sum())
-        for probe in self._probes:
-            known = sums[f"{probe} known"].sum()
-            fields[f"{probe}_mean"] = float(sums[probe].sum() / known) if known else None
-            fields[f"{probe}_max"] = float(self._peaks[probe]) if known else None
-        return fields
+            fields |= self._queue_fields("user_") | self._delay_fields(TOTAL_DELAY, steady)
+        return fields | self._loss_fields() | self._probe_fields()
 
     def delay_half_width(self, kind: str) -> float | None:
+        """The 95 % half-width of the mean "delay" or "total_delay" in slots, steady or not."""
         return batches.ratio_half_width(*self._waited_and_bits(kind))
 
-    def _waited_and_bits(self, kind: str) -> tuple[Array, Array]:
-        metered = [j for j in DIRECTIONS if (kind, j) in self._meters]
-        waited, bits = (
-            np.sum([self._tallies[f"{c}{j}"].sums for j in metered], 0) for c in (kind, "out")
-        )
-        return waited, bits
+    def _sums(self, column: str) -> Array:
+        return np.asarray(self._tallies[column].sums)
 
     def _per_slot(self, column: str) -> float:
-        return float(self._tallies[column].sums.sum() / self._measured)
+        return float(self._sums(column).sum() / self._measured)
 
-    def _queue_fields(self, prefix: str, column: str) -> dict[str, float | None]:
-        fields: dict[str, float | None] = {}
+    def _waited_and_bits(self, kind: str) -> tuple[Array, Array]:
+        """By batch: the delivered bits times their delays, and those bits."""
+        directions = [j for j in DIRECTIONS if (kind, j) in self._histograms]
+        waited = np.sum([self._sums(f"{kind}{j}") for j in directions], axis=0)
+        bits = np.sum([self._sums(f"out{j}") for j in directions], axis=0)
+        return waited, bits
+
+    def _rate_fields(self) -> Fields:
+        out1, out2, slots = self._sums("out1"), self._sums("out2"), self._batch_slots
+        return {
+            "sum_rate": self._per_slot("out1") + self._per_slot("out2"),
+            "sum_rate_ci": batches.ratio_half_width(out1 + out2, slots),
+            "rate_12": self._per_slot("out1"),
+            "rate_21": self._per_slot("out2"),
+            "rate_ci_12": batches.ratio_half_width(out1, slots),
+            "rate_ci_21": batches.ratio_half_width(out2, slots),
+        }
+
+    def _outage_fields(self) -> Fields:
+        """With traffic, nothing may move for want of data, so there is no outage probability."""
+        if not self._counts_outage:
+            return {"outage_probability": None, "outage_probability_ci": None}
+        slots = self._batch_slots
+        outages = slots - self._tallies["moved"].nonzero
+        memory = max(batches.memory(slots, self._tallies[gain]) for gain in ("gain1", "gain2"))
+        return {
+            "outage_probability": float(outages.sum() / self._measured),
+            "outage_probability_ci": batches.share_half_width(outages, slots, memory),
+        }
+
+    def _share_fields(self) -> Fields:
+        counts = {f"share_m{mode}": self._modes[mode] for mode in MODE_NAMES}
+        if self._layout.relays > 1:
+            counts |= {f"share_relay{k}": n for k, n in enumerate(self._turns[1:], 1)}
+        return {name: float(count) / self._measured for name, count in counts.items()}
+
+    def _queue_fields(self, prefix: str) -> Fields:
+        """`prefix` is "" for the relay's buffers and "user_" for the users' queues."""
+        fields: Fields = {}
         for j in DIRECTIONS:
-            queue = f"{column}{j}"
-            finite = queue in self._queues
-            fields[f"{prefix}queue_mean_{j}"] = self._per_slot(queue) if finite else None
-            fields[f"{prefix}queue_max_{j}"] = float(self._peaks[queue]) if finite else None
+            queue = f"{prefix}q{j}"
+            exists = queue in self._described
+            fields[f"{prefix}queue_mean_{j}"] = self._per_slot(queue) if exists else None
+            fields[f"{prefix}queue_max_{j}"] = float(self._peaks[queue]) if exists else None
             fields[f"{prefix}backlog_{j}"] = self._last.get(queue)
         return fields
 
-    def _delay_fields(self, kind: str, steady: bool) -> dict[str, Any]:
+    def _delay_fields(self, kind: str, steady: bool) -> Fields:
         waited, bits = self._waited_and_bits(kind)
-        fields: dict[str, Any] = {
+        fields = {
             f"{kind}_mean": float(waited.sum() / bits.sum()) if bits.any() else None,
             f"{kind}_mean_ci": self.delay_half_width(kind) if steady else None,
         }
         for j, direction in DIRECTIONS.items():
-            histogram = (
-                self._meters[kind, j].histogram if (kind, j) in self._meters else np.zeros(0)
-            )
-            for name, value in _describe(histogram).items():
+            histogram = self._histograms.get((kind, j), Histogram(self._warmup))
+            for name, value in histogram.describe().items():
                 fields[f"{kind}_{name}_{direction}"] = value
         return fields
 
-    def _unsettled(self, slots: Array) -> str | None:
-        if self._measured < batches.FEWEST_SLOTS:
-            return f"Fewer than {batches.FEWEST_SLOTS} slots cannot show that the queues settle."
-        findings = []
-        for queue, name in self._queues.items():
-            tally = self._tallies[queue]
-            if not batches.has_settled(slots, tally.sums, tally.squares):
-                growth = batches.growth(slots, tally.sums)
-                findings.append(
-                    f"{name} grows by {growth:.3g} bits/symbol per slot"
-                    if growth
-                    else f"{name} wanders, and has not settled in this run"
-                )
-        if not findings:
-            return None
-        text = " and ".join(findings)
-        return f"{text[0].upper()}{text[1:]}, so the delays describe this run's length."
+    def _loss_fields(self) -> Fields:
+        fields: Fields = {}
+        for j, direction in DIRECTIONS.items():
+            dropped = self._sums(f"drop{j}") + self._sums(f"user_drop{j}")
+            fields[f"outages_{direction}"] = int(self._tallies[f"outage{j}"].nonzero.sum())
+            fields[f"dropped_{direction}"] = float(dropped.sum())
+        return fields
 
-
-def _describe(histogram: Array) -> dict[str, float | None]:
-    """The mean, percentiles and maximum of delays weighted by bits."""
-    names = ["mean", *(f"p{percent}" for percent in PERCENTILES), "max"]
-    delays = np.flatnonzero(histogram)
-    if not len(delays):
-        return dict.fromkeys(names)
-    bits = histogram[delays]
-    shares = np.cumsum(bits) / bits.sum()
-    ranks = np.searchsorted(shares, np.array(PERCENTILES) / 100 - 1e-12)
-    values = [float(np.average(delays, weights=bits)), *delays[ranks].tolist(), int(delays[-1])]
-    return dict(zip(names, values, strict=True))
+    def _probe_fields(self) -> Fields:
+        fields: Fields = {}
+        for probe in self._probes:
+            known = self._sums(f"known {probe}").sum()
+            fields[f"{probe}_mean"] = float(self._sums(probe).sum() / known) if known else None
+            fields[f"{probe}_max"] = float(self._peaks[probe]) if known else None
+        return fields

@@ -18,6 +18,7 @@ from netsim.support.progress import say
 from netsim.support.text import csv_cell
 
 MOST_ROWS = 10_000  # in a terminal
+_TEXT_SUFFIXES = (".csv", ".txt", ".dat", ".data", ".out")
 _OURS = (files.RUN_FILE, TRACE_FILE, DELAYS_FILE, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
 
 
@@ -26,6 +27,12 @@ def check_exports(folder: Path, plot: Path | None, csv: Path | None) -> None:
         files.check_writable(path.parent)
         if path.is_dir() or (path.name in _OURS and path.resolve().parent == folder.resolve()):
             raise InputError(f"cannot export to {path}: it is a folder, or part of the result.")
+    # What follows the dot in a name such as "snr_2.5" is no suffix.
+    if csv and re.search("[a-zA-Z]", csv.suffix) and csv.suffix.lower() not in _TEXT_SUFFIXES:
+        raise InputError(
+            f"cannot export to {csv}: the export is CSV text, which {csv.suffix} would not tell. "
+            f"Name it {csv.with_suffix('.csv')}. MATLAB's readtable and spreadsheets open that."
+        )
     if plot:
         from netsim.plots.canvas import check_picture
 

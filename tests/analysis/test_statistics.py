@@ -53,7 +53,7 @@ def test_an_overloaded_run_names_its_queue_and_stops_at_the_limit(monkeypatch):
     s = summary(overloaded)
     assert s["note"].startswith("User 2's queue grows by")
     assert float(s["note"].split()[5]) == approx(3 - s["rate_21"], rel=0.02)
-    monkeypatch.setattr("netsim.analysis.delay.LONGEST_WAIT", 20_000)
+    monkeypatch.setattr("netsim.analysis.fifo.LONGEST_WAIT", 20_000)
     with pytest.raises(netsim.SimulationError, match="user 2's queue keeps growing"):
         summary(overloaded)
 

@@ -1,0 +1,35 @@
+"""The names and types of a log's columns."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netsim.model.links import Array
+
+_CUSTOM = re.compile(r"(user[12]|relay\d*|buffer[12]|controller)_")
+
+
+def at_relay(column: str, k: int, relays: int) -> str:
+    """Relay k's own part of a column such as `q1`. With one relay, that is the column itself."""
+    return column if relays == 1 else f"{column}_relay{k}"
+
+
+def buffer_name(j: int, k: int, relays: int) -> str:
+    """What messages call buffer j of relay k."""
+    return f"B{j}" if relays == 1 else f"B{j} of relay {k}"
+
+
+def is_custom(name: str) -> bool:
+    """Whether a column or a field is a custom node's. Those begin with the node's name."""
+    return bool(_CUSTOM.match(name))
+
+
+def floats(column: NDArray[Any]) -> Array:
+    """A column as the one type of array that the kernels are compiled for.
+
+    A read-only or strided array, as pandas hands out, would need a second compilation. Numba's
+    disk cache can mix up two compilations of one kernel if two processes save them at once.
+    """
+    return np.require(column, np.float64, ["C", "W"])
