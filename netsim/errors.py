@@ -26,8 +26,12 @@ class Notice(UserWarning):
     """Something that affects how a result should be read, such as gaps in a measured series."""
 
 
-def notify(message: str) -> None:
-    warnings.warn(message, Notice, stacklevel=3)
+class RunNotice(Notice):
+    """A notice that concerns a simulation only, and not the theory."""
+
+
+def notify(notice: Notice | str) -> None:
+    warnings.warn(str(notice), Notice, stacklevel=3)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -4,17 +4,17 @@ import functools
 import math
 import re
 import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import overload
 
-from netsim.model.engine import BASIC_COLUMNS, COLUMNS, Block, Log
+from netsim.model.engine import BASIC_COLUMNS, COLUMNS, Block, Decider, Layout, Log, Sizes
 from netsim.model.links import Array, Capacities
 from netsim.model.slot import advance, decodes, grant, impossible, is_possible
-from netsim.model.state import Decision, State
+from netsim.model.state import CompiledDecision, Decision, State
 from netsim.support.kernels import kernel
 from netsim.support.source import source_digest
 from netsim.usercode.compiling import with_compiled_helpers
@@ -27,19 +27,10 @@ class NotCompilable(Exception):
     """Numba cannot compile a policy. The message is one line."""
 
 
-class _Decision(NamedTuple):
-    """A Decision in compiled code. The mode is a float so that 2.5 is refused, not rounded."""
-
-    mode: float
-    t: float
-    rate1: float
-    rate2: float
-
-
 @overload(Decision)
 def _decision(mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf) -> Any:
     def construct(mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf) -> Any:
-        return _Decision(float(mode), float(t), float(rate1), float(rate2))
+        return CompiledDecision(float(mode), float(t), float(rate1), float(rate2))
 
     return construct
 
@@ -55,7 +46,7 @@ def _float_of_bool(x: Any) -> Any:
 
 
 def _loop(
-    block: Block, params: Any, sizes: tuple[float, float], queues: Array, modes: Any, log: Array
+    block: Block, params: Any, sizes: Sizes, queues: Array, modes: Any, log: Array
 ) -> tuple[int, Decision | None]:
     """Run a block. Returns the index of an impossible decision, or -1, and that decision."""
     c = block.capacities
@@ -105,7 +96,6 @@ def _is_built_in(rule: Any) -> bool:
 
 
 def _compile(rule: Any) -> Any:
-    rule = getattr(rule, "py_func", rule)  # the user may have applied numba.njit already
     if not hasattr(rule, "__code__") or hasattr(rule, "__self__"):
         raise TypeError("it is an object, not a plain function")
     kept = _slot_for(fingerprint(rule))
@@ -140,19 +130,14 @@ def _first_reason(error: Exception) -> str:
 class CompiledEngine:
     name = "compiled"
 
-    def __init__(
-        self,
-        rule: Callable[..., Decision],
-        params: tuple[Any, ...],
-        sizes: tuple[float, float],
-        saturated: tuple[bool, bool],
-    ) -> None:
-        self._params = tuple(_typed(value) for value in params)
+    def __init__(self, policy: Decider, layout: Layout, sizes: Sizes) -> None:
+        rule = policy.rule
+        self._params = tuple(_typed(value) for value in policy.params)
         self._sizes = sizes
         # The other columns say nothing if users are saturated and the policy is built in.
-        self._columns = BASIC_COLUMNS if all(saturated) and _is_built_in(rule) else COLUMNS
+        self._columns = BASIC_COLUMNS if all(layout.saturated) and _is_built_in(rule) else COLUMNS
         self.probes: list[str] = []
-        self._queues = np.array([0.0, 0.0, *(math.inf if full else 0.0 for full in saturated)])
+        self._queues = np.array([0.0, 0.0, *layout.user_queues])
         none = np.empty(0)
         try:
             with warnings.catch_warnings():
@@ -175,8 +160,8 @@ class CompiledEngine:
                 error.add_note(f"Raised by the policy in slot {slot}. On SimPy you see its line.")
             raise
         if bad >= 0:
-            if decision is not None:
-                mode, *rest = decision
-                decision = Decision(int(mode) if mode % 1 == 0 else mode, *rest)
-            raise impossible(block.start + bad, decision)
+            raise impossible(block.start + bad, decision and decision.in_python())
         return {"mode": modes, **dict(zip(self._columns, log, strict=True))}
+
+    def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
+        return {}

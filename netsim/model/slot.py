@@ -5,7 +5,7 @@ from typing import Any
 
 from netsim.errors import SimulationError
 from netsim.model.links import Capacities
-from netsim.model.state import Decision, State
+from netsim.model.state import CompiledDecision, Decision, State
 
 SLACK = 1e-12  # a rate that exceeds a capacity by this much is rounding, not an outage
 
@@ -40,7 +40,9 @@ def metrics(
 ) -> tuple[float, float, float, float, float, float]:
     """Theorem 2's selection metrics of modes 1 to 6, for weights w1 and w2 on the directions.
 
-    A bit is worth w_j - mu_j when it enters B_j and mu_j when it leaves.
+    A bit is worth w_j - mu_j when it enters B_j and mu_j when it leaves. `state` gives the
+    capacities in bits/symbol, mu1 and mu2 are the thresholds, and t is mode 3's time share.
+    Returns (Lambda1, ..., Lambda6). The paper's policy takes the mode with the largest.
     """
     c12r, c21r = split(state, t)
     return (
@@ -71,8 +73,10 @@ def impossible(slot: int, decision: object) -> SimulationError:
     )
 
 
-def check_decision(slot: int, decision: Decision) -> Decision:
+def check_decision(slot: int, decision: object) -> Decision:
     """Refuse anything but a possible Decision, whatever a policy in Python may have returned."""
+    if type(decision) is CompiledDecision:  # from a function under numba.njit
+        decision = decision.in_python()
     try:
         if type(decision) is Decision and is_possible(decision):
             return decision
@@ -85,9 +89,9 @@ def grant(seen: State, decision: Decision, room1: float, room2: float) -> tuple[
     """The most that the senders may send: what was decided, and no more than B1 and B2 can take."""
     mode = decision.mode
     rate1, rate2 = mode_capacity(seen, mode, decision.t)
-    if decision.rate1 != math.inf and (mode == 1 or mode == 3 or mode >= 5):
+    if decision.rate1 != math.inf and mode in (1, 3, 5, 6):
         rate1 = decision.rate1
-    if decision.rate2 != math.inf and 2 <= mode != 5:
+    if decision.rate2 != math.inf and mode in (2, 3, 4, 6):
         rate2 = decision.rate2
     if mode <= 3:
         return (room1 if room1 < rate1 else rate1), (room2 if room2 < rate2 else rate2)

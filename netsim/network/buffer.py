@@ -2,23 +2,34 @@
 
 from collections import deque
 
-from netsim.model.slot import advance
-from netsim.network.component import Component
+from netsim.network.component import Component, amount
 
 
 class Buffer(Component):
-    """A first-in, first-out store of fluid at the relay."""
+    """A first-in, first-out store of bits at the relay: B1 for user 1's, or B2 for user 2's.
 
-    size: float  # bits/symbol; inf if unlimited
-    level: float  # bits/symbol
-    dropped: float  # in the last slot that ended
+    `size` (inf if unlimited), `level` and the last slot's `dropped` are in bits/symbol. Override
+    `discard`, and put the class in the scenario's table `buffer1` or `buffer2`:
+
+    >>> class Deadline(netsim.Buffer):
+    ...     def discard(self):
+    ...         return self.older_than(2)
+    >>> netsim.simulate(netsim.Scenario(slots=500, buffer1=Deadline)).summary["delay_max_12"]
+    3
+    """
+
+    size: float
+    level: float
+    dropped: float
+    _entries: deque[tuple[int, float]]  # slot and bits: the latest, enough to cover the level
+    _entered: float  # their sum
 
     def discard(self) -> float:
-        """How many of the oldest bits to drop. Asked in each slot, after its bits have moved."""
+        """Return how many of the oldest bits to drop. Asked in each slot, after its bits moved."""
         return 0.0
 
     def older_than(self, slots: int) -> float:
-        """The bits held that entered more than `slots` slots before the current one."""
+        """Return the bits held that entered more than `slots` slots before the current one."""
         since, younger = self.state.slot - slots, 0.0
         for slot, bits in reversed(self._entries):
             if slot < since:
@@ -26,22 +37,18 @@ class Buffer(Component):
             younger += bits
         return 0.0
 
-    def _open(self, size: float) -> None:
-        self.size, self.level, self.dropped = size, 0.0, 0.0
-        self._inflow = self._outflow = 0.0
-        self._entries: deque[tuple[int, float]] = deque()  # the latest, enough to cover the level
-        self._entered = 0.0
 
-    def _move(self, inflow: float, outflow: float) -> None:
-        self._inflow, self._outflow = inflow, outflow
-        self.level = advance(self.level, inflow, outflow, self.size)
+def open_buffer(buffer: Buffer, size: float) -> None:
+    buffer.size, buffer.level, buffer.dropped = size, 0.0, 0.0
+    buffer._entries, buffer._entered = deque(), 0.0
 
-    def _expire(self) -> None:
-        """Keep the ages and ask `discard`. Only subclasses need either, so only they pay for it."""
-        if self._inflow:
-            self._entries.append((self.state.slot, self._inflow))
-            self._entered += self._inflow
-        self.dropped = self._at_most("discard", self.discard(), self.level)
-        self.level -= self.dropped
-        while self._entries and self._entered - self._entries[0][1] >= self.level:
-            self._entered -= self._entries.popleft()[1]
+
+def expire(buffer: Buffer, inflow: float) -> None:
+    """Keep the ages and ask `discard`. Only subclasses need either, so only they pay for it."""
+    if inflow:
+        buffer._entries.append((buffer.state.slot, inflow))
+        buffer._entered += inflow
+    buffer.dropped = amount(buffer, "discard", buffer.discard(), buffer.level)
+    buffer.level -= buffer.dropped
+    while buffer._entries and buffer._entered - buffer._entries[0][1] >= buffer.level:
+        buffer._entered -= buffer._entries.popleft()[1]

@@ -1,33 +1,36 @@
-"""What users, the relay, the controller and the buffers have in common."""
+"""What users, the relay, the controller and the buffers have in common.
 
-from collections.abc import Mapping
+These classes hold only what a subclass may override or read, since any further name could collide
+with one in a user's subclass. Their processes and bookkeeping are the functions beside them.
+"""
+
+from collections.abc import Generator, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 import simpy
-from numpy.random import Generator
 
 from netsim.errors import SimulationError
 from netsim.model.state import Decision, State
 from netsim.network.medium import Medium
 
+Process = Generator[simpy.Event, Any, None]
+
 
 class Component:
-    """A subclass's `__init__` takes its own parameters and need not call `super()`.
+    """A part of the SimPy network that you can subclass.
 
-    The attributes below exist from `start` on.
+    A subclass's `__init__` takes its own parameters and need not call `super()`. From `start` on,
+    it can read `name`, `env` (SimPy's, with time in slots) and `rng` (its own seeded stream).
     """
 
     columns: ClassVar[tuple[str, ...]] = ()
     """Numeric attributes to log at the end of each slot, as trace columns `<name>_<attribute>`."""
 
     name: str  # user1, user2, relay, controller, buffer1 or buffer2
-    env: simpy.Environment  # its time is in slots
-    rng: Generator  # this component's own seeded stream
-
-    def _attach(
-        self, name: str, env: simpy.Environment, rng: Generator, medium: Medium, warmup: int
-    ) -> None:
-        self.name, self.env, self.rng, self._medium, self._warmup = name, env, rng, medium, warmup
+    env: simpy.Environment
+    rng: np.random.Generator
+    _medium: Medium
 
     @property
     def state(self) -> State:
@@ -42,7 +45,7 @@ class Component:
     @property
     def measuring(self) -> bool:
         """Whether the current slot is past the warm-up."""
-        return hasattr(self._medium, "state") and self.state.slot >= self._warmup
+        return self._medium.measuring
 
     def start(self) -> Any:
         """Called once before slot 0. Start processes here with `self.env.process`, or yield."""
@@ -51,17 +54,23 @@ class Component:
         """Called when a slot's bits have moved, before it is logged."""
 
     def figures(self, summary: Mapping[str, Any]) -> Mapping[str, float]:
-        """Numbers to add to the finished `summary`, as `<name>_<key>`."""
+        """Return numbers by key, to join the finished `summary` as `<name>_<key>`."""
         return {}
 
-    def _at_most(self, method: str, bits: Any, most: float) -> float:
-        """Check the amount that an overridden method returned."""
-        try:
-            if 0 <= bits <= most:
-                return float(bits)
-        except (TypeError, ValueError):
-            pass
-        raise SimulationError(
-            f"slot {self.state.slot}: {self.name}'s {method}() returned {bits!r}. "
-            f"It must return an amount from 0 to {most!r}."
-        )
+
+def attach(part: Component, name: str, medium: Medium, rng: np.random.Generator) -> None:
+    """Give a component its place in a network."""
+    part.name, part.env, part.rng, part._medium = name, medium.env, rng, medium
+
+
+def amount(part: Component, method: str, answer: Any, most: float) -> float:
+    """The bits that an overridable method returned, checked against the `most` it was offered."""
+    try:
+        if 0 <= answer <= most:
+            return float(answer)
+    except (TypeError, ValueError):
+        pass
+    raise SimulationError(
+        f"slot {part.state.slot}: {part.name}'s {method}() returned {answer!r}. "
+        f"It must return an amount from 0 to {most!r}."
+    )

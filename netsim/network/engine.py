@@ -10,14 +10,14 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.errors import SimulationError
-from netsim.model.engine import COLUMNS, Block, Log
-from netsim.model.state import Decision, State
-from netsim.network.buffer import Buffer
+from netsim.model.engine import COLUMNS, Block, Decider, Layout, Log, Sizes
+from netsim.model.state import State
+from netsim.network.buffer import Buffer, expire, open_buffer
 from netsim.network.clock import PAUSE, Clock, Tick
-from netsim.network.component import Component
-from netsim.network.controller import Controller
+from netsim.network.component import Component, attach
+from netsim.network.controller import Controller, controller_process, employ
 from netsim.network.medium import Medium
-from netsim.network.nodes import Relay, User
+from netsim.network.nodes import Relay, User, queue_arrivals, relay_process, user_process
 
 ROLES: dict[str, type[Component]] = {
     "user1": User,
@@ -31,40 +31,43 @@ _DROP_COLUMNS = ("drop1", "drop2", "user_drop1", "user_drop2")
 
 
 class SimPyEngine:
+    """`custom` holds the user's components by name. `streams` gives each its random numbers."""
+
     name = "simpy"
 
     def __init__(
         self,
-        rule: Callable[..., Decision],
-        params: tuple[Any, ...],
-        sizes: tuple[float, float],
-        saturated: tuple[bool, bool],
+        policy: Decider,
+        layout: Layout,
+        sizes: Sizes,
         custom: Mapping[str, Component],
         streams: Callable[[str], Generator],
         warmup: int,
     ) -> None:
         self._env = env = Clock()
-        self._medium = Medium(env)
+        self._medium = medium = Medium(env, warmup)
         parts: dict[str, Any] = {name: kind() for name, kind in ROLES.items()} | dict(custom)
         for name, part in parts.items():
-            part._attach(name, env, streams(name), self._medium, warmup)
+            attach(part, name, medium, streams(name))
         self._users: tuple[User, User] = parts["user1"], parts["user2"]
-        self._buffers: tuple[Buffer, Buffer] = parts["buffer1"], parts["buffer2"]
+        self._relay: Relay = parts["relay"]
+        self._relay.buffer1, self._relay.buffer2 = parts["buffer1"], parts["buffer2"]
+        for node in *self._users, self._relay:
+            node.sent = node.received = 0.0
         for j in 0, 1:
-            self._users[j]._open(saturated[j])
-            self._buffers[j]._open(sizes[j])
-        parts["relay"]._open(*self._buffers)
-        parts["controller"]._open(rule, params)
+            self._users[j].queue = layout.user_queues[j]
+            open_buffer(parts[f"buffer{j + 1}"], sizes[j])
+        employ(parts["controller"], policy)
 
-        self._has_traffic = not all(saturated)
-        self._custom = [parts[name] for name in ROLES if name in custom]
-        self._custom_buffers = [part for part in self._custom if isinstance(part, Buffer)]
+        self._has_traffic = not all(layout.saturated)
+        self._refused: tuple[float, ...] = 0.0, 0.0
+        self._custom = [part for name, part in parts.items() if name in custom]
         self._probes = {
             f"{part.name}_{column}": (part, column)
             for part in self._custom
             for column in part.columns
         }
-        self.probes = list(self._probes)  # the columns that custom components add
+        self.probes = list(self._probes)
         self._columns = ("mode", *COLUMNS) + ((*_DROP_COLUMNS, *self.probes) if custom else ())
         self._slots: Iterator[tuple[Any, ...]] = iter(())
         self._log: list[float] = []
@@ -72,21 +75,16 @@ class SimPyEngine:
         for part in self._custom:
             if isinstance(process := part.start(), abc.Generator):
                 env.process(process)
-        for name in "user1", "user2", "relay":
-            env.process(parts[name]._slot_loop())
-        env.process(parts["controller"]._slot_loop(self._begin_slot, self._log_slot))
+        for user in self._users:
+            env.process(user_process(user, medium))
+        env.process(relay_process(self._relay, medium))
+        env.process(controller_process(parts["controller"], medium, self._begin, self._log_slot))
 
     def run(self, block: Block) -> Log:
         count = len(block.coin)
-        channel = (block.gain1, block.gain2, *block.capacities, block.coin)
-        self._slots = zip(
-            zip(
-                range(block.start, block.start + count), *(c.tolist() for c in channel), strict=True
-            ),
-            block.arrival1.tolist(),
-            block.arrival2.tolist(),
-            strict=True,
-        )
+        slots = np.arange(block.start, block.start + count)
+        channels = _rows(slots, block.gain1, block.gain2, *block.capacities, block.coin)
+        self._slots = zip(channels, _rows(block.arrival1, block.arrival2), strict=True)
         self._log = []
         self._env.run(Tick(self._env, count, PAUSE))
         columns = np.fromiter(self._log, float, len(self._log)).reshape(count, -1).T.copy()
@@ -94,7 +92,6 @@ class SimPyEngine:
         return log | {"mode": log["mode"].astype(np.int8)}
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
-        """What the custom components add to the summary."""
         figures: dict[str, float | None] = {}
         for part in self._custom:
             for key, value in part.figures(dict(summary)).items():
@@ -102,47 +99,45 @@ class SimPyEngine:
                 figures[f"{part.name}_{key}"] = number if math.isfinite(number) else None
         return figures
 
-    def _begin_slot(self) -> State:
-        channel, arrival1, arrival2 = next(self._slots)
-        user1, user2 = self._users
-        if self._has_traffic:
-            # admit() may look at the new slot, so the state is set before and after it.
-            self._observe(channel)
-            user1._arrive(arrival1)
-            user2._arrive(arrival2)
-        return self._observe(channel)
+    def _begin(self) -> None:
+        """The channel fades anew, and traffic arrives."""
+        channel, arrivals = next(self._slots)
+        self._set_state(channel)
+        if self._has_traffic:  # admit() may look at the new slot, and then changes its queues
+            self._refused = tuple(map(queue_arrivals, self._users, arrivals))
+            self._set_state(channel)
 
-    def _observe(self, channel: tuple[Any, ...]) -> State:
-        (user1, user2), (b1, b2) = self._users, self._buffers
-        queues = (
-            b1.level,
-            b2.level,
-            b1.size - b1.level,
-            b2.size - b2.level,
-            user1.queue,
-            user2.queue,
-        )
-        self._medium.state = state = tuple.__new__(State, channel + queues)
-        return state
+    def _set_state(self, channel: tuple[Any, ...]) -> None:
+        (user1, user2), b1, b2 = self._users, self._relay.buffer1, self._relay.buffer2
+        queues = b1.level, b2.level, b1.size - b1.level, b2.size - b2.level
+        self._medium.state = State._make(channel + queues + (user1.queue, user2.queue))
 
     def _log_slot(self) -> None:
-        (user1, user2), (b1, b2) = self._users, self._buffers
-        decision, (outage1, outage2) = self._medium.decision, self._medium.outage
+        (user1, user2), b1, b2 = self._users, self._relay.buffer1, self._relay.buffer2
+        medium, decision = self._medium, self._medium.decision
         if self._custom:
-            for buffer in self._custom_buffers:
-                buffer._expire()
-            for part in self._custom:
-                part.end_slot()
-        self._log += (
-            decision.mode, decision.t if decision.mode == 3 else math.nan,
-            b1._inflow, b2._inflow, b1._outflow, b2._outflow, b1.level, b2.level,
-            user1.queue, user2.queue, outage1, outage2,
-        )  # fmt: skip
+            self._end_custom_slot()
+        self._log += decision.mode, decision.t if decision.mode == 3 else math.nan
+        self._log += medium.flows
+        self._log += b1.level, b2.level, user1.queue, user2.queue
+        self._log += medium.outages
         if self._custom:
-            self._log += b1.dropped, b2.dropped, user1._refused, user2._refused
+            self._log += b1.dropped, b2.dropped, *self._refused
             for name, (part, column) in self._probes.items():
-                where = f"slot {self._medium.state.slot}: the column {name}"
+                where = f"slot {medium.state.slot}: the column {name}"
                 self._log.append(_number(getattr(part, column, "missing"), where))
+
+    def _end_custom_slot(self) -> None:
+        for j, buffer in enumerate((self._relay.buffer1, self._relay.buffer2)):
+            if type(buffer) is not Buffer:
+                expire(buffer, self._medium.flows[j])
+        for part in self._custom:
+            part.end_slot()
+
+
+def _rows(*columns: Any) -> Iterator[tuple[Any, ...]]:
+    """Arrays as tuples of Python's numbers, which are much faster one at a time than NumPy's."""
+    return zip(*(column.tolist() for column in columns), strict=True)
 
 
 def _number(value: object, what: str) -> float:

@@ -1,1 +1,1 @@
-"""The built-in policies. Each is a rule, a pure function of the state, and its parameters."""
+"""The built-in policies, one file each: its keys, its rule, its checks and its derivation."""

@@ -1,28 +1,58 @@
 """Back-pressure: queue-aware selection that needs no channel statistics."""
 
-import math
+from typing import Annotated
 
+from pydantic import Field
+
+from netsim.channels.blocks import Sources
+from netsim.errors import InputError
+from netsim.model.engine import Layout, Sizes
 from netsim.model.state import Decision, State
-from netsim.policies.policy import downlink, uplink
+from netsim.policies.policy import BuiltIn, Policy, downlink, uplink
+from netsim.support.keys import Table
+
+DEFAULT_CAP = 200.0  # bits/symbol; overloaded, it keeps 97 % of the optimum from -10 to 60 dB
 
 
-def pressure(backlog: float, queue: float, room: float, size: float) -> tuple[float, float]:
-    """An uplink's weight, and the most that it could move on a perfect channel."""
-    if backlog == math.inf:
-        return size - queue, max(0.0, min(size - queue, room))
-    return backlog - queue, min(backlog, room) if backlog > queue else 0.0
+class Keys(Table):
+    size: Annotated[float, Field(gt=0, le=1e15)] | None = None
+    """The most backlog that counts at a user, in bits/symbol"""
 
 
-def back_pressure(state: State, size: float) -> Decision:
-    """Maximise weight times bits moved. A saturated user counts as a backlog of `size`."""
-    weight1, most1 = pressure(state.user_q1, state.q1, state.room1, size)
-    weight2, most2 = pressure(state.user_q2, state.q2, state.room2, size)
+def pressure(backlog: float, queue: float, cap: float) -> tuple[float, float]:
+    """An uplink's weight, and the most that it could move on a perfect channel.
+
+    Without the cap, a long queue at a user would crowd out the downlink, and nothing would arrive.
+    """
+    weight = min(backlog, cap) - queue
+    return weight, min(backlog, cap - queue) if weight > 0 else 0.0
+
+
+def back_pressure(state: State, cap1: float, cap2: float) -> Decision:
+    """Maximise weight times bits moved.
+
+    Each direction's weights count relative to its cap, or the larger cap would starve the other.
+    """
+    scale2 = cap1 / cap2 if cap1 > 0 and cap2 > 0 else 1.0
+    weight1, most1 = pressure(state.user_q1, state.q1, cap1)
+    weight2, most2 = pressure(state.user_q2, state.q2, cap2)
     in1, in2 = min(most1, state.c1r), min(most2, state.c2r)
-    if weight1 >= weight2:
+    if weight1 >= scale2 * weight2:
         in2 = max(0.0, min(in2, state.cr - in1))
     else:
         in1 = max(0.0, min(in1, state.cr - in2))
     out1, out2 = min(state.q1, state.cr2), min(state.q2, state.cr1)
-    if weight1 * in1 + weight2 * in2 > state.q1 * out1 + state.q2 * out2:
+    if weight1 * in1 + scale2 * weight2 * in2 > state.q1 * out1 + scale2 * state.q2 * out2:
         return uplink(state, in1, in2)
     return downlink(out1, out2)
+
+
+class BackPressure(Keys, BuiltIn):
+    def check(self, layout: Layout, sizes: Sizes) -> None:
+        if self.size is None and any(layout.saturated):
+            raise InputError(
+                "policy.size is needed: it stands for the backlog of a user who always has data."
+            )
+
+    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+        return Policy(back_pressure, tuple(min(self.size or DEFAULT_CAP, size) for size in sizes))

@@ -8,20 +8,23 @@ Back-pressure is tuned the same way, and serves wherever it delivers more.
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import AfterValidator
 from scipy.optimize import brentq
 
 from netsim.analysis.statistics import Statistics
 from netsim.channels.blocks import Sources
 from netsim.compiled.engine import CompiledEngine
 from netsim.errors import InputError
+from netsim.model.engine import Layout, Sizes
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
-from netsim.policies.back_pressure import back_pressure
-from netsim.policies.policy import Policy, downlink, uplink
+from netsim.policies.back_pressure import BackPressure, back_pressure
+from netsim.policies.policy import BuiltIn, Policy, downlink, uplink
 from netsim.support import cache
+from netsim.support.keys import Table
 from netsim.support.progress import progress
 from netsim.theory import value_iteration
 from netsim.theory.value_iteration import ValueTable, best_move
@@ -31,6 +34,20 @@ PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading
 PILOT_SLOTS = 1_000_000
 MARGIN = 1.02  # the promise: a run's mean delay is at most this times the target
 LONGEST_AIM = 300.0  # slots; a pilot cannot measure much more, and there is nothing left to gain
+
+
+def _at_least_one_slot(value: float) -> float:
+    if value < 1:
+        raise ValueError(
+            f"must be at least 1 slot, not {value:g}: the relay is half duplex, so a bit leaves "
+            "it in the slot after its arrival at the earliest."
+        )
+    return value
+
+
+class Keys(Table):
+    mean_delay: Annotated[float, AfterValidator(_at_least_one_slot)] | None = None
+    """The most that a bit may wait at the relay on average, in slots"""
 
 
 def follow_values(state: State, table: ValueTable) -> Decision:
@@ -45,25 +62,35 @@ class _Trial(NamedTuple):
     excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
 
 
-def delay_target(sources: Sources, sizes: tuple[float, float], mean_delay: float) -> Policy:
-    aim = min(mean_delay, LONGEST_AIM)
+class DelayTarget(Keys, BuiltIn):
+    def check(self, layout: Layout, sizes: Sizes) -> None:
+        if self.mean_delay is None:
+            raise InputError("policy.mean_delay is needed where policy.name is delay-target.")
+        if not all(layout.saturated):
+            raise InputError(
+                "delay-target is for users who always have data. With traffic, use back-pressure."
+            )
 
-    def tune() -> dict[str, Any]:
-        with progress("Tuning the delay target", 24) as report:
-            counter = itertools.count(1)
-            policy = _Tuner(sources, sizes, aim, lambda: report(min(23, next(counter)))).best()
-        [param] = policy.params
-        return {"size": param} if policy.rule is back_pressure else param._asdict()
+    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+        aim = min(self.mean_delay or 1.0, LONGEST_AIM)
 
-    saved = cache.arrays(fingerprint((sources, sizes, aim)), tune)
-    if "size" in saved:
-        return Policy(back_pressure, (saved["size"],))
-    return Policy(follow_values, (ValueTable(**saved),))
+        def tune() -> dict[str, Any]:
+            with progress("Tuning the delay target", 24) as report:
+                counter = itertools.count(1)
+                policy = _Tuner(sources, sizes, aim, lambda: report(min(23, next(counter)))).best()
+            if policy.rule is back_pressure:
+                return {"caps": np.array(policy.params)}
+            return dict(policy.params[0]._asdict())
+
+        saved = cache.arrays(fingerprint((sources, sizes, aim)), tune)
+        if "caps" in saved:
+            return Policy(back_pressure, tuple(saved["caps"].tolist()))
+        return Policy(follow_values, (ValueTable(**saved),))
 
 
 class _Tuner:
     def __init__(
-        self, sources: Sources, sizes: tuple[float, float], aim: float, tick: Callable[[], None]
+        self, sources: Sources, sizes: Sizes, aim: float, tick: Callable[[], None]
     ) -> None:
         self._sources, self._sizes, self._aim, self._tick = sources, sizes, aim, tick
         sample = next(sources.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).capacities
@@ -95,7 +122,8 @@ class _Tuner:
         return Policy(follow_values, (self._table,))
 
     def _by_pressure(self, log_size: float) -> Policy:
-        return Policy(back_pressure, (self._flow * math.exp(log_size),))
+        size = self._flow * math.exp(log_size)
+        return BackPressure(name="back-pressure", size=size).derive(self._sources, self._sizes)
 
     def _search(self, make: Callable[[float], Policy], start: float, reach: float) -> list[_Trial]:
         """Trials that close in on the target. The delay rises with `make`'s argument."""
@@ -115,8 +143,7 @@ class _Tuner:
         return list(trials.values())
 
     def _pilot(self, policy: Policy) -> _Trial:
-        saturated = self._sources.saturated
-        engine = CompiledEngine(policy.rule, policy.params, self._sizes, saturated)
+        engine = CompiledEngine(policy, self._sources.layout, self._sizes)
         statistics = Statistics(PILOT_SLOTS, 0, self._sources.layout)
         for block in self._sources.blocks(PILOT_SEED, PILOT_SLOTS):
             statistics.add(block.start, engine.run(block), [])

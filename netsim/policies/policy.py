@@ -1,21 +1,53 @@
-"""A policy that is ready to run."""
+"""A policy that is ready to run, and what a built-in one declares about itself."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from typing import Any
 
+from netsim.channels.blocks import Sources
+from netsim.model.engine import Decider, Layout, Sizes
 from netsim.model.slot import mode_capacity, time_share
 from netsim.model.state import Decision, State
+from netsim.support.keys import Table
 from netsim.theory.solution import Solution
 
 
-@dataclass(frozen=True)
-class Policy:
-    rule: Callable[..., Decision]  # called as rule(state, *params)
-    params: tuple[Any, ...] = ()
-    solution: Solution | None = None
+@dataclass(frozen=True, kw_only=True)
+class Policy(Decider):
+    solution: Solution | None = None  # for saturated users, unlimited buffers and plain nodes
     hold: int = 1  # slots that share one fading block
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
+
+
+class BuiltIn(Table):
+    """A built-in policy as a scenario chose it. A subclass's fields are its scenario keys."""
+
+    name: str
+
+    def check(self, layout: Layout, sizes: Sizes) -> None:
+        """Raise InputError if the keys are incomplete, or the policy cannot serve this network."""
+
+    def caveat(self, layout: Layout, sizes: Sizes) -> str | None:
+        """What to tell a user who runs the policy in a network that it was not derived for."""
+        return None
+
+    def has_theory(self, sources: Sources) -> bool:
+        """Whether `derive` gives a solution."""
+        return False
+
+    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+        """Find the rule's parameters for this network."""
+        raise NotImplementedError
+
+
+def ideal_caveat(name: str, layout: Layout, sizes: Sizes) -> str | None:
+    """The caveat of a policy that counts on there always being data, and room for it."""
+    if not all(layout.saturated):
+        premise, fitting = "users who always have data", "back-pressure is the policy for traffic"
+    elif min(sizes) < math.inf:
+        premise, fitting = "unlimited buffers", "back-pressure and delay-target heed their sizes"
+    else:
+        return None
+    return f"{name} is derived for {premise}, so here it may deliver less than it could; {fitting}."
 
 
 def uplink(state: State, bits1: float, bits2: float) -> Decision:

@@ -1,16 +1,27 @@
 """The two-way protocol, TDBC and MABC, which ignore the channel when they pick a mode."""
 
+from typing import Literal
+
 import numpy as np
 
+from netsim.channels.blocks import Sources
+from netsim.model.engine import Layout, Sizes
 from netsim.model.links import Array
 from netsim.model.slot import time_share
 from netsim.model.state import Decision, State
-from netsim.policies.policy import Policy, throttled
+from netsim.policies.policy import BuiltIn, Policy, ideal_caveat, throttled
+from netsim.support.keys import Table
 from netsim.theory import schedules
-from netsim.theory.ensemble import Ensemble
+from netsim.theory.ensemble import ensemble
 from netsim.theory.schedules import per_cycle
 
+PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6)}
 GOLDEN = 0.6180339887498949
+
+
+class Keys(Table):
+    form: Literal["unbuffered", "buffered", "tuned"] | None = None
+    """How a schedule uses the buffers: `"unbuffered"`, `"buffered"` or `"tuned"`"""
 
 
 def unbuffered(state: State, phases: Array) -> Decision:
@@ -34,17 +45,22 @@ def tuned(state: State, timetable: schedules.Timetable) -> Decision:
     return throttled(state, int(timetable.modes[n]), timetable.t, *timetable.admit)
 
 
-def slots_per_block(name: str, form: str) -> int:
-    return len(schedules.PHASES[name]) if form == "unbuffered" else 1
+class Schedule(Keys, BuiltIn):
+    def caveat(self, layout: Layout, sizes: Sizes) -> str | None:
+        return ideal_caveat(f"tuned {self.name}", layout, sizes) if self.form == "tuned" else None
 
+    def has_theory(self, sources: Sources) -> bool:
+        return True
 
-def schedule(ensemble: Ensemble, name: str, form: str) -> Policy:
-    phases = schedules.PHASES[name]
-    if form == "unbuffered":
-        solution = schedules.unbuffered(ensemble, phases)
-        return Policy(unbuffered, (np.array(phases),), solution, hold=len(phases))
-    if form == "buffered":
-        solution, t = schedules.buffered(ensemble, phases)
-        return Policy(buffered, (np.array(phases), t), solution)
-    solution, timetable = schedules.tuned(ensemble, phases)
-    return Policy(tuned, (timetable,), solution)
+    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+        phases = PHASES[self.name]
+        hold = len(phases) if self.form in (None, "unbuffered") else 1
+        gains = ensemble(sources.powers, sources.links, hold)
+        if self.form == "buffered":
+            solution, t = schedules.buffered(gains, phases)
+            return Policy(buffered, (np.array(phases), t), solution=solution)
+        if self.form == "tuned":
+            solution, timetable = schedules.tuned(gains, phases)
+            return Policy(tuned, (timetable,), solution=solution)
+        solution = schedules.unbuffered(gains, phases)
+        return Policy(unbuffered, (np.array(phases),), solution=solution, hold=hold)

@@ -10,8 +10,8 @@ import numpy as np
 from netsim.analysis.statistics import Statistics
 from netsim.channels.blocks import stream
 from netsim.compiled.engine import CompiledEngine, NotCompilable
-from netsim.errors import InputError, SimulationError
-from netsim.model.engine import BASIC_COLUMNS, Block, Log
+from netsim.errors import InputError, Notice, SimulationError
+from netsim.model.engine import BASIC_COLUMNS, Block, Engine, Log
 from netsim.model.modes import DIRECTIONS
 from netsim.network.engine import SimPyEngine
 from netsim.policies.policy import Policy
@@ -26,15 +26,15 @@ class Execution:
     """`built_in` is the policy of `setup.problem`, unless the user has their own."""
 
     def __init__(self, setup: Setup, built_in: Policy | None, engine: str) -> None:
-        self.notices: list[str] = []
-        self._setup = setup
-        self._policy = setup.policy(built_in)
-        self.solution = self._policy.solution
+        self.notices: list[Notice] = []
+        self.setup, self._built_in = setup, built_in
+        self.solution = built_in.solution if built_in else None
+        self._layout = setup.problem.sources.layout
         self._engine = self._choose(engine)
-        self.statistics = Statistics(setup.slots, setup.warmup, setup.problem.sources.layout)
+        self.statistics = Statistics(setup.slots, setup.warmup, self._layout)
 
-    def _choose(self, engine: str) -> CompiledEngine | SimPyEngine:
-        setup = self._setup
+    def _choose(self, engine: str) -> Engine:
+        setup = self.setup
         if engine != "simpy" and not setup.nodes:
             try:
                 if setup.own_policy:
@@ -44,26 +44,25 @@ class Execution:
                 reason = f"Numba cannot compile the policy {setup.policy_name}: {error}."
                 if engine == "compiled":
                     raise InputError(f"{reason} Use the engine simpy or auto.") from error
-                self.notices.append(f"{reason} It runs on SimPy.")
+                self.notices.append(Notice(f"{reason} It runs on SimPy."))
         return self._simpy()
 
-    def _common(self) -> tuple[Any, Any, tuple[float, float], tuple[bool, bool]]:
-        """Each engine gets a fresh policy, since a rule may keep state in its parameters."""
-        policy, problem = self._setup.policy(self._policy), self._setup.problem
-        return policy.rule, policy.params, problem.sizes, problem.sources.saturated
+    def _compiled(self) -> Engine:
+        # Each engine gets a fresh policy, since a rule may keep state in its parameters.
+        self._policy = self.setup.policy(self._built_in)
+        return CompiledEngine(self._policy, self._layout, self.setup.problem.sizes)
 
-    def _compiled(self) -> CompiledEngine:
-        return CompiledEngine(*self._common())
-
-    def _simpy(self) -> SimPyEngine:
-        setup = self._setup
+    def _simpy(self) -> Engine:
+        setup = self.setup
+        self._policy = setup.policy(self._built_in)
         nodes = {role: recipe.node() for role, recipe in setup.nodes.items()}
         streams = functools.partial(stream, setup.seed)
-        return SimPyEngine(*self._common(), nodes, streams, setup.warmup)
+        sizes = setup.problem.sizes
+        return SimPyEngine(self._policy, self._layout, sizes, nodes, streams, setup.warmup)
 
-    def _compare(self, *engines: CompiledEngine | SimPyEngine) -> None:
+    def _compare(self, *engines: Engine) -> None:
         """Try the first slots on both engines. Numba is not quite Python: there, 2**-1 is 0."""
-        setup, logs = self._setup, []
+        setup, logs = self.setup, []
         block = next(setup.problem.sources.blocks(setup.seed, min(setup.slots, _TRIAL_SLOTS)))
         for engine in engines:
             with contextlib.suppress(Exception):  # if both fail, the run itself will say why
@@ -74,7 +73,7 @@ class Execution:
 
     def run(self, keep: Callable[[Log], None] | None = None) -> dict[str, Any]:
         """Simulate, handing each block of the trace to `keep`. Returns the summary."""
-        setup, engine = self._setup, self._engine
+        setup, engine = self.setup, self._engine
         with progress("Simulating", setup.slots) as report:
             for block in setup.problem.sources.blocks(setup.seed, setup.slots, self._policy.hold):
                 log = engine.run(block) | {"arrival1": block.arrival1, "arrival2": block.arrival2}
@@ -85,7 +84,7 @@ class Execution:
         return self._summary()
 
     def _traced(self, block: Block, log: Log) -> Log:
-        setup, saturated = self._setup, self._setup.problem.sources.saturated
+        setup, saturated = self.setup, self.setup.problem.sources.saturated
         slots = np.arange(block.start, block.start + len(block.coin))
         trace: Log = {"slot": slots, "gain1": block.gain1, "gain2": block.gain2}
         trace |= {name: log[name] for name in _TRACED}
@@ -100,7 +99,7 @@ class Execution:
         return trace | {name: log[name] for name in extra}
 
     def _summary(self) -> dict[str, Any]:
-        setup, policy = self._setup, self._policy
+        setup, policy = self.setup, self._policy
         theory = policy.solution if setup.is_ideal else None
         measured = self.statistics.summary(zero_drift=policy.zero_drift and setup.is_ideal)
         summary = {
@@ -114,7 +113,8 @@ class Execution:
             "theory_sum_rate": theory.sum_rate if theory else None,
             "region": theory.region if theory else None,
         } | measured
-        figures = self._engine.figures(summary) if isinstance(self._engine, SimPyEngine) else {}
-        for key in figures.keys() & summary.keys():
+        figures = self._engine.figures(summary)
+        if clashes := figures.keys() & summary.keys():
+            key = min(clashes)
             raise SimulationError(f"the figure {key} has the name of a column's mean or maximum.")
         return summary | figures

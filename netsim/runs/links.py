@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.channels.fading import Discrete, Distribution, Fading, Nakagami, Rice, Series
-from netsim.errors import InputError
-from netsim.model.engine import Layout
+from netsim.errors import InputError, Notice, RunNotice
 from netsim.model.links import Array, Capacities, Powers, capacities, from_db
 from netsim.scenario.schema import Link, Scenario
+from netsim.scenario.schema import layout_of as layout_of
 
 LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
 
@@ -18,16 +18,12 @@ LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 
 class Links(NamedTuple):
     models: tuple[Fading, Fading]
     hashes: dict[str, str]  # of the files, by scenario key
-    notices: list[str]
+    notices: list[Notice]
 
 
 def powers_of(scenario: Scenario) -> Powers:
     nodes = scenario.user1, scenario.user2, scenario.relay
     return Powers(*(from_db(node.power_db) for node in nodes))
-
-
-def layout_of(scenario: Scenario) -> Layout:
-    return Layout((scenario.user1.traffic is None, scenario.user2.traffic is None))
 
 
 def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
@@ -38,7 +34,7 @@ def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
 def links_of(scenario: Scenario) -> Links:
     links = {"link1": scenario.link1, "link2": scenario.link2}
     hashes: dict[str, str] = {}
-    notices: list[str] = []
+    notices: list[Notice] = []
     series = {name: link.fading for name, link in links.items() if type(link.fading) is np.ndarray}
     for name, link in links.items():
         if link.file is not None:
@@ -47,9 +43,11 @@ def links_of(scenario: Scenario) -> Links:
     rows = min(map(len, series.values()), default=scenario.slots)
     for name, gains in series.items():
         if len(gains) > rows:
-            notices.append(f"{name}: its {len(gains):,} rows are cut to the other link's {rows:,}.")
+            cut = f"{name}: its {len(gains):,} rows are cut to the other link's {rows:,}."
+            notices.append(Notice(cut))
     if scenario.slots > rows:
-        notices.append(f"the run is longer than the series of {rows:,} rows, which wraps around.")
+        wrap = f"the run is longer than the series of {rows:,} rows, which wraps around."
+        notices.append(RunNotice(wrap))
     model1, model2 = (
         _series(name, link, series[name][:rows]) if name in series else _law(name, link)
         for name, link in links.items()
@@ -68,7 +66,7 @@ def links_of(scenario: Scenario) -> Links:
     return Links((model1, model2), hashes, notices)
 
 
-def _measured(name: str, link: Link, notices: list[str]) -> tuple[Array, str]:
+def _measured(name: str, link: Link, notices: list[Notice]) -> tuple[Array, str]:
     from netsim.measurements import measured
 
     options = measured.Options(
@@ -88,12 +86,13 @@ def _measured(name: str, link: Link, notices: list[str]) -> tuple[Array, str]:
             f"{name}: {link.file} has changed since this scenario was saved. "
             f"To use it as it is now, set {name}.sha256 to none."
         )
-    notices += [f"{name}: {notice}" for notice in found.notices]
+    notices += [Notice(f"{name}: {notice}") for notice in found.notices]
     if found.looks_like_dbm and link.mean_gain_db is None:
-        notices.append(
+        advice = (
             f"{name}: the values in {link.file} look like dBm, but are used as gains over a noise "
             f"power of 1. Set {name}.mean_gain_db, to 0 for example."
         )
+        notices.append(Notice(advice))
     return found.gains, found.sha256
 
 

@@ -26,13 +26,14 @@ class Recipe:
         code, params = self.code, copy.deepcopy(self.params)
         if isinstance(code, functools.partial) and not code.args:
             params, code = copy.deepcopy(code.keywords) | params, code.func
-        if not inspect.isfunction(getattr(code, "py_func", code)):
+        code = getattr(code, "py_func", code)  # the user may have applied numba.njit already
+        if not inspect.isfunction(code):
             rule = self._instance(code, params)
             if not callable(rule):
                 raise InputError("policy.name must be a function, or a class with __call__(state).")
             self._bind(rule, {}, None)
             return Policy(rule)
-        bound = self._bind(getattr(code, "py_func", code), params, None)
+        bound = self._bind(code, params, None)
         return Policy(_by_position(code, bound), (*bound.args[1:], *bound.kwargs.values()))
 
     def node(self) -> Component:
@@ -49,7 +50,7 @@ class Recipe:
             )
         reserved = (name for base in kind.__mro__ for name in inspect.get_annotations(base))
         for name in reserved:
-            if name != "columns" and hasattr(node, name):
+            if name != "columns" and not name.startswith("_") and hasattr(node, name):
                 raise InputError(
                     f"{self.table}.node: netsim.{kind.__name__} sets the attribute {name!r} "
                     "itself, which would overwrite yours. Give yours another name."
@@ -89,7 +90,7 @@ class Recipe:
         try:
             bound = signature.bind(*state, **params)
         except TypeError as error:
-            form = " A policy is called as policy(state, **params)." * len(state)
+            form = " A policy is called as policy(state, **params)." if state else ""
             raise InputError(f"{self.table}.params: {error}.{form}") from None
         bound.apply_defaults()
         return bound
@@ -110,8 +111,7 @@ def _by_position(function: Any, bound: inspect.BoundArguments) -> Any:
     """The function with its keyword-only parameters made ordinary, since Numba has only those."""
     if not bound.kwargs:
         return function
-    plain = getattr(function, "py_func", function)
-    code = plain.__code__
+    code = function.__code__
     if code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
         names = list(bound.kwargs)
 
@@ -121,4 +121,4 @@ def _by_position(function: Any, bound: inspect.BoundArguments) -> Any:
 
         return call
     code = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
-    return type(plain)(code, plain.__globals__, plain.__name__, None, plain.__closure__)
+    return type(function)(code, function.__globals__, function.__name__, None, function.__closure__)

@@ -1,46 +1,59 @@
 """`solve` and `simulate`."""
 
 import os
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsim.errors import InputError, notify
+from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.model.engine import Log
+from netsim.policies.catalogue import DEFAULT
 from netsim.policies.policy import Policy
 from netsim.runs import storage
 from netsim.runs.execution import Execution
 from netsim.runs.run import Run, finish, load_run
 from netsim.runs.setup import Setup, built_in_policy, set_up
 from netsim.scenario.schema import Scenario
+from netsim.support.files import user_path
 from netsim.theory.solution import Solution
 
 LONGEST_TRACE_IN_MEMORY = 50_000_000  # slots; about 4 GB
 
 
 def solve(scenario: Scenario | None = None) -> Solution:
-    """The long-run rates of the scenario's policy, by theory alone."""
+    """Return the long-run rates of the `scenario`'s policy as a Solution, by theory alone.
+
+    Left out, the scenario is the paper's network at 10 dB everywhere. A policy that has no theory
+    raises InputError.
+
+    >>> round(netsim.solve().sum_rate, 4)
+    2.4841
+    """
     setup, _, notices = set_up(Scenario() if scenario is None else scenario)
+    _require_theory(setup)  # before a policy is tuned in vain
     solution, remarks = theory_of(setup, built_in_policy(setup.problem))
     for notice in notices + remarks:
-        if "wraps around" not in notice:
+        if not isinstance(notice, RunNotice):
             notify(notice)
     return solution
 
 
-def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[str]]:
-    """The solution and its notices. `built_in` is the policy of `setup.problem`."""
-    notices = []
-    if setup.own_policy or setup.policy_name in ("back-pressure", "delay-target"):
+def _require_theory(setup: Setup) -> None:
+    policy = setup.problem.policy
+    if policy is None or not policy.has_theory(setup.problem.sources):
         raise InputError(
             f"policy.name: {setup.policy_name} has no theory, so simulate it. "
-            "Solving the policy optimal gives an upper bound on its rate."
+            f"Solving the policy {DEFAULT} gives an upper bound on its rate."
         )
-    if not setup.is_ideal:
-        notices.append("the theory is for saturated users, unlimited buffers and built-in nodes.")
+
+
+def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[Notice]]:
+    """The solution and its notices. `built_in` is the policy of `setup.problem`."""
+    _require_theory(setup)
     assert built_in and built_in.solution
-    return built_in.solution, notices
+    premises = Notice("the theory is for saturated users, unlimited buffers and built-in nodes.")
+    return built_in.solution, [] if setup.is_ideal else [premises]
 
 
 def simulate(
@@ -55,11 +68,16 @@ def simulate(
 
     `trace=False` keeps statistics only. With `out`, the run is saved in that folder, and its trace
     goes to the disk instead of to memory. A run already there is replaced only with `overwrite`.
+    Left out, the scenario is the paper's network at 10 dB everywhere. Returns a Run.
+
+    >>> run = netsim.simulate(netsim.Scenario(slots=1000, policy="mabc"))
+    >>> len(run.trace), run.summary["delay_mean"]
+    (1000, 1.0)
     """
     scenario = Scenario() if scenario is None else scenario
     setup, hashes, notices = set_up(scenario, engine)
     if out is not None:
-        storage.check_target(Path(out), overwrite)
+        storage.check_target(user_path(out), overwrite)
     elif trace and setup.slots > LONGEST_TRACE_IN_MEMORY:
         raise InputError(
             f"slots: a trace in memory is limited to {LONGEST_TRACE_IN_MEMORY:,} slots. "
@@ -75,11 +93,9 @@ def simulate(
 
     if out is None:
         return in_memory(scenario, execution, trace)
-    with storage.saving(Path(out), overwrite) as draft:
+    with storage.saving(user_path(out), overwrite) as draft:
         summary = execution.run(draft.add_trace if trace else None)
-        finish(
-            Run(scenario, summary, execution.solution, execution.statistics.delays(), None), draft
-        )
+        finish(_run(scenario, execution, summary, None), draft)
     run = load_run(out)
     run.scenario = scenario  # with the user's objects, which the saved one only describes
     return run
@@ -90,7 +106,14 @@ def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
     kept = _InMemory(scenario.slots)
     summary = execution.run(kept.add if trace else None)
     frame = pd.DataFrame(kept.columns, copy=False) if trace else None
-    return Run(scenario, summary, execution.solution, execution.statistics.delays(), frame)
+    return _run(scenario, execution, summary, frame)
+
+
+def _run(
+    scenario: Scenario, execution: Execution, summary: dict[str, Any], trace: pd.DataFrame | None
+) -> Run:
+    delays, explainable = execution.statistics.delays(), execution.setup.explainable
+    return Run(scenario, summary, execution.solution, delays, trace, explainable=explainable)
 
 
 class _InMemory:

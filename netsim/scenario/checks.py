@@ -11,14 +11,13 @@ from pydantic import BaseModel, ValidationError
 
 from netsim.errors import InputError, suggest
 from netsim.scenario import settings
-from netsim.scenario.settings import FADINGS, IN_MEMORY, NODES, POLICIES, SELECTORS, Settings, get
+from netsim.scenario.settings import FADINGS, IN_MEMORY, POLICIES, SELECTORS, Settings, get
 
 _REQUIRED = {
     "rice": ("k_factor",),
     "nakagami": ("m",),
     "measured": ("file",),
     "on-off": ("mean_on", "mean_off"),
-    "delay-target": ("mean_delay",),
 }
 _CODE = "'file.py:name' or 'module:name'"
 
@@ -80,42 +79,17 @@ def gaps(values: list[Any]) -> list[Any]:
     return [v if isinstance(v, str) or np.isfinite(v) else str(v) for v in values]  # JSON lacks inf
 
 
-def mean_delay(value: float) -> float:
-    if value < 1:
-        raise ValueError(
-            f"must be at least 1 slot, not {value:g}: the relay is half duplex, so a bit leaves "
-            "it in the slot after its arrival at the earliest."
-        )
-    return value
-
-
-def together(keys: Settings) -> None:
-    """Refuse keys that are valid alone but not with each other."""
-    for problem in _conflicts(keys):
-        raise InputError(problem)
-
-
-def _conflicts(keys: Settings) -> Iterator[str]:
-    if keys["warmup"] >= keys["slots"]:
-        yield f"warmup ({keys['warmup']:,}) must be less than slots ({keys['slots']:,})."
+def kinds_of_keys(keys: Settings) -> None:
+    """Refuse a key that the chosen policy, fading or traffic has no use for, or one it lacks."""
     for selector in SELECTORS:
         table, kind = selector.rpartition(".")[0], settings.kind_of(keys, selector)
-        for key, owners in settings.misfits(keys, selector).items():
-            yield f"{key} applies only where {selector} is {' or '.join(owners)}, not {kind}."
+        if misfits := settings.misfits(keys, selector):
+            key = next(iter(misfits))
+            owners = " or ".join(misfits[key])
+            raise InputError(f"{key} applies only where {selector} is {owners}, not {kind}.")
         for key in _REQUIRED.get(kind, ()):
             if get(keys, f"{table}.{key}") is None:
-                yield f"{table}.{key} is needed where {selector} is {kind}."
-    for name in NODES:
-        if "params" in keys[name] and "node" not in keys[name]:
-            yield f"{name}.params needs a class in {name}.node."
-    name = settings.kind_of(keys, "policy.name")
-    with_traffic = ["traffic" in keys[user] for user in ("user1", "user2")]
-    if get(keys, "policy.weights") == [0, 0]:
-        yield "policy.weights cannot both be 0."
-    if name == "back-pressure" and "size" not in keys["policy"] and not all(with_traffic):
-        yield "policy.size is needed: it stands for the backlog of a user who always has data."
-    if name == "delay-target" and any(with_traffic):
-        yield "delay-target is for users who always have data. With traffic, use back-pressure."
+                raise InputError(f"{table}.{key} is needed where {selector} is {kind}.")
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
@@ -132,6 +106,8 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
         return f"{key} must be a table of keys, not {given}.{hint}"
     rule = re.sub(r"^\w+ should", "must", finding["msg"]).partition(" after validation")[0]
     rule = rule.replace("greater than or equal to", "at least").replace("valid ", "")
+    if "ctx" in finding and isinstance(limit := next(iter(finding["ctx"].values())), int):
+        rule = re.sub(r"\d{5,}$", str(limit), rule)  # pydantic rounds a long one
     rule = rule.replace("less than or equal to", "at most").replace("a integer", "a whole number")
     return f"{key} {rule}, not {given}."
 

@@ -1,147 +1,155 @@
-"""The keys of a scenario, their types and their limits. docs/scenarios.md explains each."""
+"""The keys of a scenario, with their types, limits and meanings."""
 
 import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from netsim.errors import InputError
+from netsim.model.engine import Layout, Sizes
+from netsim.policies.catalogue import BUILT_IN, DEFAULT, PolicyKeys
+from netsim.policies.policy import BuiltIn
 from netsim.scenario import checks, settings
 from netsim.scenario.settings import Settings
+from netsim.support.keys import Table, Whole, listed, whole
 from netsim.usercode.fingerprint import fingerprint
 
 MOST_SLOTS = 10**11
 MOST_DB = 200
 MOST_RUNS = 200_000
 
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's scalars, tuples and the like as the types that TOML has."""
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, tuple | list | range | set):
-        return [_plain(item) for item in value]
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else _plain(np.atleast_1d(value).tolist())
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
 Decibels = Annotated[float, Field(ge=-MOST_DB, le=MOST_DB)]
-Bits = Annotated[float, Field(gt=0, le=1e15)]
 Size = Annotated[
     Annotated[float, Field(ge=0)] | None, BeforeValidator(lambda x: None if x == math.inf else x)
 ]
 Spell = Annotated[float, Field(ge=1, le=MOST_SLOTS)]
-Weights = Annotated[
-    list[Annotated[float, Field(ge=0, le=1e9)]],
-    Field(min_length=2, max_length=2),
-    BeforeValidator(_listed),
-]
-Modes = Annotated[
-    list[Annotated[Whole, Field(ge=1, le=6)]], Field(min_length=1), BeforeValidator(_listed)
-]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _as_toml(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            return given
-        # None means "left out". A misspelt key stays, to be refused.
-        return {
-            key: _plain(value)
-            for key, value in given.items()
-            if value is not None or key not in cls.model_fields
-        }
+Gaps = Annotated[list[Any], BeforeValidator(listed), AfterValidator(checks.gaps)]
 
 
 class Traffic(Table):
+    """A source of packets at a user, who then has a queue."""
+
     kind: Literal["poisson", "on-off"] = "poisson"
+    """Or `"on-off"`: Poisson while on, with spells of geometric length"""
     rate: Annotated[float, Field(ge=0, le=1e6)] = 0.8
+    """Mean bits/symbol per slot, over on and off together"""
     packet: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
+    """The bits/symbol that arrive at a time"""
     mean_on: Spell | None = None
+    """The mean spell on, in slots"""
     mean_off: Spell | None = None
+    """The mean spell off, in slots"""
 
 
 class Part(Table):
+    """A part of the network that a class of your own can play."""
+
     node: Annotated[Any, AfterValidator(checks.node)] = None
-    params: dict[str, Any] = {}
+    """Your own class, an object of it, or its name as `"file.py:Class"`"""
+    params: dict[str, Any] = Field(default={})
+    """The arguments of that class"""
 
 
 class User(Part):
+    """One of the two users."""
+
     power_db: Decibels = 10.0
+    """Transmit power over the noise power"""
     traffic: Traffic | None = None
+    """A table that gives the user a source and a queue. Without it, the user always has data"""
 
 
 class Relay(Part):
+    """The relay and the sizes of its buffers."""
+
     power_db: Decibels = 10.0
+    """Transmit power over the noise power"""
     buffer1: Size = None
+    """The size of B1 in bits/symbol. Left out, it is unlimited"""
     buffer2: Size = None
+    """The size of B2, likewise"""
 
 
 class Link(Table):
+    """The fading between one user and the relay, which is the same in both directions."""
+
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
+    """Or `"rice"`, `"nakagami"`, `"constant"`, `"measured"`"""
     mean_gain_db: Decibels | None = None
+    """The mean gain Ω. Left out it is 0 dB, but a series or a distribution is not scaled"""
     k_factor: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    """Rice's K, linear"""
     m: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    """Nakagami's m"""
     doppler: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The largest Doppler shift times the slot's length. Left out, slots are independent"""
     file: str | None = None
-    column: Annotated[Any, BeforeValidator(_whole), AfterValidator(checks.column)] = None
+    """A measured link's file, relative to the scenario file"""
+    column: Annotated[Any, BeforeValidator(whole), AfterValidator(checks.column)] = None
+    """Its series: a name, or a number from 1"""
     unit: Literal["db", "linear", "loss-db"] | None = None
+    """What its values are: `"db"` if left out, `"linear"` or `"loss-db"`"""
     where: dict[str, Any] | None = None
+    """The values that its rows must have in other columns"""
     sheet: str | None = None
-    missing: Annotated[list[Any], BeforeValidator(_listed), AfterValidator(checks.gaps)] | None = (
-        None
-    )
+    """A workbook's sheet. Left out, the first"""
+    missing: Gaps | None = None
+    """Numbers or words that mark a gap"""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. Left out, it is detected"""
     sha256: str | None = None
+    """The file's digest, which a saved run records so as to notice a change"""
 
 
-class Policy(Table):
-    name: Annotated[Any, AfterValidator(checks.policy)] = "optimal"
-    weights: Weights | None = None
-    modes: Modes | None = None
-    form: Literal["unbuffered", "buffered", "tuned"] | None = None
-    size: Bits | None = None
-    mean_delay: Annotated[float, AfterValidator(checks.mean_delay)] | None = None
-    params: dict[str, Any] = {}
+class _Named(Table):  # a base of its own, so that `name` comes first among the keys
+    name: Annotated[Any, AfterValidator(checks.policy)] = DEFAULT
+    """A built-in policy, or your own function or its name as `"file.py:function"`"""
+
+
+class Policy(PolicyKeys, _Named):
+    """How the controller picks each slot's mode."""
+
+    params: dict[str, Any] = Field(default={})
+    """The further arguments of your own policy"""
 
 
 class Sweep(Table):
-    vary: dict[str, Any] = {}
+    """The runs that `sweep` makes of this scenario."""
+
+    vary: dict[str, Any] = Field(default={})
+    """Lists of values by dotted key"""
     replications: Annotated[Whole, Field(ge=1, le=MOST_RUNS)] = 1
+    """Runs per point, each with its own seed"""
 
 
 class Scenario(Table):
-    """What to simulate. Each table of the TOML file is a keyword that takes a dictionary.
+    """What to simulate. It never changes; `updated` makes a copy.
 
-    For example, `Scenario(slots=10_000, relay={"power_db": 5}, policy="tdbc")`.
+    Each key and table of the TOML file is a keyword, and a table takes a dictionary. All are
+    optional, and the defaults are the paper's network at 10 dB everywhere. A wrong key or value
+    raises InputError.
+
+    slots, warmup, seed: the run's length, the slots left out of its statistics, and its randomness.
+    user1, user2: power_db, and traffic with kind, rate, packet, mean_on and mean_off.
+    relay: power_db, and buffer1 and buffer2 in bits/symbol.
+    link1, link2: fading, mean_gain_db, k_factor, m, doppler, and the keys of a measured file.
+    policy: a name or your own function, or a table of `name` and that policy's keys.
+    controller, buffer1, buffer2: your own class as `node`, and its `params`. So have the nodes.
+    sweep: vary and replications.
+
+    >>> scenario = netsim.Scenario(slots=10_000, relay={"power_db": 5}, policy="tdbc")
+    >>> scenario.relay.power_db
+    5.0
     """
 
     slots: Annotated[Whole, Field(ge=1, le=MOST_SLOTS)] = 1_000_000
+    """The run's length, with the warm-up"""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    """Fixes all of netsim's randomness"""
     warmup: Annotated[Whole, Field(ge=0)] = 0
+    """Slots left out of the statistics, but kept in the trace"""
     user1: User = User()
     user2: User = User()
     relay: Relay = Relay()
@@ -161,10 +169,14 @@ class Scenario(Table):
         except ValidationError as error:
             raise InputError(checks.explain(error, Scenario)) from None
         if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point
-            checks.together(settings_of(self))
+            check_together(self)
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with dotted keys changed, as in `{"relay.power_db": 5}`. None unsets a key."""
+        """Return a copy with the `changes`, which are values by dotted key. None unsets a key.
+
+        >>> netsim.Scenario().updated({"link1.mean_gain_db": 3}).link1.mean_gain_db
+        3.0
+        """
         return Scenario(**settings.change(settings_of(self), changes))
 
     def __eq__(self, other: object) -> bool:
@@ -173,10 +185,10 @@ class Scenario(Table):
         )
 
     def __repr__(self) -> str:
-        keys = settings_of(self)
-        differing = (key for key, value in settings_of(Scenario()).items() if (
-            fingerprint(value) != fingerprint(keys[key])
-        ))  # fmt: skip
+        keys, defaults = settings_of(self), settings_of(Scenario())
+        differing = [
+            key for key in keys if fingerprint(keys[key]) != fingerprint(defaults.get(key))
+        ]
         return f"Scenario({', '.join(f'{key}={keys[key]!r}' for key in differing)})"
 
 
@@ -187,3 +199,39 @@ def settings_of(table: Table) -> Settings:
         for key, value in table
         if value is not None and not (isinstance(value, dict) and not value)
     }
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    return Layout((scenario.user1.traffic is None, scenario.user2.traffic is None))
+
+
+def sizes_of(scenario: Scenario) -> Sizes:
+    size1, size2 = scenario.relay.buffer1, scenario.relay.buffer2
+    return math.inf if size1 is None else size1, math.inf if size2 is None else size2
+
+
+def parts_of(scenario: Scenario) -> dict[str, Part]:
+    return {role: getattr(scenario, role) for role in settings.NODES}
+
+
+def built_in_of(scenario: Scenario) -> BuiltIn | None:
+    """The scenario's policy with its own keys, or None if it is the user's."""
+    name = scenario.policy.name
+    if not (isinstance(name, str) and name in BUILT_IN):
+        return None
+    kind = BUILT_IN[name]
+    return kind(**{key: getattr(scenario.policy, key) for key in kind.model_fields})
+
+
+def check_together(scenario: Scenario) -> None:
+    """Refuse keys that are valid alone but not with each other."""
+    if scenario.warmup >= scenario.slots:
+        raise InputError(
+            f"warmup ({scenario.warmup:,}) must be less than slots ({scenario.slots:,})."
+        )
+    checks.kinds_of_keys(settings_of(scenario))
+    for role, part in parts_of(scenario).items():
+        if part.params and part.node is None:
+            raise InputError(f"{role}.params needs a class in {role}.node.")
+    if policy := built_in_of(scenario):
+        policy.check(layout_of(scenario), sizes_of(scenario))

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
+from netsim.policies.catalogue import BUILT_IN, PolicyKeys
 
 Settings = dict[str, Any]
 
-SCHEDULES = ("two-way", "tdbc", "mabc")
-POLICIES = ("optimal", "three-mode", *SCHEDULES, "back-pressure", "delay-target")
+POLICIES = tuple(BUILT_IN)
 FADINGS = ("rayleigh", "rice", "nakagami", "constant", "measured")
 OWN = "your own"
 IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
@@ -18,13 +18,9 @@ IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
 _MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "decimal", "sha256")
 _LINK = {"k_factor": ("rice",), "m": ("nakagami",), "doppler": ("rayleigh", "rice")}
 _POLICY = {
-    "weights": ("optimal", "three-mode"),
-    "modes": ("optimal",),
-    "form": SCHEDULES,
-    "size": ("back-pressure",),
-    "mean_delay": ("delay-target",),
-    "params": (OWN,),
-}
+    key: tuple(name for name, kind in BUILT_IN.items() if key in kind.model_fields)
+    for key in PolicyKeys.model_fields
+} | {"params": (OWN,)}
 # For each key that selects a kind: the built-in kinds, default first, and who has which keys.
 SELECTORS: dict[str, tuple[tuple[str, ...], Mapping[str, tuple[str, ...]]]] = {
     "policy.name": (POLICIES, _POLICY),
@@ -77,9 +73,9 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def kind_of(settings: Settings, selector: str) -> str:
     kinds, value = SELECTORS[selector][0], get(settings, selector)
-    return (
-        kinds[0] if value is None else value if isinstance(value, str) and value in kinds else OWN
-    )
+    if value is None:
+        return kinds[0]
+    return value if isinstance(value, str) and value in kinds else OWN
 
 
 def misfits(settings: Settings, selector: str) -> dict[str, tuple[str, ...]]:

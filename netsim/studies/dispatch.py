@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from netsim.errors import Notice
 from netsim.runs.execution import Execution
 from netsim.runs.setup import Setup, built_in_policy
 from netsim.studies.workers import Failure, Pool
@@ -24,7 +25,7 @@ class Point(NamedTuple):
 
 class Finished(NamedTuple):
     summary: dict[str, Any]
-    notices: list[str]
+    notices: list[Notice]
 
 
 def _solve(problem: bytes) -> bytes:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.errors import InputError, SweepError, notify
+from netsim.errors import InputError, Notice, SweepError, notify
 from netsim.runs.setup import Setup, set_up
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.studies import table, workers
@@ -118,10 +118,10 @@ class _Campaign:
             yield setup
         next(scenarios, None)  # its last check follows the last point
 
-    def _tell(self, notices: list[str]) -> None:
+    def _tell(self, notices: list[Notice]) -> None:
         for notice in notices:
-            if notice not in self._told:
-                self._told.add(notice)
+            if str(notice) not in self._told:
+                self._told.add(str(notice))
                 notify(notice)
 
     def _name(self, labels: tuple[Any, ...]) -> str:

@@ -11,8 +11,6 @@ from netsim.theory.ensemble import FORMS, Ensemble, flow_forms
 from netsim.theory.general import best_shares, rates_and_admission
 from netsim.theory.solution import Solution
 
-PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6)}
-
 
 class Timetable(NamedTuple):
     """Fixed shares of the slots for each mode."""
@@ -53,7 +51,9 @@ def buffered(ensemble: Ensemble, phases: tuple[int, ...]) -> tuple[Solution, flo
 
 def tuned(ensemble: Ensemble, phases: tuple[int, ...]) -> tuple[Solution, Timetable]:
     """A linear programme in the mean capacities. M3 enters at t = 0 and at t = 1."""
-    options = [(mode, 0.0) for mode in phases] + [(3, 1.0)] * (3 in phases)
+    options = [(mode, 0.0) for mode in phases]
+    if 3 in phases:
+        options.append((3, 1.0))
     flows = np.array([flow_forms(mode, t)[:, :5] @ ensemble.means for mode, t in options])
     # Where the optimum is not unique, take its middle, so that no direction starves needlessly.
     tilts = np.array([[1, 1 - 1e-7], [1 - 1e-7, 1]])

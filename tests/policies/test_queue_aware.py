@@ -81,3 +81,40 @@ def test_back_pressure_is_stable_near_the_edge_of_the_rate_region(weights):
     result = summary(network(omega1=2, policy="back-pressure", **users))
     assert result["steady"]
     assert (result["rate_12"], result["rate_21"]) == approx(rates, abs=0.006)
+
+
+def loaded(load, level=10, **keys):
+    users = {user: {"traffic": {"rate": load}} for user in ("user1", "user2")}
+    return network(level, level, level, **({"policy": "back-pressure"} | users | keys))
+
+
+@pytest.mark.parametrize(("level", "load"), [(-10, 0.8), (10, 10), (35, 30), (60, 100)])
+def test_overloaded_back_pressure_keeps_nearly_the_optimum(level, load):
+    best = netsim.solve(network(level, level, level)).sum_rate
+    assert summary(loaded(load, level))["sum_rate"] >= 0.97 * best
+
+
+def test_back_pressure_carries_its_load_through_small_buffers():
+    result = summary(loaded(1.1, relay={"buffer1": 10, "buffer2": 10}))
+    assert result["steady"]
+    assert result["sum_rate"] == approx(2.2, abs=0.005)
+
+
+def test_back_pressure_honours_its_size_with_traffic():
+    result = summary(loaded(5, slots=10_000, policy={"name": "back-pressure", "size": 6}))
+    assert result["queue_max_1"] == approx(6) == result["queue_max_2"]
+
+
+@pytest.mark.parametrize(
+    "name", ["back-pressure", "optimal", "three-mode", "two-way", "tdbc", "mabc"]
+)
+def test_more_load_never_costs_much_rate(name):
+    rng = np.random.default_rng(10)
+    for _ in range(5 if name == "back-pressure" else 2):
+        level, omega1 = rng.uniform(-5, 30), rng.uniform(-6, 6)
+        best = netsim.solve(network(level, level, level, omega1)).sum_rate
+        relay = {f"buffer{j}": best * rng.choice([1, 4, 20, np.inf]) for j in (1, 2)}
+        keys = {"slots": 100_000, "omega1": omega1, "relay": relay, "policy": name}
+        loads = best * np.array([0.3, 0.45, 0.55, 0.8, 4])
+        rates = np.array([summary(loaded(load, level, **keys))["sum_rate"] for load in loads])
+        assert (rates >= 0.97 * np.maximum.accumulate(rates)).all(), keys

@@ -34,7 +34,7 @@ def test_a_saved_run_loads_whole_and_runs_again(tmp_path):
 def test_a_window_reads_only_its_row_group(tmp_path, monkeypatch):
     run, groups = netsim.simulate(Scenario(slots=300_000), out=tmp_path), []
     read = parquet.ParquetFile.read_row_group
-    spy = lambda file, group: groups.append(group) or read(file, group)  # noqa: E731
+    spy = lambda file, group, *rest: groups.append(group) or read(file, group, *rest)  # noqa: E731
     monkeypatch.setattr(parquet.ParquetFile, "read_row_group", spy)
     assert run.window(200_000, 200_005)["slot"].tolist() == list(range(200_000, 200_005))
     assert groups == [3]

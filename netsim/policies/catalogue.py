@@ -1,0 +1,17 @@
+"""The built-in policies by name, and all their keys. A new policy is listed here."""
+
+from netsim.policies import back_pressure, delay_target, optimal, schedules
+from netsim.policies.policy import BuiltIn
+
+DEFAULT = "optimal"
+BUILT_IN: dict[str, type[BuiltIn]] = {
+    "optimal": optimal.Optimal,
+    "three-mode": optimal.ThreeMode,
+    **dict.fromkeys(schedules.PHASES, schedules.Schedule),
+    "back-pressure": back_pressure.BackPressure,
+    "delay-target": delay_target.DelayTarget,
+}
+
+
+class PolicyKeys(delay_target.Keys, back_pressure.Keys, schedules.Keys, optimal.Keys):
+    """The keys that the scenario's table `policy` has beside `name` and `params`."""
