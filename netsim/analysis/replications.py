@@ -3,17 +3,23 @@
 import math
 import numbers
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
+from scipy.special import gammaincinv
 
 from netsim.analysis.batches import half_width
 from netsim.errors import InputError, notify, suggest
+
+Floats: TypeAlias = "pd.Series[float]"
 
 _SCENARIO_KEY = re.compile(r"(user\d|relay|link\d|policy|controller|buffer\d|packets)\..+")
 _PLAIN_KEYS = ("slots", "warmup", "one_way", "policy")  # these may also be results' names
 _ROW_NUMBER = re.compile(r"index|level_\d+|Unnamed: [\d.]+")  # from reset_index and read_csv
 _MOST_LISTED = 20
+_FEW_OUTAGES = 100  # with fewer, the replications' spread can be small or 0 by chance
 
 
 def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
@@ -23,7 +29,8 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     `field` is one of its numeric columns, such as "rate_12" (bits/symbol) or "delay_mean" (slots).
 
     Returns one row per point: the varied keys, then `mean`, `ci` and `replications`. `ci` is the
-    half-width from Student's t, in the field's unit, and NaN for a single replication.
+    half-width from Student's t, in the field's unit, and NaN for a single replication. For an
+    outage probability with few outages or none, `mean + ci` is an upper limit and `ci` never 0.
 
     >>> vary = {"relay.power_db": [5, 10]}
     >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, replications=3, jobs=1)
@@ -55,7 +62,9 @@ def paired_difference(
     check_varied(key, keys)
     _question_repeats(table, keys)
     is_baseline = _rows_with(table[key], baseline)
-    rows = table[[*keys, "replication"]].assign(value=numbers_in(table, field))
+    rows = table[[*keys, "replication"]].assign(
+        value=numbers_in(table, field), least=_least_widths(table, keys, field)
+    )
 
     def tells_partners_apart(other: str) -> bool:
         """A key that the baseline leaves empty does not, and nor does its one form or size."""
@@ -65,12 +74,13 @@ def paired_difference(
         return bool(values.notna().any())
 
     shared = [*filter(tells_partners_apart, keys), "replication"]
-    partners = rows.loc[is_baseline, [*shared, "value"]]
+    partners = rows.loc[is_baseline, [*shared, "value", "least"]]
     pairs = rows[~is_baseline].merge(partners, on=shared, suffixes=("", "_baseline"))
     alone = (~is_baseline).sum() - len(pairs)
     if alone > 0:
         notify(f"{alone:,} runs are left out: no baseline run has their {', '.join(shared)}.")
-    return _pool(pairs[keys], pairs["value"] - pairs["value_baseline"])
+    least = pairs[["least", "least_baseline"]].max(axis=1)
+    return _pool(pairs[keys], pairs["value"] - pairs["value_baseline"], least)
 
 
 def estimates(table: pd.DataFrame, field: str, keys: list[str] | None = None) -> pd.DataFrame:
@@ -88,9 +98,9 @@ def estimates(table: pd.DataFrame, field: str, keys: list[str] | None = None) ->
     return points
 
 
-def means(table: pd.DataFrame, field: str, keys: list[str]) -> "pd.Series[float]":
+def means(table: pd.DataFrame, field: str, keys: list[str]) -> Floats:
     """Each point's mean of a column, in the order of the rows of `estimates`."""
-    return _pool(table[keys], numbers_in(table, field))["mean"]
+    return _by_point(numbers_in(table, field), table[keys]).mean().reset_index(drop=True)
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
@@ -126,12 +136,6 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
     return list(filter(is_key, columns))
 
 
-def repeats_runs(table: pd.DataFrame, keys: list[str]) -> bool:
-    """Whether two rows have the same keys, replication and seed, as those of two sweeps may."""
-    identity = {*keys, "replication", "seed"} & set(table.columns)
-    return bool(table.duplicated(list(identity)).any())
-
-
 def check_varied(key: str, keys: list[str]) -> None:
     """Refuse a key that is not among the varied `keys`."""
     if key not in keys:
@@ -147,7 +151,7 @@ def cell_text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def numbers_in(table: pd.DataFrame, field: str) -> "pd.Series[float]":
+def numbers_in(table: pd.DataFrame, field: str) -> Floats:
     """A numeric column of the table."""
     if field not in table:
         choices = map(str, table.columns)
@@ -166,7 +170,8 @@ def _changes_with_replication(table: pd.DataFrame, column: str) -> bool:
 
 
 def _question_repeats(table: pd.DataFrame, keys: list[str]) -> None:
-    if repeats_runs(table, keys):
+    identity = {*keys, "replication", "seed"} & set(table.columns)
+    if table.duplicated(list(identity)).any():
         notify(
             "some rows have the same varied keys, replication and seed, and are pooled as one "
             "point. If they come from different sweeps, put a column that tells them apart before "
@@ -199,16 +204,41 @@ def _rows_with(column: "pd.Series[Any]", wanted: Any) -> "pd.Series[bool]":
 def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame:
     values = numbers_in(table, field)
     _question_repeats(table, keys)
-    return _pool(table[keys], values)
+    return _pool(table[keys], values, _least_widths(table, keys, field))
 
 
-def _pool(points: pd.DataFrame, values: "pd.Series[float]") -> pd.DataFrame:
+def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
+    """For each run, the least half-width that its point can claim: 0, but for rare outages.
+
+    For those it reaches the exact Poisson limit of all the point's outages. It is also at least
+    the runs' own half-width over their number, since that allows for outages in bursts.
+    """
+    if field != "outage_probability":
+        return pd.Series(0.0, table.index)
+    runs = table.reindex(columns=["slots", "warmup", field, f"{field}_ci"]).astype(float)
+    slots = runs["slots"] - runs["warmup"].fillna(0)
+    all_slots = _by_point(slots, table[keys]).transform("sum", min_count=1)
+    outages = _by_point(runs[field] * slots, table[keys]).transform("sum")
+    rarer = np.fmin(outages, all_slots - outages)
+    poisson = (gammaincinv(rarer + 1, 0.975) - rarer) / all_slots
+    own = _by_point(runs[f"{field}_ci"], table[keys])
+    least = np.fmax(poisson, own.transform("mean") / own.transform("size"))
+    return pd.Series(np.where(rarer < _FEW_OUTAGES, least, 0.0), table.index)
+
+
+def _by_point(values: Floats, points: pd.DataFrame) -> "SeriesGroupBy[float, Any]":
+    """The values in groups, one for each distinct row of `points`, in the table's order."""
+    by: Any = [points[key] for key in points] or [pd.Series(0, points.index)]
+    return values.groupby(by, dropna=False, sort=False)
+
+
+def _pool(points: pd.DataFrame, values: Floats, least: Floats) -> pd.DataFrame:
     """One row for each distinct row of `points`, with Student's interval for its `values`."""
-    by = [points[key] for key in points] or [pd.Series(0, points.index)]
-    groups = values.groupby(by, dropna=False, sort=False).agg(["mean", "std", "count"])
+    groups: pd.DataFrame = _by_point(values, points).agg(["mean", "std", "count"])
     widths = [
         half_width(spread, count) if count > 1 else math.nan
         for spread, count in zip(groups["std"], groups["count"], strict=True)
     ]
-    result = groups[["mean"]].assign(ci=widths, replications=groups["count"])
+    floors = _by_point(least, points).max().fillna(0).to_numpy()
+    result = groups[["mean"]].assign(ci=np.maximum(widths, floors), replications=groups["count"])
     return result.reset_index(drop=points.columns.empty)

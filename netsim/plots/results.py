@@ -1,70 +1,208 @@
-"""A sweep's results against a varied key, and a run's delay distribution."""
+"""A sweep's results against one of its columns, and a run's delay distribution."""
 
+import re
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
-from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
+from netsim.analysis.replications import cell_text, flat
 from netsim.errors import InputError
-from netsim.plots.canvas import COLOURS, legend, literal, new_axes
+from netsim.model.links import Array
+from netsim.plots import canvas
+from netsim.plots.canvas import literal, preferred
+from netsim.plots.curves import Curve, curves_of, default_x, is_number
 from netsim.runs.run import Run
+
+_MARKERS = "os^Dv"
+_THEORY, _SIMULATION, _LIMIT = "theory", "simulation", "none seen: upper limit"
+_UNITS = {
+    r"(theory_)?(total_)?delay_(mean|max|p\d+)(_12|_21)?|age_(mean|max)_(12|21)": "slots",
+    r"(theory_)?sum_rate|(rate|offered|dropped)_(12|21)": "bits/symbol",
+    r"(user_)?(queue_mean|queue_max|backlog)_[12]": "bits/symbol",
+}
 
 
 def plot_sweep(
     table: pd.DataFrame, x: str | None = None, y: str = "sum_rate", *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the result `y` against the varied key `x`, with a line for each value of the others.
+    """Draw a sweep's result `y` against the column `x`, with a curve for each of the other keys.
 
-    Error bars are 95 % intervals: over the replications, or else from within the single run.
+    `x` is by default the numeric key with the most values. It can be any column of `table`: one
+    that you added, such as a distance, or another result, such as "delay_mean". The curves go on
+    `ax`, or on a new figure. They carry their labels, for `ax.legend(...)`, and follow rcParams.
+
+    Simulation is drawn as markers with 95 % intervals: over the replications, or else from within
+    the single run. Theory is a line, where the table has it. An outage probability gets a
+    logarithmic axis, on which a point with no outage seen is an arrow down from its upper limit.
+
+    Returns the axes.
+
+    >>> vary = {"relay.power_db": [0, 10, 20], "policy.name": ["tdbc", "mabc"]}
+    >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, jobs=1)
+    >>> netsim.plot_sweep(table).get_legend_handles_labels()[1]
+    ['theory', 'policy.name = tdbc', 'policy.name = mabc']
     """
-    keys = varied_keys(table)
-    if x is None:
-        if not keys:
-            raise InputError("this sweep varies no key, so there is nothing to plot against.")
-        x = max(keys, key=lambda k: (table[k].dtype.kind in "iuf", table[k].nunique()))
-    check_varied(x, keys)
-    points = estimates(table, y)
-    ax = ax or new_axes()
-    numeric = points[x].dtype.kind in "iuf" and points[x].notna().all()
-    if numeric:
-        points = points.assign(place=points[x])
-    else:
-        places, names = pd.factorize(points[x].map(cell_text))
-        points = points.assign(place=places)
-        ax.set_xticks(range(len(names)), [literal(name) for name in names])
+    table = flat(table)
+    x = default_x(table) if x is None else x
+    curves = curves_of(table, x, y)
+    points = pd.concat(curve.points for curve in curves).sort_index()
+    if points[["mean", "theory"]].isna().all(axis=None):
+        raise InputError(f"no run in this table has a value of {y!r}.")
+    ax = canvas.one_axes(ax)
+    if y.removeprefix("theory_") == "outage_probability":
+        ax.set_yscale("log")
 
-    others = [key for key in keys if key != x and not _moves_with(points, key, x)]
-    groups: Any = points.groupby(others, dropna=False, sort=False) if others else [((), points)]
-    entries = {}
-    for n, (values, rows) in enumerate(groups):
-        rows = rows.sort_values("place")
-        pairs = (f"{k} = {cell_text(v)}" for k, v in zip(others, values, strict=True))
-        entries[literal(", ".join(pairs))] = ax.errorbar(
-            rows["place"], rows["mean"], rows["ci"].fillna(0), color=COLOURS[n % 7], capsize=3,
-            marker="os^Dv"[n % 5], ms=4, ls="-" if numeric else "",
-        )  # fmt: skip
-    if others:
-        legend(ax, entries)
-    unit = " (slots)" if "delay" in y else " (bits/symbol)" if "rate" in y else ""
-    ax.set(xlabel=literal(x), ylabel=literal(y) + unit)
-    if "delay" in y and "steady" in table and not table["steady"].all():
-        ax.set_title("Some runs are not steady: their delay depends on their length", size="medium")
-    ax.grid(alpha=0.3)
+    # A key that is left out at some points, such as an unlimited buffer, has no place on a scale.
+    is_scale = is_number(table[x]) and (not table[x].hasnans or _unit(x) is not None)
+    if not is_scale:
+        _name_ticks(ax, points["x"])
+    elif (table[x] % 1 == 0).all() and table[x].nunique() > 1:
+        _whole_ticks(ax)
+
+    has_both = bool(points["theory"].notna().any() and points["mean"].notna().any())
+    compact = {}
+    for curve in curves:
+        label = _label(ax, curve) or (_SIMULATION if has_both else "")
+        _draw(ax, curve, label, is_scale, has_both)
+        compact[label] = literal(", ".join(curve.values.values()))
+    if has_both:
+        _explain(ax, _THEORY, marker="" if is_scale else "_", linestyle="-" if is_scale else "")
+
+    ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
+    shows_delay = "delay" in str(x) or "delay" in y
+    if shows_delay and "steady" in table and not table["steady"].all():
+        ax.set_title(
+            "Some runs are not steady:\ntheir delay depends on their length", size="medium"
+        )
+    canvas.add_grid(ax)
+    canvas.fit([ax])
+    _legend(ax, list(curves[0].values), compact)
     return ax
 
 
-def _moves_with(points: pd.DataFrame, key: str, x: str) -> bool:
-    """Whether a numeric key is tied to x, as when all powers rise together."""
-    pairs = points[[x, key]].drop_duplicates()
-    tied = len(pairs) == pairs[x].nunique() == pairs[key].nunique()
-    return tied and points[key].dtype.kind in "iuf"
+def _draw(ax: Axes, curve: Curve, label: str, is_scale: bool, among_theory: bool) -> None:
+    """One curve: its theory, its markers and bars, and its upper limits."""
+    number = len(ax.containers)  # so that a second sweep on these axes gets other colours
+    style: dict[str, Any] = {"marker": _MARKERS[number % len(_MARKERS)]}
+    style |= canvas.curve_style(number)
+    places, theory_places = (
+        curve.points[name].to_numpy() if is_scale else np.array(_names(curve.points[name]))
+        for name in ("x", "theory_x")
+    )
+    mean, ci, theory = (curve.points[name].to_numpy(float) for name in ("mean", "ci", "theory"))
+    is_simulated, is_solved = not np.isnan(mean).all(), not np.isnan(theory).all()
+
+    if ax.get_yscale() == "log":
+        unseen = (mean == 0) & (ci > 0)
+        if unseen.any():
+            _draw_limits(ax, places[unseen], ci[unseen], style["color"])
+        mean, theory = (np.where(values > 0, values, np.nan) for values in (mean, theory))
+    if not is_simulated:
+        ax.errorbar(theory_places, theory, label=label, **style | _theory_style(theory, is_scale))
+        return
+    if is_solved:
+        ax.plot(theory_places, theory, **style | _theory_style(theory, is_scale))
+    if among_theory:  # a solid line would pass for theory
+        style |= {"linestyle": "" if is_solved else ":", "markerfacecolor": "none"}
+    if not is_scale:
+        style["linestyle"] = ""
+    bars = np.where(ci > 0, ci, np.nan)
+    caps = preferred("errorbar.capsize", matplotlib.rcParams["lines.markersize"] / 2)
+    ax.errorbar(places, mean, bars if (ci > 0).any() else None, capsize=caps, label=label, **style)
+
+
+def _draw_limits(ax: Axes, places: Any, limits: Array, colour: Any) -> None:
+    """A bar at each upper limit, and an arrow down from it."""
+    strokes = [(-0.4, 0), (0.4, 0)], [(0, 0), (0, -1)], [(-0.3, -0.6), (0, -1), (0.3, -0.6)]
+    arrow: dict[str, Any] = {
+        "marker": Path.make_compound_path(*(Path(np.array(stroke)) for stroke in strokes)),
+        "markersize": 3 * matplotlib.rcParams["lines.markersize"],
+        "markerfacecolor": "none",
+        "linestyle": "",
+    }
+    ax.plot(places, limits, color=colour, **arrow)
+    _explain(ax, _LIMIT, **arrow)
+
+
+def _theory_style(theory: Array, is_scale: bool) -> dict[str, Any]:
+    """A line, with a dash for each value that has no neighbour to be joined to."""
+    dash = {"marker": "_", "markersize": 2 * matplotlib.rcParams["lines.markersize"]}
+    if not is_scale:
+        return dash | {"linestyle": ""}
+    known = np.pad(~np.isnan(theory), 1)
+    return dash | {"markevery": (known[1:-1] & ~known[:-2] & ~known[2:]).tolist()}
+
+
+def _explain(ax: Axes, label: str, **style: Any) -> None:
+    """An entry for the legend that holds for all curves."""
+    if label not in ax.get_legend_handles_labels()[1]:
+        ax.plot([], [], color=matplotlib.rcParams["text.color"], label=label, **style)
+
+
+def _label(ax: Axes, curve: Curve) -> str:
+    """The curve's keys and values: on one line, or on one each where the axes are narrow."""
+    pairs = [f"{key} = {value}" for key, value in curve.values.items()]
+    fits = len(", ".join(pairs)) + 6 < canvas.letters_across(ax)  # with the marker
+    return literal((", " if fits else ",\n").join(pairs))
+
+
+def _legend(ax: Axes, keys: list[str], compact: dict[str, str]) -> None:
+    """Several keys are named once, in the title, and the entries hold their values."""
+    handles, labels = ax.get_legend_handles_labels()
+    if len(keys) > 1:
+        labels = [compact.get(label, label) for label in labels]
+        canvas.legend(ax, handles, labels, title=literal(", ".join(keys)))
+    else:
+        canvas.legend(ax)
+
+
+def _names(values: "pd.Series[Any]") -> list[str]:
+    return [literal(cell_text(value)) for value in values]
+
+
+def _name_ticks(ax: Axes, values: "pd.Series[Any]") -> None:
+    """An axis of names in the table's order, slanted if they would run into each other."""
+    names = list(dict.fromkeys(_names(values)))
+    ax.xaxis.update_units(names)  # type: ignore[no-untyped-call]
+    ax.margins(x=0.15)
+    if max(map(len, names)) * len(names) > 1.25 * canvas.letters_across(ax):
+        for label in ax.get_xticklabels():
+            label.set(rotation=35, horizontalalignment="right", rotation_mode="anchor")
+
+
+def _whole_ticks(ax: Axes) -> None:
+    locator = ax.xaxis.get_major_locator()
+    if isinstance(locator, MaxNLocator):  # the user may have set another
+        locator.set_params(integer=True)
+
+
+def _unit(column: str) -> str | None:
+    return next((unit for names, unit in _UNITS.items() if re.fullmatch(names, str(column))), None)
+
+
+def _axis_label(column: str) -> str:
+    unit = _unit(column)
+    return literal(column if unit is None else f"{column} ({unit})")
 
 
 def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
-    """Draw the share of delivered bits that waited longer than each delay."""
-    ax = ax or new_axes()
+    """Draw the share of a run's delivered bits that waited longer than each delay, in slots.
+
+    Each direction has a curve for the wait at the relay and, with traffic, a dashed one for the
+    whole wait since the arrival at the user. They go on `ax`, or on a new figure. Returns the axes.
+
+    >>> run = netsim.simulate(netsim.Scenario(slots=2000))
+    >>> netsim.plot_delay_tail(run).get_legend_handles_labels()[1]
+    ['user 1 to 2, at the relay', 'user 2 to 1, at the relay']
+    """
+    if not isinstance(run, Run):
+        raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
+    ax = canvas.one_axes(ax)
     for delays, where, line in (
         (run.delays, "at the relay", "-"),
         (run.total_delays, "in all", "--"),
@@ -73,13 +211,16 @@ def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
             bits = rows["bits"].to_numpy()
             at_least = np.cumsum(bits[::-1])[::-1] / bits.sum()
             label = f"user {' to '.join(str(direction))}, {where}"
-            colour = COLOURS[int(direction == 21)]
+            colour = canvas.curve_style(int(direction == 21))["color"]
             steps = np.append(0, rows["delay"]), np.append(1, at_least)
             ax.step(*steps, where="pre", ls=line, color=colour, label=label)
-    ax.set(xlabel="Delay d (slots)", ylabel="Share of bits delayed by more than d", yscale="log")
-    if not run.summary["steady"]:
-        ax.set_title("Not steady: these delays depend on the run's length", size="medium")
-    if len(run.delays):
-        ax.legend()
-    ax.grid(alpha=0.3)
+    ax.set(xlabel="Delay d (slots)", ylabel="Share of bits delayed\nby more than d", yscale="log")
+    _whole_ticks(ax)
+    if run.delays.empty:
+        ax.set_title("No bits were delivered", size="medium")
+    elif not run.summary["steady"]:
+        ax.set_title("Not steady: these delays\ndepend on the run's length", size="medium")
+    canvas.add_grid(ax)
+    canvas.fit([ax])
+    canvas.legend(ax)
     return ax

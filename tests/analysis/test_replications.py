@@ -90,3 +90,18 @@ def test_a_missing_baseline_lists_the_values():
         netsim.paired_difference(table_of("policy.x", (0.1 + 0.2, None)), "policy.x", 0.31)
     with pytest.raises(netsim.InputError, match="load_sweep reads a folder"):
         netsim.intervals("results/sweep")
+
+
+@pytest.mark.parametrize("outages", [0, 1, 5])
+def test_equal_counts_of_rare_outages_get_the_poisson_limit(outages):
+    table = table_of().assign(slots=1100, warmup=100, outage_probability=outages / 1000)
+    point = netsim.intervals(table, "outage_probability").iloc[0]
+    limit = (point["mean"] + point["ci"]) * 3000
+    assert stats.poisson.cdf(3 * outages, limit) == approx(0.025)
+    paired = netsim.paired_difference(table, "relay.power_db", 5, "outage_probability")
+    assert paired["ci"].tolist() == approx([point["ci"]])
+
+
+def test_runs_that_allow_for_bursts_of_outages_keep_that_when_pooled():
+    table = table_of().assign(slots=1000, outage_probability=0.0, outage_probability_ci=0.3)
+    assert netsim.intervals(table, "outage_probability")["ci"].tolist() == approx([0.1, 0.1])

@@ -46,8 +46,9 @@ def test_the_delay_tail():
 def test_a_sweeps_labels_stay_text():
     table = pd.DataFrame({"x": [1, 2, 1, 2], "_k": [r"$\oops$"] * 2 + ["b"] * 2, "replication": 0})
     ax = netsim.plot_sweep(table.assign(sum_rate=[1.0, 2, 3, 4], sum_rate_ci=0.5), "x")
+    ax.legend()
     ax.figure.canvas.draw()
-    assert [text.get_text() for text in ax.get_legend().texts] == [r"_k = \$\oops\$", "_k = b"]
+    assert [text.get_text() for text in ax.get_legend().texts] == [r" _k = \$\oops\$", " _k = b"]
     assert ax.containers[1][2][0].get_segments()[0].tolist() == [[1, 2.5], [1, 3.5]]
 
 
@@ -61,3 +62,140 @@ def test_keys_that_move_together_make_one_line():
     table = pd.DataFrame({"a": [0, 5, 10], "b": [1, 6, 11], "replication": 0, "y": [1, 2, 4]})
     [line] = netsim.plot_sweep(table, "a", "y").containers
     assert line[0].get_ydata().tolist() == [1, 2, 4]
+
+
+def sweep_table(**results):
+    """Three powers for each of two policies."""
+    keys = {"relay.power_db": [0, 10, 20] * 2, "policy.name": ["a"] * 3 + ["b"] * 3}
+    return pd.DataFrame(keys | {"replication": 0, "sum_rate": [1.0, 2, 3, 4, 5, 6]} | results)
+
+
+def curves(ax):
+    return {curve.get_label(): curve[0].get_xydata().tolist() for curve in ax.containers}
+
+
+def unlabelled_lines(ax):
+    in_curves = {line for curve in ax.containers for line in curve.get_children()}
+    return [line for line in ax.lines if line not in in_curves and len(line.get_xdata())]
+
+
+def test_there_is_no_bar_where_there_is_no_interval():
+    ax = netsim.plot_sweep(sweep_table(sum_rate_ci=[0.5, np.nan, 0, np.nan, np.nan, np.nan]))
+    (_, caps, [bars]), without = ax.containers
+    assert [bar.tolist() for bar in bars.get_segments() if len(bar) == 2] == [[[0, 0.5], [0, 1.5]]]
+    assert all(np.isnan(np.array(cap.get_ydata()[1:], float)).all() for cap in caps)
+    assert not without.has_yerr
+
+
+def test_curves_carry_their_labels_and_follow_rcparams():
+    style = {
+        "lines.markersize": 11,
+        "lines.linewidth": 3,
+        "legend.fontsize": 7,
+        "figure.figsize": (5, 3),
+        "axes.prop_cycle": plt.cycler(color=["r", "g", "b", "y"], marker=list("x+*.")),
+    }
+    with plt.rc_context(style):
+        ax = netsim.plot_sweep(sweep_table())
+        netsim.plot_sweep(sweep_table()[:3].assign(**{"policy.name": "c"}), ax=ax)
+    assert ax.get_legend().texts[0].get_fontsize() == 7
+    assert ax.figure.get_size_inches().tolist() == [5, 3]
+    assert not ax.xaxis.get_gridlines()[0].get_visible()
+    lines = [curve[0] for curve in ax.containers]
+    assert [line.get_color() + line.get_marker() for line in lines] == ["rx", "g+", "b*"]
+    assert {(line.get_markersize(), line.get_linewidth()) for line in lines} == {(11, 3)}
+    labels = [text.get_text() for text in ax.legend(loc="lower right").texts]
+    assert labels == [f"policy.name = {name}" for name in "abc"]
+
+
+def test_x_can_be_any_column():
+    table = sweep_table(distance=[9, 3, 1] * 2, place=list("uvw") * 2)
+    assert curves(netsim.plot_sweep(table, "distance")) == {
+        "policy.name = a": [[1, 3], [3, 2], [9, 1]],
+        "policy.name = b": [[1, 6], [3, 5], [9, 4]],
+    }
+    ax = netsim.plot_sweep(table, "place")
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == list("uvw")
+
+    first = sweep_table(delay_mean=[5.0, 9, 7, 1, 2, 3])
+    second = first.assign(replication=1, delay_mean=first["delay_mean"] + 2)
+    against_delay = curves(netsim.plot_sweep(pd.concat([first, second]), "delay_mean"))
+    assert against_delay["policy.name = a"] == [[6, 1], [10, 2], [8, 3]]
+
+    sweeps = [sweep_table(distance=d, seed=d, sum_rate=1 / d)[::3] for d in (2, 4)]
+    [curve, _] = curves(netsim.plot_sweep(pd.concat(sweeps), "distance")).values()
+    assert curve == [[2, 0.5], [4, 0.25]]
+    with pytest.raises(netsim.InputError, match="Did you mean 'distance'"):
+        netsim.plot_sweep(table, "distanse")
+
+
+def test_theory_is_a_line_and_an_unseen_outage_an_upper_limit():
+    table = sweep_table(
+        outage_probability=[0.1, 0.01, 0.0, 0.3, 0.2, 0.1],
+        outage_probability_ci=0.004,
+        theory_outage_probability=[0.11, 0.009, 1e-9, None, None, None],
+    )
+    ax = netsim.plot_sweep(table, y="outage_probability")
+    assert ax.get_yscale() == "log" and ax.get_ylim()[0] < 1e-9
+    limits, theory = unlabelled_lines(ax)
+    assert limits.get_xydata().tolist() == [[20, 0.004]]
+    assert (theory.get_ydata().tolist(), theory.get_linestyle()) == ([0.11, 0.009, 1e-9], "-")
+    solved, unsolved = (curve[0] for curve in ax.containers)
+    assert np.isnan(solved.get_ydata()[2])
+    assert (solved.get_linestyle(), unsolved.get_linestyle()) == ("None", ":")
+    assert {"theory", "none seen: upper limit"} < set(ax.get_legend_handles_labels()[1])
+
+
+def test_a_table_of_theory_has_lines_alone_and_can_join_a_simulated_one():
+    solved = sweep_table(engine="theory")
+    ax = netsim.plot_sweep(solved)
+    assert curves(ax)["policy.name = b"] == [[0, 4], [10, 5], [20, 6]]
+    assert not any(ax.containers[0][0].get_markevery())
+
+    simulated = sweep_table(engine="compiled", seed=1, sum_rate=2.5)[::2]
+    ax = netsim.plot_sweep(pd.concat([solved, simulated]))
+    assert unlabelled_lines(ax)[0].get_ydata().tolist() == [1, 2, 3]
+    assert ax.containers[0][0].get_ydata()[::2].tolist() == [2.5, 2.5]
+
+
+@pytest.fixture(scope="module")
+def long_run():
+    return netsim.simulate(Scenario(slots=912_000))
+
+
+def test_a_late_window_fills_its_axes_and_has_whole_slot_numbers(long_run):
+    *_, queues = netsim.plot_trace(long_run, 911_796, 911_896)
+    window = long_run.window(911_796, 911_896)
+    for ax, queue in (queues, window["q1"]), (queues.figure.axes[-1], window["q2"]):
+        bottom, top = ax.get_ylim()
+        assert bottom <= queue.min() < queue.max() <= top < bottom + 1.2 * np.ptp(queue)
+    assert "911,800" in [tick.get_text() for tick in queues.get_xticklabels()]
+    assert queues.xaxis.get_major_formatter().get_offset() == ""
+
+
+def wordy_sweep(ax):
+    names = np.repeat([f"a_policy_with_a_long_name_{n}" for n in range(4)], 6)
+    table = pd.concat([sweep_table(delay_mean=1.0, steady=False)] * 4)
+    return netsim.plot_sweep(table.assign(**{"link1.fading": names}), y="delay_mean", ax=ax)
+
+
+PICTURES = {
+    "sweep": (1, lambda run, ax: wordy_sweep(ax)),
+    "tail": (1, lambda run, ax: netsim.plot_delay_tail(run, ax=ax)),
+    "map": (1, lambda run, ax: netsim.plot_mode_map(ax=ax)),
+    "trace": (3, lambda run, axes: netsim.plot_trace(run, 911_796, 911_896, axes=axes)),
+    "modes": (6, lambda run, axes: netsim.plot_modes(axes=axes)),
+}
+
+
+@pytest.mark.parametrize("given", [False, True], ids=["own axes", "the user's"])
+@pytest.mark.parametrize(("count", "draw"), PICTURES.values(), ids=PICTURES)
+def test_nothing_runs_off_a_figure_of_a_columns_width(long_run, count, draw, given):
+    with plt.rc_context({"figure.figsize": (3.5, 2.8)}):
+        shape = (2, 3) if count == 6 else (count, 1)
+        drawn = draw(long_run, plt.subplots(*shape, sharex=True)[1] if given else None)
+    figure = plt.gcf()
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox()
+    assert 0 <= box.x0 < box.x1 <= 3.5 and 0 <= box.y0 < box.y1 <= 2.8
+    assert np.ravel(drawn)[0].bbox.width / figure.dpi > (0.7 if count == 6 else 1.5)

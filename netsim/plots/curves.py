@@ -1,0 +1,118 @@
+"""Sorts a sweep's table into the curves of one result against one column."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+from netsim.analysis import replications
+from netsim.analysis.replications import cell_text
+from netsim.errors import InputError, suggest
+
+
+class Curve(NamedTuple):
+    """The points that share the values of all keys but the one that runs along the axis."""
+
+    values: dict[str, str]  # of those keys, as text
+    points: pd.DataFrame  # in order: x, mean and ci; theory_x and theory. NaN where unknown
+
+
+def default_x(table: pd.DataFrame) -> str:
+    """The numeric key with the most values."""
+    keys = replications.varied_keys(table)
+    if not keys:
+        raise InputError("this sweep varies no key, so there is nothing to plot against.")
+    return _longest(table, keys)
+
+
+def curves_of(table: pd.DataFrame, x: str, y: str) -> list[Curve]:
+    """The curves of the result `y` against the column `x`, which need not be a varied key."""
+    keys = replications.varied_keys(table)
+    if x not in table:
+        raise InputError(f"there is no column {x!r}. {suggest(str(x), map(str, table.columns))}")
+    if x not in keys and (not keys or _is_own_key(table, keys, x)):
+        keys.append(x)
+
+    points = _results(table, keys, y)
+    labels = table.drop_duplicates(keys).reset_index(drop=True)  # one row for each of `points`
+    is_label = _follows(table, x, keys)
+    if is_label:
+        points["x"] = points["theory_x"] = labels[x]
+    else:  # a result, which differs between the replications
+        results = _results(table, keys, x)
+        points["x"], points["theory_x"] = results["mean"], results["theory"]
+
+    along = _along(table, keys, x)
+    others = [key for key in keys if key not in along]
+    # In a filtered table, keys that are down to one value need not lengthen every label.
+    others = [key for key in others if labels[key].nunique(dropna=False) > 1] or others
+    if is_label and is_number(points["x"]):
+        points = points.sort_values("x", kind="stable")
+    elif is_number(labels[along[0]]):
+        points = points.loc[labels[along[0]].sort_values(kind="stable").index]
+    if not others:
+        return [Curve({}, points)]
+    groups: Any = labels.groupby(others, dropna=False, sort=False)
+    return [
+        Curve(
+            dict(zip(others, map(cell_text, values), strict=True)),
+            points[points.index.isin(rows.index)],
+        )
+        for values, rows in groups
+    ]
+
+
+def is_number(column: "pd.Series[Any]") -> bool:
+    """Whether a column's values have places on a numeric axis."""
+    return is_numeric_dtype(column) and not is_bool_dtype(column)
+
+
+def _results(table: pd.DataFrame, keys: list[str], y: str) -> pd.DataFrame:
+    """One row per point, with the simulated `mean` and `ci` of the result and its `theory`."""
+    values = replications.numbers_in(table, y)
+    columns = table.reindex(columns=["engine", f"theory_{y}"])
+    is_solved = (columns["engine"] == "theory") | y.startswith("theory_")
+    theory = values.where(is_solved, columns[f"theory_{y}"].astype(float))
+    simulated = table.assign(**{y: values.mask(is_solved)})
+    points = replications.estimates(simulated, y, keys)[["mean", "ci"]]
+    return points.assign(theory=replications.means(table.assign(theory=theory), "theory", keys))
+
+
+def _longest(table: pd.DataFrame, keys: list[str]) -> str:
+    def rank(key: str) -> tuple[bool, int]:
+        return is_number(table[key]), table[key].nunique()
+
+    return max(keys, key=rank)
+
+
+def _follows(table: pd.DataFrame, column: str, keys: list[str]) -> bool:
+    """Whether the keys' values settle the column's."""
+    both = table[list({*keys, column})]
+    return len(both.drop_duplicates()) == len(both.drop_duplicates(keys))
+
+
+def _is_own_key(table: pd.DataFrame, keys: list[str], x: str) -> bool:
+    """Whether x makes points of its own: a label on joined sweeps, or the replication itself."""
+    if _follows(table, x, keys):
+        return False
+    is_joined = bool(table.duplicated([*keys, "replication"]).any())
+    return is_joined or x in ("replication", "seed") or not is_number(table[x])
+
+
+def _along(table: pd.DataFrame, keys: list[str], x: str) -> list[str]:
+    """The keys that change along a curve: the one that x stands for, and those tied to it."""
+    if x in keys:
+        main = x
+    else:
+        sources = [key for key in keys if _follows(table, x, [key])]
+        main = _longest(table, sources or keys)
+    # As when all powers rise together.
+    tied = [
+        key
+        for key in keys
+        if key != main
+        and is_number(table[key])
+        and _follows(table, key, [main])
+        and _follows(table, main, [key])
+    ]
+    return [main, *tied]
