@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from netsim.analysis.columns import is_custom
+from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
-from netsim.model.links import Capacities, capacities
-from netsim.model.slot import metrics
-from netsim.runs import storage
-from netsim.runs.links import powers_of
+from netsim.runs import explanation, storage
+from netsim.runs.links import layout_of, powers_of
+from netsim.runs.trace import Trace
 from netsim.scenario.loading import savable
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.support.files import user_path
@@ -21,15 +21,33 @@ from netsim.theory.solution import Solution, html_table
 
 
 class Run:
-    """What `simulate` and `load_run` return."""
+    """The result of one simulation, as `simulate` and `load_run` return it.
 
-    scenario: Scenario  # simulating it again gives the same result
+    Rates are in bits/symbol per slot, queues in bits/symbol, and delays in slots.
+
+    - `summary`: a dictionary of the rates, queues and delays after the warm-up, with their 95 %
+      intervals. docs/results.md lists its keys.
+    - `trace`: a DataFrame with a row for each slot, or None if the run kept none. `window` reads a
+      part of it, `statistics` sums up a part, and `explain` says why a slot went as it did.
+    - `delays`: a DataFrame of the delivered `bits` by `direction` (12 or 21) and by `delay` at the
+      relay. `total_delays` counts from the arrival at the user, and is empty without traffic.
+    - `scenario`: what ran. Simulating it again gives the same result.
+    - `solution`: the policy's theory, or None if it has none.
+    - `params` and `nodes`: the run's own copies of your policy's parameters and of your nodes, by
+      name, as it left them. Both are empty for a loaded run.
+
+    >>> run = netsim.simulate(netsim.Scenario(slots=10_000))
+    >>> round(run.summary["sum_rate"], 1), len(run.trace)
+    (2.4, 10000)
+    """
+
+    scenario: Scenario
     summary: dict[str, Any]
-    solution: Solution | None  # the policy's theory, if it has one
-    delays: pd.DataFrame  # delivered bits by direction and by delay at the relay
-    total_delays: pd.DataFrame  # the same from arrival at the user; empty without traffic
-    params: dict[str, Any]  # the policy's parameters as the run left them; empty for a loaded run
-    nodes: dict[str, Any]  # likewise the custom nodes, by name
+    solution: Solution | None
+    delays: pd.DataFrame
+    total_delays: pd.DataFrame
+    params: dict[str, Any]
+    nodes: dict[str, Any]
 
     def __init__(
         self,
@@ -44,52 +62,116 @@ class Run:
         self.scenario, self.summary, self.solution = scenario, summary, solution
         self.params, self.nodes = {}, {}
         self._explainable = explainable  # False if a custom controller observes or decides
-        self._delays, self._trace = delays, trace
-        self.delays, self.total_delays = (
-            delays[delays["kind"] == kind].drop(columns="kind").reset_index(drop=True)
-            for kind in ("delay", "total_delay")
-        )
+        self._delays = delays
+        self.delays = _of_kind(delays, "delay")
+        self.total_delays = _of_kind(delays, "total_delay")
+        self._trace = None
+        if trace is not None:
+            self._trace = Trace(trace, summary["slots"], layout_of(scenario), powers_of(scenario))
 
     @functools.cached_property
     def trace(self) -> pd.DataFrame | None:
-        """One row per slot, or None if no trace was kept."""
-        return self.window() if isinstance(self._trace, storage.Folder) else self._trace
+        """The whole trace, with a row for each slot, or None if the run kept none.
 
-    def window(self, start: int = 0, stop: int | None = None) -> pd.DataFrame:
-        """The trace from slot `start` up to but not including `stop`. Reads only that part."""
-        return pd.concat(pieces(self, start, stop))
+        For a saved run this reads it all into memory, about 80 bytes a slot. `window` reads a part.
+        """
+        if self._trace is None:
+            return None
+        source = self._trace.source
+        return self.window() if isinstance(source, storage.Folder) else source
+
+    def window(
+        self, start: int = 0, stop: int | None = None, *, derived: bool = False
+    ) -> pd.DataFrame:
+        """The trace from slot `start` up to but not including `stop`, by default to the end.
+
+        Returns a DataFrame that is indexed by slot. Of a saved run, only that part is held in
+        memory. `derived=True` adds five columns, for which the earlier slots are read too:
+
+        - `delay1`, `delay2`: the mean delay, in slots, of the bits that B1 or B2 delivers in that
+          slot. NaN if there are none.
+        - `age1`, `age2`: the age of information at the slot's end, which is the slot less the one
+          in which the newest bit delivered so far was made. A bit is made when it arrives at its
+          user or, if the user always has data, when it leaves the user. NaN before any delivery.
+        - `energy`: the sum of the linear powers of the nodes that send in that slot.
+
+        >>> run = netsim.simulate(netsim.Scenario(slots=100, policy="mabc"))
+        >>> run.window(10, 14, derived=True)[["mode", "delay1", "age1", "energy"]]
+            mode  delay1  age1  energy
+        10     3     NaN   2.0    20.0
+        11     6     1.0   1.0    10.0
+        12     3     NaN   2.0    20.0
+        13     6     1.0   1.0    10.0
+        """
+        return pd.concat(pieces(self, start, stop, derived=derived))
+
+    def statistics(self, start: int | None = None, stop: int | None = None) -> dict[str, Any]:
+        """The summary of the slots from `start` up to but not including `stop`, from the trace.
+
+        By default these are the slots from the warm-up to the end. Memory does not grow with
+        their number. Bits count in the slot of their delivery, with their whole delay.
+
+        Returns a dictionary with the keys of `summary`, as a run with `warmup=start` and
+        `slots=stop` would give it. Only your nodes' `figures` cannot be found again, and are None
+        for any other window than the run's own. It adds these, each with its twin for direction 2:
+
+        - `age_mean_12`, `age_max_12`: the age of information in slots, as in `window`.
+        - `queue_max_slot_1`: the first slot that ends with B1 at its peak, and with traffic
+          `user_queue_max_slot_1`.
+        - `energy_user1`, `energy_relay`: the mean energy per slot. A node spends its linear power
+          in each slot in which it sends anything. `bits_per_energy` is the sum rate over their sum.
+
+        >>> run = netsim.simulate(netsim.Scenario(slots=1000, policy="mabc"))
+        >>> late = run.statistics(500, 1000)
+        >>> late["delay_mean"], late["age_mean_12"], late["energy_relay"]
+        (1.0, 1.5, 5.0)
+        """
+        trace, summary = _trace_of(self), self.summary
+        start, stop = trace.bounds(summary["warmup"] if start is None else start, stop)
+        if (start, stop) != (summary["warmup"], summary["slots"]):
+            summary = {key: None if is_custom(key) else value for key, value in summary.items()}
+        measured = trace.statistics(start, stop, summary, summary["note"] == ZERO_DRIFT)
+        return summary | {"slots": stop, "warmup": start} | measured
 
     def explain(self, slot: int) -> dict[str, float | None]:
-        """A slot's gains, capacities and mode, and the selection metrics `lambda1` to `lambda6`.
+        """What the policy saw in a slot, and why it chose as it did.
+
+        Returns a dictionary with the `slot`, its `mode`, the linear gains `gain1` and `gain2`, the
+        capacities `c1r`, `c2r`, `cr`, `cr1` and `cr2` in bits/symbol, the thresholds `mu1` and
+        `mu2`, the time share `t`, and the modes' selection metrics `lambda1` to `lambda6`.
 
         The metrics need thresholds, so they are None unless the policy is optimal or three-mode.
-        They are also None if a custom controller overrides `observe` or `decide`.
+        They are also None if a custom controller overrides `observe` or `decide`. With several
+        relays all is that of the `relay` that acted, whose queues `q1` and `q2` at the slot's
+        start are added.
+
+        >>> why = netsim.simulate(netsim.Scenario(slots=100)).explain(7)
+        >>> max(range(1, 7), key=lambda k: why[f"lambda{k}"]) == why["mode"]
+        True
         """
-        row, s = self.window(slot, slot + 1).iloc[0], self.scenario
-        gains = np.array([[row["gain1"]], [row["gain2"]]])
-        c = Capacities(*(float(value[0]) for value in capacities(powers_of(s), *gains)))
-        fields: dict[str, float | None] = {"slot": slot, "mode": int(row["mode"])}
-        fields |= {"gain1": float(row["gain1"]), "gain2": float(row["gain2"])} | c._asdict()
-        names = ["mu1", "mu2", "t", *(f"lambda{k}" for k in range(1, 7))]
+        trace = _trace_of(self)
+        slot = trace.slot(slot)
         theory = self.solution if self._explainable else None
-        if theory is None or theory.mu1 is None or theory.mu2 is None:
-            return fields | dict.fromkeys(names)
-        w1, w2 = s.policy.weights or (1.0, 1.0)
-        mu1, mu2 = theory.mu_star or theory.mu1, theory.mu_star or theory.mu2
-        t = float(w1 - mu1 > w2 - mu2) if theory.t is None else theory.t
-        return fields | dict(
-            zip(names, (mu1, mu2, t, *metrics(c, mu1, mu2, t, w1, w2)), strict=True)
-        )
+        return explanation.explain(self.scenario, theory, self.window(max(0, slot - 1), slot + 1))
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Save the run for `load_run` and `netsim show`."""
-        path = user_path(folder)
+        """Save the run in `folder`, for `load_run`, `netsim show` and `netsim view`.
+
+        It is saved whole or not at all. A run that is already there is replaced only with
+        `overwrite=True`.
+
+        >>> netsim.simulate(netsim.Scenario(slots=100)).save("first", overwrite=True)
+        >>> netsim.load_run("first").summary["slots"]
+        100
+        """
+        path, trace = user_path(folder), self._trace
         with storage.saving(path, overwrite) as draft:
-            for piece in () if self._trace is None else pieces(self):
-                draft.add_trace({name: piece[name].to_numpy() for name in piece.columns})
+            if trace is not None:
+                for piece in pieces(self):
+                    draft.add_trace({name: piece[name].to_numpy() for name in piece.columns})
             finish(self, draft)
-        if isinstance(self._trace, storage.Folder) and self._trace.path.samefile(path):
-            self._trace = storage.Folder(path)
+        if trace and isinstance(trace.source, storage.Folder) and trace.source.path.samefile(path):
+            trace.source = storage.Folder(path)  # the files that it was read from are gone
 
     def __repr__(self) -> str:
         s = self.summary
@@ -99,20 +181,31 @@ class Run:
         return html_table(self.summary)
 
 
-def pieces(
-    run: Run, start: int = 0, stop: int | None = None, *, columns: list[str] | None = None
-) -> Iterator[pd.DataFrame]:
-    """A window of the trace in pieces that are small, however long it is."""
-    slots, trace = run.summary["slots"], run._trace
-    if trace is None:
+def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
+    return delays[delays["kind"] == kind].drop(columns="kind").reset_index(drop=True)
+
+
+def _trace_of(run: Run) -> Trace:
+    if run._trace is None:
         raise InputError("this run kept no trace.")
-    stop = slots if stop is None else stop
-    if not 0 <= start < min(stop, slots):
-        raise InputError(f"the window {start}:{stop} is not within the run's slots, 0:{slots}.")
-    if isinstance(trace, storage.Folder):
-        return trace.trace(start, stop, columns)
-    window = (trace if columns is None else trace[columns]).iloc[start:stop]
-    return (window.iloc[first : first + 64_000] for first in range(0, len(window), 64_000))
+    return run._trace
+
+
+def pieces(
+    run: Run,
+    start: int = 0,
+    stop: int | None = None,
+    *,
+    columns: list[str] | None = None,
+    derived: bool = False,
+) -> Iterator[pd.DataFrame]:
+    """`run.window` in pieces that are small, however long the window is. It is checked at once.
+
+    `columns` names those of the trace to read, by default all.
+    """
+    trace = _trace_of(run)
+    read = trace.derived_pieces if derived else trace.pieces
+    return read(*trace.bounds(start, stop), columns)
 
 
 def why_no_metrics(run: Run) -> str:
@@ -123,6 +216,7 @@ def why_no_metrics(run: Run) -> str:
 
 
 def finish(run: Run, draft: storage.Draft) -> None:
+    """Write all but the trace into a run's draft, which completes it."""
     manifest: dict[str, Any] = {
         "scenario": savable(settings_of(run.scenario)),
         "summary": run.summary,
@@ -134,7 +228,15 @@ def finish(run: Run, draft: storage.Draft) -> None:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Open a saved run. This reads JSON and Parquet only, and runs no code of the user's."""
+    """Open the run that was saved in `folder`, and return it as a `Run`.
+
+    This reads JSON and Parquet only, and runs no code of the user's. The trace stays on the disk
+    until it is asked for.
+
+    >>> _ = netsim.simulate(netsim.Scenario(slots=100), out="second", overwrite=True)
+    >>> netsim.load_run("second").window(98)["slot"].tolist()
+    [98, 99]
+    """
     saved = storage.Folder(user_path(folder))
     manifest = saved.manifest
     scenario = Scenario(**manifest["scenario"])

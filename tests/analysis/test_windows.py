@@ -1,0 +1,182 @@
+"""`run.statistics` and the derived columns, against second runs and plain loops over the trace."""
+
+import math
+import pickle
+import tracemalloc
+from collections import deque
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, network, summary
+from pytest import approx
+
+import netsim
+from netsim import Scenario
+from netsim.analysis.window import DERIVED
+from netsim.runs.run import pieces
+
+TRAFFIC = {"traffic": {"rate": 1.1}}
+LOADED = {"policy": "back-pressure", "user1": TRAFFIC, "user2": TRAFFIC}
+
+
+class Deadline(netsim.Buffer):
+    columns = ("level",)
+
+    def discard(self):
+        return self.older_than(6)
+
+    def figures(self, summary):
+        return {"answer": 42}
+
+
+class Moody(netsim.User):
+    def admit(self, bits):
+        return bits if self.queue < 8 else 0.0
+
+    def listens(self):
+        return self.rng.random() < 0.8
+
+
+class Deaf(netsim.Relay):
+    def listens(self):
+        return self.rng.random() < 0.8
+
+
+def own_nodes(slots=1500, **keys):
+    nodes = {"user1": TRAFFIC | {"node": Moody}, "buffer1": Deadline, "relay": Deaf}
+    policy = {"name": "back-pressure", "size": 10}
+    return network(p1=12, p2=7, slots=slots, policy=policy, **nodes, **keys)
+
+
+def by_hand(run):
+    """The derived columns and each node's energy, from a list of the portions in each queue."""
+    scenario, rows = run.scenario, []
+    users = {1: scenario.user1, 2: scenario.user2}
+    waiting, buffers, newest = {1: deque(), 2: deque()}, {}, {1: math.nan, 2: math.nan}
+
+    def take(queue, bits):
+        taken = []
+        while bits > 1e-9:
+            taken.append([min(bits, queue[0][0]), *queue[0][1:]])
+            bits, queue[0][0] = bits - taken[-1][0], queue[0][0] - taken[-1][0]
+            if queue[0][0] < 1e-9:
+                queue.popleft()
+        return taken
+
+    for row in run.trace.to_dict("records"):
+        slot, found = row["slot"], dict.fromkeys(("user1", "user2", "relay"), 0.0)
+        for j, user in users.items():
+            new = (
+                row[f"arrival{j}"] - row.get(f"user_drop{j}", 0) if user.traffic else row[f"in{j}"]
+            )
+            if new > 1e-9:
+                waiting[j].append([new, slot])
+            buffer = buffers.setdefault((j, row.get("relay")), deque())
+            buffer.extend([bits, made, slot] for bits, made in take(waiting[j], row[f"in{j}"]))
+            delivered = take(buffer, row[f"out{j}"])
+            for (direction, k), held in buffers.items():
+                if direction == j:
+                    take(held, row.get(f"drop{j}_relay{k}" if k else f"drop{j}", 0))
+            found[f"delay{j}"] = math.nan
+            if delivered:
+                bits, made, entered = np.array(delivered).T
+                found[f"delay{j}"] = slot - np.average(entered, weights=bits)
+                newest[j] = np.fmax(newest[j], made.max())
+            found[f"age{j}"] = slot - newest[j]
+            if row[f"in{j}"] + row[f"out{j}"] + row.get(f"outage{j}", 0) > 0:
+                name, node = (f"user{j}", user) if row["mode"] <= 3 else ("relay", scenario.relay)
+                found[name] = 10 ** (node.power_db / 10)
+        rows.append(found | {"energy": found["user1"] + found["user2"] + found["relay"]})
+    return pd.DataFrame(rows)
+
+
+CASES = {
+    "saturated": lambda: network(p2=5, slots=1500),
+    "own nodes": own_nodes,
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_delay_age_and_energy_follow_their_definitions(case):
+    run = netsim.simulate(CASES[case]())
+    expected, found = by_hand(run), run.window(derived=True)
+    assert list(found) == [*run.trace, *DERIVED]
+    pd.testing.assert_frame_equal(found[list(DERIVED)], expected[list(DERIVED)], rtol=1e-7)
+    assert found[["delay1", "age1"]].iloc[0].isna().all()
+
+    for start, stop in (0, 1500), (700, 900):
+        s, part, trace = run.statistics(start, stop), expected[start:stop], run.trace[start:stop]
+        assert (s["age_mean_21"], s["age_max_12"]) == approx((part.age2.mean(), part.age1.max()))
+        for node in "user1", "user2", "relay":
+            assert s[f"energy_{node}"] == approx(part[node].mean())
+        assert s["bits_per_energy"] == approx((trace.out1 + trace.out2).sum() / part.energy.sum())
+        assert s["queue_max_slot_2"] == trace["q2"].idxmax()
+        if "user_q1" in trace:
+            assert s["user_queue_max_slot_1"] == trace["user_q1"].idxmax()
+
+
+@pytest.mark.parametrize("keys", [{}, {"policy": "tdbc"}, LOADED])
+def test_a_window_equals_a_run_with_that_warmup(here, keys):
+    scenario = Scenario(slots=150_000, **keys)
+    run = netsim.simulate(scenario, out="saved")
+    # The first call leaves bookmarks, from which the others start.
+    for start, stop in (140_001, 150_000), (70_500, 131_000), (0, 17):
+        expected = summary(scenario.updated({"warmup": start, "slots": stop}))
+        found = run.statistics(start, stop)
+        # To the last bit, if the run's blocks were those of the replay. A cycle of 3 shifts them.
+        expected = approx(expected) if keys.get("policy") == "tdbc" else expected
+        assert {key: found[key] for key in run.summary} == expected
+    whole = netsim.load_run("saved").window(derived=True)
+    pd.testing.assert_frame_equal(
+        run.window(127_990, 128_100, derived=True), whole[127_990:128_100]
+    )
+    some = next(pieces(run, 130_000, columns=["age1", "q1"], derived=True))
+    pd.testing.assert_frame_equal(some, whole[["q1", *DERIVED]][130_000:][: len(some)])
+
+
+def test_own_nodes_columns_are_measured_again_but_not_their_figures():
+    run = netsim.simulate(own_nodes(600, warmup=50))
+    assert run.summary.items() <= run.statistics().items()
+    later = summary(own_nodes(600, warmup=300))
+    assert later["buffer1_answer"] == 42 and later["dropped_12"] > 0 and later["outages_21"] > 0
+    assert (later | {"buffer1_answer": None}).items() <= run.statistics(300).items()
+
+
+def test_a_released_run_answers_too():
+    run = netsim.load_run(ROOT / "tests" / "data" / "format1_run")
+    found = pickle.loads(pickle.dumps(run)).statistics()
+    assert {key: found[key] for key in run.summary} == approx(run.summary)
+    expected = by_hand(run)[list(DERIVED)]
+    pd.testing.assert_frame_equal(run.window(derived=True)[list(DERIVED)], expected)
+
+
+def test_a_window_in_which_nothing_is_sent():
+    s = netsim.simulate(Scenario(slots=9, policy="mabc")).statistics(0, 1)
+    assert (s["age_mean_12"], s["age_max_21"], s["delay_mean"]) == (None, None, None)
+    silent = {"traffic": {"rate": 0}}
+    s = netsim.simulate(Scenario(slots=9, policy="back-pressure", user1=silent, user2=silent))
+    assert (s.statistics()["energy_relay"], s.statistics()["bits_per_energy"]) == (0, None)
+
+
+def test_memory_does_not_grow_with_the_window():
+    run, peaks = netsim.simulate(Scenario(slots=640_000, policy="mabc")), []
+    run.statistics(0, 9)
+    for stop in 128_000, 640_000:
+        tracemalloc.start()
+        run.statistics(0, stop)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.1 * peaks[0]
+
+
+def test_bad_windows_are_named():
+    run = netsim.simulate(Scenario(slots=100))
+    assert run.statistics(5e1, np.int64(1000))["slots"] == 100
+    for window, message in ((100,), "not within"), ((9, 9), "not within"), ((0.5,), "whole number"):
+        with pytest.raises(netsim.InputError, match=message):
+            run.statistics(*window)
+    with pytest.raises(netsim.InputError, match="slot 100 is not within"):
+        run.explain(100)
+    with pytest.raises(netsim.InputError, match="no trace"):
+        netsim.simulate(Scenario(slots=100), trace=False).statistics()
