@@ -23,6 +23,7 @@ def _pairs(option: str, items: list[str] | None) -> list[tuple[str, str]]:
 
 
 def changes(sets: list[str] | None) -> dict[str, Any]:
+    """The values of `--set`, by dotted key."""
     return {key: toml.parse_value(key, text) for key, text in _pairs("--set", sets)}
 
 
@@ -31,6 +32,7 @@ def _settings(file: Path | None, sets: list[str] | None) -> settings.Settings:
 
 
 def scenario(file: Path | None, sets: list[str] | None) -> Scenario:
+    """The scenario of a file, or else the default one, changed by `--set`."""
     chosen = build(_settings(file, sets), None if sets else file)
     if chosen.sweep.vary:
         notify("the scenario's [sweep] table is for `netsim sweep`, and is not used here.")
@@ -38,6 +40,7 @@ def scenario(file: Path | None, sets: list[str] | None) -> Scenario:
 
 
 def grid(file: Path | None, sets: list[str] | None, vary: list[str] | None) -> "Grid":
+    """The points of a file's [sweep] table and of `--vary`, changed by `--set`."""
     from netsim.studies.grid import Grid
 
     pairs = _pairs("--vary", vary)

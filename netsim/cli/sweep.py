@@ -17,14 +17,16 @@ def sweep(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     engine: Engine = "auto",
+    theory: Annotated[bool, option("--theory", None, "Solve each point; do not simulate.")] = False,
 ) -> None:
     """Run a grid of scenarios, and write DIR/results.csv."""
     from netsim.cli import arguments, tables
     from netsim.studies.sweeps import run_grid
 
     grid = arguments.grid(scenario, sets, vary)
-    tables.points(run_grid(grid, replications, out, jobs, scheduler, engine), "sum_rate", most=100)
-    say(f"Wrote {out / 'results.csv'}.")
+    table = run_grid(grid, replications, out, jobs, scheduler, engine, theory=theory)
+    tables.points(table, "sum_rate", most=100)
+    say(f"Saved in {out}.")
 
 
 def paper(out: Folder, sets: Sets = None, jobs: Jobs = None, scheduler: Scheduler = None) -> None:
@@ -33,4 +35,4 @@ def paper(out: Folder, sets: Sets = None, jobs: Jobs = None, scheduler: Schedule
     from netsim.studies.paper import PICTURES, reproduce
 
     tables.comparison(reproduce(arguments.changes(sets), out, jobs, scheduler))
-    say(f"Wrote {', '.join(PICTURES)} and results.csv in {out}.")
+    say(f"Wrote {', '.join(PICTURES)} beside the sweep in {out}.")

@@ -12,18 +12,44 @@ from netsim.errors import InputError
 from netsim.scenario import settings, toml
 from netsim.scenario.schema import Scenario
 from netsim.scenario.settings import IN_MEMORY, Settings
-from netsim.support import files
+from netsim.support import files, manifests
 
 LONGEST_SAVED_ARRAY = 1_000_000
+# Every saved scenario spells these out. Were one lost, its default must not pass for it.
+_ALWAYS_SAVED = (
+    "slots",
+    "seed",
+    "warmup",
+    "user1.power_db",
+    "user2.power_db",
+    "relay.power_db",
+    "link1.fading",
+    "link2.fading",
+    "policy.name",
+)
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    """Read a TOML file, or the scenario of the run that is saved in a folder."""
+    """Read a scenario, and check it.
+
+    Args:
+        path: A TOML file, or the folder of a saved run. The files that a TOML file names are
+            taken as relative to it.
+
+    Returns:
+        The Scenario, with defaults for the keys that the file leaves out.
+
+    >>> with open("weak.toml", "w") as file:
+    ...     print("relay.power_db = 5", file=file)
+    >>> netsim.load_scenario("weak.toml").relay.power_db
+    5.0
+    """
     path = files.user_path(path)
     return build(read_settings(path), path)
 
 
 def build(keys: Settings, origin: Path | None) -> Scenario:
+    """The checked scenario. An error names `origin`, the file that the keys came from."""
     try:
         return Scenario(**keys)
     except InputError as error:
@@ -37,9 +63,16 @@ def read_settings(path: Path) -> Settings:
         manifest = files.current(path, files.RUN_FILE)
         if not manifest.exists():
             raise InputError(f"{path} is a folder with no saved run, not a scenario file.")
-        return dict(files.read_manifest(manifest, "scenario")["scenario"])
+        return saved_settings(manifest, manifests.read(manifest, {}))
     keys = settings.anchor("", toml.read_file(path), path.parent)
     return {key: settings.expand(key, value) for key, value in keys.items()}
+
+
+def saved_settings(path: Path, manifest: dict[str, Any]) -> Settings:
+    """The keys in the content of the run.json at `path`, once they are known to be whole."""
+    manifests.check(path, manifest, {f"scenario.{key}": object for key in _ALWAYS_SAVED})
+    toml.check_depth(str(path), manifest["scenario"])
+    return dict(manifest["scenario"])
 
 
 def savable(value: Any) -> Any:
@@ -51,7 +84,7 @@ def savable(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [savable(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return {files.FLOAT: str(value)}
+        return {manifests.FLOAT: str(value)}
     if value is None or isinstance(value, int | float | str):
         return value
     return f"{IN_MEMORY}{name_of(value)}>"

@@ -7,35 +7,33 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from netsim.errors import Notice
-from netsim.runs.execution import Execution
-from netsim.runs.setup import Setup, built_in_policy
+from netsim.runs.setup import built_in_policy
+from netsim.studies.jobs import BadColumns, Finished, Job, needs_policy
 from netsim.studies.workers import Failure, Pool
 from netsim.usercode.fingerprint import fingerprint
 from netsim.usercode.sending import pack
 
 _KEPT_POLICIES = 1024
-_LOOK_AHEAD = 64  # points that may wait for their policy
+_LOOK_AHEAD = 64  # orders that may wait for their policy
+
+Result = Finished | BadColumns | Failure
 
 
-class Point(NamedTuple):
-    setup: Setup
-    seeds: dict[str, int]  # of the runs that are missing, by key
+class Order(NamedTuple):
+    """A point's job, and the seeds of its missing runs by their keys."""
 
-
-class Finished(NamedTuple):
-    summary: dict[str, Any]
-    notices: list[Notice]
+    job: Job
+    seeds: dict[str, int]
 
 
 def _solve(problem: bytes) -> bytes:
     return pickle.dumps(built_in_policy(pickle.loads(problem)))
 
 
-def _simulate(setup: bytes, policy: bytes, seed: int, engine: str) -> Finished:
+def _do(job: bytes, policy: bytes, seed: int) -> Result:
     # Unpickling gives each run fresh copies of the user's objects, wherever it runs.
-    execution = Execution(replace(pickle.loads(setup), seed=seed), pickle.loads(policy), engine)
-    return Finished(execution.run(), execution.notices)
+    result: Result = pickle.loads(job).do(pickle.loads(policy), seed)
+    return result
 
 
 @dataclass
@@ -46,18 +44,20 @@ class _Task:
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool, engine: str) -> None:
-        self._pool, self._engine = pool, engine
+    """Keeps a pool busy, and outlives the death of its workers."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
         self._policies: dict[str, bytes | Failure] = {}
-        self._waiting: dict[str, list[Point]] = {}  # by the problem that is being solved
+        self._waiting: dict[str, list[Order]] = {}  # by the problem that is being solved
         self._ready: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
-        self._results: deque[tuple[str, Finished | Failure]] = deque()
+        self._results: deque[tuple[str, Result]] = deque()
 
-    def run(self, points: Iterator[Point]) -> Iterator[tuple[str, Finished | Failure]]:
+    def run(self, orders: Iterator[Order]) -> Iterator[tuple[str, Result]]:
         """Each run's key and result, in the order in which they finish."""
         while True:
-            self._fill(points)
+            self._fill(orders)
             if not (self._running or self._results):
                 return
             done = wait(self._running, timeout=1, return_when=FIRST_COMPLETED).done
@@ -67,7 +67,7 @@ class Dispatcher:
             while self._results:
                 yield self._results.popleft()
 
-    def _fill(self, points: Iterator[Point]) -> None:
+    def _fill(self, orders: Iterator[Order]) -> None:
         while len(self._running) < self._pool.room():
             if self._ready:
                 # A suspect runs alone, so that a second death can only be its own doing.
@@ -76,31 +76,35 @@ class Dispatcher:
                     return
                 task = self._ready.popleft()
                 self._running[self._pool.submit(*task.call)] = task
-            elif sum(map(len, self._waiting.values())) < _LOOK_AHEAD and (
-                point := next(points, None)
-            ):
-                self._admit(point)
-            else:
+                continue
+            if sum(map(len, self._waiting.values())) >= _LOOK_AHEAD:
                 return
+            order = next(orders, None)
+            if order is None:
+                return
+            self._admit(order)
 
-    def _admit(self, point: Point) -> None:
-        problem = point.setup.problem
-        key = fingerprint(problem) if problem.policy else ""
-        if not key or key in self._policies:
-            self._release(point, self._policies[key] if key else pickle.dumps(None))
+    def _admit(self, order: Order) -> None:
+        problem = order.job.setup.problem
+        if not needs_policy(order.job):
+            self._release(order, pickle.dumps(None))
+            return
+        key = fingerprint(problem)
+        if key in self._policies:
+            self._release(order, self._policies[key])
         elif key in self._waiting:
-            self._waiting[key].append(point)
+            self._waiting[key].append(order)
         else:
-            self._waiting[key] = [point]
+            self._waiting[key] = [order]
             self._ready.append(_Task(key, (_solve, pack(problem))))
 
-    def _release(self, point: Point, policy: bytes | Failure) -> None:
+    def _release(self, order: Order, policy: bytes | Failure) -> None:
         if isinstance(policy, Failure):
-            self._results.extend((key, policy) for key in point.seeds)
+            self._results.extend((key, policy) for key in order.seeds)
             return
-        setup = pack(point.setup)
-        for key, seed in point.seeds.items():
-            self._ready.append(_Task(key, (_simulate, setup, policy, seed, self._engine)))
+        job = pack(order.job)
+        for key, seed in order.seeds.items():
+            self._ready.append(_Task(key, (_do, job, policy, seed)))
 
     def _collect(self, task: _Task, future: "Future[Any]") -> None:
         try:
@@ -118,5 +122,5 @@ class Dispatcher:
         if len(self._policies) >= _KEPT_POLICIES:
             del self._policies[next(iter(self._policies))]
         self._policies[task.key] = result
-        for point in self._waiting.pop(task.key):
-            self._release(point, result)
+        for order in self._waiting.pop(task.key):
+            self._release(order, result)

@@ -44,7 +44,10 @@ def _items(text: str) -> Iterator[str]:
     """Split at the commas that stand outside quotes and brackets."""
     depth, item = 0, ""
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text, re.S):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and depth <= 0:
             yield item
             item = ""
@@ -64,13 +67,16 @@ def _steps(key: str, text: str) -> list[Any]:
     if count < 1:
         raise InputError(f"{key}: {text!r} is empty, as its step leads away from its end.")
     check_size(count)
-    if abs(step) > abs(last) > 0 and (last - first) % step and not (step - first) % last:
+    misses_its_end = (last - first) % step != 0
+    fits_if_swapped = abs(step) > abs(last) > 0 and (step - first) % last == 0
+    if misses_its_end and fits_if_swapped:
         notify(f"{key}: {text!r} is read as from:to:step. MATLAB's order is from:step:to.")
     kind = int if first % 1 == step % 1 == 0 else float
     return [kind(first + n * step) for n in range(count)]
 
 
 def check_size(runs: int) -> None:
+    """Refuse a sweep of too many runs, before anything of that size is built."""
     if runs > MOST_RUNS:
         raise InputError(f"the sweep has at least {runs:,} runs. The limit is {MOST_RUNS:,}.")
 
@@ -100,6 +106,7 @@ class Grid:
         return itertools.product(*self._labels)
 
     def scenarios(self) -> Iterator[Scenario]:
+        """Each point's scenario, in the order of `labels`."""
         unused: set[str] | None = None
         for values in itertools.product(*self._axes.values()):
             point = {
@@ -112,8 +119,8 @@ class Grid:
                 keys = settings.assign(keys, key, None)
             unused = spare if unused is None else unused & spare
             yield Scenario(**keys)
-        for key in unused or ():
-            raise InputError(f"{key} applies to none of the sweep's points.")
+        if unused:
+            raise InputError(f"{min(unused)} applies to none of the sweep's points.")
 
 
 class Listed:
@@ -137,15 +144,18 @@ class Listed:
         return len(self._scenarios)
 
     def labels(self) -> Iterator[tuple[Any, ...]]:
+        """Each point's cells in the table."""
         return (tuple(cells[n] for cells in self._columns.values()) for n in range(len(self)))
 
     def scenarios(self) -> Iterator[Scenario]:
+        """Each point's scenario, in the order of `labels`."""
         return iter(self._scenarios)
 
 
 def _values(key: str, given: Any) -> list[Any]:
     if not isinstance(key, str) or key.partition(".")[0] == "sweep":
         raise InputError(f"{key!r} cannot be varied.")
+    toml.check_key(key)
     if isinstance(given, str):
         given = parse_values(key, given)
     if not isinstance(given, Iterable) or isinstance(given, Mapping):
@@ -175,6 +185,7 @@ def _labels(values: list[Any]) -> list[Any]:
         )
         name = json.dumps(savable(value), ensure_ascii=False) if small else name_of(value)
         known, digest = namesakes.setdefault(name, []), fingerprint(value)
-        known += [digest] * (digest not in known)
+        if digest not in known:
+            known.append(digest)
         labels.append(f"{name} #{known.index(digest) + 1}" if known.index(digest) else name)
     return labels

@@ -4,11 +4,11 @@ import json
 from typing import IO, Any
 
 from netsim.errors import InputError
-from netsim.support import files
+from netsim.support.manifests import FORMAT
 
 
 class Journal:
-    """Summaries by key. Only their positions in the file are held in memory."""
+    """The rows of results by key. Only their positions in the file are held in memory."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -20,10 +20,10 @@ class Journal:
                 break  # the process died as it wrote this
             try:
                 entry = json.loads(line)
-                newer = entry["format"] > files.FORMAT
+                newer = entry["format"] > FORMAT
                 if isinstance(entry["summary"], dict):
                     self._positions[entry["key"]] = self._end
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, KeyError, TypeError, RecursionError):
                 newer = False  # a damaged line costs one run, which is made again
             if newer:
                 raise InputError(f"{file.name} has a newer format. Upgrade netsim to add to it.")
@@ -38,7 +38,8 @@ class Journal:
         return dict(json.loads(self._file.readline())["summary"])
 
     def add(self, key: str, summary: dict[str, Any]) -> None:
-        line = json.dumps({"format": files.FORMAT, "key": key, "summary": summary}).encode() + b"\n"
+        """Keep a run's row, where it outlives this process."""
+        line = json.dumps({"format": FORMAT, "key": key, "summary": summary}).encode() + b"\n"
         self._file.seek(self._end)
         self._file.write(line)
         self._file.flush()

@@ -1,6 +1,7 @@
-"""A sweep's table on disk. sweep.json holds it exactly; results.csv is a copy for other tools."""
+"""A sweep's table. On disk, sweep.json holds it exactly; results.csv is a copy for other tools."""
 
 import csv
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.errors import InputError, notify
-from netsim.support import files
+from netsim.support import files, manifests
 from netsim.support.files import RUN_FILE, SWEEP_FILE, is_sweep
 from netsim.support.text import csv_cell
 
@@ -16,40 +17,102 @@ CSV_FILE = "results.csv"
 Columns = dict[str, list[Any]]
 
 
+class Builder:
+    """Gathers rows whose results may differ in their names, as with two relays and with three."""
+
+    def __init__(self, keys: list[str]) -> None:
+        self._keys: Columns = {key: [] for key in keys}
+        self._results: Columns = {}
+        self._order: list[str] = []
+        self._rows = 0
+
+    def add(self, values: list[Any], results: dict[str, Any]) -> None:
+        """Add a row: a value for each key, and the results by name."""
+        for cells, value in zip(self._keys.values(), values, strict=True):
+            cells.append(value)
+        previous = None
+        for name in results:
+            if name not in self._results:  # it goes beside its neighbour in this row
+                self._results[name] = [None] * self._rows
+                self._order.insert(self._order.index(previous) + 1 if previous else 0, name)
+            previous = name
+        for name, cells in self._results.items():
+            cells.append(results.get(name))
+        self._rows += 1
+
+    def columns(self) -> Columns:
+        """The keys, then the results. A result with a key's name, such as `seed`, gives way."""
+        results = {name: self._results[name] for name in self._order if name not in self._keys}
+        return self._keys | results
+
+
 def check_target(folder: Path) -> None:
+    """Refuse a folder in which a sweep would replace something that is not its own."""
     files.check_writable(folder)
     if files.current(folder, RUN_FILE).exists():
         raise InputError(f"{folder} holds a run. Save the sweep in another folder.")
     if (folder / CSV_FILE).exists() and not is_sweep(folder):
         raise InputError(f"{folder} holds a {CSV_FILE} of something else. Choose another folder.")
     if (folder / SWEEP_FILE).exists():
-        files.refuse_newer(folder / SWEEP_FILE)
+        manifests.refuse_newer(folder / SWEEP_FILE)
 
 
 def save(folder: Path, description: dict[str, Any], columns: Columns, failures: list[str]) -> None:
-    with files.replacing(folder / CSV_FILE) as draft:
-        with open(draft, "w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+    """Write sweep.json and results.csv. `description` says what was asked for."""
+    exact = {name: [_keep_infinity(cell) for cell in cells] for name, cells in columns.items()}
+    manifests.write(folder / SWEEP_FILE, description | {"failures": failures, "table": exact})
+    try:
+        with (
+            files.replacing(folder / CSV_FILE) as draft,
+            open(draft, "w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+        ):
             writer = csv.writer(file)
             writer.writerow(map(csv_cell, columns))
             writer.writerows(map(csv_cell, row) for row in zip(*columns.values(), strict=True))
-        manifest = description | {"failures": failures, "table": columns}
-        files.write_manifest(folder / SWEEP_FILE, manifest)
+    except PermissionError:
+        notify(
+            f"{folder / CSV_FILE} is out of date: it could not be replaced, perhaps as another "
+            "program has it open. The sweep itself is saved. Close the file and repeat the sweep, "
+            "which will make no run again."
+        )
+
+
+def _keep_infinity(cell: Any) -> Any:
+    return {manifests.FLOAT: str(cell)} if cell in (math.inf, -math.inf) else cell
 
 
 def frame(columns: Columns) -> pd.DataFrame:
+    """The columns as a DataFrame, in which a column with no values is one of numbers."""
     table = pd.DataFrame(columns)
     empty = [name for name, cells in columns.items() if all(cell is None for cell in cells)]
     return table.astype(dict.fromkeys(empty, float))
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The table of the sweep that last finished in a folder. This runs no code of the user's."""
+    """Open the sweep that last finished in a folder. This runs no code of the user's.
+
+    Args:
+        folder: What was given to `sweep` as `out`, or to `netsim sweep` as `--out`.
+
+    Returns:
+        The table exactly as `sweep` returned it. If some runs failed, a Notice says so.
+
+    >>> table = netsim.sweep(netsim.Scenario(slots=1000), {"seed": [1, 2]}, out="seeds", jobs=1)
+    >>> netsim.load_sweep("seeds").equals(table)
+    True
+    """
     path = files.user_path(folder) / SWEEP_FILE
     if not is_sweep(path.parent):
         raise InputError(f"{folder} holds no sweep.")
     if not path.exists():
         raise InputError(f"the sweep in {folder} has not finished. Run it again to resume it.")
-    manifest = files.read_manifest(path, "table", "failures")
+    manifest = manifests.read(path, {"table.replication": list, "failures": list})
+    columns = manifest["table"]
+    varied = manifest.get("vary")
+    for name in *columns, *(varied if isinstance(varied, dict) else ()):
+        cells = columns.get(name)
+        if not isinstance(cells, list) or len(cells) != len(columns["replication"]):
+            raise manifests.damaged(path, f"Its column {name} is not whole.")
     if manifest["failures"]:
         notify(f"the table lacks runs that failed, first at {manifest['failures'][0]}")
-    return frame(manifest["table"])
+    return frame(columns)

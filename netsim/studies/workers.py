@@ -1,6 +1,7 @@
 """Where a sweep's tasks run: in this process, on this machine's cores, or on a Dask cluster."""
 
 import gc
+import multiprocessing
 import os
 import signal
 import threading
@@ -13,7 +14,8 @@ from typing import Any, NamedTuple
 
 from netsim.errors import InputError, SimulationError, notify
 from netsim.support.progress import muted
-from netsim.support.source import source_digest
+from netsim.support.source import versions
+from netsim.usercode.libraries import is_users
 
 CONNECT_S = 5
 
@@ -24,18 +26,32 @@ class Failure(NamedTuple):
     message: str
 
 
-def perform(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    if digest != source_digest():
-        return Failure("a worker has another version of netsim. Install the same one everywhere.")
+def perform(expected: dict[str, str], function: Callable[..., Any], *arguments: Any) -> Any:
+    """On a worker: the function's result, or a Failure. `expected` are the sender's `versions`."""
+    for name, version in versions().items():
+        if version != expected[name]:
+            return Failure(
+                f"a worker has another version of {name}: {version}, not {expected[name]}. "
+                "Install the same one everywhere."
+            )
     try:
         with muted():
             return function(*arguments)
     except (InputError, SimulationError) as error:
         return Failure(str(error))
     except (Exception, SystemExit) as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
         text = " ".join("".join(traceback.format_exception_only(error)).split())
-        return Failure(f"{text} ({place.filename}, line {place.lineno})")
+        return Failure(f"{text} ({_place(error)})")
+
+
+def _place(error: BaseException) -> str:
+    """The last line of the user's own that led to an error, or else the last of all."""
+    steps = list(traceback.walk_tb(error.__traceback__))
+    own = [(frame, line) for frame, line in steps if is_users(frame.f_globals.get("__name__"))]
+    frame, line = (own or steps)[-1]
+    file = frame.f_globals.get("__file__")  # a notebook has none
+    where = f"line {line}, in {frame.f_code.co_name}"
+    return f"{file}, {where}" if file else where
 
 
 class Pool:
@@ -46,18 +62,21 @@ class Pool:
         return 1
 
     def submit(self, *task: Any) -> "Future[Any]":
+        """Start a function, given with its arguments. The future holds what `perform` returns."""
         future: Future[Any] = Future()
-        future.set_result(perform(source_digest(), *task))
+        future.set_result(perform(versions(), *task))
         return future
 
     def check(self) -> None:
         """Raise if the tasks under way can never finish."""
 
     def close(self) -> None:
-        pass
+        """Give up the tasks under way, and let the workers go."""
 
 
 class _Processes(Pool):
+    """Worker processes on this machine. If one dies, all are started again."""
+
     def __init__(self, jobs: int) -> None:
         self._jobs = jobs
         self._executor: Any = None
@@ -80,7 +99,7 @@ class _Processes(Pool):
         return self._submit(task)
 
     def _submit(self, task: tuple[Any, ...]) -> "Future[Any]":
-        future: Future[Any] = self._executor.submit(perform, source_digest(), *task)
+        future: Future[Any] = self._executor.submit(perform, versions(), *task)
         return future
 
     def close(self) -> None:
@@ -88,21 +107,26 @@ class _Processes(Pool):
             self._executor.shutdown(kill_workers=True)
 
 
-def _follow(parent: int) -> None:
+def _follow(parent_id: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        parent = multiprocessing.parent_process()
+        if parent:  # loky provides it only on Windows, where an orphan keeps its parent's id
+            parent.join()
+        else:
+            while os.getppid() == parent_id:
+                time.sleep(0.5)
         os._exit(1)
 
     gc.set_threshold(100_000)  # the libraries load faster with fewer scans for garbage
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class _Cluster(Pool):
+    """The workers of a Dask scheduler."""
+
     def __init__(self, address: str) -> None:
         try:
             import distributed
@@ -126,7 +150,7 @@ class _Cluster(Pool):
         return 3 * self._threads + 2
 
     def submit(self, *task: Any) -> "Future[Any]":
-        future: Future[Any] = self._executor.submit(perform, source_digest(), *task)
+        future: Future[Any] = self._executor.submit(perform, versions(), *task)
         return future
 
     def check(self) -> None:
@@ -142,6 +166,7 @@ class _Cluster(Pool):
 
 @contextmanager
 def pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Pool]:
+    """The workers for `sweep`'s arguments, and no more processes than there are tasks."""
     if scheduler is not None:
         workers: Pool = _Cluster(scheduler)
     elif jobs == 1 or tasks == 1:

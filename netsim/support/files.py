@@ -1,24 +1,19 @@
-"""Writing results safely, and reading the JSON file that heads a saved run or sweep."""
+"""The paths that users give, and writing to them safely."""
 
-import json
 import os
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from filelock import FileLock, Timeout
+from netsim.errors import InputError
 
-from netsim._version import VERSION
-from netsim.errors import InputError, notify
-from netsim.support.text import strict_json
-
-FORMAT = 1
 RUN_FILE, SWEEP_FILE, JOURNAL_FILE = "run.json", "sweep.json", "runs.jsonl"
 COMMIT = ".commit"  # holds a finished run's files while they are moved into place
-FLOAT = "$float"  # JSON lacks infinity, so a setting of inf is saved as {"$float": "inf"}
+BACKSLASH_ADVICE = (
+    "In double quotes a backslash starts an escape, so write a path with forward slashes, "
+    "or in single quotes in TOML and as r'...' in Python."
+)
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:
@@ -29,9 +24,12 @@ def user_path(path: str | os.PathLike[str]) -> Path:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the name of a file or folder, not {path!r}.")
-    if "\0" in os.fspath(path):
-        raise InputError(f"{os.fspath(path)!r} cannot be the name of a file or folder.")
-    return Path(os.path.expanduser(path))  # Path.expanduser would raise for a file named ~draft
+    name = os.path.expanduser(path)  # Path.expanduser would raise for a file named ~draft
+    for part in Path(name), *Path(name).parents:
+        # Such as the carriage return that "data\rssi.csv" holds.
+        if any(character < " " for character in part.name) and not os.path.lexists(part):
+            raise InputError(f"{name!r} holds a control character. {BACKSLASH_ADVICE}")
+    return Path(name)
 
 
 def current(folder: Path, name: str) -> Path:
@@ -40,36 +38,27 @@ def current(folder: Path, name: str) -> Path:
 
 
 def is_sweep(folder: Path) -> bool:
+    """Whether a sweep has at least begun in a folder."""
     return any(os.path.exists(folder / name) for name in (SWEEP_FILE, JOURNAL_FILE))
 
 
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot be made or written, without leaving anything behind."""
     try:
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        tempfile.TemporaryFile(dir=existing).close()
+        existing = next(
+            (path for path in (folder, *folder.absolute().parents) if path.exists()),
+            folder,  # on a drive that is not there
+        )
+        # On Windows, `tempfile` takes a refusal for a name that is taken, and tries for ever.
+        probe = _draft_in(existing)
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}.") from None
 
 
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Make a folder and hold it against other processes. The system frees it if this one dies."""
-    check_writable(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        notify(f"another process is writing to {folder}. Waiting for it to finish.")
-        lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def sync(path: Path) -> None:
+    """Wait until a file is on the disk."""
     with open(path, "rb+") as file:
         os.fsync(file.fileno())
 
@@ -77,48 +66,20 @@ def sync(path: Path) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft's path. The draft takes the place of `path` only if the block succeeds."""
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}{path.suffix}")
+    draft = _draft_in(path.absolute().parent, path.suffix)
     try:
         yield draft
         sync(draft)
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:  # Windows keeps a file that is open
+            raise PermissionError(
+                f"cannot replace {path}. Is it open in another program?"
+            ) from None
     finally:
         with suppress(OSError):
             draft.unlink()
 
 
-def write_manifest(path: Path, content: dict[str, Any]) -> None:
-    with replacing(path) as draft, open(draft, "w", encoding="utf-8") as file:
-        json.dump(strict_json({"format": FORMAT, "netsim": VERSION} | content), file, indent=1)
-
-
-def read_manifest(path: Path, *required: str) -> dict[str, Any]:
-    content = refuse_newer(path)
-    if not {"format", *required} <= content.keys():
-        raise damaged(path)
-    return content
-
-
-def refuse_newer(path: Path) -> dict[str, Any]:
-    """The content of a JSON file, which is empty if the file is damaged."""
-    try:
-        content: dict[str, Any] = json.loads(path.read_bytes(), object_hook=_revive)
-        newer = content["format"] > FORMAT
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError):
-        return {}
-    if newer:
-        raise InputError(
-            f"{path} has format {content['format']}, which is newer than the format {FORMAT} "
-            f"of netsim {VERSION}. Upgrade netsim to open it."
-        )
-    return content
-
-
-def _revive(table: dict[str, Any]) -> Any:
-    return float(table[FLOAT]) if table.get(FLOAT) in ("inf", "-inf", "nan") else table
-
-
-def damaged(path: Path) -> InputError:
-    return InputError(f"{path} is missing, truncated or damaged.")
+def _draft_in(folder: Path, suffix: str = "") -> Path:
+    return folder / f".draft-{uuid.uuid4().hex}{suffix}"

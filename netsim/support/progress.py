@@ -14,12 +14,14 @@ LINE_AFTER_S = 3.0
 
 
 def say(message: str) -> None:
+    """Print a line for the user, apart from the results on standard output."""
     if sys.stderr is not None:
         print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
+    """Show no progress within this block."""
     token = _muted.set(True)
     try:
         yield

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
+from netsim.support.files import user_path
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
+    """The content of a user's file, of at most `limit_mb` megabytes."""
+    path = user_path(path)
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a file.")
@@ -17,7 +20,10 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
             raise InputError(f"{path} holds {size / 1e6:,.0f} MB. The limit is {limit_mb} MB.")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+        message = f"cannot read {path}: {error.strerror}."
+        if "\\" in path.name:  # only Windows takes it for the end of a folder's name
+            message += " Write a path with forward slashes, which work on every system."
+        raise InputError(message) from None
 
 
 def decode(raw: bytes, path: Path) -> str:

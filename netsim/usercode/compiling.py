@@ -8,7 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from netsim.usercode.fingerprint import is_users, names_in
+from netsim.usercode.fingerprint import names_in
+from netsim.usercode.libraries import is_users
 
 _SHARED_GENERATORS = random.Random, np.random.RandomState
 
@@ -32,6 +33,8 @@ def _is_random(value: Any, names: list[str]) -> bool:
 
 
 class _Copier:
+    """Raises TypeError, with the reason, for code that Numba would quietly change."""
+
     def __init__(self, home: str) -> None:
         self._packages = "netsim", str(home).partition(".")[0]
         self._open: set[FunctionType] = set()

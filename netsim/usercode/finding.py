@@ -21,6 +21,7 @@ class Finder:
         self._modules: dict[str, ModuleType] = {}
 
     def find(self, key: str, reference: Any) -> Any:
+        """The object that the scenario's `key` names. Anything but text is already that object."""
         if not isinstance(reference, str):
             return reference
         source, _, name = reference.rpartition(":")
@@ -30,11 +31,8 @@ class Finder:
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             except (Exception, SystemExit) as error:
-                lines = [
-                    f.lineno
-                    for f in traceback.extract_tb(error.__traceback__)
-                    if f.filename == source
-                ]
+                frames = traceback.extract_tb(error.__traceback__)
+                lines = [frame.lineno for frame in frames if frame.filename == source]
                 place = f"{source}, line {lines[-1]}" if lines else source
                 raise InputError(f"{key}: {place}: {type(error).__name__}: {error}") from error
         found: Any = self._modules[source]

@@ -9,35 +9,28 @@ import functools
 import hashlib
 import importlib
 import os
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from netsim.support.source import PACKAGE
+from netsim.usercode.libraries import is_users
 
-_LIBRARIES = tuple(
-    os.path.join(folder, "")
-    for folder in (PACKAGE, sysconfig.get_path("stdlib"), site.getusersitepackages())
-) + tuple(os.path.join(folder, "") for folder in site.getsitepackages() if folder != sys.prefix)
+# What Python adds to a class, and which shapes no result.
 _BOOKKEEPING = {
-    "__dataclass_fields__", "__dataclass_params__", "__dict__", "__doc__", "__firstlineno__",
-    "__module__", "__slotnames__", "__weakref__", "_abc_impl",
-}  # fmt: skip
-
-
-def is_users(module_name: str | None) -> bool:
-    """Whether a module is the user's own, rather than netsim or an installed library."""
-    module = sys.modules.get(module_name or "")
-    if module is None or module_name == "__main__":
-        return True
-    file = getattr(module, "__file__", None) or ""
-    return file.endswith(".py") and not file.startswith(_LIBRARIES)
+    "__dataclass_fields__",
+    "__dataclass_params__",
+    "__dict__",
+    "__doc__",
+    "__firstlineno__",
+    "__module__",
+    "__slotnames__",
+    "__weakref__",
+    "_abc_impl",
+}
 
 
 def names_in(code: CodeType) -> list[str]:
@@ -47,6 +40,7 @@ def names_in(code: CodeType) -> list[str]:
 
 
 def fingerprint(value: object) -> str:
+    """A digest of a value, and of all the user's code and data that it can reach."""
     return _Walk().digest(value)
 
 
@@ -58,6 +52,8 @@ def users_modules(value: object) -> list[ModuleType]:
 
 
 class _Walk:
+    """Digests a value from the digests of its parts, and notes the user's modules on the way."""
+
     def __init__(self) -> None:
         self.modules: set[str] = set()
         self._seen: dict[int, tuple[object, str]] = {}
@@ -82,12 +78,15 @@ class _Walk:
             yield from value.items()
         elif isinstance(value, CodeType):
             yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
+            yield value.co_exceptiontable
         elif isinstance(value, FunctionType | type | ModuleType):
             yield from self._definition(value)
         elif isinstance(value, property):
             yield from (value.fget, value.fset)
-        elif hasattr(value, "__wrapped__"):  # static methods, caches, Numba functions
-            yield value.__wrapped__
+        elif isinstance(value, MethodType):
+            yield from (value.__func__, value.__self__)
+        elif hasattr(value, "__wrapped__") and not is_users(type(value).__module__):
+            yield value.__wrapped__  # static methods, caches, Numba functions
         else:
             yield from self._instance(value)
 
@@ -102,7 +101,7 @@ class _Walk:
         self.modules.add(home)
         if isinstance(value, FunctionType):
             names = names_in(value.__code__)
-            yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
+            yield from (value.__code__, value.__defaults__, value.__kwdefaults__, vars(value))
             yield {name: value.__globals__[name] for name in names if name in value.__globals__}
             yield [_late_module(name) for name in _imports(value.__code__)]
         elif isinstance(value, type):

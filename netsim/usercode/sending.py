@@ -1,5 +1,7 @@
 """Packs a user's code for a worker."""
 
+import enum
+import io
 import pickle
 from typing import Any
 
@@ -10,15 +12,38 @@ from netsim.usercode.fingerprint import users_modules
 
 
 def pack(value: Any) -> bytes:
-    """A pickle that carries the user's code itself, since a worker may not have their files."""
-    modules = users_modules(value)
-    modules = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    """A pickle that carries the user's code itself, since a worker may not have their files.
+
+    Loading it gives copies of the user's functions, classes and globals, even in this process.
+    """
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in users_modules(value) if module.__name__ not in registered]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(value))
+        file = io.BytesIO()
+        _Pickler(file).dump(value)
+        return file.getvalue()
     except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"your policy or node cannot be sent to a worker: {error}.") from None
+        raise InputError(
+            f"your policy, node or measure cannot be sent to a worker: {error}."
+        ) from None
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle tags each class, and on loading writes into the one that has the tag.
+
+    That would be the caller's own class, or the copy of an earlier run. So the tag is left out.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        recipe = super().reducer_override(value)
+        if not isinstance(value, type) or recipe is NotImplemented or len(recipe) == 2:
+            return recipe  # not a class, or one that travels by its name
+        make, (*definition, tag, extra), *rest = recipe
+        # Numba compiles anew for each class of named tuple or enum, so runs share one copy of it.
+        tag = f"copy of {tag}" if issubclass(value, tuple | enum.Enum) else None
+        return make, (*definition, tag, extra), *rest

@@ -1,5 +1,6 @@
 import errno
 import json
+import shutil
 import signal
 from pathlib import Path
 
@@ -99,6 +100,41 @@ def test_a_truncated_file_is_reported(tmp_path, name):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-20])
     with pytest.raises(InputError, match=f"{name} is missing, truncated or damaged"):
         netsim.load_run(tmp_path)
+
+
+def test_every_field_of_a_released_run_json_is_needed_and_checked(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format1_run", tmp_path, dirs_exist_ok=True)
+    text = (tmp_path / "run.json").read_text()
+    whole = json.loads(text)
+    places = [(table, key) for table in ("summary", "solution") for key in whole[table]]
+    places += [("scenario", key) for key in ("slots", "seed", "relay", "link2", "policy")]
+    for table, key in places:
+        for wrong in {}, {key: [[]]}:
+            manifest = json.loads(text)
+            del manifest[table][key]
+            manifest[table] |= wrong
+            (tmp_path / "run.json").write_text(json.dumps(manifest))
+            with pytest.raises(InputError, match=key):
+                netsim.load_run(tmp_path)
+
+
+@pytest.mark.parametrize("load", [netsim.load_run, netsim.load_scenario])
+@pytest.mark.parametrize("scenario", ["7", "[" * 9999 + "]" * 9999])
+def test_a_saved_scenario_that_is_no_table(tmp_path, load, scenario):
+    (tmp_path / "run.json").write_text(f'{{"format": 1, "scenario": {scenario}}}')
+    with pytest.raises(InputError, match="damaged"):
+        load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "name", ["run-16:52", "s3://b/r", "file:x", "a#b?c%20 é", "~/res", "\udcff"]
+)
+def test_any_name_is_a_local_folder(here, monkeypatch, name):
+    monkeypatch.setenv("HOME", str(here / "home"))
+    run = netsim.simulate(SMALL, out=name)
+    assert netsim.load_run(name).trace.equals(run.trace)
+    assert (here / name.replace("~", "home") / "trace.parquet").is_file()
+    assert not (here / "~").exists()
 
 
 def test_a_newer_format_is_reported(tmp_path):

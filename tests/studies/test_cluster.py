@@ -60,12 +60,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(cluster, here):
         workers[0].kill()
         done_at_kill.append(lines_in(here / "out/runs.jsonl"))
 
+    def measure(run):
+        return {"last": run.window(299_999)["q1"].iloc[0], "file": run.scenario.link1.file}
+
     killer = threading.Thread(target=kill_one, daemon=True)
     killer.start()
-    table = netsim.sweep(base, vary, replications=15, scheduler=address, out="out")
+    table = netsim.sweep(base, vary, replications=15, scheduler=address, out="out", measure=measure)
     killer.join()
     assert done_at_kill[0] < len(table) == 45
-    assert table.equals(netsim.sweep(base, vary, replications=15, jobs=1))
+    assert table.equals(netsim.sweep(base, vary, replications=15, jobs=1, measure=measure))
 
 
 def test_no_scheduler_at_the_address(monkeypatch):

@@ -1,11 +1,12 @@
 import csv
 import json
 import os
+import shutil
 import signal
 
 import pandas as pd
 import pytest
-from helpers import lines_in, start, summary, wait_until
+from helpers import ROOT, lines_in, start, summary, wait_until
 
 import netsim
 from netsim import Decision, InputError, Scenario
@@ -170,6 +171,31 @@ def test_after_a_kill_two_sweeps_into_one_folder_finish_it(tmp_path):
     assert lines_in(journal) == 40
     table = pd.read_csv(tmp_path / "results.csv")
     assert table["sum_rate"][2] == pytest.approx(summary(Scenario(seed=3))["sum_rate"], rel=1e-14)
+
+
+def test_a_released_sweep_can_be_resumed(tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format1_sweep", tmp_path, dirs_exist_ok=True)
+    released = netsim.load_sweep(tmp_path)
+    table = netsim.sweep(Scenario(slots=600), VARY, replications=2, jobs=1, out=tmp_path)
+    pd.testing.assert_frame_equal(table[released.columns], released)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda saved: saved.pop("failures"), "lacks failures"),
+        (lambda saved: saved["table"].pop("replication"), "lacks table.replication"),
+        (lambda saved: saved["table"].pop("policy.name"), "column policy.name is not whole"),
+        (lambda saved: saved["table"]["sum_rate"].pop(), "column sum_rate is not whole"),
+        (lambda saved: saved.update(table=[]), "lacks table"),
+    ],
+)
+def test_a_sweep_json_that_lacks_a_part(tmp_path, damage, message):
+    saved = json.loads((ROOT / "tests/data/format1_sweep/sweep.json").read_text())
+    damage(saved)
+    (tmp_path / "sweep.json").write_text(json.dumps(saved))
+    with pytest.raises(InputError, match=message):
+        netsim.load_sweep(tmp_path)
 
 
 def test_a_range_in_matlabs_order_gets_a_notice():

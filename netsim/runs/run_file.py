@@ -1,0 +1,62 @@
+"""What every run.json of format 1 holds. Fields that came later may be absent."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from netsim.model.modes import DIRECTIONS
+from netsim.scenario.loading import saved_settings
+from netsim.support import manifests
+from netsim.theory.solution import Solution
+
+_NUMBER = int | float
+_FIGURE = int | float | None
+
+
+def read_run_file(path: Path) -> dict[str, Any]:
+    """The content of a run.json. InputError names a field that is missing or of the wrong type."""
+    manifest = manifests.read(path, {"id": str, "files": dict, "solution": dict | None})
+    keys = saved_settings(path, manifest)
+    has_traffic = any(keys[user].get("traffic") for user in ("user1", "user2"))
+    fields = _summary_fields(has_traffic)
+    manifests.check(path, manifest, {f"summary.{k}": v for k, v in fields.items()})
+    if manifest["solution"] is not None:
+        manifests.check(path, manifest, {f"solution.{k}": v for k, v in _solution_fields().items()})
+        known = {field.name for field in dataclasses.fields(Solution)}  # a later netsim has more
+        manifest["solution"] = {k: v for k, v in manifest["solution"].items() if k in known}
+    return manifest
+
+
+def _summary_fields(has_traffic: bool) -> manifests.Fields:
+    figures = ["sum_rate_ci", "theory_sum_rate", *_waiting("delay", "")]
+    for direction in DIRECTIONS.values():
+        figures += [f"{name}_{direction}" for name in ("rate_ci", "outages", "dropped")]
+    if has_traffic:
+        figures += ["offered_12", "offered_21", *_waiting("total_delay", "user_")]
+    numbers = ["sum_rate", "rate_12", "rate_21", *(f"share_m{mode}" for mode in range(7))]
+    return {
+        **dict.fromkeys(("slots", "seed", "warmup"), int),
+        **dict.fromkeys(("engine", "policy"), str),
+        **dict.fromkeys(("region", "note"), str | None),
+        **dict.fromkeys(numbers, _NUMBER),
+        **dict.fromkeys(figures, _FIGURE),
+        "steady": bool,
+    }
+
+
+def _waiting(delay: str, owner: str) -> list[str]:
+    """The figures of one kind of delay, and of the queues in which it is spent."""
+    names = [f"{delay}_mean", f"{delay}_mean_ci"]
+    for j, direction in DIRECTIONS.items():
+        names += [f"{delay}_{name}_{direction}" for name in ("mean", "p50", "p95", "p99", "max")]
+        names += [f"{owner}{name}_{j}" for name in ("queue_mean", "queue_max", "backlog")]
+    return names
+
+
+def _solution_fields() -> manifests.Fields:
+    return {
+        **dict.fromkeys(("sum_rate", "rate_12", "rate_21"), _NUMBER),
+        **dict.fromkeys(("weighted_rate", "upper_bound", "mu1", "mu2", "t", "mu_star"), _FIGURE),
+        **dict.fromkeys(("region", "case"), str | None),
+        "coins": dict | None,
+    }

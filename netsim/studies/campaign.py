@@ -1,0 +1,157 @@
+"""The runs of one sweep: which there are, which the journal lacks, and the table that they make."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from netsim.errors import InputError, Notice, RunNotice, notify
+from netsim.runs.setup import set_up
+from netsim.scenario.schema import Scenario
+from netsim.studies import jobs, table
+from netsim.studies.dispatch import Dispatcher, Order
+from netsim.studies.grid import Grid, Listed, replication_seed
+from netsim.studies.journal import Journal
+from netsim.studies.workers import Failure, Pool
+from netsim.support.progress import progress, say
+from netsim.support.source import versions
+from netsim.usercode.fingerprint import fingerprint
+from netsim.usercode.sending import pack
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do at each point."""
+
+    replications: int
+    engine: str
+    measure: jobs.Measure | None
+    theory: bool
+
+
+class _Point(NamedTuple):
+    digest: str  # of all that decides its results, but for the seed
+    seed: int
+
+
+class Campaign:
+    """Making one checks every point, so that a mistake shows before the first run."""
+
+    def __init__(self, grid: Grid | Listed, plan: Plan) -> None:
+        self._grid, self._plan = grid, plan
+        self._told: set[str] = set()
+        self._errors: dict[str, str] = {}  # by run
+        self._points: list[_Point] = []
+        self._begun: set[str] = set()  # points that differ only in an unused key share their runs
+        self._skipped = self._resumed = 0
+        for job, _ in self._jobs():
+            if job.setup.own_policy or job.setup.nodes or plan.measure:
+                pack(job)  # it raises if the user's code cannot travel
+
+    def run(self, pool: Pool, journal: Journal) -> None:
+        """Make the runs that the journal lacks, and add each as it ends."""
+        made = 0
+        with progress("Sweeping", len(self._grid) * self._plan.replications) as report:
+            for key, result in Dispatcher(pool).run(self._orders(journal)):
+                if isinstance(result, jobs.BadColumns):
+                    raise InputError(result.message)
+                if isinstance(result, Failure):
+                    self._errors[key] = result.message
+                else:
+                    self._check_names(result.measured)
+                    journal.add(key, result.row)
+                    self._tell(result.notices)
+                made += 1
+                report(self._skipped + made)
+        if self._resumed:
+            say(f"Made {made:,} runs. The other {self._resumed:,} were already done.")
+
+    def results(self, journal: Journal) -> tuple[table.Columns, list[str]]:
+        """The table, and a line for each point that failed."""
+        rows, failures = table.Builder([*self._grid.keys, "replication"]), []
+        for labels, point in zip(self._grid.labels(), self._points, strict=True):
+            failed = {}
+            for replication, key in enumerate(self._runs(point)):
+                if key in self._errors:
+                    failed[replication] = self._errors[key]
+                else:
+                    rows.add([*labels, replication], journal[key])
+            if failed:
+                failures.append(self._failure(labels, failed))
+        return rows.columns(), failures
+
+    def _jobs(self) -> Iterator[tuple[jobs.Job, int]]:
+        """Each point's job and seed. They are made anew, as holding them all could fill memory."""
+        scenarios = self._grid.scenarios()
+        for labels in self._grid.labels():
+            try:
+                scenario = next(scenarios)
+                job = self._job(scenario)
+            except InputError as error:
+                where = f"at {self._name(labels)}: " if labels else ""
+                raise InputError(f"{where}{error}") from None
+            yield job, scenario.seed
+        next(scenarios, None)  # its last check follows the last point
+
+    def _job(self, scenario: Scenario) -> jobs.Job:
+        """A job leaves the seed out, so that its digest is the same for all replications."""
+        plan = self._plan
+        setup, hashes, notices = set_up(scenario, plan.engine)
+        setup = replace(setup, seed=0)
+        if plan.theory:
+            self._tell([notice for notice in notices if not isinstance(notice, RunNotice)])
+            return jobs.Solving(setup)
+        self._tell(notices)
+        if plan.measure is None:
+            return jobs.Simulating(setup, plan.engine)
+        job = jobs.Measuring(
+            setup, plan.engine, scenario.updated(hashes | {"seed": 0}), plan.measure
+        )
+        if not job.keeps_trace:
+            self._tell([f"{setup.slots:,} slots are too many to hold, so measure gets no trace."])
+        return job
+
+    def _orders(self, journal: Journal) -> Iterator[Order]:
+        for job, seed in self._jobs():
+            self._points.append(_Point(fingerprint((job, versions())), seed))
+            missing = {}
+            for key, run_seed in self._runs(self._points[-1]).items():
+                if key in self._begun:
+                    continue
+                if key in journal:
+                    self._resumed += 1
+                else:
+                    missing[key] = run_seed
+            self._begun.update(missing)
+            self._skipped += self._plan.replications - len(missing)
+            if missing:
+                yield Order(job, missing)
+
+    def _runs(self, point: _Point) -> dict[str, int]:
+        """The seeds of a point's replications, by the keys under which the journal holds them."""
+        seeds = (replication_seed(point.seed, k) for k in range(self._plan.replications))
+        return {hashlib.sha256(f"{point.digest} {s}".encode()).hexdigest()[:32]: s for s in seeds}
+
+    def _check_names(self, measured: tuple[str, ...]) -> None:
+        for name in measured:
+            if name in self._grid.keys or name == "replication":
+                raise InputError(jobs.clash(name))
+
+    def _tell(self, notices: Sequence[Notice | str]) -> None:
+        for notice in notices:
+            if str(notice) not in self._told:
+                self._told.add(str(notice))
+                notify(notice)
+
+    def _name(self, labels: tuple[Any, ...]) -> str:
+        return ", ".join(f"{k}={v}" for k, v in zip(self._grid.keys, labels, strict=True))
+
+    def _failure(self, labels: tuple[Any, ...], errors: dict[int, str]) -> str:
+        """One line for a point, from its errors by replication."""
+        first = min(errors)
+        where = self._name(labels)
+        if not self._plan.theory:
+            where = f"{where}, replication {first}".removeprefix(", ")
+        if len(errors) > 1:
+            where += f" and {len(errors) - 1} more"
+        return f"{where or 'its one point'}: {errors[first]}"

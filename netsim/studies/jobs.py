@@ -1,0 +1,165 @@
+"""What a worker does for a point of a sweep: simulate it, or solve it."""
+
+import inspect
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from netsim.errors import InputError, Notice
+from netsim.policies.policy import Policy
+from netsim.runs.execution import Execution
+from netsim.runs.run import Run
+from netsim.runs.setup import Setup
+from netsim.runs.simulation import LONGEST_TRACE_IN_MEMORY, in_memory, theory_of
+from netsim.scenario.schema import Scenario
+
+Measure = Callable[[Run], Mapping[str, Any]]
+
+
+class Finished(NamedTuple):
+    """A row of the table, but for the varied keys, and what the user should be told of it."""
+
+    row: dict[str, Any]
+    notices: list[Notice]
+    measured: tuple[str, ...] = ()  # the columns that came from `measure`
+
+
+class BadColumns(NamedTuple):
+    """`measure` returned what no table can hold. Once it is mended every run is made again."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class Simulating:
+    """A job whose row is the run's summary."""
+
+    setup: Setup
+    engine: str
+
+    def do(self, policy: Policy | None, seed: int) -> Finished:
+        """Make one replication. `policy` is the built-in one of the setup's problem, if any."""
+        execution = Execution(replace(self.setup, seed=seed), policy, self.engine)
+        return Finished(execution.run(), execution.notices)
+
+
+@dataclass(frozen=True)
+class Measuring:
+    """A job whose row is the run's summary and the columns of the user's `measure`."""
+
+    setup: Setup
+    engine: str
+    scenario: Scenario
+    measure: Measure
+
+    @property
+    def keeps_trace(self) -> bool:
+        """Whether the run is short enough for `measure` to get its trace."""
+        return self.setup.slots <= LONGEST_TRACE_IN_MEMORY
+
+    def do(self, policy: Policy | None, seed: int) -> Finished | BadColumns:
+        """Make and measure one replication."""
+        execution = Execution(replace(self.setup, seed=seed), policy, self.engine)
+        # `updated` would check the scenario's files again, and a worker may not have them.
+        run = in_memory(
+            self.scenario.model_copy(update={"seed": seed}), execution, self.keeps_trace
+        )
+        summary = dict(run.summary)  # `measure` may write to the run's own
+        returned = self.measure(run)
+        try:
+            columns = _columns(returned, summary)
+        except InputError as error:
+            return BadColumns(str(error))
+        return Finished(summary | columns, execution.notices, tuple(columns))
+
+
+@dataclass(frozen=True)
+class Solving:
+    """A job whose row is the theory's solution, with one number or word in each cell."""
+
+    setup: Setup
+
+    def do(self, policy: Policy | None, seed: int) -> Finished:
+        """Raises InputError if the policy has no theory. The seed plays no part."""
+        solution, notices = theory_of(self.setup, policy)
+        row = {"engine": "theory", "policy": self.setup.policy_name} | asdict(solution)
+        del row["coins"], row["thresholds"]
+        for name, chance in (solution.coins or {}).items():
+            row[f"coin_{name}"] = chance
+        for relay, (mu1, mu2) in enumerate(solution.thresholds or (), 1):
+            row |= {f"mu1_relay{relay}": mu1, f"mu2_relay{relay}": mu2}
+        return Finished(row, notices)
+
+
+Job = Simulating | Measuring | Solving
+
+
+def needs_policy(job: Job) -> bool:
+    """Whether a built-in policy must be solved or tuned first. None is tuned only to be refused."""
+    problem = job.setup.problem
+    if problem.policy is None:
+        return False
+    return not isinstance(job, Solving) or problem.policy.has_theory(problem.sources)
+
+
+def check_measure(measure: Any) -> None:
+    """Refuse anything that cannot be called as `measure(run)`."""
+    try:
+        inspect.signature(measure).bind(None)
+    except TypeError as error:
+        raise InputError(f"measure must be a function that takes one run: {error}.") from None
+    except ValueError:  # a compiled function may not tell its signature
+        pass
+
+
+def _columns(returned: Any, summary: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(returned, Mapping | pd.Series):
+        raise InputError(
+            "measure must return a dictionary of columns, such as {'late': 0.1}, "
+            f"not {_brief(returned)}."
+        )
+    columns = {}
+    for name, value in returned.items():
+        if not (isinstance(name, str) and name):
+            raise InputError(f"measure must name its columns with text, not {_brief(name)}.")
+        if name in summary:
+            raise InputError(clash(name))
+        columns[str(name)] = _cell(name, value)
+    return columns
+
+
+def clash(name: str) -> str:
+    """The message for a column of `measure` whose name is taken."""
+    return f"measure returned the column {name!r}, which the table already has. Rename it."
+
+
+def _cell(name: str, value: Any) -> bool | int | float | str | None:
+    """A value as one of Python's own types, which the journal keeps exactly."""
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    if value is None or value is pd.NA:
+        return None
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return None if math.isnan(value) else float(value)
+    if isinstance(value, str):
+        return str(value)
+    raise InputError(
+        f"measure's column {name!r} must be one number, text or None, not {_brief(value)}. "
+        "Give each number a column of its own."
+    )
+
+
+def _brief(value: Any) -> str:
+    if np.isscalar(value) or value is None:
+        return reprlib.repr(value)
+    return f"an object of type {type(value).__name__}"
