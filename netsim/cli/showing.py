@@ -1,114 +1,170 @@
 """What `netsim show` prints and exports."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from netsim.analysis.means import point_means
 from netsim.analysis.replications import estimates
 from netsim.cli import tables
+from netsim.cli.slots import print_explanation, print_trace
+from netsim.cli.terminal import print_json
 from netsim.errors import InputError
-from netsim.runs.run import load_run, pieces, why_no_metrics
+from netsim.runs.links import layout_of
+from netsim.runs.run import Run, load_run, pieces, why_no_metrics
 from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
 from netsim.studies.table import CSV_FILE, load_sweep
 from netsim.support import files
 from netsim.support.progress import say
 from netsim.support.text import csv_cell
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MOST_ROWS = 10_000  # in a terminal
 _TEXT_SUFFIXES = (".csv", ".txt", ".dat", ".data", ".out")
 _OURS = (files.RUN_FILE, TRACE_FILE, DELAYS_FILE, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
 
 
-def check_exports(folder: Path, plot: Path | None, csv: Path | None) -> None:
-    for path in filter(None, (plot, csv)):
+class Exports(NamedTuple):
+    """The files that the user asked for."""
+
+    plot: Path | None
+    csv: Path | None
+    means: Path | None
+
+    def check(self, folder: Path) -> None:
+        """Refuse, before any work, what could not be written or would mislead by its name."""
+        check_exports(folder, *self)
+        for path in filter(None, (self.csv, self.means)):
+            # What follows the dot in a name such as "snr_2.5" is no suffix.
+            if re.search("[a-zA-Z]", path.suffix) and path.suffix.lower() not in _TEXT_SUFFIXES:
+                raise InputError(
+                    f"cannot export to {path}: the export is CSV text, not a {path.suffix} file. "
+                    f"Name it {path.with_suffix('.csv')}. MATLAB and spreadsheets open that."
+                )
+        if self.csv and self.means and self.csv.resolve() == self.means.resolve():
+            raise InputError(f"--csv and --means cannot both write {self.csv}.")
+        if self.plot:
+            from netsim.plots.canvas import check_picture
+
+            check_picture(self.plot)
+
+
+def check_exports(folder: Path, *paths: Path | None) -> None:
+    """Refuse a path that cannot be written, or that is one of the files of `folder`'s result."""
+    for path in filter(None, paths):
         files.check_writable(path.parent)
         if path.is_dir() or (path.name in _OURS and path.resolve().parent == folder.resolve()):
             raise InputError(f"cannot export to {path}: it is a folder, or part of the result.")
-    # What follows the dot in a name such as "snr_2.5" is no suffix.
-    if csv and re.search("[a-zA-Z]", csv.suffix) and csv.suffix.lower() not in _TEXT_SUFFIXES:
-        raise InputError(
-            f"cannot export to {csv}: the export is CSV text, which {csv.suffix} would not tell. "
-            f"Name it {csv.with_suffix('.csv')}. MATLAB's readtable and spreadsheets open that."
-        )
-    if plot:
-        from netsim.plots.canvas import check_picture
-
-        check_picture(plot)
 
 
 def run(
-    folder: Path, slots: str | None, explain: int | None, plot: Path | None, csv: Path | None,
+    folder: Path,
+    slots: str | None,
+    statistics: bool,
+    explain: int | None,
+    exports: Exports,
     json: bool,
-) -> None:  # fmt: skip
-    saved = load_run(folder)
-    start, stop = _window(slots)
-    if explain is not None:
-        tables.explanation(saved.explain(explain), why_no_metrics(saved), json)
-    elif slots is None:
-        tables.summary(saved.summary, json)
-    elif json:
-        tables.print_json({"trace": saved.window(start, stop).to_dict("records")})
-    elif min(stop or saved.summary["slots"], saved.summary["slots"]) - start <= MOST_ROWS:
-        tables.trace(saved.window(start, stop))
-    elif not (plot or csv):
-        raise InputError(f"--slots prints at most {MOST_ROWS:,} slots. For more, add --csv FILE.")
-    if csv:
-        _export(pieces(saved, start, stop), csv)
-    if plot:
-        from netsim.plots.trace import LAYOUT, SIZE, plot_trace
-
-        _draw(lambda axes: plot_trace(saved, start, stop, axes=axes), plot, SIZE, LAYOUT)
-
-
-def sweep(
-    folder: Path, x: str | None, y: str, plot: Path | None, csv: Path | None, json: bool
 ) -> None:
+    """Show the run in `folder`: one slot, a window's statistics, its rows, or the summary."""
+    saved = load_run(folder)
+    one_way = layout_of(saved.scenario).one_way
+    start, stop = _window(slots)
+    if explain is not None and json:
+        print_json(saved.explain(explain))
+    elif explain is not None:
+        print_explanation(saved.explain(explain), why_no_metrics(saved), one_way)
+    elif statistics:
+        found = saved.statistics() if slots is None else saved.statistics(start, stop)
+        tables.statistics(found, json, one_way)
+    elif slots is None:
+        tables.summary(saved.summary, json, one_way)
+    elif json:
+        print_json({"trace": saved.window(start, stop).to_dict("records")})
+    elif len(range(saved.summary["slots"])[start:stop]) <= MOST_ROWS:
+        print_trace(saved.window(start, stop), layout_of(saved.scenario))
+    elif not (exports.plot or exports.csv):
+        raise InputError(f"--slots prints at most {MOST_ROWS:,} slots. For more, add --csv FILE.")
+    if exports.csv:
+        _export(pieces(saved, start, stop), exports.csv)
+    if exports.plot:
+        _save(_trace_figure(saved, start, stop), exports.plot)
+
+
+def sweep(folder: Path, x: str | None, y: str, exports: Exports, json: bool) -> None:
+    """Show the result `y` at each point of the sweep in `folder`."""
     table = load_sweep(folder)
     if table.empty:
         raise InputError(f"no run of the sweep in {folder} succeeded.")
     if json:
         points = estimates(table, y).to_dict("records")
-        tables.print_json({"field": y, "points": points, "runs": table.to_dict("records")})
+        print_json({"field": y, "points": points, "runs": table.to_dict("records")})
     else:
         tables.points(table, y, x, MOST_ROWS)
-    if csv:
-        _export([table.astype(object).map(csv_cell)], csv)
-    if plot:
-        from netsim.plots.results import plot_sweep
-
-        _draw(lambda ax: plot_sweep(table, x, y, ax=ax), plot, (6.4, 4.4), {})
+    if exports.csv:
+        _export([table.astype(object).map(csv_cell)], exports.csv)
+    if exports.means:
+        # pgfplots skips a NaN, but stumbles over an empty cell.
+        _export([point_means(table).astype(object).map(_plain_cell)], exports.means, empty="NaN")
+    if exports.plot:
+        _save(_sweep_figure(table, x, y), exports.plot)
 
 
 def _window(slots: str | None) -> tuple[int, int | None]:
+    """The start and the stop of `--slots`, which takes A:B, A:, :B or the one slot A."""
     if slots is None:
         return 0, None
-    found = re.fullmatch(r"(\d*)(:?)(\d*)", slots.replace("_", "").strip())
-    if not found or not found[0]:
+    found = re.fullmatch(r"([0-9]{0,18})(:?)([0-9]{0,18})", slots.replace("_", "").strip())
+    if not found or not found[0] or (found[3] and not found[2]):
         raise InputError(f"--slots takes A:B, with whole numbers from 0, not {slots!r}.")
     start = int(found[1] or 0)
-    return start, start + 1 if not found[2] else int(found[3]) if found[3] else None
+    if not found[2]:
+        return start, start + 1
+    return start, int(found[3]) if found[3] else None
 
 
-def _export(frames: Iterable[pd.DataFrame], path: Path) -> None:
+def _plain_cell(value: Any) -> Any:
+    """A list of numbers loses its commas, as pgfplots knows no quotes. Text stays text."""
+    if isinstance(value, str) and re.fullmatch(r"\[[-+\d.e, ]*\]", value):
+        return re.sub(", *", " ", value)
+    return csv_cell(value)
+
+
+def _export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with files.replacing(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
         for n, frame in enumerate(frames):
-            frame.rename(columns=csv_cell).to_csv(file, header=not n, index=False)
+            frame.rename(columns=csv_cell).to_csv(file, header=n == 0, index=False, na_rep=empty)
     say(f"Wrote {path}.")
 
 
-def _draw(
-    draw: Callable[[Any], object], path: Path, size: tuple[float, float], layout: dict[str, Any]
-) -> None:
+def _trace_figure(saved: Run, start: int, stop: int | None) -> "Figure":
+    from matplotlib.figure import Figure  # not through pyplot, which may want a display
+
+    from netsim.plots.trace import SIZE, plot_trace, trace_axes
+
+    figure = Figure(figsize=SIZE, layout="constrained")
+    plot_trace(saved, start, stop, axes=trace_axes(figure, saved))
+    return figure
+
+
+def _sweep_figure(table: pd.DataFrame, x: str | None, y: str) -> "Figure":
     from matplotlib.figure import Figure
 
+    from netsim.plots.results import plot_sweep
+
+    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+    plot_sweep(table, x, y, ax=figure.subplots())
+    return figure
+
+
+def _save(figure: "Figure", path: Path) -> None:
     from netsim.plots.canvas import save
 
-    figure = Figure(figsize=size, layout="constrained")
-    draw(figure.subplots(**layout))
     path.parent.mkdir(parents=True, exist_ok=True)
     save(figure, path)
     say(f"Wrote {path}.")

@@ -1,10 +1,13 @@
+import csv
 import json
 
 import pytest
 from helpers import ROOT
+from pytest import approx
 
 import netsim
 from netsim import Scenario
+from netsim.cli.terminal import probability
 from netsim.runs.run import Run
 
 RELEASED_RUN = ROOT / "tests" / "data" / "format1_run"
@@ -45,3 +48,80 @@ def test_csv_is_not_written_under_another_formats_name(command, here, name):
 def test_csv_may_have_any_name_that_fits_text(command, here, name):
     assert command("show", RELEASED_RUN, "--slots", ":3", "--csv", name)[0] == 0
     assert (here / name).read_text().startswith("slot,gain1,")
+
+
+def words(out, start):
+    """The words after `start` in the first line that begins so."""
+    line = next(line for line in out.splitlines() if line.strip().startswith(start))
+    return line.strip().removeprefix(start).split()
+
+
+def test_statistics_of_a_window(command):
+    run = netsim.load_run(RELEASED_RUN)
+    out = command("show", RELEASED_RUN, "--statistics", "--slots", "100:200", "--json")[1]
+    assert json.loads(out) == run.statistics(100, 200)
+    assert (
+        json.loads(command("show", RELEASED_RUN, "--statistics", "--json")[1]) == run.statistics()
+    )
+    out = command("show", RELEASED_RUN, "--statistics", "--slots", "100:200")[1]
+    assert "slots 100 to 199" in out and "Age of information" in out
+    assert words(out, "first reached in slot")[0] == str(run.trace["q1"][100:200].idxmax())
+
+
+def test_means_of_a_sweep(command, here):
+    name = "=SUM(A1),[red]"
+    columns = {
+        "policy.params.label": [name, name, "b"],
+        "policy.weights": ["[1, 2.5]"] * 3,
+        "replication": [0, 1, 0],
+        "seed": [1, 2, 1],
+        "engine": ["simpy"] * 3,
+        "rate_12": [1.0, 2.0, 5.0],
+        "rate_ci_12": [0.1, 0.1, 0.3],
+        "theory_sum_rate": [2.0, 2.0, None],
+        "region": [None] * 3,
+        "steady": [True, False, True],
+    }
+    (here / "s").mkdir()
+    manifest = {"format": 1, "failures": [], "table": columns}
+    (here / "s" / "sweep.json").write_text(json.dumps(manifest))
+    assert command("show", "s", "--y", "rate_12", "--means", "m.csv")[0] == 0
+    header, first, second = csv.reader((here / "m.csv").read_text().splitlines())
+    assert header[2:] == ["replications", "rate_12", "rate_12_ci", "theory_sum_rate", "steady"]
+    assert first[:2] == [f"'{name}", "[1 2.5]"]
+    assert list(map(float, first[2:])) == approx([2, 1.5, 12.7062 / 2, 2, 0.5], rel=1e-5)
+    assert second[2:] == ["1", "5.0", "0.3", "NaN", "1.0"]
+
+
+@pytest.mark.parametrize(
+    ("result", "options", "message"),
+    [
+        ("run", "--means m.csv", "for sweeps"),
+        ("run", "--statistics --explain 3", "not both"),
+        ("run", "--statistics --slots 9999999:", "not within"),
+        ("sweep", "--statistics", "no slots"),
+        ("sweep", "--means m.mat", "CSV text"),
+        ("sweep", "--means m.csv --csv ./m.csv", "cannot both"),
+    ],
+)
+def test_options_that_do_not_fit(command, here, result, options, message):
+    status, out, err = command(
+        "show", RELEASED_RUN.with_name(f"format1_{result}"), *options.split()
+    )
+    assert (status, out, list(here.iterdir())) == (2, "", [])
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("value", "width", "text"),
+    [
+        (0.0, 3.69e-6, "0, at most 3.7e-06"),
+        (2e-6, 5.2e-6, "2e-06, at most 7.2e-06"),
+        (1.234e-4, 2.5e-5, "(1.23 ± 0.25)e-04"),
+        (0.25, 0.0012, "0.2500 ± 0.0012"),
+        (1.0, 3.7e-4, "1.00000, at least 0.99963"),
+        (1e-12, float("nan"), "1e-12"),
+    ],
+)
+def test_a_probability_is_never_printed_with_an_impossible_limit(value, width, text):
+    assert probability(value, width) == text
