@@ -1,38 +1,69 @@
-"""Arrays that took long to compute, kept between processes. Deleting the folder is always safe."""
+"""What took long to compute, kept between processes. Deleting any of it is always safe.
 
-import contextlib
+A cache must never change a result or stop a run. So each entry is one file, replaced in one step,
+that begins with a seal: a digest of its name, its content, netsim's source and the libraries'
+versions. An entry that is stale, damaged or unreadable is simply missing.
+"""
+
+import hashlib
+import io
 import os
-import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import platformdirs
 
+from netsim.support import source
 from netsim.support.files import replacing
-from netsim.support.source import source_digest
 
-_in_memory: dict[Path, dict[str, Any]] = {}  # only what the disk would not take
+_in_memory: dict[str, bytes] = {}  # only the arrays that the disk would not take
+
+
+def user_folder() -> Path:
+    """netsim's place in the user's cache folder, unless NETSIM_CACHE_DIR names another."""
+    folder = os.environ.get("NETSIM_CACHE_DIR") or platformdirs.user_cache_dir("netsim-relay")
+    return Path(os.path.expanduser(folder))
+
+
+def load(folders: Sequence[Path], name: str) -> bytes | None:
+    """The content that this very netsim stored under a file name in any of the folders."""
+    for folder in folders:
+        with suppress(OSError):
+            seal, _, content = (folder / name).read_bytes().partition(b"\n")
+            if seal == _seal(name, content) and not source.is_edited():
+                return content
+    return None
+
+
+def store(folders: Sequence[Path], name: str, content: bytes) -> bool:
+    """Keep content in the first of the folders that takes it. Returns whether one did."""
+    if source.is_edited():  # this process may hold some old modules and some new
+        return False
+    for folder in folders:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with replacing(folder / name) as draft:
+                draft.write_bytes(_seal(name, content) + b"\n" + content)
+            return True
+    return False
+
+
+def _seal(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(f"{name} {source.versions()}".encode() + content).hexdigest().encode()
 
 
 def arrays(digest: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """The named arrays and floats kept under `digest`, or else from `compute`."""
-    folder = os.environ.get("NETSIM_CACHE_DIR") or platformdirs.user_cache_dir("netsim-relay")
-    path = Path(folder) / f"{digest}-{source_digest()}.npz"
-    if path in _in_memory:
-        return _in_memory[path]
-    with (
-        contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-        open(path, "rb") as file,
-        np.load(file) as saved,
-    ):
-        return {name: item if item.ndim else item.item() for name, item in saved.items()}
-    result = compute()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            np.savez(draft, **result)
-    except OSError:
-        _in_memory[path] = result
-    return result
+    folders, name = [user_folder()], f"{digest}.arrays"
+    content = _in_memory.get(name) or load(folders, name)
+    if content is None:
+        file = io.BytesIO()
+        np.savez(file, **compute())
+        content = file.getvalue()
+        if not store(folders, name, content):
+            _in_memory[name] = content
+    with np.load(io.BytesIO(content)) as saved:
+        return {key: item if item.ndim else item.item() for key, item in saved.items()}

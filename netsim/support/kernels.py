@@ -1,21 +1,76 @@
 """Numba compilation. The engine has no fastmath, so that it rounds as Python does."""
 
+import hashlib
+import os
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+from netsim.support import cache, source
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F, **options: Any) -> F:
-    """Compile on first use and keep the result on disk, if any cache folder can be written."""
-    try:
-        return cast(F, numba.njit(function, cache=True, error_model="numpy", **options))
-    except RuntimeError:
-        return cast(F, numba.njit(function, error_model="numpy", **options))
+    """Compile a function of netsim's on first use, and keep the result on disk.
+
+    It is kept under the function's module and `__qualname__`. So copies of a function whose
+    globals differ need names that differ, and a closure is not kept.
+    """
+    source.source_digest()  # now, while the files are still those that were imported
+    compiled = numba.njit(function, error_model="numpy", **options)
+    if not function.__closure__:
+        compiled._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}")
+    return cast(F, compiled)
 
 
 def summing_kernel(function: F) -> F:
     """A kernel that may add in any order. Only for statistics, which both engines share."""
     return kernel(function, fastmath={"reassoc"})
+
+
+class _KernelCache(NullCache):
+    """Stands in for `cache=True`, with one sealed file for each signature and processor.
+
+    Numba's own cache watches only the function's file, and numbers its entries in a shared index
+    that it writes first and without a lock. A race or a failed write leaves the wrong code there.
+    This one uses Numba's internals, so it takes any error for a miss.
+    """
+
+    def __init__(self, kernel_name: str) -> None:
+        self._kernel_name = kernel_name
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            target_context.refresh()
+            content = cache.load(_folders(), self._file_name(sig, target_context))
+            if content is not None:
+                kept_for, parts = pickle.loads(content)
+                if kept_for == sig:  # two types may print alike
+                    return CompileResult._rebuild(target_context, *parts)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with suppress(Exception):
+            if not cres.library.has_dynamic_globals:  # addresses hold only in this process
+                content = dumps((sig, cres._reduce()))
+                cache.store(_folders(), self._file_name(sig, cres.target_context), content)
+
+    def _file_name(self, sig: Any, context: Any) -> str:
+        processor = context.codegen().magic_tuple()
+        key = self._kernel_name, sig, processor, numba.__version__, source.versions()["Python"]
+        return f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
+
+
+def _folders() -> list[Path]:
+    chosen = getattr(numba.config, "CACHE_DIR", "")  # from NUMBA_CACHE_DIR
+    if chosen:
+        return [Path(os.path.expanduser(chosen)) / "netsim"]
+    return [source.PACKAGE / "__pycache__", cache.user_folder()]

@@ -9,24 +9,40 @@ import numpy as np
 import scipy
 
 PACKAGE = Path(__file__).parent.parent
+_first_seen: dict[Path, int] = {}  # when each file was written
 
 
 @functools.cache
 def source_digest() -> str:
     """A digest of netsim's own source, as it was when this process first asked."""
+    _first_seen.update((path, path.stat().st_mtime_ns) for path in _modules(PACKAGE))
     return digest_of(PACKAGE)
 
 
-def digest_of(package: Path) -> str:
-    """A digest of a package's modules that is the same on every system.
+def is_edited() -> bool:
+    """Whether one of netsim's files has been written since this process took their digest."""
+    try:
+        return any(path.stat().st_mtime_ns != time for path, time in _first_seen.items())
+    except OSError:
+        return True
 
-    Line ends do not count, and nor do the stray copies that editors leave, such as `._run.py`.
-    """
-    digest = hashlib.sha256()
-    for parts in sorted(path.relative_to(package).parts for path in package.rglob("*.py")):
-        if all(part.removesuffix(".py").isidentifier() for part in parts):
-            digest.update(package.joinpath(*parts).read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]
+
+def digest_of(package: Path) -> str:
+    """A digest of a package's modules that is the same whatever a system's line ends."""
+    sources = (path.read_bytes().replace(b"\r\n", b"\n") for path in _modules(package))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+def _modules(package: Path) -> list[Path]:
+    """In the same order on every system, and without stray copies such as `._run.py`."""
+    names = sorted(
+        path.relative_to(package).with_suffix("").parts for path in package.rglob("*.py")
+    )
+    return [
+        package.joinpath(*parts).with_suffix(".py")
+        for parts in names
+        if all(part.isidentifier() for part in parts)
+    ]
 
 
 def versions() -> dict[str, str]:
