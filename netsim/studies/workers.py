@@ -112,7 +112,7 @@ def _follow(parent_id: int) -> None:
 
     def watch() -> None:
         parent = multiprocessing.parent_process()
-        if parent:  # loky provides it only on Windows, where an orphan keeps its parent's id
+        if parent and parent.sentinel:  # only on Windows, where an orphan keeps its parent's id
             parent.join()
         else:
             while os.getppid() == parent_id:

@@ -4,6 +4,8 @@ import errno
 import multiprocessing
 import os
 import shutil
+import subprocess
+import sys
 import threading
 import warnings
 from pathlib import Path
@@ -114,6 +116,22 @@ def test_a_results_csv_that_is_open_in_a_spreadsheet(tmp_path, monkeypatch):
     netsim.sweep(SMALL, replications=2, jobs=1, out=tmp_path)
     assert len(pd.read_csv(tmp_path / "results.csv")) == lines_in(tmp_path / "runs.jsonl") == 2
     assert not list(tmp_path.glob(".draft*"))
+
+
+KILLED_PARENT = """
+import os, signal
+from netsim.studies import workers
+with workers.pool(2, None, 2) as pool:
+    print(pool.submit(os.getpid).result() != os.getpid(), flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def test_real_workers_end_with_a_killed_parent():
+    """They hold the parent's output open for as long as they live."""
+    words = [sys.executable, "-c", KILLED_PARENT]
+    ended = subprocess.run(words, capture_output=True, text=True, timeout=120)
+    assert (ended.stdout, "Traceback" in ended.stderr) == ("True\n", False)
 
 
 def test_a_worker_ends_with_a_parent_whose_id_it_keeps(monkeypatch):
