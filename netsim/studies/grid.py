@@ -173,19 +173,32 @@ def _values(key: str, given: Any) -> list[Any]:
 
 
 def _labels(values: list[Any]) -> list[Any]:
-    """Numbers and text as they are, and a distinct name for anything else."""
-    labels, namesakes = [], dict[str, list[str]]()
-    for value in values:
-        value = value.item() if isinstance(value, np.generic) else getattr(value, "typed", value)
-        if value is None or isinstance(value, int | float | str):
-            labels.append(None if isinstance(value, float) and math.isinf(value) else value)
-            continue
-        small = isinstance(value, Mapping | list | tuple) or (
-            isinstance(value, np.ndarray) and value.size <= 8
-        )
-        name = json.dumps(savable(value), ensure_ascii=False) if small else name_of(value)
-        known, digest = namesakes.setdefault(name, []), fingerprint(value)
-        if digest not in known:
-            known.append(digest)
-        labels.append(f"{name} #{known.index(digest) + 1}" if known.index(digest) else name)
+    """Each value's cell: numbers and text as they are, and a distinct name for anything else."""
+    labels: list[Any] = []
+    namesakes: dict[str, list[str]] = {}  # the digests of the values that bear each name
+    for given in values:
+        value = given.item() if isinstance(given, np.generic) else given
+        if isinstance(value, settings.Anchored):
+            labels.append(value.typed)
+        elif isinstance(value, Path):
+            labels.append(str(value))
+        elif isinstance(value, float) and math.isinf(value):
+            labels.append(None)  # unlimited, like a key that is left out
+        elif value is None or isinstance(value, int | float | str):
+            labels.append(value)
+        else:
+            name, digest = _name(value), fingerprint(value)
+            known = namesakes.setdefault(name, [])
+            if digest not in known:
+                known.append(digest)
+            number = known.index(digest) + 1
+            labels.append(name if number == 1 else f"{name} #{number}")
     return labels
+
+
+def _name(value: Any) -> str:
+    """A list or table spelt out, or else the name of an object."""
+    is_short_array = isinstance(value, np.ndarray) and value.size <= 8
+    if is_short_array or isinstance(value, Mapping | list | tuple):
+        return json.dumps(savable(value), ensure_ascii=False)
+    return name_of(value)

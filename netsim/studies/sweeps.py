@@ -58,15 +58,15 @@ def sweep(
     Raises:
         SweepError: Some runs failed. The others finished, and are in the error's `table`.
 
-    >>> def fullest(run):
-    ...     return {"fullest": (run.trace["q1"] + run.trace["q2"]).max()}
-    >>> short = netsim.Scenario(slots=1000)
-    >>> table = netsim.sweep(short, {"relay.buffer1": [2, 4]}, measure=fullest, jobs=1)
-    >>> table["queue_max_1"].tolist(), table.columns[-1]
-    ([2.0, 4.0], 'fullest')
+    >>> def idle(run):
+    ...     return {"b1_empty": (run.trace["q1"] == 0).mean()}
+    >>> vary = {"policy.name": ["mabc", "two-way"]}
+    >>> table = netsim.sweep(netsim.Scenario(slots=1000), vary, measure=idle, jobs=1)
+    >>> table["b1_empty"].tolist()
+    [0.5, 0.75]
     >>> table = netsim.sweep(vary={"relay.power_db": "5:10:5"}, theory=True, jobs=1)
     >>> table["sum_rate"].round(2).tolist()
-    [2.07, 2.48]
+    [1.99, 2.48]
     """
     if not isinstance(vary, Mapping | None):
         raise InputError(f"vary must be a dictionary of keys and their values, not {vary!r}.")

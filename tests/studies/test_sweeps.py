@@ -173,6 +173,15 @@ def test_after_a_kill_two_sweeps_into_one_folder_finish_it(tmp_path):
     assert table["sum_rate"][2] == pytest.approx(summary(Scenario(seed=3))["sum_rate"], rel=1e-14)
 
 
+def test_varied_files_keep_their_names(here):
+    paths = [here / "a.csv", here / "b.csv"]
+    for level, path in enumerate(paths):
+        path.write_text(f"{level}\n" * 4)
+    scenario = Scenario(slots=4, policy="tdbc", link1={"fading": "measured", "file": "a.csv"})
+    table = netsim.sweep(scenario, {"link1.file": paths}, jobs=1)
+    assert table["link1.file"].tolist() == [str(path) for path in paths]
+
+
 def test_a_released_sweep_can_be_resumed(tmp_path):
     shutil.copytree(ROOT / "tests" / "data" / "format1_sweep", tmp_path, dirs_exist_ok=True)
     released = netsim.load_sweep(tmp_path)
