@@ -26,12 +26,14 @@ if TYPE_CHECKING:
     from netsim.studies.sweeps import sweep
     from netsim.studies.table import load_sweep
     from netsim.theory.solution import Solution
+    from netsim.viewer.launch import view
 
 __all__ = [
     "Buffer", "Controller", "Decision", "InputError", "Notice", "Relay", "Run", "Scenario",
     "SimulationError", "Solution", "State", "SweepError", "User", "__version__", "intervals",
     "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference", "plot_delay_tail",
     "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate", "solve", "sweep",
+    "view",
 ]  # fmt: skip
 
 # A name is imported on first use, so that `netsim --help` need not wait for NumPy and Numba.
@@ -53,6 +55,7 @@ _HOMES = {
     "studies.sweeps": ("sweep",),
     "studies.table": ("load_sweep",),
     "theory.solution": ("Solution",),
+    "viewer.launch": ("view",),
 }
 
 if not TYPE_CHECKING:  # a type checker should still catch a misspelt name

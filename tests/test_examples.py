@@ -29,6 +29,8 @@ def checkout(here, monkeypatch):
     shutil.copytree(ROOT / "scenarios", here / "scenarios")
     monkeypatch.syspath_prepend(here)
     monkeypatch.setattr(workers, "_Processes", lambda jobs: workers.Pool())  # starts at once
+    monkeypatch.setattr("webbrowser.open_new_tab", lambda url: True)
+    monkeypatch.setattr("netsim.viewer.server.Viewer.wait", lambda viewer: viewer.close())
     yield
     plt.close("all")
 

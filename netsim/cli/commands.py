@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from netsim._version import VERSION
-from netsim.cli import run, show, sweep
+from netsim.cli import run, show, sweep, view
 from netsim.errors import InputError, Notice, SimulationError, SweepError
 from netsim.support.progress import say
 
@@ -38,7 +38,7 @@ def _root(
     """Simulate the two-way buffer-aided relay network."""
 
 
-for command in run.solve, run.run, show.show, sweep.sweep, sweep.paper:
+for command in run.solve, run.run, show.show, view.view, sweep.sweep, sweep.paper:
     app.command()(command)
 
 

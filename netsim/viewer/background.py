@@ -1,0 +1,35 @@
+"""Work that must not hold up the server's loop."""
+
+import threading
+from collections.abc import Callable
+
+
+class Lane:
+    """Runs jobs one at a time in a thread, and skips any job that a newer one has replaced.
+
+    So a drag across a hundred windows reads only as many as there is time for. The thread is a
+    daemon, unlike an executor's, so that Ctrl-C need not wait for a long job.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._waiting: Callable[[], None] | None = None
+        self._busy = False
+
+    def submit(self, job: Callable[[], None]) -> None:
+        """Run `job` next. It must handle its own exceptions."""
+        with self._lock:
+            self._waiting = job
+            if not self._busy:
+                self._busy = True
+                threading.Thread(target=self._work, daemon=True).start()
+
+    def _work(self) -> None:
+        while job := self._take():
+            job()
+
+    def _take(self) -> Callable[[], None] | None:
+        with self._lock:
+            job, self._waiting = self._waiting, None
+            self._busy = job is not None
+            return job

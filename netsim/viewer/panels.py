@@ -1,0 +1,167 @@
+"""Which curves a run's trace holds, and how they are grouped into panels."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from netsim.analysis.columns import is_custom
+from netsim.model.engine import Layout
+from netsim.runs.links import layout_of
+from netsim.runs.run import Run
+from netsim.support.text import printable
+from netsim.viewer.style import COLOURS, DIRECTION_COLOURS, MODE_COLOURS, PALE_COLOURS
+
+MOST_NAMED = len(COLOURS)  # more curves than this cannot be told apart by a legend
+_MODE_LABELS = ("idle", "M1 1→R", "M2 2→R", "M3 1,2→R", "M4 R→1", "M5 R→2", "M6 R→1,2")
+_LOSSES = {"outage": "outage {}", "drop": "dropped by B{}", "user_drop": "refused by user {}"}
+_OWNER = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and buffer1_relay2_age
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One value per slot: the trace's column `key`, unless `formula` computes it from the trace."""
+
+    key: str
+    label: str
+    colour: str
+    downward: bool = False
+    formula: Callable[[pd.DataFrame], NDArray[Any]] | None = None
+
+    def values(self, piece: pd.DataFrame) -> NDArray[Any]:
+        """The curve over a piece of the trace."""
+        return self.formula(piece) if self.formula else piece[self.key].to_numpy()
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Curves that share a vertical axis."""
+
+    name: str
+    title: str
+    curves: list[Curve]
+    height: int = 120  # pixels
+    stacked: bool = False  # as bars, one on another; otherwise as lines
+    shares: bool = False  # the bars say which one thing happened in a slot
+    decibels: bool = False
+
+
+def directions_of(layout: Layout) -> tuple[int, ...]:
+    """The buffers, 1 and 2, that can hold any bits."""
+    return (1,) if layout.one_way else (1, 2)
+
+
+def sources_of(layout: Layout) -> list[int]:
+    """The users that have a traffic source and a queue."""
+    return [j for j in directions_of(layout) if not layout.saturated[j - 1]]
+
+
+def own_columns(columns: pd.Index) -> list[str]:
+    """The columns that custom nodes added."""
+    return [column for column in columns if is_custom(column)]
+
+
+def loss_curves(columns: pd.Index, layout: Layout) -> list[Curve]:
+    """The bits sent in vain, dropped and refused, as far as the trace has them."""
+    pairs = itertools.product(_LOSSES, directions_of(layout))
+    return [
+        Curve(f"{stem}{j}", _LOSSES[stem].format(j), colour)
+        for (stem, j), colour in zip(pairs, COLOURS, strict=False)
+        if f"{stem}{j}" in columns
+    ]
+
+
+def panels_of(run: Run) -> list[Panel]:
+    """A run's panels, from top to bottom. Raises `InputError` if it kept no trace."""
+    columns, layout = run.window(0, 1).columns, layout_of(run.scenario)
+    directions, sources = directions_of(layout), sources_of(layout)
+    gains = _twins("gain", "S{}", (1, 2))
+    flows = _twins("in", "into B{}", directions) + [
+        Curve(f"out{j}", f"out of B{j}", PALE_COLOURS[j], downward=True) for j in directions
+    ]
+    queues = _twins("q", "B{}", directions)
+    arrivals = _twins("arrival", "new at user {}", sources)
+    waiting = _twins("user_q", "waiting at user {}", sources)
+    panels = [
+        Panel("gains", "Gain (dB)", gains, decibels=True),
+        Panel("modes", "Mode", _modes(), 44, stacked=True, shares=True),
+        *_winners(layout.relays),
+        Panel("flows", "Flow (bits/symbol)", flows, stacked=True),
+        Panel("queues", "Queue (bits/symbol)", queues, 150),
+        *_relays_queues(layout),
+        Panel("arrivals", "Traffic (bits/symbol)", arrivals, 50, stacked=True),
+        Panel("waiting", "Users' queue (bits/symbol)", waiting, 80),
+        Panel("losses", "Lost (bits/symbol)", loss_curves(columns, layout), 50, stacked=True),
+        Panel("silence", "Outage", _silence(layout), 24, stacked=True, shares=True),
+        *_own_panels(columns),
+    ]
+    return [panel for panel in panels if panel.curves]
+
+
+def _twins(stem: str, label: str, which: tuple[int, ...] | list[int]) -> list[Curve]:
+    return [Curve(f"{stem}{j}", label.format(j), DIRECTION_COLOURS[j]) for j in which]
+
+
+def _colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def _indicator(column: str, value: int, label: str, colour: str) -> Curve:
+    def formula(piece: pd.DataFrame) -> NDArray[Any]:
+        return np.equal(piece[column].to_numpy(), value)
+
+    return Curve(f"{column}={value}", label, colour, formula=formula)
+
+
+def _modes() -> list[Curve]:
+    return [_indicator("mode", k, label, MODE_COLOURS[k]) for k, label in enumerate(_MODE_LABELS)]
+
+
+def _winners(relays: int) -> list[Panel]:
+    if relays == 1:
+        return []
+    if relays > MOST_NAMED:
+        return [Panel("relays", "Acting relay", [Curve("relay", "relay", COLOURS[0])], 70)]
+    curves = [_indicator("relay", k + 1, f"relay {k + 1}", COLOURS[k]) for k in range(relays)]
+    return [Panel("relays", "Acting relay", curves, 30, stacked=True, shares=True)]
+
+
+def _relays_queues(layout: Layout) -> list[Panel]:
+    if layout.relays == 1:
+        return []
+    panels = []
+    for j in directions_of(layout):
+        curves = [
+            Curve(f"q{j}_relay{k + 1}", f"relay {k + 1}", _colour(k)) for k in range(layout.relays)
+        ]
+        panels.append(Panel(f"queues{j}", f"Each B{j} (bits/symbol)", curves, 80))
+    return panels
+
+
+def _silence(layout: Layout) -> list[Curve]:
+    """What the outage probability counts, where it is defined."""
+    if not layout.packet or sources_of(layout):
+        return []
+
+    def formula(piece: pd.DataFrame) -> NDArray[Any]:
+        return np.equal(sum(piece[name].to_numpy() for name in ("in1", "in2", "out1", "out2")), 0)
+
+    return [Curve("silent", "no packet moves", "#555555", formula=formula)]
+
+
+def _own_panels(columns: pd.Index) -> list[Panel]:
+    """One panel per attribute, which the nodes that log it share."""
+    groups: dict[str, list[str]] = defaultdict(list)
+    for column in own_columns(columns):
+        groups[_OWNER.sub("", column)].append(column)
+    panels = []
+    for index, group in enumerate(groups.values()):
+        curves = [Curve(name, printable(name), _colour(k)) for k, name in enumerate(group)]
+        panels.append(Panel(f"own{index}", "Your nodes", curves, 70))
+    return panels

@@ -1,0 +1,88 @@
+"""Finds the slots worth looking at: the longest queue, the longest delay, and losses."""
+
+import functools
+from typing import NamedTuple
+
+import pandas as pd
+
+from netsim.runs.run import pieces
+from netsim.viewer.envelope import Bins, Envelope, read_bins
+from netsim.viewer.panels import Curve
+from netsim.viewer.style import number
+
+
+class Finding(NamedTuple):
+    """A slot, or None if there is no such slot, and a sentence about it."""
+
+    slot: int | None
+    sentence: str
+
+
+class Search:
+    """Searches a whole run, its warm-up included. Of equal slots, it finds the first."""
+
+    def __init__(self, envelope: Envelope) -> None:
+        self._envelope = envelope
+
+    def longest_queue(self, panel: str = "queues") -> Finding:
+        """The peak of the relay's buffers, or with `panel` "waiting" of the users' queues."""
+        labels = {curve.key: curve.label for curve in self._curves(panel)}
+        overview = self._envelope.overview()
+        index, _ = _peak(overview.high[list(labels)])
+        levels = self._slots_of(overview, index).high[list(labels)]
+        slot, key = _peak(levels)
+        level = levels[key][slot]
+        if not level:
+            return Finding(None, "These queues are empty at the end of every slot.")
+        where = labels[key] if panel == "waiting" else f"in {labels[key]}"
+        return Finding(slot, f"Longest queue: {number(level)} bits/symbol {where}, slot {slot:,}.")
+
+    @functools.cached_property
+    def longest_delay(self) -> Finding:
+        """The slot whose delivered bits had, on average, waited longest at the relay."""
+        longest, found = -1.0, Finding(None, "No bits are delivered in this run.")
+        for piece in pieces(self._envelope.run, columns=[], derived=True):
+            delays = piece[["delay1", "delay2"]].fillna(-1.0)
+            slot, key = _peak(delays)
+            if delays[key][slot] > longest:
+                longest = delays[key][slot]
+                found = Finding(
+                    slot,
+                    f"Longest delay: the bits that B{key[-1]} delivers in slot {slot:,} "
+                    f"have waited {number(longest)} slots on average.",
+                )
+        return found
+
+    def next_loss(self, start: int) -> Finding:
+        """The first slot from `start` on with an outage, or with bits dropped or refused."""
+        labels = {curve.key: curve.label for curve in self._curves("losses", "silence")}
+        overview = self._envelope.overview()
+        for index in _with_any(overview, list(labels), start // overview.width):
+            bins = self._slots_of(overview, index)
+            if slots := _with_any(bins, list(labels), start):
+                what = ", ".join(labels[key] for key in labels if bins.total[key][slots[0]])
+                return Finding(slots[0], f"Slot {slots[0]:,}: {what}.")
+        if _with_any(overview, list(labels), 0):
+            return Finding(None, f"There is no outage or drop after slot {start - 1:,}.")
+        return Finding(None, "This run has no outage or drop.")
+
+    def _curves(self, *names: str) -> list[Curve]:
+        panels = (panel for panel in self._envelope.panels if panel.name in names)
+        return [curve for panel in panels for curve in panel.curves]
+
+    def _slots_of(self, overview: Bins, index: int) -> Bins:
+        """One bin of the overview, slot by slot."""
+        start, stop = overview.edges[index : index + 2].tolist()
+        return read_bins(self._envelope.run, self._envelope.panels, start, stop, 1)
+
+
+def _peak(table: pd.DataFrame) -> tuple[int, str]:
+    """The labels of the first row that holds a table's largest value, and of its column."""
+    row, column = divmod(int(table.to_numpy().argmax()), table.shape[1])
+    return int(table.index[row]), table.columns[column]
+
+
+def _with_any(bins: Bins, keys: list[str], first: int) -> list[int]:
+    """The bins from `first` on in which one of these curves is above zero."""
+    totals = bins.total.loc[first:, keys]
+    return totals.index[(totals > 0).any(axis=1)].tolist()

@@ -1,0 +1,204 @@
+"""Uses the page in Chromium, and compares what it shows with the trace."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import netsim
+
+MARKUP = '<img src=x onerror="window.hacked=1">$$x$$@left{0}</script>'
+MODEL = "window.Bokeh?.documents[0]?.get_model_by_name"
+
+
+def close_to(value):
+    return pytest.approx(value, rel=1e-3, abs=1e-9)
+
+
+def numbers(text):
+    found = re.findall(r"(?<![\w.])-?\d[\d,]*\.?\d*(?:e[-+]\d+)?", text)
+    return [float(each.replace(",", "")) for each in found]
+
+
+def axis(page):
+    return page.evaluate(f"[{MODEL}('axis').start, {MODEL}('axis').end]")
+
+
+def settled(page):
+    """Waits for the statistics of the slots in view, which follow the picture. Gives the window."""
+    page.wait_for_function(f"{MODEL}('bins')?.data.left.length > 1")
+    left, right = axis(page)
+    start, stop = int(np.ceil(left)), int(np.floor(right)) + 1
+    expect(page.locator(".statistics h2")).to_contain_text(f"slots {start:,} to {stop - 1:,}")
+    return start, stop
+
+
+def point(page, panel, slot):
+    """Where a slot is on the screen, at half a panel's height."""
+    return page.evaluate(
+        f"""([panel, slot]) => {{
+            const view = Bokeh.index.find_one({MODEL}(panel))
+            const box = view.canvas_view.el.getBoundingClientRect()
+            return [box.x + view.frame.x_scale.compute(slot), box.y + view.frame.bbox.vcenter]
+        }}""",
+        [panel, slot],
+    )
+
+
+def hover(page, panel, slot):
+    """The tooltip, as a dictionary."""
+    page.mouse.move(0, 0)
+    labels, values = page.locator(".bk-tooltip-row-label"), page.locator(".bk-tooltip-row-value")
+    expect(labels).to_have_count(0)
+    page.mouse.move(*point(page, panel, slot), steps=2)
+    labels.first.wait_for()
+    names = [label.strip().removesuffix(":") for label in labels.all_text_contents()]
+    return dict(zip(names, map(str.strip, values.all_text_contents()), strict=True))
+
+
+def check_hover(page, trace, slot):
+    shown, row = hover(page, "flows", slot), trace.loc[slot]
+    assert shown["Slot"] == f"{slot:,}"
+    assert shown["Mode"].startswith(f"M{row['mode']:.0f} ")
+    for j in 1, 2:
+        assert float(shown[f"S{j} (dB)"]) == close_to(10 * np.log10(row[f"gain{j}"]))
+        for label, stem in ("into B", "in"), ("out of B", "out"), ("B", "q"):
+            assert float(shown[f"{label}{j}"]) == close_to(row[f"{stem}{j}"])
+
+
+def check_network(page, trace, slot):
+    row = trace.loc[slot]
+    expect(page.locator(".network h2")).to_contain_text(f"Slot {slot:,}: M{row['mode']:.0f} ")
+    for j in 1, 2:
+        for flow in f"in{j}", f"out{j}":
+            drawn = numbers(page.locator(f"svg .{flow}").text_content())
+            assert sum(drawn) == close_to(row[flow])
+        levels = numbers(page.locator(f"svg .q{j} text").last.text_content())
+        assert levels == close_to(trace[f"q{j}"].loc[slot - 1 : slot].tolist())
+
+
+def cells(page, part, title):
+    return numbers(page.locator(f".{part} tr", has_text=title).first.inner_text())
+
+
+def press(page, button):
+    page.get_by_role("button", name=button, exact=True).click()
+
+
+def type_slot(page, text):
+    page.get_by_placeholder("slot number").fill(text)
+    page.keyboard.press("Enter")
+
+
+def test_from_the_whole_run_to_one_slot(here, serve, visit):
+    trace = netsim.simulate(netsim.Scenario(slots=100_000), out="run").trace
+    page = visit(serve(netsim.load_run("run")))
+    assert settled(page) == (0, 100_000)
+    shown = hover(page, "queues", 70_000)
+    first, last = map(int, numbers(shown["Slot"]))
+    queue = trace["q1"].loc[first:last]
+    assert len(queue) == 128
+    assert numbers(shown["B1"]) == close_to([queue.mean(), queue.min(), queue.max()])
+
+    while np.diff(before := axis(page)) > 100:
+        page.mouse.wheel(0, -250)
+        page.wait_for_function(f"{MODEL}('axis').start > {before[0]}")
+    start, stop = settled(page)
+    assert abs(start - 70_000) < 500
+    check_hover(page, trace, start + 3)
+    window = trace.iloc[start:stop]
+    rates = [window["out1"].mean(), window["out2"].mean()]
+    assert cells(page, "statistics", "Rate")[-2:] == close_to(rates)
+    assert cells(page, "statistics", "Queue") == close_to(window[["q1", "q2"]].mean().tolist())
+    low, high = page.evaluate(f"[{MODEL}('queues').y_range.start, {MODEL}('queues').y_range.end]")
+    levels = window[["q1", "q2"]].to_numpy()
+    assert low < levels.min() < levels.max() < high < low + 1.5 * np.ptp(levels)
+
+    slot = start + 5
+    page.mouse.click(*point(page, "gains", slot))
+    check_network(page, trace, slot)
+    metrics = [netsim.load_run("run").explain(slot)[f"lambda{k}"] for k in range(1, 7)]
+    assert numbers(page.locator(".network .marked").inner_text())[-1] == close_to(max(metrics))
+    press(page, "Next")
+    check_network(page, trace, slot + 1)
+    press(page, "Previous")
+    check_network(page, trace, slot)
+
+    page.mouse.move(*point(page, "flows", stop - 2))
+    page.mouse.down()
+    page.mouse.move(*point(page, "flows", start + 2), steps=3)
+    page.mouse.up()
+    assert settled(page)[0] > (start + stop) / 2
+
+    press(page, "Longest queue")
+    check_network(page, trace, trace[["q1", "q2"]].max(axis=1).idxmax())
+    press(page, "Longest delay")
+    delays = netsim.load_run("run").window(derived=True)[["delay1", "delay2"]]
+    check_network(page, trace, delays.max(axis=1).idxmax())
+    press(page, "Next outage or drop")
+    expect(page.locator(".status")).to_have_text("This run has no outage or drop.")
+    type_slot(page, MARKUP)
+    expect(page.locator(".status")).to_contain_text(f"{MARKUP}' is not a slot")
+    type_slot(page, "99,999")
+    check_network(page, trace, 99_999)
+    assert settled(page)[1] == 100_000
+    press(page, "Whole run")
+    expect(page.locator(".statistics h2")).to_contain_text("slots 0 to 99,999")
+
+
+class Counting(netsim.Relay):
+    columns = (MARKUP,)
+
+    def end_slot(self):
+        setattr(self, MARKUP, self.state.slot / 2)
+
+
+def too_fast_at_times(state):
+    if state.slot % 2:
+        return netsim.Decision(6)
+    return netsim.Decision(1, rate1=state.c1r + 1 if state.slot % 50 == 40 else state.c1r)
+
+
+@pytest.fixture(scope="module")
+def own():
+    traffic = {"traffic": {"rate": 2}}
+    scenario = netsim.Scenario(
+        slots=300, user1=traffic, relay={"node": Counting}, policy=too_fast_at_times
+    )
+    return netsim.simulate(scenario)
+
+
+def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
+    page, trace = visit(serve(own, 50, 120)), own.trace
+    assert settled(page) == (50, 120)
+    assert float(hover(page, "own0", 60)[f"relay_{MARKUP}"]) == 30
+    assert float(hover(page, "waiting", 70)["waiting at user 1"]) == close_to(trace["user_q1"][70])
+    for slot in 90, 140:
+        press(page, "Next outage or drop")
+        expect(page.locator(".network h2")).to_contain_text(f"Slot {slot}:")
+        assert numbers(page.locator("svg .in1").text_content()) == [
+            close_to(trace["outage1"][slot])
+        ]
+        expect(page.locator("svg .in1")).to_contain_text("lost")
+    assert cells(page, "network", f"relay_{MARKUP}")[-1] == 70
+    _, stop = settled(page)
+    assert cells(page, "statistics", f"relay_{MARKUP}")[-1] == (stop - 1) / 2
+    assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
+
+
+def test_the_standalone_page_zooms_and_hovers(own, here, command, visit):
+    folder = MARKUP.replace("/", "")
+    own.save(folder)
+    assert command("view", folder, "--slots", "100:250", "--html", "page.html")[0] == 0
+    page = visit((here / "page.html").as_uri())
+    assert settled(page) == (100, 250)
+    assert page.title() == page.locator("h1").inner_text() == folder
+    page.mouse.move(*point(page, "gains", 200))
+    page.mouse.wheel(0, -200)
+    page.wait_for_function(f"{MODEL}('axis').start > 120")
+    check_hover(page, own.trace, 201)
+    assert float(hover(page, "own0", 202)[f"relay_{MARKUP}"]) == 101
+    low, high = page.evaluate(f"[{MODEL}('own0').y_range.start, {MODEL}('own0').y_range.end]")
+    assert 55 < low < 100 < high < 125
+    assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
