@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.model.engine import Layout
 from netsim.model.links import Array
+from netsim.model.modes import DIRECTIONS
 
 _CUSTOM = re.compile(r"(user[12]|relay\d*|buffer[12]|controller)_")
+
+
+def sources_of(layout: Layout) -> list[int]:
+    """The users with traffic, for whom the log has arrivals and a queue."""
+    return [j for j in DIRECTIONS if not layout.saturated[j - 1]]
 
 
 def at_relay(column: str, k: int, relays: int) -> str:
@@ -32,4 +39,5 @@ def floats(column: NDArray[Any]) -> Array:
     A read-only or strided array, as pandas hands out, would need a second compilation. Numba's
     disk cache can mix up two compilations of one kernel if two processes save them at once.
     """
-    return np.require(column, np.float64, ["C", "W"])
+    values = np.ascontiguousarray(column, np.float64)
+    return values if values.flags.writeable else values.copy()

@@ -5,166 +5,125 @@ from their entry into a relay's buffer, and the *total delay* from their arrival
 """
 
 import copy
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
-from netsim.analysis.columns import at_relay, buffer_name, floats
-from netsim.analysis.fifo import Departures, Fifo, Slots
+from netsim.analysis.columns import at_relay, buffer_name, floats, sources_of
+from netsim.analysis.fifo import NEVER, NO_BITS, Fifo, Rows, Waits
+from netsim.analysis.histogram import Histogram
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
-from netsim.support.kernels import kernel
+from netsim.model.modes import DIRECTIONS
 
 DELAY, TOTAL_DELAY = "delay", "total_delay"
-PERCENTILES = (50, 95, 99)
+_NO_SLOTS = np.zeros(0, np.int64)
 
-Deliveries = dict[str, list[Departures]]
-"""What one direction delivered in a block: by kind of delay, and then by relay."""
+Delay = tuple[str, int]
+"""A kind of delay, and a direction: 1 or 2."""
 
 
 class _Turn(NamedTuple):
-    """The slots of a block in which one relay's buffer changes, and its flows in them."""
+    """The rows of a block in which one buffer of one relay may change, and its flows in them."""
 
-    slots: Slots
+    rows: Rows
     inflow: Array
     outflow: Array
-    dropped: Array | None
+    dropped: Array = NO_BITS
 
 
 class Tracker:
-    """Follows the bits of direction `j`, 1 or 2, through consecutive blocks of a log.
+    """Follows the bits of a network with this `layout` through consecutive blocks of its log.
 
     Each buffer is first in, first out, but bits overtake each other through different relays.
-    So each relay has its own queue for each kind of delay.
+    So each relay has its own queue for each delay. With `ages`, the newest bits are noted too.
     """
 
-    def __init__(self, j: int, layout: Layout) -> None:
-        self._j, self._relays = j, layout.relays
-        names = [buffer_name(j, k, layout.relays) for k in range(1, layout.relays + 1)]
-        self._user = Fifo(f"user {j}'s queue")
-        self._queues = {DELAY: [Fifo(name) for name in names]}
-        if not layout.saturated[j - 1]:
-            # Behind one relay no bit overtakes another, so user and buffer are one long queue.
-            names = names if layout.relays > 1 else [f"user {j}'s queue"]
-            self._queues[TOTAL_DELAY] = [Fifo(name) for name in names]
+    def __init__(self, layout: Layout, ages: bool = False) -> None:
+        self._relays, self._ages = layout.relays, ages
+        self._rows: Rows = np.zeros(0, np.int32)  # all of a block's
+        self._queues = {(DELAY, j): self._buffers(j) for j in DIRECTIONS}
+        self._users: dict[int, Fifo] = {}
+        for j in sources_of(layout):
+            user = Fifo(f"user {j}'s queue")
+            if self._relays == 1:  # no bit overtakes another, so user and buffer are one long queue
+                self._queues[TOTAL_DELAY, j] = [user]
+            else:
+                self._queues[TOTAL_DELAY, j], self._users[j] = self._buffers(j), user
+
+    def _buffers(self, j: int) -> list[Fifo]:
+        return [Fifo(buffer_name(j, k, self._relays)) for k in range(1, self._relays + 1)]
 
     @property
-    def kinds(self) -> list[str]:
-        """The kinds of delay that this direction has. The total delay needs traffic."""
+    def delays(self) -> list[Delay]:
+        """The delays that this network has. A direction's total delay needs traffic."""
         return list(self._queues)
 
     @property
     def waiting(self) -> int:
         """The number of portions of bits that wait, which is what takes memory."""
-        return sum(map(len, self._all_queues()))
+        at_relays = sum(len(queue) for queues in self._queues.values() for queue in queues)
+        return at_relays + sum(map(len, self._users.values()))
 
     def copy(self) -> "Tracker":
         """A tracker at the same slot, that goes on by itself."""
         twin = copy.copy(self)
-        twin._user = self._user.copy()
-        twin._queues = {kind: [q.copy() for q in queues] for kind, queues in self._queues.items()}
+        twin._queues = {key: [q.copy() for q in queues] for key, queues in self._queues.items()}
+        twin._users = {j: user.copy() for j, user in self._users.items()}
         return twin
 
-    def follow(self, start: int, log: Log) -> Deliveries:
-        """Take in the block that begins at slot `start`. The next call overwrites the result."""
-        for queue in self._all_queues():
-            queue.check_wait(start)
-        slots = np.arange(start, start + len(log["mode"]), dtype=np.int64)
-        turns = self._turns(slots, log)
-        for queue, turn in zip(self._queues[DELAY], turns, strict=True):
-            queue.enter(turn.slots, turn.inflow)
-        if TOTAL_DELAY in self._queues:
-            self._enter_arrivals(slots, log)
-        return {
-            kind: [
-                queue.leave(turn.slots, turn.outflow, turn.dropped)
-                for queue, turn in zip(queues, turns, strict=True)
-            ]
-            for kind, queues in self._queues.items()
-        }
-
-    def _all_queues(self) -> list[Fifo]:
-        return [*self._queues[DELAY], self._user, *self._queues.get(TOTAL_DELAY, [])]
-
-    def _turns(self, slots: Slots, log: Log) -> list[_Turn]:
-        """Split a block's flows among the relays."""
-        j = self._j
-        inflow, outflow = floats(log[f"in{j}"]), floats(log[f"out{j}"])
-        can_drop = at_relay(f"drop{j}", 1, self._relays) in log
-        if self._relays == 1:
-            return [_Turn(slots, inflow, outflow, floats(log[f"drop{j}"]) if can_drop else None)]
-        turns = []
-        for k in range(1, self._relays + 1):
-            acts = log["relay"] == k
-            if can_drop:  # a buffer drops bits in any slot, whichever relay acts
-                dropped = floats(log[at_relay(f"drop{j}", k, self._relays)])
-                turns.append(_Turn(slots, inflow * acts, outflow * acts, dropped))
+    def follow(
+        self, start: int, log: Log, histograms: Mapping[Delay, Histogram]
+    ) -> dict[Delay, Waits]:
+        """Take in the block that begins at slot `start`, and count its delays in `histograms`."""
+        count = len(log["mode"])
+        if count != len(self._rows):
+            self._rows = np.arange(count, dtype=np.int32)
+        rows = self._rows
+        turns = self._turns(rows, log)
+        found = {}
+        for (kind, j), queues in self._queues.items():
+            if kind == DELAY:
+                for queue, turn in zip(queues, turns[j], strict=True):
+                    queue.enter(start, turn.rows, turn.inflow)
             else:
-                rows = np.flatnonzero(acts)
-                turns.append(_Turn(slots[rows], inflow[rows], outflow[rows], None))
+                self._enter_arrivals(j, start, rows, log)
+            newest = np.full(count, NEVER, np.int64) if self._ages else _NO_SLOTS
+            waits = Waits(np.zeros(count), newest)
+            histogram = histograms.get((kind, j)) or Histogram()
+            for queue, turn in zip(queues, turns[j], strict=True):
+                queue.deliver(start, turn.rows, turn.outflow, turn.dropped, histogram, waits)
+            found[kind, j] = waits
+        return found
+
+    def _turns(self, rows: Rows, log: Log) -> dict[int, list[_Turn]]:
+        """A block's flows by direction, and then by relay."""
+        turns: dict[int, list[_Turn]] = {j: [] for j in DIRECTIONS}
+        for k in range(1, self._relays + 1):
+            acting = slice(None) if self._relays == 1 else np.flatnonzero(log["relay"] == k)
+            for j in DIRECTIONS:
+                inflow, outflow = floats(log[f"in{j}"][acting]), floats(log[f"out{j}"][acting])
+                dropped = log.get(at_relay(f"drop{j}", k, self._relays))
+                if dropped is None:
+                    turns[j].append(_Turn(rows[acting], inflow, outflow))
+                else:  # a buffer may drop bits in any slot, whichever relay acts
+                    flows = np.zeros((2, len(rows)))
+                    flows[:, acting] = inflow, outflow
+                    turns[j].append(_Turn(rows, flows[0], flows[1], floats(dropped)))
         return turns
 
-    def _enter_arrivals(self, slots: Slots, log: Log) -> None:
-        """Queue the bits at their relays with the slots in which they reached the user."""
-        j, queues = self._j, self._queues[TOTAL_DELAY]
-        admitted = floats(log[f"arrival{j}"])
+    def _enter_arrivals(self, j: int, start: int, rows: Rows, log: Log) -> None:
+        """Queue user j's bits at their relays with the slots in which they reached the user."""
+        queues, admitted = self._queues[TOTAL_DELAY, j], floats(log[f"arrival{j}"])
         if f"user_drop{j}" in log:
             admitted = admitted - log[f"user_drop{j}"]
         if self._relays == 1:
-            queues[0].enter(slots, admitted)
+            queues[0].enter(start, rows, admitted)
             return
-        self._user.enter(slots, admitted)
-        sent = self._user.leave(slots, floats(log[f"in{j}"]))
-        receivers = log["relay"][sent.left - slots[0]]
+        self._users[j].enter(start, rows, admitted)
+        arrived, sent, bits = self._users[j].pass_on(start, floats(log[f"in{j}"]))
+        receivers = log["relay"][sent]
         for k, queue in enumerate(queues, 1):
-            rows = np.flatnonzero(receivers == k)
-            queue.enter(sent.entered[rows], sent.bits[rows])
-
-
-@kernel
-def _count(
-    entered: Slots, left: Slots, bits: Array, start: int, histogram: Array, waited: Array
-) -> None:
-    for i in range(len(bits)):
-        delay = left[i] - entered[i]
-        histogram[uint64(delay)] += bits[i]
-        waited[uint64(left[i] - start)] += bits[i] * delay
-
-
-class Histogram:
-    """The bits delivered from slot `warmup` on, by their delay."""
-
-    def __init__(self, warmup: int) -> None:
-        self._warmup = warmup
-        self._bits = np.zeros(0)
-
-    def add(self, start: int, count: int, delivered: list[Departures]) -> Array:
-        """Count what a block of `count` slots delivered. Returns each slot's bits times delays."""
-        waited = np.zeros(count)
-        for departures in delivered:
-            first = departures.left.searchsorted(self._warmup)
-            entered, left, bits = departures.part(slice(first, None))
-            if not len(bits):
-                continue
-            longest = left[-1] - entered[0]  # no delay here is longer
-            if longest >= len(self._bits):
-                self._bits = np.pad(self._bits, (0, longest * 3 // 2 + 1 - len(self._bits)))
-            _count(entered, left, bits, start, self._bits, waited)
-        return waited
-
-    def table(self) -> tuple[Slots, Array]:
-        """The delays that occurred, in slots and in rising order, and the bits with each."""
-        delays = np.flatnonzero(self._bits).astype(np.int64)
-        return delays, self._bits[delays]
-
-    def describe(self) -> dict[str, float | None]:
-        """The mean, percentiles and maximum of the delays, weighted by bits."""
-        names = ["mean", *(f"p{percent}" for percent in PERCENTILES), "max"]
-        delays, bits = self.table()
-        if not len(delays):
-            return dict.fromkeys(names)
-        shares = np.cumsum(bits) / bits.sum()
-        ranks = np.searchsorted(shares, np.array(PERCENTILES) / 100 - 1e-12)
-        mean = float(np.average(delays, weights=bits))
-        return dict(zip(names, [mean, *delays[ranks].tolist(), int(delays[-1])], strict=True))
+            own = np.flatnonzero(receivers == k)
+            queue.enter(start, arrived[own], bits[own])

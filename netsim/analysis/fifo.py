@@ -1,4 +1,4 @@
-"""A first-in, first-out queue of fluid, replayed from its flows: when did each bit enter and leave?
+"""A first-in, first-out queue of fluid, replayed from its flows: how long did each bit wait?
 
 The kernels count with truth values instead of branching, and index with unsigned integers, which
 Numba need not check for a sign. A branch that follows the fading would cost more than all the rest.
@@ -11,89 +11,119 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
+from netsim.analysis.histogram import Histogram
 from netsim.errors import SimulationError
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 
 LONGEST_WAIT = 10_000_000  # slots; bounds the memory that a growing queue takes
 CRUMB = 1e-10  # an amount below this share of the largest arrival is rounding, not bits
+NEVER = -1  # in place of a slot
+NO_BITS = np.zeros(0)
 _ENTRY = np.dtype([("slot", np.int64), ("bits", np.float64)])
-_EXIT = np.dtype([("slot", np.int64), ("bits", np.float64), ("delivered", np.float64)])
+_EXIT = np.dtype([("row", np.int32), ("delivered", np.int32), ("bits", np.float64)])
 
 Slots = NDArray[np.int64]
+Rows = NDArray[np.int32]
+"""Slots, counted from a block's first."""
 
 
-class Departures(NamedTuple):
-    """Portions of bits that entered a queue together and left it together, oldest first."""
+class Waits(NamedTuple):
+    """What was delivered in each slot of a block. An array that is empty is not filled in."""
 
-    entered: Slots
-    left: Slots
-    bits: Array  # bits/symbol; 0 for a portion that was dropped
-
-    @classmethod
-    def blank(cls, count: int) -> "Departures":
-        """Room for `count` portions."""
-        return cls(np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count))
-
-    def part(self, rows: slice | NDArray[Any]) -> "Departures":
-        """The portions that an index picks."""
-        return Departures(self.entered[rows], self.left[rows], self.bits[rows])
+    waited: Array  # the bits times their delays
+    newest: Slots  # the slot from which the wait of the newest of them counts, or NEVER
 
 
 @kernel
-def _enter(slots: Slots, inflow: Array, crumb: float, entries: Any) -> int:
-    """Write a row for each inflow that is more than a crumb. Returns their number."""
+def _enter(start: int, rows: Rows, inflow: Array, crumb: float, entries: Any) -> int:
+    """Write an entry for each inflow that is more than a crumb. Returns their number."""
     n = uint64(0)
-    for i in range(len(slots)):
-        entries[n]["slot"], entries[n]["bits"] = slots[i], inflow[i]
+    for i in range(len(rows)):
+        entries[n]["slot"], entries[n]["bits"] = start + rows[i], inflow[i]
         n += uint64(inflow[i] > crumb)
     return int(n)
 
 
 @kernel
-def _leave(slots: Slots, outflow: Array, dropped: Array, crumb: float, exits: Any) -> int:
+def _leave(rows: Rows, outflow: Array, dropped: Array, crumb: float, exits: Any) -> int:
     """As `_enter`. `dropped` is empty if the queue never drops bits."""
     n = uint64(0)
-    for i in range(len(slots)):
-        exits[n]["slot"], exits[n]["bits"], exits[n]["delivered"] = slots[i], outflow[i], 1.0
+    for i in range(len(rows)):
+        exits[n]["row"], exits[n]["delivered"], exits[n]["bits"] = rows[i], 1, outflow[i]
         n += uint64(outflow[i] > crumb)
         if len(dropped):  # within a slot, the oldest bits are delivered and the next dropped
-            exits[n]["slot"], exits[n]["bits"], exits[n]["delivered"] = slots[i], dropped[i], 0.0
+            exits[n]["row"], exits[n]["delivered"], exits[n]["bits"] = rows[i], 0, dropped[i]
             n += uint64(dropped[i] > crumb)
     return int(n)
 
 
 @kernel
 def _match(
-    entries: Any, exits: Any, crumb: float, entered: Slots, left: Slots, bits: Array
-) -> tuple[int, int]:
-    """Pair the exits with the oldest entries. Returns the counts of entries used up and of pairs.
+    start: int,
+    entries: Any,
+    exits: Any,
+    crumb: float,
+    warmup: int,
+    histogram: Array,
+    waited: Array,
+    newest: Slots,
+) -> int:
+    """Pair the exits with the oldest entries. Returns how many entries are used up.
 
-    Both inputs end in a spare row, so that the next amounts can be read before they are needed.
+    Both arrays end in a spare row, so that the next amounts can be read before they are needed.
     """
-    i, n, pairs, one = uint64(0), uint64(0), uint64(0), uint64(1)
+    i, n, one = uint64(0), uint64(0), uint64(1)
     have, want = entries[0]["bits"], exits[0]["bits"]
     while i < uint64(len(entries) - 1) and n < uint64(len(exits) - 1):
+        row = exits[n]["row"]
+        delay = start + row - entries[i]["slot"]
         next_have, next_want = entries[i + one]["bits"], exits[n + one]["bits"]
-        if exits[n]["slot"] < entries[i]["slot"]:  # rounding gave this exit more than had entered
+        if delay < 0:  # rounding left this exit a little more than had entered
             n, want = n + one, next_want
             continue
-        entered[pairs], left[pairs] = entries[i]["slot"], exits[n]["slot"]
-        bits[pairs] = min(have, want) * exits[n]["delivered"]
-        pairs += one
+        if exits[n]["delivered"]:
+            taken = min(have, want)
+            waited[uint64(row)] += taken * delay
+            if start + row >= warmup:
+                histogram[uint64(delay)] += taken
+            if len(newest):
+                newest[uint64(row)] = entries[i]["slot"]
         rest = have - want
         i += uint64(rest <= crumb)
         n += uint64(rest >= -crumb)
         have = rest if rest > crumb else next_have
         want = -rest if rest < -crumb else next_want
     entries[i]["bits"] = have
-    return int(i), int(pairs)
+    return int(i)
+
+
+@kernel
+def _split(
+    start: int, entries: Any, outflow: Array, crumb: float, since: Rows, rows: Rows, bits: Array
+) -> tuple[int, int]:
+    """Cut each slot's outflow into the portions that entered together.
+
+    Returns how many entries are used up, and the number of portions.
+    """
+    i = count = 0
+    for row in range(len(outflow)):
+        want = outflow[row]
+        while want > crumb and i < len(entries) and entries[i]["slot"] <= start + row:
+            taken = min(want, entries[i]["bits"])
+            since[count], rows[count], bits[count] = entries[i]["slot"] - start, row, taken
+            count += 1
+            want -= taken
+            entries[i]["bits"] -= taken
+            i += entries[i]["bits"] <= crumb
+    return i, count
 
 
 class Fifo:
     """The bits in one queue, each with the slot from which its wait counts.
 
-    For each block of slots, call `enter` and then `leave`. `name` is the queue's name in messages.
+    For each block, which begins at slot `start`, call `enter` and then `deliver` or `pass_on`.
+    `name` is the queue's name in messages.
     """
 
     def __init__(self, name: str) -> None:
@@ -101,8 +131,7 @@ class Fifo:
         self._crumb = 0.0
         self._entries = np.zeros(0, _ENTRY)  # those from _head up to _tail are in the queue
         self._head = self._tail = 0
-        self._exits = np.zeros(0, _EXIT)  # this and the next are only room to work in
-        self._departures = Departures.blank(0)
+        self._exits = np.zeros(0, _EXIT)  # only room to work in
 
     def __len__(self) -> int:
         """The number of portions that wait."""
@@ -113,38 +142,50 @@ class Fifo:
         twin = copy.copy(self)
         twin._entries = self._entries[self._head : self._tail].copy()
         twin._head, twin._tail = 0, len(self)
-        twin._exits, twin._departures = np.zeros(0, _EXIT), Departures.blank(0)
+        twin._exits = np.zeros(0, _EXIT)
         return twin
 
-    def check_wait(self, slot: int) -> None:
-        """Stop the run if by this slot the oldest bits have waited past the backlog limit."""
-        if len(self) and slot - self._entries[self._head]["slot"] > LONGEST_WAIT:
+    def enter(self, start: int, rows: Rows, bits: Array) -> None:
+        """Queue `bits[i]`, whose wait counts from `rows[i]`. The rows must not decrease."""
+        if len(self) and start - self._oldest() > LONGEST_WAIT:
             raise SimulationError(
-                f"slot {slot}: {self._name} keeps growing or is never served. Its oldest bits "
+                f"slot {start}: {self._name} keeps growing or is never served. Its oldest bits "
                 f"have waited over {LONGEST_WAIT:,} slots, which is the backlog limit. Lower the "
                 "load, set finite buffers or shorten the run."
             )
-
-    def enter(self, slots: Slots, bits: Array) -> None:
-        """Queue `bits[i]`, whose wait counts from `slots[i]`. The slots must not decrease."""
         self._crumb = max(self._crumb, CRUMB * float(bits.max(initial=0.0)))
-        self._make_room(len(slots))
-        self._tail += _enter(slots, bits, self._crumb, self._entries[self._tail :])
+        self._make_room(len(rows))
+        self._tail += _enter(start, rows, bits, self._crumb, self._entries[self._tail :])
 
-    def leave(self, slots: Slots, delivered: Array, dropped: Array | None = None) -> Departures:
-        """Take out the oldest bits in each of `slots`. The next call overwrites the result."""
-        if 2 * len(slots) >= len(self._exits):
-            self._exits = np.zeros(3 * len(slots) + 1, _EXIT)
-        dropped = np.zeros(0) if dropped is None else dropped
-        count = _leave(slots, delivered, dropped, self._crumb, self._exits)
-
-        most_pairs = len(self) + count
-        if most_pairs > len(self._departures.bits):
-            self._departures = Departures.blank(most_pairs * 5 // 4)
+    def deliver(
+        self, start: int, rows: Rows, bits: Array, dropped: Array, into: Histogram, waits: Waits
+    ) -> None:
+        """In each of `rows`, deliver the oldest `bits` and drop the next. Count the delays."""
+        if 2 * len(rows) >= len(self._exits):
+            self._exits = np.zeros(3 * len(rows) + 1, _EXIT)
+        count = _leave(rows, bits, dropped, self._crumb, self._exits)
+        if not (count and len(self)):
+            return
+        last = start + int(rows[-1])
+        if last >= into.warmup:
+            into.make_room(last - self._oldest())
         entries, exits = self._entries[self._head : self._tail + 1], self._exits[: count + 1]
-        used, pairs = _match(entries, exits, self._crumb, *self._departures)
+        self._head += _match(start, entries, exits, self._crumb, into.warmup, into.bits, *waits)
+
+    def pass_on(self, start: int, outflow: Array) -> tuple[Rows, Rows, Array]:
+        """Take out each slot's `outflow`, for a queue in which the wait goes on.
+
+        Returns for each portion the row from which its wait counts, that of its exit, and its bits.
+        """
+        entries = self._entries[self._head : self._tail]
+        most = len(entries) + len(outflow)
+        since, rows, bits = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most)
+        used, count = _split(start, entries, outflow, self._crumb, since, rows, bits)
         self._head += used
-        return self._departures.part(slice(pairs))
+        return since[:count], rows[:count], bits[:count]
+
+    def _oldest(self) -> int:
+        return int(self._entries["slot"][self._head])
 
     def _make_room(self, count: int) -> None:
         """Make sure that `count` entries and a spare row fit after the tail."""

@@ -5,48 +5,54 @@ queue lengths would round differently from the run. So a replay starts at slot 0
 that an earlier one has left.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Deliveries, Tracker
-from netsim.analysis.fifo import Slots
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
+from netsim.analysis.fifo import NEVER, Slots, Waits
+from netsim.analysis.histogram import Histogram
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
-from netsim.support.kernels import kernel
 
 MOST_BOOKMARKS = 64
 CLOSEST_BOOKMARKS = 64_000  # slots
 MOST_WAITING = 20_000  # portions of bits in a bookmark, of 16 bytes each
-NEVER = -1  # the slot in which the newest delivered bit was made, before any is delivered
+
+Follower = Callable[[Log, Mapping[Delay, Histogram]], "Followed"]
+"""Takes the next block, and the histograms in which to count its delays."""
 
 
 class Followed(NamedTuple):
-    """What a replay found in one block, by direction. It holds until the next block."""
+    """What a replay found in the block that begins at slot `start`."""
 
-    deliveries: dict[int, Deliveries]
-    ages: dict[int, Array]  # slots; NaN before the first delivery
+    start: int
+    waits: dict[Delay, Waits]
+    newest_before: dict[int, int]  # when the newest bit delivered earlier was made, by direction
 
-    def delays(self, j: int, start: int) -> Array:
-        """Each slot's mean delay at the relay, or NaN. The block begins at slot `start`."""
-        count = len(self.ages[j])
-        waited, delivered = np.zeros(count), np.zeros(count)
-        for entered, left, bits in self.deliveries[j][DELAY]:
-            waited += np.bincount(left - start, bits * (left - entered), count)
-            delivered += np.bincount(left - start, bits, count)
-        means = np.full(count, np.nan)
-        np.divide(waited, delivered, out=means, where=delivered > 0)
-        return means
+    def delays(self, j: int, delivered: Array) -> Array:
+        """Each slot's mean delay at the relay of direction j's `delivered` bits, or NaN."""
+        waited, newest = self.waits[DELAY, j]
+        means = waited / np.where(newest == NEVER, np.nan, delivered)
+        return means.round(9)  # 10.000000000000002 slots would count as later than 10
 
+    def made(self, j: int) -> Slots:
+        """When the newest of the bits that each slot delivers was made, or NEVER.
 
-@kernel
-def _note_made(made: Slots, left: Slots, bits: Array, start: int, newest: Slots) -> None:
-    for i in range(len(bits)):
-        if bits[i] > 0:
-            newest[left[i] - start] = made[i]  # a later portion is never older
+        A bit is made when it arrives at its user or, without traffic, when it leaves the user.
+        """
+        return self.waits.get((TOTAL_DELAY, j), self.waits[DELAY, j]).newest
+
+    def ages(self, j: int) -> Array:
+        """Direction j's age of information at each slot's end, or NaN before any delivery."""
+        # A slow relay may deliver older bits after a quick one has delivered newer ones.
+        newest = np.maximum.accumulate(self.made(j).clip(min=self.newest_before[j]))
+        ages: Array = np.arange(self.start, self.start + len(newest), dtype=float) - newest
+        ages[: newest.searchsorted(NEVER, "right")] = np.nan
+        return ages
 
 
 @dataclass
@@ -54,28 +60,16 @@ class _Position:
     """All that a replay knows as a slot begins."""
 
     slot: int
-    trackers: dict[int, Tracker]
-    newest: dict[int, int]  # by direction, the slot in which the newest delivered bit was made
+    tracker: Tracker
+    newest: dict[int, int]
 
     def copy(self) -> "_Position":
-        trackers = {j: tracker.copy() for j, tracker in self.trackers.items()}
-        return _Position(self.slot, trackers, dict(self.newest))
+        return _Position(self.slot, self.tracker.copy(), self.newest)
 
-    def advance(self, log: Log) -> Followed:
-        start, count = self.slot, len(log["mode"])
-        found = Followed({}, {})
-        for j, tracker in self.trackers.items():
-            deliveries = found.deliveries[j] = tracker.follow(start, log)
-            # A bit is made when it arrives at its user or, without traffic, when it leaves it.
-            newest = np.full(count, self.newest[j], np.int64)
-            for departures in deliveries.get(TOTAL_DELAY, deliveries[DELAY]):
-                _note_made(*departures, start, newest)
-            newest[0] = max(newest[0], self.newest[j])
-            np.maximum.accumulate(newest, out=newest)
-            ages = np.arange(start, start + count, dtype=float) - newest
-            found.ages[j] = np.where(newest == NEVER, np.nan, ages)
-            self.newest[j] = int(newest[-1])
-        self.slot += count
+    def advance(self, log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
+        found = Followed(self.slot, self.tracker.follow(self.slot, log, histograms), self.newest)
+        self.newest = {j: int(found.made(j).max(initial=self.newest[j])) for j in DIRECTIONS}
+        self.slot += len(log["mode"])
         return found
 
 
@@ -83,13 +77,11 @@ class Replay:
     """The replays of one trace of `slots` slots. Several threads may use it at once."""
 
     def __init__(self, layout: Layout, slots: int) -> None:
-        trackers = {j: Tracker(j, layout) for j in DIRECTIONS}
         self._spacing = max(CLOSEST_BOOKMARKS, slots // MOST_BOOKMARKS)
-        self._bookmarks = {0: _Position(0, trackers, dict.fromkeys(DIRECTIONS, NEVER))}
+        beginning = _Position(0, Tracker(layout, ages=True), dict.fromkeys(DIRECTIONS, NEVER))
+        self._bookmarks = {0: beginning}
 
-    def follower(
-        self, start: int, read: Callable[[int, int], Iterator[Log]]
-    ) -> Callable[[Log], Followed]:
+    def follower(self, start: int, read: Callable[[int, int], Iterator[Log]]) -> Follower:
         """A function to call with each of the consecutive blocks from slot `start` on.
 
         `read(first, stop)` gives the flows of earlier slots, in blocks.
@@ -97,19 +89,17 @@ class Replay:
         earlier = [mark for mark in list(self._bookmarks.values()) if mark.slot <= start]
         position = max(earlier, key=lambda mark: mark.slot).copy()
 
-        def follow(log: Log) -> Followed:
+        def follow(log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
             self._bookmark(position)
-            return position.advance(log)
+            return position.advance(log, histograms)
 
         if position.slot < start:
             for log in read(position.slot, start):
-                follow(log)
+                follow(log, {})
         return follow
 
     def _bookmark(self, position: _Position) -> None:
         """Keep the first position in each stretch of the trace, unless its queues are long."""
         stretch = position.slot // self._spacing
-        if stretch in self._bookmarks:
-            return
-        if sum(tracker.waiting for tracker in position.trackers.values()) <= MOST_WAITING:
+        if stretch not in self._bookmarks and position.tracker.waiting <= MOST_WAITING:
             self._bookmarks[stretch] = position.copy()

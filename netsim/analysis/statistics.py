@@ -9,8 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis import batches
-from netsim.analysis.columns import at_relay, buffer_name
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Deliveries, Histogram, Tracker
+from netsim.analysis.columns import at_relay, buffer_name, sources_of
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
+from netsim.analysis.fifo import Waits
+from netsim.analysis.histogram import Histogram
 from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
@@ -39,7 +41,7 @@ class Statistics:
         self._warmup, self._measured, self._layout = warmup, slots - warmup, layout
         self._edges = batches.edges(warmup, slots)
         self._batch_slots = np.diff(self._edges).astype(float)
-        self._sources = [j for j in DIRECTIONS if not layout.saturated[j - 1]]
+        self._sources = sources_of(layout)
         self._counts_outage = bool(layout.packet) and not self._sources
 
         # The queues that the summary describes, and by their names those that must settle.
@@ -51,9 +53,8 @@ class Statistics:
             for j in DIRECTIONS
         } | user_queues
 
-        self._trackers = {j: Tracker(j, layout) for j in DIRECTIONS}
-        self._histograms = {(DELAY, j): Histogram(warmup) for j in DIRECTIONS}
-        self._histograms |= {(TOTAL_DELAY, j): Histogram(warmup) for j in self._sources}
+        self._tracker = Tracker(layout)
+        self.histograms = {delay: Histogram(warmup) for delay in self._tracker.delays}
         # A column that the log lacks, such as drop1 with built-in nodes, sums to 0.
         self._tallies: dict[str, batches.Tally] = defaultdict(batches.Tally)
         self._peaks: dict[str, float] = defaultdict(lambda: -np.inf)
@@ -68,18 +69,16 @@ class Statistics:
         `probes` are the columns of custom components. With packets, the log should also hold the
         gains, whose memory goes into the interval of the outage probability.
         """
-        deliveries = {j: tracker.follow(start, log) for j, tracker in self._trackers.items()}
-        self.add_followed(start, log, probes, deliveries)
+        self.add_followed(start, log, probes, self._tracker.follow(start, log, self.histograms))
 
     def add_followed(
-        self, start: int, log: Log, probes: Sequence[str], deliveries: Mapping[int, Deliveries]
+        self, start: int, log: Log, probes: Sequence[str], waits: Mapping[Delay, Waits]
     ) -> None:
-        """As `add`, for a caller with its own trackers, who can thus skip the warm-up."""
+        """As `add`, for a caller whose own tracker fills `histograms`. It can skip the warm-up."""
         self._probes = probes
         self._last = {queue: float(log[queue][-1]) for queue in self._described}
         columns = self._columns(log)
-        for (kind, j), histogram in self._histograms.items():
-            columns[f"{kind}{j}"] = histogram.add(start, len(log["mode"]), deliveries[j][kind])
+        columns |= {f"{kind}{j}": found.waited for (kind, j), found in waits.items()}
         cuts = self._edges - start
         for name, column in columns.items():
             self._tallies[name].add(column, cuts)
@@ -113,7 +112,7 @@ class Statistics:
     def delays(self) -> pd.DataFrame:
         """Delivered bits by kind ("delay" or "total_delay"), direction and delay."""
         parts = []
-        for (kind, j), histogram in self._histograms.items():
+        for (kind, j), histogram in self.histograms.items():
             delays, bits = histogram.table()
             columns = {"kind": kind, "direction": DIRECTIONS[j], "delay": delays, "bits": bits}
             parts.append(pd.DataFrame(columns))
@@ -152,7 +151,7 @@ class Statistics:
 
     def _waited_and_bits(self, kind: str) -> tuple[Array, Array]:
         """By batch: the delivered bits times their delays, and those bits."""
-        directions = [j for j in DIRECTIONS if (kind, j) in self._histograms]
+        directions = [j for j in DIRECTIONS if (kind, j) in self.histograms]
         waited = np.sum([self._sums(f"{kind}{j}") for j in directions], axis=0)
         bits = np.sum([self._sums(f"out{j}") for j in directions], axis=0)
         return waited, bits
@@ -204,7 +203,7 @@ class Statistics:
             f"{kind}_mean_ci": self.delay_half_width(kind) if steady else None,
         }
         for j, direction in DIRECTIONS.items():
-            histogram = self._histograms.get((kind, j), Histogram(self._warmup))
+            histogram = self.histograms.get((kind, j), Histogram())
             for name, value in histogram.describe().items():
                 fields[f"{kind}_{name}_{direction}"] = value
         return fields

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netsim.analysis.replay import Followed
+from netsim.analysis.columns import sources_of
+from netsim.analysis.replay import Followed, Follower
 from netsim.analysis.statistics import Fields, Statistics
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array, Powers
@@ -30,10 +31,10 @@ def energy_by_node(log: Log, powers: Powers) -> dict[str, Array]:
     return {node: power[node] * sending.astype(float) for node, sending in sends.items()}
 
 
-def derived_columns(start: int, log: Log, followed: Followed, powers: Powers) -> Log:
-    """The columns of `DERIVED` for a block that begins at slot `start`."""
-    columns = {f"delay{j}": followed.delays(j, start) for j in DIRECTIONS}
-    columns |= {f"age{j}": followed.ages[j] for j in DIRECTIONS}
+def derived_columns(log: Log, followed: Followed, powers: Powers) -> Log:
+    """The columns of `DERIVED` for a block."""
+    columns = {f"delay{j}": followed.delays(j, log[f"out{j}"]) for j in DIRECTIONS}
+    columns |= {f"age{j}": followed.ages(j) for j in DIRECTIONS}
     columns["energy"] = np.sum(list(energy_by_node(log, powers).values()), axis=0)
     return columns
 
@@ -75,22 +76,24 @@ class Window:
     ) -> None:
         self._start, self._powers, self._probes = start, powers, probes
         self._statistics = Statistics(stop, start, layout)
-        self._sources = [j for j in DIRECTIONS if not layout.saturated[j - 1]]
+        self._sources = sources_of(layout)
         queues = ["q1", "q2", *(f"user_q{j}" for j in self._sources)]
         self._queues = {queue: _Course() for queue in queues}
         self._ages = {j: _Course() for j in DIRECTIONS}
         self._energy = {node: _Course() for node in ("user1", "user2", "relay")}
 
-    def add(self, start: int, log: Log, followed: Followed) -> None:
-        """Take in the next block, which begins at slot `start`. The first may begin early."""
-        self._statistics.add_followed(start, log, self._probes, followed.deliveries)
+    def add(self, log: Log, follow: Follower) -> None:
+        """Take in the next block. The first may begin before the window."""
+        followed = follow(log, self._statistics.histograms)
+        start = followed.start
+        self._statistics.add_followed(start, log, self._probes, followed.waits)
         early = max(0, self._start - start)
         if early >= len(log["mode"]):
             return
         for queue, course in self._queues.items():
             course.add(start + early, log[queue][early:])
         for j, course in self._ages.items():
-            course.add(start + early, followed.ages[j][early:])
+            course.add(start + early, followed.ages(j)[early:])
         for node, energy in energy_by_node(log, self._powers).items():
             self._energy[node].add(start + early, energy[early:])
 

@@ -68,9 +68,8 @@ class Trace:
         follow = self._replay.follower(start, self._flow_blocks)
         for piece in self.pieces(start, stop, needed):
             log = {name: piece[name].to_numpy() for name in self._flows}
-            derived = derived_columns(start, log, follow(log), self._powers)
+            derived = derived_columns(log, follow(log, {}), self._powers)
             yield (piece if wanted is None else piece[wanted]).assign(**derived)
-            start += len(piece)
 
     def statistics(self, start: int, stop: int, summary: Fields, zero_drift: bool) -> Fields:
         """The measured fields of a window. The run's `summary` tells which columns it describes."""
@@ -78,11 +77,10 @@ class Trace:
         queues = [name for name in self._columns if re.match(r"(user_)?q[12]", name)]
         gains = ["gain1", "gain2"] if self._layout.packet else []
         window = Window(start, stop, self._layout, self._powers, probes)
-        slot = start - start % CHUNK
-        follow = self._replay.follower(slot, self._flow_blocks)
-        for log in self._blocks(slot, stop, [*self._flows, *queues, *gains, *probes]):
-            window.add(slot, log, follow(log))
-            slot += len(log["mode"])
+        first = start - start % CHUNK
+        follow = self._replay.follower(first, self._flow_blocks)
+        for log in self._blocks(first, stop, [*self._flows, *queues, *gains, *probes]):
+            window.add(log, follow)
         return window.fields(zero_drift)
 
     @functools.cached_property

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from netsim.analysis import batches, delay, fifo, statistics
+from netsim.analysis import batches, fifo, statistics
 from netsim.analysis.statistics import Statistics
 from netsim.model.engine import Layout
 
@@ -130,7 +130,7 @@ def test_each_cached_kernel_has_one_signature():
         for column in log.values():
             column.flags.writeable = False
         condensed(log, layout)
-    kernels = fifo._enter, fifo._leave, fifo._match, delay._count, batches._tally
+    kernels = fifo._enter, fifo._leave, fifo._match, fifo._split, batches._tally
     assert [len(kernel.signatures) for kernel in (*kernels, statistics._add_counts)] == [1] * 6
 
 
