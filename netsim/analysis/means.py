@@ -16,15 +16,20 @@ def point_means(table: pd.DataFrame) -> pd.DataFrame:
     theory's values have none, nor has the share of `steady` runs. A result that no run has is
     left out.
     """
-    keys = varied_keys(table)
+    keys, solved = varied_keys(table), is_solved(table)
     points = estimates(table, "replication")
     columns = {name: points[name] for name in (*keys, "replications")}
     for field in _results(table, keys):
         found = estimates(table, field)
         columns[field] = found["mean"]
-        if field != "steady" and not field.startswith("theory_"):
+        if not (solved or field == "steady" or field.startswith("theory_")):
             columns[f"{field}_ci"] = found["ci"]
     return pd.DataFrame(columns)
+
+
+def is_solved(table: pd.DataFrame) -> bool:
+    """Whether a sweep's rows come from the theory alone, and not from runs."""
+    return "engine" in table and bool((table["engine"] == "theory").all())
 
 
 def _results(table: pd.DataFrame, keys: list[str]) -> list[str]:

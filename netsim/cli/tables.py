@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.analysis.means import is_solved
 from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
 from netsim.cli.summary import print_summary
 from netsim.cli.terminal import number, print_json, print_table, print_text, probability
@@ -28,6 +29,7 @@ _SOLUTION = {
     "delay_mean": "slots at the relay",
     "outage_probability": "share of slots in which nothing moves",
 }
+_WHY_APPROXIMATE = "it rests on a sample of the gains or the coin"
 _TWO_WAY_ONLY = ("rate_12", "rate_21", "mu2", "t")
 
 
@@ -50,7 +52,7 @@ def solution(found: Solution, as_json: bool, one_way: bool = False) -> None:
     if found.thresholds:
         _thresholds(found.thresholds, ["mu1"] if one_way else ["mu1", "mu2"])
     if found.approximate:
-        print_text("Approximate: the values rest on a sample of the gains or the coin.")
+        print_text(f"The theory is approximate: {_WHY_APPROXIMATE}.")
 
 
 def _thresholds(by_relay: list[list[float]], names: list[str]) -> None:
@@ -81,21 +83,56 @@ def statistics(s: dict[str, Any], as_json: bool, one_way: bool) -> None:
 
 
 def points(table: pd.DataFrame, field: str, x: str | None = None, most: int = 100) -> None:
-    """Print a field's mean at the first `most` points of a sweep. `x` is only checked."""
+    """Print a field's mean at the first `most` points of a sweep. `x` is only checked.
+
+    With packets, the theory stands beside it, and the sum rate is followed by the outage.
+    """
     keys, found = varied_keys(table), estimates(table, field)
     if x is not None and x not in table:
         check_varied(x, keys)
-    text = probability if field == "outage_probability" else number
-    rows = []
-    for point in found.head(most).to_dict("records"):
-        values = [cell_text(point[key]) for key in keys]
-        rows.append([*values, text(point["mean"], point["ci"]), str(point["replications"])])
-    print_table([*keys, f"{field} ± 95 %", "runs"], rows, left=range(len(keys)))
+    columns = [[key, *map(cell_text, found[key].head(most))] for key in keys]
+    columns += _result_columns(table, field, most)
+    if field == "sum_rate" and _has(table, "outage_probability"):
+        columns += _result_columns(table, "outage_probability", most)
+    if not is_solved(table):
+        columns.append(["runs", *map(str, found["replications"].head(most))])
+    header, *rows = zip(*columns, strict=True)
+    print_table(header, rows, left=range(len(keys)))
+
+    if any(cell.startswith("~") for row in rows for cell in row[len(keys) :]):
+        print_text(f"~ marks a theory that is approximate: {_WHY_APPROXIMATE}.")
     if len(found) > most:
         print_text(f"These are the first {most:,} of {len(found):,} points. results.csv has all.")
     if "delay" in field and "steady" in table and not table["steady"].all():
         count = f"{(~table['steady']).sum():,} of {len(table):,}"
         print_text(f"{count} runs are not steady, so their delays describe the runs' length.")
+
+
+def _result_columns(table: pd.DataFrame, field: str, most: int) -> list[list[str]]:
+    """The columns for one field, each as its heading and then its cells."""
+    if is_solved(table):
+        return [[f"{field}, theory", *_theory_cells(table, field, "approximate", most)]]
+    found = estimates(table, field).head(most)
+    text = probability if field == "outage_probability" else number
+    columns = [[f"{field} ± 95 %", *map(text, found["mean"], found["ci"])]]
+    has_packets = "theory_approximate" in table
+    if has_packets and _has(table, f"theory_{field}"):
+        cells = _theory_cells(table, f"theory_{field}", "theory_approximate", most)
+        columns.append(["theory", *cells])
+    return columns
+
+
+def _theory_cells(table: pd.DataFrame, field: str, flag: str, most: int) -> list[str]:
+    """The column `flag` says where the values of `field` are approximate."""
+    values, flags = (estimates(table, name)["mean"].head(most) for name in (field, flag))
+    return [
+        f"~{number(value, digits=4)}" if approximate > 0 and pd.notna(value) else number(value)
+        for value, approximate in zip(values, flags, strict=True)
+    ]
+
+
+def _has(table: pd.DataFrame, field: str) -> bool:
+    return field in table and bool(table[field].notna().any())
 
 
 def comparison(table: pd.DataFrame) -> None:

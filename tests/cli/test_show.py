@@ -125,3 +125,12 @@ def test_options_that_do_not_fit(command, here, result, options, message):
 )
 def test_a_probability_is_never_printed_with_an_impossible_limit(value, width, text):
     assert probability(value, width) == text
+
+
+def test_a_solved_sweep_claims_no_runs_or_intervals(command, here):
+    netsim.sweep(Scenario(), {"relay.power_db": [10]}, theory=True, out="s", jobs=1)
+    out = command("show", "s", "--means", "m.csv")[1]
+    assert words(out, "relay.power_db") == ["sum_rate,", "theory"] and words(out, "10") == [
+        "2.4841"
+    ]
+    assert "_ci" not in (here / "m.csv").read_text()
