@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from netsim.model.slot import metrics
     from netsim.model.state import Decision, State
     from netsim.network.buffer import Buffer
-    from netsim.network.controller import Controller
+    from netsim.network.controller import Controller, Selector
     from netsim.network.nodes import Relay, User
     from netsim.plots.modes import plot_mode_map, plot_modes
     from netsim.plots.results import plot_delay_tail, plot_sweep
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Buffer", "Controller", "Decision", "InputError", "Notice", "Relay", "Run", "Scenario",
+    "Selector",
     "SimulationError", "Solution", "State", "SweepError", "User", "__version__", "intervals",
     "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference", "plot_delay_tail",
     "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate", "solve", "sweep",
@@ -43,7 +44,7 @@ _HOMES = {
     "model.slot": ("metrics",),
     "model.state": ("Decision", "State"),
     "network.buffer": ("Buffer",),
-    "network.controller": ("Controller",),
+    "network.controller": ("Controller", "Selector"),
     "network.nodes": ("Relay", "User"),
     "plots.modes": ("plot_mode_map", "plot_modes"),
     "plots.results": ("plot_delay_tail", "plot_sweep"),

@@ -1,6 +1,7 @@
 """What netsim raises and warns."""
 
 import difflib
+import logging
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -30,8 +31,15 @@ class RunNotice(Notice):
     """A notice that concerns a simulation only, and not the theory."""
 
 
+class Remark(Notice):
+    """What was read or done, in the ordinary course. It goes to the log `netsim`, at level INFO."""
+
+
 def notify(notice: Notice | str) -> None:
-    warnings.warn(str(notice), Notice, stacklevel=3)
+    if isinstance(notice, Remark):
+        logging.getLogger("netsim").info("%s", notice)
+    else:
+        warnings.warn(str(notice), Notice, stacklevel=3)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -6,20 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
 
-from netsim.channels.fading import CHUNK, Fading
+from netsim.channels.fading import CHUNK, Fading, has_memory
 from netsim.channels.traffic import Traffic
 from netsim.model.engine import Block, Layout
 from netsim.model.links import Array, Powers, capacities
+from netsim.model.packets import FLUID, Packets, in_packets, nearest
 
 # A purpose's position selects its stream. Add new ones at the end, or seeded results change.
 _PURPOSES = (
     "link1", "link2", "coin", "traffic1", "traffic2",
-    "user1", "user2", "relay", "controller", "buffer1", "buffer2",
+    "user1", "user2", "relay", "controller", "buffer1", "buffer2", "order", "tie",
 )  # fmt: skip
 
 
-def stream(seed: int, purpose: str) -> Generator:
-    return Generator(SFC64(SeedSequence(seed, spawn_key=(_PURPOSES.index(purpose),))))
+def stream(seed: int, purpose: str, relay: int = 1) -> Generator:
+    """Relay 1 has the streams of a single relay, and no relay's depend on how many there are."""
+    key = (_PURPOSES.index(purpose),) if relay == 1 else (_PURPOSES.index(purpose), relay)
+    return Generator(SFC64(SeedSequence(seed, spawn_key=key)))
 
 
 class _Reader:
@@ -42,35 +45,58 @@ class Sources:
     """The links, the powers and the users' traffic: all that feeds a network."""
 
     powers: Powers
-    links: tuple[Fading, Fading]
+    links: tuple[tuple[Fading, Fading], ...]  # link 1 and link 2 of each relay
     traffic: tuple[Traffic | None, Traffic | None] = (None, None)
-
-    @property
-    def saturated(self) -> tuple[bool, bool]:
-        return self.traffic[0] is None, self.traffic[1] is None
+    one_way: bool = False
+    packets: Packets = FLUID
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.saturated)
+        saturated = self.traffic[0] is None, self.traffic[1] is None
+        packet, most = self.packets
+        return Layout(saturated, self.one_way, packet, len(self.links), most)
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a slot's gains tell something about the next slot's."""
+        return any(has_memory(link) for pair in self.links for link in pair)
 
     def blocks(self, seed: int, slots: int, hold: int = 1, size: int = CHUNK) -> Iterator[Block]:
-        """Blocks of about `size` slots. Each `hold` slots share the gains of their first."""
+        """Blocks of about `size` slots. Each `hold` slots share their gains and their ties."""
         size = max(hold, size - size % hold)
-        links = [
-            _Reader(link.gains(stream(seed, f"link{j}"))) for j, link in enumerate(self.links, 1)
-        ]
+        links1, links2 = (
+            [
+                _Reader(pair[j - 1].gains(stream(seed, f"link{j}", relay)))
+                for relay, pair in enumerate(self.links, 1)
+            ]
+            for j in (1, 2)
+        )
         users = [
             _Reader(traffic.arrivals(stream(seed, f"traffic{j}"))) if traffic else None
             for j, traffic in enumerate(self.traffic, 1)
         ]
-        coins, nothing = stream(seed, "coin"), np.zeros(min(size, slots))
+        coins, orders = stream(seed, "coin"), stream(seed, "order")
+        ties = [stream(seed, "tie", relay + 1) for relay in range(len(self.links))]
+        nothing = np.zeros(min(size, slots))
         for start in range(0, slots, size):
             count = min(size, slots - start)
-            gains = [link.take(count) for link in links]
-            if hold > 1:
-                gains = [np.repeat(gain[::hold], hold)[:count] for gain in gains]
-            arrival1, arrival2 = (user.take(count) if user else nothing[:count] for user in users)
-            links_now = capacities(self.powers, *gains)
-            yield Block(
-                start, gains[0], gains[1], links_now, coins.random(count), arrival1, arrival2
+            gain1 = _held(np.array([link.take(count) for link in links1]), hold)
+            gain2 = _held(np.array([link.take(count) for link in links2]), hold)
+            true = capacities(self.powers, gain1, gain2)
+            order = orders.random(count) if self.packets.size else nothing[:count]
+            tie = (
+                np.array([rng.random(count) for rng in ties]) if ties[1:] else nothing[None, :count]
             )
+            arrivals = (
+                nearest(user.take(count), self.packets.size) if user else nothing[:count]
+                for user in users
+            )
+            seen, coin = in_packets(true, self.packets), coins.random(count)
+            yield Block(start, gain1, gain2, seen, true, coin, order, _held(tie, hold), *arrivals)
+
+
+def _held(values: Array, hold: int) -> Array:
+    """Along the last axis, each `hold` values take that of their first."""
+    if hold == 1:
+        return values
+    return np.ascontiguousarray(np.repeat(values[..., ::hold], hold, -1)[..., : values.shape[-1]])

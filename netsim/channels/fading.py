@@ -38,10 +38,24 @@ class Rice:
         """The gains below which lie the shares Phi(z) of all slots."""
         if self.k_factor == 0:
             return Nakagami(self.mean, 1.0).quantiles(z)
+        return self._distribution().quantiles(z)
+
+    def scores(self, gains: Array) -> Array:
+        """The inverse of `quantiles`."""
+        if self.k_factor == 0:
+            return Nakagami(self.mean, 1.0).scores(gains)
+        return self._distribution().scores(gains)
+
+    def _distribution(self) -> "Distribution":
         from scipy import stats
 
         scale = self.mean / (2 * self.k_factor + 2)
-        return Distribution(stats.ncx2(2, 2 * self.k_factor, scale=scale)).quantiles(z)
+        return Distribution(stats.ncx2(2, 2 * self.k_factor, scale=scale))
+
+
+def _scores(below: Array, above: Array) -> Array:
+    """Normal scores from the smaller of two tails, which is the one that is accurate."""
+    return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
 
 def _white(rng: Generator) -> Iterator[Any]:
@@ -61,9 +75,14 @@ class Nakagami:
             yield rng.gamma(self.m, self.mean / self.m, CHUNK)
 
     def quantiles(self, z: Array) -> Array:
-        tail = special.ndtr(-np.abs(z))
-        low, high = special.gammaincinv(self.m, tail), special.gammainccinv(self.m, tail)
-        return np.asarray(self.mean / self.m * np.where(z < 0, low, high))
+        tail, gains = special.ndtr(-np.abs(z)), np.empty(z.shape)
+        gains[z < 0] = special.gammaincinv(self.m, tail[z < 0])
+        gains[z >= 0] = special.gammainccinv(self.m, tail[z >= 0])
+        return self.mean / self.m * gains
+
+    def scores(self, gains: Array) -> Array:
+        x = gains * self.m / self.mean
+        return _scores(special.gammainc(self.m, x), special.gammaincc(self.m, x))
 
 
 @dataclass(frozen=True)
@@ -78,9 +97,12 @@ class Distribution:
             yield self.scale * np.asarray(self.frozen.rvs(CHUNK, random_state=rng), float)
 
     def quantiles(self, z: Array) -> Array:
-        tail = special.ndtr(-np.abs(z))
-        low, high = self.frozen.ppf(tail[z < 0]), self.frozen.isf(tail[z >= 0])
-        return np.asarray(self.scale * np.concatenate([low, high]))
+        tail, gains = special.ndtr(-np.abs(z)), np.empty(z.shape)
+        gains[z < 0], gains[z >= 0] = self.frozen.ppf(tail[z < 0]), self.frozen.isf(tail[z >= 0])
+        return self.scale * gains
+
+    def scores(self, gains: Array) -> Array:
+        return _scores(self.frozen.cdf(gains / self.scale), self.frozen.sf(gains / self.scale))
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,3 +131,7 @@ class Series:
 
 Continuous = Rice | Nakagami | Distribution
 Fading = Continuous | Discrete | Series
+
+
+def has_memory(link: Fading) -> bool:
+    return isinstance(link, Series) or (isinstance(link, Rice) and link.doppler is not None)

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -42,6 +43,11 @@ for command in run.solve, run.run, show.show, view.view, sweep.sweep, sweep.pape
     app.command()(command)
 
 
+class _Said(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
 def main() -> None:
     """Exit with 2 on bad input, 1 if a run or the system fails, and 130 on Ctrl-C."""
     show_other = warnings.showwarning
@@ -53,6 +59,9 @@ def main() -> None:
             show_other(message, category, *rest, **named)
 
     warnings.showwarning = show_warning
+    log = logging.getLogger("netsim")
+    log.handlers = [_Said()]
+    log.setLevel(logging.INFO)
     warnings.simplefilter("always", Notice)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

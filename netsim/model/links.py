@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from netsim.support.logarithm import log2_1p
 
 Array = NDArray[np.float64]
+SLACK = 1e-12  # a rate that exceeds a capacity by this much is rounding, not an outage
 
 
 class Powers(NamedTuple):
@@ -16,6 +17,9 @@ class Powers(NamedTuple):
     p1: float
     p2: float
     pr: float
+
+    def swapped(self) -> "Powers":
+        return Powers(self.p2, self.p1, self.pr)
 
 
 class Capacities(NamedTuple):
@@ -34,7 +38,11 @@ def from_db(level_db: float) -> float:
 
 def capacities(powers: Powers, gain1: Array, gain2: Array) -> Capacities:
     snr1, snr2 = powers.p1 * gain1, powers.p2 * gain2
-    cr, c1r, c2r = log2_1p(snr1 + snr2), log2_1p(snr1), log2_1p(snr2)
-    cr1 = c1r if powers.pr == powers.p1 else log2_1p(powers.pr * gain1)
-    cr2 = c2r if powers.pr == powers.p2 else log2_1p(powers.pr * gain2)
+    cr, c1r, c2r = _capacity(snr1 + snr2), _capacity(snr1), _capacity(snr2)
+    cr1 = c1r if powers.pr == powers.p1 else _capacity(powers.pr * gain1)
+    cr2 = c2r if powers.pr == powers.p2 else _capacity(powers.pr * gain2)
     return Capacities(c1r, c2r, cr, cr1, cr2)
+
+
+def _capacity(snr: Array) -> Array:
+    return log2_1p(snr.ravel()).reshape(snr.shape)

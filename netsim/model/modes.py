@@ -20,3 +20,10 @@ MODE_NAMES = {
     5: "relay to user 2",
     6: "broadcast",
 }
+
+
+def name_at(role: str, relay: int, relays: int) -> str:
+    """The name of a relay, or of one of its buffers or columns. Relays count from 1."""
+    if relays == 1:
+        return role
+    return f"{RELAY}{relay}" if role == RELAY else f"{role}_{RELAY}{relay}"

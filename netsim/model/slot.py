@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 from netsim.errors import SimulationError
-from netsim.model.links import Capacities
+from netsim.model.links import SLACK, Capacities
+from netsim.model.packets import Packets, nearest, round_down
 from netsim.model.state import CompiledDecision, Decision, State
-
-SLACK = 1e-12  # a rate that exceeds a capacity by this much is rounding, not an outage
 
 
 def split(c: State | Capacities, t: float) -> tuple[Any, Any]:
@@ -29,10 +28,9 @@ def mode_capacity(c: State | Capacities, mode: int, t: float) -> tuple[Any, Any]
         return split(c, t)
     if mode == 6:
         return c.cr2, c.cr1
-    return (
-        c.c1r if mode == 1 else c.cr2 if mode == 5 else 0.0,
-        c.c2r if mode == 2 else c.cr1 if mode == 4 else 0.0,
-    )
+    if mode <= 2:
+        return c.c1r if mode == 1 else 0.0, c.c2r if mode == 2 else 0.0
+    return c.cr2 if mode == 5 else 0.0, c.cr1 if mode == 4 else 0.0
 
 
 def metrics(
@@ -58,18 +56,18 @@ def metrics(
 def is_possible(decision: Decision) -> bool:
     # Every comparison with NaN is false, so NaN is refused too.
     return (
-        0 <= decision.mode <= 6
-        and decision.mode == int(decision.mode)
+        decision.mode in (3, 6, 0, 1, 2, 4, 5)
         and 0 <= decision.t <= 1
         and decision.rate1 >= 0
         and decision.rate2 >= 0
+        and (decision.bid is None or decision.bid <= math.inf)
     )
 
 
 def impossible(slot: int, decision: object) -> SimulationError:
     return SimulationError(
         f"slot {slot}: the policy returned {decision!r}. It must return a Decision with a mode "
-        "from 0 to 6, t from 0 to 1, and rates of at least 0."
+        "from 0 to 6, t from 0 to 1, rates of at least 0, and a bid that is a number and not NaN."
     )
 
 
@@ -85,20 +83,30 @@ def check_decision(slot: int, decision: object) -> Decision:
     raise impossible(slot, decision)
 
 
-def grant(seen: State, decision: Decision, room1: float, room2: float) -> tuple[float, float]:
-    """The most that the senders may send: what was decided, and no more than B1 and B2 can take."""
-    mode = decision.mode
-    rate1, rate2 = mode_capacity(seen, mode, decision.t)
+def grant(
+    seen: State, decision: Decision, room1: float, room2: float, packets: Packets, order: float
+) -> tuple[float, float]:
+    """The most that the senders may send: what was decided, and no more than B1 and B2 can take.
+
+    Packets cannot share a slot's time, so the coin `order` says who is served first in mode 3.
+    """
+    mode, size = decision.mode, packets.size
+    rate1, rate2 = mode_capacity(seen, mode, float(order < decision.t) if size else decision.t)
     if decision.rate1 != math.inf and mode in (1, 3, 5, 6):
         rate1 = decision.rate1
     if decision.rate2 != math.inf and mode in (2, 3, 4, 6):
         rate2 = decision.rate2
+    if size:
+        rate1 = round_down(min(rate1, packets.most * size), size)
+        rate2 = round_down(min(rate2, packets.most * size), size)
     if mode <= 3:
         return (room1 if room1 < rate1 else rate1), (room2 if room2 < rate2 else rate2)
     return rate1, rate2
 
 
-def decodes(true: State, uplink: bool, bits1: float, bits2: float) -> tuple[bool, bool]:
+def decodes(
+    true: State | Capacities, uplink: bool, bits1: float, bits2: float
+) -> tuple[bool, bool]:
     """Whether the true channel carries each direction's bits.
 
     The relay decodes both users inside the multiple-access capacity region. Outside it, it still
@@ -113,7 +121,48 @@ def decodes(true: State, uplink: bool, bits1: float, bits2: float) -> tuple[bool
     return bits1 <= true.cr - true.c2r, bits2 <= true.cr - true.c1r
 
 
-def advance(level: float, inflow: float, outflow: float, size: float) -> float:
+def exchange(
+    seen: State, true: State | Capacities, decision: Decision, packets: Packets, order: float
+) -> tuple[float, float, float, float]:
+    """What plain nodes make of a decision: the bits sent in each direction, and those decoded."""
+    uplink = decision.mode <= 3
+    rate1, rate2 = grant(seen, decision, seen.room1, seen.room2, packets, order)
+    bits1 = min(rate1, seen.user_q1 if uplink else seen.q1)
+    bits2 = min(rate2, seen.user_q2 if uplink else seen.q2)
+    decoded1, decoded2 = decodes(true, uplink, bits1, bits2)
+    return bits1, bits2, bits1 if decoded1 else 0.0, bits2 if decoded2 else 0.0
+
+
+def bid_of(seen: State, decision: Decision, packets: Packets) -> float:
+    """What a decision bids against other relays'. Left out, it is the mean bits that it moves."""
+    if decision.has_bid:
+        bid: Any = decision.bid
+        return float(bid)
+    first = _bits_moved(seen, decision, packets, 0.0)
+    if packets.size == 0 or decision.mode != 3:
+        return first
+    second = _bits_moved(seen, decision, packets, 1.0)  # if user 2 is served first
+    return second + decision.t * (first - second)
+
+
+def _bits_moved(seen: State, decision: Decision, packets: Packets, order: float) -> float:
+    _, _, moved1, moved2 = exchange(seen, seen, decision, packets, order)
+    return nearest(moved1 + moved2, packets.size)
+
+
+def advance(level: float, inflow: float, outflow: float, size: float, packet: float) -> float:
     """A queue after a slot. The cap only undoes the rounding in level + (size - level)."""
     level = level + inflow - outflow
+    if packet:
+        level = nearest(level, packet)
     return size if size < level else level
+
+
+def levels_and_rooms(
+    q1: float, q2: float, sizes: tuple[float, float], packet: float
+) -> tuple[float, float, float, float]:
+    """The four fields of a State that describe a relay's buffers."""
+    room1, room2 = sizes[0] - q1, sizes[1] - q2
+    if packet:
+        room1, room2 = nearest(room1, packet), nearest(room2, packet)
+    return q1, q2, room1, room2

@@ -10,7 +10,8 @@ from netsim.model.links import Capacities
 class State(NamedTuple):
     """What the controller sees at the start of a slot, and hands to the policy.
 
-    Capacities and queues are in bits/symbol.
+    Capacities and queues are in bits/symbol. With packets, all are whole numbers of packets. With
+    several relays, a state describes one of them.
 
     slot: the slot's number, from 0.
     gain1, gain2: the links' power gains S = |h|^2, linear.
@@ -52,7 +53,9 @@ class Decision:
     `mode` is 0 (idle) to 6. `t` is mode 3's time share: 1 favours user 1 and 0 user 2.
     `rate1` is the most to move into or out of B1, and `rate2` likewise for B2. Left out, a rate
     is the mode's capacity as the controller sees it. Sending above the true one is an outage.
-    Rates are in bits/symbol.
+    Rates are in bits/symbol. With packets they are rounded down, and `t` is the chance that user 1
+    is served first. Among several relays, the highest `bid` is carried out. Left out, the bid is
+    the bits that the decision would move.
 
     >>> def drain(state):
     ...     return netsim.Decision(6 if state.q1 + state.q2 >= 4 else 3)
@@ -64,6 +67,12 @@ class Decision:
     t: float = 0.5
     rate1: float = math.inf
     rate2: float = math.inf
+    bid: float | None = None
+
+    @property
+    def has_bid(self) -> bool:
+        """Whether the policy set `bid`."""
+        return self.bid is not None
 
 
 class CompiledDecision(NamedTuple):
@@ -73,7 +82,9 @@ class CompiledDecision(NamedTuple):
     t: float
     rate1: float
     rate2: float
+    bid: float
+    has_bid: bool
 
     def in_python(self) -> Decision:
         mode: Any = int(self.mode) if self.mode % 1 == 0 else self.mode
-        return Decision(mode, self.t, self.rate1, self.rate2)
+        return Decision(mode, self.t, self.rate1, self.rate2, self.bid if self.has_bid else None)

@@ -2,6 +2,7 @@
 
 from collections import deque
 
+from netsim.model.packets import nearest
 from netsim.network.component import Component, amount
 
 
@@ -33,7 +34,7 @@ class Buffer(Component):
         since, younger = self.state.slot - slots, 0.0
         for slot, bits in reversed(self._entries):
             if slot < since:
-                return max(0.0, self.level - younger)
+                return nearest(max(0.0, self.level - younger), self._medium.packets.size)
             younger += bits
         return 0.0
 
@@ -49,6 +50,6 @@ def expire(buffer: Buffer, inflow: float) -> None:
         buffer._entries.append((buffer.state.slot, inflow))
         buffer._entered += inflow
     buffer.dropped = amount(buffer, "discard", buffer.discard(), buffer.level)
-    buffer.level -= buffer.dropped
+    buffer.level = nearest(buffer.level - buffer.dropped, buffer._medium.packets.size)
     while buffer._entries and buffer._entered - buffer._entries[0][1] >= buffer.level:
         buffer._entered -= buffer._entries.popleft()[1]

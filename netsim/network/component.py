@@ -11,6 +11,7 @@ import numpy as np
 import simpy
 
 from netsim.errors import SimulationError
+from netsim.model.packets import TOLERANCE, round_down
 from netsim.model.state import Decision, State
 from netsim.network.medium import Medium
 
@@ -27,25 +28,34 @@ class Component:
     columns: ClassVar[tuple[str, ...]] = ()
     """Numeric attributes to log at the end of each slot, as trace columns `<name>_<attribute>`."""
 
-    name: str  # user1, user2, relay, controller, buffer1 or buffer2
+    name: (
+        str  # user1, user2, relay, controller, buffer1, buffer2; or such as relay2, buffer1_relay2
+    )
     env: simpy.Environment
     rng: np.random.Generator
     _medium: Medium
 
     @property
     def state(self) -> State:
-        """The true channel and the queues as the current slot began."""
-        return self._medium.state
+        """The true channel and the queues as the current slot began.
+
+        A relay and its buffers see their own. Others see those of the relay that acts.
+        """
+        medium = self._medium
+        return medium.states[medium.home.get(self.name, medium.relay)]
 
     @property
     def decision(self) -> Decision:
-        """The decision last broadcast, with the rates that it grants."""
-        return self._medium.decision
+        """The decision last broadcast, with the rates that it grants. Idle for other relays."""
+        medium = self._medium
+        if medium.home.get(self.name, medium.relay) != medium.relay:
+            return Decision(0, rate1=0.0, rate2=0.0)
+        return medium.decision
 
     @property
     def measuring(self) -> bool:
         """Whether the current slot is past the warm-up."""
-        return self._medium.measuring
+        return hasattr(self._medium, "states") and self.state.slot >= self._medium.warmup
 
     def start(self) -> Any:
         """Called once before slot 0. Start processes here with `self.env.process`, or yield."""
@@ -65,9 +75,10 @@ def attach(part: Component, name: str, medium: Medium, rng: np.random.Generator)
 
 def amount(part: Component, method: str, answer: Any, most: float) -> float:
     """The bits that an overridable method returned, checked against the `most` it was offered."""
+    packet = part._medium.packets.size
     try:
-        if 0 <= answer <= most:
-            return float(answer)
+        if 0 <= answer <= most + TOLERANCE * packet:
+            return round_down(float(answer), packet)
     except (TypeError, ValueError):
         pass
     raise SimulationError(

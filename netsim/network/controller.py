@@ -1,19 +1,23 @@
 """The process that decides each slot and broadcasts the decision. Follow a slot from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from netsim.errors import SimulationError
 from netsim.model.engine import Decider
-from netsim.model.slot import check_decision, grant
+from netsim.model.slot import bid_of, check_decision, grant
 from netsim.model.state import Decision, State
 from netsim.network.clock import SLOT_END, SLOT_START, Tick
 from netsim.network.component import Component, Process
 from netsim.network.medium import Medium
 
+Choice = tuple[int, State, Decision]  # a relay's index, its state as seen, and what it is to do
+
 
 class Controller(Component):
     """Sees the channel and the queues at the start of each slot, and picks the mode.
 
-    Override `observe` for imperfect knowledge, or `decide` to replace the policy. Put the class in
+    Override `observe` for imperfect knowledge, or `decide` to replace the policy. With several
+    relays, both are called once for each relay in turn, and the highest bid wins. Put the class in
     the scenario's table `controller`:
 
     >>> class Alternating(netsim.Controller):
@@ -23,7 +27,7 @@ class Controller(Component):
     0.5
     """
 
-    _rule: Callable[..., Decision]
+    _rule: Callable[[State, int], Decision]
 
     def observe(self, state: State) -> State:
         """Return what the controller believes, given the true `state`."""
@@ -31,12 +35,30 @@ class Controller(Component):
 
     def decide(self, state: State) -> Decision:
         """Return the decision for the observed `state`. By default, ask the scenario's policy."""
-        return self._rule(state)
+        return self._rule(state, self._medium.relay + 1)
+
+
+class Selector(Controller):
+    """A controller that sees all the relays at once, and makes the choice among them itself.
+
+    Override `select`, and put the class in the scenario's table `controller`:
+
+    >>> class LastRelay(netsim.Selector):
+    ...     def select(self, states):
+    ...         return len(states), netsim.Decision(6 if states[-1].q1 > 0 else 3)
+    >>> scenario = netsim.Scenario(slots=100, relay={"count": 3}, controller=LastRelay)
+    >>> netsim.simulate(scenario).summary["share_relay3"]
+    1.0
+    """
+
+    def select(self, states: Sequence[State]) -> tuple[int, Decision]:
+        """Return the number of a relay, from 1, and its decision. `states` has one per relay."""
+        raise SimulationError("a subclass of netsim.Selector must override select(states).")
 
 
 def employ(controller: Controller, policy: Decider) -> None:
     """Give a controller the policy that its `decide` asks."""
-    controller._rule = lambda state: policy.rule(state, *policy.params)
+    controller._rule = policy.decide
 
 
 def controller_process(
@@ -46,15 +68,46 @@ def controller_process(
     log_slot: Callable[[], None],
 ) -> Process:
     env = medium.env
+    choose = _selection if isinstance(controller, Selector) else _auction
     while True:
         if env.peek() <= env.now:
             yield Tick(env, 0, SLOT_START)  # whatever else is due now goes first
         begin_slot()
-        true = medium.state
-        seen = controller.observe(true)
-        decision = check_decision(true.slot, controller.decide(seen))
-        rate1, rate2 = grant(seen, decision, true.room1, true.room2)
-        medium.broadcast(Decision(decision.mode, decision.t, rate1, rate2))
+        relay, seen, decision = choose(controller, medium)
+        true = medium.states[relay]
+        rate1, rate2 = grant(seen, decision, true.room1, true.room2, medium.packets, medium.order)
+        medium.broadcast(relay, Decision(decision.mode, decision.t, rate1, rate2, decision.bid))
         yield Tick(env, 1, SLOT_END)  # meanwhile the nodes wake, and send or listen
         medium.deliver()
         log_slot()
+
+
+def _auction(controller: Controller, medium: Medium) -> Choice:
+    """Ask about each relay in turn. The highest bid wins, and the highest tie among equal bids."""
+    choices = []
+    for relay, true in enumerate(medium.states):
+        medium.relay = relay
+        seen = controller.observe(true)
+        choices.append((relay, seen, check_decision(true.slot, controller.decide(seen))))
+    if len(choices) == 1:
+        return choices[0]
+    offers = [(bid_of(seen, answer, medium.packets), medium.ties[k]) for k, seen, answer in choices]
+    return choices[offers.index(max(offers))]
+
+
+def _selection(controller: Controller, medium: Medium) -> Choice:
+    assert isinstance(controller, Selector)
+    states = []
+    for relay, true in enumerate(medium.states):
+        medium.relay = relay
+        states.append(controller.observe(true))
+    answer, slot = controller.select(tuple(states)), medium.states[0].slot
+    try:
+        number, decision = answer
+        relay = range(1, len(states) + 1).index(number)
+    except (TypeError, ValueError):
+        raise SimulationError(
+            f"slot {slot}: select() returned {answer!r}. It must return the number of a relay, "
+            f"from 1 to {len(states)}, and a Decision."
+        ) from None
+    return relay, states[relay], check_decision(slot, decision)

@@ -10,13 +10,16 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.errors import SimulationError
-from netsim.model.engine import COLUMNS, Block, Decider, Layout, Log, Sizes
+from netsim.model.engine import COLUMNS, Block, Decider, Layout, Log, Sizes, queue_log
+from netsim.model.links import Capacities
+from netsim.model.modes import name_at
+from netsim.model.slot import levels_and_rooms
 from netsim.model.state import State
 from netsim.network.buffer import Buffer, expire, open_buffer
 from netsim.network.clock import PAUSE, Clock, Tick
 from netsim.network.component import Component, attach
 from netsim.network.controller import Controller, controller_process, employ
-from netsim.network.medium import Medium
+from netsim.network.medium import NO_FLOWS, Medium
 from netsim.network.nodes import Relay, User, queue_arrivals, relay_process, user_process
 
 ROLES: dict[str, type[Component]] = {
@@ -27,11 +30,19 @@ ROLES: dict[str, type[Component]] = {
     "buffer2": Buffer,
     "controller": Controller,
 }
-_DROP_COLUMNS = ("drop1", "drop2", "user_drop1", "user_drop2")
+_AT_A_RELAY = "relay", "buffer1", "buffer2"
+
+
+def places(relays: int) -> dict[str, tuple[str, int]]:
+    """The role of each component by name, and the number of its relay if it belongs to one."""
+    found = {"user1": ("user1", 1), "user2": ("user2", 1)}
+    for k in range(1, relays + 1):
+        found |= {name_at(role, k, relays): (role, k) for role in _AT_A_RELAY}
+    return found | {"controller": ("controller", 1)}
 
 
 class SimPyEngine:
-    """`custom` holds the user's components by name. `streams` gives each its random numbers."""
+    """`custom` holds the user's components by name. `streams(role, relay)` seeds each one."""
 
     name = "simpy"
 
@@ -41,55 +52,74 @@ class SimPyEngine:
         layout: Layout,
         sizes: Sizes,
         custom: Mapping[str, Component],
-        streams: Callable[[str], Generator],
+        streams: Callable[[str, int], Generator],
         warmup: int,
     ) -> None:
-        self._env = env = Clock()
-        self._medium = medium = Medium(env, warmup)
-        parts: dict[str, Any] = {name: kind() for name, kind in ROLES.items()} | dict(custom)
-        for name, part in parts.items():
-            attach(part, name, medium, streams(name))
-        self._users: tuple[User, User] = parts["user1"], parts["user2"]
-        self._relay: Relay = parts["relay"]
-        self._relay.buffer1, self._relay.buffer2 = parts["buffer1"], parts["buffer2"]
-        for node in *self._users, self._relay:
+        self._layout, self._env = layout, Clock()
+        self._medium = medium = Medium(self._env, layout, warmup)
+        parts: dict[str, list[Any]] = {role: [] for role in ROLES}
+        for name, (role, relay) in places(layout.relays).items():
+            parts[role].append(custom[name] if name in custom else ROLES[role]())
+            attach(parts[role][-1], name, medium, streams(role, relay))
+            if role in _AT_A_RELAY:
+                medium.home[name] = relay - 1
+        self._users: tuple[User, User] = parts["user1"][0], parts["user2"][0]
+        self._relays: list[Relay] = parts["relay"]
+        self._buffers: list[Buffer] = []
+        for user, queue in zip(self._users, layout.user_queues, strict=True):
+            user.queue, user.sent, user.received = queue, 0.0, 0.0
+        for k, node in enumerate(self._relays):
+            node.buffer1, node.buffer2 = parts["buffer1"][k], parts["buffer2"][k]
             node.sent = node.received = 0.0
-        for j in 0, 1:
-            self._users[j].queue = layout.user_queues[j]
-            open_buffer(parts[f"buffer{j + 1}"], sizes[j])
-        employ(parts["controller"], policy)
+            open_buffer(node.buffer1, sizes[0])
+            open_buffer(node.buffer2, sizes[1])
+            self._buffers += node.buffer1, node.buffer2
+        [controller] = parts["controller"]
+        employ(controller, policy)
 
-        self._has_traffic = not all(layout.saturated)
-        self._refused: tuple[float, ...] = 0.0, 0.0
-        self._custom = [part for name, part in parts.items() if name in custom]
+        self._custom = [custom[name] for name in places(layout.relays) if name in custom]
         self._probes = {
             f"{part.name}_{column}": (part, column)
             for part in self._custom
             for column in part.columns
         }
         self.probes = list(self._probes)
-        self._columns = ("mode", *COLUMNS) + ((*_DROP_COLUMNS, *self.probes) if custom else ())
-        self._slots: Iterator[tuple[Any, ...]] = iter(())
-        self._log: list[float] = []
+        self._refused = [0.0, 0.0]  # by each user, in the current slot
 
         for part in self._custom:
             if isinstance(process := part.start(), abc.Generator):
-                env.process(process)
+                self._env.process(process)
         for user in self._users:
-            env.process(user_process(user, medium))
-        env.process(relay_process(self._relay, medium))
-        env.process(controller_process(parts["controller"], medium, self._begin, self._log_slot))
+            self._env.process(user_process(user, medium))
+        for node in self._relays:
+            self._env.process(relay_process(node, medium))
+        self._env.process(controller_process(controller, medium, self._begin_slot, self._log_slot))
 
     def run(self, block: Block) -> Log:
-        count = len(block.coin)
+        count, layout = len(block.coin), self._layout
         slots = np.arange(block.start, block.start + count)
-        channels = _rows(slots, block.gain1, block.gain2, *block.capacities, block.coin)
-        self._slots = zip(channels, _rows(block.arrival1, block.arrival2), strict=True)
-        self._log = []
+        by_relay = zip(block.gain1, block.gain2, *block.capacities, strict=True)
+        channels = zip(*(_rows(slots, *links, block.coin) for links in by_relay), strict=True)
+        self._slots = zip(channels, block.order.tolist(), _rows(*block.tie), strict=True)
+        self._arrivals = None if all(layout.saturated) else _rows(block.arrival1, block.arrival2)
+        self._unrounded = None
+        if layout.packet:
+            true = (map(Capacities._make, _rows(*links)) for links in zip(*block.true, strict=True))
+            self._unrounded = zip(*true, strict=True)
+        self._log: list[float] = []
         self._env.run(Tick(self._env, count, PAUSE))
-        columns = np.fromiter(self._log, float, len(self._log)).reshape(count, -1).T.copy()
-        log: Log = dict(zip(self._columns, columns, strict=True))
-        return log | {"mode": log["mode"].astype(np.int8)}
+
+        rows = np.fromiter(self._log, float, len(self._log)).reshape(count, -1).T.copy()
+        ends = np.cumsum([2, len(COLUMNS), len(self._buffers), len(self._buffers)])
+        choices, columns, levels, drops, others = np.split(rows, ends)
+        log = dict(
+            zip(("mode", "relay", *COLUMNS), (*choices.astype(np.int8), *columns), strict=True)
+        )
+        log |= queue_log("q", levels, layout)
+        if self._custom:
+            log |= queue_log("drop", drops, layout)
+            log |= dict(zip(("user_drop1", "user_drop2", *self.probes), others, strict=True))
+        return log
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         figures: dict[str, float | None] = {}
@@ -99,38 +129,49 @@ class SimPyEngine:
                 figures[f"{part.name}_{key}"] = number if math.isfinite(number) else None
         return figures
 
-    def _begin(self) -> None:
-        """The channel fades anew, and traffic arrives."""
-        channel, arrivals = next(self._slots)
-        self._set_state(channel)
-        if self._has_traffic:  # admit() may look at the new slot, and then changes its queues
-            self._refused = tuple(map(queue_arrivals, self._users, arrivals))
-            self._set_state(channel)
+    def _begin_slot(self) -> None:
+        """The channels fade anew, and traffic arrives."""
+        medium = self._medium
+        channels, medium.order, medium.ties = next(self._slots)
+        self._set_states(channels)
+        if self._arrivals:  # admit() may look at the new slot, and then changes its queues
+            for j, bits in enumerate(next(self._arrivals)):
+                self._refused[j] = queue_arrivals(self._users[j], bits, self._layout.packet)
+            self._set_states(channels)
+        medium.capacities = next(self._unrounded) if self._unrounded else medium.states
 
-    def _set_state(self, channel: tuple[Any, ...]) -> None:
-        (user1, user2), b1, b2 = self._users, self._relay.buffer1, self._relay.buffer2
-        queues = b1.level, b2.level, b1.size - b1.level, b2.size - b2.level
-        self._medium.state = State._make(channel + queues + (user1.queue, user2.queue))
+    def _set_states(self, channels: tuple[tuple[Any, ...], ...]) -> None:
+        self._medium.states = states = []
+        (user1, user2), packet = self._users, self._layout.packet
+        for k, relay in enumerate(self._relays):
+            b1, b2 = relay.buffer1, relay.buffer2
+            buffers = levels_and_rooms(b1.level, b2.level, (b1.size, b2.size), packet)
+            states.append(State._make(channels[k] + buffers + (user1.queue, user2.queue)))
 
     def _log_slot(self) -> None:
-        (user1, user2), b1, b2 = self._users, self._relay.buffer1, self._relay.buffer2
-        medium, decision = self._medium, self._medium.decision
+        medium, (user1, user2), log = self._medium, self._users, self._log
+        decision = medium.decision
         if self._custom:
             self._end_custom_slot()
-        self._log += decision.mode, decision.t if decision.mode == 3 else math.nan
-        self._log += medium.flows
-        self._log += b1.level, b2.level, user1.queue, user2.queue
-        self._log += medium.outages
+        log += decision.mode, medium.relay + 1, decision.t if decision.mode == 3 else math.nan
+        log += medium.flows
+        log += user1.queue, user2.queue
+        log += medium.outages
+        for buffer in self._buffers:
+            log.append(buffer.level)
         if self._custom:
-            self._log += b1.dropped, b2.dropped, *self._refused
+            log += [buffer.dropped for buffer in self._buffers] + self._refused
             for name, (part, column) in self._probes.items():
-                where = f"slot {medium.state.slot}: the column {name}"
-                self._log.append(_number(getattr(part, column, "missing"), where))
+                where = f"slot {part.state.slot}: the column {name}"
+                log.append(_number(getattr(part, column, "missing"), where))
 
     def _end_custom_slot(self) -> None:
-        for j, buffer in enumerate((self._relay.buffer1, self._relay.buffer2)):
-            if type(buffer) is not Buffer:
-                expire(buffer, self._medium.flows[j])
+        medium = self._medium
+        for k, relay in enumerate(self._relays):
+            flows = medium.flows if k == medium.relay else NO_FLOWS
+            for buffer, inflow in (relay.buffer1, flows[0]), (relay.buffer2, flows[1]):
+                if type(buffer) is not Buffer:
+                    expire(buffer, inflow)
         for part in self._custom:
             part.end_slot()
 

@@ -5,10 +5,12 @@ Each wakes once a slot, to send or to listen. When the slot ends, it books what 
 
 from netsim.errors import SimulationError
 from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2
+from netsim.model.packets import nearest
 from netsim.model.slot import advance
+from netsim.model.state import Decision
 from netsim.network.buffer import Buffer
 from netsim.network.component import Component, Process, amount
-from netsim.network.medium import Link, Medium
+from netsim.network.medium import NO_FLOWS, Link, Medium
 
 
 class Node(Component):
@@ -49,7 +51,8 @@ class User(Node):
 class Relay(Node):
     """The node between the users. It stores what it decodes in `buffer1` and `buffer2`.
 
-    Override `send` or `listens`, and put the class in the scenario's table `relay`:
+    Override `send` or `listens`, and put the class in the scenario's table `relay`. Each of several
+    relays gets its own object.
 
     >>> class OneSided(netsim.Relay):
     ...     def send(self, bits1, bits2):
@@ -70,50 +73,58 @@ class Relay(Node):
 
 
 def user_process(user: User, medium: Medium) -> Process:
-    first = user.name == USER1
+    first, packet = user.name == USER1, medium.packets.size
     sending, receiving = _modes_using((user.name, RELAY)), _modes_using((RELAY, user.name))
+    uplinks = [(user.name, relay) for relay in medium.relay_names]
 
     def book() -> None:
         in1, in2, out1, out2 = medium.flows
         user.sent, user.received = (in1, out2) if first else (in2, out1)
-        user.queue -= user.sent
+        user.queue = nearest(user.queue - user.sent, packet)
 
     medium.on_delivery.append(book)
     while True:
         decision = yield medium.announcement
         if decision.mode in sending:
-            most = min(user.queue, decision.rate1 if first else decision.rate2)
+            rate = decision.rate1 if first else decision.rate2
+            most = rate if rate < user.queue else user.queue
             if most > 0:
-                medium.transmit((user.name, RELAY), amount(user, "send", user.send(most), most))
+                bits = user.send(most)
+                if bits is not most:
+                    bits = amount(user, "send", bits, most)
+                medium.transmit(uplinks[medium.relay], bits)
         elif decision.mode in receiving:
             _listen(user, medium)
 
 
 def relay_process(relay: Relay, medium: Medium) -> Process:
     buffer1, buffer2 = relay.buffer1, relay.buffer2
+    index, packet = medium.home[relay.name], medium.packets.size
 
     def book() -> None:
-        in1, in2, out1, out2 = medium.flows
+        in1, in2, out1, out2 = medium.flows if medium.relay == index else NO_FLOWS
         relay.received, relay.sent = in1 + in2, out1 + out2
-        buffer1.level = advance(buffer1.level, in1, out1, buffer1.size)
-        buffer2.level = advance(buffer2.level, in2, out2, buffer2.size)
+        buffer1.level = advance(buffer1.level, in1, out1, buffer1.size, packet)
+        buffer2.level = advance(buffer2.level, in2, out2, buffer2.size, packet)
 
     medium.on_delivery.append(book)
     while True:
         decision = yield medium.announcement
-        if decision.mode > 3:
-            most1, most2 = min(decision.rate1, buffer1.level), min(decision.rate2, buffer2.level)
-            if most1 > 0 or most2 > 0:
-                _forward(relay, medium, most1, most2)
-        elif decision.mode > 0:
+        if medium.relay != index or decision.mode == 0:
+            continue
+        if decision.mode <= 3:
             _listen(relay, medium)
+        else:
+            _forward(relay, medium, decision)
 
 
-def queue_arrivals(user: User, bits: float) -> float:
+def queue_arrivals(user: User, bits: float, packet: float) -> float:
     """Offer new traffic to a user. Returns the bits that it refuses."""
-    admitted = amount(user, "admit", user.admit(bits), bits) if bits else 0.0
-    user.queue += admitted
-    return bits - admitted
+    if not bits:
+        return 0.0
+    admitted = amount(user, "admit", user.admit(bits), bits)
+    user.queue = nearest(user.queue + admitted, packet)
+    return nearest(bits - admitted, packet)
 
 
 def _modes_using(link: Link) -> set[int]:
@@ -130,7 +141,12 @@ def _listen(node: Node, medium: Medium) -> None:
         medium.listen(node.name)
 
 
-def _forward(relay: Relay, medium: Medium, most1: float, most2: float) -> None:
+def _forward(relay: Relay, medium: Medium, decision: Decision) -> None:
+    held1, held2 = relay.buffer1.level, relay.buffer2.level
+    most1 = decision.rate1 if decision.rate1 < held1 else held1
+    most2 = decision.rate2 if decision.rate2 < held2 else held2
+    if most1 == most2 == 0:
+        return
     answer = relay.send(most1, most2)
     try:
         bits1, bits2 = answer
@@ -138,5 +154,7 @@ def _forward(relay: Relay, medium: Medium, most1: float, most2: float) -> None:
         raise SimulationError(
             f"slot {relay.state.slot}: {relay.name}'s send() returned {answer!r}, not two amounts."
         ) from None
-    medium.transmit((relay.name, USER2), amount(relay, "send", bits1, most1))
-    medium.transmit((relay.name, USER1), amount(relay, "send", bits2, most2))
+    if bits1 is not most1 or bits2 is not most2:
+        bits1, bits2 = amount(relay, "send", bits1, most1), amount(relay, "send", bits2, most2)
+    medium.transmit((relay.name, USER2), bits1)
+    medium.transmit((relay.name, USER1), bits2)

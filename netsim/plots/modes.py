@@ -90,7 +90,7 @@ def plot_mode_map(
     rooms = (size - queue for size, queue in zip(setup.problem.sizes, queues, strict=True))
     rest = *queues, *rooms, np.inf, np.inf
     modes = [
-        check_decision(slot, policy.rule(State._make((slot, *row, *rest)), *policy.params)).mode
+        check_decision(slot, policy.decide(State._make((slot, *row, *rest)))).mode
         for slot, row in enumerate(channel.tolist())
     ]
 

@@ -1,5 +1,6 @@
 """Back-pressure: queue-aware selection that needs no channel statistics."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field
@@ -7,6 +8,7 @@ from pydantic import Field
 from netsim.channels.blocks import Sources
 from netsim.errors import InputError
 from netsim.model.engine import Layout, Sizes
+from netsim.model.packets import nearest, round_down
 from netsim.model.state import Decision, State
 from netsim.policies.policy import BuiltIn, Policy, downlink, uplink
 from netsim.support.keys import Table
@@ -28,8 +30,8 @@ def pressure(backlog: float, queue: float, cap: float) -> tuple[float, float]:
     return weight, min(backlog, cap - queue) if weight > 0 else 0.0
 
 
-def back_pressure(state: State, cap1: float, cap2: float) -> Decision:
-    """Maximise weight times bits moved.
+def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Decision:
+    """Maximise weight times bits moved, which is also the bid.
 
     Each direction's weights count relative to its cap, or the larger cap would starve the other.
     """
@@ -41,18 +43,27 @@ def back_pressure(state: State, cap1: float, cap2: float) -> Decision:
         in2 = max(0.0, min(in2, state.cr - in1))
     else:
         in1 = max(0.0, min(in1, state.cr - in2))
+    in1, in2 = nearest(in1, packet), nearest(in2, packet)
     out1, out2 = min(state.q1, state.cr2), min(state.q2, state.cr1)
-    if weight1 * in1 + scale2 * weight2 * in2 > state.q1 * out1 + scale2 * state.q2 * out2:
-        return uplink(state, in1, in2)
-    return downlink(out1, out2)
+    up = weight1 * in1 + scale2 * weight2 * in2
+    down = state.q1 * out1 + scale2 * state.q2 * out2
+    if packet:  # equal sums of whole numbers must tie, whatever the packet's size
+        up, down = nearest(up, 1e-6 * packet**2), nearest(down, 1e-6 * packet**2)
+    return uplink(state, in1, in2, up) if up > down else downlink(out1, out2, down)
 
 
 class BackPressure(Keys, BuiltIn):
     def check(self, layout: Layout, sizes: Sizes) -> None:
-        if self.size is None and any(layout.saturated):
+        if self.size is None and math.inf in layout.user_queues:
             raise InputError(
                 "policy.size is needed: it stands for the backlog of a user who always has data."
             )
+        if self.size is not None and round_down(self.size, layout.packet) == 0:
+            raise InputError(
+                f"policy.size ({self.size:g}) is smaller than a packet ({layout.packet:g})."
+            )
 
     def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        return Policy(back_pressure, tuple(min(self.size or DEFAULT_CAP, size) for size in sizes))
+        packet = sources.packets.size
+        cap = round_down(self.size or DEFAULT_CAP, packet)
+        return Policy(back_pressure, (min(cap, sizes[0]), min(cap, sizes[1]), packet))

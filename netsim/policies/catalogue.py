@@ -1,6 +1,6 @@
 """The built-in policies by name, and all their keys. A new policy is listed here."""
 
-from netsim.policies import back_pressure, delay_target, optimal, schedules
+from netsim.policies import back_pressure, delay_target, max_link, optimal, schedules
 from netsim.policies.policy import BuiltIn
 
 DEFAULT = "optimal"
@@ -10,6 +10,8 @@ BUILT_IN: dict[str, type[BuiltIn]] = {
     **dict.fromkeys(schedules.PHASES, schedules.Schedule),
     "back-pressure": back_pressure.BackPressure,
     "delay-target": delay_target.DelayTarget,
+    "max-link": max_link.MaxLink,
+    "max-max": max_link.MaxMax,
 }
 
 

@@ -3,6 +3,8 @@
 Value iteration gives a policy for each cost of waiting. Pilot runs on the scenario's own fading
 find the cost at which the delay meets the target, so it is met with correlated fading too.
 Back-pressure is tuned the same way, and serves wherever it delivers more.
+
+With packets, a linear programme gives the best policy, and independent slots need no pilot runs.
 """
 
 import itertools
@@ -19,7 +21,7 @@ from netsim.channels.blocks import Sources
 from netsim.compiled.engine import CompiledEngine
 from netsim.errors import InputError
 from netsim.model.engine import Layout, Sizes
-from netsim.model.links import Array
+from netsim.model.links import Array, Capacities
 from netsim.model.state import Decision, State
 from netsim.policies.back_pressure import BackPressure, back_pressure
 from netsim.policies.policy import BuiltIn, Policy, downlink, uplink
@@ -27,6 +29,7 @@ from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
 from netsim.theory import value_iteration
+from netsim.theory.programme import Plan, Programme, best_step
 from netsim.theory.value_iteration import ValueTable, best_move
 from netsim.usercode.fingerprint import fingerprint
 
@@ -51,9 +54,28 @@ class Keys(Table):
 
 
 def follow_values(state: State, table: ValueTable) -> Decision:
-    capacities = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
-    move1, move2 = best_move(table, capacities, state.q1, state.q2)
-    return uplink(state, move1, move2) if move1 + move2 > 0 else downlink(-move1, -move2)
+    c2r, cr = (state.c2r, state.cr) if state.user_q2 else (0.0, state.c1r)
+    move1, move2 = best_move(table, (state.c1r, c2r, cr, state.cr1, state.cr2), state.q1, state.q2)
+    return _moving(state, move1, move2)
+
+
+def follow_plan(state: State, plan: Plan) -> Decision:
+    size = plan.size
+    q1, q2 = round(state.q1 / size), round(state.q2 / size)
+    uplinks = round(state.c1r / size), round(state.c2r / size), round(state.cr / size)
+    cell = (*uplinks, round(state.cr1 / size), round(state.cr2 / size))
+    if q1 >= plan.chance.shape[0] or q2 >= plan.chance.shape[1]:  # a controller misreports them
+        return downlink(state.cr2, state.cr1, 0.0)
+    values = plan.values[0 if state.coin < plan.chance[q1, q2] else 1]
+    step1, step2 = best_step(values, cell, q1, q2)
+    return _moving(state, step1 * size, step2 * size)
+
+
+def _moving(state: State, bits1: float, bits2: float) -> Decision:
+    """The decision that adds these bits to B1 and B2, or takes them if they are negative."""
+    if bits1 + bits2 > 0:
+        return uplink(state, bits1, bits2, 0.0)
+    return downlink(-bits1, -bits2, 0.0)
 
 
 class _Trial(NamedTuple):
@@ -70,9 +92,20 @@ class DelayTarget(Keys, BuiltIn):
             raise InputError(
                 "delay-target is for users who always have data. With traffic, use back-pressure."
             )
+        if layout.relays > 1:
+            raise InputError(
+                "delay-target is for one relay. With several, use back-pressure, whose size trades "
+                "rate for delay."
+            )
+
+    def has_theory(self, sources: Sources) -> bool:
+        return sources.packets.size > 0 and not sources.has_memory
 
     def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        aim = min(self.mean_delay or 1.0, LONGEST_AIM)
+        assert self.mean_delay is not None
+        if self.has_theory(sources):
+            return _proven(Programme(sources, sizes), self.mean_delay)
+        aim = min(self.mean_delay, LONGEST_AIM)
 
         def tune() -> dict[str, Any]:
             with progress("Tuning the delay target", 24) as report:
@@ -85,7 +118,24 @@ class DelayTarget(Keys, BuiltIn):
         saved = cache.arrays(fingerprint((sources, sizes, aim)), tune)
         if "caps" in saved:
             return Policy(back_pressure, tuple(saved["caps"].tolist()))
+        if "chance" in saved:
+            return Policy(follow_plan, (Plan(**saved),))
         return Policy(follow_values, (ValueTable(**saved),))
+
+
+def _proven(programme: Programme, delay: float) -> Policy:
+    least = programme.least_delay
+    if least > 1e9:
+        raise InputError(
+            "policy.mean_delay cannot be met: the links all but never carry a packet of this size."
+        )
+    if delay < least * (1 - 1e-12):
+        raise InputError(
+            f"policy.mean_delay cannot be {delay:g}: a packet waits for its downlink, so the least "
+            f"that any policy reaches here is {math.ceil(least * 1e5) / 1e5:.10g} slots."
+        )
+    plan, solution = programme.solve(delay)
+    return Policy(follow_plan, (plan,), solution=solution, least_buffer=0.0)
 
 
 class _Tuner:
@@ -94,6 +144,9 @@ class _Tuner:
     ) -> None:
         self._sources, self._sizes, self._aim, self._tick = sources, sizes, aim, tick
         sample = next(sources.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).capacities
+        sample = Capacities(*(rows[0] for rows in sample))
+        if sources.one_way:
+            sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
         self._cells = value_iteration.channel_cells(sample)
         c1r, c2r, _, cr1, cr2 = self._cells.mean(axis=0).tolist()
         self._flow = max(min(c1r, cr2), min(c2r, cr1)) or 1.0  # the scale of the rates
@@ -101,10 +154,13 @@ class _Tuner:
         self._table: ValueTable | None = None
 
     def best(self) -> Policy:
-        trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
+        if self._sources.packets.size:
+            trials = self._search(self._by_programme, math.log(self._aim), reach=1.0)
+        else:
+            trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
         trials += self._search(self._by_pressure, math.log(self._aim - 0.5), reach=3.0)
         met = [trial for trial in trials if trial.excess <= 0]
-        if not met:
+        if not met or (self._sources.packets.size and not any(trial.rate for trial in met)):
             raise InputError(
                 f"policy.mean_delay: no policy was found that keeps the delay to {self._aim:g} "
                 "slots, because a link stays out for too long. Raise it, or use back-pressure."
@@ -121,8 +177,13 @@ class _Tuner:
         self._table = value_iteration.solve(self._cells, cost, (extent1, extent2), self._table)
         return Policy(follow_values, (self._table,))
 
+    def _by_programme(self, log_delay: float) -> Policy:
+        """The best policy for some delay in independent slots."""
+        programme = Programme(self._sources, self._sizes)
+        return _proven(programme, max(math.exp(log_delay), 1.001 * programme.least_delay))
+
     def _by_pressure(self, log_size: float) -> Policy:
-        size = self._flow * math.exp(log_size)
+        size = max(self._flow * math.exp(log_size), self._sources.packets.size)
         return BackPressure(name="back-pressure", size=size).derive(self._sources, self._sizes)
 
     def _search(self, make: Callable[[float], Policy], start: float, reach: float) -> list[_Trial]:

@@ -8,13 +8,14 @@ from pydantic import BeforeValidator, Field
 from netsim.channels.blocks import Sources
 from netsim.errors import InputError
 from netsim.model.engine import Layout, Sizes
-from netsim.model.slot import metrics
+from netsim.model.slot import split
 from netsim.model.state import Decision, State
 from netsim.policies.policy import BuiltIn, Policy, ideal_caveat, throttled
 from netsim.support.keys import Table, Whole, listed
 from netsim.theory import general, theorem2
-from netsim.theory.ensemble import ensemble
-from netsim.theory.quadrature import largest
+from netsim.theory.contest import Contest
+from netsim.theory.ensemble import Ensemble, ensemble
+from netsim.theory.quadrature import largest, value
 
 Weight = Annotated[float, Field(ge=0, le=1e9)]
 Mode = Annotated[Whole, Field(ge=1, le=6)]
@@ -33,11 +34,11 @@ class Keys(WeightKeys):
 
 
 def select(state: State, rule: theorem2.Selection) -> Decision:
-    """Theorem 2's rule."""
+    """Theorem 2's rule. Of the six metrics it needs only Lambda3 and Lambda6."""
     coin, p_mac, p_broadcast = state.coin, rule.p_mac, rule.p_broadcast
     if rule.p_uplink == theorem2.BY_METRIC:
-        lambdas = metrics(state, rule.mu1, rule.mu2, rule.t)
-        up = lambdas[2] >= lambdas[5]
+        (c12r, c21r), mu1, mu2 = split(state, rule.t), rule.mu1, rule.mu2
+        up = (1 - mu1) * c12r + (1 - mu2) * c21r >= mu1 * state.cr2 + mu2 * state.cr1
     else:  # the coin is still uniform on whichever side of p_uplink it fell
         up = coin < rule.p_uplink
         p_mac = p_mac * rule.p_uplink
@@ -47,13 +48,18 @@ def select(state: State, rule: theorem2.Selection) -> Decision:
     return Decision(uplink_mode if up else downlink_mode, rule.t)
 
 
-def mix(state: State, mixture: general.Mixture) -> Decision:
+def mix(state: State, relay: int, mixture: general.Mixture, packet: float) -> Decision:
     """The general solver's rule: a coin picks a greedy policy, and that picks the mode."""
-    n = 0
+    n, low = 0, 0.0
     while state.coin >= mixture.limits[n]:
-        n += 1
-    k = largest(mixture.forms[n], (state.c1r, state.c2r, state.cr, state.cr1, state.cr2))
-    return throttled(state, int(mixture.modes[k]), float(mixture.t[n]), *mixture.admit)
+        n, low = n + 1, mixture.limits[n]
+    coin = (state.coin - low) / (mixture.limits[n] - low)  # uniform again
+    c, forms = (state.c1r, state.c2r, state.cr, state.cr1, state.cr2), mixture.forms[n, relay - 1]
+    k = largest(forms, c)
+    mode, t = int(mixture.modes[k]), float(mixture.t[n, relay - 1])
+    admit = float(mixture.admit[relay - 1, 0]), float(mixture.admit[relay - 1, 1])
+    rate1, rate2 = throttled(state, mode, t, admit, packet, coin)
+    return Decision(mode, t, rate1, rate2, value(forms[k], c))
 
 
 class _Selection(WeightKeys, BuiltIn):
@@ -65,6 +71,16 @@ class _Selection(WeightKeys, BuiltIn):
     def check(self, layout: Layout, sizes: Sizes) -> None:
         if self.weights == [0, 0]:
             raise InputError("policy.weights cannot both be 0.")
+        if layout.one_way and self.weights and self.weights[0] == 0:
+            raise InputError("policy.weights must begin above 0: one_way has only that direction.")
+        if layout.one_way and not self._usable(one_way=True):
+            raise InputError("policy.modes holds no mode for user 1's bits, which one_way needs.")
+
+    def _usable(self, one_way: bool) -> set[int]:
+        """One way, M3 is no more than M1, and M6 no more than M5."""
+        if one_way:
+            return {1 if mode <= 3 else 5 for mode in self.allowed() - {2, 4}}
+        return self.allowed()
 
     def caveat(self, layout: Layout, sizes: Sizes) -> str | None:
         return ideal_caveat(f"the policy {self.name}", layout, sizes)
@@ -73,14 +89,24 @@ class _Selection(WeightKeys, BuiltIn):
         return True
 
     def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        gains, (w1, w2) = ensemble(sources.powers, sources.links), self.weights or (1.0, 1.0)
-        if gains.continuous and w1 == w2 and len(self.allowed()) == 6:
-            solution, selection = theorem2.solve(gains)
-            in_weights = "weighted_rate", "upper_bound", "mu1", "mu2"
-            solution = replace(solution, **{key: w1 * getattr(solution, key) for key in in_weights})
-            return Policy(select, (selection,), solution=solution, zero_drift=True)
-        solution, mixture = general.solve(gains, (w1, w2), self.allowed())
-        return Policy(mix, (mixture,), solution=solution, zero_drift=solution.sum_rate > 0)
+        (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(sources.one_way)
+        if len(sources.links) > 1:
+            market = general.several_relays(Contest(sources))
+        else:
+            gains = ensemble(sources.powers, sources.links[0], packets=sources.packets)
+            if gains.continuous and w1 == w2 and len(modes) == 6:
+                return _by_theorem2(gains, w1)
+            market = general.one_relay(gains)
+        solution, mixture = general.solve(market, (w1, 0.0 if sources.one_way else w2), modes)
+        params, drift = (mixture, sources.packets.size), solution.sum_rate > 0
+        return Policy(mix, params, asks_relay=True, solution=solution, zero_drift=drift)
+
+
+def _by_theorem2(gains: Ensemble, weight: float) -> Policy:
+    solution, selection = theorem2.solve(gains)
+    in_weights = "weighted_rate", "upper_bound", "mu1", "mu2"
+    solution = replace(solution, **{key: weight * getattr(solution, key) for key in in_weights})
+    return Policy(select, (selection,), solution=solution, zero_drift=True)
 
 
 class Optimal(Keys, _Selection):

@@ -1,7 +1,9 @@
 """A policy that is ready to run, and what a built-in one declares about itself."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from netsim.channels.blocks import Sources
 from netsim.model.engine import Decider, Layout, Sizes
@@ -13,9 +15,11 @@ from netsim.theory.solution import Solution
 
 @dataclass(frozen=True, kw_only=True)
 class Policy(Decider):
-    solution: Solution | None = None  # for saturated users, unlimited buffers and plain nodes
+    solution: Solution | None = None  # for saturated users and plain nodes
+    least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
     hold: int = 1  # slots that share one fading block
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
+    named: Mapping[str, Any] = field(default_factory=dict)  # a user's parameters, by name
 
 
 class BuiltIn(Table):
@@ -44,29 +48,38 @@ def ideal_caveat(name: str, layout: Layout, sizes: Sizes) -> str | None:
     if not all(layout.saturated):
         premise, fitting = "users who always have data", "back-pressure is the policy for traffic"
     elif min(sizes) < math.inf:
-        premise, fitting = "unlimited buffers", "back-pressure and delay-target heed their sizes"
+        premise, fitting = "unlimited buffers", "back-pressure heeds their sizes"
+        if layout.relays == 1:
+            fitting += ", and so does delay-target"
     else:
         return None
     return f"{name} is derived for {premise}, so here it may deliver less than it could; {fitting}."
 
 
-def uplink(state: State, bits1: float, bits2: float) -> Decision:
+def uplink(state: State, bits1: float, bits2: float, bid: float) -> Decision:
     """The decision that moves these bits to the relay, in the simplest mode that can."""
     if bits1 > 0 and bits2 > 0:
-        return Decision(3, time_share(state, bits1), bits1, bits2)
-    return Decision(1 if bits1 > 0 else 2 if bits2 > 0 else 0, 0.5, bits1, bits2)
+        return Decision(3, time_share(state, bits1), bits1, bits2, bid)
+    return Decision(1 if bits1 > 0 else 2 if bits2 > 0 else 0, 0.5, bits1, bits2, bid)
 
 
-def downlink(bits1: float, bits2: float) -> Decision:
+def downlink(bits1: float, bits2: float, bid: float) -> Decision:
     """The decision that delivers these bits from B1 and B2."""
     if bits1 > 0 and bits2 > 0:
-        return Decision(6, 0.5, bits1, bits2)
-    return Decision(5 if bits1 > 0 else 4 if bits2 > 0 else 0, 0.5, bits1, bits2)
+        return Decision(6, 0.5, bits1, bits2, bid)
+    return Decision(5 if bits1 > 0 else 4 if bits2 > 0 else 0, 0.5, bits1, bits2, bid)
 
 
-def throttled(state: State, mode: int, t: float, admit1: float, admit2: float) -> Decision:
-    """A mode at its capacity, except that an uplink uses only the given shares of it."""
+def throttled(
+    state: State, mode: int, t: float, admit: tuple[float, float], packet: float, coin: float
+) -> tuple[float, float]:
+    """The rates of a mode at its capacity, except that an uplink uses only the shares `admit`.
+
+    Packets cannot be cut, so there a `coin` admits all or nothing.
+    """
     if mode > 3:
-        return Decision(mode, t)
+        return math.inf, math.inf
+    if packet:
+        return math.inf if coin < admit[0] else 0.0, math.inf if coin < admit[1] else 0.0
     bits1, bits2 = mode_capacity(state, mode, t)
-    return Decision(mode, t, admit1 * bits1, admit2 * bits2)
+    return admit[0] * bits1, admit[1] * bits2

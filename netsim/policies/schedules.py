@@ -1,21 +1,25 @@
-"""The two-way protocol, TDBC and MABC, which ignore the channel when they pick a mode."""
+"""The two-way protocol, TDBC, MABC and two-hop, which ignore the channel when they pick a mode."""
 
+import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from netsim.channels.blocks import Sources
 from netsim.model.engine import Layout, Sizes
-from netsim.model.links import Array
+from netsim.model.links import Array, Capacities
+from netsim.model.packets import nearest, round_down
 from netsim.model.slot import time_share
 from netsim.model.state import Decision, State
 from netsim.policies.policy import BuiltIn, Policy, ideal_caveat, throttled
 from netsim.support.keys import Table
 from netsim.theory import schedules
+from netsim.theory.contest import Contest
 from netsim.theory.ensemble import ensemble
 from netsim.theory.schedules import per_cycle
 
-PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6)}
+PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6), "two-hop": (1, 5)}
 GOLDEN = 0.6180339887498949
 
 
@@ -24,25 +28,36 @@ class Keys(Table):
     """How a schedule uses the buffers: `"unbuffered"`, `"buffered"` or `"tuned"`"""
 
 
-def unbuffered(state: State, phases: Array) -> Decision:
-    """A user sends only what the relay can pass on within the same fading block."""
+def unbuffered(
+    state: State, phases: Array, joint: bool, both_ways: bool, packet: float
+) -> Decision:
+    """A user sends only what the relay can pass on within the same fading block.
+
+    The bid is what the whole cycle carries, so the best relay wins each of its slots.
+    """
     mode = int(phases[state.slot % len(phases)])
+    bits1, bits2 = per_cycle(state, joint, both_ways)
+    total = nearest(bits1 + bits2, packet)
     if mode > 3:
-        return Decision(mode)
-    bits1, bits2 = per_cycle(state, mode == 3)
-    return Decision(mode, time_share(state, bits1), bits1, bits2)
+        return Decision(mode, bid=total)
+    if packet and joint:  # the users cannot each give up half a packet, so a coin says who does
+        bits1 = round_down(bits1 + packet / 2 if state.coin < 0.5 else bits1, packet)
+        bits2 = nearest(total - bits1, packet)
+    return Decision(mode, time_share(state, bits1), bits1, bits2, total)
 
 
 def buffered(state: State, phases: Array, t: float) -> Decision:
     return Decision(int(phases[state.slot % len(phases)]), t)
 
 
-def tuned(state: State, timetable: schedules.Timetable) -> Decision:
+def tuned(state: State, timetable: schedules.Timetable, packet: float) -> Decision:
     """Multiples of the golden ratio spread each mode's share of the slots evenly over time."""
     position, n = state.slot * GOLDEN % 1.0, 0
     while position >= timetable.limits[n]:
         n += 1
-    return throttled(state, int(timetable.modes[n]), timetable.t, *timetable.admit)
+    mode = int(timetable.modes[n])
+    rate1, rate2 = throttled(state, mode, timetable.t, timetable.admit, packet, state.coin)
+    return Decision(mode, timetable.t, rate1, rate2)
 
 
 class Schedule(Keys, BuiltIn):
@@ -50,17 +65,30 @@ class Schedule(Keys, BuiltIn):
         return ideal_caveat(f"tuned {self.name}", layout, sizes) if self.form == "tuned" else None
 
     def has_theory(self, sources: Sources) -> bool:
-        return True
+        return len(sources.links) == 1 or self.form in (None, "unbuffered")
 
     def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        phases = PHASES[self.name]
-        hold = len(phases) if self.form in (None, "unbuffered") else 1
-        gains = ensemble(sources.powers, sources.links, hold)
+        phases = PHASES["two-hop" if sources.one_way else self.name]
+        if self.form in (None, "unbuffered"):
+            return _unbuffered(sources, phases)
+        powers, packets = sources.powers, sources.packets
+        of_kind = {pair: ensemble(powers, pair, 1, packets).means for pair in set(sources.links)}
+        means = Capacities(*np.mean([of_kind[pair] for pair in sources.links], axis=0).tolist())
         if self.form == "buffered":
-            solution, t = schedules.buffered(gains, phases)
-            return Policy(buffered, (np.array(phases), t), solution=solution)
-        if self.form == "tuned":
-            solution, timetable = schedules.tuned(gains, phases)
-            return Policy(tuned, (timetable,), solution=solution)
-        solution = schedules.unbuffered(gains, phases)
-        return Policy(unbuffered, (np.array(phases),), solution=solution, hold=hold)
+            solution, t = schedules.buffered(means, phases)
+            policy = Policy(buffered, (np.array(phases), t))
+        else:
+            solution, timetable = schedules.tuned(means, phases)
+            policy = Policy(tuned, (timetable, packets.size))
+        return replace(policy, solution=solution) if self.has_theory(sources) else policy
+
+
+def _unbuffered(sources: Sources, phases: tuple[int, ...]) -> Policy:
+    hold, (packet, most) = len(phases), sources.packets
+    if packet or len(sources.links) > 1:
+        solution = schedules.best_relay(Contest(sources, hold), phases, packet)
+    else:
+        solution = schedules.unbuffered(ensemble(sources.powers, sources.links[0], hold), phases)
+    params = np.array(phases), 3 in phases, schedules.both_ways(phases), packet
+    least_buffer = most * packet or math.inf
+    return Policy(unbuffered, params, solution=solution, least_buffer=least_buffer, hold=hold)

@@ -2,23 +2,25 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from netsim.analysis.statistics import Statistics
 from netsim.channels.blocks import stream
-from netsim.compiled.engine import CompiledEngine, NotCompilable
+from netsim.compiled.engine import CompiledEngine
+from netsim.compiled.rules import NotCompilable
 from netsim.errors import InputError, Notice, SimulationError
-from netsim.model.engine import BASIC_COLUMNS, Block, Engine, Log
-from netsim.model.modes import DIRECTIONS
-from netsim.network.engine import SimPyEngine
+from netsim.model.engine import FLOW_COLUMNS, Block, Engine, Log
+from netsim.model.modes import DIRECTIONS, name_at
+from netsim.network.engine import SimPyEngine, places
 from netsim.policies.policy import Policy
 from netsim.runs.setup import Setup
+from netsim.runs.theory import theory_beside
 from netsim.support.progress import progress
 
-_TRACED = ("mode", *BASIC_COLUMNS)
+_TRACED = ("mode", *FLOW_COLUMNS, "q1", "q2")
 _TRIAL_SLOTS = 200
 
 
@@ -30,6 +32,7 @@ class Execution:
         self.setup, self._built_in = setup, built_in
         self.solution = built_in.solution if built_in else None
         self._layout = setup.problem.sources.layout
+        self.nodes: dict[str, Any] = {}  # the user's objects, by name
         self._engine = self._choose(engine)
         self.statistics = Statistics(setup.slots, setup.warmup, self._layout)
 
@@ -38,7 +41,7 @@ class Execution:
         if engine != "simpy" and not setup.nodes:
             try:
                 if setup.own_policy:
-                    self._compare(self._compiled(), self._simpy())
+                    self._compare()
                 return self._compiled()
             except NotCompilable as error:
                 reason = f"Numba cannot compile the policy {setup.policy_name}: {error}."
@@ -48,34 +51,42 @@ class Execution:
         return self._simpy()
 
     def _compiled(self) -> Engine:
-        # Each engine gets a fresh policy, since a rule may keep state in its parameters.
-        self._policy = self.setup.policy(self._built_in)
-        return CompiledEngine(self._policy, self._layout, self.setup.problem.sizes)
+        # Each engine gets a fresh policy, since a rule may keep a memory in its parameters.
+        self.policy = self.setup.policy(self._built_in)
+        return CompiledEngine(self.policy, self._layout, self.setup.problem.sizes)
 
     def _simpy(self) -> Engine:
         setup = self.setup
-        self._policy = setup.policy(self._built_in)
-        nodes = {role: recipe.node() for role, recipe in setup.nodes.items()}
-        streams = functools.partial(stream, setup.seed)
-        sizes = setup.problem.sizes
-        return SimPyEngine(self._policy, self._layout, sizes, nodes, streams, setup.warmup)
+        self.policy = setup.policy(self._built_in)
+        self.nodes = {
+            name: setup.nodes[role].node()
+            for name, (role, _) in places(self._layout.relays).items()
+            if role in setup.nodes
+        }
+        streams, sizes = functools.partial(stream, setup.seed), setup.problem.sizes
+        return SimPyEngine(self.policy, self._layout, sizes, self.nodes, streams, setup.warmup)
 
-    def _compare(self, *engines: Engine) -> None:
+    def _compare(self) -> None:
         """Try the first slots on both engines. Numba is not quite Python: there, 2**-1 is 0."""
-        setup, logs = self.setup, []
+        setup, results = self.setup, []
         block = next(setup.problem.sources.blocks(setup.seed, min(setup.slots, _TRIAL_SLOTS)))
-        for engine in engines:
+        for make_engine in self._compiled, self._simpy:
+            engine = make_engine()
             with contextlib.suppress(Exception):  # if both fail, the run itself will say why
                 log = engine.run(block)
-                logs.append(np.array([log[name] for name in _TRACED]))
-        if logs and (len(logs) == 1 or not np.allclose(logs[0], logs[1], atol=0, equal_nan=True)):
+                numbers = [log[name] for name in ("relay", *_TRACED)]
+                results.append(np.concatenate(numbers + _numbers_in(self.policy.params)))
+        if results and (
+            len(results) == 1
+            or not np.allclose(results[0], results[1], rtol=1e-9, atol=0, equal_nan=True)
+        ):
             raise NotCompilable("compiled, it does not decide as it does in Python")
 
     def run(self, keep: Callable[[Log], None] | None = None) -> dict[str, Any]:
         """Simulate, handing each block of the trace to `keep`. Returns the summary."""
         setup, engine = self.setup, self._engine
         with progress("Simulating", setup.slots) as report:
-            for block in setup.problem.sources.blocks(setup.seed, setup.slots, self._policy.hold):
+            for block in setup.problem.sources.blocks(setup.seed, setup.slots, self.policy.hold):
                 log = engine.run(block) | {"arrival1": block.arrival1, "arrival2": block.arrival2}
                 self.statistics.add(block.start, log, engine.probes)
                 if keep:
@@ -84,9 +95,10 @@ class Execution:
         return self._summary()
 
     def _traced(self, block: Block, log: Log) -> Log:
-        setup, saturated = self.setup, self.setup.problem.sources.saturated
+        setup, saturated, relays = self.setup, self._layout.saturated, self._layout.relays
         slots = np.arange(block.start, block.start + len(block.coin))
-        trace: Log = {"slot": slots, "gain1": block.gain1, "gain2": block.gain2}
+        acting = log["relay"] - 1, slots - block.start
+        trace: Log = {"slot": slots, "gain1": block.gain1[acting], "gain2": block.gain2[acting]}
         trace |= {name: log[name] for name in _TRACED}
         for stem in () if all(saturated) else ("arrival", "user_q"):
             for j in DIRECTIONS:
@@ -95,13 +107,21 @@ class Execution:
         stems = ["outage"] if setup.nodes or setup.own_policy else []
         if setup.nodes:
             stems += ["drop"] if all(saturated) else ["drop", "user_drop"]
-        extra = [f"{stem}{j}" for stem in stems for j in DIRECTIONS] + self._engine.probes
-        return trace | {name: log[name] for name in extra}
+        extra = [f"{stem}{j}" for stem in stems for j in DIRECTIONS]
+        if relays > 1:
+            extra.append("relay")
+            for stem in ("q", "drop") if setup.nodes else ("q",):
+                extra += [
+                    name_at(f"{stem}{j}", k + 1, relays) for k in range(relays) for j in (1, 2)
+                ]
+        return trace | {name: log[name] for name in extra + self._engine.probes}
 
     def _summary(self) -> dict[str, Any]:
-        setup, policy = self.setup, self._policy
-        theory = policy.solution if setup.is_ideal else None
-        measured = self.statistics.summary(zero_drift=policy.zero_drift and setup.is_ideal)
+        setup, policy = self.setup, self.policy
+        theory = theory_beside(setup, self._built_in)
+        self.solution = theory or self.solution
+        zero_drift = policy.zero_drift and theory is policy.solution
+        measured = self.statistics.summary(zero_drift=zero_drift)
         summary = {
             "slots": setup.slots,
             "seed": setup.seed,
@@ -113,8 +133,24 @@ class Execution:
             "theory_sum_rate": theory.sum_rate if theory else None,
             "region": theory.region if theory else None,
         } | measured
+        if self._layout.packet:
+            summary["theory_outage_probability"] = theory.outage_probability if theory else None
+            summary["theory_delay_mean"] = theory.delay_mean if theory else None
+        if self._layout.packet or self._layout.relays > 1:
+            summary["theory_approximate"] = bool(theory.approximate) if theory else None
         figures = self._engine.figures(summary)
         if clashes := figures.keys() & summary.keys():
             key = min(clashes)
             raise SimulationError(f"the figure {key} has the name of a column's mean or maximum.")
         return summary | figures
+
+
+def _numbers_in(params: Iterable[Any]) -> list[Any]:
+    """The contents of the arrays and records among a policy's parameters, as flat arrays."""
+    found = []
+    for value in params:
+        if isinstance(value, np.ndarray | np.void) and value.dtype.names:
+            found += _numbers_in(np.asarray(value[name]) for name in value.dtype.names)
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+            found.append(value.ravel())
+    return found

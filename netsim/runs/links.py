@@ -1,4 +1,4 @@
-"""A scenario's two links: their fading models, and the powers that drive them."""
+"""A scenario's links: their fading models, and the powers that drive them."""
 
 import math
 from pathlib import Path
@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.channels.fading import Discrete, Distribution, Fading, Nakagami, Rice, Series
-from netsim.errors import InputError, Notice, RunNotice
+from netsim.errors import InputError, Notice, Remark, RunNotice
 from netsim.model.links import Array, Capacities, Powers, capacities, from_db
+from netsim.model.packets import in_packets
+from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
+from netsim.scenario.network import layout_of as layout_of
 from netsim.scenario.schema import Link, Scenario
-from netsim.scenario.schema import layout_of as layout_of
-
-LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
 
 
 class Links(NamedTuple):
-    models: tuple[Fading, Fading]
+    models: tuple[tuple[Fading, Fading], ...]  # by relay
     hashes: dict[str, str]  # of the files, by scenario key
     notices: list[Notice]
 
@@ -28,49 +28,80 @@ def powers_of(scenario: Scenario) -> Powers:
 
 def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
     """The capacities that the scenario's policy sees at these gains."""
-    return capacities(powers_of(scenario), gain1, gain2)
+    return in_packets(capacities(powers_of(scenario), gain1, gain2), layout_of(scenario).packets)
+
+
+class _Place(NamedTuple):
+    """What can differ between the relays' links."""
+
+    name: str  # link1 or link2
+    column: Any
+    mean_gain_db: float | None
 
 
 def links_of(scenario: Scenario) -> Links:
-    links = {"link1": scenario.link1, "link2": scenario.link2}
+    tables, relays = {"link1": scenario.link1, "link2": scenario.link2}, scenario.relay.count
+    places = [
+        [
+            _Place(name, _at(k, link.column), _at(k, link.mean_gain_db))
+            for name, link in tables.items()
+        ]
+        for k in range(relays)
+    ]
+    distinct = dict.fromkeys(place for pair in places for place in pair)
     hashes: dict[str, str] = {}
     notices: list[Notice] = []
-    series = {name: link.fading for name, link in links.items() if type(link.fading) is np.ndarray}
-    for name, link in links.items():
-        if link.file is not None:
-            series[name], hashes[f"{name}.sha256"] = _measured(name, link, notices)
+    series: dict[tuple[str, Any], Array] = {}  # by link and column
+    for name, column, _ in distinct:
+        link = tables[name]
+        if isinstance(link.fading, np.ndarray):
+            series[name, column] = link.fading
+        elif link.file is not None and (name, column) not in series:
+            series[name, column], hashes[f"{name}.sha256"] = _measured(name, link, column, notices)
 
     rows = min(map(len, series.values()), default=scenario.slots)
-    for name, gains in series.items():
+    for (name, _), gains in series.items():
         if len(gains) > rows:
             cut = f"{name}: its {len(gains):,} rows are cut to the other link's {rows:,}."
             notices.append(Notice(cut))
+        if relays > 1 and not isinstance(tables[name].column, list):
+            alike = f"{name}: all {relays} relays replay the same series, so they fade together."
+            notices.append(Notice(alike))
     if scenario.slots > rows:
         wrap = f"the run is longer than the series of {rows:,} rows, which wraps around."
         notices.append(RunNotice(wrap))
-    model1, model2 = (
-        _series(name, link, series[name][:rows]) if name in series else _law(name, link)
-        for name, link in links.items()
-    )
-    for j, (link, user) in enumerate(
-        ((scenario.link1, scenario.user1), (scenario.link2, scenario.user2)), 1
-    ):
-        for sender, power_db in (f"user{j}", user.power_db), ("relay", scenario.relay.power_db):
-            snr_db = power_db + (link.mean_gain_db or 0)
-            as_given = link.mean_gain_db is None and f"link{j}" in series
-            if not (as_given or LOWEST_SNR_DB <= snr_db <= HIGHEST_SNR_DB):
-                raise InputError(
-                    f"{sender}.power_db and link{j}.mean_gain_db make a mean SNR of {snr_db:g} dB. "
-                    f"It must be from {LOWEST_SNR_DB} to {HIGHEST_SNR_DB} dB. The noise power is 1."
-                )
-    return Links((model1, model2), hashes, notices)
+
+    models: dict[_Place, Fading] = {}  # like relays share one, which is how the theory knows them
+    for place in distinct:
+        if (given := series.get((place.name, place.column))) is None:
+            models[place] = _law(place, tables[place.name])
+        else:
+            models[place] = Series(given[:rows] * _scale(place, given[:rows].mean))
+        if given is None or place.mean_gain_db is not None:
+            _check_snr(scenario, place)
+    once = list({str(notice): notice for notice in notices}.values())
+    return Links(tuple((models[first], models[second]) for first, second in places), hashes, once)
 
 
-def _measured(name: str, link: Link, notices: list[Notice]) -> tuple[Array, str]:
+def _at(relay: int, value: Any) -> Any:
+    return value[relay] if isinstance(value, list) else value
+
+
+def _check_snr(scenario: Scenario, place: _Place) -> None:
+    for sender in place.name.replace("link", "user"), "relay":
+        snr_db = getattr(scenario, sender).power_db + (place.mean_gain_db or 0)
+        if not LOWEST_SNR_DB <= snr_db <= HIGHEST_SNR_DB:
+            raise InputError(
+                f"{sender}.power_db and {place.name}.mean_gain_db make a mean SNR of {snr_db:g} "
+                f"dB. It must be from {LOWEST_SNR_DB} to {HIGHEST_SNR_DB} dB. The noise power is 1."
+            )
+
+
+def _measured(name: str, link: Link, column: Any, notices: list[Notice]) -> tuple[Array, str]:
     from netsim.measurements import measured
 
     options = measured.Options(
-        column=link.column,
+        column=column,
         unit=link.unit,
         missing=tuple(link.missing or ()),
         decimal=link.decimal,
@@ -86,6 +117,7 @@ def _measured(name: str, link: Link, notices: list[Notice]) -> tuple[Array, str]
             f"{name}: {link.file} has changed since this scenario was saved. "
             f"To use it as it is now, set {name}.sha256 to none."
         )
+    notices.append(Remark(f"{name}: {found.description}"))
     notices += [Notice(f"{name}: {notice}") for notice in found.notices]
     if found.looks_like_dbm and link.mean_gain_db is None:
         advice = (
@@ -96,22 +128,19 @@ def _measured(name: str, link: Link, notices: list[Notice]) -> tuple[Array, str]
     return found.gains, found.sha256
 
 
-def _scale(name: str, link: Link, mean: Any) -> float:
-    if link.mean_gain_db is None:
+def _scale(place: _Place, mean: Any) -> float:
+    """The factor that brings gains to the scenario's mean. Calling `mean` gives their own."""
+    if place.mean_gain_db is None:
         return 1.0
     if not 0 < mean() < math.inf:
-        raise InputError(f"{name}.mean_gain_db cannot scale gains whose mean is {mean():g}.")
-    return from_db(link.mean_gain_db) / float(mean())
+        raise InputError(f"{place.name}.mean_gain_db cannot scale gains whose mean is {mean():g}.")
+    return from_db(place.mean_gain_db) / float(mean())
 
 
-def _series(name: str, link: Link, gains: Array) -> Series:
-    return Series(gains * _scale(name, link, gains.mean))
-
-
-def _law(name: str, link: Link) -> Fading:
-    mean = from_db(link.mean_gain_db or 0)
+def _law(place: _Place, link: Link) -> Fading:
+    mean = from_db(place.mean_gain_db or 0)
     if not isinstance(link.fading, str):
-        return _distribution(name, link)
+        return _distribution(place, link.fading)
     if link.fading == "constant":
         return Discrete(np.array([mean]), np.ones(1))
     if link.m is not None:
@@ -119,8 +148,8 @@ def _law(name: str, link: Link) -> Fading:
     return Rice(mean, link.k_factor or 0.0, link.doppler)
 
 
-def _distribution(name: str, link: Link) -> Fading:
-    law = link.fading
+def _distribution(place: _Place, law: Any) -> Fading:
+    name = place.name
     try:
         lowest = law.support()[0]
     except TypeError:
@@ -130,7 +159,7 @@ def _distribution(name: str, link: Link) -> Fading:
             f"{name}.fading must be one distribution of a power gain, which is never negative. "
             f"Its support starts at {lowest}."
         )
-    scale = _scale(name, link, law.mean)
+    scale = _scale(place, law.mean)
     if not hasattr(law, "pmf"):
         return Distribution(law, scale)
     listed = getattr(getattr(law, "dist", law), "xk", None)

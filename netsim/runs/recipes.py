@@ -4,7 +4,11 @@ import copy
 import dataclasses
 import functools
 import inspect
+import re
+import reprlib
 from typing import Any
+
+import numpy as np
 
 from netsim.errors import InputError, suggest
 from netsim.network.component import Component
@@ -31,10 +35,15 @@ class Recipe:
             rule = self._instance(code, params)
             if not callable(rule):
                 raise InputError("policy.name must be a function, or a class with __call__(state).")
-            self._bind(rule, {}, None)
-            return Policy(rule)
-        bound = self._bind(code, params, None)
-        return Policy(_by_position(code, bound), (*bound.args[1:], *bound.kwargs.values()))
+            asks_relay = _asks_relay(rule, {})
+            self._bind(rule, {}, 1 + asks_relay)
+            return Policy(rule, asks_relay=asks_relay, named=params)
+        asks_relay = _asks_relay(code, params)
+        given = 1 + asks_relay  # the state, and perhaps the relay's number
+        bound = self._bind(code, params, given)
+        values = *bound.args[given:], *bound.kwargs.values()
+        named = dict(list(bound.arguments.items())[given:]) | params
+        return Policy(_by_position(code, bound), values, asks_relay, named=named)
 
     def node(self) -> Component:
         kind = ROLES[self.table]
@@ -77,27 +86,57 @@ class Recipe:
         given = {f.name: getattr(fresh, f.name) for f in dataclasses.fields(fresh) if f.init}
         return self._instance(type(fresh), given | params)
 
-    def _bind(self, code: Any, params: dict[str, Any], *state: None) -> inspect.BoundArguments:
+    def _bind(self, code: Any, params: dict[str, Any], given: int = 0) -> inspect.BoundArguments:
+        """Check and convert the `params` in place. The first `given` arguments are netsim's."""
         signature = inspect.signature(code)
-        declared = dict(list(signature.parameters.items())[len(state) :])
+        declared = dict(list(signature.parameters.items())[given:])
         takes_any = any(p.kind is p.VAR_KEYWORD for p in declared.values())
         for name, value in params.items():
             key = f"{self.table}.params.{name}"
             if name not in declared and not takes_any:
                 raise InputError(f"there is no parameter {key}. {suggest(name, declared)}")
             hint = declared[name].annotation if name in declared else None
-            params[name] = _as_declared(key, value, str(getattr(hint, "__name__", hint)))
+            params[name] = _as_declared(key, value, hint)
+        for name, parameter in declared.items():
+            if name not in params and isinstance(parameter.default, np.ndarray | np.void):
+                params[name] = _as_declared(name, copy.deepcopy(parameter.default), None)
         try:
-            bound = signature.bind(*state, **params)
+            bound = signature.bind(*[None] * given, **params)
         except TypeError as error:
-            form = " A policy is called as policy(state, **params)." if state else ""
+            form = " A policy is called as policy(state, **params)." if given else ""
             raise InputError(f"{self.table}.params: {error}.{form}") from None
         bound.apply_defaults()
         return bound
 
 
-def _as_declared(key: str, value: Any, kind: str) -> Any:
-    value = value.item() if getattr(value, "ndim", None) == 0 else value
+def _asks_relay(rule: Any, params: dict[str, Any]) -> bool:
+    """Whether the argument after the state is `relay`, with no value from elsewhere."""
+    arguments = list(inspect.signature(rule).parameters.values())
+    if len(arguments) < 2 or arguments[1].name != "relay" or "relay" in params:
+        return False
+    second = arguments[1]
+    return second.default is second.empty and second.kind is second.POSITIONAL_OR_KEYWORD
+
+
+def _as_array(key: str, value: Any, annotation: str) -> Any:
+    try:
+        array = np.array(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{key} must be an array of numbers, not {reprlib.repr(value)}.") from None
+    if not re.search(r"\bu?int", annotation):
+        return array
+    if (array != np.rint(array)).any():
+        raise InputError(f"{key} must be an array of integers, not {reprlib.repr(value)}.")
+    return array.astype(np.int64)
+
+
+def _as_declared(key: str, value: Any, hint: Any) -> Any:
+    """A parameter's value as the type that its annotation asks for."""
+    kind, text = str(getattr(hint, "__name__", hint)), str(hint).lower()
+    if isinstance(value, list) and "ndarray" in text and not re.search("list|sequence", text):
+        return _as_array(key, value, text)
+    if getattr(value, "ndim", None) == 0:
+        value = value[()] if value.dtype.names else value.item()  # a record stays one
     if kind == "int" and isinstance(value, float) and value.is_integer():
         value = int(value)
     if kind in _ACCEPTED and value is not None and type(value) not in _ACCEPTED[kind]:

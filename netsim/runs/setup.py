@@ -1,6 +1,5 @@
 """A scenario with its files read and its code found: all that a run needs, on any machine."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +7,11 @@ from netsim.channels.blocks import Sources
 from netsim.channels.traffic import Traffic
 from netsim.errors import InputError, Notice, RunNotice
 from netsim.model.engine import Sizes
-from netsim.network.controller import Controller
+from netsim.network.controller import Controller, Selector
 from netsim.policies.policy import BuiltIn, Policy
 from netsim.runs.links import links_of, powers_of
 from netsim.runs.recipes import Recipe
-from netsim.scenario import schema, settings
+from netsim.scenario import network, schema, settings
 from netsim.scenario.loading import name_of
 from netsim.scenario.schema import Scenario
 from netsim.usercode.finding import Finder
@@ -41,12 +40,6 @@ class Setup:
     nodes: dict[str, Recipe]
     explainable: bool  # the policy decides, and on the true state
 
-    @property
-    def is_ideal(self) -> bool:
-        """Whether the theory's premises hold: saturated users, unlimited buffers, plain nodes."""
-        unlimited = min(self.problem.sizes) == math.inf
-        return unlimited and all(self.problem.sources.saturated) and not self.nodes
-
     def policy(self, built_in: Policy | None) -> Policy:
         """A fresh copy of the user's own policy, or else the built-in one of the problem."""
         policy = self.own_policy.policy() if self.own_policy else built_in
@@ -62,10 +55,10 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         )
     if engine not in ENGINES:
         raise InputError(f"engine must be auto, simpy or compiled, not {engine!r}.")
-    schema.check_together(scenario)
+    network.check_together(scenario, schema.settings_of(scenario))
     _refuse_lost_objects(scenario)
     parts = {
-        role: part for role, part in schema.parts_of(scenario).items() if part.node is not None
+        role: part for role, part in network.parts_of(scenario).items() if part.node is not None
     }
     if parts and engine == "compiled":
         role = next(iter(parts))
@@ -77,19 +70,27 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         for role, part in parts.items()
     }
     made = {role: recipe.node() for role, recipe in nodes.items()}  # which checks the parameters
-    built_in, own, name = schema.built_in_of(scenario), None, scenario.policy.name
+    built_in, own, name = network.built_in_of(scenario), None, scenario.policy.name
     if built_in is None:
         own = Recipe("policy", finder.find("policy.name", name), scenario.policy.params)
         own.policy()
         name = name_of(own.code)
     controller: Any = type(made.get("controller", Controller()))
-    policy_decides = controller.decide is Controller.decide
+    policy_decides = controller.decide is Controller.decide and not issubclass(controller, Selector)
+    explainable = policy_decides and controller.observe is Controller.observe
 
     links = links_of(scenario)
     traffic = _traffic(scenario.user1.traffic), _traffic(scenario.user2.traffic)
-    sources, sizes = Sources(powers_of(scenario), links.models, traffic), schema.sizes_of(scenario)
+    layout, sizes = network.layout_of(scenario), network.sizes_of(scenario)
+    sources = Sources(powers_of(scenario), links.models, traffic, layout.one_way, layout.packets)
     notices = links.notices
-    if built_in and policy_decides and (caveat := built_in.caveat(sources.layout, sizes)):
+    if layout.relays > 1 and not (explainable or issubclass(controller, Selector)):
+        in_turn = (
+            f"{controller.__name__} is asked about each relay in turn, so whatever it remembers "
+            "mixes the relays. A netsim.Selector sees them all at once."
+        )
+        notices.append(RunNotice(in_turn))
+    if built_in and policy_decides and (caveat := built_in.caveat(layout, sizes)):
         notices.append(RunNotice(caveat))
     setup = Setup(
         Problem(sources, sizes, built_in),
@@ -99,7 +100,7 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         name if policy_decides else controller.__name__,
         own,
         nodes,
-        explainable=policy_decides and controller.observe is Controller.observe,
+        explainable,
     )
     return setup, links.hashes, notices
 

@@ -1,19 +1,20 @@
 """`solve` and `simulate`."""
 
+import inspect
 import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsim.errors import InputError, Notice, RunNotice, notify
+from netsim.errors import InputError, RunNotice, notify
 from netsim.model.engine import Log
-from netsim.policies.catalogue import DEFAULT
-from netsim.policies.policy import Policy
 from netsim.runs import storage
 from netsim.runs.execution import Execution
 from netsim.runs.run import Run, finish, load_run
-from netsim.runs.setup import Setup, built_in_policy, set_up
+from netsim.runs.setup import built_in_policy, set_up
+from netsim.runs.theory import require_theory
+from netsim.runs.theory import theory_of as theory_of
 from netsim.scenario.schema import Scenario
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution
@@ -24,36 +25,20 @@ LONGEST_TRACE_IN_MEMORY = 50_000_000  # slots; about 4 GB
 def solve(scenario: Scenario | None = None) -> Solution:
     """Return the long-run rates of the `scenario`'s policy as a Solution, by theory alone.
 
-    Left out, the scenario is the paper's network at 10 dB everywhere. A policy that has no theory
-    raises InputError.
+    Left out, the scenario is the paper's network at 10 dB everywhere. With packets and finite
+    buffers, any policy without a memory also gets its exact delay and outage probability. Where
+    there is no theory, InputError says why.
 
     >>> round(netsim.solve().sum_rate, 4)
     2.4841
     """
     setup, _, notices = set_up(Scenario() if scenario is None else scenario)
-    _require_theory(setup)  # before a policy is tuned in vain
+    require_theory(setup)  # before a policy is tuned in vain
     solution, remarks = theory_of(setup, built_in_policy(setup.problem))
     for notice in notices + remarks:
         if not isinstance(notice, RunNotice):
             notify(notice)
     return solution
-
-
-def _require_theory(setup: Setup) -> None:
-    policy = setup.problem.policy
-    if policy is None or not policy.has_theory(setup.problem.sources):
-        raise InputError(
-            f"policy.name: {setup.policy_name} has no theory, so simulate it. "
-            f"Solving the policy {DEFAULT} gives an upper bound on its rate."
-        )
-
-
-def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[Notice]]:
-    """The solution and its notices. `built_in` is the policy of `setup.problem`."""
-    _require_theory(setup)
-    assert built_in and built_in.solution
-    premises = Notice("the theory is for saturated users, unlimited buffers and built-in nodes.")
-    return built_in.solution, [] if setup.is_ideal else [premises]
 
 
 def simulate(
@@ -95,9 +80,11 @@ def simulate(
         return in_memory(scenario, execution, trace)
     with storage.saving(user_path(out), overwrite) as draft:
         summary = execution.run(draft.add_trace if trace else None)
-        finish(_run(scenario, execution, summary, None), draft)
+        made = _run(scenario, execution, summary, None)
+        finish(made, draft)
     run = load_run(out)
-    run.scenario = scenario  # with the user's objects, which the saved one only describes
+    # The user's objects, which the saved run only describes.
+    run.scenario, run.params, run.nodes = scenario, made.params, made.nodes
     return run
 
 
@@ -113,7 +100,11 @@ def _run(
     scenario: Scenario, execution: Execution, summary: dict[str, Any], trace: pd.DataFrame | None
 ) -> Run:
     delays, explainable = execution.statistics.delays(), execution.setup.explainable
-    return Run(scenario, summary, execution.solution, delays, trace, explainable=explainable)
+    run = Run(scenario, summary, execution.solution, delays, trace, explainable=explainable)
+    run.params, run.nodes = dict(execution.policy.named), dict(execution.nodes)
+    if not inspect.isfunction(execution.policy.rule):
+        run.nodes["policy"] = execution.policy.rule
+    return run
 
 
 class _InMemory:

@@ -1,18 +1,22 @@
 """The checks on a scenario that go beyond types and ranges, and the wording of its errors."""
 
+import math
 import re
 import reprlib
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from netsim.errors import InputError, suggest
+from netsim.model.links import from_db
 from netsim.scenario import settings
 from netsim.scenario.settings import FADINGS, IN_MEMORY, POLICIES, SELECTORS, Settings, get
+from netsim.support.keys import listed, whole
 
+LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
 _REQUIRED = {
     "rice": ("k_factor",),
     "nakagami": ("m",),
@@ -67,7 +71,29 @@ def fading(value: Any) -> Any:
     return gains
 
 
+def per_relay(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The check of a key that takes one value, or a list with one for each relay."""
+
+    def check_each(value: Any) -> Any:
+        if isinstance(value, list | np.ndarray):
+            return [check(item) for item in listed(value)]
+        return check(value)
+
+    return check_each
+
+
+def packet_size(size: float) -> float:
+    largest = math.log2(1 + from_db(HIGHEST_SNR_DB))
+    if size > largest:
+        raise ValueError(
+            f"cannot be {size:g}: no SNR could carry it. It is in bits/symbol, not bits, and the "
+            f"highest mean SNR, {HIGHEST_SNR_DB} dB, carries {largest:.1f}."
+        )
+    return size
+
+
 def column(value: Any) -> Any:
+    value = whole(value)
     if not (isinstance(value, str) or (type(value) is int and value >= 1)):
         raise ValueError(f"must be a name, or a number from 1, not {reprlib.repr(value)}.")
     return value

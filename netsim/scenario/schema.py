@@ -5,25 +5,34 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+)
 
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Sizes
-from netsim.policies.catalogue import BUILT_IN, DEFAULT, PolicyKeys
-from netsim.policies.policy import BuiltIn
-from netsim.scenario import checks, settings
+from netsim.policies.catalogue import DEFAULT, PolicyKeys
+from netsim.scenario import checks, network, settings
 from netsim.scenario.settings import Settings
-from netsim.support.keys import Table, Whole, listed, whole
+from netsim.support.keys import Table, Whole, listed
 from netsim.usercode.fingerprint import fingerprint
 
 MOST_SLOTS = 10**11
 MOST_DB = 200
 MOST_RUNS = 200_000
+MOST_RELAYS = 64
 
 Decibels = Annotated[float, Field(ge=-MOST_DB, le=MOST_DB)]
 Size = Annotated[
     Annotated[float, Field(ge=0)] | None, BeforeValidator(lambda x: None if x == math.inf else x)
 ]
+_DECIBELS: TypeAdapter[float] = TypeAdapter(Decibels, config=Table.model_config)
+Gains = Annotated[float | list[float], PlainValidator(checks.per_relay(_DECIBELS.validate_python))]
+Columns = Annotated[Any, PlainValidator(checks.per_relay(checks.column))]
 Spell = Annotated[float, Field(ge=1, le=MOST_SLOTS)]
 Gaps = Annotated[list[Any], BeforeValidator(listed), AfterValidator(checks.gaps)]
 
@@ -62,7 +71,7 @@ class User(Part):
 
 
 class Relay(Part):
-    """The relay and the sizes of its buffers."""
+    """The relays, and the sizes of each one's buffers."""
 
     power_db: Decibels = 10.0
     """Transmit power over the noise power"""
@@ -70,6 +79,19 @@ class Relay(Part):
     """The size of B1 in bits/symbol. Left out, it is unlimited"""
     buffer2: Size = None
     """The size of B2, likewise"""
+    count: Annotated[Whole, Field(ge=1, le=MOST_RELAYS)] = 1
+    """The number of parallel relays"""
+
+
+class Packets(Table):
+    """Whole packets, instead of any rate up to the capacity."""
+
+    size: Annotated[float, Field(ge=1e-3), AfterValidator(checks.packet_size)] = 1.0
+    """Bits/symbol in a packet. A link carries one if its SNR is at least 2^size - 1"""
+    most: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    """The most packets per link and slot"""
+    buffer: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
+    """The size of B1 and B2 in packets, instead of `relay.buffer1` and `relay.buffer2`"""
 
 
 class Link(Table):
@@ -77,8 +99,8 @@ class Link(Table):
 
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
     """Or `"rice"`, `"nakagami"`, `"constant"`, `"measured"`"""
-    mean_gain_db: Decibels | None = None
-    """The mean gain Ω. Left out it is 0 dB, but a series or a distribution is not scaled"""
+    mean_gain_db: Gains | None = None
+    """The mean gain Ω, or one per relay. Left out it is 0 dB, but given gains stay unscaled"""
     k_factor: Annotated[float, Field(ge=0, le=1e6)] | None = None
     """Rice's K, linear"""
     m: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
@@ -87,8 +109,8 @@ class Link(Table):
     """The largest Doppler shift times the slot's length. Left out, slots are independent"""
     file: str | None = None
     """A measured link's file, relative to the scenario file"""
-    column: Annotated[Any, BeforeValidator(whole), AfterValidator(checks.column)] = None
-    """Its series: a name, or a number from 1"""
+    column: Columns = None
+    """Its series, by name or by a number from 1; or one per relay"""
     unit: Literal["db", "linear", "loss-db"] | None = None
     """What its values are: `"db"` if left out, `"linear"` or `"loss-db"`"""
     where: dict[str, Any] | None = None
@@ -133,7 +155,9 @@ class Scenario(Table):
 
     slots, warmup, seed: the run's length, the slots left out of its statistics, and its randomness.
     user1, user2: power_db, and traffic with kind, rate, packet, mean_on and mean_off.
-    relay: power_db, and buffer1 and buffer2 in bits/symbol.
+    relay: power_db, count, and buffer1 and buffer2 in bits/symbol.
+    one_way: True if user 2 has no data.
+    packets: size in bits/symbol, most per link and slot, and buffer in packets.
     link1, link2: fading, mean_gain_db, k_factor, m, doppler, and the keys of a measured file.
     policy: a name or your own function, or a table of `name` and that policy's keys.
     controller, buffer1, buffer2: your own class as `node`, and its `params`. So have the nodes.
@@ -150,6 +174,10 @@ class Scenario(Table):
     """Fixes all of netsim's randomness"""
     warmup: Annotated[Whole, Field(ge=0)] = 0
     """Slots left out of the statistics, but kept in the trace"""
+    one_way: bool = False
+    """If true, user 2 has no data"""
+    packets: Packets | None = None
+    """A table that makes links carry whole packets. Without it, they carry any amount"""
     user1: User = User()
     user2: User = User()
     relay: Relay = Relay()
@@ -169,7 +197,7 @@ class Scenario(Table):
         except ValidationError as error:
             raise InputError(checks.explain(error, Scenario)) from None
         if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point
-            check_together(self)
+            network.check_together(self, settings_of(self))
 
     def updated(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with the `changes`, which are values by dotted key. None unsets a key.
@@ -199,39 +227,3 @@ def settings_of(table: Table) -> Settings:
         for key, value in table
         if value is not None and not (isinstance(value, dict) and not value)
     }
-
-
-def layout_of(scenario: Scenario) -> Layout:
-    return Layout((scenario.user1.traffic is None, scenario.user2.traffic is None))
-
-
-def sizes_of(scenario: Scenario) -> Sizes:
-    size1, size2 = scenario.relay.buffer1, scenario.relay.buffer2
-    return math.inf if size1 is None else size1, math.inf if size2 is None else size2
-
-
-def parts_of(scenario: Scenario) -> dict[str, Part]:
-    return {role: getattr(scenario, role) for role in settings.NODES}
-
-
-def built_in_of(scenario: Scenario) -> BuiltIn | None:
-    """The scenario's policy with its own keys, or None if it is the user's."""
-    name = scenario.policy.name
-    if not (isinstance(name, str) and name in BUILT_IN):
-        return None
-    kind = BUILT_IN[name]
-    return kind(**{key: getattr(scenario.policy, key) for key in kind.model_fields})
-
-
-def check_together(scenario: Scenario) -> None:
-    """Refuse keys that are valid alone but not with each other."""
-    if scenario.warmup >= scenario.slots:
-        raise InputError(
-            f"warmup ({scenario.warmup:,}) must be less than slots ({scenario.slots:,})."
-        )
-    checks.kinds_of_keys(settings_of(scenario))
-    for role, part in parts_of(scenario).items():
-        if part.params and part.node is None:
-            raise InputError(f"{role}.params needs a class in {role}.node.")
-    if policy := built_in_of(scenario):
-        policy.check(layout_of(scenario), sizes_of(scenario))

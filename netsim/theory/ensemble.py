@@ -1,18 +1,18 @@
 """The joint distribution of the two gains, and expectations under it."""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from netsim.channels.fading import Continuous, Discrete, Fading, Series
+from netsim.channels.fading import Continuous
 from netsim.errors import InputError
-from netsim.model.links import Array, Capacities, Powers, capacities
+from netsim.model.links import Array, Capacities, Powers
+from netsim.model.packets import FLUID, Packets
 from netsim.model.slot import mode_capacity
-from netsim.theory import quadrature
+from netsim.theory import points, quadrature
 from netsim.theory.quadrature import Z_MAX
 
 FORMS = Capacities(*np.eye(6)[:5])
@@ -20,8 +20,6 @@ FORMS = Capacities(*np.eye(6)[:5])
 
 _SWAP = [1, 0, 2, 4, 3, 5]  # a form's or partition's columns with the users exchanged
 _SCORES = np.linspace(-Z_MAX, Z_MAX, 32769)
-_MOST_BINS = 8192
-_MOST_POINTS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,7 @@ class Ensemble:
     powers: Powers
     partition: Callable[[Array], Array]  # forms -> partition, as `quadrature` defines them
     continuous: bool  # both gains are, so Theorem 2 applies
+    exact: bool = True  # False if it rests on a sample
 
     @functools.cached_property
     def means(self) -> Capacities:
@@ -36,9 +35,7 @@ class Ensemble:
 
     @property
     def scale(self) -> float:
-        """The mean capacity of the better direction's weaker hop: the order of any sum rate."""
-        c = self.means
-        return float(max(min(c.c1r, c.cr2), min(c.c2r, c.cr1))) or 1.0
+        return scale_of(self.means)
 
     def mean_of_largest(self, *forms: Array) -> float:
         stacked = np.array(forms)
@@ -50,7 +47,12 @@ class Ensemble:
         def partition(forms: Array) -> Array:
             return self.partition(np.ascontiguousarray(forms[:, _SWAP]))[:, _SWAP]
 
-        return Ensemble(_swapped(self.powers), partition, self.continuous)
+        return Ensemble(self.powers.swapped(), partition, self.continuous)
+
+
+def scale_of(c: Capacities) -> float:
+    """The mean capacity of the better direction's weaker hop: the order of any sum rate."""
+    return float(max(min(c.c1r, c.cr2), min(c.c2r, c.cr1))) or 1.0
 
 
 def flow_forms(mode: int, t: float) -> Array:
@@ -61,8 +63,12 @@ def flow_forms(mode: int, t: float) -> Array:
     return flows
 
 
-def ensemble(powers: Powers, links: tuple[Fading, Fading], hold: int = 1) -> Ensemble:
-    """Two series are paired row by row. Any other two links are independent."""
+def ensemble(
+    powers: Powers, links: points.Pair, hold: int = 1, packets: Packets = FLUID
+) -> Ensemble:
+    """One relay's links. Two series are paired row by row, and any other two are independent."""
+    if packets.size:
+        return _of_points(points.cells(powers, links, packets, hold), powers, packets)
     link1, link2 = links
     if isinstance(link2, Continuous):
         table2 = _log_gains(link2)
@@ -79,25 +85,19 @@ def ensemble(powers: Powers, links: tuple[Fading, Fading], hold: int = 1) -> Ens
                 ),
                 continuous=True,
             )
-        gains, shares = _binned(*_atoms(link1, hold))
+        gains, shares = points.binned(*points.atoms(link1, hold))
         return Ensemble(powers, lambda f: np.einsum("i,ijk", shares, given(f, gains)), False)
     if isinstance(link1, Continuous):
-        return ensemble(_swapped(powers), (link2, link1), hold).mirrored()
+        return ensemble(powers.swapped(), (link2, link1), hold).mirrored()
 
-    (gains1, shares1), (gains2, shares2) = _atoms(link1, hold), _atoms(link2, hold)
-    if isinstance(link1, Series) and isinstance(link2, Series):
-        shares = shares1
-    elif len(gains1) * len(gains2) > _MOST_POINTS:
-        raise InputError(f"the two links have more than {_MOST_POINTS:,} pairs of gains.")
-    else:
-        shares = np.outer(shares1, shares2).ravel()
-        gains1, gains2 = np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1))
-    points = np.column_stack(capacities(powers, gains1, gains2))
-    return Ensemble(powers, lambda forms: quadrature.over_points(forms, points, shares), False)
+    return _of_points(points.pairs(link1, link2, hold), powers, FLUID)
 
 
-def _swapped(powers: Powers) -> Powers:
-    return Powers(powers.p2, powers.p1, powers.pr)
+def _of_points(found: points.Points, powers: Powers, packets: Packets) -> Ensemble:
+    seen = found.seen(powers, packets)
+    return Ensemble(
+        powers, lambda forms: quadrature.over_points(forms, seen, found.shares), False, found.exact
+    )
 
 
 def _log_gains(link: Continuous) -> Array:
@@ -107,20 +107,3 @@ def _log_gains(link: Continuous) -> Array:
         raise InputError("a link's distribution has no usable ppf and isf in its tails.")
     log_gains = np.maximum.accumulate(np.log(gains.clip(1e-300)))
     return np.asarray(PchipInterpolator(scores, log_gains)(_SCORES))
-
-
-def _atoms(link: Discrete | Series, hold: int) -> tuple[Array, Array]:
-    if isinstance(link, Discrete):
-        return link.values, link.shares
-    rows = link.values[:: math.gcd(hold, len(link.values))]  # those that can start a fading block
-    return rows, np.full(len(rows), 1 / len(rows))
-
-
-def _binned(gains: Array, shares: Array) -> tuple[Array, Array]:
-    """Merge equal gains, and close ones too if there are many: each costs an integral."""
-    distinct, groups = np.unique(gains, return_inverse=True)
-    if len(distinct) > _MOST_BINS:
-        edges = np.geomspace(distinct[distinct > 0][0], distinct[-1], _MOST_BINS)
-        groups = np.unique(np.searchsorted(edges, gains, side="right"), return_inverse=True)[1]
-    merged = np.bincount(groups, shares).astype(float)
-    return np.bincount(groups, shares * gains) / merged, merged

@@ -4,20 +4,27 @@ Prices mu make a greedy policy, which takes the mode with the largest metric. It
 bounds the weighted rate of every policy from above. A linear programme mixes the greedy policies
 found so far and its duals are the next prices, until the mixture meets the bound. This is column
 generation. Unlike Theorem 2 it does not mind ties, since the mixture is what breaks them.
+
+With several relays each has its own prices, and the largest metric of all wins. Relays that fade
+alike are of one kind, and share theirs.
 """
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
 
-from netsim.model.links import Array
-from netsim.theory.ensemble import Ensemble, flow_forms
+from netsim.model.links import Array, Capacities
+from netsim.theory import quadrature
+from netsim.theory.contest import Contest
+from netsim.theory.ensemble import Ensemble, flow_forms, scale_of
 from netsim.theory.solution import Solution
 
 GAP = 1e-7  # relative to the rate, or in bits/symbol if the rate is above 1
+SAMPLE_GAP = 2e-5  # the same where the gains are a sample, which is itself no closer
 ROUNDS = 300
+STEP = 0.2
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -25,85 +32,139 @@ class Mixture(NamedTuple):
     """Greedy policies, one of which a coin picks in each slot."""
 
     limits: Array  # policy n serves the coins below limits[n] that no earlier one serves
-    forms: Array  # the metrics, by policy and mode
+    forms: Array  # the metrics, by policy, relay and mode
     modes: Array
-    t: Array  # by policy
-    admit: tuple[
-        float, float
-    ]  # the shares of the uplinks' capacity that keep the queues from growing
+    t: Array  # by policy and relay
+    admit: Array  # by relay, the shares of the uplinks' capacity that keep the queues from growing
+
+
+class Market(NamedTuple):
+    """The fading of all the relays, as far as prices need it."""
+
+    partition: Callable[[Array], Array]  # as in `quadrature`, but by kind of relay
+    kind_of: list[int]  # by relay
+    scale: float  # the order of the sum rate
+    exact: bool
+
+
+def one_relay(ensemble: Ensemble) -> Market:
+    return Market(
+        lambda forms: ensemble.partition(forms[0])[None], [0], ensemble.scale, ensemble.exact
+    )
+
+
+def several_relays(contest: Contest) -> Market:
+    def partition(forms: Array) -> Array:
+        choices = list(map(quadrature.largest_at, forms, contest.capacities))
+        wins = contest.wins([bids for _, bids in choices])
+        parts = zip(choices, contest.capacities, wins, strict=True)
+        return np.array(
+            [quadrature.tally(best, forms.shape[1], c, won) for (best, _), c, won in parts]
+        )
+
+    means = (
+        Capacities(*shares @ c)
+        for shares, c in zip(contest.shares, contest.capacities, strict=True)
+    )
+    return Market(partition, contest.kind_of, max(map(scale_of, means)), contest.exact)
 
 
 def best_shares(flows: Array, weights: Array) -> tuple[Array, Array]:
     """The shares of time for the rows of `flows` that maximise the weighted rate, and the prices.
 
-    A row is (in1, in2, out1, out2), in units in which the rates are near 1.
+    A row holds the flows into each buffer and then those out of each, in units in which the
+    rates are near 1. `weights` has one entry per buffer.
     """
-    count = len(flows)
+    count, buffers = len(flows), len(weights)
     result = linprog(
         np.r_[np.zeros(count), -weights],
-        A_ub=np.c_[-flows.T, np.tile(np.eye(2), (2, 1))],  # a rate is at most each of its flows
-        b_ub=np.zeros(4),
-        A_eq=[[1] * count + [0, 0]],
+        A_ub=np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))],  # a rate is at most each flow
+        b_ub=np.zeros(2 * buffers),
+        A_eq=[[1] * count + [0] * buffers],
         b_eq=[1],
-        bounds=[(0, None)] * count + [(None, None)] * 2,
+        bounds=[(0, None)] * count + [(None, None)] * buffers,
         method="highs-ds",
         options=_TIGHT,
     )
     if not result.success:
         raise ArithmeticError(f"the linear programme failed: {result.message}")
     shares = result.x[:count].clip(0)
-    return shares / shares.sum(), np.clip(-result.ineqlin.marginals[2:], 0, weights)
+    return shares / shares.sum(), np.clip(-result.ineqlin.marginals[buffers:], 0, weights)
 
 
-def rates_and_admission(flows: Array) -> tuple[list[float], tuple[float, float]]:
-    """Each direction's rate, and the share of its possible inflow that this rate needs."""
-    rates = np.minimum(flows[:2], flows[2:]).clip(0)
-    admit = np.divide(rates, flows[:2], out=np.zeros(2), where=flows[:2] > 0)
-    return rates.tolist(), (float(admit[0]), float(admit[1]))
+def rates_and_admission(flows: Array) -> tuple[Array, Array]:
+    """Each buffer's rate, and the share of its possible inflow that this rate needs."""
+    inflows, outflows = np.split(flows, 2)
+    rates = np.minimum(inflows, outflows).clip(0)
+    return rates, np.divide(rates, inflows, out=np.zeros(len(rates)), where=inflows > 0)
+
+
+class _Greedy(NamedTuple):
+    forms: Array  # by kind of relay and mode
+    t: Array  # by kind
+    flows: Array  # a row for `best_shares`
+    bound: float  # its mean metric
+
+
+def _greedy(market: Market, modes: list[int], nudge: Array, w: Array, mu: Array) -> _Greedy:
+    prices = np.c_[(w - mu).reshape(-1, 2), mu.reshape(-1, 2)]
+    t = (prices[:, 0] > prices[:, 1]).astype(float)
+    by_t = np.array([[flow_forms(mode, share) for mode in modes] for share in (0.0, 1.0)])
+    moves = by_t[t.astype(int)]
+    forms = np.einsum("rf,rkfc->rkc", prices, moves)
+    forms[:, :, 5] = nudge
+    flows = np.einsum("rkfc,rkc->rf", moves, market.partition(forms))
+    row = np.r_[flows[:, :2].ravel(), flows[:, 2:].ravel()]
+    return _Greedy(forms, t, row, float(np.r_[w - mu, mu] @ row + nudge[-1]))
 
 
 def solve(
-    ensemble: Ensemble, weights: tuple[float, float], allowed: Collection[int]
+    market: Market, weights: tuple[float, float], allowed: Collection[int]
 ) -> tuple[Solution, Mixture]:
     # M3 can do all that M1 and M2 can, and M6 all that M4 and M5 can.
     covered = {1, 2} if 3 in allowed else set()
     modes = sorted(set(allowed) - covered - ({4, 5} if 6 in allowed else set()))
-    unit, scale = max(weights), ensemble.scale
-    w = np.array(weights) / unit
+    unit, scale, kind_of = max(weights), market.scale, market.kind_of
+    kinds = max(kind_of) + 1
+    w = np.tile(weights, kinds) / unit
     # Where two metrics are equal in every slot, this decides between them rather than rounding.
-    nudge = 1e-11 * scale * np.arange(len(modes))
+    nudge: Any = 1e-11 * scale * np.arange(len(modes))
+    gap = (GAP if market.exact else SAMPLE_GAP) * min(scale, 1 / max(unit, 1)) + 2 * nudge[-1]
 
-    policies, flows, mu, bound, best_mu = [], [], w / 2, np.inf, w / 2
+    policies, mu, bound, best_mu = [], w / 2, np.inf, w / 2
     for _ in range(ROUNDS):
-        t = float(w[0] - mu[0] > w[1] - mu[1])
-        moves = np.array([flow_forms(mode, t) for mode in modes])
-        prices = np.r_[w - mu, mu]
-        forms = np.einsum("f,kfc->kc", prices, moves)
-        forms[:, 5] = nudge
-        flows.append(np.einsum("kfc,kc->f", moves, ensemble.partition(forms)))
-        policies.append((forms, t))
-        if (greedy := float(prices @ flows[-1] + nudge[-1])) < bound:
-            bound, best_mu = greedy, mu
-        shares, mu = best_shares(np.array(flows) / scale, w)
-        rates, admit = rates_and_admission(np.einsum("n,nf", shares, np.array(flows)))
+        policies.append(_greedy(market, modes, nudge, w, mu))
+        if policies[-1].bound < bound:
+            bound, best_mu = policies[-1].bound, mu
+        flows = np.array([policy.flows for policy in policies])
+        shares, mu = best_shares(flows / scale, w)
+        rates, admit = rates_and_admission(np.einsum("n,nf", shares, flows))
         rate = float(w @ rates)
-        if bound - rate <= GAP * min(scale, 1 / max(unit, 1)) + 2 * nudge[-1]:
+        if bound - rate <= gap:
             break
+        if kinds > 1:  # many prices would swing wildly from round to round
+            mu = best_mu + STEP * (mu - best_mu)
 
     used = np.flatnonzero(shares)
     mixture = Mixture(
         np.r_[np.cumsum(shares[used])[:-1], 1.0],
-        np.array([policies[n][0] for n in used]),
+        np.array([policies[n].forms[kind_of] for n in used]),
         np.array(modes, float),
-        np.array([policies[n][1] for n in used]),
-        admit,
+        np.array([policies[n].t[kind_of] for n in used]),
+        admit.reshape(-1, 2)[kind_of],
     )
+    rate_12, rate_21 = float(rates[::2].sum()), float(rates[1::2].sum())
+    thresholds: Any = (unit * best_mu.reshape(-1, 2)[kind_of]).tolist()
+    mu1, mu2 = thresholds[0] if len(kind_of) == 1 else (None, None)
     return Solution(
-        sum_rate=sum(rates),
-        rate_12=rates[0],
-        rate_21=rates[1],
+        sum_rate=rate_12 + rate_21,
+        rate_12=rate_12,
+        rate_21=rate_21,
         weighted_rate=unit * rate,
-        upper_bound=unit * max(bound, rate),  # the rate can pass it only by quadrature noise
-        mu1=unit * float(best_mu[0]),
-        mu2=unit * float(best_mu[1]),
+        # The rate can pass the bound only by quadrature noise. A sample's bound bounds nothing.
+        upper_bound=unit * max(bound, rate) if market.exact else None,
+        mu1=mu1,
+        mu2=mu2,
+        thresholds=thresholds if len(kind_of) > 1 else None,
+        approximate=None if market.exact else True,
     ), mixture

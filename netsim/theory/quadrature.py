@@ -11,6 +11,7 @@ not approximated by cells, and the integral over S1 is refined wherever they ben
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -49,13 +50,30 @@ def _add(row: Array, c: Point, weight: float) -> None:
     row[5] += weight
 
 
-@kernel
 def over_points(forms: Array, points: Array, shares: Array) -> Array:
     """The partition of a finite set of capacities, one row of `points` each."""
-    partition = np.zeros((len(forms), 6))
+    return tally(largest_at(forms, points)[0], len(forms), points, shares)
+
+
+@kernel
+def largest_at(forms: Array, points: Array) -> tuple[Any, Array]:
+    """For each row of `points`, the index of the largest form, and its value."""
+    winners, values = np.empty(len(points), np.int64), np.empty(len(points))
     for i in range(len(points)):
         c = points[i, 0], points[i, 1], points[i, 2], points[i, 3], points[i, 4]
-        _add(partition[largest(forms, c)], c, shares[i])
+        winners[i] = largest(forms, c)
+        values[i] = value(forms[winners[i]], c)
+    return winners, values
+
+
+@kernel
+def tally(winners: Any, count: int, points: Array, shares: Array) -> Array:
+    """The partition of `points` among `count` forms, given each one's winner."""
+    partition = np.zeros((count, 6))
+    for i in range(len(points)):
+        for n in range(5):
+            partition[winners[i], n] += shares[i] * points[i, n]
+        partition[winners[i], 5] += shares[i]
     return partition
 
 

@@ -1,13 +1,16 @@
-"""Rates of the fixed schedules: the two-way protocol, TDBC and MABC."""
+"""Rates of the fixed schedules: the two-way protocol, TDBC, MABC and the one-way two-hop."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.model.links import Array, Capacities
+from netsim.model.packets import nearest
 from netsim.model.slot import time_share
 from netsim.model.state import State
-from netsim.theory.ensemble import FORMS, Ensemble, flow_forms
+from netsim.theory.contest import Contest
+from netsim.theory.ensemble import FORMS, Ensemble, flow_forms, scale_of
 from netsim.theory.general import best_shares, rates_and_admission
 from netsim.theory.solution import Solution
 
@@ -18,17 +21,21 @@ class Timetable(NamedTuple):
     limits: Array  # the running sum of the shares
     modes: Array
     t: float
-    admit: tuple[float, float]  # as in general.Mixture
+    admit: tuple[float, float]  # the shares of the uplinks' capacity that the downlinks can pass on
 
 
-def per_cycle(c: State | Capacities, joint: bool) -> tuple[float, float]:
+def per_cycle(c: State | Capacities, joint: bool, both_ways: bool) -> tuple[float, float]:
     """The bits that each direction carries in one cycle: those of its weaker hop.
 
     A `joint` uplink carries at most Cr in all, and both directions give up the same amount.
     """
-    bits1, bits2 = min(c.c1r, c.cr2), min(c.c2r, c.cr1)
+    bits1, bits2 = min(c.c1r, c.cr2), min(c.c2r, c.cr1) if both_ways else 0.0
     cut = max(0.0, bits1 + bits2 - c.cr) / 2 if joint else 0.0
     return max(0.0, bits1 - cut), max(0.0, bits2 - cut)
+
+
+def both_ways(phases: tuple[int, ...]) -> bool:
+    return 2 in phases or 3 in phases
 
 
 def unbuffered(ensemble: Ensemble, phases: tuple[int, ...]) -> Solution:
@@ -36,33 +43,59 @@ def unbuffered(ensemble: Ensemble, phases: tuple[int, ...]) -> Solution:
     hops1, hops2 = (FORMS.c1r, FORMS.cr2), (FORMS.c2r, FORMS.cr1)
     bits1, bits2 = (-ensemble.mean_of_largest(-up, -down) for up, down in (hops1, hops2))
     cut = 0.0
+    if not both_ways(phases):
+        bits2 = 0.0
     if 3 in phases:
         total = -ensemble.mean_of_largest(-FORMS.cr, *(-a - b for a in hops1 for b in hops2))
         cut = (bits1 + bits2 - total) / 2
-    return _solution((bits1 - cut) / len(phases), (bits2 - cut) / len(phases))
+    return _of_cycles(bits1 - cut, bits2 - cut, phases)
 
 
-def buffered(ensemble: Ensemble, phases: tuple[int, ...]) -> tuple[Solution, float]:
+def best_relay(contest: Contest, phases: tuple[int, ...], packet: float) -> Solution:
+    """The unbuffered form where the relay that carries the most keeps the cycle, or in packets."""
+    joint, both = 3 in phases, both_ways(phases)
+    by_kind = [
+        np.array([per_cycle(Capacities(*row), joint, both) for row in c.tolist()])
+        for c in contest.capacities
+    ]
+    wins = np.concatenate(contest.wins([nearest(c.sum(axis=1), packet) for c in by_kind]))
+    bits1, bits2 = np.concatenate(by_kind).T
+    solution = _of_cycles(float(wins @ bits1), float(wins @ bits2), phases)
+    moved = {1: bits1, 5: bits1, 2: bits2, 4: bits2, 3: bits1 + bits2, 6: bits1 + bits2}
+    outage = float(np.mean([wins[moved[mode] == 0].sum() for mode in phases]))
+    return replace(
+        solution, outage_probability=outage if packet else None, approximate=not contest.exact
+    )
+
+
+def _of_cycles(bits1: float, bits2: float, phases: tuple[int, ...]) -> Solution:
+    """The rates and the delay, given the mean bits of a cycle in each direction."""
+    wait1 = 2 if phases == (1, 2, 6) else 1  # in TDBC, user 1's bits also sit out user 2's slot
+    delay = (wait1 * bits1 + bits2) / (bits1 + bits2) if bits1 + bits2 > 0 else None
+    return replace(_solution(bits1 / len(phases), bits2 / len(phases)), delay_mean=delay)
+
+
+def buffered(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, float]:
     """per_cycle(E{C}) / phases, and the t that attains it."""
-    bits1, bits2 = per_cycle(ensemble.means, 3 in phases)
-    t = time_share(ensemble.means, bits1)
+    bits1, bits2 = per_cycle(means, 3 in phases, both_ways(phases))
+    t = time_share(means, bits1)
     return _solution(bits1 / len(phases), bits2 / len(phases), t if 3 in phases else None), t
 
 
-def tuned(ensemble: Ensemble, phases: tuple[int, ...]) -> tuple[Solution, Timetable]:
+def tuned(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, Timetable]:
     """A linear programme in the mean capacities. M3 enters at t = 0 and at t = 1."""
     options = [(mode, 0.0) for mode in phases]
     if 3 in phases:
         options.append((3, 1.0))
-    flows = np.array([flow_forms(mode, t)[:, :5] @ ensemble.means for mode, t in options])
+    flows = np.array([flow_forms(mode, t)[:, :5] @ means for mode, t in options])
     # Where the optimum is not unique, take its middle, so that no direction starves needlessly.
     tilts = np.array([[1, 1 - 1e-7], [1 - 1e-7, 1]])
-    shares = np.mean([best_shares(flows / ensemble.scale, tilt)[0] for tilt in tilts], axis=0)
-    rates, admit = rates_and_admission(shares @ flows)
+    shares = np.mean([best_shares(flows / scale_of(means), tilt)[0] for tilt in tilts], axis=0)
+    rates, admit = (part.tolist() for part in rates_and_admission(shares @ flows))
     t = float(shares[-1] / (shares[0] + shares[-1] or 1.0)) if 3 in phases else None
     limits = np.r_[np.cumsum(shares)[:-1], 1.0]
     modes = np.array([mode for mode, _ in options], float)
-    return _solution(rates[0], rates[1], t), Timetable(limits, modes, t or 0.0, admit)
+    return _solution(rates[0], rates[1], t), Timetable(limits, modes, t or 0.0, tuple(admit))
 
 
 def _solution(rate_12: float, rate_21: float, t: float | None = None) -> Solution:

@@ -4,30 +4,44 @@ import html
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from netsim.errors import InputError
+
+
+class NoTheory(InputError):
+    """The exact analysis does not apply. The message says why, as a clause about the policy."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """A policy's long-run rates in bits/symbol, with saturated users and unlimited buffers.
+    """What theory says about a policy's long run. Fields that do not apply or are unknown are None.
 
-    Fields that do not apply to the policy are None.
+    sum_rate, rate_12, rate_21: the bits/symbol delivered per slot, in all and by direction.
+    weighted_rate: w1 rate_12 + w2 rate_21.
+    upper_bound: no policy on the same modes, or at the same delay, has a higher weighted rate.
+    mu1, mu2: the selection thresholds. With several relays, `thresholds` has each one's pair.
+    region, case, t, coins: Theorem 2's region and case, mode 3's time share, and the coins' odds.
+    mu_star: R0's threshold, in the band where it stands in for mu1 and mu2.
+    delay_mean: the mean wait at the relay, in slots.
+    outage_probability: with packets, the share of slots in which none moves.
+    approximate: True if the values rest on a sample of the gains or of the coin.
     """
 
     sum_rate: float
     rate_12: float
     rate_21: float
-    weighted_rate: float | None = None  # w1 rate_12 + w2 rate_21
-    upper_bound: float | None = None  # no policy on the same modes has a higher weighted rate
+    weighted_rate: float | None = None
+    upper_bound: float | None = None
     mu1: float | None = None
     mu2: float | None = None
-    region: str | None = None  # R0, R1 or R2
-    case: str | None = None  # which case of the region
+    region: str | None = None
+    case: str | None = None
     t: float | None = None
-    coins: dict[str, float] | None = None  # those of p1 to p5 that the case flips
-    mu_star: float | None = None  # R0's threshold, in the band where it stands in for mu1 and mu2
-    delay_mean: float | None = None  # slots at the relay
-    outage_probability: float | None = None  # the share of slots in which no packet moves
-    approximate: bool | None = None  # True if the values rest on a sample of the gains or coins
-    thresholds: list[list[float]] | None = None  # with several relays, each one's [mu1, mu2]
+    coins: dict[str, float] | None = None
+    mu_star: float | None = None
+    delay_mean: float | None = None
+    outage_probability: float | None = None
+    approximate: bool | None = None
+    thresholds: list[list[float]] | None = None
 
     def _repr_html_(self) -> str:
         return html_table(asdict(self))

@@ -36,7 +36,7 @@ def channel_cells(sample: Capacities) -> Array:
         [
             cell.mean(axis=0)
             for band in np.array_split(points[np.argsort(points[:, 0], kind="stable")], QUANTILES)
-            for cell in np.array_split(band[np.argsort(band[:, 1], kind="stable")], QUANTILES)
+            for cell in np.array_split(band[np.argsort(band[:, 4], kind="stable")], QUANTILES)
         ]
     )
 

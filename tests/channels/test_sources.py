@@ -50,12 +50,14 @@ def test_slow_fading_has_no_seams(doppler):
 
 def test_the_block_size_changes_nothing():
     sources = Sources(
-        Powers(1, 2, 3), (Rice(1, 2, 0.01), Nakagami(1, 2)), (Traffic(1, 1, 4, 9), None)
+        Powers(1, 2, 3), ((Rice(1, 2, 0.01), Nakagami(1, 2)),), (Traffic(1, 1, 4, 9), None)
     )
 
     def drawn(size):
         blocks = sources.blocks(1, 40_000, size=size)
-        return np.hstack([[b.gain1, b.gain2, b.coin, b.arrival1, *b.capacities] for b in blocks])
+        return np.dstack(
+            [[b.gain1, b.gain2, b.coin[None], b.arrival1[None], *b.capacities] for b in blocks]
+        )
 
     assert (drawn(777) == drawn(25_000)).all()
 

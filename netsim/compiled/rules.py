@@ -1,0 +1,113 @@
+"""Compiles a loop together with the policy that it asks."""
+
+import functools
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+from numba.extending import overload
+
+from netsim.model.engine import Decider
+from netsim.model.state import CompiledDecision, Decision
+from netsim.support.kernels import kernel
+from netsim.support.source import source_digest
+from netsim.usercode.compiling import with_compiled_helpers
+from netsim.usercode.fingerprint import fingerprint
+
+
+class NotCompilable(Exception):
+    """Numba cannot compile a policy. The message is one line."""
+
+
+@overload(Decision)
+def _decision(
+    mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None
+) -> Any:
+    def construct(
+        mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None
+    ) -> Any:
+        offer, has_bid = 0.0, False
+        if bid is not None:
+            offer, has_bid = float(bid + 0.0), True
+        return CompiledDecision(float(mode), float(t), float(rate1), float(rate2), offer, has_bid)
+
+    return construct
+
+
+@overload(float)
+def _float_of_bool(x: Any) -> Any:
+    """Numba lacks float(a < b), which policies readily write."""
+
+    def convert(x: Any) -> Any:
+        return 1.0 if x else 0.0
+
+    return convert if isinstance(x, numba.types.Boolean) else None
+
+
+def is_built_in(policy: Decider) -> bool:
+    return str(getattr(policy.rule, "__module__", "")).startswith("netsim.policies.")
+
+
+def compiled_with(loop: Any, policy: Decider) -> Any:
+    """A compiled copy of `loop`, whose globals `_rule` and `_asks_relay` are the policy's."""
+    rule: Any = policy.rule
+    if not hasattr(rule, "__code__") or hasattr(rule, "__self__"):
+        raise TypeError("it is an object, not a plain function")
+    kept = _place_for(loop, fingerprint(rule), policy.asks_relay)
+    if not kept:
+        copy = with_compiled_helpers(
+            loop, rule.__module__, _rule=rule, _asks_relay=policy.asks_relay
+        )
+        kept.append(_on_disk(copy, rule.__name__) if is_built_in(policy) else numba.njit(copy))
+    return kept[0]
+
+
+def compiled_model(loop: Any) -> Any:
+    """A compiled copy of a loop that calls the model's functions, but no policy."""
+    return _on_disk(with_compiled_helpers(loop, "netsim"), "model")
+
+
+def _on_disk(loop: Any, variant: str) -> Any:
+    # Numba's cache watches only the loop's file, so the name stands for all the others.
+    loop.__qualname__ = f"{loop.__name__}_{variant}_{source_digest()}"
+    return kernel(loop)
+
+
+@functools.lru_cache(maxsize=64)
+def _place_for(loop: Any, digest: str, asks_relay: bool) -> list[Any]:
+    """A place for one compiled loop. Equal code shares it, even when it was unpickled anew."""
+    return []
+
+
+def typed(value: Any) -> Any:
+    """Numba wants a TOML list as a tuple of one type."""
+    if not isinstance(value, list):
+        return value
+    if {type(item) for item in value} == {int, float}:
+        return tuple(float(item) for item in value)
+    return tuple(typed(item) for item in value)
+
+
+@contextmanager
+def compiling(policy: Decider) -> Iterator[None]:
+    """Around a first call: whatever Numba has against a user's policy becomes NotCompilable."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except Exception as error:  # Numba reports unsupported code with many exception types
+        if is_built_in(policy):
+            raise
+        raise NotCompilable(_first_reason(error)) from error
+
+
+def _first_reason(error: Exception) -> str:
+    text = re.sub(r"\x1b\[\d+m", "", str(error))
+    text = re.sub(r"No implementation of .* found for signature:\s*>>>", "it has no", text)
+    lines = (line.strip() for line in text.splitlines())
+    reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
+    return reason[:200].rstrip(".:")

@@ -1,0 +1,51 @@
+"""Max-link and max-max: one-way relay selection by the strongest link that the buffers allow."""
+
+import math
+
+from netsim.channels.blocks import Sources
+from netsim.errors import InputError
+from netsim.model.engine import Layout, Sizes
+from netsim.model.state import Decision, State
+from netsim.policies.policy import BuiltIn, Policy
+
+CRUMB = 1e-12  # bits/symbol; less room or fewer bits than this are a rounding error
+
+
+def usable_snrs(state: State, p1: float, pr: float) -> tuple[float, float]:
+    """The SNRs of link 1 if B1 has room, and of link 2 if B1 holds bits. Otherwise -inf."""
+    can_receive, can_send = min(state.room1, state.user_q1) > CRUMB, state.q1 > CRUMB
+    return (
+        p1 * state.gain1 if can_receive else -math.inf,
+        pr * state.gain2 if can_send else -math.inf,
+    )
+
+
+def strongest(receive: float, send: float) -> Decision:
+    if receive > send:
+        return Decision(1, bid=receive)
+    return Decision(5 if send > -math.inf else 0, bid=send)
+
+
+def max_link(state: State, p1: float, pr: float) -> Decision:
+    receive, send = usable_snrs(state, p1, pr)
+    return strongest(receive, send)
+
+
+def max_max(state: State, p1: float, pr: float) -> Decision:
+    """The best relay receives in even slots, and the best relay sends in odd ones."""
+    receive, send = usable_snrs(state, p1, pr)
+    return strongest(-math.inf, send) if state.slot % 2 else strongest(receive, -math.inf)
+
+
+class MaxLink(BuiltIn):
+    def check(self, layout: Layout, sizes: Sizes) -> None:
+        if not layout.one_way:
+            raise InputError(f"the policy {self.name} sends one way only. Set one_way = true.")
+
+    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+        return Policy(max_link, (sources.powers.p1, sources.powers.pr))
+
+
+class MaxMax(MaxLink):
+    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+        return Policy(max_max, (sources.powers.p1, sources.powers.pr))

@@ -1,0 +1,86 @@
+"""Which theory describes a scenario: its policy's own, its Markov chain, or none."""
+
+import math
+from dataclasses import replace
+
+from netsim.errors import InputError, Notice
+from netsim.policies.catalogue import DEFAULT
+from netsim.policies.policy import Policy
+from netsim.runs.setup import Setup
+from netsim.theory import chain
+from netsim.theory.solution import NoTheory, Solution
+from netsim.usercode.fingerprint import fingerprint
+
+
+def require_theory(setup: Setup) -> None:
+    """Refuse what plainly has none, before its policy is derived in vain."""
+    policy = setup.problem.policy
+    if not (_is_finite(setup) or (policy and policy.has_theory(setup.problem.sources))):
+        raise InputError(
+            f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets "
+            "and finite buffers, any policy without a memory has one. Solving the policy "
+            f"{DEFAULT} gives an upper bound on the rate."
+        )
+
+
+def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[Notice]]:
+    """The solution and its notices. `built_in` is the policy of `setup.problem`."""
+    require_theory(setup)
+    if built_in and built_in.solution and _holds(setup, built_in):
+        return built_in.solution, []
+    if _is_finite(setup):
+        try:
+            return _from_chain(setup, built_in, chain.FULL), []
+        except NoTheory as reason:
+            raise InputError(
+                f"{setup.policy_name} has no exact analysis here: {reason}. Simulate it instead."
+            ) from None
+    assert built_in and built_in.solution
+    premises = Notice("the theory is for saturated users, unlimited buffers and built-in nodes.")
+    return built_in.solution, [premises]
+
+
+_recent: dict[str, Solution | None] = {}  # the replications of a sweep's point share one chain
+
+
+def theory_beside(setup: Setup, built_in: Policy | None) -> Solution | None:
+    """What theory says about this very network, if that costs little to find."""
+    if built_in and built_in.solution and _holds(setup, built_in):
+        return built_in.solution
+    if setup.nodes or not _is_finite(setup):
+        return None
+    if len(_recent) > 64:
+        _recent.clear()
+    key = fingerprint((setup.problem, setup.own_policy))
+    if key not in _recent:
+        try:
+            _recent[key] = _from_chain(setup, built_in, chain.SLIGHT)
+        except Exception:  # also the policy's own, in a state that the finished run never met
+            _recent[key] = None
+    return _recent[key]
+
+
+def _holds(setup: Setup, policy: Policy) -> bool:
+    """Whether the premises of a policy's own solution hold."""
+    saturated = all(setup.problem.sources.layout.saturated)
+    return saturated and not setup.nodes and min(setup.problem.sizes) >= policy.least_buffer
+
+
+def _is_finite(setup: Setup) -> bool:
+    """Whether the relays' queues take finitely many values."""
+    return setup.problem.sources.packets.size > 0 and max(setup.problem.sizes) < math.inf
+
+
+def _from_chain(setup: Setup, built_in: Policy | None, effort: chain.Effort) -> Solution:
+    if setup.nodes:
+        raise NoTheory("custom nodes may keep any state, so the queues alone are no Markov chain")
+    sources, sizes = setup.problem.sources, setup.problem.sizes
+    if built_in and built_in.hold > 1:
+        raise NoTheory(
+            "it follows the slot's number, and needs saturated users and room for a cycle"
+        )
+    found = chain.analyse(lambda: setup.policy(built_in), sources, sizes, effort)
+    own = built_in and built_in.solution
+    if own:  # its thresholds still explain its choices
+        return replace(found, mu1=own.mu1, mu2=own.mu2, thresholds=own.thresholds)
+    return found

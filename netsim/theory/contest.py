@@ -1,0 +1,112 @@
+"""Which of several relays has the highest bid, in probability.
+
+Relays fade independently, so the chance that a bid wins is a product of the others' distribution
+functions. Only measured series are not independent: there, each row is a point of all the relays.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.channels.blocks import Sources, stream
+from netsim.channels.fading import CHUNK, Discrete, Fading, Series
+from netsim.model.links import Array
+from netsim.theory import points
+from netsim.theory.points import Points
+
+_STRATA = 200
+_BINS = 2048  # for the bids of a sample; closer ones count as tied, which costs about 1e-7
+_FEWEST_ROWS = 200_000  # of series whose other links must be drawn
+
+
+def win_chances(bids: Array, counts: Any, nodes: int | None = None) -> Array:
+    """The chance that a bid wins, by kind of relay and by the bid's rank.
+
+    `bids[k, b]` is the probability p that a relay of kind k bids at rank b, and F is that of a
+    lower rank. There are `counts[k]` such relays. A fair tie is a uniform draw u by each relay, so
+    a bid wins with the chance integral from 0 to 1 of the product over the others of (F + u p) du.
+    """
+    u, weights = _rule(nodes or (int(counts.sum()) + 1) // 2)
+    lower = np.zeros(bids.shape)
+    np.cumsum(bids[:, :-1], axis=1, out=lower[:, 1:])
+    beaten = lower[:, None] + u[:, None] * bids[:, None]
+    chances = beaten ** (counts[:, None, None] - 1) if counts.max() > 1 else np.ones(beaten.shape)
+    all_beaten = chances * beaten
+    # The product over the other kinds is that over the earlier ones times that over the later.
+    for order in range(len(bids)), reversed(range(len(bids))):
+        product = np.ones(beaten.shape[1:])
+        for k in order:
+            chances[k] *= product
+            product *= all_beaten[k]
+    return np.asarray(np.einsum("n,knb->kb", weights, chances))
+
+
+@functools.cache
+def _rule(nodes: int) -> tuple[Array, Array]:
+    """Gauss-Legendre on [0, 1], which is exact for products over up to 2 `nodes` relays."""
+    x, weights = np.polynomial.legendre.leggauss(nodes)
+    return (x + 1) / 2, weights / 2
+
+
+class Contest:
+    """The relays' channels as weighted points. Relays that fade alike are of one kind."""
+
+    def __init__(self, sources: Sources, hold: int = 1) -> None:
+        powers, links, packets = sources.powers, sources.links, sources.packets
+        self._by_row = len(links) > 1 and any(isinstance(link, Series) for link in links[0])
+        kinds = list(links) if self._by_row else list(dict.fromkeys(links))
+        self.kind_of = list(range(len(links))) if self._by_row else list(map(kinds.index, links))
+        self.counts = np.bincount(self.kind_of)
+        if self._by_row:
+            found = _rows(links, hold)
+        elif packets.size:
+            found = [points.cells(powers, pair, packets, hold) for pair in kinds]
+        else:
+            found = [points.grid(powers, pair, packets, _STRATA, hold=hold) for pair in kinds]
+        self.capacities = [relay.seen(powers, packets) for relay in found]
+        self.shares = [relay.shares for relay in found]
+        self.exact = all(relay.exact for relay in found)
+        self._binned = not (self.exact or packets.size)
+
+    def wins(self, bids: Sequence[Array]) -> list[Array]:
+        """For each kind and point, the share of slots won there by any relay of that kind."""
+        if self._by_row:
+            highest = np.array(bids) == np.max(bids, axis=0)
+            return list(highest * (self.shares[0] / highest.sum(axis=0)))
+        if self._binned:
+            top = max(float(offers.max()) for offers in bids) or 1.0
+            ranks, count = [(offers * ((_BINS - 1) / top)).astype(int) for offers in bids], _BINS
+        else:
+            values = np.unique(np.concatenate(bids))
+            ranks, count = [np.searchsorted(values, offers) for offers in bids], len(values)
+        by_rank: Any = np.array(
+            [np.bincount(r, s, count) for r, s in zip(ranks, self.shares, strict=True)]
+        )
+        chances = win_chances(by_rank, self.counts, 2 if self._binned else None)
+        chances *= self.counts[:, None]
+        return [self.shares[k] * chances[k][ranks[k]] for k in range(len(ranks))]
+
+
+def _rows(links: Sequence[points.Pair], hold: int) -> list[Points]:
+    """Series row by row. Links that are no series are drawn, against many passes of the rows."""
+    series = next(link for link in links[0] if isinstance(link, Series))
+    exact = all(_is_given(link) for pair in links for link in pair)
+    rows = len(points.atoms(series, hold)[0])
+    count = rows if exact else rows * -(-_FEWEST_ROWS // rows)
+
+    def gains(link: Fading, j: int, relay: int) -> Array:
+        if isinstance(link, Series):
+            return np.resize(points.atoms(link, hold)[0], count)
+        chunks = link.gains(stream(2**64, f"link{j}", relay))  # a seed that no scenario can have
+        return np.concatenate([next(chunks) for _ in range(-(-count // CHUNK))])[:count]
+
+    return [
+        Points(gains(link1, 1, k), gains(link2, 2, k), np.full(count, 1 / count), exact)
+        for k, (link1, link2) in enumerate(links, 1)
+    ]
+
+
+def _is_given(link: Fading) -> bool:
+    return isinstance(link, Series) or (isinstance(link, Discrete) and len(link.values) == 1)

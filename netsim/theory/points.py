@@ -1,0 +1,208 @@
+"""One relay's two gains as a finite set of points with probabilities.
+
+With packets, a cell is a value of (n1, n2, nr, d1, d2). Its region in the plane of the gains is a
+rectangle cut by lines, so one point can stand for it, with the exact probability. A continuous gain
+is handled by its normal score z, with P(gain < S) = Phi(z). Each probability comes from the nearer
+tail and never as 1 minus the rest, so that one of 1e-12 is as accurate as any other.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from netsim.channels.fading import Continuous, Discrete, Fading, Series
+from netsim.errors import InputError
+from netsim.model.links import Array, Powers, capacities
+from netsim.model.packets import Packets, in_packets
+
+Pair = tuple[Fading, Fading]
+
+_Z_MAX = 8.0  # a rate that needs a higher score is reached in under 1e-15 of the slots
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_MOST_PIECES = 5_000_000  # of cells; with more, a sample of the gains stands in for the integral
+_MOST_BINS = 8192
+_MOST_PAIRS = 20_000_000
+_GOLDEN, _SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
+
+
+class Points(NamedTuple):
+    gain1: Array
+    gain2: Array
+    shares: Array
+    exact: bool  # False for a sample
+
+    def seen(self, powers: Powers, packets: Packets) -> Array:
+        """The five capacities that a policy sees, one row per point."""
+        return np.column_stack(in_packets(capacities(powers, self.gain1, self.gain2), packets))
+
+
+def atoms(link: Discrete | Series, hold: int) -> tuple[Array, Array]:
+    """The gains of a link that has finitely many, and their shares."""
+    if isinstance(link, Discrete):
+        return link.values, link.shares
+    rows = link.values[:: math.gcd(hold, len(link.values))]  # those that can start a fading block
+    return rows, np.full(len(rows), 1 / len(rows))
+
+
+def binned(gains: Array, shares: Array) -> tuple[Array, Array]:
+    """Merge equal gains, and close ones too if there are many: each costs an integral."""
+    distinct, groups = np.unique(gains, return_inverse=True)
+    if len(distinct) > _MOST_BINS:
+        edges = np.geomspace(distinct[distinct > 0][0], distinct[-1], _MOST_BINS)
+        groups = np.unique(np.searchsorted(edges, gains, side="right"), return_inverse=True)[1]
+    merged = np.bincount(groups, shares).astype(float)
+    return np.bincount(groups, shares * gains) / merged, merged
+
+
+def pairs(link1: Discrete | Series, link2: Discrete | Series, hold: int) -> Points:
+    """Two series are paired row by row. Any other two links are independent."""
+    (gains1, shares1), (gains2, shares2) = atoms(link1, hold), atoms(link2, hold)
+    if isinstance(link1, Series) and isinstance(link2, Series):
+        return Points(gains1, gains2, shares1, True)
+    if len(gains1) * len(gains2) > _MOST_PAIRS:
+        raise InputError(f"the two links have more than {_MOST_PAIRS:,} pairs of gains.")
+    shares = np.outer(shares1, shares2).ravel()
+    return Points(np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1)), shares, True)
+
+
+def cells(powers: Powers, links: Pair, packets: Packets, hold: int = 1) -> Points:
+    """One point for each cell, with the cell's probability."""
+    link1, link2 = links
+    if isinstance(link2, Continuous):
+        pieces = _pieces(powers, link1, link2, packets, hold)
+    elif isinstance(link1, Continuous):
+        pieces = _pieces(powers.swapped(), link2, link1, packets, hold)
+        pieces = pieces and pieces._replace(gain1=pieces.gain2, gain2=pieces.gain1)
+    else:
+        pieces = pairs(link1, link2, hold)
+    pieces = pieces or grid(powers, links, packets, 700, hold=hold)
+    order = np.argsort(-pieces.shares, kind="stable")[: np.count_nonzero(pieces.shares > 0)]
+    codes = _cell_codes(pieces, powers, packets)[order]
+    _, first, cell = np.unique(codes, return_index=True, return_inverse=True)
+    shares = np.bincount(cell, pieces.shares[order]).astype(float)
+    heaviest = order[first]
+    return Points(pieces.gain1[heaviest], pieces.gain2[heaviest], shares, pieces.exact)
+
+
+def grid(
+    powers: Powers, links: Pair, packets: Packets, strata: int, shift: int = 0, hold: int = 1
+) -> Points:
+    """About strata^2 points: one in each rectangle of a grid that reaches far into the tails.
+
+    Each lies at another place in its rectangle, so a threshold on one gain is resolved far more
+    finely than by the grid. `shift` moves them all. No rectangle straddles a packet's threshold.
+    """
+    link1, link2 = links
+    if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
+        return pairs(link1, link2, hold)
+    finite = [binned(*atoms(link, hold)) for link in links if not isinstance(link, Continuous)]
+    count = max(32, strata**2 // len(finite[0][0])) if finite else strata
+    scores = 2 * special.ndtri(np.arange(count + 1) / count)
+    edges1, edges2 = (
+        _edges(link, _cuts(link, (power, powers.pr), packets), scores)
+        if isinstance(link, Continuous)
+        else np.zeros(len(finite[0][0]) + 1)
+        for link, power in ((link1, powers.p1), (link2, powers.p2))
+    )
+    i, j = np.indices((len(edges1) - 1, len(edges2) - 1)).reshape(2, -1)
+
+    def along(link: Fading, edges: Array, own: Any, other: Any) -> tuple[Array, Array]:
+        if not isinstance(link, Continuous):
+            return finite[0][0][own], finite[0][1][own]
+        place = (0.5 + other * _GOLDEN + (own + 1000 * shift) * _SILVER) % 1
+        z = _inside(edges[own], edges[own + 1], place.clip(1e-6, 1 - 1e-6))
+        table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
+        log_gains = np.log(link.quantiles(table).clip(1e-300))
+        return np.exp(np.interp(z, table, log_gains)), _mass(edges[:-1], edges[1:])[own]
+
+    (gain1, share1), (gain2, share2) = along(link1, edges1, i, j), along(link2, edges2, j, i)
+    return Points(gain1, gain2, share1 * share2, False)
+
+
+def within_cells(sample: Points, exact: Points, powers: Powers, packets: Packets) -> Points:
+    """A sample, reweighted so that each cell keeps its `exact` probability, however small."""
+    both = exact._replace(
+        gain1=np.r_[exact.gain1, sample.gain1], gain2=np.r_[exact.gain2, sample.gain2]
+    )
+    _, cell = np.unique(_cell_codes(both, powers, packets), return_inverse=True)
+    count = len(exact.shares)
+    wanted = np.bincount(cell[:count], exact.shares, cell.max() + 1)
+    found = np.bincount(cell[count:], sample.shares, cell.max() + 1)
+    factor = np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)
+    missed = np.where(found[cell[:count]] > 0, 0.0, exact.shares)  # their own point serves these
+    shares = np.concatenate([missed, sample.shares * factor[cell[count:]]])
+    kept = shares > 0
+    return Points(both.gain1[kept], both.gain2[kept], shares[kept], sample.exact)
+
+
+def _pieces(
+    powers: Powers, link1: Fading, link2: Continuous, packets: Packets, hold: int
+) -> Points | None:
+    """For each node of an integral over S1, the intervals of S2 in which the cell is constant."""
+    cuts2 = _cuts(link2, (powers.p2, powers.pr), packets)
+    cuts1 = _cuts(link1, (powers.p1, powers.pr), packets)
+    sums = _snrs(packets.size, min(2 * packets.most, len(cuts1) + len(cuts2)))
+    if isinstance(link1, Continuous):
+        # The integrand bends where a line of equal Cr meets a cut of S2, or the end of its range.
+        bends = np.union1d(cuts2, link2.quantiles(np.array([-_Z_MAX, _Z_MAX])))
+        if len(sums) * len(bends) > _MOST_PIECES // 100:
+            return None
+        kinks = ((sums[:, None] - powers.p2 * bends) / powers.p1).ravel()
+        scores = np.r_[-np.inf, np.arange(-_Z_MAX, _Z_MAX + 0.1, 0.5), np.inf]
+        edges = _edges(link1, np.r_[cuts1, kinks[kinks > cuts1.min()]], scores)[:, None]
+        gains1 = link1.quantiles(_inside(edges[:-1], edges[1:], (_NODES + 1) / 2).ravel())
+        shares1 = (_mass(edges[:-1], edges[1:]) * _WEIGHTS / 2).ravel()
+    else:
+        gains1, shares1 = atoms(link1, hold)
+    if len(gains1) * (len(cuts2) + len(sums)) > _MOST_PIECES:
+        return None
+    lines = ((sums - powers.p1 * gains1[:, None]) / powers.p2).clip(0)
+    ends = np.sort(np.c_[np.tile(np.r_[0, cuts2], (len(gains1), 1)), lines])
+    z = np.c_[link2.scores(ends), np.full(len(gains1), np.inf)]
+    z[:, 0] = -np.inf
+    middles = (ends + np.c_[ends[:, 1:], 2 * ends[:, -1]]) / 2
+    shares = shares1[:, None] * _mass(z[:, :-1], z[:, 1:])
+    return Points(np.repeat(gains1, ends.shape[1]), middles.ravel(), shares.ravel(), True)
+
+
+def _snrs(size: float, count: int) -> Array:
+    """The SNRs 2^(n size) - 1 at which a link carries n = 1, 2, ... packets."""
+    return np.asarray(np.expm1(np.minimum(np.arange(1, count + 1) * size, 500) * math.log(2)))
+
+
+def _cuts(link: Fading, powers: tuple[float, float], packets: Packets) -> Array:
+    """The gains at which a link carries one more packet, at either sender's power."""
+    if packets.size == 0:
+        return np.empty(0)
+    highest = np.max(
+        link.quantiles(np.array([_Z_MAX])) if isinstance(link, Continuous) else link.values
+    )
+    cuts = _snrs(packets.size, packets.most) / np.array(powers)[:, None]
+    return np.union1d(cuts[:, 0], cuts[cuts <= highest])
+
+
+def _edges(link: Continuous, cuts: Array, scores: Array) -> Array:
+    """The `scores`, which run from -inf to inf, with those of the gains `cuts` among them."""
+    z = link.scores(cuts)
+    return np.union1d(scores, z[np.abs(z) < 35])  # further out, probabilities underflow
+
+
+def _mass(low: Array, high: Array) -> Array:
+    lower_tail = special.ndtr(high) - special.ndtr(low)
+    upper_tail = special.ndtr(-low) - special.ndtr(-high)
+    return np.asarray(np.where(high <= 0, lower_tail, upper_tail).clip(0))
+
+
+def _inside(low: Array, high: Array, fraction: Array) -> Array:
+    """The score that leaves a `fraction` of the probability from `low` to `high` below it."""
+    mass = _mass(low, high)
+    from_below = special.ndtri((special.ndtr(low) + fraction * mass).clip(max=1))
+    from_above = -special.ndtri((special.ndtr(-high) + (1 - fraction) * mass).clip(max=1))
+    return np.asarray(np.where(high <= 0, from_below, from_above))
+
+
+def _cell_codes(points: Points, powers: Powers, packets: Packets) -> Array:
+    counts = np.rint(points.seen(powers, packets) / packets.size).astype(np.int64)
+    return np.asarray(counts @ (2 * packets.most + 1) ** np.arange(5, dtype=np.int64))
