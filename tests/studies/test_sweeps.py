@@ -175,7 +175,7 @@ def test_after_a_kill_two_sweeps_into_one_folder_finish_it(tmp_path):
 
 def test_varied_files_keep_their_names(here):
     paths = [here / "a.csv", here / "b.csv"]
-    for level, path in enumerate(paths):
+    for level, path in enumerate(paths, 3):
         path.write_text(f"{level}\n" * 4)
     scenario = Scenario(slots=4, policy="tdbc", link1={"fading": "measured", "file": "a.csv"})
     table = netsim.sweep(scenario, {"link1.file": paths}, jobs=1)
