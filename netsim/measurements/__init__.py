@@ -1,1 +1,5 @@
-"""Series of gains from users' files."""
+"""Series of gains from users' files.
+
+`measured.read` is the way in. `formats` opens a file as a `columns.Source`, through one of the
+`*_files` modules; `where` picks rows; `values` turns cells into numbers; `doubts` gives notices.
+"""

@@ -1,72 +1,98 @@
-"""One column of a measurement file: what every format yields, and how the column is chosen."""
+"""What every format yields: a source of columns, and the column that was chosen."""
 
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from netsim.errors import InputError
+from netsim.measurements.cells import matches
 
-MOST_ROWS = 10_000_000
+Wanted = str | int | None  # the key `column`: a name, a number from 1, or the only one
+Cells = NDArray[Any]  # numbers, or text as objects
+Rows = NDArray[np.int64]
+
+MOST_LISTED = 60
+_MUCH_LONGER = 5
 
 
 @dataclass(frozen=True)
 class Column:
-    path: Path
-    cells: Any  # an array of numbers, or a pandas Series of text
-    lines: Sequence[int] | None = None  # each cell's line, in a text file with many rows
-    line: int | None = None  # the line of a text file that is one row
+    """One series of a file, before its cells are read as gains."""
+
+    title: str  # for messages, such as "column 'rssi'"
+    cells: Cells
+    place: str  # what `numbers` count, such as "log.csv, line"
+    numbers: Rows
     notices: tuple[str, ...] = ()
+    first_row_advice: str = ""  # added to the error, should the first cell be no number
 
-    def where(self, index: int) -> str:
-        if self.lines is not None:
-            return f"{self.path}, line {self.lines[index]}"
-        if self.line is not None:
-            return f"{self.path}, line {self.line}, value {index + 1}"
-        return f"{self.path}, row {index + 1}"
+    def at(self, index: int) -> str:
+        """Where the cell at this index stands in the file."""
+        return f"{self.place} {self.numbers[index]}"
 
-
-def check_rows(path: Path, rows: int) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(f"{path} has {rows:,} rows. The limit is {MOST_ROWS:,}.")
-
-
-def check_upright(path: Path, rows: int, columns: int) -> None:
-    """Refuse a table whose series plainly run along its rows."""
-    if 1 < rows <= 8 and columns >= 50:
-        raise InputError(
-            f"{path} has {rows} rows of {columns:,} values. Each series must run down a column, "
-            "so save it transposed."
+    def only(self, rows: Rows) -> "Column":
+        """The column with just the cells at these indices, which are in order."""
+        advice = self.first_row_advice if rows[0] == 0 else ""
+        return replace(
+            self, cells=self.cells[rows], numbers=self.numbers[rows], first_row_advice=advice
         )
 
 
-def matches(names: Sequence[str], wanted: str) -> list[int]:
-    """Where a name stands. Letter case and stray spaces count only if they must."""
+class Source(Protocol):
+    """An open file."""
 
-    def folded(name: str) -> str:
-        return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    @property
+    def title(self) -> str:
+        """The file's path, and the sheet if it has any."""
 
-    alike = [k for k, name in enumerate(names) if folded(name) == folded(wanted)]
-    return [k for k in alike if names[k].strip() == wanted.strip()] or alike
+    def column(self, wanted: Wanted) -> Column:
+        """The wanted column. The error for a wrong or missing name lists the choices."""
+
+    def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
+        """The other columns of the same table at these rows, each with its key for `where`."""
 
 
-def choose(where: object, names: Sequence[str], column: str | int | None) -> int:
-    """The index of the wanted column. A column with no name has an empty one."""
-    if isinstance(column, str):
-        found = matches(names, column)
+def choose(title: str, names: Sequence[str], wanted: Wanted) -> int:
+    """The index of the wanted column of a table. A column with no name has an empty one."""
+    if isinstance(wanted, str):
+        found = matches(names, wanted)
         if len(found) == 1:
             return found[0]
-        problem = f"has {len(found) or 'no'} column{'s' * bool(found)} named {column!r}"
-    elif column is None:
+        problem = f"has {len(found)} columns" if found else "has no column"
+        problem += f" named {wanted!r}"
+    elif wanted is None:
         if len(names) == 1:
             return 0
         problem = f"has {len(names)} columns, so set `column` to a name or a number"
-    elif column <= len(names):
-        return column - 1
+    elif 1 <= wanted <= len(names):
+        return wanted - 1
     else:
-        problem = f"has no column {column}"
-    listed = [f"{k} {name!r}" if name else str(k) for k, name in enumerate(names[:60], 1)]
-    listed += ["..."] * (len(names) > 60)
+        problem = f"has no column {wanted}"
+    choices = listing(f"{k} {name!r}" if name else str(k) for k, name in enumerate(names, 1))
     unnamed = "" if any(names) else " have no names, and"
-    raise InputError(f"{where} {problem}. Its columns{unnamed} are: {', '.join(listed)}.")
+    raise InputError(f"{title} {problem}. Its columns{unnamed} are: {choices}.")
+
+
+def title_of(names: Sequence[str], index: int) -> str:
+    """What messages call a table's column."""
+    return f"column {names[index]!r}" if names[index] else f"column {index + 1}"
+
+
+def listing(items: Iterable[str], most: int = MOST_LISTED) -> str:
+    """The first `most` items with commas between them, and dots if there are more."""
+    first = list(itertools.islice(items, most + 1))
+    return ", ".join(first if len(first) <= most else [*first[:most], "..."])
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 gap" or "1,200 gaps"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def runs_the_other_way(length: int, across: int) -> bool:
+    """Whether an array is so much longer across a series that the wrong axis seems chosen."""
+    return across >= _MUCH_LONGER * length

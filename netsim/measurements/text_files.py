@@ -1,150 +1,179 @@
-"""A column from a text table. This finds the rows and the separator; pandas does the parsing."""
+"""Text tables. This finds the rows and the header; pandas does the parsing."""
 
 import io
 import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.measurements.columns import Column, check_rows, check_upright, choose, matches
-from netsim.measurements.text_layout import (
-    SHEET_ERROR,
-    SPACES,
-    Layout,
-    has_name,
-    is_number,
-    is_numbering,
+from netsim.measurements.cells import plain
+from netsim.measurements.columns import (
+    Cells,
+    Column,
+    Rows,
+    Wanted,
+    choose,
+    runs_the_other_way,
+    title_of,
 )
+from netsim.measurements.limits import MOST_ROWS, check_rows
+from netsim.measurements.options import Options
+from netsim.measurements.separators import separator_of
+from netsim.measurements.text_layout import SPACES, Layout, is_comment, is_numbering
 from netsim.support.text import decode
 
-_QUOTED = re.compile(r'"[^"]*"')
-_TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+_TITLE_LINES = 100  # allowed beyond the limit on rows
+_JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|[-+.\deE]+\s*,))')
 
 
-def read_text(
-    path: Path, raw: bytes, column: str | int | None, decimal: str | None, gaps: Collection[str]
-) -> Column:
-    """`gaps` are the words, in lower case, that stand for a missing value."""
+def open_text(path: Path, raw: bytes, options: Options) -> "TextTable":
+    """The table in a text file, whatever its encoding and separator."""
     text = plain(decode(raw, path))
-    check_rows(path, text.count("\n") - 100)
+    _refuse_json(path, text)
+    check_rows(path, text.count("\n") - _TITLE_LINES)
     lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MOST_ROWS:  # a single row is one series
+        check_rows(path, max(map(longest.count, ",;\t ")))
     if '"' in text:
         _join_quoted(lines)
-    rows = [n for n, line in enumerate(lines) if line.strip(" ") and not _is_comment(line)]
-    while rows and not lines[rows[-1]].strip(' \t,;"'):  # a spreadsheet's unused rows
-        rows.pop()
-    # Titles and headers stand at the top, so the lower half shows what the data look like.
-    lower = rows[len(rows) // 2 :]
-    sample = [lines[n] for n in lower[:: 1 + len(lower) // 200]]
-    sample = [line for line in sample if re.search("[0-9]", line)] or sample
-    if not sample:
-        raise InputError(f"{path} holds no values.")
-    separator, notices = _separator(path, lines, rows, sample, column, decimal)
+    rows = table_rows(str(path), lines)
+    separator, notices = separator_of(path, lines, rows, options)
     if separator != "\t":
         rows = [n for n in rows if not lines[n].isspace()]
-    table = Layout(separator, sample, [lines[n] for n in rows[:200]], gaps)
+    return TextTable(str(path), "line", lines, rows, separator, options, notices)
 
-    start = table.first_data_row(lines, rows, column)
-    if start == len(rows):
-        hint = " Save complex values as .npy or .mat." * bool(re.search(r"\d[ij]\b", sample[0]))
-        raise InputError(f"{path}, line {rows[-1] + 1}: found no row of numbers up to here.{hint}")
-    names = table.names(lines[: rows[start]], column)
-    title = lines[rows[start - 1]] if start else ""
-    named = has_name(table.split(title), column)
-    below_header = start > 1 and table.follows_header(title, lines[rows[start - 2]], column)
-    if not named and (table.resembles_data(title) or below_header):
-        notices.append(f"{path}, line {rows[start - 1] + 1}: {title[:40]!r} is taken as a title.")
-    rows = rows[start:]
-    if len(rows) == 1 and table.width > 1 and not any(names[1:]):
-        choose(f"{path}, a single row and so one series,", [""], column)
-        cells = table.split(lines[rows[0]])[: table.width]
-        return Column(path, pd.Series(cells, dtype=str), None, rows[0] + 1, tuple(notices))
 
-    if not any(names):
-        check_upright(path, len(rows), table.width)
-        if is_numbering(table.split(lines[rows[0]])):
-            notices.append(
-                f"{path}, line {rows[0] + 1}: this is read as data. If it only numbers the "
+def table_rows(title: str, lines: list[str]) -> list[int]:
+    """The indices of the lines that are neither blank nor comments. There is at least one."""
+    rows = [n for n, line in enumerate(lines) if line.strip(" ") and not is_comment(line)]
+    while rows and not lines[rows[-1]].strip(' \t,;"'):  # a spreadsheet's unused rows
+        rows.pop()
+    if not rows:
+        raise InputError(f"{title} holds no values.")
+    return rows
+
+
+class TextTable:
+    """A `Source` for lines of text, of which `rows` may hold titles or data.
+
+    `noun` is what messages call a line.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        noun: str,
+        lines: list[str],
+        rows: list[int],
+        separator: str,
+        options: Options,
+        notices: tuple[str, ...] = (),
+    ) -> None:
+        self.title, self._place = title, f"{title}, {noun}"
+        self._lines, self._separator = lines, separator
+        self._layout = Layout(separator, lines, rows, options.gap_words)
+        start, doubts = self._layout.first_data_row(options.column)
+        if start == len(rows):
+            last = lines[rows[-1]][:60]
+            problem = f"{self._at(rows[-1])}: found no row of numbers up to here, {last!r}."
+            if re.search(r"\d[ij]\b", last):
+                problem += " Save complex values as .npy or .mat."
+            raise InputError(problem)
+        self._rows, self._above = rows[start:], lines[: rows[start]]
+        self._notices = (*notices, *(f"{self._at(n)}: {doubt}" for n, doubt in doubts))
+
+    def column(self, wanted: Wanted) -> Column:
+        """The wanted column as text. A row of the wrong width is an error that names its line."""
+        lines, rows, layout = self._lines, self._rows, self._layout
+        names = layout.names(self._above, wanted)
+        if self._is_one_series(names):
+            choose(f"{self.title}, a single row and so one series,", [""], wanted)
+            cells = np.array(layout.split(lines[rows[0]])[: layout.width], dtype=object)
+            check_rows(self.title, len(cells))
+            place, numbers = f"{self._at(rows[0])}, value", np.arange(1, len(cells) + 1)
+            return Column("its only row", cells, place, numbers, self._notices)
+
+        notices = self._notices if any(names) else (*self._notices, *self._doubts_without_names())
+        index = choose(self.title, names, wanted)
+        if len(rows) > 1 and layout.is_total(lines[rows[-1]], lines[rows[-2]]):
+            raise InputError(
+                f"{self._at(rows[-1])}: {lines[rows[-1]][:40]!r} looks like a total or a "
+                "footer, not data. Delete it, or start it with #."
+            )
+        advice = "If this row is a title, start it with #."
+        for n in rows:
+            if problem := layout.misfit(lines[n], index):
+                raise InputError(
+                    f"{self._at(n)}: {problem} {advice if n == rows[0] else ''}".strip()
+                )
+        frame = pd.read_csv(
+            io.BytesIO("\n".join([lines[n] for n in rows]).encode()),
+            sep=r"\s+" if self._separator == SPACES else self._separator,
+            header=None,
+            usecols=[index],
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+        cells, numbers = frame[index].to_numpy(), np.array(rows) + 1
+        return Column(title_of(names, index), cells, self._place, numbers, notices, advice)
+
+    def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
+        """The other columns, by name where that is theirs alone, and otherwise by number."""
+        names = self._layout.names(self._above, wanted)
+        if self._is_one_series(names):
+            return
+        chosen = choose(self.title, names, wanted)
+        table = [self._layout.split(self._lines[self._rows[row]]) for row in rows]
+        for index, (name, cells) in enumerate(zip(names, zip(*table, strict=False), strict=False)):
+            if index != chosen:
+                key = name if name and names.count(name) == 1 else str(index + 1)
+                yield key, np.array(cells, dtype=object)
+
+    def _at(self, n: int) -> str:
+        return f"{self._place} {n + 1}"
+
+    def _is_one_series(self, names: list[str]) -> bool:
+        return len(self._rows) == 1 and self._layout.width > 1 and not any(names[1:])
+
+    def _doubts_without_names(self) -> Iterator[str]:
+        rows, width = len(self._rows), self._layout.width
+        if runs_the_other_way(rows, width):
+            problem = (
+                f"{self.title} has {rows:,} rows of {width:,} values. A series is read down a "
+                "column, so if they run along the rows, save it transposed."
+            )
+            if rows <= 8 and width >= 50:  # then no column can be what was meant
+                raise InputError(problem)
+            yield problem
+        if is_numbering(self._layout.split(self._lines[self._rows[0]])):
+            yield (
+                f"{self._at(self._rows[0])}: this is read as data. If it only numbers the "
                 "columns, as pandas does, start it with #."
             )
-    index = choose(path, names, column)
-    if len(rows) > 1 and table.is_total(lines[rows[-1]], lines[rows[-2]]):
+
+
+def _refuse_json(path: Path, text: str) -> None:
+    last = text[-10_000:].rstrip().rpartition("\n")[2]  # a log may be cut off in its last record
+    if _JSON_START.match(text) and (last.endswith(("}", "]")) or _JSON_START.match(last)):
         raise InputError(
-            f"{path}, line {rows[-1] + 1}: {lines[rows[-1]][:40]!r} looks like a total or a "
-            "footer, not data. Delete it, or start it with #."
+            f"{path} is JSON, and is not read. Convert it to CSV, for example with "
+            "`pandas.json_normalize(records).to_csv('log.csv')`, where `records` is "
+            "`json.load(file)`, or `[json.loads(line) for line in file]` if each line is a record."
         )
-    for n in rows:
-        if problem := table.misfit(lines[n], index):
-            raise InputError(f"{path}, line {n + 1}: {problem}")
-    frame = pd.read_csv(
-        io.StringIO("\n".join(lines[n] for n in rows)),
-        sep=r"\s+" if separator == SPACES else separator,
-        header=None, usecols=[index], dtype=str, na_filter=False, skip_blank_lines=False,
-        skipinitialspace=True,
-    )  # fmt: skip
-    return Column(path, frame[index], [n + 1 for n in rows], None, tuple(notices))
-
-
-def plain(text: str) -> str:
-    for typographic, ordinary in _TYPOGRAPHY.items():
-        text = text.replace(typographic, ordinary)
-    return re.sub("[\uff01-\uff5e]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)  # full width
-
-
-def _is_comment(line: str) -> bool:
-    return "#" in line and re.match(rf'\s*"?(?!{SHEET_ERROR})#', line) is not None
 
 
 def _join_quoted(lines: list[str]) -> None:
     """Join the lines that a quoted cell spans. Blank ones stay behind, to keep the line numbers."""
-    odd = [n for n, line in enumerate(lines) if line.count('"') % 2 and not _is_comment(line)]
+    odd = [n for n, line in enumerate(lines) if line.count('"') % 2 and not is_comment(line)]
     for first, last in itertools.pairwise(odd):
         opens = re.search(r'(^|[,;\t]) *"([^"]|"")*$', lines[first])
         if opens and last - first < 10 and re.match(r'([^"]|"")*" *([,;\t]|$)', lines[last]):
-            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
-
-
-def _separator(
-    path: Path, lines: list[str], rows: list[int], sample: list[str], column: str | int | None,
-    decimal: str | None,
-) -> tuple[str, list[str]]:  # fmt: skip
-    bare = [_QUOTED.sub("x", line).strip(" ") for line in sample]
-
-    def usual(pattern: str) -> bool:
-        return 2 * sum(re.search(pattern, line) is not None for line in bare) > len(bare)
-
-    if usual(";") and not usual("^[^;]*,[^;]*,[^;]*;"):  # the latter is a remark in a last cell
-        return ";", []
-    words = [word for line in bare for word in line.split() if "," in word]
-    decimal_commas = all(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", word) for word in words)
-    if usual(r"[^,\s] *\t+ *[^,\s]") or (usual("\t") and decimal_commas and not usual(r"\S +\S")):
-        # Tabs that only line the columns up come in runs of differing length.
-        aligned = len({line.strip().count("\t") for line in bare}) > 1
-        return SPACES if aligned and len({len(line.split()) for line in bare}) == 1 else "\t", []
-    if decimal == "," or not usual(","):
-        return "," if usual("x,") else SPACES, []
-    if decimal == "." or not decimal_commas:
-        return ",", []
-    if usual(r"\S\s+\S"):
-        return SPACES, []
-
-    # Each row is like 12,5: two whole numbers, or one with a decimal comma.
-    first = next(n for n in rows if is_number(lines[n].strip()))
-    header = next((line for line in reversed(lines[:first]) if line.strip()), "")
-    if column == 2 or (isinstance(column, str) and not matches([header.strip('# "')], column)):
-        return ",", []
-    if header.count(",") == 1 and not isinstance(column, str) and '"' not in header[:1]:
-        return ",", []
-    certain = any(re.search(r",0\d|^-0,", line) or is_number(line) > ("," in line) for line in bare)
-    if certain or (header and not _is_comment(header)) or isinstance(column, str):
-        return SPACES, []
-    doubt = (
-        f"{path}, line {first + 1}: {lines[first].strip()!r} may be one number or two columns. "
-        'Set decimal = "," or decimal = "." to say which.'
-    )
-    if column:
-        raise InputError(doubt)
-    return SPACES, [f"{doubt} No column is chosen, so it is read as one number."]
+            lines[first] = " ".join(lines[first : last + 1])
+            for n in range(first + 1, last + 1):
+                lines[n] = ""

@@ -5,20 +5,22 @@ import re
 import statistics
 from collections.abc import Collection
 
-from netsim.measurements.columns import matches
+from netsim.measurements.cells import SHEET_ERROR, is_number, matches
+from netsim.measurements.columns import Wanted, counted
 
-NUMBER = r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?"
 SPACES = " "  # as a separator, any run of spaces and tabs
-SHEET_ERROR = r"#(?:N/A|NAME\?|[A-Z/0]+!)"  # such as #DIV/0!
+_SAMPLE = 200  # rows
 _LEADING_DIGIT = re.compile(r'\s*"?[-+]?\.?\d')
+_HOLDS_NUMBER = re.compile(r"(?<![\w^(\[])\d")  # but not as in m/s2 or [1/s]
 _FAILED_NUMBER = re.compile(rf"{SHEET_ERROR}|[-+]?(?i:inf|infinity)")
 _WORDS = re.compile(r"[^\W\d]\D*")
-_UNIT = re.compile(r"db|lin|hh:mm|[(\[]", re.I)
+_UNIT = re.compile(r"(?<![a-z])(db[a-z]*|lin(ear)?|[mµun]?[ws]|sec|hh:mm|[kmg]?hz)\b|\[", re.I)
 _TOTAL = re.compile(r"\W*(grand )?(total|sum|mean|average)\b", re.I)
 
 
-def is_number(cell: str) -> bool:
-    return re.fullmatch(NUMBER, cell) is not None
+def is_comment(line: str) -> bool:
+    """Whether a line starts with #, other than a spreadsheet's error value."""
+    return "#" in line and re.match(rf'\s*"?(?!{SHEET_ERROR})#', line) is not None
 
 
 def is_numbering(cells: list[str]) -> bool:
@@ -26,53 +28,46 @@ def is_numbering(cells: list[str]) -> bool:
     return bool(cells) and cells == [str(k) for k in range(len(cells))]
 
 
-def has_name(cells: list[str], column: str | int | None) -> bool:
-    return isinstance(column, str) and bool(matches(cells, column))
-
-
-def _is_pandas_header(cells: list[str]) -> bool:
-    """With an empty cell above the index, a numbering is surely no data."""
-    return cells[:1] == [""] and is_numbering(cells[1:])
+def data_sample(lines: list[str], rows: list[int]) -> list[str]:
+    """Lines that are surely data. Titles stand at the top, so these come from the lower half."""
+    lower = rows[len(rows) // 2 :]
+    sample = [lines[n] for n in lower[:: 1 + len(lower) // _SAMPLE]]
+    return [line for line in sample if re.search("[0-9]", line)] or sample
 
 
 class Layout:
-    """`sample` holds rows that are surely data, and `top` the file's first rows."""
+    """The width and the numeric columns of the table in `rows`, which index `lines`.
+
+    `gaps` are the words, in lower case, that stand for a missing value.
+    """
 
     def __init__(
-        self, separator: str, sample: list[str], top: list[str], gaps: Collection[str]
+        self, separator: str, lines: list[str], rows: list[int], gaps: Collection[str]
     ) -> None:
-        self._separator, self._gaps = separator, gaps
-        rows = [self.split(line) for line in sample]
-        self._cells = statistics.mode(map(len, rows))  # with those after a trailing separator
-        rows = [row for row in rows if len(row) == self._cells]
-        self._first_shapes = {_shape(row[0]) for row in rows if row}
+        self._separator, self._lines, self._rows, self._gaps = separator, lines, rows, gaps
+        sample = [self.split(line) for line in data_sample(lines, rows)]
+        self._cells = statistics.mode(map(len, sample))  # with those after a trailing separator
+        sample = [cells for cells in sample if len(cells) == self._cells]
+        self._first_shapes = {_shape(cells[0]) for cells in sample if cells}
         # A column may fall silent early, so rows at the top count too if they start like data.
-        alike = (row for row in map(self.split, top) if row and self._starts_like_data(row))
-        rows += [row for row in alike if len(row) == self._cells > 1]
-        self.width = max(map(_filled, rows)) or 1
+        if len(rows) > 1 and self._cells > 1:
+            top = (self.split(lines[n]) for n in rows[:_SAMPLE])
+            sample += [c for c in top if len(c) == self._cells and self._starts_like_data(c)]
+        self.width = max(map(_filled, sample)) or 1
         self._numeric = [
             k
-            for k, cells in enumerate(zip(*rows, strict=True))
+            for k, cells in enumerate(zip(*sample, strict=True))
             if 2 * sum(map(is_number, cells)) >= max(1, sum(not self._is_gap(c) for c in cells))
         ]
 
     def split(self, line: str) -> list[str]:
+        """A line's cells, without their quotes and the spaces around them."""
         if self._separator == SPACES:
             return [cell.strip('"').strip() for cell in re.findall(r'"[^"]*"|\S+', line)]
         if '"' not in line:
             return [cell.strip() for cell in line.split(self._separator)]
         cells = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
         return [cell.strip() for cell in cells]
-
-    def _is_gap(self, cell: str) -> bool:
-        return cell.lower() in self._gaps
-
-    def _starts_like_data(self, cells: list[str]) -> bool:
-        """Whether the first cell is a number or a time, shaped as in the data."""
-        return "0" in _shape(cells[0]) and _shape(cells[0]) in self._first_shapes
-
-    def _fits(self, cells: list[str]) -> bool:
-        return len(cells) >= self.width and _filled(cells) <= self._cells
 
     def misfit(self, line: str, index: int) -> str | None:
         """Why a row cannot be read, since its cells might stand under the wrong columns."""
@@ -81,35 +76,83 @@ class Layout:
         if '"' not in line and count == self._cells:
             return None
         cells = self.split(line)
-        if re.search(rf'(^|{separator})\s*"[^"]*$', line) and line.count('"') % 2:
+        if line.count('"') % 2 and re.search(rf'(^|{separator})\s*"[^"]*$', line):
             return "a quoted cell is not closed on this line."
         if self._fits(cells) and index < len(cells):
             return None
         count = len(cells) if len(cells) < self._cells else _filled(cells)
-        noun = "cell" if count == 1 else "cells"
-        return f"{line[:60]!r} has {count} {noun}, but the other rows have {self.width}."
+        return f"{line[:60]!r} has {counted(count, 'cell')}, but the other rows have {self.width}."
 
-    def first_data_row(self, lines: list[str], rows: list[int], column: str | int | None) -> int:
-        start = 0  # of the rows that could be data, with no title or header among them
-        headed = False
-        for position, n in enumerate(rows):
-            cells = self.split(lines[n])
-            spacer = start > 0 and not headed and not any(cells)  # empty cells below a title
-            clean = self._is_clean(cells) and not spacer
-            if position:
-                is_header = not clean and has_name(cells, column)
-            else:
-                is_header = has_name(cells, column) or _is_pandas_header(cells)
-            if is_header:
-                start, headed = position + 1, True
-            elif clean and any(map(is_number, self._values(cells))):
-                return start
-            elif not (clean or self._is_broken(lines[n], headed)):
-                start, headed = position + 1, self._fits(cells) and all(cells[1 : self.width])
-        return len(rows)
+    def names(self, above: list[str], column: Wanted) -> list[str]:
+        """The header among the lines above the data. It may be a comment, or have units below."""
+        headers = [cells for line in reversed(above) if (cells := self._as_header(line))]
+        named = [cells for cells in headers if _has_name(cells, column)]
+        return (named or headers or [[""] * self.width])[0]
+
+    def is_total(self, last: str, previous: str) -> bool:
+        """Whether the last row starts with a word where the one before it does not."""
+        first = self.split(last)[0]
+        if self.width == 1 or self._is_gap(first):
+            return False
+        if _TOTAL.match(first):
+            return not _TOTAL.match(previous)
+        return bool(_WORDS.fullmatch(first)) and bool(_LEADING_DIGIT.match(previous))
+
+    def first_data_row(self, column: Wanted) -> tuple[int, list[tuple[int, str]]]:
+        """Where in `rows` the data start, and the lines near there that are in doubt, with why.
+
+        The first sound row of numbers is data. So is every row between it and the header, but for
+        units and remarks. With no header, so are the rows above it that look like damaged data.
+        Damaged rows must stay among the data, where they are reported.
+        """
+        lines, rows = self._lines, self._rows
+        sound = next((k for k in range(len(rows)) if self._is_sound(k, column)), len(rows))
+        if sound == len(rows):
+            return sound, []
+
+        if headers := self._headers(lines[: rows[sound]], column):
+            below = [k for k in range(sound) if rows[k] > headers[-1]]
+            start = next((k for k in below if not self._is_aside(lines[rows[k]])), sound)
+            # The lower of two headers may be a row of data in which every cell is a word.
+            skipped = [n for n in rows[:start] if n > headers[0] and not _is_units(lines[n])]
+        else:
+            start = sound
+            while start and self._is_damaged(lines[rows[start - 1]], column):
+                start -= 1
+            while start and not any(self.split(lines[rows[start]])):  # empty cells below a title
+                start += 1
+            skipped = [n for n in rows[:start][-1:] if self._resembles_data(lines[n])]
+
+        doubts = [(n, f"{lines[n][:40]!r} is taken as a title.") for n in skipped[-1:]]
+        first = rows[start]
+        if not self._is_clean(self.split(lines[first])):
+            doubts.append(
+                (first, f"{lines[first][:40]!r} is read as data, but is unlike the rest.")
+            )
+        return start, doubts
+
+    def _headers(self, top: list[str], column: Wanted) -> list[int]:
+        """The last of these lines that names the column, or else the last two that might."""
+        named = [n for n, line in enumerate(top) if _has_name(self._as_header(line), column)]
+        if named:
+            return named[-1:]
+        likely = {n for n, line in enumerate(top) if self._looks_like_header(line)}
+        if self.width == 1:  # a word right below the header is a bad cell
+            likely = {n for n in likely if n - 1 not in likely}
+        return sorted(likely)[-2:]
+
+    def _is_gap(self, cell: str) -> bool:
+        return cell.lower() in self._gaps
+
+    def _fits(self, cells: list[str]) -> bool:
+        return len(cells) >= self.width and _filled(cells) <= self._cells
 
     def _values(self, cells: list[str]) -> list[str]:
         return [cells[k] for k in self._numeric if k < len(cells)]
+
+    def _starts_like_data(self, cells: list[str]) -> bool:
+        """Whether the first cell is a number or a time, shaped as in the data."""
+        return bool(cells) and "0" in _shape(cells[0]) and _shape(cells[0]) in self._first_shapes
 
     def _is_clean(self, cells: list[str]) -> bool:
         """Whether a row has numbers or gaps where the data have them, and starts as they might."""
@@ -121,58 +164,88 @@ class Layout:
         word_above_times = _WORDS.fullmatch(cells[0]) and all("0" in s for s in self._first_shapes)
         return any(map(is_number, values)) and not word_above_times
 
-    def _is_broken(self, line: str, headed: bool) -> bool:
-        """Such a row must stay among the data, where it is reported, and not pass as a title."""
-        cells = self.split(line)
-        if any(map(_FAILED_NUMBER.fullmatch, self._values(cells))):
-            return True
-        if not _LEADING_DIGIT.match(line):
-            return headed and bool(cells) and self._starts_like_data(cells)
-        numbers = all(is_number(cell) or self._is_gap(cell) for cell in cells)
-        return headed or numbers or (self._fits(cells) and is_number(cells[0]))
-
-    def follows_header(self, line: str, above: str, column: str | int | None) -> bool:
-        """Whether a line that holds no units stands between the header and the data."""
-        cells = self.split(above)
-        if isinstance(column, str):
-            headed = has_name(cells, column)
-        else:
-            headed = self.width > 1 and self._fits(cells) and all(cells[: self.width])
-            headed = headed and not any(map(is_number, cells))
-        return headed and any(self.split(line)) and not _UNIT.search(line)
-
-    def resembles_data(self, line: str) -> bool:
-        cells = self.split(line)
-        if _is_pandas_header(cells):
+    def _is_sound(self, position: int, column: Wanted) -> bool:
+        """Whether a row is clean and has a number, and is no header whose names are numbers."""
+        cells = self.split(self._lines[self._rows[position]])
+        if position == 0 and (_has_name(cells, column) or _is_pandas_header(cells)):
             return False
-        if _LEADING_DIGIT.match(line) or (self.width == 1 and re.search(r"\d[.,]\d\S*$", line)):
+        return self._is_clean(cells) and any(map(is_number, self._values(cells)))
+
+    def _is_damaged(self, line: str, column: Wanted) -> bool:
+        """Whether a row with no header above it is data with gaps or faults, and so no title."""
+        cells = self.split(line)
+        if self._is_clean(cells) or any(map(_FAILED_NUMBER.fullmatch, self._values(cells))):
+            return True
+        if _LEADING_DIGIT.match(line) and all(_is_mistyped(c) or self._is_gap(c) for c in cells):
+            return True
+        if not self._fits(cells):
+            return False
+        if self._starts_like_data(cells):
+            return True
+        # A setting such as "sample rate,100" is no data if its number would pass as a gain.
+        chosen = cells[column - 1 : column] if isinstance(column, int) else []
+        return any(map(is_number, self._values(cells))) and not all(map(is_number, chosen))
+
+    def _resembles_data(self, line: str) -> bool:
+        cells = self.split(line)
+        if _LEADING_DIGIT.match(line) or (self.width == 1 and re.search(r" -\d|\d[.,]\d", line)):
             return True
         return self._fits(cells) and any(map(is_number, self._values(cells)))
 
-    def is_total(self, last: str, previous: str) -> bool:
-        """Whether the last row starts with a word where the one before it does not."""
-        first = self.split(last)[0]
-        if self.width == 1 or self._is_gap(first):
+    def _looks_like_header(self, line: str) -> bool:
+        """Whether a line has a word above each column of numbers."""
+        cells = self.split(line)
+        if _is_pandas_header(cells):
+            return True
+        if is_comment(line) or ": " in line:  # the latter is a setting
             return False
-        if _TOTAL.match(first):
-            return not _TOTAL.match(previous)
-        return bool(_WORDS.fullmatch(first)) and bool(_LEADING_DIGIT.match(previous))
+        if self._is_damaged(line, None) or self._resembles_data(line):
+            return False
+        if self.width == 1:  # a title is usually a phrase
+            is_name = len(line.split()) == 1 or bool(_UNIT.search(line))
+            return is_name and line.lstrip(' "')[:1].isalpha() and not _HOLDS_NUMBER.search(line)
+        return self._fits(cells) and all(self._values(cells)[1:]) and _filled(cells) > 1
 
-    def names(self, above: list[str], column: str | int | None) -> list[str]:
-        """The header among the lines above the data. It may be a comment, or have units below."""
-        headers = []
-        for line in reversed(above):
-            line = re.sub(r"^\s*[#%]+ *", "", line)
-            readings = [self.split(line)]
-            if self._separator == SPACES:  # names may hold spaces themselves
-                readings += [re.split(r"\s{2,}|\t", line.strip()), [line.strip(' "')]]
-                readings.append(re.split(r"\s+(?![(\[])", line.strip()))
-            else:
-                readings += [self.split(line.lstrip()), re.split(r"\s*[,;]\s*|\s+", line.strip())]
-            fitting = [cells for cells in readings if any(cells) and self._fits(cells)]
-            headers += [cells[: max(self.width, _filled(cells))] for cells in fitting[:1]]
-        named = [h for h in headers if has_name(h, column)]
-        return (named or headers or [[""] * self.width])[0]
+    def _is_aside(self, line: str) -> bool:
+        """Whether a line below the header is units, a rule, or a remark that is no row at all."""
+        cells = self.split(line)
+        if self._is_clean(cells):
+            return False
+        return _is_units(line) or not (self._fits(cells) or _HOLDS_NUMBER.search(line))
+
+    def _as_header(self, line: str) -> list[str]:
+        """A line's cells as names of the columns, or none if they cannot be made to fit."""
+        line = re.sub(r"^\s*[#%]+ *", "", line)
+        readings = [self.split(line)]
+        if self._separator == SPACES:  # names may hold spaces themselves
+            readings += [re.split(r"\s{2,}|\t", line.strip()), [line.strip(' "')]]
+            readings.append(re.split(r"\s+(?![(\[])", line.strip()))
+        else:
+            readings += [self.split(line.lstrip()), re.split(r"\s*[,;]\s*|\s+", line.strip())]
+        cells = next((cells for cells in readings if any(cells) and self._fits(cells)), [])
+        return cells[: max(self.width, _filled(cells))]
+
+
+def _has_name(cells: list[str], column: Wanted) -> bool:
+    return isinstance(column, str) and bool(matches(cells, column))
+
+
+def _is_pandas_header(cells: list[str]) -> bool:
+    """With an empty cell above the index, a numbering is surely no data."""
+    return cells[:1] == [""] and is_numbering(cells[1:])
+
+
+def _is_units(line: str) -> bool:
+    """Whether a line gives units and no number, or is only a rule such as ------."""
+    if re.fullmatch(r"[-=_+|,;\s]*", line):
+        return True
+    return bool(_UNIT.search(line)) and not _HOLDS_NUMBER.search(line)
+
+
+def _is_mistyped(cell: str) -> bool:
+    """Whether a cell is a number, but for one character at most."""
+    shorter = (cell[:k] + cell[k + 1 :] for k in range(min(len(cell), 40)))
+    return is_number(cell) or any(map(is_number, shorter))
 
 
 def _filled(cells: list[str]) -> int:

@@ -1,0 +1,140 @@
+"""The arrays in a NumPy, MATLAB or HDF5 file, as one tree whatever the format.
+
+A leaf's data are read only when they are asked for.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from netsim.measurements.columns import Cells
+
+Shape = tuple[int, ...]
+Index = tuple[int | slice, ...]
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """An array. `read` takes an index for every axis, from 0, and gives those cells."""
+
+    shape: Shape
+    kind: Literal["numbers", "logical", "text"]
+    read: Callable[[Index], Cells]
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> list[int]:
+        """The axes that are longer than 1. A vector has one, however it was saved."""
+        return [axis for axis, length in enumerate(self.shape) if length > 1]
+
+
+@dataclass(frozen=True)
+class Group:
+    """A struct, a group of HDF5, or the file itself. `joint` stands before a member's name."""
+
+    members: dict[str, "Node"]
+    joint: str = "."
+
+
+@dataclass(frozen=True)
+class CellArray:
+    """MATLAB's cell array. `get` takes an element's linear index, from 0 and down the columns."""
+
+    shape: Shape
+    get: Callable[[int], "Node"]
+
+
+@dataclass(frozen=True)
+class StructArray:
+    """MATLAB's array of structs, as a cell array for each field."""
+
+    shape: Shape
+    fields: dict[str, CellArray]
+
+    def get(self, index: int) -> Group:
+        """The struct at a linear index, from 0 and down the columns."""
+        return Group({name: field.get(index) for name, field in self.fields.items()})
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Something that gives no series, and how to convert it."""
+
+    what: str
+    advice: str = ""
+    may_hold_series: bool = False
+
+
+Node: TypeAlias = Leaf | Group | CellArray | StructArray | Unread
+
+
+def from_numpy(array: Cells) -> Node:
+    """An array in memory. Named fields make it a group."""
+    if array.dtype.names:
+        return Group({name: from_numpy(array[name]) for name in array.dtype.names})
+    return leaf(array.shape, array.dtype, array.__getitem__)
+
+
+def leaf(shape: Shape, dtype: np.dtype[Any], read: Callable[[Index], Any]) -> Leaf | Unread:
+    """The node for an array of this type, whose cells are then numbers or text."""
+    if dtype.kind in "iufc":
+        return Leaf(shape, "numbers", lambda index: np.asarray(read(index)))
+    if dtype.kind in "bUS":
+        kind: Literal["logical", "text"] = "logical" if dtype.kind == "b" else "text"
+        return Leaf(shape, kind, lambda index: _as_text(np.asarray(read(index))))
+    return Unread(f"values of type {dtype}")
+
+
+def _as_text(cells: Cells) -> Cells:
+    if cells.dtype.kind == "S":
+        cells = np.char.decode(cells, errors="replace")
+    return np.asarray(cells).astype(str).astype(object)
+
+
+def gathered(cells: CellArray) -> Leaf | None:
+    """Cells that each hold one value as an array, like MATLAB's [s.rssi]. Empty ones are gaps."""
+    values = []
+    for index in range(math.prod(cells.shape)):
+        node = cells.get(index)
+        if not isinstance(node, Leaf) or node.size > 1:
+            return None
+        values.append(node.read((0,) * len(node.shape)).item() if node.size else np.nan)
+    found = from_numpy(np.array(values).reshape(cells.shape, order="F"))
+    return found if isinstance(found, Leaf) else None
+
+
+def contents(node: Node, name: str = "") -> Iterator[tuple[str, Leaf | Unread]]:
+    """Everything below a node, each with the name by which `column` reaches it."""
+    if isinstance(node, Group):
+        for member, child in node.members.items():
+            yield from contents(child, joined(name, node, member))
+    elif isinstance(node, CellArray):
+        yield from _elements(node, name, (f"{name}{{", "}"))
+    elif isinstance(node, StructArray):
+        for field, cells in node.fields.items():
+            yield from _elements(cells, f"{name}.{field}", (f"{name}(", f").{field}"))
+    else:
+        yield name, node
+
+
+def joined(name: str, group: Group, member: str) -> str:
+    """The full name of a member of the group that is called `name`."""
+    return f"{name}{group.joint}{member}" if name else member
+
+
+def _elements(
+    cells: CellArray, name: str, around: tuple[str, str]
+) -> Iterator[tuple[str, Leaf | Unread]]:
+    """The cells as one array called `name`, or else one by one, with `around` their numbers."""
+    if array := gathered(cells):
+        yield name, array
+    else:
+        for index in range(math.prod(cells.shape)):
+            yield from contents(cells.get(index), f"{around[0]}{index + 1}{around[1]}")

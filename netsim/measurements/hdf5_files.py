@@ -1,0 +1,154 @@
+"""HDF5, and MATLAB 7.3, which is HDF5 with each array transposed. Both through h5py.
+
+Nothing here follows a link, or opens a data set whose values lie in another file.
+"""
+
+import functools
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.measurements.array_files import ArrayFile
+from netsim.measurements.array_tree import (
+    CellArray,
+    Group,
+    Index,
+    Leaf,
+    Node,
+    StructArray,
+    Unread,
+    leaf,
+)
+from netsim.measurements.columns import Cells
+from netsim.measurements.limits import check_unpacked
+from netsim.measurements.matlab_files import SPARSE, matlab_object
+from netsim.measurements.options import Options
+
+_ELSEWHERE = Unread("a link to another file", "Give that file as `file`.")
+_CIRCULAR = Unread("a link to a group that holds it")
+
+
+def open_hdf5(path: Path, raw: bytes, options: Options) -> ArrayFile:
+    """The groups and data sets of a file. A compound data set is a struct of its fields."""
+    import h5py
+
+    return ArrayFile(path, _Hdf5(path).node(h5py.File(io.BytesIO(raw)), ()))
+
+
+def open_matlab_73(path: Path, raw: bytes, options: Options) -> ArrayFile:
+    """The variables of a file that was saved with -v7.3, in the shapes that MATLAB shows."""
+    import h5py
+
+    return ArrayFile(path, _Matlab(path).node(h5py.File(io.BytesIO(raw)), ()))
+
+
+class _Hdf5:
+    """Turns h5py's objects into nodes. `above` holds the identities of the enclosing objects."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def node(self, item: Any, above: tuple[Any, ...]) -> Node:
+        import h5py
+
+        if item.id in above:
+            return _CIRCULAR
+        if isinstance(item, h5py.Group):
+            return self._group(item, (*above, item.id))
+        if not isinstance(item, h5py.Dataset):
+            return Unread("a named type")
+        if item.is_virtual or item.external:
+            return _ELSEWHERE
+        if item.shape is None:
+            return Unread("no data")
+        return self._data_set(item, (*above, item.id))
+
+    def _group(self, group: Any, above: tuple[Any, ...]) -> Node:
+        return Group({name: self._member(group, name, above) for name in group}, "/")
+
+    def _member(self, group: Any, name: str, above: tuple[Any, ...]) -> Node:
+        import h5py
+
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.SoftLink):  # its path may lead on through an external link
+            return Unread(f"a link to {link.path!r}", "Give that name as `column`.")
+        return self.node(group[name], above) if isinstance(link, h5py.HardLink) else _ELSEWHERE
+
+    def _data_set(self, data: Any, above: tuple[Any, ...]) -> Node:
+        if data.dtype.names:
+            return Group({name: self._array(data, name) for name in data.dtype.names})
+        return self._array(data, None)
+
+    def _array(self, data: Any, field: str | None) -> Node:
+        import h5py
+
+        dtype = data.dtype if field is None else data.dtype[field]
+        is_text = h5py.check_string_dtype(dtype) is not None
+
+        def read(index: Index) -> Cells:
+            cells = self._read(data, index)
+            cells = cells if field is None else cells[field]
+            return cells.astype(bytes) if is_text else cells
+
+        return leaf(data.shape, np.dtype(bytes) if is_text else dtype, read)
+
+    def _read(self, data: Any, index: Index) -> Cells:
+        values = max(data.size, math.prod(data.chunks or ()))  # a chunk is unpacked whole
+        check_unpacked(f"{self._path}, {data.name!r},", values * data.dtype.itemsize)
+        return np.asarray(data[index])
+
+
+class _Matlab(_Hdf5):
+    """The same, with MATLAB's classes, which stand in each object's attributes."""
+
+    def _group(self, group: Any, above: tuple[Any, ...]) -> Node:
+        if "MATLAB_sparse" in group.attrs:
+            return SPARSE
+        if _class_of(group) not in ("", "struct"):
+            return matlab_object(_class_of(group).replace("_", " "))
+        names = [name for name in group if not name.startswith("#")]  # MATLAB's own stores
+        members = {name: self._member(group, name, above) for name in names}
+        # In an array of structs, each field is a list of references that has no class.
+        fields = {
+            name: member
+            for name, member in members.items()
+            if isinstance(member, CellArray) and not _class_of(group[name])
+        }
+        if fields:
+            return StructArray(next(iter(fields.values())).shape, fields)
+        return Group(members)
+
+    def _data_set(self, data: Any, above: tuple[Any, ...]) -> Node:
+        import h5py
+
+        shape, matlab_class = data.shape[::-1], _class_of(data)
+        whole = functools.cache(lambda: self._read(data, ()))
+        if "MATLAB_object_decode" in data.attrs:
+            return matlab_object(matlab_class)
+        if data.attrs.get("MATLAB_empty"):  # the data are then the shape
+            return Leaf((0, 0), "numbers", np.empty((0, 0)).__getitem__)
+        if h5py.check_ref_dtype(data.dtype):
+            return CellArray(shape, lambda k: self.node(data.file[whole().flat[k]], above))
+        if matlab_class == "char":  # a row of UTF-16 for each text
+            return leaf(shape[:1], np.dtype(str), lambda index: _texts(whole().T)[index])
+
+        def read(index: Index) -> Cells:
+            cells = self._read(data, index[::-1])
+            return cells["real"] + 1j * cells["imag"] if cells.dtype.names else cells
+
+        if matlab_class == "logical":
+            return Leaf(shape, "logical", read)
+        is_complex = data.dtype.names == ("real", "imag")
+        return leaf(shape, np.dtype(complex) if is_complex else data.dtype, read)
+
+
+def _class_of(item: Any) -> str:
+    name = item.attrs.get("MATLAB_class", "")
+    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
+
+
+def _texts(rows: Cells) -> Cells:
+    return np.array([row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in rows])

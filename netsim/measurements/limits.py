@@ -1,0 +1,28 @@
+"""How large a measurement file may be. Each check comes before the memory is spent."""
+
+import zipfile
+
+from netsim.errors import InputError
+
+LIMIT_MB = 256
+MOST_BYTES = LIMIT_MB * 10**6
+MOST_ROWS = 10_000_000
+
+
+def check_rows(what: object, rows: int) -> None:
+    """Refuse a series or table, named `what` in the message, that has too many rows."""
+    if rows > MOST_ROWS:
+        raise InputError(f"{what} has {rows:,} rows. The limit is {MOST_ROWS:,}.")
+
+
+def check_unpacked(what: object, size: int) -> None:
+    """Refuse data that would unpack to `size` bytes or more, if that is past the limit."""
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{what} unpacks to more than the limit of {LIMIT_MB} MB. Save the series alone."
+        )
+
+
+def check_archive(what: object, archive: zipfile.ZipFile) -> None:
+    """Refuse a ZIP archive, such as a workbook, whose members together are past the limit."""
+    check_unpacked(what, sum(member.file_size for member in archive.infolist()))

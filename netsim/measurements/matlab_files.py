@@ -1,0 +1,127 @@
+"""MATLAB's files up to version 7, through SciPy."""
+
+import io
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.measurements.array_files import ArrayFile
+from netsim.measurements.array_tree import (
+    CellArray,
+    Group,
+    Leaf,
+    Node,
+    StructArray,
+    Unread,
+    from_numpy,
+)
+from netsim.measurements.columns import Cells
+from netsim.measurements.limits import MOST_BYTES, check_unpacked
+from netsim.measurements.options import Options
+
+_HEADER = 128  # bytes before the variables, each of which starts with its type and its length
+_COMPRESSED = 15  # the type of a variable that is packed with zlib
+
+SPARSE = Unread("a sparse matrix", "In MATLAB, save `full` of it.")
+
+
+def matlab_object(name: str) -> Unread:
+    """The node for an object of a MATLAB class, which only MATLAB can take apart."""
+    if name in ("table", "timetable"):
+        advice = "In MATLAB, export it with `writetable`, or save its columns as arrays."
+        return Unread(f"a MATLAB {name}", advice, may_hold_series=True)
+    return Unread(f"a MATLAB {name}", "In MATLAB, save it as an array of numbers or a `cellstr`.")
+
+
+def open_matlab(path: Path, raw: bytes, options: Options) -> ArrayFile:
+    """The variables of a file that was saved with -v4, -v6 or -v7."""
+    from scipy.io import matlab
+
+    file = io.BytesIO(raw)
+    if matlab.matfile_version(file)[0] == 0:  # version 4 is never packed, and holds no objects
+        parts = [file]
+    else:
+        check_unpacked(path, _unpacked_size(raw))
+        # A file for each variable, since SciPy gives all objects one name and cannot list them.
+        parts = [part for _, part in matlab.varmats_from_mat(file)]
+
+    variables: dict[str, Node] = {}
+    for part in parts:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
+            loaded = matlab.loadmat(part)
+        for name, value in loaded.items():
+            if isinstance(value, matlab.MatlabOpaque):
+                variables[_opaque_name(value, name)] = _node(value)
+            elif name.startswith("__"):  # the header, and the workspace of function handles
+                continue
+            elif _is_logical(value, part):
+                variables[name] = Leaf(value.shape, "logical", value.__getitem__)
+            else:
+                variables[name] = _node(value)
+    return ArrayFile(path, Group(variables))
+
+
+def _unpacked_size(raw: bytes) -> int:
+    """The bytes in all variables once they are unpacked, counted until they pass the limit."""
+    tag = struct.Struct("<II" if raw[_HEADER - 2 : _HEADER] == b"IM" else ">II")
+    size, end = 0, _HEADER
+    while end + tag.size <= len(raw) and size <= MOST_BYTES:
+        kind, length = tag.unpack_from(raw, end)
+        start, end = end + tag.size, end + tag.size + length
+        size += _inflated_size(raw[start:end]) if kind == _COMPRESSED else len(raw[start:end])
+    return size
+
+
+def _inflated_size(packed: bytes) -> int:
+    stream, size, step = zlib.decompressobj(), 0, 4096  # a step unpacks to 4 MB at most
+    for start in range(0, len(packed), step):
+        size += len(stream.decompress(packed[start : start + step]))
+        if size > MOST_BYTES:
+            break
+    return size
+
+
+def _is_logical(value: Any, part: io.BytesIO) -> bool:
+    """SciPy loads a logical array as bytes, and only its listing tells the two apart."""
+    from scipy.io import matlab
+
+    if type(value) is not np.ndarray or value.dtype != np.uint8:
+        return False
+    return bool(matlab.whosmat(part)[0][2] == "logical")
+
+
+def _opaque_name(value: Cells, listed: str) -> str:
+    return _text(value["s0"][0]) if listed == "None" else listed
+
+
+def _text(value: bytes | str) -> str:
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _node(value: Any) -> Node:
+    from scipy import sparse
+    from scipy.io import matlab
+
+    if isinstance(value, matlab.MatlabOpaque):  # its last two fields are its class and its data
+        return matlab_object(_text(value.flat[0][-2]))
+    if isinstance(value, matlab.MatlabFunction):
+        return matlab_object("function handle")
+    if sparse.issparse(value):
+        return SPARSE
+    if value is None:  # a struct with no fields
+        return Group({})
+    if value.dtype.names:
+        fields = {name: _cell_array(value[name]) for name in value.dtype.names}
+        structs = StructArray(value.shape, fields)
+        return structs.get(0) if value.size == 1 else structs
+    return _cell_array(value) if value.dtype == object else from_numpy(value)
+
+
+def _cell_array(value: Cells) -> CellArray:
+    elements = np.asarray(value).ravel(order="F")
+    return CellArray(value.shape, lambda index: _node(elements[index]))

@@ -1,0 +1,122 @@
+"""From a column's cells to its values, in the file's own unit, and on to linear gains."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from netsim.errors import InputError
+from netsim.measurements.cells import NUMBER
+from netsim.measurements.columns import Cells, Column
+from netsim.measurements.options import Options
+from netsim.model.links import Array
+
+Unit = Literal["dB", "dB of loss", "linear", "|h|^2"]
+
+_MOST_DB = 500
+_GAP_ADVICE = "If it marks a gap, list it in `missing`."
+
+
+@dataclass(frozen=True)
+class Values:
+    """A series as the file gives it, with NaN for each gap."""
+
+    numbers: Array
+    unit: Unit
+
+    @property
+    def in_db(self) -> bool:
+        """Whether the numbers are levels or losses in dB."""
+        return self.unit in ("dB", "dB of loss")
+
+    @property
+    def valid(self) -> Array:
+        """The numbers without the gaps."""
+        return self.numbers[~np.isnan(self.numbers)]
+
+    def linear(self, numbers: Array) -> Array:
+        """The power gains that numbers in this unit stand for."""
+        if not self.in_db:
+            return numbers
+        return 10 ** (numbers / 10) if self.unit == "dB" else 10 ** (-numbers / 10)
+
+    def gains(self) -> Array:
+        """One linear gain a row. A gap repeats the last valid value, or takes the first one."""
+        valid = ~np.isnan(self.numbers)
+        latest = np.maximum.accumulate(np.where(valid, np.arange(len(valid)), valid.argmax()))
+        return self.linear(self.numbers[latest])
+
+
+def values_of(title: str, column: Column, options: Options) -> Values:
+    """A column's values. The error for a cell that can be no gain names its line or row."""
+    cells = column.cells
+    numbers = _without_gaps(_parsed(column, options) if cells.dtype == object else cells, options)
+    if np.iscomplexobj(numbers):
+        if options.unit == "loss-db":
+            raise InputError(f"{title}: {column.title} is complex, so no loss in dB. Unset `unit`.")
+        with np.errstate(over="ignore"):
+            values = Values(np.abs(numbers) ** 2, "|h|^2")
+    elif options.unit == "linear":
+        values = Values(numbers, "linear")
+    else:
+        values = Values(numbers, "dB of loss" if options.unit == "loss-db" else "dB")
+
+    numbers = values.numbers
+    if np.isnan(numbers).all():
+        raise InputError(f"{title}: {column.title} holds no values, or only gaps.")
+    _refuse(column, numbers, np.isinf(numbers), f"is not finite. {_GAP_ADVICE}")
+    if values.unit == "dB":
+        why = f"is too large for a level in dB. {_GAP_ADVICE}"
+        _refuse(column, numbers, numbers > _MOST_DB, why)
+    elif values.unit == "dB of loss":
+        why = f"is too small for a loss in dB. {_GAP_ADVICE}"
+        _refuse(column, numbers, numbers < -_MOST_DB, why)
+    else:
+        why = 'is negative, so no linear gain. For dB, set unit = "db".'
+        _refuse(column, numbers, numbers < 0, why)
+    return values
+
+
+def _parsed(column: Column, options: Options) -> Array:
+    """Text as numbers, with NaN for each word that marks a gap."""
+    text = pd.Series(column.cells, dtype="string[pyarrow]").str.strip()
+    text = text.mask(text.str.lower().isin(options.gap_words), "nan")
+    strange = ~text.str.fullmatch(f"(?:{NUMBER}|nan)").to_numpy(bool)
+    advice = column.first_row_advice if strange[0] else ""
+    _refuse(column, column.cells, strange, f"is not a number. {_GAP_ADVICE} {advice}".strip())
+
+    commas, points = (text.str.contains(mark, regex=False).to_numpy(bool) for mark in ",.")
+    if options.decimal == "," or (options.decimal is None and commas.sum() > points.sum()):
+        _refuse(column, column.cells, points, "does not fit a column with a decimal comma.")
+    else:
+        _refuse(column, column.cells, commas, "does not fit a column with a decimal point.")
+    return text.str.replace(",", ".").to_numpy(object).astype(float)
+
+
+def _without_gaps(numbers: Cells, options: Options) -> Cells:
+    """The numbers in double precision, with NaN for each that `missing` lists."""
+    if numbers.dtype.kind in "iu":
+        numbers = numbers.astype(float)
+    listed = [gap for gap in options.missing if not isinstance(gap, str)]
+    listed += [float(word) for word in options.gap_words if _is_float(word)]
+    with np.errstate(over="ignore"):  # compare at the file's precision: -99.9 differs in float32
+        is_gap = np.isin(numbers, np.array(listed).astype(numbers.dtype))
+    return np.where(is_gap, np.nan, numbers).astype(complex if np.iscomplexobj(numbers) else float)
+
+
+def _is_float(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
+
+
+def _refuse(column: Column, cells: NDArray[Any], wrong: NDArray[np.bool_], why: str) -> None:
+    if wrong.any():
+        index = int(np.argmax(wrong))
+        cell = cells[index]
+        shown = repr(cell.strip()[:40]) if isinstance(cell, str) else f"{cell:g}"
+        raise InputError(f"{column.at(index)}: {shown} {why}")

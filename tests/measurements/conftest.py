@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from netsim.measurements import measured
+
+
+@pytest.fixture
+def read():
+    """Gives a file's levels in dB and its notices, but for the one that a short series gets."""
+
+    def levels_and_notices(path, where=None, missing=(), **keys):
+        options = measured.Options(where=tuple((where or {}).items()), missing=(*missing,), **keys)
+        found = measured.read(path, options)
+        notices = [notice for notice in found.notices if "very short" not in notice]
+        return (10 * np.log10(found.gains)).tolist(), " ".join(notices)
+
+    return levels_and_notices
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="log.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

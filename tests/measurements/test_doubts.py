@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import netsim
+from netsim.measurements import measured
+
+
+def rayleigh_db(rng, *shape):
+    return 10 * np.log10(rng.exponential(size=shape))
+
+
+@pytest.fixture
+def notices(read, tmp_path):
+    def of(levels, **keys):
+        np.save(tmp_path / "log.npy", levels)
+        return read(tmp_path / "log.npy", **keys)[1]
+
+    return of
+
+
+@pytest.mark.parametrize(
+    ("values", "keys", "advice"),
+    [
+        ([-7, 127, -5, 3], {}, "row 2: 1 of the 4 rows holds 100% of the linear power, with 127"),
+        ([-7, 127, 128, 3], {}, "missing = [127, 128]"),
+        ([-7, 43, 1, -5, 99], {"missing": [99]}, "missing = [99, 43]"),
+        ([-7, -200, -5, 3], {}, "row 2: -200 lies far from all other values"),
+        ([-7, -999.9, -5, 3], {}, "missing = [-999.9]"),
+        ([-200] * 6 + [-60, -61, -62], {}, "missing = [-200]"),
+        ([-36, -35, -34] * 9000 + [0], {}, "0 lies far from all other values"),
+        ([80, 7, 85, 90], {"unit": "loss-db"}, "missing = [7]"),
+        ([80, 999, 85, 90], {"unit": "loss-db"}, "missing = [999]"),
+        ([0.5, 4095, 1.5, 0.1], {"unit": "linear"}, "missing = [4095]"),
+        ([0.2, 1.7, 0.04, 0.9], {}, 'unit = "linear"'),
+        ([70, 75, 72, 80], {}, 'set unit = "loss-db"'),
+        ([-70, -75, -72, -80], {"unit": "loss-db"}, 'set unit = "db"'),
+    ],
+)
+def test_doubtful_values_get_advice(notices, values, keys, advice):
+    assert advice in notices(values, **keys)
+
+
+def test_a_burst_of_many_wrong_values_is_named(notices):
+    levels = rayleigh_db(np.random.default_rng(1), 5000)
+    levels[100:120] = np.arange(41, 61)
+    assert "row 101: 20 of the 5,000 rows hold 100% of the linear power, with 60, 59" in notices(
+        levels
+    )
+
+
+def test_honest_fading_gets_no_notice(notices):
+    rng = np.random.default_rng(2)
+    for rows in [30, 300, 3000] * 10:
+        assert notices(rayleigh_db(rng, rows).round(1) - 70) == ""
+    assert notices(rayleigh_db(rng, 3000) + rng.normal(-70, 8, 3000)) == ""
+
+
+@pytest.mark.parametrize(("rows", "count"), [(9, 1), (10, 0)])
+def test_a_very_short_series_gets_a_notice(file, rows, count):
+    found = measured.read(file("-3\n" * rows), measured.Options())
+    assert sum("very short" in notice for notice in found.notices) == count
+
+
+@pytest.mark.parametrize(
+    ("values", "unit", "message"),
+    [([80, -9999], "loss-db", "row 2: -9999 is too small"), ([1j, 2], "loss-db", "is complex")],
+)
+def test_what_can_be_no_loss_is_refused(notices, values, unit, message):
+    with pytest.raises(netsim.InputError, match=message):
+        notices(values, unit=unit)
+
+
+@pytest.mark.parametrize(
+    ("names", "order"),
+    [
+        (["A", "B"], lambda rng: np.arange(600) % 2),
+        (["A", "B", "C"], lambda rng: rng.integers(3, size=600)),
+        ([7, 9], lambda rng: np.arange(600) // 10 % 2),
+        ([11, 12, 13, 14, 15], lambda rng: np.arange(600) % 5),
+        ([31, 4, 18, 52, 9], lambda rng: rng.integers(5, size=600)),
+    ],
+)
+def test_interleaved_links_get_a_notice_whose_advice_works(read, file, names, order):
+    rng = np.random.default_rng(3)
+    link = order(rng)
+    levels = rayleigh_db(rng, 600) - 8 * link
+    log = pd.DataFrame({"t": range(600), "rx id": np.array(names)[link], "rssi": levels})
+    path, first = file(log.to_csv(index=False)), str(names[link[0]])
+    notices = read(path, column="rssi")[1]
+    assert f"'rx id' seems to interleave {len(names)} series" in notices
+    assert f'where = {{ "rx id" = "{first}" }}' in notices
+    found = read(path, column="rssi", where={"rx id": first})
+    assert found == (pytest.approx(levels[link == link[0]]), "")
+
+
+def test_columns_that_only_follow_the_level_get_no_notice(read, file):
+    rng = np.random.default_rng(4)
+    cell = np.arange(900) // 150 % 2
+    levels = rayleigh_db(rng, 900) + 6 * cell
+    log = {
+        "rssi": levels,
+        "cell": cell,
+        "quality": np.clip(levels // 3, -5, 5),
+        "uplink": (levels + rng.normal(0, 2, 900)).round(),
+        "antenna": np.arange(900) % 2,
+        **{f"other{k}": rayleigh_db(rng, 900).round() for k in range(30)},
+    }
+    assert read(file(pd.DataFrame(log).to_csv(index=False)), column="rssi")[1] == ""
