@@ -18,11 +18,6 @@ def sources_of(layout: Layout) -> list[int]:
     return [j for j in DIRECTIONS if not layout.saturated[j - 1]]
 
 
-def at_relay(column: str, k: int, relays: int) -> str:
-    """Relay k's own part of a column such as `q1`. With one relay, that is the column itself."""
-    return column if relays == 1 else f"{column}_relay{k}"
-
-
 def buffer_name(j: int, k: int, relays: int) -> str:
     """What messages call buffer j of relay k."""
     return f"B{j}" if relays == 1 else f"B{j} of relay {k}"

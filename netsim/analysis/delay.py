@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.analysis.columns import at_relay, buffer_name, floats, sources_of
+from netsim.analysis.columns import buffer_name, floats, sources_of
 from netsim.analysis.fifo import NEVER, NO_BITS, Fifo, Rows, Waits
 from netsim.analysis.histogram import Histogram
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS
+from netsim.model.modes import DIRECTIONS, name_at
 
 DELAY, TOTAL_DELAY = "delay", "total_delay"
 _NO_SLOTS = np.zeros(0, np.int64)
@@ -104,7 +104,7 @@ class Tracker:
             acting = slice(None) if self._relays == 1 else np.flatnonzero(log["relay"] == k)
             for j in DIRECTIONS:
                 inflow, outflow = floats(log[f"in{j}"][acting]), floats(log[f"out{j}"][acting])
-                dropped = log.get(at_relay(f"drop{j}", k, self._relays))
+                dropped = log.get(name_at(f"drop{j}", k, self._relays))
                 if dropped is None:
                     turns[j].append(_Turn(rows[acting], inflow, outflow))
                 else:  # a buffer may drop bits in any slot, whichever relay acts

@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis import batches
-from netsim.analysis.columns import at_relay, buffer_name, sources_of
+from netsim.analysis.columns import buffer_name, sources_of
 from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
 from netsim.analysis.fifo import Waits
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
 from netsim.model.engine import Layout, Log
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS, MODE_NAMES
+from netsim.model.modes import DIRECTIONS, MODE_NAMES, name_at
 from netsim.support.kernels import kernel
 
 Fields = dict[str, Any]
@@ -48,7 +48,7 @@ class Statistics:
         user_queues = {f"user_q{j}": f"user {j}'s queue" for j in self._sources}
         self._described = ["q1", "q2", *user_queues]
         self._watched = {
-            at_relay(f"q{j}", k, layout.relays): buffer_name(j, k, layout.relays)
+            name_at(f"q{j}", k, layout.relays): buffer_name(j, k, layout.relays)
             for k in range(1, layout.relays + 1)
             for j in DIRECTIONS
         } | user_queues

@@ -23,6 +23,8 @@ def print_trace(window: pd.DataFrame, layout: Layout) -> None:
         window = window[[name for name in window.columns if not _DIRECTION_2.fullmatch(name)]]
     crowded = layout.relays > MOST_RELAYS_ACROSS
     shown = _for_acting_relay(window) if crowded else window
+    if layout.relays > 1:  # the row is this relay's, so it comes first
+        shown = shown[["slot", "relay", *shown.columns.drop(["slot", "relay"])]]
     columns = list(shown.columns)
     rows = (list(map(_cell, columns, row)) for row in shown.itertuples(index=False))
     print_table(columns, rows, left=(columns.index("mode"),))

@@ -85,7 +85,7 @@ def statistics(s: dict[str, Any], as_json: bool, one_way: bool) -> None:
 def points(table: pd.DataFrame, field: str, x: str | None = None, most: int = 100) -> None:
     """Print a field's mean at the first `most` points of a sweep. `x` is only checked.
 
-    With packets, the theory stands beside it, and the sum rate is followed by the outage.
+    With packets or several relays the theory stands beside it, and any outage follows the rate.
     """
     keys, found = varied_keys(table), estimates(table, field)
     if x is not None and x not in table:
@@ -115,8 +115,7 @@ def _result_columns(table: pd.DataFrame, field: str, most: int) -> list[list[str
     found = estimates(table, field).head(most)
     text = probability if field == "outage_probability" else number
     columns = [[f"{field} ± 95 %", *map(text, found["mean"], found["ci"])]]
-    has_packets = "theory_approximate" in table
-    if has_packets and _has(table, f"theory_{field}"):
+    if "theory_approximate" in table and _has(table, f"theory_{field}"):
         cells = _theory_cells(table, f"theory_{field}", "theory_approximate", most)
         columns.append(["theory", *cells])
     return columns

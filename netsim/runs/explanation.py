@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from netsim.analysis.columns import at_relay
 from netsim.model.links import Capacities
-from netsim.model.modes import DIRECTIONS
+from netsim.model.modes import DIRECTIONS, name_at
 from netsim.model.slot import metrics
 from netsim.runs.links import capacities_of, layout_of
 from netsim.scenario.schema import Scenario
@@ -23,7 +22,7 @@ def explain(scenario: Scenario, theory: Solution | None, rows: pd.DataFrame) -> 
     if layout.relays > 1:
         fields["relay"] = relay = int(row["relay"])
         for j in DIRECTIONS:  # the policy saw what the slot before had left behind
-            queue = rows[at_relay(f"q{j}", relay, layout.relays)]
+            queue = rows[name_at(f"q{j}", relay, layout.relays)]
             fields[f"q{j}"] = float(queue.iloc[-2]) if len(rows) > 1 else 0.0
 
     gain1, gain2 = float(row["gain1"]), float(row["gain2"])

@@ -94,16 +94,25 @@ def by_hand(run):
 CASES = {
     "saturated": lambda: network(p2=5, slots=1500),
     "own nodes": own_nodes,
+    "own nodes, three relays": lambda: own_nodes().updated({"relay.count": 3}),
+    "packets, two relays": lambda: Scenario(
+        slots=1500,
+        packets={"size": 0.1, "most": 30},
+        relay={"count": 2},
+        policy={"name": "back-pressure", "size": 10},
+    ),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_delay_age_and_energy_follow_their_definitions(case):
-    run = netsim.simulate(CASES[case]())
+    run = netsim.simulate(CASES[case](), "simpy")
     expected, found = by_hand(run), run.window(derived=True)
     assert list(found) == [*run.trace, *DERIVED]
     pd.testing.assert_frame_equal(found[list(DERIVED)], expected[list(DERIVED)], rtol=1e-7)
     assert found[["delay1", "age1"]].iloc[0].isna().all()
+    bits = run.trace["out1"]
+    assert (found["delay1"] * bits).sum() / bits.sum() == approx(run.summary["delay_mean_12"])
 
     for start, stop in (0, 1500), (700, 900):
         s, part, trace = run.statistics(start, stop), expected[start:stop], run.trace[start:stop]
@@ -141,6 +150,21 @@ def test_own_nodes_columns_are_measured_again_but_not_their_figures():
     later = summary(own_nodes(600, warmup=300))
     assert later["buffer1_answer"] == 42 and later["dropped_12"] > 0 and later["outages_21"] > 0
     assert (later | {"buffer1_answer": None}).items() <= run.statistics(300).items()
+
+
+def test_conservation_and_littles_identity_hold_for_each_relay():
+    scenario = Scenario(
+        slots=1500, **LOADED, relay={"count": 3}, link1={"mean_gain_db": [3, 0, -3]}
+    )
+    run = netsim.simulate(scenario, "simpy")
+    trace = run.window(derived=True)
+    for k, own in trace.groupby("relay"):
+        queue = trace[f"q1_relay{k}"]
+        assert own["in1"].sum() == approx(own["out1"].sum() + queue.iloc[-1])
+        # What is left is the newest bits, and each has waited since its entry.
+        left = own["in1"][::-1].cumsum().clip(upper=queue.iloc[-1])
+        waiting = (np.diff(left, prepend=0) * (1500 - left.index)).to_numpy().sum()
+        assert queue.sum() == approx((own["delay1"] * own["out1"]).sum() + waiting)
 
 
 def test_a_released_run_answers_too():
