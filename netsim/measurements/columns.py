@@ -34,6 +34,11 @@ class Column:
         """Where the cell at this index stands in the file."""
         return f"{self.place} {self.numbers[index]}"
 
+    def spelt(self, value: float) -> str:
+        """A value with just the digits that `missing` needs to find it, at the file's precision."""
+        precision = self.cells.dtype.type if self.cells.dtype.kind == "f" else float
+        return str(precision(value)).removesuffix(".0")
+
     def only(self, rows: Rows) -> "Column":
         """The column with just the cells at these indices, which are in order."""
         advice = self.first_row_advice if rows[0] == 0 else ""

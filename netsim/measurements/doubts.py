@@ -60,25 +60,26 @@ def _placeholders(column: Column, values: Values, options: Options) -> Iterator[
         return column.at(int(np.argmax(np.isin(values.numbers, suspects))))
 
     def advice(suspects: Array) -> str:
-        listed = [*map(json.dumps, options.missing), *(f"{x:.10g}" for x in np.sort(suspects))]
+        if len(suspects) > _MOST_NAMED or values.unit == "|h|^2":  # the file holds h itself
+            return "list the file's values in `missing`"
+        listed = [*map(json.dumps, options.missing), *map(column.spelt, np.sort(suspects))]
         return f"set missing = [{', '.join(listed)}]"
 
     top = _dominant(gains, counts)
     if top:
         rows = int(counts[:top].sum())
         share = gains[:top] @ counts[:top] / (gains @ counts)
-        named = listing((f"{level:.10g}" for level in levels[:top]), _MOST_NAMED)
-        cure = advice(levels[:top]) if top <= _MOST_NAMED else "list them in `missing`"
+        named = listing((f"{level:.7g}" for level in levels[:top]), _MOST_NAMED)
         yield (
             f"{first_of(levels[:top])}: {rows:,} of the {counts.sum():,} rows "
             f"{'holds' if rows == 1 else 'hold'} {share:.0%} of the linear power, with {named}. "
-            f"The next value is {levels[top]:.10g}. If they stand for gaps, {cure}."
+            f"The next value is {levels[top]:.7g}. If they stand for gaps, {advice(levels[:top])}."
         )
     # A placeholder may also be too weak or too rare to hold the power.
     for end in [levels[::-1]] if top else [levels, levels[::-1]]:
         if len(levels) > 1 and _stands_apart(end[:3], values.in_db):
             yield (
-                f"{first_of(end[:1])}: {end[0]:.10g} lies far from all other values. "
+                f"{first_of(end[:1])}: {end[0]:.7g} lies far from all other values. "
                 f"If it is a placeholder, {advice(end[:1])}."
             )
 

@@ -89,11 +89,12 @@ class _Hdf5:
         is_text = h5py.check_string_dtype(dtype) is not None
 
         def read(index: Index) -> Cells:
-            cells = self._read(data, index)
+            cells = self._read(data, index[: data.ndim])
             cells = cells if field is None else cells[field]
+            cells = cells[..., *index[data.ndim :]]  # each value may be an array itself
             return cells.astype(bytes) if is_text else cells
 
-        return leaf(data.shape, np.dtype(bytes) if is_text else dtype, read)
+        return leaf(data.shape + dtype.shape, np.dtype(bytes) if is_text else dtype.base, read)
 
     def _read(self, data: Any, index: Index) -> Cells:
         values = max(data.size, math.prod(data.chunks or ()))  # a chunk is unpacked whole

@@ -18,6 +18,7 @@ from netsim.model.links import Array
 
 _REACH = 50_000  # rows from the top of the file in which the sample may lie
 _SAMPLE = 1000  # rows
+_FEWEST_SPELLS = 3  # of each group, on average
 _LONGEST_SPELL = 25  # rows in a mean spell of one group; longer ones are stages of one link
 _LEAST_SPREAD_DB = 1.0  # the standard deviation of the groups' mean levels
 _MOST_LEFT = 0.8  # of the squared jumps between groups, once each group's mean is taken out
@@ -37,6 +38,8 @@ def interleaving(source: Source, wanted: Wanted, rows: Rows, values: Values) -> 
 
     suspects = []
     for key, cells in source.beside(wanted, rows[sample]):
+        if _FEWEST_SPELLS * len(set(cells.tolist())) > len(cells):
+            continue  # spelling out so many groups would be slow, and in vain
         codes, labels = groups(cells)
         left = _jumps_left(codes, levels)
         if left < _MOST_LEFT and not _is_a_measurement(codes, labels, levels):
@@ -67,7 +70,7 @@ def _jumps_left(codes: Codes, levels: Array) -> float:
     """
     rows, count = len(codes), int(codes.max()) + 1
     changes = np.diff(codes) != 0
-    if count < 2 or changes.sum() + 1 < max(3 * count, rows / _LONGEST_SPELL):
+    if count < 2 or changes.sum() + 1 < max(_FEWEST_SPELLS * count, rows / _LONGEST_SPELL):
         return 1.0
     rest = levels - _means(codes, levels)[codes]
     within, between = rest.var(), (levels - rest).var()

@@ -120,6 +120,8 @@ class TextTable:
             skip_blank_lines=False,
             skipinitialspace=True,
         )
+        if len(frame) != len(rows):
+            raise InputError(f"{self.title}: a stray quote runs several rows into one cell.")
         cells, numbers = frame[index].to_numpy(), np.array(rows) + 1
         return Column(title_of(names, index), cells, self._place, numbers, notices, advice)
 

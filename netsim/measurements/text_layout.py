@@ -1,6 +1,7 @@
 """The shape of a text table's data rows, which tells them from titles, headers and totals."""
 
 import csv
+import itertools
 import re
 import statistics
 from collections.abc import Collection
@@ -54,11 +55,8 @@ class Layout:
             top = (self.split(lines[n]) for n in rows[:_SAMPLE])
             sample += [c for c in top if len(c) == self._cells and self._starts_like_data(c)]
         self.width = max(map(_filled, sample)) or 1
-        self._numeric = [
-            k
-            for k, cells in enumerate(zip(*sample, strict=True))
-            if 2 * sum(map(is_number, cells)) >= max(1, sum(not self._is_gap(c) for c in cells))
-        ]
+        columns = enumerate(zip(*sample, strict=True))
+        self._numeric = [k for k, cells in columns if self._mostly_numbers(cells)]
 
     def split(self, line: str) -> list[str]:
         """A line's cells, without their quotes and the spaces around them."""
@@ -143,6 +141,11 @@ class Layout:
 
     def _is_gap(self, cell: str) -> bool:
         return cell.lower() in self._gaps
+
+    def _mostly_numbers(self, cells: tuple[str, ...]) -> bool:
+        others = list(itertools.filterfalse(is_number, cells))
+        words = sum(not self._is_gap(cell) for cell in others)
+        return len(cells) - len(others) >= max(1, words)
 
     def _fits(self, cells: list[str]) -> bool:
         return len(cells) >= self.width and _filled(cells) <= self._cells

@@ -67,6 +67,8 @@ def values_of(title: str, column: Column, options: Options) -> Values:
     if np.isnan(numbers).all():
         raise InputError(f"{title}: {column.title} holds no values, or only gaps.")
     _refuse(column, numbers, np.isinf(numbers), f"is not finite. {_GAP_ADVICE}")
+    vast = np.abs(numbers) > 10.0 ** (_MOST_DB / 10)
+    _refuse(column, numbers, vast, f"is too large in any unit. {_GAP_ADVICE}")
     if values.unit == "dB":
         why = f"is too large for a level in dB. {_GAP_ADVICE}"
         _refuse(column, numbers, numbers > _MOST_DB, why)
@@ -118,5 +120,5 @@ def _refuse(column: Column, cells: NDArray[Any], wrong: NDArray[np.bool_], why: 
     if wrong.any():
         index = int(np.argmax(wrong))
         cell = cells[index]
-        shown = repr(cell.strip()[:40]) if isinstance(cell, str) else f"{cell:g}"
+        shown = repr(cell.strip()[:40]) if isinstance(cell, str) else column.spelt(cell)
         raise InputError(f"{column.at(index)}: {shown} {why}")

@@ -214,7 +214,10 @@ def test_binary_files_and_their_damaged_copies(read, tmp_path):
     pd.DataFrame({"t": range(4), "gain": LEVELS}).to_parquet(tmp_path / "a.parquet")
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["2.4 GHz/run (1)/h"] = np.c_[PHASORS * 2, PHASORS].T
+    with h5py.File(tmp_path / "rec.h5", "w") as file:
+        file["log"] = np.array([(1, (0, h)) for h in PHASORS], [("t", int), ("h", complex, 2)])
     columns = {
+        "rec.h5": "log.h(:,2)",
         "a.npy": None,
         "h.npy": 2,
         "cube.npy": "(2,3,:)",

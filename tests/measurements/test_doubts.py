@@ -32,6 +32,8 @@ def notices(read, tmp_path):
         ([80, 7, 85, 90], {"unit": "loss-db"}, "missing = [7]"),
         ([80, 999, 85, 90], {"unit": "loss-db"}, "missing = [999]"),
         ([0.5, 4095, 1.5, 0.1], {"unit": "linear"}, "missing = [4095]"),
+        (np.float32([-7, -999.9, -5, 3]), {}, "missing = [-999.9]"),
+        ([1, 9.969209968386869e36, 2, 3], {"unit": "linear"}, "missing = [9.969209968386869e+36]"),
         ([0.2, 1.7, 0.04, 0.9], {}, 'unit = "linear"'),
         ([70, 75, 72, 80], {}, 'set unit = "loss-db"'),
         ([-70, -75, -72, -80], {"unit": "loss-db"}, 'set unit = "db"'),
@@ -64,9 +66,13 @@ def test_a_very_short_series_gets_a_notice(file, rows, count):
 
 @pytest.mark.parametrize(
     ("values", "unit", "message"),
-    [([80, -9999], "loss-db", "row 2: -9999 is too small"), ([1j, 2], "loss-db", "is complex")],
+    [
+        ([1, 1.5e308], "linear", "row 2: 1.5e.308 is too large"),
+        ([80, -9999], "loss-db", "row 2: -9999 is too small"),
+        ([1j, 2], "loss-db", "is complex"),
+    ],
 )
-def test_what_can_be_no_loss_is_refused(notices, values, unit, message):
+def test_what_can_be_no_gain_is_refused(notices, values, unit, message):
     with pytest.raises(netsim.InputError, match=message):
         notices(values, unit=unit)
 

@@ -85,6 +85,7 @@ def test_files_as_people_save_them(read, file, content, column):
         ("0.1-0.4i\n1.2+0.3i\n", {}, "Save complex values as"),
         ("at,gain\nMon 9:00,lost\nMon 9:01,3\nMon 9:02,4\n", {"column": "gain"}, "line 2: 'lost'"),
         ("0,-3\n1,-5\n2,\n3,\n4,\n", {}, "has 2 columns"),
+        ('t gain x\n0 1 "a""\n1 2 b"\n' + "2 3 c\n" * 4, {"column": 2}, "quote"),
         ("1,2,x,4,5", {}, "line 1, value 3: 'x'"),
         ("", {}, "holds no values"), ("gain\n", {}, "no row of numbers"),
         ("t,gain\n0,NA\n1,NA\n", {"column": 2}, "only gaps"),
