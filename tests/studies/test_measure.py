@@ -17,9 +17,11 @@ SLOTS = 10
 
 
 def late(run):
+    slots = run.window(derived=True)
     bits = run.delays.set_index("delay")["bits"][run.delays["direction"].to_numpy() == 12]
     return {
         "late": bits[bits.index > SLOTS].sum() / bits.sum(),
+        "waited": (slots["delay1"] * slots["out1"]).sum() / slots["out1"].sum(),
         "last_gain": run.trace["gain1"].iloc[-1],
         "own_seed": run.scenario.seed,
         "own_power": run.scenario.relay.power_db,
@@ -30,8 +32,9 @@ def test_each_run_gets_its_own_columns(tmp_path):
     vary = {"relay.power_db": [5, 10]}
     table = netsim.sweep(BASE, vary, replications=2, measure=late, jobs=1, out=tmp_path)
     plain = netsim.sweep(BASE, vary, replications=2, jobs=1)
-    assert table.iloc[:, :-4].equals(plain)
+    assert table.iloc[:, :-5].equals(plain)
     assert table.equals(netsim.load_sweep(tmp_path))
+    assert table["waited"].tolist() == approx(table["delay_mean_12"].tolist())
     assert table["own_seed"].equals(table["seed"])
     assert table["own_power"].tolist() == [5, 5, 10, 10]
     for row in table.to_dict("records"):
@@ -144,6 +147,12 @@ def test_theory_solves_each_point(tmp_path, monkeypatch):
     assert table["mu1"].tolist() == [netsim.solve(point).mu1 for point in points]
     assert set(table["engine"]) == {"theory"}
     assert table.equals(netsim.load_sweep(tmp_path))
+
+
+def test_theory_gives_each_relay_its_thresholds():
+    scenario = Scenario(relay={"count": 2}, link1={"mean_gain_db": [3, -2]})
+    row, solution = netsim.sweep(scenario, theory=True).iloc[0], netsim.solve(scenario)
+    assert [[row[f"mu{j}_relay{k}"] for j in "12"] for k in "12"] == solution.thresholds
 
 
 def test_theory_and_simulation_share_a_folder_but_no_rows(tmp_path):

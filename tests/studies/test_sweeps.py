@@ -80,6 +80,7 @@ def test_the_whole_grid_is_checked_first(tmp_path, vary, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.filterwarnings("ignore:.*the series is very short")
 def test_only_what_is_missing_or_stale_is_run(here):
     rule = "import netsim\nfrom steps import STEP\ndef f(s, n=2):\n    return netsim.Decision({})\n"
     (here / "steps.py").write_text("STEP = 4\n")
@@ -173,6 +174,24 @@ def test_after_a_kill_two_sweeps_into_one_folder_finish_it(tmp_path):
     assert table["sum_rate"][2] == pytest.approx(summary(Scenario(seed=3))["sum_rate"], rel=1e-14)
 
 
+def test_points_whose_summaries_differ_in_their_fields(tmp_path):
+    base = Scenario(slots=200, policy={"name": "back-pressure", "size": 5})
+    vary = {"relay.count": [1, 2, 3], "packets.size": [None, 2]}
+    table = netsim.sweep(base, vary, jobs=1, out=tmp_path, engine="simpy")
+    assert table.equals(netsim.load_sweep(tmp_path))
+    assert table["share_relay3"].notna().tolist() == [False] * 4 + [True] * 2
+    assert table["outage_probability"].notna().tolist() == [False, True] * 3
+    last = summary(base.updated({"relay.count": 3, "packets.size": 2}), "simpy")
+    assert list(table.columns[3:]) == list(last)
+    assert table["share_relay3"][5] == last["share_relay3"]
+
+    two, gains = base.updated({"relay.count": 2}), "[3,-2],[-2,3],0"
+    table = netsim.sweep(two, {"link1.mean_gain_db": gains}, jobs=1, engine="simpy")
+    assert table["link1.mean_gain_db"].tolist() == ["[3, -2]", "[-2, 3]", 0]
+    assert table["share_relay1"][0] > table["share_relay1"][2] > table["share_relay1"][1]
+
+
+@pytest.mark.filterwarnings("ignore:.*the series is very short")
 def test_varied_files_keep_their_names(here):
     paths = [here / "a.csv", here / "b.csv"]
     for level, path in enumerate(paths, 3):

@@ -42,7 +42,7 @@ def test_what_a_run_leaves_in_a_class_reaches_neither_the_caller_nor_the_next_ru
             return bits
 
     def measure(run):
-        return {"sent": Counting.sent, "same": run.scenario.user1.node is Counting}
+        return {"sent": Counting.sent, "same": isinstance(run.nodes["user1"], Counting)}
 
     scenario = unit_links(slots=40, policy=alternate, user1=Counting)
     table = netsim.sweep(scenario, replications=3, jobs=1, measure=measure)
