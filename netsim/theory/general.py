@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 from netsim.model.links import Array, Capacities
 from netsim.theory import quadrature
@@ -100,6 +100,7 @@ def rates_and_admission(flows: Array) -> tuple[Array, Array]:
 
 
 class _Greedy(NamedTuple):
+    mu: Array
     forms: Array  # by kind of relay and mode
     t: Array  # by kind
     flows: Array  # a row for `best_shares`
@@ -115,7 +116,7 @@ def _greedy(market: Market, modes: list[int], nudge: Array, w: Array, mu: Array)
     forms[:, :, 5] = nudge
     flows = np.einsum("rkfc,rkc->rf", moves, market.partition(forms))
     row = np.r_[flows[:, :2].ravel(), flows[:, 2:].ravel()]
-    return _Greedy(forms, t, row, float(np.r_[w - mu, mu] @ row + nudge[-1]))
+    return _Greedy(mu.copy(), forms, t, row, float(np.r_[w - mu, mu] @ row + nudge[-1]))
 
 
 def solve(
@@ -131,19 +132,28 @@ def solve(
     nudge: Any = 1e-11 * scale * np.arange(len(modes))
     gap = (GAP if market.exact else SAMPLE_GAP) * min(scale, 1 / max(unit, 1)) + 2 * nudge[-1]
 
-    policies, mu, bound, best_mu = [], w / 2, np.inf, w / 2
-    for _ in range(ROUNDS):
+    policies: list[_Greedy] = []
+
+    def bound_and_slope(mu: Array) -> tuple[float, Array]:
         policies.append(_greedy(market, modes, nudge, w, mu))
-        if policies[-1].bound < bound:
-            bound, best_mu = policies[-1].bound, mu
+        inflows, outflows = np.split(policies[-1].flows / scale, 2)
+        return policies[-1].bound / scale, outflows - inflows
+
+    if kinds > 2:  # a descent comes near many prices far sooner than the linear programme would
+        options = {"maxfun": 30 + 2 * kinds, "ftol": 1e-7}
+        minimize(bound_and_slope, w / 2, jac=True, bounds=np.c_[0 * w, w], options=options)
+    mu = w / 2
+    for _ in range(ROUNDS):
+        bound_and_slope(mu)
+        best = min(policies, key=lambda policy: policy.bound)
         flows = np.array([policy.flows for policy in policies])
         shares, mu = best_shares(flows / scale, w)
         rates, admit = rates_and_admission(np.einsum("n,nf", shares, flows))
         rate = float(w @ rates)
-        if bound - rate <= gap:
+        if best.bound - rate <= gap:
             break
         if kinds > 1:  # many prices would swing wildly from round to round
-            mu = best_mu + STEP * (mu - best_mu)
+            mu = best.mu + min(STEP, 1 / kinds) * (mu - best.mu)
 
     used = np.flatnonzero(shares)
     mixture = Mixture(
@@ -154,7 +164,7 @@ def solve(
         admit.reshape(-1, 2)[kind_of],
     )
     rate_12, rate_21 = float(rates[::2].sum()), float(rates[1::2].sum())
-    thresholds: Any = (unit * best_mu.reshape(-1, 2)[kind_of]).tolist()
+    thresholds: Any = (unit * best.mu.reshape(-1, 2)[kind_of]).tolist()
     mu1, mu2 = thresholds[0] if len(kind_of) == 1 else (None, None)
     return Solution(
         sum_rate=rate_12 + rate_21,
@@ -162,7 +172,7 @@ def solve(
         rate_21=rate_21,
         weighted_rate=unit * rate,
         # The rate can pass the bound only by quadrature noise. A sample's bound bounds nothing.
-        upper_bound=unit * max(bound, rate) if market.exact else None,
+        upper_bound=unit * max(best.bound, rate) if market.exact else None,
         mu1=mu1,
         mu2=mu2,
         thresholds=thresholds if len(kind_of) > 1 else None,

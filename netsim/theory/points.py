@@ -24,7 +24,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_PIECES = 5_000_000  # of cells; with more, a sample of the gains stands in for the integral
 _MOST_BINS = 8192
 _MOST_PAIRS = 20_000_000
-_GOLDEN, _SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
+_GOLDEN, _STEPS = (math.sqrt(5) - 1) / 2, np.array([math.sqrt(2) - 1, math.sqrt(3) - 1])
 
 
 class Points(NamedTuple):
@@ -89,7 +89,7 @@ def cells(powers: Powers, links: Pair, packets: Packets, hold: int = 1) -> Point
 def grid(
     powers: Powers, links: Pair, packets: Packets, strata: int, shift: int = 0, hold: int = 1
 ) -> Points:
-    """About strata^2 points: one in each rectangle of a grid that reaches far into the tails.
+    """About strata^2 points: two in each rectangle of a grid that reaches far into the tails.
 
     Each lies at another place in its rectangle, so a threshold on one gain is resolved far more
     finely than by the grid. `shift` moves them all. No rectangle straddles a packet's threshold.
@@ -98,27 +98,29 @@ def grid(
     if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
         return pairs(link1, link2, hold)
     finite = [binned(*atoms(link, hold)) for link in links if not isinstance(link, Continuous)]
-    count = max(32, strata**2 // len(finite[0][0])) if finite else strata
-    scores = 2 * special.ndtri(np.arange(count + 1) / count)
-    edges1, edges2 = (
-        _edges(link, _cuts(link, (power, powers.pr), packets), scores)
-        if isinstance(link, Continuous)
-        else np.zeros(len(finite[0][0]) + 1)
-        for link, power in ((link1, powers.p1), (link2, powers.p2))
-    )
-    i, j = np.indices((len(edges1) - 1, len(edges2) - 1)).reshape(2, -1)
+    count = max(32, strata**2 // (2 * len(finite[0][0]))) if finite else round(strata / 2**0.5)
+    edges = 2 * special.ndtri(np.arange(count + 1) / count)
+    for link, power in (link1, powers.p1), (link2, powers.p2):
+        if isinstance(link, Continuous):
+            edges = _edges(link, _cuts(link, (power, powers.pr), packets), edges)
+    sides = [
+        len(edges) - 1 if isinstance(link, Continuous) else len(finite[0][0]) for link in links
+    ]
+    i, j, twin = np.indices((*sides, 2)).reshape(3, -1)
 
-    def along(link: Fading, edges: Array, own: Any, other: Any) -> tuple[Array, Array]:
+    def along(link: Fading, own: Any, other: Any, step: Array) -> tuple[Array, Array]:
         if not isinstance(link, Continuous):
             return finite[0][0][own], finite[0][1][own]
-        place = (0.5 + other * _GOLDEN + (own + 1000 * shift) * _SILVER) % 1
+        place = (0.5 + other * _GOLDEN + (own + 1 + 1000 * shift) * step) % 1
         z = _inside(edges[own], edges[own + 1], place.clip(1e-6, 1 - 1e-6))
         table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
         log_gains = np.log(link.quantiles(table).clip(1e-300))
         return np.exp(np.interp(z, table, log_gains)), _mass(edges[:-1], edges[1:])[own]
 
-    (gain1, share1), (gain2, share2) = along(link1, edges1, i, j), along(link2, edges2, j, i)
-    return Points(gain1, gain2, share1 * share2, False)
+    # The twins swap their steps, so that like links are sampled as exact mirror images.
+    gain1, share1 = along(link1, i, j, _STEPS[twin])
+    gain2, share2 = along(link2, j, i, _STEPS[1 - twin])
+    return Points(gain1, gain2, share1 * share2 / 2, False)
 
 
 def within_cells(sample: Points, exact: Points, powers: Powers, packets: Packets) -> Points:
