@@ -14,7 +14,6 @@ from numba.extending import overload
 from netsim.model.engine import Decider
 from netsim.model.state import CompiledDecision, Decision
 from netsim.support.kernels import kernel
-from netsim.support.source import source_digest
 from netsim.usercode.compiling import with_compiled_helpers
 from netsim.usercode.fingerprint import fingerprint
 
@@ -62,7 +61,8 @@ def compiled_with(loop: Any, policy: Decider) -> Any:
         copy = with_compiled_helpers(
             loop, rule.__module__, _rule=rule, _asks_relay=policy.asks_relay
         )
-        kept.append(_on_disk(copy, rule.__name__) if is_built_in(policy) else numba.njit(copy))
+        variant = f"{rule.__module__}_{rule.__name__}_{policy.asks_relay}"
+        kept.append(_on_disk(copy, variant) if is_built_in(policy) else numba.njit(copy))
     return kept[0]
 
 
@@ -72,8 +72,7 @@ def compiled_model(loop: Any) -> Any:
 
 
 def _on_disk(loop: Any, variant: str) -> Any:
-    # Numba's cache watches only the loop's file, so the name stands for all the others.
-    loop.__qualname__ = f"{loop.__name__}_{variant}_{source_digest()}"
+    loop.__qualname__ = f"{loop.__name__}_{variant}"  # the name tells the cached copies apart
     return kernel(loop)
 
 

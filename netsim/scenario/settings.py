@@ -7,6 +7,7 @@ from typing import Any
 
 from netsim.errors import InputError
 from netsim.policies.catalogue import BUILT_IN, PolicyKeys
+from netsim.scenario import toml
 
 Settings = dict[str, Any]
 
@@ -93,6 +94,7 @@ def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     for key, value in changes.items():
         if not isinstance(key, str):
             raise InputError(f"a key must be text such as 'relay.power_db', not {key!r}.")
+        toml.check_key(key)
         settings = assign(settings, key, expand(key, value))
     stale = [key for name in SELECTORS if name in changes for key in misfits(settings, name)]
     stale += [f"link{j}.sha256" for j in "12" if f"link{j}.file" in changes]
