@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -18,6 +19,11 @@ from netsim.scenario.loading import savable
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution, html_table
+
+# The summary's fields that say nothing if user 2 has no data.
+_DIRECTION_2 = re.compile(
+    r"(rate|offered|delay|total_delay|outages|dropped)_.*21|(user_)?(queue|backlog)_.*2"
+)
 
 
 class Run:
@@ -178,7 +184,10 @@ class Run:
         return f"<Run of {s['policy']}, {s['slots']:,} slots: sum rate {s['sum_rate']:.6g}>"
 
     def _repr_html_(self) -> str:
-        return html_table(self.summary)
+        shown = self.summary
+        if self.scenario.one_way:
+            shown = {key: value for key, value in shown.items() if not _DIRECTION_2.fullmatch(key)}
+        return html_table(shown)
 
 
 def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:

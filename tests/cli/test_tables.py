@@ -25,7 +25,8 @@ def cells(out, start):
 
 
 def test_one_way_shows_nothing_of_the_other_direction(command):
-    saved(one_way=True)
+    page = saved(one_way=True)._repr_html_()  # a notebook's table
+    assert "rate_12" in page and "backlog_1" in page and not re.search("_21?<", page)
     for options in "", "--statistics", "--slots 0:9", "--explain 5":
         out = command("show", "run", *options.split())[1]
         assert "1" in out
