@@ -20,15 +20,15 @@ from bokeh.models import (
     WheelZoomTool,
 )
 from bokeh.models.annotations.geometry import BoxAnnotation, Span
-from bokeh.models.annotations.legends import Legend, LegendItem
 from bokeh.plotting import figure
 
 from netsim.model.links import Array
 from netsim.viewer.envelope import Bins
+from netsim.viewer.legends import legend
 from netsim.viewer.panels import MOST_NAMED, Curve, Panel
 
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
-_LEGEND_PIXELS, _AXIS_PIXELS = 32, 36
+_LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS = 130, 14, 36
 
 # Scales a panel to the bins in view. It runs in the browser, so a page with no server has it too.
 _FIT = """
@@ -103,9 +103,18 @@ class Charts:
         self.rescalers: list[CustomJS] = []
         # One row of no width, since BokehJS loops for ever on a stepped area with no points.
         self._source.data = {field: [0.0] for field in self._all_fields()}
-        self.figures = [self._figure(panel, panel is panels[-1]) for panel in panels]
+        self.figures, rows = [], []
+        for panel in panels:
+            plot = self._figure(panel, lowest=panel is panels[-1])
+            # A stack is painted from its top down, each bar over the taller ones.
+            order = reversed(panel.curves) if panel.stacked else panel.curves
+            glyphs = {curve.key: self._glyphs(plot, panel, curve) for curve in order}
+            if not panel.shares:
+                self._rescale(plot, panel, glyphs)
+            self.figures.append(plot)
+            rows += [[legend(panel, glyphs, _LEFT_PIXELS)], [plot]]
         self.layout = gridplot(
-            [[each] for each in self.figures],
+            rows,
             sizing_mode="stretch_width",
             toolbar_location="right",
             toolbar_options={"logo": None},
@@ -169,11 +178,11 @@ class Charts:
             name=panel.name,
             x_range=self.axis,
             y_range=Range1d(start=0, end=1),
-            height=panel.height + _LEGEND_PIXELS + (_AXIS_PIXELS if lowest else 0),
-            min_border_left=130,
+            height=panel.height + _BORDER_PIXELS + (_AXIS_PIXELS if lowest else 0),
+            min_border_left=_LEFT_PIXELS,
             min_border_right=34,
-            min_border_top=0,
-            min_border_bottom=12,
+            min_border_top=4,
+            min_border_bottom=10,
             tools=[PanTool(dimensions="width"), BoxZoomTool(dimensions="width"), wheel],
             active_scroll=wheel,
             outline_line_color="#BBBBBB",
@@ -190,17 +199,8 @@ class Charts:
         plot.axis.axis_label_text_font_size = "12px"
         plot.axis.axis_line_color = None
 
-        # A stack is painted from its top down, each bar over the taller ones.
-        order = reversed(panel.curves) if panel.stacked else panel.curves
-        glyphs = {curve.key: self._glyphs(plot, panel, curve) for curve in order}
-        items = [
-            LegendItem(label={"value": c.label}, renderers=glyphs[c.key]) for c in panel.curves
-        ]
-        plot.add_layout(_legend(panel, items), "above")
         plot.add_layout(self._marker)
         plot.add_tools(self._hover(plot, panel), CrosshairTool(overlay=self._cursor, visible=False))
-        if not panel.shares:
-            self._rescale(plot, panel, glyphs)
         return plot
 
     def _glyphs(self, plot: Any, panel: Panel, curve: Curve) -> list[Any]:
@@ -277,21 +277,3 @@ def _axis_label(width: int) -> str:
     if width == 1:
         return "Slot"
     return f"Slot (lines and bars are means of {width:,} slots, and bands span their range)"
-
-
-def _legend(panel: Panel, items: list[LegendItem]) -> Legend:
-    return Legend(
-        items=items if len(items) <= MOST_NAMED else [items[0], items[-1]],
-        label_text_font_size="11px",
-        location="left",
-        orientation="horizontal",
-        click_policy="none" if panel.stacked else "hide",
-        border_line_color=None,
-        glyph_width=12,
-        glyph_height=12,
-        label_height=14,
-        label_standoff=3,
-        spacing=8,
-        padding=2,  # type: ignore[arg-type]
-        margin=0,
-    )

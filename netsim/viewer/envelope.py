@@ -2,9 +2,11 @@
 
 import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from netsim.runs.run import Run, pieces
 from netsim.viewer.panels import Panel
@@ -34,7 +36,7 @@ class Bins:
     known: pd.DataFrame  # the slots that have a value, which a custom column may lack
 
     @property
-    def edges(self) -> np.ndarray:
+    def edges(self) -> NDArray[Any]:
         """The first slot of each bin, and then `stop`."""
         firsts = self.total.index.to_numpy() * self.width
         return np.append(np.maximum(firsts, self.start), self.stop)
@@ -47,51 +49,51 @@ class Bins:
 
 def read_bins(run: Run, panels: list[Panel], start: int, stop: int, width: int) -> Bins:
     """Read the slots from `start` up to `stop`, a piece at a time."""
-    parts = [_of_piece(piece, panels, width) for piece in pieces(run, start, stop)]
-    return _merged(parts, start, stop, width)
-
-
-def _of_piece(piece: pd.DataFrame, panels: list[Panel], width: int) -> Bins:
-    start = int(piece["slot"].iloc[0])
-    stop = start + len(piece)
+    curves = [curve for panel in panels for curve in panel.curves]
+    lines = [curve.key for panel in panels if not panel.stacked for curve in panel.curves]
+    columns = sorted({column for curve in curves for column in curve.inputs or (curve.key,)})
     index = np.arange(start // width, (stop - 1) // width + 1)
-    cuts = np.maximum(index * width - start, 0)
-    sizes = np.diff(cuts, append=len(piece))
-    low, high, total, known = {}, {}, {}, {}
-    for panel in panels:
-        for curve in panel.curves:
-            key, values = curve.key, curve.values(piece)
-            total[key], known[key] = np.add.reduceat(values, cuts, dtype=float), sizes
-            if not np.isfinite(total[key]).all():
-                finite = np.isfinite(values)
-                total[key] = np.add.reduceat(np.where(finite, values, 0.0), cuts)
-                known[key] = np.add.reduceat(finite, cuts, dtype=int)
-                values = np.where(finite, values, np.nan)
-            if not panel.stacked:
-                low[key] = np.fmin.reduceat(values, cuts)
-                high[key] = np.fmax.reduceat(values, cuts)
-    tables = (pd.DataFrame(table, index, dtype=float) for table in (low, high, total, known))
+    low = {key: np.full(len(index), np.nan) for key in lines}
+    high = {key: np.full(len(index), np.nan) for key in lines}
+    total = {curve.key: np.zeros(len(index)) for curve in curves}
+    known = {curve.key: np.zeros(len(index)) for curve in curves}
+
+    first = start
+    for piece in pieces(run, start, stop, columns=columns):
+        log = {column: piece[column].to_numpy() for column in columns}
+        touched = np.arange(first // width, (first + len(piece) - 1) // width + 1)
+        rows, cuts = touched - index[0], np.maximum(touched * width - first, 0)
+        for curve in curves:
+            key, values = curve.key, curve.values(log)
+            sums, counts = _sums(values, cuts)
+            total[key][rows] += sums
+            known[key][rows] += counts
+            if key in low:
+                low[key][rows] = np.fmin(low[key][rows], np.fmin.reduceat(values, cuts))
+                high[key][rows] = np.fmax(high[key][rows], np.fmax.reduceat(values, cuts))
+        first += len(piece)
+    tables = (pd.DataFrame(table, index) for table in (low, high, total, known))
     return Bins(start, stop, width, *tables)
 
 
-def _merged(parts: list[Bins], start: int, stop: int, width: int) -> Bins:
-    """Join parts of one width into bins of that width or a multiple, which cover the window."""
-    factor = width // parts[0].width
+def _sums(values: NDArray[Any], cuts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The sum and the number of the finite values from each cut to the next."""
+    finite = np.isfinite(values)
+    if finite.all():
+        return np.add.reduceat(values, cuts, dtype=float), np.diff(cuts, append=len(values))
+    sums = np.add.reduceat(np.where(finite, values, 0.0), cuts)
+    return sums, np.add.reduceat(finite, cuts, dtype=int)
 
-    def joined(tables: list[pd.DataFrame], how: str) -> pd.DataFrame:
-        table = pd.concat(tables)
-        merged = table.groupby(table.index // factor).agg(how)
-        return merged.loc[start // width : (stop - 1) // width]
 
-    return Bins(
-        start,
-        stop,
-        width,
-        joined([part.low for part in parts], "min"),
-        joined([part.high for part in parts], "max"),
-        joined([part.total for part in parts], "sum"),
-        joined([part.known for part in parts], "sum"),
-    )
+def _widened(bins: Bins, start: int, stop: int, width: int) -> Bins:
+    """Merge bins into wider ones. `start` and `stop` must be edges of these."""
+
+    def merged(table: pd.DataFrame, how: str) -> pd.DataFrame:
+        part = table.loc[start // bins.width : (stop - 1) // bins.width]
+        return part.groupby(part.index // (width // bins.width)).agg(how)
+
+    low, high = merged(bins.low, "min"), merged(bins.high, "max")
+    return Bins(start, stop, width, low, high, merged(bins.total, "sum"), merged(bins.known, "sum"))
 
 
 class Envelope:
@@ -118,4 +120,4 @@ class Envelope:
         last = min(self.slots, ((stop + margin) // width + 1) * width)
         if width < self._width:
             return read_bins(self.run, self.panels, first, last, width)
-        return _merged([self.overview()], first, last, width)
+        return _widened(self.overview(), first, last, width)

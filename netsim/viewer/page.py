@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from bokeh.document import Document
-from bokeh.events import DocumentReady, Tap, ValueSubmit
-from bokeh.models import Row
+from bokeh.events import ConnectionLost, DocumentReady, Tap, ValueSubmit
+from bokeh.models import CustomJS, Row
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import TextInput
 
@@ -26,6 +26,7 @@ CLOSE_UP = 60  # the slots in view after a jump
 _DRAW_AFTER_MS, _COUNT_AFTER_MS = 30, 250
 _LONG_WINDOW = 10**6
 _HINT = "Scroll to zoom, drag to pan, hover for values, and click a slot to see the network in it."
+_LOST = "The viewer has stopped or lost its connection. If it still runs, reload this page."
 
 
 class Page:
@@ -66,6 +67,8 @@ class Page:
         self._charts.axis.on_change("end", self._moved)
         document.on_event(DocumentReady, lambda event: self._begin())
         document.on_session_destroyed(self._closed)
+        lost = {"status": self._status, "html": paragraph(_LOST)}
+        document.js_on_event(ConnectionLost, CustomJS(args=lost, code="status.text = html"))
 
         # Last, because a document hears only of the events that a model had when it joined.
         above, beside = [self._controls(), self._status], [self._network, self._statistics]

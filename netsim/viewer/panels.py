@@ -1,5 +1,6 @@
 """Which curves a run's trace holds, and how they are grouped into panels."""
 
+import functools
 import itertools
 import re
 from collections import defaultdict
@@ -12,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis.columns import is_custom
-from netsim.model.engine import Layout
+from netsim.model.engine import Layout, Log
 from netsim.runs.links import layout_of
 from netsim.runs.run import Run
 from netsim.support.text import printable
@@ -26,17 +27,20 @@ _OWNER = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and buff
 
 @dataclass(frozen=True)
 class Curve:
-    """One value per slot: the trace's column `key`, unless `formula` computes it from the trace."""
+    """One value per slot: the trace's column `key`, or else `formula` of the columns `inputs`."""
 
     key: str
     label: str
     colour: str
     downward: bool = False
-    formula: Callable[[pd.DataFrame], NDArray[Any]] | None = None
+    formula: Callable[..., NDArray[Any]] | None = None
+    inputs: tuple[str, ...] = ()
 
-    def values(self, piece: pd.DataFrame) -> NDArray[Any]:
-        """The curve over a piece of the trace."""
-        return self.formula(piece) if self.formula else piece[self.key].to_numpy()
+    def values(self, log: Log) -> NDArray[Any]:
+        """The curve over consecutive slots."""
+        if self.formula is None:
+            return log[self.key]
+        return self.formula(*(log[column] for column in self.inputs))
 
 
 @dataclass(frozen=True)
@@ -113,10 +117,8 @@ def _colour(index: int) -> str:
 
 
 def _indicator(column: str, value: int, label: str, colour: str) -> Curve:
-    def formula(piece: pd.DataFrame) -> NDArray[Any]:
-        return np.equal(piece[column].to_numpy(), value)
-
-    return Curve(f"{column}={value}", label, colour, formula=formula)
+    equals = functools.partial(np.equal, value)
+    return Curve(f"{column}={value}", label, colour, formula=equals, inputs=(column,))
 
 
 def _modes() -> list[Curve]:
@@ -149,10 +151,11 @@ def _silence(layout: Layout) -> list[Curve]:
     if not layout.packet or sources_of(layout):
         return []
 
-    def formula(piece: pd.DataFrame) -> NDArray[Any]:
-        return np.equal(sum(piece[name].to_numpy() for name in ("in1", "in2", "out1", "out2")), 0)
+    def silent(*flows: NDArray[Any]) -> NDArray[Any]:
+        return np.equal(sum(flows), 0)
 
-    return [Curve("silent", "no packet moves", "#555555", formula=formula)]
+    inputs = ("in1", "in2", "out1", "out2")
+    return [Curve("silent", "no packet moves", "#555555", formula=silent, inputs=inputs)]
 
 
 def _own_panels(columns: pd.Index) -> list[Panel]:

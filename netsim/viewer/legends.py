@@ -1,0 +1,51 @@
+"""A panel's legend. Bokeh's own is rebuilt at each step of a pan, which makes panning jerk."""
+
+from typing import Any
+
+from bokeh.models import CustomJS
+from bokeh.models.widgets.groups import CheckboxGroup
+from bokeh.models.widgets.markups import Div
+
+from netsim.viewer.panels import MOST_NAMED, Panel
+from netsim.viewer.style import text
+
+_STYLE = """
+:host { font-size: 11px; color: #333; overflow: hidden; white-space: nowrap; }
+i { display: inline-block; width: 11px; height: 11px; margin-right: 4px; vertical-align: -1px; }
+span { margin-right: 10px; }
+input { margin: 0; }
+"""
+_TOGGLE = "glyphs.forEach((own, n) => own.forEach((g) => g.visible = cb_obj.active.includes(n)))"
+
+
+def legend(panel: Panel, glyphs: dict[str, list[Any]], indent: int) -> Div | CheckboxGroup:
+    """One line of names, `indent` pixels in. Those of lines can hide their `glyphs`, by key."""
+    curves = panel.curves
+    place: dict[str, Any] = {
+        "height": 16,
+        "margin": (0, 0, 0, indent),
+        "sizing_mode": "stretch_width",
+    }
+    if len(curves) > MOST_NAMED:
+        html = text(f"{curves[0].label} to {curves[-1].label}")
+    elif panel.stacked:
+        html = "".join(
+            f'<span><i style="background: {curve.colour}"></i>{text(curve.label)}</span>'
+            for curve in curves
+        )
+    else:
+        colours = "".join(
+            f"label:nth-of-type({n}) input {{ accent-color: {curve.colour}; }}"
+            for n, curve in enumerate(curves, 1)
+        )
+        boxes = CheckboxGroup(
+            labels=[curve.label for curve in curves],
+            active=list(range(len(curves))),
+            inline=True,
+            stylesheets=[_STYLE + colours],
+            **place,
+        )
+        owned = [glyphs[curve.key] for curve in curves]
+        boxes.js_on_change("active", CustomJS(args={"glyphs": owned}, code=_TOGGLE))
+        return boxes
+    return Div(text=html, stylesheets=[_STYLE], disable_math=True, **place)
