@@ -1,5 +1,6 @@
 """`netsim view`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -30,11 +31,14 @@ def view(
     run = load_run(folder)
     window = launch.checked_window(run, *showing._window(slots))
     if html is None:
-        viewer = launch.serve(run, str(folder), window, port)
-        if not no_browser:
-            launch.open_browser(viewer.url)
-        launch.announce(viewer.url)
-        viewer.wait()
+        try:
+            viewer = launch.serve(run, str(folder), window, port)
+            if not no_browser:
+                launch.open_browser(viewer.url)
+            launch.announce(viewer.url)
+            viewer.wait()
+        except KeyboardInterrupt:
+            os._exit(130)  # nothing is unsaved, and Python would wait for a long read to finish
         return
 
     from netsim.viewer.standalone import MOST_BINS, write_page

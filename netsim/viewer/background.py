@@ -7,8 +7,10 @@ from collections.abc import Callable
 class Lane:
     """Runs jobs one at a time in a thread, and skips any job that a newer one has replaced.
 
-    So a drag across a hundred windows reads only as many as there is time for. The thread is a
-    daemon, unlike an executor's, so that Ctrl-C need not wait for a long job.
+    So a drag across a hundred windows reads only as many as there is time for.
+
+    Python waits for the job in hand before it exits. It must: a daemon thread that is cut off
+    inside Arrow can hang the process for good.
     """
 
     def __init__(self) -> None:
@@ -20,9 +22,9 @@ class Lane:
         """Run `job` next. It must handle its own exceptions."""
         with self._lock:
             self._waiting = job
-            if not self._busy:
+            if not self._busy and threading.main_thread().is_alive():
                 self._busy = True
-                threading.Thread(target=self._work, daemon=True).start()
+                threading.Thread(target=self._work, daemon=False).start()
 
     def _work(self) -> None:
         while job := self._take():

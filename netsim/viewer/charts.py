@@ -28,7 +28,7 @@ from netsim.viewer.legends import legend
 from netsim.viewer.panels import MOST_NAMED, Curve, Panel
 
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
-_LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS = 130, 14, 36
+_LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS = 120, 14, 36
 
 # Scales a panel to the bins in view. It runs in the browser, so a page with no server has it too.
 _FIT = """
@@ -180,7 +180,7 @@ class Charts:
             y_range=Range1d(start=0, end=1),
             height=panel.height + _BORDER_PIXELS + (_AXIS_PIXELS if lowest else 0),
             min_border_left=_LEFT_PIXELS,
-            min_border_right=34,
+            min_border_right=28,
             min_border_top=4,
             min_border_bottom=10,
             tools=[PanTool(dimensions="width"), BoxZoomTool(dimensions="width"), wheel],
@@ -190,7 +190,10 @@ class Charts:
         plot.xaxis.ticker = plot.xgrid.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
         plot.xaxis.visible = lowest
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
-        plot.yaxis.ticker = plot.ygrid.ticker = BasicTicker(desired_num_ticks=3, num_minor_ticks=0)
+        ticks = max(2, panel.height // 30)
+        plot.yaxis.ticker = plot.ygrid.ticker = BasicTicker(
+            desired_num_ticks=ticks, num_minor_ticks=0
+        )
         if panel.shares:
             plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=[])
         plot.yaxis.axis_label = panel.title.replace(" (", "\n(")

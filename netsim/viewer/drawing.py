@@ -51,7 +51,7 @@ def network(relay: str, routes: dict[int, Route]) -> str:
         parts.append(_arrow(f"in{j}", source, entry, rows[j], route.uplink, DIRECTION_COLOURS[j]))
         parts.append(_arrow(f"out{j}", exit_, sink, rows[j], route.downlink, DIRECTION_COLOURS[j]))
         parts.append(_buffer(j, rows[j], route))
-    return f'<svg viewBox="0 0 {_WIDTH} {height}" width="{_WIDTH}">{"".join(parts)}</svg>'
+    return f'<svg viewBox="0 0 {_WIDTH} {height}" width="100%">{"".join(parts)}</svg>'
 
 
 def _text(x: float, y: float, words: str, colour: str = "#222", weight: str = "normal") -> str:

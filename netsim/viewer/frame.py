@@ -14,7 +14,7 @@ from netsim.support.text import printable
 from netsim.viewer.charts import Charts
 from netsim.viewer.style import STYLE_SHEET, number, text
 
-SIDE_PIXELS = 390
+SIDE_PIXELS = 360
 
 # The policy makes the browser itself refuse whatever is neither in the page nor from its server.
 _TEMPLATE = """

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from netsim.errors import InputError
 from netsim.runs.run import Run, pieces
+from netsim.viewer.background import Lane
 from netsim.viewer.envelope import Envelope
 from netsim.viewer.panels import panels_of
 from netsim.viewer.search import Search
@@ -67,7 +68,7 @@ def serve(run: Run, name: str | None, window: tuple[int, int], port: int | None)
     envelope = Envelope(run, panels_of(run))
     search = Search(envelope)
     # The trace is read while Bokeh and the browser load.
-    threading.Thread(target=_read_ahead, args=(envelope,), daemon=True).start()
+    Lane().submit(lambda: _read_ahead(envelope))
     from netsim.viewer.page import Page
     from netsim.viewer.server import Viewer
 

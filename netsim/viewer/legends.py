@@ -10,19 +10,19 @@ from netsim.viewer.panels import MOST_NAMED, Panel
 from netsim.viewer.style import text
 
 _STYLE = """
-:host { font-size: 11px; color: #333; overflow: hidden; white-space: nowrap; }
+:host { font-size: 11px; color: #333; }
 i { display: inline-block; width: 11px; height: 11px; margin-right: 4px; vertical-align: -1px; }
-span { margin-right: 10px; }
+span { display: inline-block; margin-right: 10px; }
+.bk-input-group { flex-wrap: wrap; }
 input { margin: 0; }
 """
 _TOGGLE = "glyphs.forEach((own, n) => own.forEach((g) => g.visible = cb_obj.active.includes(n)))"
 
 
 def legend(panel: Panel, glyphs: dict[str, list[Any]], indent: int) -> Div | CheckboxGroup:
-    """One line of names, `indent` pixels in. Those of lines can hide their `glyphs`, by key."""
+    """The names, `indent` pixels in. Those of lines can hide their `glyphs`, by key."""
     curves = panel.curves
     place: dict[str, Any] = {
-        "height": 16,
         "margin": (0, 0, 0, indent),
         "sizing_mode": "stretch_width",
     }
