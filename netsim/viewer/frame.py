@@ -8,8 +8,8 @@ from bokeh.models import Column, Row
 from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run
+from netsim.scenario.network import layout_of
 from netsim.support.text import printable
 from netsim.viewer.charts import Charts
 from netsim.viewer.style import STYLE_SHEET, number, text

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from netsim.analysis.columns import is_custom
 from netsim.model.engine import Layout, Log
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run
+from netsim.scenario.network import layout_of
 from netsim.support.text import printable
 from netsim.viewer.style import COLOURS, DIRECTION_COLOURS, MODE_COLOURS, PALE_COLOURS
 
@@ -94,7 +94,7 @@ def panels_of(run: Run) -> list[Panel]:
     waiting = _twins("user_q", "waiting at user {}", sources)
     panels = [
         Panel("gains", "Gain (dB)", gains, decibels=True),
-        Panel("modes", "Mode", _modes(), 44, stacked=True, shares=True),
+        Panel("modes", "Mode", _modes(columns, layout), 44, stacked=True, shares=True),
         *_winners(layout.relays),
         Panel("flows", "Flow (bits/symbol)", flows, stacked=True),
         Panel("queues", "Queue (bits/symbol)", queues, 150),
@@ -121,8 +121,10 @@ def _indicator(column: str, value: int, label: str, colour: str) -> Curve:
     return Curve(f"{column}={value}", label, colour, formula=equals, inputs=(column,))
 
 
-def _modes() -> list[Curve]:
-    return [_indicator("mode", k, label, MODE_COLOURS[k]) for k, label in enumerate(_MODE_LABELS)]
+def _modes(columns: pd.Index, layout: Layout) -> list[Curve]:
+    built_in = "outage1" not in columns  # a user's code may choose any mode, even one way
+    modes = (0, 1, 5) if layout.one_way and built_in else range(7)
+    return [_indicator("mode", k, _MODE_LABELS[k], MODE_COLOURS[k]) for k in modes]
 
 
 def _winners(relays: int) -> list[Panel]:

@@ -1,13 +1,14 @@
 """What happened in one slot, and why, as HTML."""
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
 
 from netsim.model.engine import Layout
 from netsim.model.modes import MODE_LINKS, MODE_NAMES, RELAY
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run, why_no_metrics
+from netsim.scenario.network import layout_of, sizes_of
 from netsim.viewer import drawing
 from netsim.viewer.envelope import Envelope
 from netsim.viewer.panels import directions_of, loss_curves, own_columns, sources_of
@@ -54,15 +55,14 @@ def _route(envelope: Envelope, j: int, before: Row, row: Row) -> drawing.Route:
         return drawing.Hop(granted, row[column], row.get(f"outage{j}", 0.0) if granted else 0.0)
 
     queue = f"q{j}_relay{row['relay']:.0f}" if "relay" in row else f"q{j}"
-    relay = envelope.run.scenario.relay
-    size = relay.buffer1 if j == 1 else relay.buffer2
+    size = sizes_of(envelope.run.scenario)[j - 1]
     return drawing.Route(
         uplink=hop((f"user{j}", RELAY), f"in{j}"),
         downlink=hop((RELAY, f"user{3 - j}"), f"out{j}"),
         before=before[queue],
         after=row[queue],
-        full=envelope.overview().high[queue].max() if size is None else size,
-        limited=size is not None,
+        full=size if size < math.inf else envelope.overview().high[queue].max(),
+        limited=size < math.inf,
     )
 
 

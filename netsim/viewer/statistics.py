@@ -6,8 +6,8 @@ from typing import Any
 
 from netsim.model.engine import Layout
 from netsim.model.modes import DIRECTIONS
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run
+from netsim.scenario.network import layout_of
 from netsim.support.progress import muted
 from netsim.viewer.panels import directions_of, own_columns
 from netsim.viewer.style import number, paragraph, table
