@@ -1,5 +1,6 @@
 """The six modes: what each one is, and where a policy chooses it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,14 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Circle
 
-from netsim.errors import InputError
+from netsim.channels.fading import CHUNK
+from netsim.errors import InputError, notify
+from netsim.model.engine import Layout, Sizes
 from netsim.model.modes import MODE_LINKS, MODE_NAMES, RELAY, USER1, USER2
-from netsim.model.slot import check_decision
+from netsim.model.packets import nearest
+from netsim.model.slot import check_decision, levels_and_rooms
 from netsim.model.state import State
 from netsim.plots import canvas
 from netsim.plots.canvas import MODE_COLOURS, literal
 from netsim.runs.links import capacities_of
-from netsim.runs.setup import built_in_policy, set_up
+from netsim.runs.setup import Setup, built_in_policy, set_up
 from netsim.scenario.schema import Scenario
 
 CELLS = 240  # per axis of the map
@@ -73,25 +77,36 @@ def plot_mode_map(
     scenario: Scenario | None = None,
     *,
     queues: tuple[float, float] = (0.0, 0.0),
+    relay: int = 1,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour the (S1, S2) plane by the mode that the scenario's policy picks there.
+    """Colour the (S1, S2) plane, in dB, by the mode that the scenario's policy picks there.
 
-    The users have data, and B1 and B2 hold `queues`. Where a coin decides, colours are speckled.
+    The users have data, and B1 and B2 hold `queues`, in bits/symbol. Where a coin decides, colours
+    are speckled, and where the slot's number does, striped. Among several relays, this is the mode
+    with which number `relay` bids. The map goes on `ax`, or on a new figure. Returns the axes.
+
+    >>> scenario = netsim.Scenario(policy={"name": "back-pressure", "size": 10})
+    >>> netsim.plot_mode_map(scenario, queues=(2, 5)).figure.savefig("map.png")
     """
     scenario = Scenario() if scenario is None else scenario
     setup = set_up(scenario)[0]
-    policy = setup.policy(built_in_policy(setup.problem))
-    centres = [link.mean_gain_db or 0.0 for link in (scenario.link1, scenario.link2)]
-    levels = [centre + np.linspace(-25, 15, CELLS) for centre in centres]
-    gains = [10 ** (grid.ravel() / 10) for grid in np.meshgrid(*levels)]
+    if not setup.explainable:
+        notify("the map shows the scenario's policy, without its custom controller.")
+        setup = set_up(scenario.updated({"controller.node": None}))[0]
+    layout = setup.problem.sources.layout
+    if relay not in range(1, layout.relays + 1):
+        raise InputError(f"relay must be a number from 1 to {layout.relays}, not {relay!r}.")
+    relay = int(relay)
+    held = _queue_fields(queues, layout, setup.problem.sizes)
+    levels = [np.linspace(-25, 15, CELLS) + mean for mean in _means_db(setup, relay)]
+    gain1, gain2 = (10 ** (grid.ravel() / 10) for grid in np.meshgrid(*levels))
     coins = np.random.default_rng(scenario.seed).random(CELLS**2)
-    channel = np.column_stack([*gains, *capacities_of(scenario, *gains), coins])
-    rooms = (size - queue for size, queue in zip(setup.problem.sizes, queues, strict=True))
-    rest = *queues, *rooms, np.inf, np.inf
+    channels = np.column_stack([gain1, gain2, *capacities_of(scenario, gain1, gain2), coins])
+    policy = setup.policy(built_in_policy(setup.problem))
     modes = [
-        check_decision(slot, policy.decide(State._make((slot, *row, *rest)))).mode
-        for slot, row in enumerate(channel.tolist())
+        check_decision(slot, policy.decide(State._make((slot, *channel, *held)), relay)).mode
+        for slot, channel in enumerate(channels.tolist())
     ]
 
     ax = canvas.one_axes(ax)
@@ -108,7 +123,38 @@ def plot_mode_map(
     for mode in sorted({int(mode) for mode in modes}):
         ax.fill([], [], color=MODE_COLOURS[mode], label=f"M{mode}: {MODE_NAMES[mode]}")
     title = f"Modes chosen by {literal(setup.policy_name)}"
+    if layout.relays > 1:
+        title += f" for relay {relay}"
     ax.set(xlabel="$S_1$ (dB)", ylabel="$S_2$ (dB)", title=title)
     canvas.fit([ax])
     canvas.legend(ax, loc="lower left")
     return ax
+
+
+def _queue_fields(queues: tuple[float, float], layout: Layout, sizes: Sizes) -> tuple[float, ...]:
+    """The last six fields of a State in which B1 and B2 hold `queues`, and the users have data."""
+    try:
+        q1, q2 = map(float, queues)
+    except (TypeError, ValueError):
+        raise InputError(f"queues must be two numbers, for B1 and B2, not {queues!r}.") from None
+    if layout.one_way and q2:
+        raise InputError(f"queues: one way, B2 is always empty, and cannot hold {q2:g}.")
+    whole = nearest(q1, layout.packet), nearest(q2, layout.packet)
+    for j, (queue, rounded, size) in enumerate(zip((q1, q2), whole, sizes, strict=True), 1):
+        if not (0 <= rounded <= size and math.isfinite(queue)):
+            raise InputError(f"queues: B{j} holds from 0 to {size:g} bits/symbol, not {queue:g}.")
+        if not math.isclose(queue, rounded):
+            raise InputError(f"queues: B{j} holds packets of {layout.packet:g}, not {queue:g}.")
+    users = layout._replace(saturated=(True, True)).user_queues
+    return *levels_and_rooms(*whole, sizes, layout.packet), *users
+
+
+def _means_db(setup: Setup, relay: int) -> list[float]:
+    """The mean gains of a relay's links, to the nearest dB: the law's, or else a sample's."""
+    block = next(setup.problem.sources.blocks(seed=0, slots=CHUNK))
+    links = setup.problem.sources.links[relay - 1]
+    means = (
+        getattr(link, "mean", gains[relay - 1].mean())
+        for link, gains in zip(links, (block.gain1, block.gain2), strict=True)
+    )
+    return [round(10 * math.log10(mean or 1)) for mean in means]

@@ -17,7 +17,6 @@ from netsim.plots.envelope import Envelope, envelope_of
 from netsim.runs.links import layout_of
 from netsim.runs.run import Run
 
-LAYOUT: dict[str, Any] = {"nrows": 3, "sharex": True, "height_ratios": (3, 1, 4)}
 SIZE = (9, 5.5)
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them
 _MOST_LANES = 8  # of curves; the queues of more relays are drawn as a heat map
@@ -119,7 +118,7 @@ def _draw_modes(ax: Axes, bins: Envelope, relays: int) -> None:
                 fill=True,
                 color=MODE_COLOURS[mode],
                 linewidth=0,
-                antialiased=False,
+                antialiased=relays > _MOST_LANES,  # rows may then be thinner than a pixel
                 zorder=1 - mode / 10,  # each covers the lower part of the next
                 label=label,
             )
@@ -139,7 +138,7 @@ def _draw_queues(ax: Axes, bins: Envelope, buffers: tuple[int, ...]) -> None:
     far_apart = 0 < max(spans) < whole_span / 4  # on one scale, both would look flat
     for j, (low, high) in ranges.items():
         scale = ax.twinx() if far_apart and j == 2 else ax
-        _band(scale, bins, low, high, j, f"$B_{j}$")
+        _band(scale, bins, low, high, j, f"$B_{j}$", _queue_line(bins, j))
         scale.ticklabel_format(axis="y", style="plain", useOffset=False)
         if far_apart:
             scale.set_ylabel(f"$B_{j}$\n(bits/symbol)", color=_colour(j))
@@ -160,10 +159,10 @@ def _draw_queue_lanes(ax: Axes, bins: Envelope, buffers: tuple[int, ...], relays
     least, most = np.min(list(ranges.values())), np.max(list(ranges.values()))
     for (relay, j), levels in ranges.items():
         low, high = _floor(relay) - 0.05 - 0.85 * (levels - least) / (most - least or 1)
-        _band(ax, bins, low, high, j, f"$B_{j}$" if relay == 1 else None)
+        _band(ax, bins, low, high, j, f"$B_{j}$" if relay == 1 else None, _queue_line(bins, j))
     _number_rows(ax, relays)
     ax.set_ylabel("Queues\nof relay")
-    _legend(ax, note=f"{least:,.4g} to {most:,.4g}\nbits/symbol")
+    _legend(ax, note=f"{_rounded(least)} to {_rounded(most)}\nbits/symbol")
 
 
 def _draw_queue_map(ax: Axes, bins: Envelope, buffers: tuple[int, ...], relays: int) -> None:
@@ -178,7 +177,7 @@ def _draw_queue_map(ax: Axes, bins: Envelope, buffers: tuple[int, ...], relays: 
         _number_rows(ax, relays)
         ax.set_ylabel("$B_1$\nof relay")
     else:
-        shown = [relay for relay in _some_of(relays, 3) if relay < 0.9 * relays]
+        shown = [relay for relay in _some_of(relays, 3) if relay < 0.8 * relays]
         ax.set_yticks([*shown, *(relays + relay for relay in shown)], map(str, shown * 2))
         ax.axhline(_floor(relays), color="white")
         ax.set_ylabel("$B_2$ | $B_1$\nof relay")
@@ -200,19 +199,33 @@ def _number_rows(ax: Axes, relays: int) -> None:
 
 def _some_of(relays: int, room: int) -> list[int]:
     """About `room` of the relays' numbers, evenly spaced."""
-    step = next(step for step in (1, 2, 5, 10, 20, 50, relays) if step * room >= relays)
-    return list(range(1, relays + 1, step))
+    step = next(step for step in (1, 2, 5, 10, 20, 30, relays) if step * room >= relays)
+    if step <= 2:
+        return list(range(1, relays + 1, step))
+    return [1, *range(step, relays + 1, step)]
+
+
+def _rounded(bits: float) -> str:
+    return f"{bits:.3g}" if bits < 100 else f"{bits:,.0f}"
 
 
 def _colour(j: int) -> Any:
     return canvas.curve_style(j - 1)["color"]
 
 
-def _band(ax: Axes, bins: Envelope, low: Array, high: Array, j: int, label: str | None) -> None:
+def _queue_line(bins: Envelope, j: int) -> str:
+    """Queues of packets often coincide, and a solid line for B2 would then hide B1."""
+    coincide = bins.width == 1 and (bins.high["q1"] == bins.high["q2"]).mean() > 0.5
+    return "--" if j == 2 and coincide else "-"
+
+
+def _band(
+    ax: Axes, bins: Envelope, low: Array, high: Array, j: int, label: str | None, line: str = "-"
+) -> None:
     """Direction j's curve, or the band between its least and greatest values."""
     low, high = np.append(low, low[-1]), np.append(high, high[-1])
     width = canvas.preferred("lines.linewidth", 0.9)
-    ax.step(bins.edges, high, where="post", lw=width, color=_colour(j), label=label)
+    ax.step(bins.edges, high, where="post", lw=width, ls=line, color=_colour(j), label=label)
     if (low != high).any():
         ax.step(bins.edges, low, where="post", lw=width / 2, color=_colour(j))
         ax.fill_between(bins.edges, low, high, step="post", alpha=0.3, lw=0, color=_colour(j))

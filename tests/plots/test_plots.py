@@ -199,3 +199,66 @@ def test_nothing_runs_off_a_figure_of_a_columns_width(long_run, count, draw, giv
     box = figure.get_tightbbox()
     assert 0 <= box.x0 < box.x1 <= 3.5 and 0 <= box.y0 < box.y1 <= 2.8
     assert np.ravel(drawn)[0].bbox.width / figure.dpi > (0.7 if count == 6 else 1.5)
+
+
+def by_turns(state, relay):
+    """Each relay in turn receives a packet, and later sends it on."""
+    return netsim.Decision(5 if state.q1 else 1, bid=-((state.slot - relay + 1) % 100))
+
+
+def relays_run(count):
+    keys = {"one_way": True, "packets": {"buffer": 1}, "relay": {"count": count}}
+    return netsim.simulate(Scenario(slots=40, policy=by_turns, **keys), "simpy")
+
+
+def test_a_one_way_trace_shows_no_second_buffer():
+    gains, _, queues = netsim.plot_trace(relays_run(1))
+    assert queues.get_legend_handles_labels()[1] == ["$B_1$"]
+    assert gains.get_legend_handles_labels()[1] == ["$S_1$", "$S_2$"]
+
+
+@pytest.mark.parametrize("count", [3, 64])
+def test_a_trace_shows_which_relay_acted_and_each_ones_queue(count):
+    run = relays_run(count)
+    _, acting, queues = netsim.plot_trace(run)
+    painted = np.zeros((count, 40), bool)
+    for tops, _, floor in (patch.get_data() for patch in acting.patches):
+        painted[int(floor) - 1] |= tops < floor
+    assert (painted.sum(axis=0) == 1).all()
+    assert (painted.argmax(axis=0) + 1).tolist() == run.trace["relay"].tolist()
+
+    levels = run.trace.filter(like="q1_relay").to_numpy().T
+    if count == 64:
+        assert queues.collections[0].get_array().tolist() == levels.tolist()
+    else:  # the axis points down, and each row is centred on its relay's number
+        rows = [line.get_ydata()[:-1] for line in queues.lines[:count]]
+        assert ((np.array(rows) < [[1], [2], [3]]) == levels).all()
+
+
+def test_the_mode_map_of_one_relay_among_several_in_packets():
+    def second_only(state, relay):
+        return netsim.Decision(int(relay == 2 and state.c1r == 2 and state.user_q2 == 0))
+
+    keys = {"one_way": True, "packets": {"size": 2, "buffer": 3}, "relay": {"count": 2}}
+    scenario = Scenario(policy=second_only, link1={"mean_gain_db": [0, 5]}, **keys)
+    image = netsim.plot_mode_map(scenario, relay=2).images[0]
+    carries = 10 * 10 ** (np.linspace(-20, 20, 240) / 10) >= 2**2 - 1
+    assert (image.get_array() == carries).all()
+    for wrong, message in (
+        ({"relay": 3}, "from 1 to 2, not 3"),
+        ({"queues": (1, 0)}, "packets of 2, not 1"),
+        ({"queues": (8, 0)}, "from 0 to 6"),
+        ({"queues": (0, 2)}, "B2 is always empty"),
+        ({"queues": 4}, "two numbers"),
+    ):
+        with pytest.raises(netsim.InputError, match=message):
+            netsim.plot_mode_map(scenario, **wrong)
+
+
+def test_the_mode_map_does_not_speak_for_a_custom_controller():
+    class Silent(netsim.Controller):
+        def decide(self, state):
+            return netsim.Decision(0)
+
+    with pytest.warns(netsim.Notice, match="without its custom controller"):
+        assert netsim.plot_mode_map(Scenario(controller=Silent)).get_title().endswith("optimal")
