@@ -72,6 +72,8 @@ def plot_sweep(
         compact[label] = literal(", ".join(curve.values.values()))
     if has_both:
         _explain(ax, _THEORY, marker="" if is_scale else "_", linestyle="-" if is_scale else "")
+    if ax.get_yscale() == "log" and ((points["mean"] == 0) & (points["ci"] > 0)).any():
+        _explain(ax, _LIMIT, **_arrow_style())
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     shows_delay = "delay" in str(x) or "delay" in y
@@ -97,10 +99,13 @@ def _draw(ax: Axes, curve: Curve, label: str, is_scale: bool, among_theory: bool
     mean, ci, theory = (curve.points[name].to_numpy(float) for name in ("mean", "ci", "theory"))
     is_simulated, is_solved = not np.isnan(mean).all(), not np.isnan(theory).all()
 
-    if ax.get_yscale() == "log":
-        unseen = (mean == 0) & (ci > 0)
-        if unseen.any():
-            _draw_limits(ax, places[unseen], ci[unseen], style["color"])
+    above = below = np.where(ci > 0, ci, np.nan)
+    if ax.get_yscale() == "log":  # it has no 0, so an interval that reaches 0 ends in an arrow
+        is_open = (mean >= 0) & (above >= mean)
+        if is_open.any():
+            tails = np.where(mean > 0, mean, ci)
+            ax.plot(places[is_open], tails[is_open], color=style["color"], **_arrow_style())
+        below = np.where(is_open, 0.0, below)
         mean, theory = (np.where(values > 0, values, np.nan) for values in (mean, theory))
     if not is_simulated:
         ax.errorbar(theory_places, theory, label=label, **style | _theory_style(theory, is_scale))
@@ -111,22 +116,20 @@ def _draw(ax: Axes, curve: Curve, label: str, is_scale: bool, among_theory: bool
         style |= {"linestyle": "" if is_solved else ":", "markerfacecolor": "none"}
     if not is_scale:
         style["linestyle"] = ""
-    bars = np.where(ci > 0, ci, np.nan)
+    bars = np.array([below, above]) if (ci > 0).any() else None
     caps = preferred("errorbar.capsize", matplotlib.rcParams["lines.markersize"] / 2)
-    ax.errorbar(places, mean, bars if (ci > 0).any() else None, capsize=caps, label=label, **style)
+    ax.errorbar(places, mean, bars, capsize=caps, label=label, **style)
 
 
-def _draw_limits(ax: Axes, places: Any, limits: Array, colour: Any) -> None:
-    """A bar at each upper limit, and an arrow down from it."""
+def _arrow_style() -> dict[str, Any]:
+    """A marker that hangs from its point: a bar, and an arrow down from it."""
     strokes = [(-0.4, 0), (0.4, 0)], [(0, 0), (0, -1)], [(-0.3, -0.6), (0, -1), (0.3, -0.6)]
-    arrow: dict[str, Any] = {
+    return {
         "marker": Path.make_compound_path(*(Path(np.array(stroke)) for stroke in strokes)),
         "markersize": 3 * matplotlib.rcParams["lines.markersize"],
         "markerfacecolor": "none",
         "linestyle": "",
     }
-    ax.plot(places, limits, color=colour, **arrow)
-    _explain(ax, _LIMIT, **arrow)
 
 
 def _theory_style(theory: Array, is_scale: bool) -> dict[str, Any]:
