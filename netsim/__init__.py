@@ -11,6 +11,7 @@ from netsim._version import VERSION as __version__
 if TYPE_CHECKING:
     from netsim.analysis.replications import intervals, paired_difference
     from netsim.errors import InputError, Notice, SimulationError, SweepError
+    from netsim.gym.env import RelayEnv as RelayEnv
     from netsim.model.slot import metrics
     from netsim.model.state import Decision, State
     from netsim.network.buffer import Buffer
@@ -41,6 +42,7 @@ __all__ = [
 _HOMES = {
     "analysis.replications": ("intervals", "paired_difference"),
     "errors": ("InputError", "Notice", "SimulationError", "SweepError"),
+    "gym.env": ("RelayEnv",),  # not in __all__, since it needs an extra
     "model.slot": ("metrics",),
     "model.state": ("Decision", "State"),
     "network.buffer": ("Buffer",),

@@ -1,0 +1,117 @@
+"""An agent's observations and actions, and how an agent takes a policy's place in a run."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.errors import InputError, suggest
+from netsim.model.engine import Layout, Sizes
+from netsim.model.links import Array, Capacities
+from netsim.model.modes import name_at
+from netsim.model.state import Decision, State
+from netsim.network.controller import Selector
+
+Agent = Callable[[Array], Any]
+"""A function from an observation to an action."""
+MOVES = (*(Decision(mode, t=1.0) for mode in range(7)), Decision(3, t=0.0))
+"""What each relay can be told: modes 0 to 6, of which M3 favours user 1, and M3 for user 2."""
+FIELDS = len(State._fields)
+_SHARED = ("slot", "coin", "user_q1", "user_q2")  # the same in every relay's State
+_OF_DIRECTION_21 = ("c2r", "cr", "cr1", "q2", "room2", "user_q2")
+_LARGEST = float(np.finfo(np.float32).max)  # stands for no limit, since a space should be finite
+
+
+def actions_of(relays: int) -> dict[int, tuple[int, Decision]]:
+    """For each action, the index of the relay that acts and what it does."""
+    return dict(enumerate((relay, move) for relay in range(relays) for move in MOVES))
+
+
+def no_such_action(action: object, count: int) -> InputError:
+    return InputError(f"an action is a whole number from 0 to {count - 1}, not {action!r}.")
+
+
+class Observer:
+    """Turns the relays' states into one vector of the chosen fields."""
+
+    def __init__(self, layout: Layout, sizes: Sizes, fields: Sequence[str] | None) -> None:
+        limits = _limits(layout, sizes)
+        chosen = list(limits) if fields is None else _checked(fields, limits)
+        entries = [
+            (field, relay)
+            for field in chosen
+            for relay in range(1 if field in _SHARED else layout.relays)
+        ]
+        self.names = tuple(
+            field if field in _SHARED else name_at(field, relay + 1, layout.relays)
+            for field, relay in entries
+        )
+        self.limits = np.array([limits[field] for field, _ in entries])
+        places = [relay * FIELDS + State._fields.index(field) for field, relay in entries]
+        self._pick = operator.itemgetter(*places)
+
+    def observe(self, values: Sequence[float]) -> Array:
+        """`values` are the fields of each relay's State in turn."""
+        return np.array(self._pick(values), float, ndmin=1)
+
+
+def _limits(layout: Layout, sizes: Sizes) -> dict[str, float]:
+    """The fields that are finite and matter in this network, each with an upper limit."""
+    limits = dict.fromkeys(State._fields, _LARGEST) | {"coin": 1.0}
+    if layout.packet:
+        limits |= dict.fromkeys(Capacities._fields, layout.most * layout.packet)
+        limits["cr"] *= 2
+    for j, size in enumerate(sizes, 1):
+        if size == math.inf:
+            del limits[f"room{j}"]
+        elif size > 0:  # a space must have some width
+            limits[f"q{j}"] = limits[f"room{j}"] = size
+        if layout.saturated[j - 1]:
+            del limits[f"user_q{j}"]
+    absent = _OF_DIRECTION_21 if layout.one_way else ()
+    return {field: limit for field, limit in limits.items() if field not in absent}
+
+
+def _checked(fields: Sequence[str], available: dict[str, float]) -> list[str]:
+    if isinstance(fields, str) or not isinstance(fields, Iterable) or not (names := list(fields)):
+        raise InputError(f"fields must be a list of one or more of State's fields, not {fields!r}.")
+    for name in names:
+        if name not in State._fields:
+            raise InputError(f"State has no field {name!r}. {suggest(str(name), available)}")
+        if name not in available:
+            raise InputError(
+                f"fields: {name} is infinite or plays no part in this network. "
+                f"There are: {', '.join(available)}."
+            )
+    return names
+
+
+class AgentPolicy:
+    """An agent as the policy of a network with one relay."""
+
+    def __init__(self, agent: Agent, observer: Observer, relays: int = 1) -> None:
+        self._agent, self._observer, self._actions = agent, observer, actions_of(relays)
+
+    def __call__(self, state: State) -> Decision:
+        return self.choose([state])[1]
+
+    def choose(self, states: Sequence[State]) -> tuple[int, Decision]:
+        """The index of the relay that the agent picks, and its decision."""
+        action = self._agent(self._observer.observe([value for state in states for value in state]))
+        try:
+            return self._actions[operator.index(action)]
+        except (TypeError, KeyError):
+            raise no_such_action(action, len(self._actions)) from None
+
+
+class AgentSelector(Selector):
+    """An agent as the controller of several relays, since a policy sees only one at a time."""
+
+    def __init__(self, policy: AgentPolicy) -> None:
+        self._policy = policy
+
+    def select(self, states: Sequence[State]) -> tuple[int, Decision]:
+        relay, decision = self._policy.choose(states)
+        return relay + 1, decision
