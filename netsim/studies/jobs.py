@@ -16,7 +16,8 @@ from netsim.policies.policy import Policy
 from netsim.runs.execution import Execution
 from netsim.runs.run import Run
 from netsim.runs.setup import Setup
-from netsim.runs.simulation import LONGEST_TRACE_IN_MEMORY, in_memory, theory_of
+from netsim.runs.simulation import LONGEST_TRACE_IN_MEMORY, in_memory
+from netsim.runs.theory import require_theory, theory_of
 from netsim.scenario.schema import Scenario
 
 Measure = Callable[[Run], Mapping[str, Any]]
@@ -102,10 +103,12 @@ Job = Simulating | Measuring | Solving
 
 def needs_policy(job: Job) -> bool:
     """Whether a built-in policy must be solved or tuned first. None is tuned only to be refused."""
-    problem = job.setup.problem
-    if problem.policy is None:
-        return False
-    return not isinstance(job, Solving) or problem.policy.has_theory(problem.sources)
+    if isinstance(job, Solving):
+        try:
+            require_theory(job.setup)
+        except InputError:
+            return False
+    return job.setup.problem.policy is not None
 
 
 def check_measure(measure: Any) -> None:

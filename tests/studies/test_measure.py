@@ -155,6 +155,13 @@ def test_theory_gives_each_relay_its_thresholds():
     assert [[row[f"mu{j}_relay{k}"] for j in "12"] for k in "12"] == solution.thresholds
 
 
+def test_theory_covers_a_policy_that_only_its_chain_solves():
+    scenario = Scenario(one_way=True, packets={"size": 1, "buffer": 1}, policy="max-link")
+    row = netsim.sweep(scenario, theory=True).iloc[0]
+    # With room for one packet only one link is ever usable, and it fails below an SNR of 1.
+    assert row["outage_probability"] == approx(1 - math.exp(-1 / 10), rel=2e-3)
+
+
 def test_theory_and_simulation_share_a_folder_but_no_rows(tmp_path):
     steady = Scenario(slots=7, link1=CONSTANT, link2=CONSTANT, policy="two-way")
     for theory in False, True, False:
