@@ -61,7 +61,9 @@ def _chosen_sheet(path: Path, workbook: Any, wanted: str | None) -> tuple[str, s
     name = names[found[0]]
     title = f"{path}, sheet {name!r}"
     if len(found) > 1:
-        title += f" (the first of {listing((repr(names[k]) for k in found), 5)})"
+        title += (
+            f" (the first of {listing((repr(names[k]) for k in found), 5)}; `sheet` picks another)"
+        )
     return name, title
 
 

@@ -64,7 +64,7 @@ def test_a_bad_cell_names_its_row(read, workbook, cell, row):
 def test_the_sheet_is_chosen_by_name(read, workbook, file):
     path = workbook([["Read me"]], Data=HEADED)
     assert read(path, column="gain", sheet="data") == (approx(LEVELS), "")
-    with pytest.raises(netsim.InputError, match=r"\(the first of 'Sheet', 'Data'\)"):
+    with pytest.raises(netsim.InputError, match=r"\(the first of 'Sheet', 'Data'; `sheet` picks"):
         read(path, column="gain")
     with pytest.raises(netsim.InputError, match=r"no sheet named 'Run'.*'Sheet', 'Data'"):
         read(path, sheet="Run")
