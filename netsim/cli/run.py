@@ -12,7 +12,8 @@ def solve(scenario: File = None, sets: Sets = None, json: Json = False) -> None:
     from netsim.cli import arguments, tables
     from netsim.runs import simulation
 
-    tables.solution(simulation.solve(arguments.scenario(scenario, sets)), json)
+    chosen = arguments.scenario(scenario, sets)
+    tables.solution(simulation.solve(chosen), json, chosen.one_way)
 
 
 def run(
@@ -30,8 +31,7 @@ def run(
 
     chosen = arguments.scenario(scenario, sets)
     trace = out is not None and not no_trace
-    tables.summary(
-        simulate(chosen, engine, trace=trace, out=out, overwrite=overwrite).summary, json
-    )
+    finished = simulate(chosen, engine, trace=trace, out=out, overwrite=overwrite)
+    tables.summary(finished.summary, json, chosen.one_way)
     if out:
         say(f"Saved in {out}.")

@@ -13,9 +13,9 @@ from netsim.cli import tables
 from netsim.cli.slots import print_explanation, print_trace
 from netsim.cli.terminal import print_json
 from netsim.errors import InputError
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run, load_run, pieces, why_no_metrics
 from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
+from netsim.scenario.network import layout_of
 from netsim.studies.table import CSV_FILE, load_sweep
 from netsim.support import files
 from netsim.support.progress import say

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from netsim.analysis.columns import is_custom
-from netsim.cli.terminal import mode_name, number, print_table, print_text, probability
+from netsim.cli.terminal import mode_name, print_table, print_text
 from netsim.model.modes import DIRECTIONS, MODE_NAMES
+from netsim.support.numbers import number, probability
 
 Fields = Mapping[str, Any]
 RELAYS_ACROSS = 8  # shares in one line

@@ -10,7 +10,8 @@ import pandas as pd
 from netsim.analysis.means import is_solved
 from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
 from netsim.cli.summary import print_summary
-from netsim.cli.terminal import number, print_json, print_table, print_text, probability
+from netsim.cli.terminal import print_json, print_table, print_text
+from netsim.support.numbers import number, probability
 from netsim.theory.solution import Solution, readable
 
 _SOLUTION = {
@@ -33,14 +34,14 @@ _WHY_APPROXIMATE = "it rests on a sample of the gains or the coin"
 _TWO_WAY_ONLY = ("rate_12", "rate_21", "mu2", "t")
 
 
-def solution(found: Solution, as_json: bool, one_way: bool = False) -> None:
+def solution(found: Solution, as_json: bool, one_way: bool) -> None:
     """Print the theory. With `one_way`, the table leaves out what concerns direction 2."""
     fields = asdict(found)
     if as_json:
         print_json(fields)
         return
     hidden = set(_TWO_WAY_ONLY if one_way else ())
-    if found.weighted_rate == found.sum_rate:
+    if readable(found.weighted_rate) == readable(found.sum_rate):
         hidden.add("weighted_rate")
     rows = [
         (name, readable(fields[name]), meaning)
@@ -65,7 +66,7 @@ def _thresholds(by_relay: list[list[float]], names: list[str]) -> None:
     print_table(["Thresholds", *names], rows, left=(0, 1, 2))
 
 
-def summary(s: dict[str, Any], as_json: bool, one_way: bool = False) -> None:
+def summary(s: dict[str, Any], as_json: bool, one_way: bool) -> None:
     """Print a run's summary. With `one_way`, the tables leave out direction 2."""
     if as_json:
         print_json(s)

@@ -7,8 +7,8 @@ from pytest import approx
 
 import netsim
 from netsim import Scenario
-from netsim.cli.terminal import probability
 from netsim.runs.run import Run
+from netsim.support.numbers import probability
 
 RELEASED_RUN = ROOT / "tests" / "data" / "format1_run"
 

@@ -27,12 +27,13 @@ def cells(out, start):
 def test_one_way_shows_nothing_of_the_other_direction(command):
     page = saved(one_way=True)._repr_html_()  # a notebook's table
     assert "rate_12" in page and "backlog_1" in page and not re.search("_21?<", page)
-    for options in "", "--statistics", "--slots 0:9", "--explain 5":
-        out = command("show", "run", *options.split())[1]
-        assert "1" in out
+    shows = [f"show run {part}" for part in ("", "--statistics", "--slots 0:9", "--explain 5")]
+    for words in "solve run", "run run --engine simpy", *shows:
+        status, out, _ = command(*words.split())
+        assert status == 0 and "1" in out
         assert not re.search(
-            r"2 to 1|both|^user 2|M[2346]|\b(in2|out2|q2|mu2|c2r|cr1|t)\b", out, re.M
-        )
+            r"2 to 1|both|^user 2|M[2346]|\b(in2|out2|q2|mu2|c2r|cr1|t|rate_21)\b", out, re.M
+        ), words
 
 
 def test_the_outage_has_its_limit_and_its_theory(command):
@@ -86,7 +87,7 @@ def test_an_idle_slot_is_explained(capsys):
 def test_thresholds_by_relay_and_an_approximate_theory(capsys):
     pairs = [[0.25, 0.5]] * 63 + [[0.125, 0.75]]
     found = Solution(sum_rate=1.0, rate_12=1.0, rate_21=0.0, thresholds=pairs, approximate=True)
-    tables.solution(found, as_json=False)
+    tables.solution(found, as_json=False, one_way=False)
     out = capsys.readouterr().out
     assert cells(out, "relays 1 to 63")[1:] == ["0.25", "0.5"] and "approximate" in out
     assert cells(out, "relay 64")[1:] == ["0.125", "0.75"]

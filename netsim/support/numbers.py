@@ -1,0 +1,31 @@
+"""Numbers and their 95 % intervals, as a reader sees them."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+
+def number(value: Any, width: float | None = None, digits: int = 5) -> str:
+    """A value to so many digits, or to two digits of its half-`width` if it has one."""
+    if value is None or pd.isna(value):
+        return "-"
+    if width is not None and width > 1e-12:
+        places = max(0, 1 - math.floor(math.log10(width)))
+        return f"{value:,.{places}f} ± {width:,.{places}f}"
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+
+
+def probability(value: float | None, width: float | None) -> str:
+    """As `number`. An interval that reaches past 0 or 1 is given as its one real limit."""
+    if value is None or width is None or math.isnan(value + width) or width == 0:
+        return number(value)
+    if value <= 0.5 and width >= value:
+        return f"{value:.2g}, at most {min(1, value + width):.2g}"
+    if value > 0.5 and width >= 1 - value:
+        places = max(0, 1 - math.floor(math.log10(width)))
+        return f"{value:.{places}f}, at least {max(0, value - width):.{places}f}"
+    if value < 1e-3:
+        exponent = math.floor(math.log10(value))
+        return f"({number(value / 10**exponent, width / 10**exponent)})e{exponent:03d}"
+    return number(value, width)
