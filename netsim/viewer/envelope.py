@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.runs.run import Run, pieces
-from netsim.viewer.panels import Panel
+from netsim.viewer.panels import Curve, Panel
 
 OVERVIEW_BINS = 20_000  # so memory does not grow with the run
 
@@ -105,6 +105,10 @@ class Envelope:
         self._width = bin_width(self.slots, OVERVIEW_BINS)
         self._overview: Bins | None = None
         self._lock = threading.Lock()
+
+    def curves(self, *names: str) -> list[Curve]:
+        """The curves of those of the named panels that this run has."""
+        return [curve for panel in self.panels if panel.name in names for curve in panel.curves]
 
     def overview(self) -> Bins:
         """The whole run. The first call reads the trace, and any other waits for it."""

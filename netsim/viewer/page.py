@@ -80,7 +80,7 @@ class Page:
             _button("Whole run", lambda: self._charts.move_to(0, self._envelope.slots)),
             _button("Longest queue", lambda: self._find(search.longest_queue)),
         ]
-        if any(panel.name == "waiting" for panel in self._envelope.panels):
+        if self._envelope.curves("waiting"):
             longest = functools.partial(search.longest_queue, "waiting")
             controls.append(_button("Longest user queue", lambda: self._find(longest)))
         controls += [

@@ -141,11 +141,24 @@ def _relays_queues(layout: Layout) -> list[Panel]:
         return []
     panels = []
     for j in directions_of(layout):
-        curves = [
-            Curve(f"q{j}_relay{k + 1}", f"relay {k + 1}", _colour(k)) for k in range(layout.relays)
-        ]
+        columns = tuple(f"q{j}_relay{k + 1}" for k in range(layout.relays))
+        if layout.relays > MOST_NAMED:
+            curves = [
+                Curve(f"fullest{j}", f"fullest B{j}", COLOURS[0], formula=_most, inputs=columns),
+                Curve(f"emptiest{j}", f"emptiest B{j}", COLOURS[1], formula=_least, inputs=columns),
+            ]
+        else:
+            curves = [Curve(key, f"relay {k + 1}", COLOURS[k]) for k, key in enumerate(columns)]
         panels.append(Panel(f"queues{j}", f"Each B{j} (bits/symbol)", curves, 80))
     return panels
+
+
+def _most(*levels: NDArray[Any]) -> NDArray[Any]:
+    return functools.reduce(np.maximum, levels)
+
+
+def _least(*levels: NDArray[Any]) -> NDArray[Any]:
+    return functools.reduce(np.minimum, levels)
 
 
 def _silence(layout: Layout) -> list[Curve]:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from netsim.runs.run import pieces
 from netsim.viewer.envelope import Bins, Envelope, read_bins
-from netsim.viewer.panels import Curve
 from netsim.viewer.style import number
 
 
@@ -26,7 +25,7 @@ class Search:
 
     def longest_queue(self, panel: str = "queues") -> Finding:
         """The peak of the relay's buffers, or with `panel` "waiting" of the users' queues."""
-        labels = {curve.key: curve.label for curve in self._curves(panel)}
+        labels = {curve.key: curve.label for curve in self._envelope.curves(panel)}
         overview = self._envelope.overview()
         index, _ = _peak(overview.high[list(labels)])
         levels = self._slots_of(overview, index).high[list(labels)]
@@ -55,7 +54,7 @@ class Search:
 
     def next_loss(self, start: int) -> Finding:
         """The first slot from `start` on with an outage, or with bits dropped or refused."""
-        labels = {curve.key: curve.label for curve in self._curves("losses", "silence")}
+        labels = {curve.key: curve.label for curve in self._envelope.curves("losses", "silence")}
         overview = self._envelope.overview()
         for index in _with_any(overview, list(labels), start // overview.width):
             bins = self._slots_of(overview, index)
@@ -65,10 +64,6 @@ class Search:
         if _with_any(overview, list(labels), 0):
             return Finding(None, f"There is no outage or drop after slot {start - 1:,}.")
         return Finding(None, "This run has no outage or drop.")
-
-    def _curves(self, *names: str) -> list[Curve]:
-        panels = (panel for panel in self._envelope.panels if panel.name in names)
-        return [curve for panel in panels for curve in panel.curves]
 
     def _slots_of(self, overview: Bins, index: int) -> Bins:
         """One bin of the overview, slot by slot."""

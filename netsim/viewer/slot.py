@@ -61,9 +61,15 @@ def _route(envelope: Envelope, j: int, before: Row, row: Row) -> drawing.Route:
         downlink=hop((RELAY, f"user{3 - j}"), f"out{j}"),
         before=before[queue],
         after=row[queue],
-        full=size if size < math.inf else envelope.overview().high[queue].max(),
+        full=size if size < math.inf else _peak(envelope, j),
         limited=size < math.inf,
     )
+
+
+def _peak(envelope: Envelope, j: int) -> float:
+    """The most that any relay's buffer `j` ever holds, so that all relays' bars compare."""
+    keys = [curve.key for curve in envelope.curves(f"queues{j}")] or [f"q{j}"]
+    return float(envelope.overview().high[keys].to_numpy().max())
 
 
 def _reasons(run: Run, slot: int, layout: Layout) -> str:
@@ -84,6 +90,8 @@ def _reasons(run: Run, slot: int, layout: Layout) -> str:
         verdict = f"M{chosen} has the largest metric."
     else:
         verdict = "The largest metric among the policy's modes wins, and coins decide the rest."
+    if layout.relays > 1:
+        verdict += " Each relay bids its winning metric, and the highest bid is carried out."
     marked = modes.index(chosen) if chosen in modes else None
     return (
         capacities + table([f"Why, at {thresholds}", "metric"], rows, marked) + paragraph(verdict)

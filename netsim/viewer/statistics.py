@@ -1,6 +1,5 @@
 """A window's statistics as HTML."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ from netsim.model.engine import Layout
 from netsim.model.modes import DIRECTIONS
 from netsim.runs.run import Run
 from netsim.scenario.network import layout_of
+from netsim.support import numbers
 from netsim.support.progress import muted
 from netsim.viewer.panels import directions_of, own_columns
 from netsim.viewer.style import number, paragraph, table
@@ -74,10 +74,9 @@ def _cell(fields: Fields, key: str | None) -> str:
     if key is None:
         return ""
     value, width = fields.get(key), fields.get(f"{key}_ci")
-    if value is None or width is None or not width > 1e-12 or key == "outage_probability":
-        return number(value)
-    places = max(0, 1 - math.floor(math.log10(width)))
-    return f"{value:,.{places}f} ± {width:,.{places}f}"
+    if key == "outage_probability":
+        return numbers.probability(value, width)
+    return numbers.number(value, width, digits=4)
 
 
 def _shares(fields: Fields, layout: Layout) -> str:

@@ -1,9 +1,9 @@
 """The page's colours and style sheet, and numbers and tables as HTML."""
 
-import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from netsim.support import numbers
 from netsim.support.text import printable
 
 # Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
@@ -40,11 +40,7 @@ def text(value: object) -> str:
 
 def number(value: float | None, digits: int = 4) -> str:
     """A number to `digits` significant digits, or a dash if there is none."""
-    if value is None or math.isnan(value):
-        return "-"
-    if abs(value) >= 10 ** (digits - 1):
-        return f"{value:,.0f}"
-    return f"{value:.{digits}g}"
+    return numbers.number(value, digits=digits)
 
 
 def paragraph(words: str, kind: str = "") -> str:
