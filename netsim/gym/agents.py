@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ Agent = Callable[[Array], Any]
 """A function from an observation to an action."""
 MOVES = (*(Decision(mode, t=1.0) for mode in range(7)), Decision(3, t=0.0))
 """What each relay can be told: modes 0 to 6, of which M3 favours user 1, and M3 for user 2."""
-FIELDS = len(State._fields)
+STATE_LENGTH = len(State._fields)
 _SHARED = ("slot", "coin", "user_q1", "user_q2")  # the same in every relay's State
 _OF_DIRECTION_21 = ("c2r", "cr", "cr1", "q2", "room2", "user_q2")
 _LARGEST = float(np.finfo(np.float32).max)  # stands for no limit, since a space should be finite
@@ -37,6 +37,7 @@ class Observer:
     """Turns the relays' states into one vector of the chosen fields."""
 
     def __init__(self, layout: Layout, sizes: Sizes, fields: Sequence[str] | None) -> None:
+        self.relays = layout.relays
         limits = _limits(layout, sizes)
         chosen = list(limits) if fields is None else _checked(fields, limits)
         entries = [
@@ -49,7 +50,7 @@ class Observer:
             for field, relay in entries
         )
         self.limits = np.array([limits[field] for field, _ in entries])
-        places = [relay * FIELDS + State._fields.index(field) for field, relay in entries]
+        places = [relay * STATE_LENGTH + State._fields.index(field) for field, relay in entries]
         self._pick = operator.itemgetter(*places)
 
     def observe(self, values: Sequence[float]) -> Array:
@@ -75,9 +76,9 @@ def _limits(layout: Layout, sizes: Sizes) -> dict[str, float]:
 
 
 def _checked(fields: Sequence[str], available: dict[str, float]) -> list[str]:
-    if isinstance(fields, str) or not isinstance(fields, Iterable) or not (names := list(fields)):
+    if not isinstance(fields, list | tuple) or not fields:  # a set would have no order
         raise InputError(f"fields must be a list of one or more of State's fields, not {fields!r}.")
-    for name in names:
+    for name in fields:
         if name not in State._fields:
             raise InputError(f"State has no field {name!r}. {suggest(str(name), available)}")
         if name not in available:
@@ -85,20 +86,25 @@ def _checked(fields: Sequence[str], available: dict[str, float]) -> list[str]:
                 f"fields: {name} is infinite or plays no part in this network. "
                 f"There are: {', '.join(available)}."
             )
-    return names
+    return list(fields)
 
 
 class AgentPolicy:
     """An agent as the policy of a network with one relay."""
 
-    def __init__(self, agent: Agent, observer: Observer, relays: int = 1) -> None:
-        self._agent, self._observer, self._actions = agent, observer, actions_of(relays)
+    def __init__(self, agent: Agent, observer: Observer) -> None:
+        self._agent, self._observer, self._actions = agent, observer, actions_of(observer.relays)
 
     def __call__(self, state: State) -> Decision:
         return self.choose([state])[1]
 
     def choose(self, states: Sequence[State]) -> tuple[int, Decision]:
         """The index of the relay that the agent picks, and its decision."""
+        if len(states) != self._observer.relays:
+            raise InputError(
+                f"relay.count: the agent chooses among {self._observer.relays} relays, "
+                f"not {len(states)}."
+            )
         action = self._agent(self._observer.observe([value for state in states for value in state]))
         try:
             return self._actions[operator.index(action)]

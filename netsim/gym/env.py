@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.errors import InputError, notify
 from netsim.gym.agents import (
-    FIELDS,
+    STATE_LENGTH,
     Agent,
     AgentPolicy,
     AgentSelector,
@@ -90,6 +90,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
 
         The fading and traffic are those of `simulate` with this `seed`. Left out, it is the
         scenario's in the first episode, and then a new one that follows from the last one given.
+        So copies in a vector environment need a seed, or they all play the same episodes.
         """
         if options:
             raise InputError(f"RelayEnv.reset takes no options, but got {options!r}.")
@@ -119,10 +120,11 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         except (TypeError, KeyError):
             raise no_such_action(action, len(self._actions)) from None
 
-        state = State._make(self._values[relay * FIELDS : (relay + 1) * FIELDS])
+        state = State._make(self._values[relay * STATE_LENGTH : (relay + 1) * STATE_LENGTH])
         sizes, packet = self._sizes, self._packets.size
         # No action sends above the capacities that it sees, so those can stand for the true ones.
-        _, _, bits1, bits2 = exchange(state, state, decision, self._packets, self._order)
+        # Nor does any leave the order in M3 to a coin.
+        _, _, bits1, bits2 = exchange(state, state, decision, self._packets, 0.0)
         uplink = decision.mode <= 3
         in1, in2, out1, out2 = (bits1, bits2, 0.0, 0.0) if uplink else (0.0, 0.0, bits1, bits2)
         q1 = advance(state.q1, in1, out1, sizes[0], packet)
@@ -148,25 +150,24 @@ class RelayEnv(gymnasium.Env[Array, Any]):
             raise InputError(
                 f"agent must be a function from an observation to an action, not {agent!r}."
             )
-        relays = self._sources.layout.relays
-        policy = AgentPolicy(agent, self._observer, relays)
-        if relays == 1:
+        policy = AgentPolicy(agent, self._observer)
+        if self._observer.relays == 1:
             return self.scenario.updated({"policy": policy})
         return self.scenario.updated({"policy": _idle, "controller": AgentSelector(policy)})
 
     def _draw(self, seed: int) -> Iterator[tuple[Any, ...]]:
-        """For each slot: each relay's first nine fields of State, M3's coin, and the arrivals."""
+        """For each slot: each relay's first nine fields of State, and the users' arrivals."""
         # The last observation shows the slot after the end.
         for block in self._sources.blocks(seed, self.scenario.slots + 1, size=_BLOCK):
             slots, coins = range(block.start, block.start + len(block.coin)), block.coin.tolist()
             links = np.stack([block.gain1, block.gain2, *block.capacities], axis=1).tolist()
             channels = [zip(slots, *columns, coins, strict=True) for columns in links]
-            rest = block.order.tolist(), block.arrival1.tolist(), block.arrival2.tolist()
-            yield from zip(zip(*channels, strict=True), *rest, strict=True)
+            arrivals = block.arrival1.tolist(), block.arrival2.tolist()
+            yield from zip(zip(*channels, strict=True), *arrivals, strict=True)
 
     def _begin_slot(self) -> Array:
         """The channel fades anew, and traffic arrives. Returns the observation."""
-        channels, self._order, arrival1, arrival2 = next(self._slots)
+        channels, arrival1, arrival2 = next(self._slots)
         if arrival1 or arrival2:
             self._add_to_users(arrival1, arrival2)
         self._values: list[float] = []  # of each relay's State in turn
