@@ -1,3 +1,4 @@
+import runpy
 import sys
 import warnings
 
@@ -6,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import unit_links
+from helpers import ROOT, unit_links
 from pytest import approx
 
 import netsim
@@ -128,6 +129,24 @@ def test_an_agent_is_handed_back_to_simulate(relays):
     assert rewards == (trace["out1"] + trace["out2"]).tolist() and sum(rewards) > 100
 
 
+def test_an_agent_of_several_relays_refuses_another_number_of_them():
+    scenario = netsim.RelayEnv(Scenario(relay={"count": 2})).with_agent(lambda _: 3)
+    for count in 1, 3:
+        with pytest.raises(netsim.InputError, match=f"among 2 relays, not {count}"):
+            netsim.simulate(scenario.updated({"relay.count": count}))
+
+
+def test_q_learning_finds_the_best_use_of_one_place_and_solve_rates_it():
+    """A link carries a packet with chance p, and each packet waits for both links in turn."""
+    train = runpy.run_path(str(ROOT / "scenarios" / "q_learning.py"))["train"]
+    scenario = Scenario(slots=20_000, one_way=True, packets={"size": 3, "buffer": 1})
+    env = netsim.RelayEnv(scenario, fields=["q1"])
+    values = train(env)
+    learned = netsim.solve(env.with_agent(lambda seen: np.argmax(values[tuple(seen)])))
+    p = np.exp(-(2**3 - 1) / 10)
+    assert (learned.sum_rate, learned.delay_mean) == approx((3 * p / 2, 1 / p))
+
+
 class Sleepy(netsim.User):
     pass
 
@@ -145,6 +164,7 @@ def started():
         (lambda: netsim.RelayEnv("first.toml"), "load_scenario reads a file"),
         (lambda: netsim.RelayEnv(queue_cost=float("nan")), "queue_cost must be"),
         (lambda: netsim.RelayEnv(fields="q1"), "must be a list"),
+        (lambda: netsim.RelayEnv(fields={"q1", "q2"}), "must be a list"),
         (lambda: netsim.RelayEnv(fields=["gain_1"]), "Did you mean 'gain1'"),
         (lambda: netsim.RelayEnv(fields=["room1"]), "room1 is infinite"),
         (lambda: started().step(8), "from 0 to 7, not 8"),

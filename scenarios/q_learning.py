@@ -1,0 +1,49 @@
+"""Tabular Q-learning in packets, held against the proven optimum at the same mean delay.
+
+It needs the extra `gym`. Usage: q_learning.py [STEPS [SEED]]
+"""
+
+import random
+import sys
+from collections import defaultdict
+
+import netsim
+
+FIELDS = "c1r", "c2r", "cr", "cr1", "cr2", "q1", "q2"  # whole packets, so they index a table
+DISCOUNT, EXPLORATION = 0.95, 0.3
+
+
+def train(env: netsim.RelayEnv) -> dict:
+    """One episode. Returns the value of each action, by observation."""
+    actions, coins = int(env.action_space.n), random.Random(env.scenario.seed)
+    values = defaultdict(lambda: [0.0] * actions)
+    visits = defaultdict(lambda: [0] * actions)
+    state, over = tuple(env.reset()[0].tolist()), False
+    while not over:
+        row = values[state]
+        action = coins.randrange(actions) if coins.random() < EXPLORATION else row.index(max(row))
+        observation, reward, _, over, _ = env.step(action)
+        visits[state][action] += 1
+        following = tuple(observation.tolist())
+        target = reward + DISCOUNT * max(values[following])
+        row[action] += (target - row[action]) / visits[state][action] ** 0.6
+        state = following
+    return dict(values)
+
+
+if __name__ == "__main__":
+    steps = int(sys.argv[1]) if sys.argv[1:] else 4_000_000
+    seed = int(sys.argv[2]) if sys.argv[2:] else 1
+    powers = {node: {"power_db": 5} for node in ("user1", "user2", "relay")}
+    scenario = netsim.Scenario(slots=steps, seed=seed, packets={"most": 2, "buffer": 6}, **powers)
+    env = netsim.RelayEnv(scenario, queue_cost=0.02, fields=FIELDS)
+    best = {state: row.index(max(row)) for state, row in train(env).items()}
+
+    # The agent has no memory, so its Markov chain gives its rate and delay exactly.
+    learned = netsim.solve(env.with_agent(lambda seen: best.get(tuple(seen.tolist()), 6)))
+    print(f"After {steps:,} steps the agent delivers {learned.sum_rate:.4f} bits/symbol.")
+    if learned.sum_rate > 0:
+        target = {"name": "delay-target", "mean_delay": learned.delay_mean}
+        optimum = netsim.solve(scenario.updated({"policy": target})).sum_rate
+        print(f"At its mean delay, {learned.delay_mean:.3f} slots, the optimum is {optimum:.4f}.")
+        print(f"The agent reaches {100 * learned.sum_rate / optimum:.2f} % of it.")
