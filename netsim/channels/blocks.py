@@ -80,19 +80,21 @@ class Sources:
         nothing = np.zeros(min(size, slots))
         for start in range(0, slots, size):
             count = min(size, slots - start)
-            gain1 = _held(np.array([link.take(count) for link in links1]), hold)
-            gain2 = _held(np.array([link.take(count) for link in links2]), hold)
+            gain1 = _held(_rows([link.take(count) for link in links1]), hold)
+            gain2 = _held(_rows([link.take(count) for link in links2]), hold)
             true = capacities(self.powers, gain1, gain2)
             order = orders.random(count) if self.packets.size else nothing[:count]
-            tie = (
-                np.array([rng.random(count) for rng in ties]) if ties[1:] else nothing[None, :count]
-            )
+            tie = _rows([rng.random(count) for rng in ties] if ties[1:] else [nothing[:count]])
             arrivals = (
                 nearest(user.take(count), self.packets.size) if user else nothing[:count]
                 for user in users
             )
             seen, coin = in_packets(true, self.packets), coins.random(count)
             yield Block(start, gain1, gain2, seen, true, coin, order, _held(tie, hold), *arrivals)
+
+
+def _rows(arrays: list[Array]) -> Array:
+    return arrays[0][None] if len(arrays) == 1 else np.array(arrays)  # one row needs no copy
 
 
 def _held(values: Array, hold: int) -> Array:

@@ -27,8 +27,10 @@ class Rice:
     def gains(self, rng: Generator) -> Iterator[Array]:
         if self.k_factor == 0 and self.doppler is None:
             while True:
-                # -mean ln(1 - U) is faster than NumPy's exponential.
-                yield log2_1p(-rng.random(CHUNK)) * (-self.mean * math.log(2))
+                gains = rng.random(CHUNK)  # -mean ln(1 - U) is faster than NumPy's exponential
+                log2_1p(np.negative(gains, out=gains))
+                gains *= -self.mean * math.log(2)
+                yield gains
         scatter = _white(rng) if self.doppler is None else clarke(rng, self.doppler, CHUNK)
         for w in scatter:
             power = (w.real + math.sqrt(self.k_factor)) ** 2 + w.imag**2

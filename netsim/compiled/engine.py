@@ -9,7 +9,7 @@ import numpy as np
 from netsim.compiled.rules import compiled_with, compiling, is_built_in, typed
 from netsim.model.engine import COLUMNS, FLOW_COLUMNS, Block, Decider, Layout, Log, Sizes, queue_log
 from netsim.model.links import Array, Capacities
-from netsim.model.packets import Packets, nearest
+from netsim.model.packets import FLUID, Packets, nearest
 from netsim.model.slot import advance, bid_of, exchange, impossible, is_possible, levels_and_rooms
 from netsim.model.state import Decision, State
 
@@ -30,21 +30,28 @@ def _loop(
     block: Block,
     params: Any,
     sizes: Sizes,
-    packets: Packets,
+    packing: Packets | None,
+    ties: Array | None,
+    arrivals: tuple[Array, Array] | None,
     users: Array,
     levels: Array,
     record: _Record,
 ) -> tuple[int, Decision | None]:
     """Run a block, from the queues `users` and `levels`, which it moves on.
 
+    `packing` is None for a fluid, `ties` for one relay, and `arrivals` if no user has traffic.
+    Numba then compiles the loop without what is not used.
     Returns the index of an impossible decision, or -1, and that decision.
     """
-    c, true, log, packet = block.capacities, block.true, record.columns, packets.size
-    relays, user_q1, user_q2 = len(block.gain1), users[0], users[1]
+    packets = FLUID if packing is None else packing
+    relays = 1 if ties is None else len(ties)
+    c, log, packet = block.capacities, record.columns, packets.size
+    true = c if packing is None else block.true
+    user_q1, user_q2 = users[0], users[1]
     for i in range(len(block.coin)):
-        if block.arrival1[i] or block.arrival2[i]:
-            user_q1 = nearest(user_q1 + block.arrival1[i], packet)
-            user_q2 = nearest(user_q2 + block.arrival2[i], packet)
+        if arrivals is not None:
+            user_q1 = nearest(user_q1 + arrivals[0][i], packet)
+            user_q2 = nearest(user_q2 + arrivals[1][i], packet)
 
         best = -math.inf, -1.0
         for k in range(relays):
@@ -73,7 +80,8 @@ def _loop(
         in1, in2, out1, out2 = (moved1, moved2, 0.0, 0.0) if uplink else (0.0, 0.0, moved1, moved2)
         levels[2 * k] = advance(state.q1, in1, out1, sizes[0], packet)
         levels[2 * k + 1] = advance(state.q2, in2, out2, sizes[1], packet)
-        user_q1, user_q2 = nearest(user_q1 - in1, packet), nearest(user_q2 - in2, packet)
+        if arrivals is not None:
+            user_q1, user_q2 = nearest(user_q1 - in1, packet), nearest(user_q2 - in2, packet)
 
         record.modes[i], record.relays[i] = decision.mode, k + 1
         log[0, i] = decision.t if decision.mode == 3 else math.nan
@@ -81,7 +89,7 @@ def _loop(
         if len(log) > len(FLOW_COLUMNS):
             log[5, i], log[6, i] = user_q1, user_q2
             log[7, i], log[8, i] = sent1 - moved1, sent2 - moved2
-        for n in range(len(levels)):
+        for n in range(2 * relays):
             record.levels[n, i] = levels[n]
     users[0], users[1] = user_q1, user_q2
     return -1, Decision(0)
@@ -111,10 +119,12 @@ class CompiledEngine:
             columns=np.empty((len(self._columns), slots)),
             levels=np.empty((len(self._levels), slots)),
         )
+        packing = layout.packets if layout.packet else None
+        ties = block.tie if layout.relays > 1 else None
+        arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)
+        given = block, self._params, self._sizes, packing, ties, arrivals
         try:
-            bad, decision = self._loop(
-                block, self._params, self._sizes, layout.packets, self._users, self._levels, record
-            )
+            bad, decision = self._loop(*given, self._users, self._levels, record)
         except Exception as error:
             if slots:
                 slot = block.start + record.modes.argmin()

@@ -65,8 +65,9 @@ class _Copier:
         if _is_random(value, names):  # Numba would swap in a generator that nobody has seeded
             raise TypeError("it draws random numbers that `seed` does not fix; use state.coin")
         if isinstance(value, FunctionType) and self._may_compile(value.__module__):
-            checked = not str(value.__module__).startswith("netsim.")
-            return numba.njit(self.copy(value, {}), boundscheck=checked)
+            if str(value.__module__).startswith("netsim."):  # a call costs more than its arithmetic
+                return numba.njit(self.copy(value, {}), forceinline=True, error_model="numpy")
+            return numba.njit(self.copy(value, {}), boundscheck=True)
         if isinstance(value, ModuleType) and self._may_compile(value.__name__):
             stand_in = ModuleType(value.__name__)
             for name in names:
