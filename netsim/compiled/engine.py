@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.compiled.rules import compiled_with, compiling, is_built_in, typed
-from netsim.model.engine import COLUMNS, FLOW_COLUMNS, Block, Decider, Layout, Log, Sizes, queue_log
+from netsim.model.engine import FLOW_COLUMNS, Block, Decider, Layout, Log, Sizes, queue_log
 from netsim.model.links import Array, Capacities
 from netsim.model.packets import FLUID, Packets, nearest
 from netsim.model.slot import advance, bid_of, exchange, impossible, is_possible, levels_and_rooms
 from netsim.model.state import Decision, State
+
+COLUMNS = (*FLOW_COLUMNS, "user_q1", "user_q2", "outage1", "outage2")
 
 _rule: Any = None  # each policy gets a copy of _loop in which these two names are its own
 _asks_relay = False

@@ -15,8 +15,7 @@ from netsim.model.state import Decision, State
 Log = dict[str, NDArray[Any]]
 """Consecutive slots of the trace, as columns."""
 FLOW_COLUMNS = ("t", "in1", "in2", "out1", "out2")
-COLUMNS = (*FLOW_COLUMNS, "user_q1", "user_q2", "outage1", "outage2")
-"""What both engines log beside the mode, the relay and its buffers, in this order."""
+"""Every log has these beside the mode, the relay that acted and the buffers' levels."""
 Sizes = tuple[float, float]
 """Of each relay's B1 and B2, in bits/symbol; inf if unlimited."""
 
@@ -67,10 +66,12 @@ class Decider:
     params: tuple[Any, ...] = ()
     asks_relay: bool = False  # then it is called as rule(state, relay, *params)
 
+    def arguments(self, relay: int) -> tuple[Any, ...]:
+        """What follows the state in a call of the rule about this relay."""
+        return (relay, *self.params) if self.asks_relay else self.params
+
     def decide(self, state: State, relay: int = 1) -> Decision:
-        if self.asks_relay:
-            return self.rule(state, relay, *self.params)
-        return self.rule(state, *self.params)
+        return self.rule(state, *self.arguments(relay))
 
 
 class Engine(Protocol):

@@ -1,4 +1,7 @@
-"""The arithmetic of one slot. Both engines run it, so it stays within what Numba can compile."""
+"""The arithmetic of one slot. Both engines run it, so it stays within what Numba can compile.
+
+Constants are written as floats: Python is several times slower at mixing a float with an integer.
+"""
 
 import math
 from typing import Any
@@ -11,7 +14,8 @@ from netsim.model.state import CompiledDecision, Decision, State
 
 def split(c: State | Capacities, t: float) -> tuple[Any, Any]:
     """Equation (1): the users' rates C12r and C21r in mode 3 at time share t."""
-    return t * c.c1r + (1 - t) * (c.cr - c.c2r), (1 - t) * c.c2r + t * (c.cr - c.c1r)
+    c1r, c2r, cr = c.c1r, c.c2r, c.cr
+    return t * c1r + (1.0 - t) * (cr - c2r), (1.0 - t) * c2r + t * (cr - c1r)
 
 
 def time_share(c: State | Capacities, rate1: float) -> float:
@@ -57,9 +61,9 @@ def is_possible(decision: Decision) -> bool:
     # Every comparison with NaN is false, so NaN is refused too.
     return (
         decision.mode in (3, 6, 0, 1, 2, 4, 5)
-        and 0 <= decision.t <= 1
-        and decision.rate1 >= 0
-        and decision.rate2 >= 0
+        and 0.0 <= decision.t <= 1.0
+        and decision.rate1 >= 0.0
+        and decision.rate2 >= 0.0
         and (decision.bid is None or decision.bid <= math.inf)
     )
 
@@ -73,13 +77,13 @@ def impossible(slot: int, decision: object) -> SimulationError:
 
 def check_decision(slot: int, decision: object) -> Decision:
     """Refuse anything but a possible Decision, whatever a policy in Python may have returned."""
-    if type(decision) is CompiledDecision:  # from a function under numba.njit
-        decision = decision.in_python()
     try:
         if type(decision) is Decision and is_possible(decision):
             return decision
     except (TypeError, ValueError):
         pass
+    if type(decision) is CompiledDecision:  # from a function under numba.njit
+        return check_decision(slot, decision.in_python())
     raise impossible(slot, decision)
 
 

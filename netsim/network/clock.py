@@ -13,12 +13,23 @@ from simpy.events import EventPriority
 SLOT_END, PAUSE, SLOT_START = (EventPriority(rank) for rank in (-1, 2, 3))  # SimPy uses 0 and 1
 
 
-class Tick(simpy.Event):
-    """A timeout with a rank among the events of its instant."""
+class Signal(simpy.Event):
+    """An event that can happen again and again, so that a slot need not make new ones."""
 
-    def __init__(self, env: simpy.Environment, delay: int, rank: EventPriority) -> None:
+    def __init__(self, env: simpy.Environment) -> None:
         self.env, self.callbacks, self._ok, self._value = env, [], True, None
-        env.schedule(self, rank, delay)
+
+    def after(self, delay: int, rank: EventPriority) -> "Signal":
+        """Happen like a timeout, but with a rank among the events of that instant."""
+        self.callbacks = []
+        self.env.schedule(self, rank, delay)
+        return self
+
+    def send(self, value: Any) -> None:
+        """Happen at once: each process that waits resumes with `value`, and runs until it waits."""
+        waiting, self.callbacks, self._value = self.callbacks, [], value
+        for resume in waiting:
+            resume(self)
 
 
 class Clock(simpy.Environment):
@@ -27,6 +38,10 @@ class Clock(simpy.Environment):
     def __init__(self) -> None:
         super().__init__()
         self._passed_on: BaseException | None = None
+
+    def is_busy(self) -> bool:
+        """Whether any event is due at this instant."""
+        return self._queue[0][0] <= self._now  # as peek() <= now. A pause is always due later
 
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         process = simpy.Process(self, generator)

@@ -28,9 +28,7 @@ class Component:
     columns: ClassVar[tuple[str, ...]] = ()
     """Numeric attributes to log at the end of each slot, as trace columns `<name>_<attribute>`."""
 
-    name: (
-        str  # user1, user2, relay, controller, buffer1, buffer2; or such as relay2, buffer1_relay2
-    )
+    name: str  # its table, such as user1; with several relays, such as relay2 or buffer1_relay2
     env: simpy.Environment
     rng: np.random.Generator
     _medium: Medium
@@ -50,7 +48,8 @@ class Component:
         medium = self._medium
         if medium.home.get(self.name, medium.relay) != medium.relay:
             return Decision(0, rate1=0.0, rate2=0.0)
-        return medium.decision
+        asked = medium.decision
+        return Decision(asked.mode, asked.t, medium.rate1, medium.rate2, asked.bid)
 
     @property
     def measuring(self) -> bool:

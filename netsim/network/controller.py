@@ -1,14 +1,18 @@
 """The process that decides each slot and broadcasts the decision. Follow a slot from here."""
 
+import copy
 from collections.abc import Callable, Sequence
+from typing import Any
+
+from simpy.events import NORMAL
 
 from netsim.errors import SimulationError
 from netsim.model.engine import Decider
 from netsim.model.slot import bid_of, check_decision, grant
 from netsim.model.state import Decision, State
-from netsim.network.clock import SLOT_END, SLOT_START, Tick
+from netsim.network.clock import SLOT_END, SLOT_START, Signal
 from netsim.network.component import Component, Process
-from netsim.network.medium import Medium
+from netsim.network.medium import Medium, Outcome
 
 Choice = tuple[int, State, Decision]  # a relay's index, its state as seen, and what it is to do
 
@@ -27,7 +31,8 @@ class Controller(Component):
     0.5
     """
 
-    _rule: Callable[[State, int], Decision]
+    _rule: Callable[..., Decision]
+    _rule_params: list[tuple[Any, ...]]  # by relay
 
     def observe(self, state: State) -> State:
         """Return what the controller believes, given the true `state`."""
@@ -35,7 +40,7 @@ class Controller(Component):
 
     def decide(self, state: State) -> Decision:
         """Return the decision for the observed `state`. By default, ask the scenario's policy."""
-        return self._rule(state, self._medium.relay + 1)
+        return self._rule(state, *self._rule_params[self._medium.relay])
 
 
 class Selector(Controller):
@@ -56,42 +61,52 @@ class Selector(Controller):
         raise SimulationError("a subclass of netsim.Selector must override select(states).")
 
 
-def employ(controller: Controller, policy: Decider) -> None:
+def employ(controller: Controller, policy: Decider, relays: int) -> None:
     """Give a controller the policy that its `decide` asks."""
-    controller._rule = policy.decide
+    controller._rule = policy.rule
+    controller._rule_params = [policy.arguments(k + 1) for k in range(relays)]
 
 
 def controller_process(
     controller: Controller,
     medium: Medium,
     begin_slot: Callable[[], None],
-    log_slot: Callable[[], None],
+    log_slot: Callable[[Outcome], None],
 ) -> Process:
-    env = medium.env
-    choose = _selection if isinstance(controller, Selector) else _auction
+    is_busy, timer, packets = medium.env.is_busy, Signal(medium.env), medium.packets
+    choose: Callable[[Controller, Medium], Choice] = _auction if medium.relay_names[1:] else _ask
+    if isinstance(controller, Selector):
+        choose = _selection
     while True:
-        if env.peek() <= env.now:
-            yield Tick(env, 0, SLOT_START)  # whatever else is due now goes first
+        if is_busy():
+            yield timer.after(0, SLOT_START)  # whatever else is due now goes first
         begin_slot()
         relay, seen, decision = choose(controller, medium)
         true = medium.states[relay]
-        rate1, rate2 = grant(seen, decision, true.room1, true.room2, medium.packets, medium.order)
-        medium.broadcast(relay, Decision(decision.mode, decision.t, rate1, rate2, decision.bid))
-        yield Tick(env, 1, SLOT_END)  # meanwhile the nodes wake, and send or listen
-        medium.deliver()
-        log_slot()
+        rates = grant(seen, decision, true.room1, true.room2, packets, medium.order)
+        if medium.has_custom_parts and is_busy():
+            yield timer.after(0, NORMAL)  # and so does what the decision has set off
+        medium.broadcast(relay, decision, rates)  # the nodes wake, and send or listen
+        yield timer.after(1, SLOT_END)
+        log_slot(medium.deliver())
+
+
+def _ask(controller: Controller, medium: Medium) -> Choice:
+    """The decision for the relay `medium.relay`."""
+    relay = medium.relay
+    true = medium.states[relay]
+    seen = controller.observe(true)
+    return relay, seen, check_decision(true.slot, controller.decide(seen))
 
 
 def _auction(controller: Controller, medium: Medium) -> Choice:
     """Ask about each relay in turn. The highest bid wins, and the highest tie among equal bids."""
-    choices = []
-    for relay, true in enumerate(medium.states):
+    choices, offers = [], []
+    for relay, tie in enumerate(medium.ties):
         medium.relay = relay
-        seen = controller.observe(true)
-        choices.append((relay, seen, check_decision(true.slot, controller.decide(seen))))
-    if len(choices) == 1:
-        return choices[0]
-    offers = [(bid_of(seen, answer, medium.packets), medium.ties[k]) for k, seen, answer in choices]
+        _, seen, decision = _ask(controller, medium)
+        choices.append((relay, seen, copy.copy(decision)))  # a policy may reuse its object
+        offers.append((bid_of(seen, decision, medium.packets), tie))
     return choices[offers.index(max(offers))]
 
 

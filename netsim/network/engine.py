@@ -1,6 +1,7 @@
 """Wires the components into a network, feeds it blocks of slots and keeps its log."""
 
 import math
+import struct
 from collections import abc
 from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
@@ -10,16 +11,16 @@ import numpy as np
 from numpy.random import Generator
 
 from netsim.errors import SimulationError
-from netsim.model.engine import COLUMNS, Block, Decider, Layout, Log, Sizes, queue_log
+from netsim.model.engine import Block, Decider, Layout, Log, Sizes, queue_log
 from netsim.model.links import Capacities
 from netsim.model.modes import name_at
 from netsim.model.slot import levels_and_rooms
 from netsim.model.state import State
 from netsim.network.buffer import Buffer, expire, open_buffer
-from netsim.network.clock import PAUSE, Clock, Tick
+from netsim.network.clock import PAUSE, Clock, Signal
 from netsim.network.component import Component, attach
 from netsim.network.controller import Controller, controller_process, employ
-from netsim.network.medium import NO_FLOWS, Medium
+from netsim.network.medium import OUTCOME, Medium, Outcome
 from netsim.network.nodes import Relay, User, queue_arrivals, relay_process, user_process
 
 ROLES: dict[str, type[Component]] = {
@@ -31,6 +32,8 @@ ROLES: dict[str, type[Component]] = {
     "controller": Controller,
 }
 _AT_A_RELAY = "relay", "buffer1", "buffer2"
+_LOGGED = "mode", "relay", "t", "user_q1", "user_q2", *OUTCOME
+_new = tuple.__new__  # makes a State in half the time that its constructor takes
 
 
 def places(relays: int) -> dict[str, tuple[str, int]]:
@@ -55,8 +58,8 @@ class SimPyEngine:
         streams: Callable[[str, int], Generator],
         warmup: int,
     ) -> None:
-        self._layout, self._env = layout, Clock()
-        self._medium = medium = Medium(self._env, layout, warmup)
+        self._layout, self._packet, self._env = layout, layout.packet, Clock()
+        self._medium = medium = Medium(self._env, layout, warmup, bool(custom))
         parts: dict[str, list[Any]] = {role: [] for role in ROLES}
         for name, (role, relay) in places(layout.relays).items():
             parts[role].append(custom[name] if name in custom else ROLES[role]())
@@ -75,7 +78,7 @@ class SimPyEngine:
             open_buffer(node.buffer2, sizes[1])
             self._buffers += node.buffer1, node.buffer2
         [controller] = parts["controller"]
-        employ(controller, policy)
+        employ(controller, policy, layout.relays)
 
         self._custom = [custom[name] for name in places(layout.relays) if name in custom]
         self._probes = {
@@ -99,22 +102,25 @@ class SimPyEngine:
         count, layout = len(block.coin), self._layout
         slots = np.arange(block.start, block.start + count)
         by_relay = zip(block.gain1, block.gain2, *block.capacities, strict=True)
-        channels = zip(*(_rows(slots, *links, block.coin) for links in by_relay), strict=True)
-        self._slots = zip(channels, block.order.tolist(), _rows(*block.tie), strict=True)
+        self._stations = [
+            (_rows(slots, *links, block.coin), relay.buffer1, relay.buffer2)
+            for relay, links in zip(self._relays, by_relay, strict=True)
+        ]
         self._arrivals = None if all(layout.saturated) else _rows(block.arrival1, block.arrival2)
-        self._unrounded = None
+        self._ties = _rows(*block.tie) if layout.relays > 1 else None
+        self._for_packets = None
         if layout.packet:
             true = (map(Capacities._make, _rows(*links)) for links in zip(*block.true, strict=True))
-            self._unrounded = zip(*true, strict=True)
+            self._for_packets = zip(block.order.tolist(), zip(*true, strict=True), strict=True)
         self._log: list[float] = []
-        self._env.run(Tick(self._env, count, PAUSE))
+        self._env.run(Signal(self._env).after(count, PAUSE))
 
-        rows = np.fromiter(self._log, float, len(self._log)).reshape(count, -1).T.copy()
-        ends = np.cumsum([2, len(COLUMNS), len(self._buffers), len(self._buffers)])
-        choices, columns, levels, drops, others = np.split(rows, ends)
-        log = dict(
-            zip(("mode", "relay", *COLUMNS), (*choices.astype(np.int8), *columns), strict=True)
-        )
+        rows = np.frombuffer(struct.pack(f"{len(self._log)}d", *self._log)).reshape(count, -1)
+        ends = np.cumsum([len(_LOGGED), len(self._buffers), len(self._buffers)])
+        columns, levels, drops, others = np.split(rows.T.copy(), ends)
+        log = dict(zip(_LOGGED, columns, strict=True))
+        log["mode"], log["relay"] = log["mode"].astype(np.int8), log["relay"].astype(np.int8) + 1
+        log["t"][log["mode"] != 3] = np.nan
         log |= queue_log("q", levels, layout)
         if self._custom:
             log |= queue_log("drop", drops, layout)
@@ -131,47 +137,42 @@ class SimPyEngine:
 
     def _begin_slot(self) -> None:
         """The channels fade anew, and traffic arrives."""
-        medium = self._medium
-        channels, medium.order, medium.ties = next(self._slots)
-        self._set_states(channels)
+        medium, packet = self._medium, self._packet
+        user1, user2 = self._users
+        medium.states = medium.capacities = states = []
+        for channels, b1, b2 in self._stations:
+            q1, q2, room1, room2 = levels_and_rooms(b1.level, b2.level, (b1.size, b2.size), packet)
+            queues = q1, q2, room1, room2, user1.queue, user2.queue
+            states.append(_new(State, next(channels) + queues))
         if self._arrivals:  # admit() may look at the new slot, and then changes its queues
             for j, bits in enumerate(next(self._arrivals)):
-                self._refused[j] = queue_arrivals(self._users[j], bits, self._layout.packet)
-            self._set_states(channels)
-        medium.capacities = next(self._unrounded) if self._unrounded else medium.states
+                self._refused[j] = queue_arrivals(self._users[j], bits, packet)
+            states[:] = [_new(State, (*state[:-2], user1.queue, user2.queue)) for state in states]
+        if self._ties:
+            medium.ties = next(self._ties)
+        if self._for_packets:
+            medium.order, medium.capacities = next(self._for_packets)
 
-    def _set_states(self, channels: tuple[tuple[Any, ...], ...]) -> None:
-        self._medium.states = states = []
-        (user1, user2), packet = self._users, self._layout.packet
-        for k, relay in enumerate(self._relays):
-            b1, b2 = relay.buffer1, relay.buffer2
-            buffers = levels_and_rooms(b1.level, b2.level, (b1.size, b2.size), packet)
-            states.append(State._make(channels[k] + buffers + (user1.queue, user2.queue)))
-
-    def _log_slot(self) -> None:
-        medium, (user1, user2), log = self._medium, self._users, self._log
-        decision = medium.decision
-        if self._custom:
-            self._end_custom_slot()
-        log += decision.mode, medium.relay + 1, decision.t if decision.mode == 3 else math.nan
-        log += medium.flows
-        log += user1.queue, user2.queue
-        log += medium.outages
+    def _log_slot(self, outcome: Outcome) -> None:
+        medium, log, custom = self._medium, self._log, self._custom
+        user1, user2 = self._users
+        if custom:
+            self._end_custom_slot(*outcome[:2])
+        log += medium.decision.mode, medium.relay, medium.decision.t, user1.queue, user2.queue
+        log += outcome
         for buffer in self._buffers:
             log.append(buffer.level)
-        if self._custom:
+        if custom:
             log += [buffer.dropped for buffer in self._buffers] + self._refused
             for name, (part, column) in self._probes.items():
                 where = f"slot {part.state.slot}: the column {name}"
                 log.append(_number(getattr(part, column, "missing"), where))
 
-    def _end_custom_slot(self) -> None:
-        medium = self._medium
+    def _end_custom_slot(self, in1: float, in2: float) -> None:
         for k, relay in enumerate(self._relays):
-            flows = medium.flows if k == medium.relay else NO_FLOWS
-            for buffer, inflow in (relay.buffer1, flows[0]), (relay.buffer2, flows[1]):
+            for buffer, inflow in (relay.buffer1, in1), (relay.buffer2, in2):
                 if type(buffer) is not Buffer:
-                    expire(buffer, inflow)
+                    expire(buffer, inflow if k == self._medium.relay else 0.0)
         for part in self._custom:
             part.end_slot()
 

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import simpy
-
 from netsim.errors import SimulationError
 from netsim.model.engine import Layout
 from netsim.model.links import Capacities
 from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2, name_at
 from netsim.model.slot import decodes
 from netsim.model.state import Decision, State
+from netsim.network.clock import Clock, Signal
 
 Link = tuple[str, str]  # from a sender to a receiver
-Flows = tuple[float, float, float, float]  # bits into a relay's B1 and B2, and out of them
-NO_FLOWS = 0.0, 0.0, 0.0, 0.0
+OUTCOME = "in1", "in2", "out1", "out2", "outage1", "outage2"
+Outcome = tuple[float, ...]  # a slot's bits by these names. An outage is those sent in vain
+Booking = Callable[[float, float, float, float], None]  # takes in1, in2, out1 and out2
 
 
 def topology(relays: int = 1) -> Any:
@@ -34,31 +34,34 @@ class Medium:
     # The current slot, by relay. The engine sets these as the slot begins.
     states: list[State]
     capacities: Sequence[State | Capacities]  # unrounded, also with packets
-    order: float  # the coins of a Block
-    ties: Sequence[float]
+    ties: Sequence[float]  # as in a Block
 
     decision: Decision  # as last broadcast
-    flows: Flows  # of the last slot that ended
-    outages: tuple[float, float]  # its bits sent in vain, by direction
+    rate1: float  # the most that it lets into or out of B1
+    rate2: float
 
-    def __init__(self, env: simpy.Environment, layout: Layout, warmup: int) -> None:
+    def __init__(self, env: Clock, layout: Layout, warmup: int, has_custom_parts: bool) -> None:
         self.env, self.packets, self.warmup = env, layout.packets, warmup
+        self.has_custom_parts = has_custom_parts
         self.relay_names = [name_at(RELAY, k + 1, layout.relays) for k in range(layout.relays)]
         self.relay = 0  # the index of the one that acts, or that the controller asks about
+        self.order = 0.0  # the slot's coin of that name
         self.home: dict[str, int] = {}  # that index for each relay and buffer, by name
-        self.announcement = env.event()  # fires with the next decision
-        self.on_delivery: list[Callable[[], None]] = []  # each node's way to book the `flows`
+        self.announcement = Signal(env)  # wakes the nodes with the mode
+        self.on_delivery: list[Booking] = []  # each node's way to book what was decoded
         self._directions = {
-            (sender, receiver): 0 if sender == USER1 or receiver == USER2 else 1
+            (sender, receiver): 1 if sender == USER1 or receiver == USER2 else 2
             for sender, receiver in topology(layout.relays).edges
         }
-        self._on_air = [0.0, 0.0]  # by direction
+        self._bits1 = self._bits2 = 0.0  # on the air, from user 1 and from user 2
         self._sending: dict[str, bool] = {}  # a node that listens is False; a silent one is absent
 
-    def broadcast(self, relay: int, decision: Decision) -> None:
-        self.relay, self.decision, self._on_air, self._sending = relay, decision, [0.0, 0.0], {}
-        self.announcement.succeed(decision)
-        self.announcement = simpy.Event(self.env)
+    def broadcast(self, relay: int, decision: Decision, rates: tuple[float, float]) -> None:
+        self.relay, self.decision = relay, decision
+        self.rate1, self.rate2 = rates
+        self._bits1 = self._bits2 = 0.0
+        self._sending = {}
+        self.announcement.send(decision.mode)
 
     def transmit(self, link: Link, bits: float) -> None:
         direction = self._directions.get(link)
@@ -66,26 +69,30 @@ class Medium:
             raise self._error(f"{link[0]} has no link to {link[1]}")
         if not self._sending.setdefault(link[0], True):
             raise self._error(f"{link[0]} sends and receives at once, but it is half duplex")
-        self._on_air[direction] = bits
+        if direction == 1:
+            self._bits1 = bits
+        else:
+            self._bits2 = bits
 
     def listen(self, node: str) -> None:
         if self._sending.setdefault(node, False):
             raise self._error(f"{node} sends and receives at once, but it is half duplex")
 
-    def deliver(self) -> None:
+    def deliver(self) -> Outcome:
         """End the slot. Bits arrive if the channel carries them and their receiver listens."""
-        uplink, (bits1, bits2), sending = self.decision.mode <= 3, self._on_air, self._sending
+        uplink, sending = self.decision.mode <= 3, self._sending
+        bits1, bits2 = self._bits1, self._bits2
         carried1, carried2 = decodes(self.capacities[self.relay], uplink, bits1, bits2)
-        if uplink:
-            heard1 = heard2 = sending.get(self.relay_names[self.relay]) is False
-        else:
-            heard1, heard2 = sending.get(USER2) is False, sending.get(USER1) is False
-        moved1 = bits1 if carried1 and heard1 else 0.0
-        moved2 = bits2 if carried2 and heard2 else 0.0
-        self.flows = (moved1, moved2, 0.0, 0.0) if uplink else (0.0, 0.0, moved1, moved2)
-        self.outages = bits1 - moved1, bits2 - moved2
+        in1 = in2 = out1 = out2 = 0.0
+        if not uplink:
+            out1 = bits1 if carried1 and sending.get(USER2) is False else 0.0
+            out2 = bits2 if carried2 and sending.get(USER1) is False else 0.0
+        elif sending.get(self.relay_names[self.relay]) is False:
+            in1 = bits1 if carried1 else 0.0
+            in2 = bits2 if carried2 else 0.0
         for book in self.on_delivery:
-            book()
+            book(in1, in2, out1, out2)
+        return in1, in2, out1, out2, bits1 - in1 - out1, bits2 - in2 - out2
 
     def _error(self, problem: str) -> SimulationError:
         return SimulationError(f"slot {self.states[0].slot}: {problem}.")

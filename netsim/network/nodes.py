@@ -7,10 +7,9 @@ from netsim.errors import SimulationError
 from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2
 from netsim.model.packets import nearest
 from netsim.model.slot import advance
-from netsim.model.state import Decision
 from netsim.network.buffer import Buffer
 from netsim.network.component import Component, Process, amount
-from netsim.network.medium import NO_FLOWS, Link, Medium
+from netsim.network.medium import Link, Medium
 
 
 class Node(Component):
@@ -77,45 +76,53 @@ def user_process(user: User, medium: Medium) -> Process:
     sending, receiving = _modes_using((user.name, RELAY)), _modes_using((RELAY, user.name))
     uplinks = [(user.name, relay) for relay in medium.relay_names]
 
-    def book() -> None:
-        in1, in2, out1, out2 = medium.flows
-        user.sent, user.received = (in1, out2) if first else (in2, out1)
-        user.queue = nearest(user.queue - user.sent, packet)
+    def book(in1: float, in2: float, out1: float, out2: float) -> None:
+        user.sent = sent = in1 if first else in2
+        user.received = out2 if first else out1
+        user.queue = nearest(user.queue - sent, packet) if packet else user.queue - sent
 
     medium.on_delivery.append(book)
     while True:
-        decision = yield medium.announcement
-        if decision.mode in sending:
-            rate = decision.rate1 if first else decision.rate2
+        mode = yield medium.announcement
+        if mode in sending:
+            rate = medium.rate1 if first else medium.rate2
             most = rate if rate < user.queue else user.queue
-            if most > 0:
+            if most > 0.0:
                 bits = user.send(most)
-                if bits is not most:
+                if bits is not most:  # only an answer of a subclass's own needs a check
                     bits = amount(user, "send", bits, most)
                 medium.transmit(uplinks[medium.relay], bits)
-        elif decision.mode in receiving:
+        elif mode in receiving:
             _listen(user, medium)
 
 
 def relay_process(relay: Relay, medium: Medium) -> Process:
     buffer1, buffer2 = relay.buffer1, relay.buffer2
     index, packet = medium.home[relay.name], medium.packets.size
+    to_user1, to_user2 = (relay.name, USER1), (relay.name, USER2)
 
-    def book() -> None:
-        in1, in2, out1, out2 = medium.flows if medium.relay == index else NO_FLOWS
+    def book(in1: float, in2: float, out1: float, out2: float) -> None:
+        if medium.relay != index:
+            relay.received = relay.sent = 0.0
+            return
         relay.received, relay.sent = in1 + in2, out1 + out2
         buffer1.level = advance(buffer1.level, in1, out1, buffer1.size, packet)
         buffer2.level = advance(buffer2.level, in2, out2, buffer2.size, packet)
 
     medium.on_delivery.append(book)
     while True:
-        decision = yield medium.announcement
-        if medium.relay != index or decision.mode == 0:
+        mode = yield medium.announcement
+        if medium.relay != index or mode == 0:
             continue
-        if decision.mode <= 3:
+        if mode <= 3:
             _listen(relay, medium)
-        else:
-            _forward(relay, medium, decision)
+            continue
+        most1 = medium.rate1 if medium.rate1 < buffer1.level else buffer1.level
+        most2 = medium.rate2 if medium.rate2 < buffer2.level else buffer2.level
+        if most1 > 0.0 or most2 > 0.0:
+            bits1, bits2 = _amounts_to_forward(relay, most1, most2)
+            medium.transmit(to_user2, bits1)
+            medium.transmit(to_user1, bits2)
 
 
 def queue_arrivals(user: User, bits: float, packet: float) -> float:
@@ -141,12 +148,7 @@ def _listen(node: Node, medium: Medium) -> None:
         medium.listen(node.name)
 
 
-def _forward(relay: Relay, medium: Medium, decision: Decision) -> None:
-    held1, held2 = relay.buffer1.level, relay.buffer2.level
-    most1 = decision.rate1 if decision.rate1 < held1 else held1
-    most2 = decision.rate2 if decision.rate2 < held2 else held2
-    if most1 == most2 == 0:
-        return
+def _amounts_to_forward(relay: Relay, most1: float, most2: float) -> tuple[float, float]:
     answer = relay.send(most1, most2)
     try:
         bits1, bits2 = answer
@@ -154,7 +156,6 @@ def _forward(relay: Relay, medium: Medium, decision: Decision) -> None:
         raise SimulationError(
             f"slot {relay.state.slot}: {relay.name}'s send() returned {answer!r}, not two amounts."
         ) from None
-    if bits1 is not most1 or bits2 is not most2:
-        bits1, bits2 = amount(relay, "send", bits1, most1), amount(relay, "send", bits2, most2)
-    medium.transmit((relay.name, USER2), bits1)
-    medium.transmit((relay.name, USER1), bits2)
+    if bits1 is most1 and bits2 is most2:
+        return bits1, bits2
+    return amount(relay, "send", bits1, most1), amount(relay, "send", bits2, most2)

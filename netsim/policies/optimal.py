@@ -35,17 +35,18 @@ class Keys(WeightKeys):
 
 def select(state: State, rule: theorem2.Selection) -> Decision:
     """Theorem 2's rule. Of the six metrics it needs only Lambda3 and Lambda6."""
-    coin, p_mac, p_broadcast = state.coin, rule.p_mac, rule.p_broadcast
-    if rule.p_uplink == theorem2.BY_METRIC:
-        (c12r, c21r), mu1, mu2 = split(state, rule.t), rule.mu1, rule.mu2
-        up = (1 - mu1) * c12r + (1 - mu2) * c21r >= mu1 * state.cr2 + mu2 * state.cr1
+    mu1, mu2, t, p_uplink, p_mac, p_broadcast, other_uplink, other_downlink = rule
+    coin = state.coin
+    if p_uplink == theorem2.BY_METRIC:
+        c12r, c21r = split(state, t)
+        up = (1.0 - mu1) * c12r + (1.0 - mu2) * c21r >= mu1 * state.cr2 + mu2 * state.cr1
     else:  # the coin is still uniform on whichever side of p_uplink it fell
-        up = coin < rule.p_uplink
-        p_mac = p_mac * rule.p_uplink
-        p_broadcast = rule.p_uplink + p_broadcast * (1 - rule.p_uplink)
-    uplink_mode = 3 if coin <= p_mac else rule.other_uplink
-    downlink_mode = 6 if coin <= p_broadcast else rule.other_downlink
-    return Decision(uplink_mode if up else downlink_mode, rule.t)
+        up = coin < p_uplink
+        p_mac = p_mac * p_uplink
+        p_broadcast = p_uplink + p_broadcast * (1.0 - p_uplink)
+    uplink_mode = 3 if coin <= p_mac else other_uplink
+    downlink_mode = 6 if coin <= p_broadcast else other_downlink
+    return Decision(uplink_mode if up else downlink_mode, t)
 
 
 def mix(state: State, relay: int, mixture: general.Mixture, packet: float) -> Decision:
