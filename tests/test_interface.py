@@ -93,11 +93,6 @@ def test_the_fields_of_state_and_decision_keep_their_order(released):
 def test_a_node_class_takes_no_new_name(released, name):
     """A user's subclass may already use any other name for its own ends."""
     now, old = set(node_names(getattr(netsim, name))), set(released["nodes"][name])
-    assert now <= old | {
-        "_medium",
-        "_rule",
-        "_rule_params",
-        "_entries",
-        "_entered",
-    }  # released on each object
+    on_each_object = {"_medium", "_rule", "_rule_params", "_entries", "_entered"}  # as released
+    assert now <= old | on_each_object
     assert {attribute for attribute in old if not attribute.startswith("_")} <= now

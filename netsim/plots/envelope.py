@@ -8,8 +8,8 @@ import pandas as pd
 
 from netsim.model.links import Array
 from netsim.model.modes import MODE_NAMES
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run, pieces
+from netsim.scenario.network import layout_of
 
 BINS = 1000
 _CURVE = re.compile(r"gain[12]|q[12](_relay\d+)?")

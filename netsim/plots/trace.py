@@ -14,8 +14,8 @@ from netsim.model.modes import MODE_NAMES
 from netsim.plots import canvas
 from netsim.plots.canvas import MODE_COLOURS
 from netsim.plots.envelope import Envelope, envelope_of
-from netsim.runs.links import layout_of
 from netsim.runs.run import Run
+from netsim.scenario.network import layout_of
 
 SIZE = (9, 5.5)
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them

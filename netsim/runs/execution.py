@@ -88,6 +88,8 @@ class Execution:
         with progress("Simulating", setup.slots) as report:
             for block in setup.problem.sources.blocks(setup.seed, setup.slots, self.policy.hold):
                 log = engine.run(block) | {"arrival1": block.arrival1, "arrival2": block.arrival2}
+                if keep or self._layout.packet:  # the outage's interval needs the gains' memory
+                    log |= _gains_of_acting_relay(block, log)
                 self.statistics.add(block.start, log, engine.probes)
                 if keep:
                     keep(self._traced(block, log))
@@ -97,8 +99,7 @@ class Execution:
     def _traced(self, block: Block, log: Log) -> Log:
         setup, saturated, relays = self.setup, self._layout.saturated, self._layout.relays
         slots = np.arange(block.start, block.start + len(block.coin))
-        acting = log["relay"] - 1, slots - block.start
-        trace: Log = {"slot": slots, "gain1": block.gain1[acting], "gain2": block.gain2[acting]}
+        trace: Log = {"slot": slots, "gain1": log["gain1"], "gain2": log["gain2"]}
         trace |= {name: log[name] for name in _TRACED}
         for stem in () if all(saturated) else ("arrival", "user_q"):
             for j in DIRECTIONS:
@@ -143,6 +144,11 @@ class Execution:
             key = min(clashes)
             raise SimulationError(f"the figure {key} has the name of a column's mean or maximum.")
         return summary | figures
+
+
+def _gains_of_acting_relay(block: Block, log: Log) -> Log:
+    where: Any = 0 if len(block.gain1) == 1 else (log["relay"] - 1, np.arange(len(block.coin)))
+    return {"gain1": block.gain1[where], "gain2": block.gain2[where]}
 
 
 def _numbers_in(params: Iterable[Any]) -> list[Any]:

@@ -6,7 +6,8 @@ import pandas as pd
 from netsim.model.links import Capacities
 from netsim.model.modes import DIRECTIONS, name_at
 from netsim.model.slot import metrics
-from netsim.runs.links import capacities_of, layout_of
+from netsim.runs.links import capacities_of
+from netsim.scenario.network import layout_of
 from netsim.scenario.schema import Scenario
 from netsim.theory.solution import Solution
 

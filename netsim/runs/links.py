@@ -11,7 +11,7 @@ from netsim.errors import InputError, Notice, Remark, RunNotice
 from netsim.model.links import Array, Capacities, Powers, capacities, from_db
 from netsim.model.packets import in_packets
 from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
-from netsim.scenario.network import layout_of as layout_of
+from netsim.scenario.network import layout_of
 from netsim.scenario.schema import Link, Scenario
 
 

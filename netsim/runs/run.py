@@ -13,9 +13,10 @@ from netsim.analysis.columns import is_custom
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
 from netsim.runs import explanation, storage
-from netsim.runs.links import layout_of, powers_of
+from netsim.runs.links import powers_of
 from netsim.runs.trace import Trace
 from netsim.scenario.loading import savable
+from netsim.scenario.network import layout_of
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution, html_table
@@ -196,7 +197,7 @@ def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
 
 def _trace_of(run: Run) -> Trace:
     if run._trace is None:
-        raise InputError("this run kept no trace.")
+        raise InputError("this run kept no trace. Run it again without --no-trace or trace=False.")
     return run._trace
 
 

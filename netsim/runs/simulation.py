@@ -13,8 +13,7 @@ from netsim.runs import storage
 from netsim.runs.execution import Execution
 from netsim.runs.run import Run, finish, load_run
 from netsim.runs.setup import built_in_policy, set_up
-from netsim.runs.theory import require_theory
-from netsim.runs.theory import theory_of as theory_of
+from netsim.runs.theory import require_theory, theory_of
 from netsim.scenario.schema import Scenario
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution

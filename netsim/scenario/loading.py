@@ -78,7 +78,7 @@ def saved_settings(path: Path, manifest: dict[str, Any]) -> Settings:
 def savable(value: Any) -> Any:
     """A copy that JSON can hold. A description stands in for each Python object."""
     if isinstance(value, np.ndarray | np.generic) and value.size <= LONGEST_SAVED_ARRAY:
-        value = value.tolist()
+        value = value if value.dtype.names else value.tolist()  # a list would lose the names
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {key: savable(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

@@ -18,6 +18,7 @@ Level = tuple[int, int]  # the packets in B1 and B2
 
 _MOST_STRATA = 256
 _COINS = np.linspace(0, 1, 65)  # where to look for a policy's thresholds on the coin
+_LAST_COIN = 1 - 1e-13  # a coin is below 1, and must stay so if a policy rescales it
 _MOST_THRESHOLDS = 32  # with more, the policy is taken to vary smoothly with the coin
 
 
@@ -114,7 +115,7 @@ class Surveyor:
             channels[:, 7] = np.repeat(coins, len(probes))
             return self._interview.ask(channels, queues, self._relay).reshape(len(coins), -1)
 
-        coins = np.union1d(np.minimum(_COINS, 1 - 2**-53), self._thresholds)
+        coins = np.union1d(np.minimum(_COINS, _LAST_COIN), self._thresholds)
         answers = answers_at(coins)
         while True:
             changing = np.flatnonzero((answers[1:] != answers[:-1]).any(axis=1))
