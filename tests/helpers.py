@@ -28,6 +28,14 @@ def network(p1=10, p2=10, pr=10, omega1=0, omega2=0, **keys):
     return netsim.Scenario(**keys).updated(levels)
 
 
+def in_packets(row, **keys):
+    """The network of a row of the tables for packets."""
+    levels = (row[f"{name}_db"] for name in ("p1", "p2", "pr", "omega1", "omega2"))
+    packets = {key: row[key] for key in ("size", "most", "buffer") if key in row}
+    link1 = {"fading": "nakagami", "m": row["m1"]} if row["m1"] != 1 else {}
+    return network(*levels, packets=packets, link1=link1, **keys)
+
+
 def unit_links(**keys):
     """Every link carries exactly 1 bit/symbol."""
     return network(0, 0, 0, link1=CONSTANT, link2=CONSTANT, **keys)

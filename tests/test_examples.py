@@ -67,7 +67,7 @@ def check_command(line, command):
         status, out, err = command(*words)
         assert status == 0 and out, f"{line}\n{err}"
     else:  # these install or need a cluster, which test_cluster.py starts
-        assert program in ("pip", "source", "dask", "netsim")
+        assert program in ("python3", "pip", "source", "pytest", "dask", "netsim")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)

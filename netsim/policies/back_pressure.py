@@ -18,7 +18,7 @@ DEFAULT_CAP = 200.0  # bits/symbol; overloaded, it keeps 97 % of the optimum fro
 
 class Keys(Table):
     size: Annotated[float, Field(gt=0, le=1e15)] | None = None
-    """The most backlog that counts at a user, in bits/symbol"""
+    """For back-pressure: the most backlog that counts at a user, in bits/symbol"""
 
 
 def pressure(backlog: float, queue: float, cap: float) -> tuple[float, float]:

@@ -50,7 +50,7 @@ def _at_least_one_slot(value: float) -> float:
 
 class Keys(Table):
     mean_delay: Annotated[float, AfterValidator(_at_least_one_slot)] | None = None
-    """The most that a bit may wait at the relay on average, in slots"""
+    """For delay-target: the most that a bit may wait at the relay on average, in slots"""
 
 
 def follow_values(state: State, table: ValueTable) -> Decision:

@@ -25,12 +25,12 @@ Modes = Annotated[list[Mode], Field(min_length=1), BeforeValidator(listed)]
 
 class WeightKeys(Table):
     weights: Weights | None = None
-    """[w1, w2], to maximise w1 `rate_12` + w2 `rate_21`"""
+    """For optimal and three-mode: [w1, w2], to maximise w1 `rate_12` + w2 `rate_21`"""
 
 
 class Keys(WeightKeys):
     modes: Modes | None = None
-    """The modes to choose from"""
+    """For optimal: the modes to choose from"""
 
 
 def select(state: State, rule: theorem2.Selection) -> Decision:

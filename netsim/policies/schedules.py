@@ -25,7 +25,7 @@ GOLDEN = 0.6180339887498949
 
 class Keys(Table):
     form: Literal["unbuffered", "buffered", "tuned"] | None = None
-    """How a schedule uses the buffers: `"unbuffered"`, `"buffered"` or `"tuned"`"""
+    """For a fixed schedule: `"unbuffered"` if left out, `"buffered"` or `"tuned"`"""
 
 
 def unbuffered(

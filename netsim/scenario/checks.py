@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from netsim.errors import InputError, suggest
 from netsim.model.links import from_db
@@ -156,6 +157,13 @@ def unknown_key(key: str, root: type[BaseModel]) -> str:
 def _keys(table: type[BaseModel]) -> Iterator[str]:
     for name, field in table.model_fields.items():
         yield name
-        for kind in field.annotation, *typing.get_args(field.annotation):
-            if isinstance(kind, type) and not typing.get_args(kind) and issubclass(kind, BaseModel):
-                yield from (f"{name}.{inner}" for inner in _keys(kind))
+        if inner := table_in(field):
+            yield from (f"{name}.{key}" for key in _keys(inner))
+
+
+def table_in(field: FieldInfo) -> type[BaseModel] | None:
+    """The table of further keys that a key holds, if it holds one."""
+    for kind in field.annotation, *typing.get_args(field.annotation):
+        if isinstance(kind, type) and not typing.get_args(kind) and issubclass(kind, BaseModel):
+            return kind
+    return None

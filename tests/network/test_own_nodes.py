@@ -20,13 +20,43 @@ def test_queue_aware_policy():
     assert (s["engine"], s["steady"]) == ("compiled", True)
 
 
-def test_learning_controller():
-    learner = example("own_learning_controller", "Learner")
-    s = summary(Scenario(slots=100_000, warmup=20_000, controller=learner))
-    assert (s["controller_mu1_mean"], s["controller_mu2_mean"]) == approx(
-        (0.398183,) * 2, abs=0.002
-    )
+class Learner(netsim.Controller):
+    columns = ("mu1", "mu2")
+    mu1 = mu2 = 0.5
+
+    def decide(self, state):
+        t = float(self.mu1 < self.mu2)
+        lambdas = netsim.metrics(state, self.mu1, self.mu2, t)
+        return netsim.Decision(3 if lambdas[2] >= lambdas[5] else 6, t)
+
+    def end_slot(self):
+        step = 2e-4 if self.decision.mode == 3 else -2e-4
+        self.mu1 += step * self.decision.rate1
+        self.mu2 += step * self.decision.rate2
+
+
+def test_a_controller_learns_the_thresholds_from_the_rates_that_it_granted():
+    run = netsim.simulate(Scenario(slots=100_000, warmup=20_000, controller=Learner), trace=False)
+    s = run.summary
+    assert [s["controller_mu1_mean"], s["controller_mu2_mean"]] == approx([0.398183] * 2, abs=0.002)
     assert s["sum_rate"] == approx(2.484065, rel=0.01)
+    assert run.nodes["controller"].mu1 == approx(0.398183, abs=0.03)
+
+
+def test_what_a_decision_sets_off_happens_before_the_nodes_act():
+    class Alarm(netsim.Controller):
+        def decide(self, state):
+            self.env.timeout(0).callbacks.append(lambda _: order.append("alarm"))
+            return netsim.Decision(1)
+
+    class Sender(netsim.User):
+        def send(self, bits):
+            order.append("send")
+            return bits
+
+    order = []
+    netsim.simulate(Scenario(slots=2, controller=Alarm, user1=Sender))
+    assert order == ["alarm", "send"] * 2
 
 
 def test_harvesting_relay():

@@ -1,0 +1,35 @@
+"""Outage probability against SNR for a policy of your own and two built-in ones.
+
+The lines are exact, from each policy's Markov chain or closed form. The markers are simulated.
+"""
+
+import sys
+
+import netsim
+from netsim import Decision, State
+
+
+def most_packets(state: State) -> Decision:
+    """Move as many packets as the channel, the queues and the room allow. Sending wins a tie."""
+    in1, in2 = min(state.c1r, state.room1), min(state.c2r, state.room2)
+    up = min(in1 + in2, state.cr)
+    down = min(state.q1, state.cr2) + min(state.q2, state.cr1)
+    if down >= up:
+        return Decision(6)
+    return Decision(3, rate1=in1, rate2=up - in1)
+
+
+if __name__ == "__main__":
+    slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    base = netsim.Scenario(slots=slots, packets={"size": 1, "buffer": 5})
+    powers = "user1.power_db", "user2.power_db", "relay.power_db"
+    scenarios = [
+        base.updated({"policy": policy, **dict.fromkeys(powers, snr_db)})
+        for policy in (most_packets, {"name": "back-pressure", "size": 2}, "mabc")
+        for snr_db in range(0, 41, 5)
+    ]
+    table = netsim.sweep(scenarios, out="results/outage").drop(columns="policy.size")
+    ax = netsim.plot_sweep(table, "relay.power_db", "outage_probability")
+    ax.set(xlabel="SNR (dB)", ylabel="Outage probability")
+    ax.figure.savefig("results/outage.png", dpi=150)
+    print("Wrote results/outage.png")

@@ -1,0 +1,65 @@
+"""The optimum in packets, and the best policy for a delay."""
+
+import math
+
+import pytest
+from helpers import in_packets, network, reference, summary
+from pytest import approx
+
+import netsim
+from netsim import Scenario
+
+
+def target(delay):
+    return {"name": "delay-target", "mean_delay": delay}
+
+
+@pytest.mark.parametrize("row", reference("packets_optimum"))
+def test_the_optimum_matches_the_reference(row):
+    cases = {"optimal": {}, "three_mode": {"policy": "three-mode"}, "one_way": {"one_way": True}}
+    for column, keys in cases.items():
+        assert netsim.solve(in_packets(row, **keys)).sum_rate == approx(row[column], rel=1e-6)
+
+
+@pytest.mark.parametrize("row", reference("packets_optimum")[2::3])
+def test_runs_reach_the_optimum(row):
+    assert summary(in_packets(row, slots=3_000_000))["sum_rate"] == approx(
+        row["optimal"], rel=0.005
+    )
+
+
+@pytest.mark.parametrize("row", reference("packets_delay"))
+def test_the_best_policy_for_a_delay_matches_the_reference(row):
+    scenario = in_packets(row, policy=target(row["mean_delay"]), slots=500_000)
+    solution, s = netsim.solve(scenario), summary(scenario)
+    assert solution.sum_rate == approx(row["sum_rate"], rel=1e-6)
+    assert solution.delay_mean <= row["mean_delay"] * (1 + 1e-6)
+    assert s["sum_rate"] == approx(row["sum_rate"], abs=2.5 * s["sum_rate_ci"])
+    assert s["delay_mean"] == approx(solution.delay_mean, abs=2.5 * s["delay_mean_ci"])
+
+
+def test_unlimited_buffers_do_as_well_as_ones_that_never_fill():
+    [row] = [r for r in reference("packets_delay")[:5] if r["mean_delay"] == 2]
+    solution = netsim.solve(Scenario(packets={}, policy=target(2)))
+    assert (solution.sum_rate, solution.upper_bound) == approx((row["sum_rate"],) * 2, rel=1e-6)
+
+
+def test_a_delay_that_cannot_be_met_is_refused_with_the_least():
+    """A downlink at 0 dB carries a packet with probability 1 / e."""
+    with pytest.raises(netsim.InputError, match=r"least .* 2\.718"):
+        netsim.solve(network(0, 0, 0, packets={}, policy=target(2.7)))
+    assert netsim.solve(network(0, 0, 0, packets={}, policy=target(2.71829))).sum_rate > 0
+
+
+def test_two_hop_has_its_closed_form():
+    both_hops = math.exp(-2 * (2**1.5 - 1) / 10)
+    scenario = Scenario(one_way=True, packets={"size": 1.5}, policy="two-hop", slots=200_000)
+    solution, s = netsim.solve(scenario), summary(scenario)
+    expected = 1.5 * both_hops / 2, 1 - both_hops, 1
+    assert (solution.sum_rate, solution.outage_probability, solution.delay_mean) == approx(expected)
+    assert (s["sum_rate"], s["outage_probability"], s["delay_mean"]) == approx(expected, rel=0.015)
+
+
+def test_small_packets_approach_the_fluid():
+    rate = netsim.solve(Scenario(packets={"size": 0.05, "most": 200})).sum_rate
+    assert 2.484065 - 0.05 < rate < 2.484065
