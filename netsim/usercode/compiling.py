@@ -1,6 +1,7 @@
 """Prepares a plain function, and the plain functions that it calls, for Numba."""
 
 import dis
+import functools
 import random
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -22,6 +23,13 @@ def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> Func
     Helpers may come from netsim, from the user's own files, or from the package of module `home`.
     """
     return _Copier(home).copy(function, replacements)
+
+
+@functools.cache
+def _inlined(function: FunctionType) -> Any:
+    """One of netsim's own functions. They never change, and a call costs more than their work."""
+    copy = with_compiled_helpers(function, "netsim")
+    return numba.njit(copy, forceinline=True, error_model="numpy")
 
 
 def _is_random(value: Any, names: list[str]) -> bool:
@@ -65,8 +73,8 @@ class _Copier:
         if _is_random(value, names):  # Numba would swap in a generator that nobody has seeded
             raise TypeError("it draws random numbers that `seed` does not fix; use state.coin")
         if isinstance(value, FunctionType) and self._may_compile(value.__module__):
-            if str(value.__module__).startswith("netsim."):  # a call costs more than its arithmetic
-                return numba.njit(self.copy(value, {}), forceinline=True, error_model="numpy")
+            if str(value.__module__).startswith("netsim.") and not value.__closure__:
+                return _inlined(value)
             return numba.njit(self.copy(value, {}), boundscheck=True)
         if isinstance(value, ModuleType) and self._may_compile(value.__name__):
             stand_in = ModuleType(value.__name__)
