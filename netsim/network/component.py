@@ -48,8 +48,7 @@ class Component:
         medium = self._medium
         if medium.home.get(self.name, medium.relay) != medium.relay:
             return Decision(0, rate1=0.0, rate2=0.0)
-        asked = medium.decision
-        return Decision(asked.mode, asked.t, medium.rate1, medium.rate2, asked.bid)
+        return Decision(medium.mode, medium.t, medium.rate1, medium.rate2, medium.bid)
 
     @property
     def measuring(self) -> bool:

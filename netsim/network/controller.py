@@ -1,6 +1,6 @@
 """The process that decides each slot and broadcasts the decision. Follow a slot from here."""
 
-import copy
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -101,13 +101,14 @@ def _ask(controller: Controller, medium: Medium) -> Choice:
 
 def _auction(controller: Controller, medium: Medium) -> Choice:
     """Ask about each relay in turn. The highest bid wins, and the highest tie among equal bids."""
-    choices, offers = [], []
+    best = -math.inf, -1.0
     for relay, tie in enumerate(medium.ties):
         medium.relay = relay
-        _, seen, decision = _ask(controller, medium)
-        choices.append((relay, seen, copy.copy(decision)))  # a policy may reuse its object
-        offers.append((bid_of(seen, decision, medium.packets), tie))
-    return choices[offers.index(max(offers))]
+        _, seen, d = _ask(controller, medium)
+        offer = bid_of(seen, d, medium.packets), tie
+        if offer > best:  # keep a copy, since a policy may reuse its object
+            best, choice = offer, (relay, seen, Decision(d.mode, d.t, d.rate1, d.rate2, d.bid))
+    return choice
 
 
 def _selection(controller: Controller, medium: Medium) -> Choice:

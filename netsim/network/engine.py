@@ -88,6 +88,10 @@ class SimPyEngine:
         }
         self.probes = list(self._probes)
         self._refused = [0.0, 0.0]  # by each user, in the current slot
+        width = len(_LOGGED) + len(self._buffers)
+        if custom:
+            width += len(self._buffers) + len(self._refused) + len(self._probes)
+        self._pack = struct.Struct(f"{width}d").pack  # bytes take less memory and time than a list
 
         for part in self._custom:
             if isinstance(process := part.start(), abc.Generator):
@@ -100,7 +104,7 @@ class SimPyEngine:
 
     def run(self, block: Block) -> Log:
         count, layout = len(block.coin), self._layout
-        slots = np.arange(block.start, block.start + count)
+        slots = np.arange(block.start, block.start + count, dtype=np.int64)
         by_relay = zip(block.gain1, block.gain2, *block.capacities, strict=True)
         self._stations = [
             (_rows(slots, *links, block.coin), relay.buffer1, relay.buffer2)
@@ -112,10 +116,10 @@ class SimPyEngine:
         if layout.packet:
             true = (map(Capacities._make, _rows(*links)) for links in zip(*block.true, strict=True))
             self._for_packets = zip(block.order.tolist(), zip(*true, strict=True), strict=True)
-        self._log: list[float] = []
+        self._log = bytearray()
         self._env.run(Signal(self._env).after(count, PAUSE))
 
-        rows = np.frombuffer(struct.pack(f"{len(self._log)}d", *self._log)).reshape(count, -1)
+        rows = np.frombuffer(self._log).reshape(count, -1)
         ends = np.cumsum([len(_LOGGED), len(self._buffers), len(self._buffers)])
         columns, levels, drops, others = np.split(rows.T.copy(), ends)
         log = dict(zip(_LOGGED, columns, strict=True))
@@ -154,19 +158,20 @@ class SimPyEngine:
             medium.order, medium.capacities = next(self._for_packets)
 
     def _log_slot(self, outcome: Outcome) -> None:
-        medium, log, custom = self._medium, self._log, self._custom
+        medium, custom = self._medium, self._custom
         user1, user2 = self._users
         if custom:
             self._end_custom_slot(*outcome[:2])
-        log += medium.decision.mode, medium.relay, medium.decision.t, user1.queue, user2.queue
-        log += outcome
+        row = [medium.mode, medium.relay, medium.t, user1.queue, user2.queue]
+        row += outcome
         for buffer in self._buffers:
-            log.append(buffer.level)
+            row.append(buffer.level)
         if custom:
-            log += [buffer.dropped for buffer in self._buffers] + self._refused
+            row += [buffer.dropped for buffer in self._buffers] + self._refused
             for name, (part, column) in self._probes.items():
                 where = f"slot {part.state.slot}: the column {name}"
-                log.append(_number(getattr(part, column, "missing"), where))
+                row.append(_number(getattr(part, column, "missing"), where))
+        self._log += self._pack(*row)
 
     def _end_custom_slot(self, in1: float, in2: float) -> None:
         for k, relay in enumerate(self._relays):
@@ -179,7 +184,8 @@ class SimPyEngine:
 
 def _rows(*columns: Any) -> Iterator[tuple[Any, ...]]:
     """Arrays as tuples of Python's numbers, which are much faster one at a time than NumPy's."""
-    return zip(*(column.tolist() for column in columns), strict=True)
+    row = "".join(column.dtype.char for column in columns)
+    return struct.iter_unpack(row, np.rec.fromarrays(columns).tobytes())
 
 
 def _number(value: object, what: str) -> float:

@@ -36,9 +36,12 @@ class Medium:
     capacities: Sequence[State | Capacities]  # unrounded, also with packets
     ties: Sequence[float]  # as in a Block
 
-    decision: Decision  # as last broadcast
-    rate1: float  # the most that it lets into or out of B1
+    # The decision last broadcast, with the rates that it grants. A policy may reuse its object.
+    mode: int
+    t: float
+    rate1: float
     rate2: float
+    bid: float | None
 
     def __init__(self, env: Clock, layout: Layout, warmup: int, has_custom_parts: bool) -> None:
         self.env, self.packets, self.warmup = env, layout.packets, warmup
@@ -57,11 +60,12 @@ class Medium:
         self._sending: dict[str, bool] = {}  # a node that listens is False; a silent one is absent
 
     def broadcast(self, relay: int, decision: Decision, rates: tuple[float, float]) -> None:
-        self.relay, self.decision = relay, decision
+        self.relay = relay
+        self.mode, self.t, self.bid = decision.mode, decision.t, decision.bid
         self.rate1, self.rate2 = rates
         self._bits1 = self._bits2 = 0.0
         self._sending = {}
-        self.announcement.send(decision.mode)
+        self.announcement.send(self.mode)
 
     def transmit(self, link: Link, bits: float) -> None:
         direction = self._directions.get(link)
@@ -80,7 +84,7 @@ class Medium:
 
     def deliver(self) -> Outcome:
         """End the slot. Bits arrive if the channel carries them and their receiver listens."""
-        uplink, sending = self.decision.mode <= 3, self._sending
+        uplink, sending = self.mode <= 3, self._sending
         bits1, bits2 = self._bits1, self._bits2
         carried1, carried2 = decodes(self.capacities[self.relay], uplink, bits1, bits2)
         in1 = in2 = out1 = out2 = 0.0

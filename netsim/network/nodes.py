@@ -3,6 +3,8 @@
 Each wakes once a slot, to send or to listen. When the slot ends, it books what was decoded.
 """
 
+import math
+
 from netsim.errors import SimulationError
 from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2
 from netsim.model.packets import nearest
@@ -81,7 +83,8 @@ def user_process(user: User, medium: Medium) -> Process:
         user.received = out2 if first else out1
         user.queue = nearest(user.queue - sent, packet) if packet else user.queue - sent
 
-    medium.on_delivery.append(book)
+    if medium.has_custom_parts or user.queue < math.inf:  # or else nobody would notice
+        medium.on_delivery.append(book)
     while True:
         mode = yield medium.announcement
         if mode in sending:
