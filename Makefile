@@ -24,8 +24,11 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/gym.py
+	$(BIN)/python benchmarks/theory.py
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/viewer.py
+	$(BIN)/python benchmarks/reading.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

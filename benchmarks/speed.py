@@ -1,8 +1,10 @@
 """Speed as ratios to yardsticks. Each pair is timed in turns, and the medians are compared."""
 
 import math
+import runpy
 import statistics
 import time
+from pathlib import Path
 
 import numpy as np
 import simpy
@@ -11,24 +13,33 @@ import netsim
 from netsim import Decision, State
 
 BLOCK = 16_000
+LEARNER = Path(__file__).parent.parent / "scenarios" / "own_learning_policy.py"
 
 
-def draw(rng, count):
+def capacities(rng, count):
     gain1, gain2 = rng.standard_exponential(count), rng.standard_exponential(count)
     snrs = 10 * gain1, 10 * gain2, 10 * (gain1 + gain2), 10 * gain1, 10 * gain2
-    return rng.random(count), *(np.log2(1 + snr) for snr in snrs)
+    return [np.log2(1 + snr) for snr in snrs]
 
 
 def numpy_floor(slots):
     """Only two gains, a coin and five capacities, in blocks that fit the cache."""
     rng = np.random.default_rng(1)
     for _ in range(slots // BLOCK):
-        draw(rng, BLOCK)
+        capacities(rng, BLOCK)
+        rng.random(BLOCK)
+
+
+def eight_relays_floor(slots):
+    """Only their gains and capacities."""
+    rng = np.random.default_rng(1)
+    for _ in range(8 * slots // BLOCK):
+        capacities(rng, BLOCK)
 
 
 def researchers_script(slots, mu=0.398183):
     """Vectorised decisions, then a Python loop over the queues. It measures no delays."""
-    _, c1r, c2r, cr, cr1, cr2 = draw(np.random.default_rng(1), slots)
+    c1r, c2r, cr, cr1, cr2 = capacities(np.random.default_rng(1), slots)
     c12r, c21r = (c1r + cr - c2r) / 2, (c2r + cr - c1r) / 2
     uplink = (1 - mu) * cr >= mu * (cr1 + cr2)
     q1 = q2 = delivered = 0.0
@@ -59,7 +70,15 @@ def threshold(state: State, mu: float) -> Decision:
 
 
 def simulation(engine, trace=False, **keys):
-    return lambda slots: netsim.simulate(netsim.Scenario(slots=slots, **keys), engine, trace=trace)
+    def simulate(slots):
+        netsim.simulate(netsim.Scenario(slots=slots, **keys), engine, trace=trace)
+
+    simulate(1000)  # compile and solve before timing
+    return simulate
+
+
+def compiled(slots=10**7, **keys):
+    return simulation("compiled", **keys), slots
 
 
 def sweeping(jobs):
@@ -92,21 +111,26 @@ def readable(seconds):
 
 
 if __name__ == "__main__":
-    own_policy = {"name": threshold, "params": {"mu": netsim.solve().mu1}}
-    compiled, own = (
-        (simulation("compiled"), 10**7),
-        (simulation("compiled", policy=own_policy), 10**7),
-    )
-    for function, _ in compiled, own:
-        function(1000)  # compile before timing
+    plain, script = compiled(), (researchers_script, 10**6)
+    own = compiled(policy={"name": threshold, "params": {"mu": netsim.solve().mu1}})
+    learner = {"name": runpy.run_path(str(LEARNER))["learner"], "params": {"mu": [0.5, 0.5]}}
     print(f"{'ratio of times':<44}{'':8}{'goal':<14}per slot, solve or run")
-    compare("compiled engine / NumPy floor", "at most 2.5", compiled, (numpy_floor, 10**7))
+    compare("compiled engine / NumPy floor", "about 1.5", plain, (numpy_floor, 10**7))
+    compare("researcher's script / compiled engine", "at least 7", script, plain)
+    compare("user's policy / built-in policy", "at most 1.3", own, plain)
+    compare("learning policy / built-in policy", "at most 1.5", compiled(policy=learner), plain)
+    for policy in "optimal", "three-mode", "mabc", {"name": "back-pressure", "size": 10}:
+        sides = compiled(policy=policy, packets={}), compiled(policy=policy)
+        name = policy if isinstance(policy, str) else policy["name"]
+        compare(f"packets / none: {name}", "at most 1.2", *sides)
     compare(
-        "researcher's script / compiled engine", "at least 7", (researchers_script, 10**6), compiled
+        "packets / none: optimal, most = 8", "at most 1.2", compiled(packets={"most": 8}), plain
     )
-    compare("user's policy / built-in policy", "at most 1.3", own, compiled)
-    traced = simulation("simpy", trace=True), 100_000
-    compare("SimPy engine with trace / bare SimPy", "at most 4", traced, (bare_simpy, 100_000))
-    five_million = lambda count: compiled[0](5_000_000 * count), 1
+    eight = compiled(2 * 10**6, relay={"count": 8})
+    compare("8 relays / their NumPy floor", "at most 2", eight, (eight_relays_floor, 2 * 10**6))
+    compare("64 relays / 8 relays", "at most 8", compiled(320_000, relay={"count": 64}), eight)
+    traced, bare = (simulation("simpy", trace=True), 100_000), (bare_simpy, 100_000)
+    compare("SimPy engine with trace / bare SimPy", "at most 2.5", traced, bare, 15)
+    five_million = lambda count: plain[0](5_000_000 * count), 1
     compare("solve / 5 million compiled slots", "at most 1", (solving, 5), five_million)
     compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 126), (sweeping(2), 126), 3)
