@@ -31,11 +31,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Buffer", "Controller", "Decision", "InputError", "Notice", "Relay", "Run", "Scenario",
-    "Selector",
-    "SimulationError", "Solution", "State", "SweepError", "User", "__version__", "intervals",
-    "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference", "plot_delay_tail",
-    "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate", "solve", "sweep",
-    "view",
+    "Selector", "SimulationError", "Solution", "State", "SweepError", "User", "__version__",
+    "intervals", "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference",
+    "plot_delay_tail", "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate",
+    "solve", "sweep", "view",
 ]  # fmt: skip
 
 # A name is imported on first use, so that `netsim --help` need not wait for NumPy and Numba.

@@ -11,6 +11,7 @@ import pytest
 from helpers import ROOT
 
 import netsim
+from netsim.policies.catalogue import PolicyKeys
 from netsim.scenario import checks
 
 NAMES = [name for name in [*netsim.__all__, "RelayEnv"] if name != "__version__"]
@@ -86,3 +87,9 @@ def test_the_manual_lists_the_schemas_keys_defaults_and_meanings():
     for key in listed("measured.md"):  # that page has more to say about them
         del rows[key]
     assert listed("scenarios.md") == rows
+
+
+def test_no_policy_takes_anothers_key_or_gives_one_a_default():
+    keys = [field for base in PolicyKeys.__bases__ for field in base.model_fields.items()]
+    assert len(dict(keys)) == len(keys)
+    assert all(field.default is None for _, field in keys)

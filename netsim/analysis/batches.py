@@ -114,6 +114,16 @@ def has_settled(slots: Array, tally: Tally) -> bool:
     return bool(within + 1e-12 * np.mean(means**2) >= 0.2 * means.var())
 
 
+def is_stuck(slots: Array, tally: Tally) -> bool:
+    """Whether a queue holds bits and does not move at all, in most batches.
+
+    Its bits then wait longer than the run can measure, and the delivered ones leave them out.
+    """
+    means = tally.sums / slots
+    still = tally.squares / slots - means**2 <= 1e-12 * means**2
+    return bool(np.mean(still & (means > 1e-9)) > 0.5)
+
+
 def growth(slots: Array, tally: Tally) -> float | None:
     """A queue's growth in bits/symbol per slot, if it is more than a random walk could show."""
     steps = np.diff(tally.sums / slots)

@@ -16,11 +16,13 @@ def why_not_steady(slots: Array, queues: Mapping[str, batches.Tally]) -> str | N
     """Which of the named queues have not settled, or None if all have. `slots` is by batch."""
     if slots.sum() < batches.FEWEST_SLOTS:
         return f"Fewer than {batches.FEWEST_SLOTS} slots cannot show that the queues settle."
-    growing, wandering = [], []
+    growing, wandering, stuck = [], [], []
     for name, tally in queues.items():
         if batches.has_settled(slots, tally):
-            continue
-        if growth := batches.growth(slots, tally):
+            is_buffer = name.startswith("B")  # a user can send in the slot of an arrival
+            if is_buffer and batches.is_stuck(slots, tally):
+                stuck.append(name)
+        elif growth := batches.growth(slots, tally):
             growing.append(f"{name} grows by {growth:.3g} bits/symbol per slot")
         else:
             wandering.append(name)
@@ -33,6 +35,8 @@ def why_not_steady(slots: Array, queues: Mapping[str, batches.Tally]) -> str | N
     elif wandering:
         names = _listed(wandering, "other queues")
         findings.append(f"{names} wander, and have not settled in this run")
+    if stuck:
+        findings.append(f"bits in {_listed(stuck, 'other buffers')} hardly ever leave")
     if not findings:
         return None
     text = ". ".join(finding[0].upper() + finding[1:] for finding in findings)

@@ -26,9 +26,12 @@ def checked(where: Iterable[tuple[str, Any]]) -> Conditions:
     conditions = []
     for key, value in where:
         if not (isinstance(value, str) or (isinstance(value, numbers.Real) and value == value)):
+            hint = "Put a date or a time in quotes, as the file spells it."
+            if isinstance(value, list):
+                hint = "For several relays, pivot the log to a column each, and list `column`."
             raise InputError(
                 f"where.{key} must be one word, number, true or false, not {reprlib.repr(value)}. "
-                "Put a date or a time in quotes, as the file spells it."
+                + hint
             )
         conditions.append((key, str(value)))
     return tuple(conditions)

@@ -37,7 +37,8 @@ class Component:
     def state(self) -> State:
         """The true channel and the queues as the current slot began.
 
-        A relay and its buffers see their own. Others see those of the relay that acts.
+        A relay and its buffers see their own. Others see those of the relay that acts. Until the
+        controller has chosen one, as in `admit`, that is the last slot's.
         """
         medium = self._medium
         return medium.states[medium.home.get(self.name, medium.relay)]
@@ -48,7 +49,7 @@ class Component:
         medium = self._medium
         if medium.home.get(self.name, medium.relay) != medium.relay:
             return Decision(0, rate1=0.0, rate2=0.0)
-        return Decision(medium.mode, medium.t, medium.rate1, medium.rate2, medium.bid)
+        return medium.decision
 
     @property
     def measuring(self) -> bool:

@@ -78,15 +78,19 @@ def controller_process(
     if isinstance(controller, Selector):
         choose = _selection
     while True:
-        if is_busy():
-            yield timer.after(0, SLOT_START)  # whatever else is due now goes first
+        if is_busy():  # users' own processes go first, and so does the pause after a block
+            yield timer.after(0, SLOT_START)
+
         begin_slot()
-        relay, seen, decision = choose(controller, medium)
+        relay, seen, asked = choose(controller, medium)
         true = medium.states[relay]
-        rates = grant(seen, decision, true.room1, true.room2, packets, medium.order)
-        if medium.has_custom_parts and is_busy():
-            yield timer.after(0, NORMAL)  # and so does what the decision has set off
-        medium.broadcast(relay, decision, rates)  # the nodes wake, and send or listen
+        rate1, rate2 = grant(seen, asked, true.room1, true.room2, packets, medium.order)
+        medium.broadcast(relay, Decision(asked.mode, asked.t, rate1, rate2, asked.bid))
+
+        if medium.has_custom_parts and is_busy():  # what deciding has set off goes first too
+            yield timer.after(0, NORMAL)
+
+        medium.announcement.send(medium.decision)  # each node runs now, and sends or listens
         yield timer.after(1, SLOT_END)
         log_slot(medium.deliver())
 

@@ -143,7 +143,7 @@ class SimPyEngine:
         """The channels fade anew, and traffic arrives."""
         medium, packet = self._medium, self._packet
         user1, user2 = self._users
-        medium.states = medium.capacities = states = []
+        medium.states = states = []
         for channels, b1, b2 in self._stations:
             q1, q2, room1, room2 = levels_and_rooms(b1.level, b2.level, (b1.size, b2.size), packet)
             queues = q1, q2, room1, room2, user1.queue, user2.queue
@@ -156,13 +156,15 @@ class SimPyEngine:
             medium.ties = next(self._ties)
         if self._for_packets:
             medium.order, medium.capacities = next(self._for_packets)
+        else:
+            medium.capacities = states
 
     def _log_slot(self, outcome: Outcome) -> None:
         medium, custom = self._medium, self._custom
         user1, user2 = self._users
         if custom:
             self._end_custom_slot(*outcome[:2])
-        row = [medium.mode, medium.relay, medium.t, user1.queue, user2.queue]
+        row = [medium.decision.mode, medium.relay, medium.decision.t, user1.queue, user2.queue]
         row += outcome
         for buffer in self._buffers:
             row.append(buffer.level)

@@ -36,21 +36,16 @@ class Medium:
     capacities: Sequence[State | Capacities]  # unrounded, also with packets
     ties: Sequence[float]  # as in a Block
 
-    # The decision last broadcast, with the rates that it grants. A policy may reuse its object.
-    mode: int
-    t: float
-    rate1: float
-    rate2: float
-    bid: float | None
+    decision: Decision  # as last broadcast, with the rates that it grants
 
     def __init__(self, env: Clock, layout: Layout, warmup: int, has_custom_parts: bool) -> None:
         self.env, self.packets, self.warmup = env, layout.packets, warmup
         self.has_custom_parts = has_custom_parts
         self.relay_names = [name_at(RELAY, k + 1, layout.relays) for k in range(layout.relays)]
-        self.relay = 0  # the index of the one that acts, or that the controller asks about
+        self.relay = 0  # from 0: the one that acts or, until that is decided, the one in question
         self.order = 0.0  # the slot's coin of that name
         self.home: dict[str, int] = {}  # that index for each relay and buffer, by name
-        self.announcement = Signal(env)  # wakes the nodes with the mode
+        self.announcement = Signal(env)  # its value is the decision
         self.on_delivery: list[Booking] = []  # each node's way to book what was decoded
         self._directions = {
             (sender, receiver): 1 if sender == USER1 or receiver == USER2 else 2
@@ -59,13 +54,11 @@ class Medium:
         self._bits1 = self._bits2 = 0.0  # on the air, from user 1 and from user 2
         self._sending: dict[str, bool] = {}  # a node that listens is False; a silent one is absent
 
-    def broadcast(self, relay: int, decision: Decision, rates: tuple[float, float]) -> None:
-        self.relay = relay
-        self.mode, self.t, self.bid = decision.mode, decision.t, decision.bid
-        self.rate1, self.rate2 = rates
+    def broadcast(self, relay: int, decision: Decision) -> None:
+        """Open a slot in which this relay acts. `announcement` then wakes the nodes."""
+        self.relay, self.decision = relay, decision
         self._bits1 = self._bits2 = 0.0
         self._sending = {}
-        self.announcement.send(self.mode)
 
     def transmit(self, link: Link, bits: float) -> None:
         direction = self._directions.get(link)
@@ -84,7 +77,7 @@ class Medium:
 
     def deliver(self) -> Outcome:
         """End the slot. Bits arrive if the channel carries them and their receiver listens."""
-        uplink, sending = self.mode <= 3, self._sending
+        uplink, sending = self.decision.mode <= 3, self._sending
         bits1, bits2 = self._bits1, self._bits2
         carried1, carried2 = decodes(self.capacities[self.relay], uplink, bits1, bits2)
         in1 = in2 = out1 = out2 = 0.0

@@ -83,12 +83,14 @@ def user_process(user: User, medium: Medium) -> Process:
         user.received = out2 if first else out1
         user.queue = nearest(user.queue - sent, packet) if packet else user.queue - sent
 
-    if medium.has_custom_parts or user.queue < math.inf:  # or else nobody would notice
+    # An endless queue never changes, and only custom parts read `sent` and `received`.
+    if medium.has_custom_parts or user.queue < math.inf:
         medium.on_delivery.append(book)
     while True:
-        mode = yield medium.announcement
+        decision = yield medium.announcement
+        mode = decision.mode
         if mode in sending:
-            rate = medium.rate1 if first else medium.rate2
+            rate = decision.rate1 if first else decision.rate2
             most = rate if rate < user.queue else user.queue
             if most > 0.0:
                 bits = user.send(most)
@@ -114,14 +116,15 @@ def relay_process(relay: Relay, medium: Medium) -> Process:
 
     medium.on_delivery.append(book)
     while True:
-        mode = yield medium.announcement
+        decision = yield medium.announcement
+        mode = decision.mode
         if medium.relay != index or mode == 0:
             continue
         if mode <= 3:
             _listen(relay, medium)
             continue
-        most1 = medium.rate1 if medium.rate1 < buffer1.level else buffer1.level
-        most2 = medium.rate2 if medium.rate2 < buffer2.level else buffer2.level
+        most1 = decision.rate1 if decision.rate1 < buffer1.level else buffer1.level
+        most2 = decision.rate2 if decision.rate2 < buffer2.level else buffer2.level
         if most1 > 0.0 or most2 > 0.0:
             bits1, bits2 = _amounts_to_forward(relay, most1, most2)
             medium.transmit(to_user2, bits1)

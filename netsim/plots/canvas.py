@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.text import Text
 
 from netsim.errors import InputError, notify
@@ -112,7 +113,8 @@ def fit(axes: Sequence[Axes]) -> None:
         _wrap(ax.xaxis.label, ax.bbox.width)
         _wrap(ax.yaxis.label, ax.bbox.height)
     figure = axes[0].figure.figure  # a subfigure's whole figure
-    if figure.get_layout_engine() is not None or axes[0].get_subplotspec() is None:
+    engine = figure.get_layout_engine()  # an earlier tight_layout leaves a placeholder
+    if not isinstance(engine, PlaceHolderLayoutEngine | None) or not axes[0].get_subplotspec():
         return
     # The user lays this figure out, so its margins change only if something is cut off.
     drawn, page = figure.get_tightbbox(), figure.bbox_inches

@@ -54,9 +54,12 @@ def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Deci
 
 class BackPressure(Keys, BuiltIn):
     def check(self, layout: Layout, sizes: Sizes) -> None:
-        if self.size is None and math.inf in layout.user_queues:
+        if self.size is None and (math.inf, math.inf) in zip(
+            layout.user_queues, sizes, strict=True
+        ):
             raise InputError(
-                "policy.size is needed: it stands for the backlog of a user who always has data."
+                "policy.size is needed: it stands for the backlog of a user who always has data "
+                "and an unlimited buffer."
             )
         if self.size is not None and round_down(self.size, layout.packet) == 0:
             raise InputError(

@@ -33,9 +33,11 @@ class Keys(WeightKeys):
     """For optimal: the modes to choose from"""
 
 
-def select(state: State, rule: theorem2.Selection) -> Decision:
-    """Theorem 2's rule. Of the six metrics it needs only Lambda3 and Lambda6."""
-    mu1, mu2, t, p_uplink, p_mac, p_broadcast, other_uplink, other_downlink = rule
+def select(
+    state: State, mu1: float, mu2: float, t: float,
+    p_uplink: float, p_mac: float, p_broadcast: float, other_uplink: int, other_downlink: int,
+) -> Decision:  # fmt: skip
+    """Theorem 2's rule, for a `theorem2.Selection`. It needs only Lambda3 and Lambda6."""
     coin = state.coin
     if p_uplink == theorem2.BY_METRIC:
         c12r, c21r = split(state, t)
@@ -107,7 +109,7 @@ def _by_theorem2(gains: Ensemble, weight: float) -> Policy:
     solution, selection = theorem2.solve(gains)
     in_weights = "weighted_rate", "upper_bound", "mu1", "mu2"
     solution = replace(solution, **{key: weight * getattr(solution, key) for key in in_weights})
-    return Policy(select, (selection,), solution=solution, zero_drift=True)
+    return Policy(select, tuple(selection), solution=solution, zero_drift=True)
 
 
 class Optimal(Keys, _Selection):

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from netsim.model.engine import FLOW_COLUMNS, Block, Engine, Log
 from netsim.model.modes import DIRECTIONS, name_at
 from netsim.network.engine import SimPyEngine, places
 from netsim.policies.policy import Policy
+from netsim.runs.recipes import Recipe
 from netsim.runs.setup import Setup
 from netsim.runs.theory import theory_beside
 from netsim.support.progress import progress
@@ -33,8 +35,33 @@ class Execution:
         self.solution = built_in.solution if built_in else None
         self._layout = setup.problem.sources.layout
         self.nodes: dict[str, Any] = {}  # the user's objects, by name
+        self._keep_lists_if_needed()
         self._engine = self._choose(engine)
         self.statistics = Statistics(setup.slots, setup.warmup, self._layout)
+
+    def _keep_lists_if_needed(self) -> None:
+        """A list becomes an array of floats, but a policy may need its whole numbers as indices."""
+        setup, own = self.setup, self.setup.own_policy
+        if own is None:
+            return
+        named = own.policy().named
+        lists = [name for name, value in own.params.items() if isinstance(value, list)]
+        if any(isinstance(named.get(name), np.ndarray) for name in lists) and not self._works(own):
+            as_given = replace(own, makes_arrays=False)
+            if self._works(as_given):
+                self.setup = replace(setup, own_policy=as_given)
+
+    def _works(self, recipe: Recipe) -> bool:
+        streams, sizes = functools.partial(stream, self.setup.seed), self.setup.problem.sizes
+        try:
+            SimPyEngine(recipe.policy(), self._layout, sizes, {}, streams, 0).run(self._trial())
+        except Exception:
+            return False
+        return True
+
+    def _trial(self) -> Block:
+        setup = self.setup
+        return next(setup.problem.sources.blocks(setup.seed, min(setup.slots, _TRIAL_SLOTS)))
 
     def _choose(self, engine: str) -> Engine:
         setup = self.setup
@@ -68,8 +95,7 @@ class Execution:
 
     def _compare(self) -> None:
         """Try the first slots on both engines. Numba is not quite Python: there, 2**-1 is 0."""
-        setup, results = self.setup, []
-        block = next(setup.problem.sources.blocks(setup.seed, min(setup.slots, _TRIAL_SLOTS)))
+        block, results = self._trial(), []
         for make_engine in self._compiled, self._simpy:
             engine = make_engine()
             with contextlib.suppress(Exception):  # if both fail, the run itself will say why
@@ -121,7 +147,8 @@ class Execution:
         setup, policy = self.setup, self.policy
         theory = theory_beside(setup, self._built_in)
         self.solution = theory or self.solution
-        zero_drift = policy.zero_drift and theory is policy.solution
+        premises_hold = theory is policy.solution
+        zero_drift = policy.zero_drift and premises_hold
         measured = self.statistics.summary(zero_drift=zero_drift)
         summary = {
             "slots": setup.slots,

@@ -1,6 +1,7 @@
 """A scenario's links: their fading models, and the powers that drive them."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,6 +80,10 @@ def links_of(scenario: Scenario) -> Links:
             models[place] = Series(given[:rows] * _scale(place, given[:rows].mean))
         if given is None or place.mean_gain_db is not None:
             _check_snr(scenario, place)
+        elif tables[place.name].unit == "loss-db":
+            notices += _too_weak(scenario, place.name, given)
+    if len(hashes) == 2 and any(np.array_equal(series[a[:2]], series[b[:2]]) for a, b in places):
+        notices.append(Notice("link1 and link2 read the same series, so they fade together."))
     once = list({str(notice): notice for notice in notices}.values())
     return Links(tuple((models[first], models[second]) for first, second in places), hashes, once)
 
@@ -94,6 +99,16 @@ def _check_snr(scenario: Scenario, place: _Place) -> None:
             raise InputError(
                 f"{sender}.power_db and {place.name}.mean_gain_db make a mean SNR of {snr_db:g} "
                 f"dB. It must be from {LOWEST_SNR_DB} to {HIGHEST_SNR_DB} dB. The noise power is 1."
+            )
+
+
+def _too_weak(scenario: Scenario, name: str, gains: Array) -> Iterator[Notice]:
+    """Path losses that the powers do not make up for."""
+    for sender in name.replace("link", "user"), "relay":
+        if from_db(getattr(scenario, sender).power_db) * np.median(gains) < 1e-3:
+            yield Notice(
+                f"{name}: with {sender}.power_db, its median SNR is below -30 dB, as the noise "
+                f"power is 1. Give the power over the receiver's noise, or set {name}.mean_gain_db."
             )
 
 

@@ -25,6 +25,7 @@ class Recipe:
     table: str  # of the scenario: "policy", or a node's role
     code: Any
     params: dict[str, Any]
+    makes_arrays: bool = True  # of lists, where an annotation asks for one
 
     def policy(self) -> Policy:
         code, params = self.code, copy.deepcopy(self.params)
@@ -96,6 +97,8 @@ class Recipe:
             if name not in declared and not takes_any:
                 raise InputError(f"there is no parameter {key}. {suggest(name, declared)}")
             hint = declared[name].annotation if name in declared else None
+            if self.makes_arrays and _wants_array(value, hint):
+                value = _as_array(key, value, str(hint).lower())
             params[name] = _as_declared(key, value, hint)
         for name, parameter in declared.items():
             if name not in params and isinstance(parameter.default, np.ndarray | np.void):
@@ -118,6 +121,11 @@ def _asks_relay(rule: Any, params: dict[str, Any]) -> bool:
     return second.default is second.empty and second.kind is second.POSITIONAL_OR_KEYWORD
 
 
+def _wants_array(value: Any, hint: Any) -> bool:
+    text = str(hint).lower()
+    return isinstance(value, list) and "ndarray" in text and not re.search("list|sequence", text)
+
+
 def _as_array(key: str, value: Any, annotation: str) -> Any:
     try:
         array = np.array(value, float)
@@ -132,9 +140,7 @@ def _as_array(key: str, value: Any, annotation: str) -> Any:
 
 def _as_declared(key: str, value: Any, hint: Any) -> Any:
     """A parameter's value as the type that its annotation asks for."""
-    kind, text = str(getattr(hint, "__name__", hint)), str(hint).lower()
-    if isinstance(value, list) and "ndarray" in text and not re.search("list|sequence", text):
-        return _as_array(key, value, text)
+    kind = str(getattr(hint, "__name__", hint))
     if getattr(value, "ndim", None) == 0:
         value = value[()] if value.dtype.names else value.item()  # a record stays one
     if kind == "int" and isinstance(value, float) and value.is_integer():

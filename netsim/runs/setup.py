@@ -8,6 +8,7 @@ from netsim.channels.traffic import Traffic
 from netsim.errors import InputError, Notice, RunNotice
 from netsim.model.engine import Sizes
 from netsim.network.controller import Controller, Selector
+from netsim.policies.catalogue import DEFAULT
 from netsim.policies.policy import BuiltIn, Policy
 from netsim.runs.links import links_of, powers_of
 from netsim.runs.recipes import Recipe
@@ -90,6 +91,12 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
             "mixes the relays. A netsim.Selector sees them all at once."
         )
         notices.append(RunNotice(in_turn))
+    if built_in and built_in.name != DEFAULT and not policy_decides:
+        overruled = (
+            f"the controller {controller.__name__} makes the decisions, so the policy {name} plays "
+            "no part unless it asks Controller.decide. To run that policy, unset controller."
+        )
+        notices.append(RunNotice(overruled))
     if built_in and policy_decides and (caveat := built_in.caveat(layout, sizes)):
         notices.append(RunNotice(caveat))
     setup = Setup(

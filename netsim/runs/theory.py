@@ -17,9 +17,9 @@ def require_theory(setup: Setup) -> None:
     policy = setup.problem.policy
     if not (_is_finite(setup) or (policy and policy.has_theory(setup.problem.sources))):
         raise InputError(
-            f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets "
-            "and finite buffers, any policy without a memory has one. Solving the policy "
-            f"{DEFAULT} gives an upper bound on the rate."
+            f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets, "
+            "finite buffers and independent slots, any policy without a memory has one. Solving "
+            f"the policy {DEFAULT} gives an upper bound on the rate."
         )
 
 
@@ -36,8 +36,10 @@ def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[Not
                 f"{setup.policy_name} has no exact analysis here: {reason}. Simulate it instead."
             ) from None
     assert built_in and built_in.solution
-    premises = Notice("the theory is for saturated users, unlimited buffers and built-in nodes.")
-    return built_in.solution, [premises]
+    premises = "the theory is for saturated users, unlimited buffers and built-in nodes."
+    if built_in.solution.outage_probability is not None:  # that of another network would mislead
+        raise InputError(f"{setup.policy_name} has no theory here, so simulate it: {premises}")
+    return built_in.solution, [Notice(premises)]
 
 
 _recent: dict[str, Solution | None] = {}  # the replications of a sweep's point share one chain

@@ -21,6 +21,7 @@ from netsim.usercode.fingerprint import fingerprint
 
 SLOT, GAINS, COIN = "slot", "gains", "coin"
 _CHECKED = 64  # of the compiled answers about one state, about this many are checked in Python
+_REPEATED = 1000  # questions in Python that are asked again, about each of the first ten states
 _USES_THE_SLOT = "it looks at the slot's number, so the queues alone are no Markov chain"
 _REMEMBERS = (
     "it has a memory, or random numbers other than state.coin, so the queues alone are no "
@@ -52,8 +53,9 @@ class Interview:
     """`shown` says which of GAINS and COIN the policy gets. Using another raises Looked."""
 
     def __init__(self, policy: Decider, shown: frozenset[str]) -> None:
-        self.shown, self._policy = shown, policy
+        self.shown, self.policy = shown, policy
         self.asked_in_python = self.asked_compiled = 0
+        self._spare = 10 * _REPEATED
         self._used: list[str] = []
         self._memory = self._snapshot()
         self._compiled: Asker | None = None
@@ -76,7 +78,7 @@ class Interview:
         return answers
 
     def ask_and_check(self, channels: Array, queues: Queues, relay: int) -> Array:
-        """The same, with proof that they depend on nothing but what the policy was shown."""
+        """The same, with checks that they depend on nothing but what the policy was shown."""
         if not self.asked_in_python:
             self._in_python(channels[:1], queues, relay)
             self._check_memory()  # at once, as a policy may be logging each call
@@ -89,10 +91,19 @@ class Interview:
                 raise NoTheory("compiled, it does not decide as it does in Python")
             if not np.array_equal(self._compiled(10**9 + 7, channels, queues, relay), answers):  # type: ignore[arg-type]
                 raise NoTheory(_USES_THE_SLOT)
-        elif not np.array_equal(self.ask(channels[::-1], queues, relay)[::-1], answers):
-            raise NoTheory(_REMEMBERS)
+        else:
+            self._ask_again(channels, queues, relay, answers)
         self._check_memory()
         return answers
+
+    def _ask_again(self, channels: Array, queues: Queues, relay: int, answers: Array) -> None:
+        """In reverse, and at first many times: a generator of its own may seldom show."""
+        times = 1 + min(self._spare, _REPEATED) // len(channels)
+        again = self._in_python(np.tile(channels[::-1], (times, 1)), queues, relay)
+        if not np.array_equal(again, np.tile(answers[::-1], (times, 1))):
+            raise NoTheory(_REMEMBERS)
+        extra = len(again) - len(channels)  # a fixed cost, which says nothing of further states
+        self._spare, self.asked_in_python = self._spare - extra, self.asked_in_python - extra
 
     def _in_python(self, channels: Array, queues: Queues, relay: int) -> Array:
         slot, gain, coin = (_Withheld(field, self._used) for field in (SLOT, GAINS, COIN))
@@ -104,7 +115,7 @@ class Interview:
                     row[0] = row[1] = gain
                 if COIN not in self.shown:
                     row[7] = coin
-                answer = self._policy.decide(State._make((slot, *row, *queues)), relay)
+                answer = self.policy.decide(State._make((slot, *row, *queues)), relay)
                 try:
                     d = check_decision(0, answer)
                 except SimulationError as error:
@@ -121,10 +132,10 @@ class Interview:
         return np.array(answers, float)
 
     def _snapshot(self) -> Any:
-        if is_built_in(self._policy):
+        if is_built_in(self.policy):
             return None
         generators = hash(random.getstate()), np.random.get_state()
-        return fingerprint((self._policy.rule, self._policy.params, generators))
+        return fingerprint((self.policy.rule, self.policy.params, generators))
 
     def _check_memory(self) -> None:
         if self._snapshot() != self._memory:

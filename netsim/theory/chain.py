@@ -5,6 +5,7 @@ about each level of a relay's queues, and the engines' own slot arithmetic gives
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from netsim.theory.moves import Behaviour, Level, Offers, Surveyor
 from netsim.theory.solution import NoTheory, Solution
 
 _RANKS = 1000  # bids between these many quantiles count as tied, which costs about 1e-6
+_AGREEMENT = 2e-3  # relative, between two samples of the coin
 _FEWEST_POINTS = 64**2  # per level, of a policy that looks at the gains
 
 
@@ -61,39 +63,52 @@ def analyse(
         count = f"{levels:,}" if layout.relays == 1 else f"{levels:,}^{layout.relays}"
         raise NoTheory(f"its chain has up to {count} states, and the limit is {effort.states:,}")
 
+    def attempt(shown: frozenset[str], draw: int) -> tuple[Solution, bool]:
+        interview = Interview(fresh_policy(), shown)
+        behaviours, surveyors = _survey(interview, sources, sizes, levels, effort, draw)
+        exact = not shown and all(surveyor.cells.exact for surveyor in surveyors)
+        solution = _solve(behaviours, sources, approximate=not exact)
+        return solution, any(surveyor.samples_the_coin for surveyor in surveyors)
+
     shown: frozenset[str] = frozenset()
     while True:
         try:
-            behaviours, exact = _survey(fresh_policy(), shown, sources, sizes, levels, effort)
-            break
+            solution, is_rough = attempt(shown, draw=0)
+            if is_rough:
+                _check_agreement(solution, attempt(shown, draw=1)[0])
+            return solution
         except Looked as looked:
             shown |= {looked.args[0]}
-    return _solve(behaviours, sources, approximate=bool(shown) or not exact)
+
+
+def _check_agreement(first: Solution, second: Solution) -> None:
+    for name in "sum_rate", "delay_mean", "outage_probability":
+        a, b = getattr(first, name) or 0.0, getattr(second, name) or 0.0
+        if not math.isclose(a, b, rel_tol=_AGREEMENT):
+            raise NoTheory(
+                f"it depends on the coin in so many ways that two samples give {a:.4g} and {b:.4g} "
+                f"for {name}. A few fixed thresholds on the coin can be solved"
+            )
 
 
 def _survey(
-    policy: Decider,
-    shown: frozenset[str],
-    sources: Sources,
-    sizes: Sizes,
-    levels: int,
-    most: Effort,
-) -> tuple[list[dict[Level, Behaviour]], bool]:
-    """Each relay's behaviour at the levels that it can reach, and whether the cells are exact."""
-    interview, links = Interview(policy, shown), sources.links
+    interview: Interview, sources: Sources, sizes: Sizes, levels: int, most: Effort, draw: int
+) -> tuple[list[dict[Level, Behaviour]], list[Surveyor]]:
+    """Each relay's behaviour at the levels that it can reach, and the surveyors who found it."""
+    links = sources.links
     # Relays that the policy cannot tell apart need to be asked about only once.
-    twin = [k if policy.asks_relay else links.index(pair) for k, pair in enumerate(links)]
+    twin = [k if interview.policy.asks_relay else links.index(pair) for k, pair in enumerate(links)]
     levels *= len(set(twin))
     points = 1_500_000
     if interview.is_compiled:
         points = 100_000_000 if len(links) == 1 else 10_000_000  # several relays' offers are kept
-    budget = min(max(points // levels, _FEWEST_POINTS), 250_000)
+    budget = min(max(points // levels, _FEWEST_POINTS), 1_000_000)
 
     found: dict[int, dict[Level, Behaviour]] = {}
-    exact, done = True, 0
+    surveyors, done = [], 0
     for k in sorted(set(twin)):
-        surveyor, found[k] = Surveyor(interview, sources, sizes, k + 1, budget), {}
-        exact &= surveyor.cells.exact
+        surveyor, found[k] = Surveyor(interview, sources, sizes, k + 1, budget, draw), {}
+        surveyors.append(surveyor)
         waiting = {(0, 0)}
         while waiting:
             level = min(waiting)
@@ -103,7 +118,7 @@ def _survey(
             done += 1
             if done == 3:  # the first has a start-up cost
                 _check_cost(interview, levels / done, most)
-    return [found[k] for k in twin], exact
+    return [found[k] for k in twin], surveyors
 
 
 def _check_cost(interview: Interview, factor: float, most: Effort) -> None:
@@ -122,7 +137,7 @@ def _solve(
     behaviours: list[dict[Level, Behaviour]], sources: Sources, approximate: bool
 ) -> Solution:
     relays, size = len(behaviours), sources.packets.size
-    edges = _bid_edges([relay for k, relay in enumerate(behaviours) if _is_first(behaviours, k)])
+    edges = _bid_edges(list({id(relay): relay for relay in behaviours}.values()))
     ones = np.ones(relays, int)
 
     @functools.cache
@@ -185,10 +200,6 @@ def results(
         outage_probability=min(1.0, float(flows[source == target].sum())),
         approximate=approximate,
     )
-
-
-def _is_first(behaviours: list[dict[Level, Behaviour]], k: int) -> bool:
-    return not any(earlier is behaviours[k] for earlier in behaviours[:k])
 
 
 def _bid_edges(behaviours: list[dict[Level, Behaviour]]) -> Array:

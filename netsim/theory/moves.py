@@ -17,9 +17,13 @@ from netsim.theory.points import Points
 Level = tuple[int, int]  # the packets in B1 and B2
 
 _MOST_STRATA = 256
-_COINS = np.linspace(0, 1, 65)  # where to look for a policy's thresholds on the coin
+_ENOUGH = 250_000  # points per level, unless the coin is sampled too
 _LAST_COIN = 1 - 1e-13  # a coin is below 1, and must stay so if a policy rescales it
-_MOST_THRESHOLDS = 32  # with more, the policy is taken to vary smoothly with the coin
+_COINS = np.linspace(0, 1, 65)  # where to begin looking for a policy's thresholds on the coin
+_SPOT_CHECKS = 4096  # coins that look for narrow intervals between those
+_MOST_THRESHOLDS = 32  # with more, the coin is sampled like a gain, in the intervals _STRATA
+_TAIL = 4.0 ** np.arange(-20, -3)  # so that a tiny chance is resolved too
+_STRATA = np.unique(np.r_[_COINS, _TAIL, 1 - _TAIL])
 
 
 class Offers(NamedTuple):
@@ -41,14 +45,26 @@ class _Channels(NamedTuple):
     seen: Array  # with the columns of `compiled.survey`
     true: Array
     shares: Array
+    places: Array  # of their coins within an interval, from 0 to 1
 
 
 class Surveyor:
-    """Asks about one relay. Where the gains matter, each level gets about `budget` points."""
+    """Asks about one relay. Where the gains matter, each level gets about `budget` points.
+
+    Another `draw` takes other points.
+    """
 
     def __init__(
-        self, interview: Interview, sources: Sources, sizes: Sizes, relay: int, budget: int
+        self,
+        interview: Interview,
+        sources: Sources,
+        sizes: Sizes,
+        relay: int,
+        budget: int,
+        draw: int,
     ) -> None:
+        self.samples_the_coin = False  # as its thresholds were too many to find
+        self._first_shift = draw * len(_STRATA)
         self._interview, self._sources, self._sizes, self._relay = interview, sources, sizes, relay
         self._links, self._budget = sources.links[relay - 1], budget
         self.cells = points.cells(sources.powers, self._links, sources.packets)
@@ -60,11 +76,11 @@ class Surveyor:
         q1, q2 = level[0] * layout.packet, level[1] * layout.packet
         queues = (*levels_and_rooms(q1, q2, self._sizes, layout.packet), *layout.user_queues)
         coins = self._intervals(queues) if COIN in self._interview.shown else np.array([0.0, 1.0])
-        middles = (coins[1:] + coins[:-1]) / 2
-        strata = min(_MOST_STRATA, math.isqrt(self._budget // len(middles)))
-        samples = [self._channels(strata, shift) for shift in range(len(middles))]
-        for sample, coin in zip(samples, middles, strict=True):
-            sample.seen[:, 7] = coin
+        budget = self._budget if coins is _STRATA else min(self._budget, _ENOUGH)
+        strata = min(_MOST_STRATA, math.isqrt(budget // (len(coins) - 1)))
+        samples = [self._channels(strata, self._first_shift + n) for n in range(len(coins) - 1)]
+        for sample, low, width in zip(samples, coins, np.diff(coins), strict=False):
+            sample.seen[:, 7] = np.minimum(low + width * sample.places, _LAST_COIN)
         seen = np.concatenate([sample.seen for sample in samples])
         ends = np.cumsum([len(sample.seen) for sample in samples])
         answers = np.split(self._interview.ask_and_check(seen, queues, self._relay), ends[:-1])
@@ -103,28 +119,47 @@ class Surveyor:
             coin = np.zeros(len(found.shares))
             seen = np.c_[found.gain1, found.gain2, found.seen(powers, packets), coin]
             true = np.column_stack(capacities(powers, found.gain1, found.gain2))
-            self._samples[key] = _Channels(seen, true, found.shares)
+            self._samples[key] = _Channels(seen, true, found.shares, _spread(len(coin), shift))
         return self._samples[key]
 
     def _intervals(self, queues: Queues) -> Array:
         """The edges of the intervals of the coin in which the policy's answers do not change."""
         probes = self._channels(8, 0).seen
 
-        def answers_at(coins: Array) -> Array:
-            channels = np.tile(probes, (len(coins), 1))
-            channels[:, 7] = np.repeat(coins, len(probes))
-            return self._interview.ask(channels, queues, self._relay).reshape(len(coins), -1)
+        def ask(rows: Any, coins: Array) -> Array:
+            channels = probes[rows]
+            channels[:, 7] = coins
+            return self._interview.ask(channels, queues, self._relay)
 
+        def answers_at(coins: Array) -> Array:
+            """By coin and probe."""
+            rows = np.tile(np.arange(len(probes)), len(coins))
+            return ask(rows, np.repeat(coins, len(probes))).reshape(len(coins), len(probes), -1)
+
+        spots, spot_rows = _spread(_SPOT_CHECKS, 0), np.arange(_SPOT_CHECKS) % len(probes)
+        at_spots = ask(spot_rows, spots)
         coins = np.union1d(np.minimum(_COINS, _LAST_COIN), self._thresholds)
         answers = answers_at(coins)
         while True:
-            changing = np.flatnonzero((answers[1:] != answers[:-1]).any(axis=1))
+            changing = np.flatnonzero((answers[1:] != answers[:-1]).any(axis=(1, 2)))
             if len(changing) > _MOST_THRESHOLDS:
-                return _COINS
+                if GAINS not in self._interview.shown:
+                    raise Looked(GAINS)  # a point per cell is too few for a sample
+                self.samples_the_coin = True
+                return _STRATA
             wide = changing[coins[changing + 1] - coins[changing] > 1e-12]
-            if not len(wide):
+            further = (coins[wide] + coins[wide + 1]) / 2
+            if not len(further):
+                expected = answers[coins.searchsorted(spots, "right") - 1, spot_rows]
+                further = np.setdiff1d(spots[(expected != at_spots).any(axis=1)], coins)[:64]
+            if not len(further):
                 self._thresholds = np.r_[coins[changing], coins[changing + 1]]
                 return np.unique(np.r_[0, coins[changing + 1], 1])
-            middles = (coins[wide] + coins[wide + 1]) / 2
-            coins = np.insert(coins, wide + 1, middles)
-            answers = np.insert(answers, wide + 1, answers_at(middles), axis=0)
+            places = coins.searchsorted(further)
+            coins = np.insert(coins, places, further)
+            answers = np.insert(answers, places, answers_at(further), axis=0)
+
+
+def _spread(count: int, shift: int) -> Array:
+    """Values that fill the interval from 0 to 1 evenly, but follow no round pattern."""
+    return ((np.arange(count) + 0.5) * math.sqrt(7) + shift * math.pi) % 1

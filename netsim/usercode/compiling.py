@@ -3,7 +3,7 @@
 import dis
 import functools
 import random
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -32,6 +32,13 @@ def _inlined(function: FunctionType) -> Any:
     return numba.njit(copy, forceinline=True, error_model="numpy")
 
 
+def _globals_in(code: CodeType) -> set[str]:
+    """The global names that code reads. An attribute, as in state.coin, may share one's name."""
+    nested = (_globals_in(item) for item in code.co_consts if isinstance(item, CodeType))
+    steps = dis.get_instructions(code)
+    return {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}.union(*nested)
+
+
 def _is_random(value: Any, names: list[str]) -> bool:
     """Whether a global leads to the shared generator of NumPy or of the standard library."""
     if value is np:
@@ -58,7 +65,9 @@ class _Copier:
                 raise TypeError(f"{code.co_name} keeps state in {step.argval!r}")
         self._open.add(function)
         names, scope = names_in(code), function.__globals__ | replacements
-        scope |= {name: self._convert(scope[name], names) for name in names if name in scope}
+        scope |= {
+            name: self._convert(scope[name], names) for name in _globals_in(code) & scope.keys()
+        }
         cells = [
             CellType(self._convert(c.cell_contents, names)) for c in function.__closure__ or ()
         ]

@@ -113,3 +113,16 @@ def test_columns_that_only_follow_the_level_get_no_notice(read, file):
         **{f"other{k}": rayleigh_db(rng, 900).round() for k in range(30)},
     }
     assert read(file(pd.DataFrame(log).to_csv(index=False)), column="rssi")[1] == ""
+
+
+def test_losses_that_the_powers_do_not_cover_and_a_series_read_twice(here):
+    (here / "log.csv").write_text("loss\n" + "\n".join(str(80 + n % 7) for n in range(40)))
+    link = {"fading": "measured", "file": "log.csv", "unit": "loss-db"}
+    strong = {"power_db": 90}
+    with pytest.warns(netsim.Notice) as caught:
+        netsim.solve(netsim.Scenario(link1=link, link2=link, user1=strong, user2=strong))
+    assert [str(notice.message)[:46] for notice in caught] == [
+        "link1: with relay.power_db, its median SNR is ",
+        "link2: with relay.power_db, its median SNR is ",
+        "link1 and link2 read the same series, so they ",
+    ]

@@ -43,11 +43,11 @@ def test_a_controller_learns_the_thresholds_from_the_rates_that_it_granted():
     assert run.nodes["controller"].mu1 == approx(0.398183, abs=0.03)
 
 
-def test_what_a_decision_sets_off_happens_before_the_nodes_act():
+def test_what_a_decision_sets_off_sees_it_before_the_nodes_act():
     class Alarm(netsim.Controller):
         def decide(self, state):
-            self.env.timeout(0).callbacks.append(lambda _: order.append("alarm"))
-            return netsim.Decision(1)
+            self.env.timeout(0).callbacks.append(lambda _: order.append(self.decision.mode))
+            return netsim.Decision(3 if state.slot else 1)
 
     class Sender(netsim.User):
         def send(self, bits):
@@ -56,7 +56,7 @@ def test_what_a_decision_sets_off_happens_before_the_nodes_act():
 
     order = []
     netsim.simulate(Scenario(slots=2, controller=Alarm, user1=Sender))
-    assert order == ["alarm", "send"] * 2
+    assert order == [1, "send", 3, "send"]
 
 
 def test_harvesting_relay():

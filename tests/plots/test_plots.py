@@ -262,3 +262,13 @@ def test_the_mode_map_does_not_speak_for_a_custom_controller():
 
     with pytest.warns(netsim.Notice, match="without its custom controller"):
         assert netsim.plot_mode_map(Scenario(controller=Silent)).get_title().endswith("optimal")
+
+
+def test_a_second_panel_fits_too():
+    table = pd.DataFrame(
+        {"seed": [1, 2], "replication": 0, "sum_rate": 1.0, "delay_mean": [1, 9e5]}
+    )
+    figure, (upper, lower) = plt.subplots(2, figsize=(3.5, 4))
+    netsim.plot_sweep(table, "seed", ax=upper)
+    netsim.plot_sweep(table, "seed", "delay_mean", ax=lower)
+    assert figure.get_tightbbox().x0 >= 0

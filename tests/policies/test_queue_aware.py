@@ -118,3 +118,8 @@ def test_more_load_never_costs_much_rate(name):
         loads = best * np.array([0.3, 0.45, 0.55, 0.8, 4])
         rates = np.array([summary(loaded(load, level, **keys))["sum_rate"] for load in loads])
         assert (rates >= 0.97 * np.maximum.accumulate(rates)).all(), keys
+
+
+def test_back_pressure_needs_no_size_with_finite_buffers():
+    base = netsim.Scenario(packets={"buffer": 3}, policy="back-pressure")
+    assert netsim.solve(base) == netsim.solve(base.updated({"policy.size": 3}))

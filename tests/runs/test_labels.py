@@ -68,3 +68,33 @@ def test_a_policy_under_njit_runs_as_the_plain_function_does():
 def test_the_limit_of_the_seed_is_printed_exactly():
     with pytest.raises(netsim.InputError, match=f"less than {2**63}, not"):
         Scenario(seed=2**63)
+
+
+def test_bits_that_are_stuck_in_a_shadowed_relay_are_not_called_steady():
+    """The delivered packets wait 8 slots, but with those in relay 3 the mean is 16."""
+    scenario = Scenario(
+        slots=50_000, one_way=True, policy="max-link", relay={"count": 3},
+        packets={"size": 2, "buffer": 4}, link2={"mean_gain_db": [0, 0, -15]},
+    )  # fmt: skip
+    s = netsim.simulate(scenario, trace=False).summary
+    assert s["theory_delay_mean"] > 1.5 * s["delay_mean"]
+    assert (s["steady"], s["delay_mean_ci"]) == (False, None)
+    assert s["note"].startswith("Bits in B1 of relay 3 hardly ever leave")
+    assert netsim.simulate(scenario.updated({"link2.mean_gain_db": 0})).summary["steady"]
+
+
+def test_a_policy_that_a_controller_overrules_gets_a_notice():
+    class First(netsim.Selector):
+        def select(self, states):
+            return 1, netsim.Decision(3)
+
+    with pytest.warns(netsim.Notice, match="First makes the decisions, so the policy mabc"):
+        netsim.simulate(Scenario(slots=9, relay={"count": 2}, controller=First, policy="mabc"))
+
+
+def coin(state):
+    return netsim.Decision(3 if state.coin < 0.5 else 6)
+
+
+def test_a_policy_may_have_the_name_of_a_field_that_it_reads():
+    assert netsim.simulate(Scenario(slots=9, policy=coin)).summary["engine"] == "compiled"

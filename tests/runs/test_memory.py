@@ -79,3 +79,12 @@ def test_a_policy_that_is_an_object_comes_back():
     mine = Counting()
     run = netsim.simulate(Scenario(slots=30, policy=mine), "simpy")
     assert (mine.calls, run.nodes["policy"].calls) == (0, 30)
+
+
+@pytest.mark.parametrize("engine", ["simpy", "auto"])
+def test_whole_numbers_that_serve_as_indices_stay_whole(engine):
+    def cycle(state, order: np.ndarray):
+        return Decision((3, 6, 1)[order[state.slot % 3]])
+
+    scenario = Scenario(slots=3, policy={"name": cycle, "params": {"order": [0, 1, 1]}})
+    assert netsim.simulate(scenario, engine).trace["mode"].tolist() == [3, 6, 6]

@@ -5,8 +5,9 @@ import random
 
 import numpy as np
 import pytest
-from helpers import example, in_packets, reference, summary
+from helpers import example, in_packets, network, reference, summary
 from pytest import approx
+from scipy import integrate
 
 import netsim
 from netsim import Decision, Scenario
@@ -84,6 +85,23 @@ def test_a_run_of_a_built_in_policy_shows_its_chain(keys):
     assert_simulation_agrees(Scenario(slots=1_000_000, packets=SMALL, **keys))
 
 
+def idling(state, low, high, steepness):
+    if low <= state.coin < high / (1 + steepness * state.gain1):
+        return Decision(0)
+    return Decision(5 if state.q1 else 1)
+
+
+@pytest.mark.parametrize("params", [(0.5001, 0.5011, 0.0), (0.0, 0.005, 1.0), (0.0, 1.0, 1000.0)])
+def test_small_and_varying_chances_on_the_coin_are_found(params):
+    """At 90 dB no link fails, so the outage is the chance of idling."""
+    low, high, steepness = params
+    named = {"low": low, "high": high, "steepness": steepness}
+    policy = {"name": idling, "params": named}
+    scenario = network(90, 90, 90, one_way=True, packets={"buffer": 1}, policy=policy)
+    chance = integrate.quad(lambda s: math.exp(-s) * high / (1 + steepness * s), 0, 50)[0] - low
+    assert netsim.solve(scenario).outage_probability == approx(chance, rel=2e-3)
+
+
 def by_slot(state):
     return Decision(6 if state.slot % 2 else 3)
 
@@ -110,6 +128,10 @@ def own_coin(state):
     return Decision(random.choice([3, 6]))
 
 
+def seldom_random(state):
+    return Decision(0) if np.random.default_rng().random() < 0.01 else drain(state)
+
+
 def two_ends(state):
     """Whichever buffer gets the first packet keeps it."""
     return Decision(0 if state.q1 + state.q2 else 3, float(state.c1r > 0))
@@ -128,6 +150,8 @@ def drain(state):
         ({"policy": {"name": counting, "params": {"calls": [0]}}}, "memory"),
         ({"policy": Remembering}, "memory"),
         ({"policy": own_coin}, "random numbers"),
+        ({"policy": seldom_random}, "random numbers"),
+        ({"policy": "mabc", "packets": {}, "user1": {"traffic": {}}}, "saturated users"),
         ({"policy": two_ends}, "closed classes"),
         ({"policy": drain, "user1": {"traffic": {}}}, "traffic"),
         ({"policy": drain, "link1": {"doppler": 0.1}}, "correlated"),
