@@ -22,8 +22,8 @@ _LAST_COIN = 1 - 1e-13  # a coin is below 1, and must stay so if a policy rescal
 _COINS = np.linspace(0, 1, 65)  # where to begin looking for a policy's thresholds on the coin
 _SPOT_CHECKS = 4096  # coins that look for narrow intervals between those
 _MOST_THRESHOLDS = 32  # with more, the coin is sampled like a gain, in the intervals _STRATA
-_TAIL = 4.0 ** np.arange(-20, -3)  # so that a tiny chance is resolved too
-_STRATA = np.unique(np.r_[_COINS, _TAIL, 1 - _TAIL])
+_TAIL = 0.5 ** (np.linspace(1.8, 6.3, 45) ** 2)  # from 0.1 down to 1e-12, for small chances
+_STRATA = np.unique(np.r_[_COINS[::2], _TAIL, 1 - _TAIL])
 
 
 class Offers(NamedTuple):

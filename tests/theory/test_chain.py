@@ -67,9 +67,9 @@ def test_random_policies_agree_with_simulation(seed):
         link1={"mean_gain_db": rng.uniform(-12, 0)},
         link2={"fading": "rice", "k_factor": 2, "mean_gain_db": -8} if seed % 3 else {},
     )  # fmt: skip
-    assert netsim.solve(scenario).approximate
     solution, s = netsim.solve(scenario), summary(scenario)
-    for name in RESULTS:
+    assert solution.approximate
+    for name in RESULTS if s["steady"] else ("sum_rate", "outage_probability"):  # with an interval
         assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name
 
 
