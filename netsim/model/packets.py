@@ -43,22 +43,29 @@ def in_packets(c: Capacities, packets: Packets) -> Capacities:
     """
     if packets.size == 0:
         return c
-    c1r, c2r, cr, cr1, cr2 = map(np.ravel, c)
-    rounded = _in_packets(c1r, c2r, cr, cr1, cr2, packets.size, float(packets.most))
-    return Capacities(*rounded.reshape(5, *np.shape(c.cr)))
+    c1r, c2r = _whole(c.c1r, packets), _whole(c.c2r, packets)
+    cr = _whole_sum(c.cr.ravel(), c1r.ravel(), c2r.ravel(), packets.size).reshape(c1r.shape)
+    cr1 = c1r if c.cr1 is c.c1r else _whole(c.cr1, packets)  # with equal powers they are one array
+    cr2 = c2r if c.cr2 is c.c2r else _whole(c.cr2, packets)
+    return Capacities(c1r, c2r, cr, cr1, cr2)
+
+
+def _whole(capacity: Array, packets: Packets) -> Array:
+    return _floor(capacity.ravel(), packets.size, float(packets.most)).reshape(capacity.shape)
 
 
 @kernel
-def _in_packets(
-    c1r: Array, c2r: Array, cr: Array, cr1: Array, cr2: Array, size: float, most: float
-) -> Array:
-    rounded, per_bit = np.empty((5, len(cr))), 1 / size
+def _floor(capacity: Array, size: float, most: float) -> Array:
+    rounded, per_bit = np.empty(len(capacity)), 1 / size
+    for i in range(len(capacity)):
+        rounded[i] = min(most, np.floor((capacity[i] + SLACK / 2) * per_bit)) * size
+    return rounded
+
+
+@kernel
+def _whole_sum(cr: Array, c1r: Array, c2r: Array, size: float) -> Array:
+    rounded, per_bit = np.empty(len(cr)), 1 / size
     for i in range(len(cr)):
-        n1 = min(most, np.floor((c1r[i] + SLACK / 2) * per_bit))
-        n2 = min(most, np.floor((c2r[i] + SLACK / 2) * per_bit))
-        rounded[0, i], rounded[1, i] = n1 * size, n2 * size
-        rounded[2, i] = min(n1 + n2, np.floor((cr[i] + SLACK / 2) * per_bit)) * size
-    for row, capacity in (3, cr1), (4, cr2):
-        for i in range(len(cr)):
-            rounded[row, i] = min(most, np.floor((capacity[i] + SLACK / 2) * per_bit)) * size
+        most = np.rint((c1r[i] + c2r[i]) * per_bit)
+        rounded[i] = min(most, np.floor((cr[i] + SLACK / 2) * per_bit)) * size
     return rounded

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 from netsim.channels.blocks import Sources
 from netsim.errors import InputError
 from netsim.model.engine import Layout, Sizes
+from netsim.model.links import Array
 from netsim.model.slot import split
 from netsim.model.state import Decision, State
 from netsim.policies.policy import BuiltIn, Policy, ideal_caveat, throttled
@@ -51,18 +52,25 @@ def select(
     return Decision(uplink_mode if up else downlink_mode, t)
 
 
-def mix(state: State, relay: int, mixture: general.Mixture, packet: float) -> Decision:
-    """The general solver's rule: a coin picks a greedy policy, and that picks the mode."""
+def mix(
+    state: State, relay: int, mixture: general.Mixture, admit: Array | None, packet: float
+) -> Decision:
+    """The general solver's rule: a coin picks a greedy policy, and that picks the mode.
+
+    `admit` is the mixture's, or None if it holds no uplink back.
+    """
     n, low = 0, 0.0
     while state.coin >= mixture.limits[n]:
         n, low = n + 1, mixture.limits[n]
-    coin = (state.coin - low) / (mixture.limits[n] - low)  # uniform again
     c, forms = (state.c1r, state.c2r, state.cr, state.cr1, state.cr2), mixture.forms[n, relay - 1]
     k = largest(forms, c)
-    mode, t = int(mixture.modes[k]), float(mixture.t[n, relay - 1])
-    admit = float(mixture.admit[relay - 1, 0]), float(mixture.admit[relay - 1, 1])
-    rate1, rate2 = throttled(state, mode, t, admit, packet, coin)
-    return Decision(mode, t, rate1, rate2, value(forms[k], c))
+    mode, t, bid = int(mixture.modes[k]), float(mixture.t[n, relay - 1]), value(forms[k], c)
+    if admit is None:
+        return Decision(mode, t, bid=bid)
+    coin = (state.coin - low) / (mixture.limits[n] - low)  # uniform again
+    shares = float(admit[relay - 1, 0]), float(admit[relay - 1, 1])
+    rate1, rate2 = throttled(state, mode, t, shares, packet, coin)
+    return Decision(mode, t, rate1, rate2, bid)
 
 
 class _Selection(WeightKeys, BuiltIn):
@@ -101,7 +109,8 @@ class _Selection(WeightKeys, BuiltIn):
                 return _by_theorem2(gains, w1)
             market = general.one_relay(gains)
         solution, mixture = general.solve(market, (w1, 0.0 if sources.one_way else w2), modes)
-        params, drift = (mixture, sources.packets.size), solution.sum_rate > 0
+        admit = mixture.admit if mixture.admit.min() < 1 else None
+        params, drift = (mixture, admit, sources.packets.size), solution.sum_rate > 0
         return Policy(mix, params, asks_relay=True, solution=solution, zero_drift=drift)
 
 
