@@ -1,4 +1,4 @@
-"""The released interface. data/interface.json may gain entries, but never lose or change one."""
+"""The released interfaces, by commit. data/interface.json may gain one, but never change one."""
 
 import dataclasses
 import inspect
@@ -13,7 +13,9 @@ from pydantic import BaseModel
 import netsim
 from netsim.cli.commands import app
 
-NODES = "User", "Relay", "Buffer", "Controller"
+RELEASES = json.loads((ROOT / "tests" / "data" / "interface.json").read_text())
+COMPONENTS = "User", "Relay", "Buffer", "Controller", "Selector"
+CLASSES = "State", "Decision", "Solution", "SweepError", "RelayEnv"
 
 
 def parameters(function):
@@ -25,9 +27,9 @@ def parameters(function):
 
 def signatures():
     found = {}
-    for name in netsim.__all__:
+    for name in *netsim.__all__, "RelayEnv":
         item = getattr(netsim, name)
-        if inspect.isfunction(item) or name in ("State", "Decision", "Solution", "SweepError"):
+        if inspect.isfunction(item) or name in CLASSES:
             found[name] = parameters(item)
         for attribute, method in inspect.getmembers(item, inspect.isfunction):
             if not attribute.startswith("_") and method.__module__.startswith("netsim"):
@@ -57,13 +59,13 @@ def present():
         "signatures": signatures(),
         "commands": {n: [o for p in c.params for o in p.opts] for n, c in commands.items()},
         "keys": dict(keys(netsim.Scenario)),
-        "nodes": {name: node_names(getattr(netsim, name)) for name in NODES},
+        "nodes": {name: node_names(getattr(netsim, name)) for name in COMPONENTS},
     }
 
 
-@pytest.fixture(scope="module")
-def released():
-    return json.loads((ROOT / "tests" / "data" / "interface.json").read_text())
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return RELEASES[request.param]
 
 
 def test_names_commands_and_keys_remain(released):
@@ -86,13 +88,15 @@ def test_signatures_gain_only_optional_parameters(released):
 def test_the_fields_of_state_and_decision_keep_their_order(released):
     state, decision = ([p[0] for p in released["signatures"][n]] for n in ("State", "Decision"))
     assert list(netsim.State._fields) == state
-    assert [field.name for field in dataclasses.fields(netsim.Decision)][:4] == decision[:4]
+    assert [field.name for field in dataclasses.fields(netsim.Decision)][
+        : len(decision)
+    ] == decision
 
 
-@pytest.mark.parametrize("name", NODES)
-def test_a_node_class_takes_no_new_name(released, name):
+def test_a_node_class_takes_no_new_name(released):
     """A user's subclass may already use any other name for its own ends."""
-    now, old = set(node_names(getattr(netsim, name))), set(released["nodes"][name])
     on_each_object = {"_medium", "_rule", "_rule_params", "_entries", "_entered"}  # as released
-    assert now <= old | on_each_object
-    assert {attribute for attribute in old if not attribute.startswith("_")} <= now
+    for name, old in released["nodes"].items():
+        now = set(node_names(getattr(netsim, name)))
+        assert now <= set(old) | on_each_object
+        assert {attribute for attribute in old if not attribute.startswith("_")} <= now
