@@ -1,16 +1,16 @@
-"""The optimal policy's delay grows as the square root of the run's length.
+"""The optimal policy's delay grows as the square root of the run's length."""
 
-Usage: delay_growth.py [LONGEST RUN]
-"""
-
-import sys
+import argparse
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import netsim
 
-longest = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in the longest run")
+longest = parser.parse_args().slots
+
 lengths = np.geomspace(longest / 100, longest, 5).round()
 table = netsim.sweep(vary={"slots": lengths}, replications=60, out="results/delay_growth")
 points = netsim.intervals(table, "delay_mean")

@@ -1,14 +1,20 @@
-"""The tail of a saved run's delay distribution. Usage: delay_tail.py DIR"""
+"""The tail of a saved run's delay distribution."""
 
-import sys
+import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 import netsim
 
-folder = Path(sys.argv[1] if sys.argv[1:] else "results/first")
-run = netsim.load_run(folder)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", type=Path, default="results/first", help="a saved run")
+folder = parser.parse_args().folder
+try:
+    run = netsim.load_run(folder)
+except netsim.InputError as error:
+    parser.error(str(error))
+
 for direction, rows in run.delays.groupby("direction"):
     share = rows["bits"].cumsum() / rows["bits"].sum()
     delay = rows.loc[share >= 0.999, "delay"].iloc[0]

@@ -1,14 +1,20 @@
-"""Describe and draw the two queues of a saved run. Usage: queues.py DIR"""
+"""Describe and draw the two queues of a saved run."""
 
-import sys
+import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 import netsim
 
-folder = Path(sys.argv[1] if sys.argv[1:] else "results/first")
-run = netsim.load_run(folder)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("folder", nargs="?", type=Path, default="results/first", help="a saved run")
+folder = parser.parse_args().folder
+try:
+    run = netsim.load_run(folder)
+except netsim.InputError as error:
+    parser.error(str(error))
+
 queues = run.window(run.summary["warmup"])[["q1", "q2"]]
 print(queues.describe(percentiles=[0.5, 0.95]).drop("count").round(2))
 

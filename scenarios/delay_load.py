@@ -1,12 +1,15 @@
 """Total delay against offered load, for smooth and for bursty traffic."""
 
-import sys
+import argparse
 
 import matplotlib.pyplot as plt
 
 import netsim
 
-slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+slots = parser.parse_args().slots
+
 capacity = netsim.solve().sum_rate
 loads = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 sources = {"poisson": {}, "on-off": {"mean_on": 10, "mean_off": 10}}

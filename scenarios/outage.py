@@ -3,7 +3,7 @@
 The lines are exact, from each policy's Markov chain or closed form. The markers are simulated.
 """
 
-import sys
+import argparse
 
 import netsim
 from netsim import Decision, State
@@ -20,7 +20,10 @@ def most_packets(state: State) -> Decision:
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+    slots = parser.parse_args().slots
+
     base = netsim.Scenario(slots=slots, packets={"size": 1, "buffer": 5})
     powers = "user1.power_db", "user2.power_db", "relay.power_db"
     scenarios = [

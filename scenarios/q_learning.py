@@ -1,10 +1,10 @@
 """Tabular Q-learning in packets, held against the proven optimum at the same mean delay.
 
-It needs the extra `gym`. Usage: q_learning.py [STEPS [SEED]]
+It needs the extra `gym`.
 """
 
+import argparse
 import random
-import sys
 from collections import defaultdict
 
 import netsim
@@ -32,8 +32,12 @@ def train(env: netsim.RelayEnv) -> dict:
 
 
 if __name__ == "__main__":
-    steps = int(sys.argv[1]) if sys.argv[1:] else 4_000_000
-    seed = int(sys.argv[2]) if sys.argv[2:] else 1
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("steps", nargs="?", type=int, default=4_000_000, help="of training")
+    parser.add_argument("seed", nargs="?", type=int, default=1, help="of the fading and exploring")
+    arguments = parser.parse_args()
+    steps, seed = arguments.steps, arguments.seed
+
     powers = {node: {"power_db": 5} for node in ("user1", "user2", "relay")}
     scenario = netsim.Scenario(slots=steps, seed=seed, packets={"most": 2, "buffer": 6}, **powers)
     env = netsim.RelayEnv(scenario, queue_cost=0.02, fields=FIELDS)

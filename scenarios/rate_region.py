@@ -1,6 +1,6 @@
 """The rate region, traced by weighting the two directions, with the baselines inside it."""
 
-import sys
+import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,7 +8,12 @@ import numpy as np
 
 import netsim
 
-count = min(41, int(sys.argv[1]) // 500) if sys.argv[1:] else 41  # a small size for a quick look
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument(
+    "size", nargs="?", type=int, default=20_500, help="500 for each point of a curve, up to 41"
+)
+count = min(41, parser.parse_args().size // 500)
+
 scenario = netsim.Scenario(link1={"mean_gain_db": 3})
 
 

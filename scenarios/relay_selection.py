@@ -3,7 +3,7 @@
 Best-relay selection is the schedule two-hop. Max-max follows the slot's number, and has no chain.
 """
 
-import sys
+import argparse
 
 import matplotlib.pyplot as plt
 
@@ -22,7 +22,10 @@ def short_queues(state: State) -> Decision:
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+    slots = parser.parse_args().slots
+
     base = netsim.Scenario(
         slots=slots, one_way=True, relay={"count": 3}, packets={"size": 2, "buffer": 4}
     )

@@ -1,12 +1,15 @@
 """What slow fading costs: a queue must outlast a fade, so the same rate needs a longer delay."""
 
-import sys
+import argparse
 
 import matplotlib.pyplot as plt
 
 import netsim
 
-slots = int(sys.argv[1]) if sys.argv[1:] else 2_000_000
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("slots", nargs="?", type=int, default=2_000_000, help="in each run")
+slots = parser.parse_args().slots
+
 scenarios = [
     netsim.Scenario(
         slots=slots,

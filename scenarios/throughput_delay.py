@@ -1,12 +1,15 @@
 """Sum rate against mean delay. Each delay target takes some seconds to tune, the first time."""
 
-import sys
+import argparse
 
 import matplotlib.pyplot as plt
 
 import netsim
 
-slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+slots = parser.parse_args().slots
+
 base = netsim.Scenario(slots=slots)
 targets = [1.5, 2, 3, 5, 10, 20] if slots >= 100_000 else [2, 5]
 sizes = [3, 4, 6, 8, 12, 16, 24, 40, 64]

@@ -38,9 +38,10 @@ def checkout(here, monkeypatch):
 @pytest.mark.parametrize("script", SCRIPTS, ids=name)
 def test_script(script, here, monkeypatch, capsys):
     source = script.read_text()
-    if " DIR" in source:
+    reads_a_run = "load_run" in source
+    if reads_a_run:
         netsim.simulate(netsim.Scenario(slots=3000), out="run")
-    monkeypatch.setattr("sys.argv", [script.name, "run" if " DIR" in source else "3000"])
+    monkeypatch.setattr("sys.argv", [script.name, "run" if reads_a_run else "3000"])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out.strip()
     assert len(list(here.rglob("*.png"))) == source.count("savefig")
