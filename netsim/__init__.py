@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from netsim.model.state import Decision, State
     from netsim.network.buffer import Buffer
     from netsim.network.controller import Controller, Selector
-    from netsim.network.nodes import Relay, User
+    from netsim.network.link import Link
+    from netsim.network.relay import Relay
+    from netsim.network.source import Source
+    from netsim.network.user import User
     from netsim.plots.modes import plot_mode_map, plot_modes
     from netsim.plots.results import plot_delay_tail, plot_sweep
     from netsim.plots.trace import plot_trace
@@ -30,8 +33,9 @@ if TYPE_CHECKING:
     from netsim.viewer.launch import view
 
 __all__ = [
-    "Buffer", "Controller", "Decision", "InputError", "Notice", "Relay", "Run", "Scenario",
-    "Selector", "SimulationError", "Solution", "State", "SweepError", "User", "__version__",
+    "Buffer", "Controller", "Decision", "InputError", "Link", "Notice", "Relay", "Run", "Scenario",
+    "Selector", "SimulationError", "Solution", "Source", "State", "SweepError", "User",
+    "__version__",
     "intervals", "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference",
     "plot_delay_tail", "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate",
     "solve", "sweep", "view",
@@ -46,7 +50,10 @@ _HOMES = {
     "model.state": ("Decision", "State"),
     "network.buffer": ("Buffer",),
     "network.controller": ("Controller", "Selector"),
-    "network.nodes": ("Relay", "User"),
+    "network.link": ("Link",),
+    "network.relay": ("Relay",),
+    "network.source": ("Source",),
+    "network.user": ("User",),
     "plots.modes": ("plot_mode_map", "plot_modes"),
     "plots.results": ("plot_delay_tail", "plot_sweep"),
     "plots.trace": ("plot_trace",),

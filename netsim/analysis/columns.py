@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.model.engine import Layout
+from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
 
-_CUSTOM = re.compile(r"(user[12]|relay\d*|buffer[12]|controller)_")
+_CUSTOM = re.compile(r"((user|source|buffer|link)[12]|relay\d*|controller)_")
 
 
 def sources_of(layout: Layout) -> list[int]:

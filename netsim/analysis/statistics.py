@@ -14,7 +14,8 @@ from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
 from netsim.analysis.fifo import Waits
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
-from netsim.model.engine import Layout, Log
+from netsim.model.engine import Log
+from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, MODE_NAMES, name_at
 from netsim.support.kernels import kernel

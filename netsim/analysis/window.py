@@ -7,9 +7,10 @@ import numpy as np
 from netsim.analysis.columns import sources_of
 from netsim.analysis.replay import Followed, Follower
 from netsim.analysis.statistics import Fields, Statistics
-from netsim.model.engine import Layout, Log
+from netsim.model.engine import Log
+from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
-from netsim.model.modes import DIRECTIONS
+from netsim.model.modes import DIRECTIONS, UPLINK
 
 DERIVED = ("delay1", "delay2", "age1", "age2", "energy")
 
@@ -22,7 +23,7 @@ def energy_by_node(log: Log, powers: Powers) -> dict[str, Array]:
         "relay": (log["out1"] > 0) | (log["out2"] > 0),
     }
     if "outage1" in log:
-        uplink = log["mode"] <= 3
+        uplink = np.isin(log["mode"], UPLINK)
         for j in DIRECTIONS:
             in_vain = log[f"outage{j}"] > 0
             sends[f"user{j}"] |= in_vain & uplink
@@ -71,10 +72,8 @@ class Window:
     `probes` are the columns of custom components.
     """
 
-    def __init__(
-        self, start: int, stop: int, layout: Layout, powers: Powers, probes: Sequence[str]
-    ) -> None:
-        self._start, self._powers, self._probes = start, powers, probes
+    def __init__(self, start: int, stop: int, layout: Layout, probes: Sequence[str]) -> None:
+        self._start, self._powers, self._probes = start, layout.powers, probes
         self._statistics = Statistics(stop, start, layout)
         self._sources = sources_of(layout)
         queues = ["q1", "q2", *(f"user_q{j}" for j in self._sources)]

@@ -11,7 +11,7 @@ from scipy import special
 
 from netsim.channels.clarke import clarke
 from netsim.model.links import Array
-from netsim.support.logarithm import log2_1p
+from netsim.support.logarithm import log2_1p_in_place
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
 
@@ -28,7 +28,7 @@ class Rice:
         if self.k_factor == 0 and self.doppler is None:
             while True:
                 gains = rng.random(CHUNK)  # -mean ln(1 - U) is faster than NumPy's exponential
-                log2_1p(np.negative(gains, out=gains))
+                log2_1p_in_place(np.negative(gains, out=gains))
                 gains *= -self.mean * math.log(2)
                 yield gains
         scatter = _white(rng) if self.doppler is None else clarke(rng, self.doppler, CHUNK)
@@ -137,3 +137,8 @@ Fading = Continuous | Discrete | Series
 
 def has_memory(link: Fading) -> bool:
     return isinstance(link, Series) or (isinstance(link, Rice) and link.doppler is not None)
+
+
+def from_row(link: Fading, row: int) -> Fading:
+    """A series that starts at this row and wraps around. Any other link stays as it is."""
+    return Series(np.roll(link.values, -row)) if isinstance(link, Series) else link

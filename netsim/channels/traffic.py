@@ -11,7 +11,19 @@ from netsim.model.links import Array
 
 
 @dataclass(frozen=True)
-class Traffic:
+class Bernoulli:
+    """At most one packet in a slot, with the chance rate / packet."""
+
+    rate: float  # bits/symbol per slot
+    packet: float  # bits/symbol
+
+    def arrivals(self, rng: Generator) -> Iterator[Array]:
+        while True:
+            yield self.packet * (rng.random(CHUNK) < self.rate / self.packet).astype(float)
+
+
+@dataclass(frozen=True)
+class Poisson:
     """Poisson packets while the source is on. Spells on and off have geometric lengths."""
 
     rate: float  # bits/symbol per slot, averaged over on and off
@@ -34,3 +46,6 @@ class Traffic:
             active = states[np.searchsorted(ends, np.arange(CHUNK + 1), side="right")]
             on = active[-1]
             yield self.packet * rng.poisson(packets * active[:-1])
+
+
+Traffic = Bernoulli | Poisson

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.cli.terminal import mode_name, print_table, print_text
-from netsim.model.engine import Layout
+from netsim.model.layout import Layout
 from netsim.support.numbers import number
 
 MOST_RELAYS_ACROSS = 4  # more relays' columns would not fit beside each other

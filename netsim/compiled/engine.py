@@ -7,13 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.compiled.rules import compiled_with, compiling, is_built_in, typed
-from netsim.model.engine import FLOW_COLUMNS, Block, Decider, Layout, Log, Sizes, queue_log
-from netsim.model.links import Array, Capacities
-from netsim.model.packets import FLUID, Packets, nearest
-from netsim.model.slot import advance, bid_of, exchange, impossible, is_possible, levels_and_rooms
-from netsim.model.state import Decision, State
+from netsim.errors import Notice
+from netsim.model.checks import check_decision, is_possible
+from netsim.model.columns import relays_log
+from netsim.model.engine import Block, Log
+from netsim.model.layout import Layout, Sizes
+from netsim.model.links import Array, Capacities, Channel, Powers
+from netsim.model.packets import FLUID, Packets
+from netsim.model.policy import Policy
+from netsim.model.slot import Outcome, advance, bid_of, carry_out
+from netsim.model.state import Decision, make_state
 
-COLUMNS = (*FLOW_COLUMNS, "user_q1", "user_q2", "outage1", "outage2")
+_FLOWS = Outcome._fields.index("outage1")  # the fields before it say what moved
+_ALL_FIELDS = len(Outcome._fields)
 
 _rule: Any = None  # each policy gets a copy of _loop in which these two names are its own
 _asks_relay = False
@@ -22,24 +28,36 @@ _asks_relay = False
 class _Record(NamedTuple):
     """Where the loop logs a block. The last axis is the slot."""
 
-    modes: Any
-    relays: Any  # the one that acted, from 1
-    columns: Array  # COLUMNS, or only the first of them
-    levels: Array  # B1 and B2 of each relay in turn
+    mode: Any
+    relay: Any  # the one that acted, from 1
+    t: Array
+    outcome: Array  # by the fields of an Outcome: all, or only the flows
+    user_q: Array  # by user
+    q1: Array  # by relay
+    q2: Array
+    bid: Array
+
+
+def _channel(block: Block, c: Capacities, k: int, i: int) -> Channel:
+    gain1, gain2 = block.gain1[k, i], block.gain2[k, i]
+    return Channel(gain1, gain2, c.c1r[k, i], c.c2r[k, i], c.cr[k, i], c.cr1[k, i], c.cr2[k, i])
 
 
 def _loop(
     block: Block,
     params: Any,
     sizes: Sizes,
+    powers: Powers,
+    power_control: bool,
     packing: Packets | None,
     ties: Array | None,
     arrivals: tuple[Array, Array] | None,
     users: Array,
-    levels: Array,
+    q1: Array,
+    q2: Array,
     record: _Record,
 ) -> tuple[int, Decision | None]:
-    """Run a block, from the queues `users` and `levels`, which it moves on.
+    """Run a block, and move on the queues at the `users` and in each relay's `q1` and `q2`.
 
     `packing` is None for a fluid, `ties` for one relay, and `arrivals` if no user has traffic.
     Numba then compiles the loop without what is not used.
@@ -47,52 +65,46 @@ def _loop(
     """
     packets = FLUID if packing is None else packing
     relays = 1 if ties is None else len(ties)
-    c, log, packet = block.capacities, record.columns, packets.size
-    true = c if packing is None else block.true
-    user_q1, user_q2 = users[0], users[1]
+    packet, user_q1, user_q2 = packets.size, users[0], users[1]
     for i in range(len(block.coin)):
         if arrivals is not None:
-            user_q1 = nearest(user_q1 + arrivals[0][i], packet)
-            user_q2 = nearest(user_q2 + arrivals[1][i], packet)
+            user_q1 = advance(user_q1, arrivals[0][i], math.inf, packet)
+            user_q2 = advance(user_q2, arrivals[1][i], math.inf, packet)
 
-        best = -math.inf, -1.0
+        best, slot, coin = (-math.inf, -1.0), block.start + i, block.coin[i]
         for k in range(relays):
-            channel = (
-                (block.start + i, block.gain1[k, i], block.gain2[k, i])  # noqa: RUF005
-                + (c.c1r[k, i], c.c2r[k, i], c.cr[k, i], c.cr1[k, i], c.cr2[k, i], block.coin[i])
-            )
-            buffers = levels_and_rooms(levels[2 * k], levels[2 * k + 1], sizes, packet)
-            asked = State(*(channel + buffers + (user_q1, user_q2)))
+            seen = _channel(block, block.seen, k, i)
+            asked = make_state(slot, seen, coin, q1[k], q2[k], user_q1, user_q2, sizes, packet)
             if _asks_relay:  # noqa: SIM108
                 answer = _rule(asked, k + 1, *params)
             else:
                 answer = _rule(asked, *params)
-            if answer is None or not is_possible(answer):
+            if answer is None or not is_possible(answer, power_control):
                 return i, answer
-            offer = (bid_of(asked, answer, packets), block.tie[k, i]) if relays > 1 else (0.0, 0.0)
+            offer = 0.0, 0.0
+            if ties is not None:
+                offer = bid_of(asked, answer, packets, powers), ties[k, i]
+                record.bid[k, i] = offer[0]
             if offer > best:
                 best, relay, state, decision = offer, k, asked, answer
 
-        k = relay
-        links = Capacities(
-            true.c1r[k, i], true.c2r[k, i], true.cr[k, i], true.cr1[k, i], true.cr2[k, i]
-        )
-        sent1, sent2, moved1, moved2 = exchange(state, links, decision, packets, block.order[i])
-        uplink = decision.mode <= 3
-        in1, in2, out1, out2 = (moved1, moved2, 0.0, 0.0) if uplink else (0.0, 0.0, moved1, moved2)
-        levels[2 * k] = advance(state.q1, in1, out1, sizes[0], packet)
-        levels[2 * k + 1] = advance(state.q2, in2, out2, sizes[1], packet)
+        true = _channel(block, block.true, relay, i)
+        outcome = carry_out(state, true, decision, packets, powers, block.order[i])
+        q1[relay] = advance(state.q1, outcome.in1 - outcome.out1, sizes[0], packet)
+        q2[relay] = advance(state.q2, outcome.in2 - outcome.out2, sizes[1], packet)
         if arrivals is not None:
-            user_q1, user_q2 = nearest(user_q1 - in1, packet), nearest(user_q2 - in2, packet)
+            user_q1 = advance(user_q1, -outcome.in1, math.inf, packet)
+            user_q2 = advance(user_q2, -outcome.in2, math.inf, packet)
+            record.user_q[0, i], record.user_q[1, i] = user_q1, user_q2
 
-        record.modes[i], record.relays[i] = decision.mode, k + 1
-        log[0, i] = decision.t if decision.mode == 3 else math.nan
-        log[1, i], log[2, i], log[3, i], log[4, i] = in1, in2, out1, out2
-        if len(log) > len(FLOW_COLUMNS):
-            log[5, i], log[6, i] = user_q1, user_q2
-            log[7, i], log[8, i] = sent1 - moved1, sent2 - moved2
-        for n in range(2 * relays):
-            record.levels[n, i] = levels[n]
+        record.mode[i], record.relay[i], record.t[i] = decision.mode, relay + 1, decision.t
+        for n in range(_FLOWS):
+            record.outcome[n, i] = outcome[n]
+        if len(record.outcome) > _FLOWS:
+            for n in range(_FLOWS, _ALL_FIELDS):
+                record.outcome[n, i] = outcome[n]
+        for k in range(relays):
+            record.q1[k, i], record.q2[k, i] = q1[k], q2[k]
     users[0], users[1] = user_q1, user_q2
     return -1, Decision(0)
 
@@ -100,13 +112,13 @@ def _loop(
 class CompiledEngine:
     name = "compiled"
 
-    def __init__(self, policy: Decider, layout: Layout, sizes: Sizes) -> None:
-        self._params = tuple(typed(value) for value in policy.params)
-        self._layout, self._sizes = layout, sizes
-        # The other columns say nothing if users are saturated and the policy is built in.
-        self._columns = FLOW_COLUMNS if all(layout.saturated) and is_built_in(policy) else COLUMNS
+    def __init__(self, policy: Policy, layout: Layout) -> None:
+        self._params, self._layout = tuple(typed(value) for value in policy.params), layout
+        # A built-in policy at fixed powers sends nothing in vain, and its energy is not reported.
+        self._logged = _FLOWS if is_built_in(policy) and not layout.power_control else _ALL_FIELDS
         self.probes: list[str] = []
-        self._users, self._levels = np.array(layout.user_queues), np.zeros(2 * layout.relays)
+        self.notices: list[Notice] = []
+        self._queues = np.array(layout.user_queues), *np.zeros((2, layout.relays))
         none, rows = np.empty(0), np.empty((layout.relays, 0))
         links = Capacities(rows, rows, rows, rows, rows)
         with compiling(policy):
@@ -116,27 +128,38 @@ class CompiledEngine:
     def run(self, block: Block) -> Log:
         slots, layout = len(block.coin), self._layout
         record = _Record(
-            modes=np.full(slots, -1, np.int8),
-            relays=np.empty(slots, np.int8),
-            columns=np.empty((len(self._columns), slots)),
-            levels=np.empty((len(self._levels), slots)),
+            mode=np.full(slots, -1, np.int8),
+            relay=np.empty(slots, np.int8),
+            t=np.empty(slots),
+            outcome=np.empty((self._logged, slots)),
+            user_q=np.empty((2, slots)),
+            q1=np.empty((layout.relays, slots)),
+            q2=np.empty((layout.relays, slots)),
+            bid=np.empty((layout.relays, slots)),
         )
+        constants = self._params, layout.sizes, layout.powers, layout.power_control
         packing = layout.packets if layout.packet else None
         ties = block.tie if layout.relays > 1 else None
         arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)
-        given = block, self._params, self._sizes, packing, ties, arrivals
         try:
-            bad, decision = self._loop(*given, self._users, self._levels, record)
+            bad, decision = self._loop(
+                block, *constants, packing, ties, arrivals, *self._queues, record
+            )
         except Exception as error:
             if slots:
-                slot = block.start + record.modes.argmin()
+                slot = block.start + record.mode.argmin()
                 error.add_note(f"Raised by the policy in slot {slot}. On SimPy you see its line.")
             raise
         if bad >= 0:
-            raise impossible(block.start + bad, decision and decision.in_python())
-        log = {"mode": record.modes, "relay": record.relays}
-        log |= dict(zip(self._columns, record.columns, strict=True))
-        return log | queue_log("q", record.levels, layout)
+            check_decision(block.start + bad, decision, layout.power_control)  # which raises
+
+        log = {"mode": record.mode, "relay": record.relay, "t": record.t}
+        log |= dict(zip(Outcome._fields, record.outcome, strict=False))
+        if arrivals:
+            log["arrival1"], log["arrival2"] = arrivals
+            log["user_q1"], log["user_q2"] = record.user_q
+        by_relay = {"gain1": block.gain1, "gain2": block.gain2, "q1": record.q1, "q2": record.q2}
+        return log | relays_log(by_relay | {"bid": record.bid}, record.relay, layout)
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         return {}

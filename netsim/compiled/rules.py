@@ -1,6 +1,5 @@
 """Compiles a loop together with the policy that it asks."""
 
-import functools
 import math
 import re
 import warnings
@@ -11,28 +10,42 @@ from typing import Any
 import numba
 from numba.extending import overload
 
-from netsim.model.engine import Decider
+from netsim.model.policy import Policy
 from netsim.model.state import CompiledDecision, Decision
 from netsim.support.kernels import kernel
+from netsim.support.memo import Memo
 from netsim.usercode.compiling import with_compiled_helpers
 from netsim.usercode.fingerprint import fingerprint
+
+_loops: Memo[Any] = Memo(64)
 
 
 class NotCompilable(Exception):
     """Numba cannot compile a policy. The message is one line."""
 
 
+@numba.njit(locals={"power": numba.optional(numba.float64)}, forceinline=True)
+def _optional(given: Any) -> Any:
+    """A number or None as one type, so that all of a policy's decisions have the same."""
+    power = given
+    return power
+
+
 @overload(Decision)
 def _decision(
-    mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None
-) -> Any:
+    mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None,
+    power1: Any = None, power2: Any = None, power_relay: Any = None,
+) -> Any:  # fmt: skip
     def construct(
-        mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None
-    ) -> Any:
+        mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None,
+        power1: Any = None, power2: Any = None, power_relay: Any = None,
+    ) -> Any:  # fmt: skip
         offer, has_bid = 0.0, False
         if bid is not None:
             offer, has_bid = float(bid + 0.0), True
-        return CompiledDecision(float(mode), float(t), float(rate1), float(rate2), offer, has_bid)
+        numbers = float(mode), float(t), float(rate1), float(rate2)
+        powers = _optional(power1), _optional(power2), _optional(power_relay)
+        return CompiledDecision(*(numbers + (offer, has_bid) + powers))  # noqa: RUF005
 
     return construct
 
@@ -47,23 +60,24 @@ def _float_of_bool(x: Any) -> Any:
     return convert if isinstance(x, numba.types.Boolean) else None
 
 
-def is_built_in(policy: Decider) -> bool:
+def is_built_in(policy: Policy) -> bool:
     return str(getattr(policy.rule, "__module__", "")).startswith("netsim.policies.")
 
 
-def compiled_with(loop: Any, policy: Decider) -> Any:
+def compiled_with(loop: Any, policy: Policy) -> Any:
     """A compiled copy of `loop`, whose globals `_rule` and `_asks_relay` are the policy's."""
     rule: Any = policy.rule
     if not hasattr(rule, "__code__") or hasattr(rule, "__self__"):
         raise TypeError("it is an object, not a plain function")
-    kept = _place_for(loop, fingerprint(rule), policy.asks_relay)
-    if not kept:
-        copy = with_compiled_helpers(
-            loop, rule.__module__, _rule=rule, _asks_relay=policy.asks_relay
-        )
+
+    def compile_anew() -> Any:
+        names = {"_rule": rule, "_asks_relay": policy.asks_relay}
+        copy = with_compiled_helpers(loop, rule.__module__, **names)
         variant = f"{rule.__module__}_{rule.__name__}_{policy.asks_relay}"
-        kept.append(_on_disk(copy, variant) if is_built_in(policy) else numba.njit(copy))
-    return kept[0]
+        return _on_disk(copy, variant) if is_built_in(policy) else numba.njit(copy, nogil=True)
+
+    # By its digest, equal code shares a loop even if it was unpickled anew.
+    return _loops.get((loop, fingerprint(rule), policy.asks_relay), compile_anew)
 
 
 def compiled_model(loop: Any) -> Any:
@@ -76,12 +90,6 @@ def _on_disk(loop: Any, variant: str) -> Any:
     return kernel(loop)
 
 
-@functools.lru_cache(maxsize=64)
-def _place_for(loop: Any, digest: str, asks_relay: bool) -> list[Any]:
-    """A place for one compiled loop. Equal code shares it, even when it was unpickled anew."""
-    return []
-
-
 def typed(value: Any) -> Any:
     """Numba wants a TOML list as a tuple of one type."""
     if not isinstance(value, list):
@@ -92,7 +100,7 @@ def typed(value: Any) -> Any:
 
 
 @contextmanager
-def compiling(policy: Decider) -> Iterator[None]:
+def compiling(policy: Policy) -> Iterator[None]:
     """Around a first call: whatever Numba has against a user's policy becomes NotCompilable."""
     try:
         with warnings.catch_warnings():

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from netsim.compiled.rules import compiled_model, compiled_with, compiling, typed
-from netsim.model.engine import Decider
-from netsim.model.links import Array, Capacities
+from netsim.model.checks import is_possible
+from netsim.model.links import Array, Channel, Powers
 from netsim.model.packets import Packets
-from netsim.model.slot import bid_of, exchange, is_possible
+from netsim.model.policy import Policy
+from netsim.model.slot import bid_of, carry_out
 from netsim.model.state import CompiledDecision, State
 
 Queues = tuple[float, float, float, float, float, float]
@@ -40,14 +41,14 @@ def _ask(
             d = _rule(state, relay, *params)
         else:
             d = _rule(state, *params)
-        if d is None or not is_possible(d):
+        if d is None or not is_possible(d, False):
             return False
         answers[i, 0], answers[i, 1], answers[i, 2], answers[i, 3] = d.mode, d.t, d.rate1, d.rate2
         answers[i, 4], answers[i, 5] = d.bid, d.has_bid
     return True
 
 
-def compiled_asker(policy: Decider) -> Asker:
+def compiled_asker(policy: Policy) -> Asker:
     """A function (first slot, channels, queues, relay) -> answers, or None if one is impossible."""
     params = tuple(typed(value) for value in policy.params)
 
@@ -62,20 +63,26 @@ def compiled_asker(policy: Decider) -> Asker:
 
 
 def _outcomes(
-    channels: Array, true: Array, queues: Queues, answers: Array, packets: Packets
+    channels: Array, true: Array, queues: Queues, answers: Array, packets: Packets, powers: Powers
 ) -> tuple[Array, Any, Array, bool]:
     count, side = len(channels), 2 * packets.most + 1
     bids, moves, chances = np.empty(count), np.empty((2, count), np.int64), np.empty((2, count))
     collides = False
     for i in range(count):
         state, a = _state(0, channels, i, queues), answers
-        decision: Any = CompiledDecision(a[i, 0], a[i, 1], a[i, 2], a[i, 3], a[i, 4], a[i, 5] > 0)
-        links = Capacities(true[i, 0], true[i, 1], true[i, 2], true[i, 3], true[i, 4])
-        bids[i] = bid_of(state, decision, packets)
+        decision: Any = CompiledDecision(
+            a[i, 0], a[i, 1], a[i, 2], a[i, 3], a[i, 4], a[i, 5] > 0, None, None, None
+        )
+        links = Channel(
+            state.gain1, state.gain2, true[i, 0], true[i, 1], true[i, 2], true[i, 3], true[i, 4]
+        )
+        bids[i] = bid_of(state, decision, packets, powers)
         chances[0, i] = decision.t if decision.mode == 3 else 1.0
         chances[1, i] = 1 - chances[0, i]
         for order in range(2):
-            sent1, sent2, moved1, moved2 = exchange(state, links, decision, packets, float(order))
+            o = carry_out(state, links, decision, packets, powers, float(order))
+            moved1, moved2 = o.in1 + o.out1, o.in2 + o.out2
+            sent1, sent2 = moved1 + o.outage1, moved2 + o.outage2
             step = (1 if decision.mode <= 3 else -1) / packets.size
             change1, change2 = round(moved1 * step), round(moved2 * step)
             moves[order, i] = (change1 + packets.most) * side + change2 + packets.most
@@ -85,7 +92,7 @@ def _outcomes(
 
 
 @functools.cache
-def outcomes() -> Callable[[Array, Array, Queues, Array, Packets], tuple[Array, Any, Array, bool]]:
+def outcomes() -> Callable[..., tuple[Array, Any, Array, bool]]:
     """A function (channels, true capacities, queues, answers, packets) that carries slots out.
 
     It returns each slot's bid; the code of its move, and that move's chance, if user 1 is served

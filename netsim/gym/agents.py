@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, suggest
-from netsim.model.engine import Layout, Sizes
+from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
 from netsim.model.modes import name_at
 from netsim.model.state import Decision, State
@@ -18,7 +18,6 @@ Agent = Callable[[Array], Any]
 """A function from an observation to an action."""
 MOVES = (*(Decision(mode, t=1.0) for mode in range(7)), Decision(3, t=0.0))
 """What each relay can be told: modes 0 to 6, of which M3 favours user 1, and M3 for user 2."""
-STATE_LENGTH = len(State._fields)
 _SHARED = ("slot", "coin", "user_q1", "user_q2")  # the same in every relay's State
 _OF_DIRECTION_21 = ("c2r", "cr", "cr1", "q2", "room2", "user_q2")
 _LARGEST = float(np.finfo(np.float32).max)  # stands for no limit, since a space should be finite
@@ -36,9 +35,9 @@ def no_such_action(action: object, count: int) -> InputError:
 class Observer:
     """Turns the relays' states into one vector of the chosen fields."""
 
-    def __init__(self, layout: Layout, sizes: Sizes, fields: Sequence[str] | None) -> None:
+    def __init__(self, layout: Layout, fields: Sequence[str] | None) -> None:
         self.relays = layout.relays
-        limits = _limits(layout, sizes)
+        limits = _limits(layout)
         chosen = list(limits) if fields is None else _checked(fields, limits)
         entries = [
             (field, relay)
@@ -50,21 +49,21 @@ class Observer:
             for field, relay in entries
         )
         self.limits = np.array([limits[field] for field, _ in entries])
-        places = [relay * STATE_LENGTH + State._fields.index(field) for field, relay in entries]
+        length = len(State._fields)
+        places = [relay * length + State._fields.index(field) for field, relay in entries]
         self._pick = operator.itemgetter(*places)
 
-    def observe(self, values: Sequence[float]) -> Array:
-        """`values` are the fields of each relay's State in turn."""
-        return np.array(self._pick(values), float, ndmin=1)
+    def observe(self, states: Sequence[State]) -> Array:
+        return np.array(self._pick(sum(states, ())), float, ndmin=1)
 
 
-def _limits(layout: Layout, sizes: Sizes) -> dict[str, float]:
+def _limits(layout: Layout) -> dict[str, float]:
     """The fields that are finite and matter in this network, each with an upper limit."""
     limits = dict.fromkeys(State._fields, _LARGEST) | {"coin": 1.0}
     if layout.packet:
-        limits |= dict.fromkeys(Capacities._fields, layout.most * layout.packet)
+        limits |= dict.fromkeys(Capacities._fields, layout.packets.most * layout.packet)
         limits["cr"] *= 2
-    for j, size in enumerate(sizes, 1):
+    for j, size in enumerate(layout.sizes, 1):
         if size == math.inf:
             del limits[f"room{j}"]
         elif size > 0:  # a space must have some width
@@ -105,7 +104,7 @@ class AgentPolicy:
                 f"relay.count: the agent chooses among {self._observer.relays} relays, "
                 f"not {len(states)}."
             )
-        action = self._agent(self._observer.observe([value for state in states for value in state]))
+        action = self._agent(self._observer.observe(states))
         try:
             return self._actions[operator.index(action)]
         except (TypeError, KeyError):

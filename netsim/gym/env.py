@@ -1,16 +1,19 @@
-"""The environment: the engines' blocks of slots and their arithmetic, one slot at a time."""
+"""The environment: Gymnasium's interface around an Episode."""
 
+import copy
 import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from netsim.channels.fading import Series, from_row
+from netsim.channels.system import System
 from netsim.errors import InputError, notify
 from netsim.gym.agents import (
-    STATE_LENGTH,
     Agent,
     AgentPolicy,
     AgentSelector,
@@ -18,13 +21,13 @@ from netsim.gym.agents import (
     actions_of,
     no_such_action,
 )
+from netsim.gym.episode import Episode
 from netsim.model.links import Array
-from netsim.model.packets import nearest
-from netsim.model.slot import advance, exchange, levels_and_rooms
 from netsim.model.state import Decision, State
 from netsim.runs.setup import set_up
 from netsim.scenario.network import parts_of
 from netsim.scenario.schema import Scenario
+from netsim.scenario.settings import PARTS
 
 try:
     import gymnasium
@@ -33,8 +36,6 @@ except ImportError:
         "netsim.RelayEnv needs Gymnasium, which comes with the extra `gym`. "
         "In netsim's source folder, run: pip install '.[gym]'"
     ) from None
-
-_BLOCK = 1000  # slots; a short episode should not pay for many more
 
 
 class RelayEnv(gymnasium.Env[Array, Any]):
@@ -64,19 +65,20 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         *,
         queue_cost: float = 0.0,
         fields: Sequence[str] | None = None,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError("render_mode must be None. To see a run, use netsim.view.")
         self.scenario = Scenario() if scenario is None else scenario
         _check(self.scenario, queue_cost)
         setup, _, notices = set_up(self.scenario.updated({"policy": _idle}))
         for notice in notices:
             notify(notice)
-        self._sources, self._sizes = setup.problem.sources, setup.problem.sizes
-        layout = self._sources.layout
-        self._packets, self._has_traffic = layout.packets, not all(layout.saturated)
-        self._queue_cost = float(queue_cost)
-        self._observer = Observer(layout, self._sizes, fields)
-        self._actions = actions_of(layout.relays)
-        self._slots_left: int | None = None  # None until the first reset
+        self._system, self._queue_cost = setup.system, float(queue_cost)
+        self._observer = Observer(setup.system, fields)
+        self._actions = actions_of(setup.system.relays)
+        self._episode: Episode | None = None  # until the first reset
+        self._first_row = 0  # of the measured series, in the current episode
 
         self.observation_names = self._observer.names
         limits = self._observer.limits
@@ -91,103 +93,109 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         The fading and traffic are those of `simulate` with this `seed`. Left out, it is the
         scenario's in the first episode, and then a new one that follows from the last one given.
         So copies in a vector environment need a seed, or they all play the same episodes.
+
+        A measured series starts at its first row with a seed. Without one it goes on from the row
+        after the last episode's, so that the episodes cover all of it.
         """
         if options:
             raise InputError(f"RelayEnv.reset takes no options, but got {options!r}.")
-        if seed is None and self._slots_left is None:
+        if seed is None and self._episode is None:
             seed = self.scenario.seed
         if seed is not None:
             seed = Scenario(seed=seed).seed  # which checks it
         super().reset(seed=seed)
+        system = self._system_for(is_seeded=seed is not None)
         if seed is None:
             seed = int(self.np_random.integers(2**48))
-
-        layout = self._sources.layout
-        self._slots, self._slots_left = self._draw(seed), self.scenario.slots
-        self._users = layout.user_queues
-        empty = levels_and_rooms(0.0, 0.0, self._sizes, layout.packet)
-        self._buffers = [empty] * layout.relays
-        return self._begin_slot(), {"seed": seed}
+        self._episode = Episode(system, seed, self.scenario.slots)
+        return self._observe(), {"seed": seed}
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Carry out one slot. Returns the next observation, the reward, False, whether the episode
         is over, and the slot's flows `in1`, `in2`, `out1` and `out2` in bits/symbol.
         """
-        if not self._slots_left:
+        episode = self._episode
+        if episode is None or episode.is_over:
             raise gymnasium.error.ResetNeeded("call reset() to start an episode.")
         try:
             relay, decision = self._actions[operator.index(action)]
         except (TypeError, KeyError):
             raise no_such_action(action, len(self._actions)) from None
 
-        state = State._make(self._values[relay * STATE_LENGTH : (relay + 1) * STATE_LENGTH])
-        sizes, packet = self._sizes, self._packets.size
-        # No action sends above the capacities that it sees, so those can stand for the true ones.
-        # Nor does any leave the order in M3 to a coin.
-        _, _, bits1, bits2 = exchange(state, state, decision, self._packets, 0.0)
-        uplink = decision.mode <= 3
-        in1, in2, out1, out2 = (bits1, bits2, 0.0, 0.0) if uplink else (0.0, 0.0, bits1, bits2)
-        q1 = advance(state.q1, in1, out1, sizes[0], packet)
-        q2 = advance(state.q2, in2, out2, sizes[1], packet)
-        self._buffers[relay] = levels_and_rooms(q1, q2, sizes, packet)
-        if self._has_traffic:
-            self._add_to_users(-in1, -in2)
-
-        reward = out1 + out2
+        done = episode.step(relay, decision)
+        reward = done.out1 + done.out2
         if self._queue_cost:
-            reward -= self._queue_cost * self._queued()
-        self._slots_left -= 1
-        flows = {"in1": in1, "in2": in2, "out1": out1, "out2": out2}
-        return self._begin_slot(), reward, False, self._slots_left == 0, flows
+            reward -= self._queue_cost * episode.queued
+        flows = {"in1": done.in1, "in2": done.in2, "out1": done.out1, "out2": done.out2}
+        return self._observe(), reward, False, episode.is_over, flows
 
-    def with_agent(self, agent: Agent) -> Scenario:
+    def with_agent(self, agent: Agent, wrapped: gymnasium.Env[Any, Any] | None = None) -> Scenario:
         """The scenario with a trained `agent` in charge, for `simulate(..., "simpy")` or `solve`.
 
-        `agent` is a function from one of this environment's observations to an action. It becomes
-        the scenario's policy or, with several relays, its controller.
+        `agent` is a function from an observation to an action. It becomes the scenario's policy
+        or, with several relays, its controller.
+
+        The agent gets this environment's raw observations. If it was trained behind wrappers, such
+        as NormalizeObservation, pass the outermost as `wrapped`. Its observation and action
+        wrappers then apply, with their running means frozen.
         """
         if not callable(agent):
             raise InputError(
                 f"agent must be a function from an observation to an action, not {agent!r}."
             )
+        if wrapped is not None:
+            if not isinstance(getattr(wrapped, "unwrapped", None), RelayEnv):
+                raise InputError(f"wrapped must be a RelayEnv in its wrappers, not {wrapped!r}.")
+            agent = _through_wrappers(wrapped, agent)
         policy = AgentPolicy(agent, self._observer)
         if self._observer.relays == 1:
             return self.scenario.updated({"policy": policy})
         return self.scenario.updated({"policy": _idle, "controller": AgentSelector(policy)})
 
-    def _draw(self, seed: int) -> Iterator[tuple[Any, ...]]:
-        """For each slot: each relay's first nine fields of State, and the users' arrivals."""
-        # The last observation shows the slot after the end.
-        for block in self._sources.blocks(seed, self.scenario.slots + 1, size=_BLOCK):
-            slots, coins = range(block.start, block.start + len(block.coin)), block.coin.tolist()
-            links = np.stack([block.gain1, block.gain2, *block.capacities], axis=1).tolist()
-            channels = [zip(slots, *columns, coins, strict=True) for columns in links]
-            arrivals = block.arrival1.tolist(), block.arrival2.tolist()
-            yield from zip(zip(*channels, strict=True), *arrivals, strict=True)
+    def _observe(self) -> Array:
+        assert self._episode is not None
+        return self._observer.observe(self._episode.states)
 
-    def _begin_slot(self) -> Array:
-        """The channel fades anew, and traffic arrives. Returns the observation."""
-        channels, arrival1, arrival2 = next(self._slots)
-        if arrival1 or arrival2:
-            self._add_to_users(arrival1, arrival2)
-        self._values: list[float] = []  # of each relay's State in turn
-        for relay, buffers in enumerate(self._buffers):
-            self._values += channels[relay] + buffers + self._users
-        return self._observer.observe(self._values)
+    def _system_for(self, is_seeded: bool) -> System:
+        """The network of the next episode, whose series go on where the last one's stopped."""
+        system, slots = self._system, self.scenario.slots
+        series = [link for pair in system.links for link in pair if isinstance(link, Series)]
+        if is_seeded and self._episode and series and len(series[0].values) > slots + 1:
+            notify(
+                "reset(seed=...) starts again at the first row of the measured series, so such "
+                "episodes never see the rest. Without a seed, each goes on from the last."
+            )
+        self._first_row = 0 if is_seeded else self._first_row + slots
+        links = (tuple(from_row(link, self._first_row) for link in pair) for pair in system.links)
+        return replace(system, links=tuple(links))  # type: ignore[arg-type]
 
-    def _add_to_users(self, bits1: float, bits2: float) -> None:
-        (queue1, queue2), packet = self._users, self._packets.size
-        self._users = nearest(queue1 + bits1, packet), nearest(queue2 + bits2, packet)
 
-    def _queued(self) -> float:
-        """The bits at the relays, and at the users that have traffic."""
-        bits = 0.0
-        for q1, q2, _, _ in self._buffers:
-            bits += q1 + q2
-        for queue in self._users:
-            if queue < math.inf:
-                bits += queue
-        return bits
+def _through_wrappers(env: gymnasium.Env[Any, Any], agent: Agent) -> Agent:
+    """An agent of the wrapped `env`, as an agent of the RelayEnv inside it."""
+    while isinstance(env, gymnasium.Wrapper):
+        if isinstance(env, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
+            agent = _Wrapped(agent, env)
+        elif env.observation_space != env.env.observation_space:
+            raise InputError(
+                f"wrapped: {type(env).__name__} changes the observations in a way that cannot be "
+                "repeated outside an episode. Do what it does in your agent's function instead."
+            )
+        env = env.env
+    return agent
+
+
+class _Wrapped:
+    """An agent behind one wrapper, which is frozen as it was at the end of training."""
+
+    def __init__(self, agent: Agent, wrapper: Any) -> None:
+        self._agent, self._wrapper = agent, copy.deepcopy(wrapper)
+        if hasattr(wrapper, "update_running_mean"):
+            self._wrapper.update_running_mean = False
+
+    def __call__(self, observation: Array) -> Any:
+        if isinstance(self._wrapper, gymnasium.ObservationWrapper):
+            return self._agent(self._wrapper.observation(observation))
+        return self._wrapper.action(self._agent(observation))
 
 
 def _idle(state: State) -> Decision:
@@ -203,8 +211,8 @@ def _check(scenario: Scenario, queue_cost: float) -> None:
     for role, part in parts_of(scenario).items():
         if part.node is not None:
             raise InputError(
-                f"{role}.node: RelayEnv has only the built-in nodes. Custom ones run on SimPy, "
-                "where an agent can learn inside a netsim.Controller."
+                f"{PARTS[role]}.node: RelayEnv has only the built-in nodes. Custom ones run on "
+                "SimPy, where an agent can learn inside a netsim.Controller."
             )
     if not (isinstance(queue_cost, Real) and 0 <= float(queue_cost) < math.inf):
         raise InputError(f"queue_cost must be a finite number from 0, not {queue_cost!r}.")

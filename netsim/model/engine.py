@@ -1,77 +1,68 @@
 """What goes into an engine, and what comes out."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import struct
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
-from netsim.model.links import Array, Capacities
-from netsim.model.modes import DIRECTIONS, name_at
-from netsim.model.packets import Packets, nearest
-from netsim.model.state import Decision, State
+from netsim.errors import Notice
+from netsim.model.links import Array, Capacities, Channel
 
 Log = dict[str, NDArray[Any]]
 """Consecutive slots of the trace, as columns."""
-FLOW_COLUMNS = ("t", "in1", "in2", "out1", "out2")
-"""Every log has these beside the mode, the relay that acted and the buffers' levels."""
-Sizes = tuple[float, float]
-"""Of each relay's B1 and B2, in bits/symbol; inf if unlimited."""
 
 
-class Layout(NamedTuple):
-    """Which parts a network has. That decides the columns of its log."""
+class Draw(NamedTuple):
+    """One slot of a Block. The channels and the ties have an entry for each relay."""
 
-    saturated: tuple[bool, bool] = (True, True)  # by user: it has no traffic source and queue
-    one_way: bool = False  # user 2 has no data at all
-    packet: float = 0.0  # bits/symbol in a packet; 0 if any amount can move
-    relays: int = 1
-    most: int = 1  # packets per link and slot
-
-    @property
-    def packets(self) -> Packets:
-        return Packets(self.packet, self.most)
-
-    @property
-    def user_queues(self) -> tuple[float, float]:
-        """The bits at the users before slot 0."""
-        endless1, endless2 = self.saturated[0], self.saturated[1] and not self.one_way
-        return math.inf if endless1 else 0.0, math.inf if endless2 else 0.0
+    slot: int
+    seen: tuple[Channel, ...]
+    true: tuple[Channel, ...]
+    coin: float
+    order: float
+    ties: tuple[float, ...]
+    arrivals: tuple[float, float]
 
 
 class Block(NamedTuple):
     """All that is random in consecutive slots, drawn before either engine runs them.
 
-    The gains and capacities have one row per relay.
+    The gains, the capacities and the ties have one row per relay.
     """
 
     start: int
     gain1: Array
     gain2: Array
-    capacities: Capacities  # as the policy sees them: with packets, rounded down
+    seen: Capacities  # by the policy: with packets, rounded down
     true: Capacities  # unrounded; they decide what is decoded
     coin: Array  # the policy's
     order: Array  # with packets, the coin that says who is served first in mode 3
-    tie: Array  # with several relays, a row of coins for each. The highest wins among equal bids
+    tie: Array  # with several relays: the highest wins among equal bids
     arrival1: Array
     arrival2: Array
 
+    @property
+    def slots(self) -> range:
+        return range(self.start, self.start + len(self.coin))
 
-@dataclass(frozen=True)
-class Decider:
-    """What an engine needs of a policy."""
+    def draws(self) -> Iterator[Draw]:
+        """Slot by slot, in Python's own numbers, which are faster one at a time than NumPy's."""
+        seen, true = self._channels(self.seen), self._channels(self.true)
+        coins, orders = self.coin.tolist(), self.order.tolist()
+        ties, arrivals = _rows(*self.tie), _rows(self.arrival1, self.arrival2)
+        fields = zip(self.slots, seen, true, coins, orders, ties, arrivals, strict=True)
+        return map(Draw._make, fields)
 
-    rule: Callable[..., Decision]  # called as rule(state, *params)
-    params: tuple[Any, ...] = ()
-    asks_relay: bool = False  # then it is called as rule(state, relay, *params)
+    def _channels(self, capacities: Capacities) -> Iterator[tuple[Channel, ...]]:
+        by_relay = zip(self.gain1, self.gain2, *capacities, strict=True)
+        return zip(*(map(Channel._make, _rows(*columns)) for columns in by_relay), strict=True)
 
-    def arguments(self, relay: int) -> tuple[Any, ...]:
-        """What follows the state in a call of the rule about this relay."""
-        return (relay, *self.params) if self.asks_relay else self.params
 
-    def decide(self, state: State, relay: int = 1) -> Decision:
-        return self.rule(state, *self.arguments(relay))
+def _rows(*columns: Array) -> Iterator[tuple[float, ...]]:
+    """Unlike tolist(), this makes each number only when it is needed: 64 relays have millions."""
+    return struct.iter_unpack(f"{len(columns)}d", np.column_stack(columns).tobytes())
 
 
 class Engine(Protocol):
@@ -80,20 +71,11 @@ class Engine(Protocol):
     name: str
     probes: list[str]  # the columns that custom components add to the log
 
+    @property
+    def notices(self) -> list[Notice]:
+        """Of what custom components have done so far."""
+
     def run(self, block: Block) -> Log: ...
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         """What custom components add to the finished summary."""
-
-
-def queue_log(stem: str, rows: Any, layout: Layout) -> Log:
-    """Columns such as q1 and q1_relay2, from `rows` for B1 and B2 of each relay in turn."""
-    if layout.relays == 1:
-        return {f"{stem}1": rows[0], f"{stem}2": rows[1]}
-    log: dict[str, Any] = {
-        f"{stem}{j}": nearest(rows[j - 1 :: 2].sum(axis=0), layout.packet) for j in DIRECTIONS
-    }
-    for k in range(layout.relays):
-        for j in DIRECTIONS:
-            log[name_at(f"{stem}{j}", k + 1, layout.relays)] = rows[2 * k + j - 1]
-    return log

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.support.logarithm import log2_1p
+from netsim.support.logarithm import log2_1p_in_place
 
 Array = NDArray[np.float64]
 SLACK = 1e-12  # a rate that exceeds a capacity by this much is rounding, not an outage
@@ -32,6 +32,18 @@ class Capacities(NamedTuple):
     cr2: Any  # C(Pr S2)
 
 
+class Channel(NamedTuple):
+    """One relay's two links in one slot: their linear power gains, and the Capacities."""
+
+    gain1: float
+    gain2: float
+    c1r: float
+    c2r: float
+    cr: float
+    cr1: float
+    cr2: float
+
+
 def from_db(level_db: float) -> float:
     return float(10 ** (level_db / 10))
 
@@ -45,4 +57,4 @@ def capacities(powers: Powers, gain1: Array, gain2: Array) -> Capacities:
 
 
 def _capacity(snr: Array) -> Array:
-    return log2_1p(snr.ravel()).reshape(snr.shape)
+    return log2_1p_in_place(snr.ravel()).reshape(snr.shape)

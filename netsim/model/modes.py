@@ -1,29 +1,57 @@
 """The nodes, the two directions and the six modes."""
 
+from typing import NamedTuple
+
 DIRECTIONS = {1: 12, 2: 21}
 USER1, USER2, RELAY = "user1", "user2", "relay"
-MODE_LINKS = {
-    0: (),
-    1: ((USER1, RELAY),),
-    2: ((USER2, RELAY),),
-    3: ((USER1, RELAY), (USER2, RELAY)),
-    4: ((RELAY, USER1),),
-    5: ((RELAY, USER2),),
-    6: ((RELAY, USER1), (RELAY, USER2)),
+
+
+class Hop(NamedTuple):
+    """A transmission from one node to another."""
+
+    sender: str
+    receiver: str
+
+    @property
+    def direction(self) -> int:
+        """1 for user 1's bits, which pass through B1, and 2 for user 2's."""
+        return 1 if self.sender == USER1 or self.receiver == USER2 else 2
+
+
+class Mode(NamedTuple):
+    name: str
+    hops: tuple[Hop, ...]
+
+
+MODES = {
+    0: Mode("idle", ()),
+    1: Mode("user 1 to relay", (Hop(USER1, RELAY),)),
+    2: Mode("user 2 to relay", (Hop(USER2, RELAY),)),
+    3: Mode("multiple access", (Hop(USER1, RELAY), Hop(USER2, RELAY))),
+    4: Mode("relay to user 1", (Hop(RELAY, USER1),)),
+    5: Mode("relay to user 2", (Hop(RELAY, USER2),)),
+    6: Mode("broadcast", (Hop(RELAY, USER1), Hop(RELAY, USER2))),
 }
-MODE_NAMES = {
-    0: "idle",
-    1: "user 1 to relay",
-    2: "user 2 to relay",
-    3: "multiple access",
-    4: "relay to user 1",
-    5: "relay to user 2",
-    6: "broadcast",
-}
+MODE_NAMES = {number: mode.name for number, mode in MODES.items()}
+MODE_LINKS = {number: mode.hops for number, mode in MODES.items()}
+
+
+def modes_with(*hops: Hop) -> tuple[int, ...]:
+    """The modes that use any of these hops."""
+    return tuple(number for number, mode in MODES.items() if set(hops) & set(mode.hops))
+
+
+# Tuples of numbers, so that compiled code can ask `mode in UPLINK` too.
+ALL_MODES = tuple(MODES)
+UPLINK = modes_with(Hop(USER1, RELAY), Hop(USER2, RELAY))
+DOWNLINK = modes_with(Hop(RELAY, USER1), Hop(RELAY, USER2))
+USES_B1 = modes_with(Hop(USER1, RELAY), Hop(RELAY, USER2))
+USES_B2 = modes_with(Hop(USER2, RELAY), Hop(RELAY, USER1))
+MULTIPLE_ACCESS = 3
 
 
 def name_at(role: str, relay: int, relays: int) -> str:
-    """The name of a relay, or of one of its buffers or columns. Relays count from 1."""
+    """The name of a relay, or of one of its buffers, links or columns. Relays count from 1."""
     if relays == 1:
         return role
     return f"{RELAY}{relay}" if role == RELAY else f"{role}_{RELAY}{relay}"

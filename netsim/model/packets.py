@@ -4,12 +4,14 @@ An amount is always held as count * size, computed afresh, so that queues stay w
 equal in a run of any length, also with a size such as 0.1.
 """
 
+import functools
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from netsim.model.links import SLACK, Array, Capacities
+from netsim.model.links import SLACK, Array, Capacities, Channel, Powers
 from netsim.support.kernels import kernel
+from netsim.support.logarithm import log2_1p
 
 Amount = TypeVar("Amount", float, Array)
 TOLERANCE = 1e-6  # of a packet: an amount this far below a whole number counts as that number
@@ -26,7 +28,7 @@ FLUID = Packets()
 
 def nearest(bits: Amount, size: float) -> Amount:
     """An amount that should be whole, with its rounding errors removed."""
-    if size == 0:
+    if size == 0.0:
         return bits
     return (bits * (1 / size) + _ROUNDER - _ROUNDER) * size
 
@@ -36,36 +38,47 @@ def round_down(bits: float, size: float) -> float:
     return nearest(bits - (0.5 - TOLERANCE) * size, size)
 
 
-def in_packets(c: Capacities, packets: Packets) -> Capacities:
-    """Arrays of capacities as the policy sees them. In packets, and likewise for Cr1 and Cr2:
+@functools.partial(kernel, forceinline=True)
+def _carried(capacity: float, most: float, size: float) -> float:
+    """The bits in the whole packets that a capacity carries, but no more than `most` bits."""
+    per_bit = 1 / size
+    return float(min(np.rint(most * per_bit), np.floor((capacity + SLACK / 2) * per_bit)) * size)
+
+
+def channel_at(gain1: float, gain2: float, powers: Powers, packets: Packets) -> Channel:
+    """One slot's capacities as the policy sees them. In packets, and likewise for Cr1 and Cr2:
 
     n1 = min(most, floor(C1r / size)),  nr = min(n1 + n2, floor(Cr / size)).
     """
+    snr1, snr2 = powers.p1 * gain1, powers.p2 * gain2
+    c1r, c2r, cr = log2_1p(snr1), log2_1p(snr2), log2_1p(snr1 + snr2)
+    cr1, cr2 = log2_1p(powers.pr * gain1), log2_1p(powers.pr * gain2)
+    size, most = packets.size, packets.most * packets.size
+    if size:
+        c1r, c2r = _carried(c1r, most, size), _carried(c2r, most, size)
+        cr1, cr2 = _carried(cr1, most, size), _carried(cr2, most, size)
+        cr = _carried(cr, c1r + c2r, size)
+    return Channel(gain1, gain2, c1r, c2r, cr, cr1, cr2)
+
+
+def in_packets(c: Capacities, packets: Packets) -> Capacities:
+    """Arrays of capacities, rounded down as in `channel_at`."""
     if packets.size == 0:
         return c
-    c1r, c2r = _whole(c.c1r, packets), _whole(c.c2r, packets)
-    cr = _whole_sum(c.cr.ravel(), c1r.ravel(), c2r.ravel(), packets.size).reshape(c1r.shape)
-    cr1 = c1r if c.cr1 is c.c1r else _whole(c.cr1, packets)  # with equal powers they are one array
-    cr2 = c2r if c.cr2 is c.c2r else _whole(c.cr2, packets)
-    return Capacities(c1r, c2r, cr, cr1, cr2)
 
+    def whole(capacity: Array, most: Array) -> Array:
+        return _each_carried(capacity.ravel(), most.ravel(), packets.size).reshape(most.shape)
 
-def _whole(capacity: Array, packets: Packets) -> Array:
-    return _floor(capacity.ravel(), packets.size, float(packets.most)).reshape(capacity.shape)
+    most = np.full(c.cr.shape, packets.most * packets.size)
+    c1r, c2r = whole(c.c1r, most), whole(c.c2r, most)
+    cr1 = c1r if c.cr1 is c.c1r else whole(c.cr1, most)  # with equal powers they are one array
+    cr2 = c2r if c.cr2 is c.c2r else whole(c.cr2, most)
+    return Capacities(c1r, c2r, whole(c.cr, c1r + c2r), cr1, cr2)
 
 
 @kernel
-def _floor(capacity: Array, size: float, most: float) -> Array:
-    rounded, per_bit = np.empty(len(capacity)), 1 / size
+def _each_carried(capacity: Array, most: Array, size: float) -> Array:
+    rounded = np.empty(len(capacity))
     for i in range(len(capacity)):
-        rounded[i] = min(most, np.floor((capacity[i] + SLACK / 2) * per_bit)) * size
-    return rounded
-
-
-@kernel
-def _whole_sum(cr: Array, c1r: Array, c2r: Array, size: float) -> Array:
-    rounded, per_bit = np.empty(len(cr)), 1 / size
-    for i in range(len(cr)):
-        most = np.rint((c1r[i] + c2r[i]) * per_bit)
-        rounded[i] = min(most, np.floor((cr[i] + SLACK / 2) * per_bit)) * size
+        rounded[i] = _carried(capacity[i], most[i], size)
     return rounded

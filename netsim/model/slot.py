@@ -1,24 +1,44 @@
-"""The arithmetic of one slot. Both engines run it, so it stays within what Numba can compile.
+"""The arithmetic of one slot, for both engines, the Gymnasium environment and the exact analysis.
 
-Constants are written as floats: Python is several times slower at mixing a float with an integer.
+A slot goes through `grant`, `capacities_left` and `settle`. The SimPy network calls them one by
+one, since its nodes have a say in between. `carry_out` calls them for nodes that just obey.
+
+All of it stays within what Numba can compile. Constants are written as floats, because Python is
+several times slower at mixing a float with an integer.
 """
 
-import math
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
-from netsim.errors import SimulationError
-from netsim.model.links import SLACK, Capacities
-from netsim.model.packets import Packets, nearest, round_down
-from netsim.model.state import CompiledDecision, Decision, State
+from netsim.model.links import SLACK, Capacities, Channel, Powers
+from netsim.model.modes import MULTIPLE_ACCESS, UPLINK, USES_B1, USES_B2
+from netsim.model.packets import FLUID, Packets, channel_at, nearest, round_down
+from netsim.model.state import Decision, State, powers_of, sets_power, with_channel
+
+HasCapacities = State | Channel | Capacities
 
 
-def split(c: State | Capacities, t: float) -> tuple[Any, Any]:
+class Outcome(NamedTuple):
+    """What a slot did. Amounts are in bits/symbol, and powers are linear."""
+
+    in1: float  # into B1
+    in2: float
+    out1: float  # delivered from B1
+    out2: float
+    outage1: float  # user 1's bits that were sent in vain. They stay with their sender
+    outage2: float
+    power1: float  # spent by user 1
+    power2: float
+    power_relay: float
+
+
+def split(c: HasCapacities, t: float) -> tuple[Any, Any]:
     """Equation (1): the users' rates C12r and C21r in mode 3 at time share t."""
     c1r, c2r, cr = c.c1r, c.c2r, c.cr
     return t * c1r + (1.0 - t) * (cr - c2r), (1.0 - t) * c2r + t * (cr - c1r)
 
 
-def time_share(c: State | Capacities, rate1: float) -> float:
+def time_share(c: HasCapacities, rate1: float) -> float:
     """The least t at which C12r reaches `rate1`, which leaves user 2 the most."""
     overlap = c.c1r + c.c2r - c.cr
     if overlap <= 0:
@@ -26,15 +46,12 @@ def time_share(c: State | Capacities, rate1: float) -> float:
     return float(min(1.0, max(0.0, (rate1 - (c.cr - c.c2r)) / overlap)))
 
 
-def mode_capacity(c: State | Capacities, mode: int, t: float) -> tuple[Any, Any]:
+def mode_capacity(c: HasCapacities, mode: int, t: float) -> tuple[Any, Any]:
     """The bits that a mode can move into (modes 1 to 3) or out of (4 to 6) B1 and B2."""
-    if mode == 3:
+    if mode == MULTIPLE_ACCESS:
         return split(c, t)
-    if mode == 6:
-        return c.cr2, c.cr1
-    if mode <= 2:
-        return c.c1r if mode == 1 else 0.0, c.c2r if mode == 2 else 0.0
-    return c.cr2 if mode == 5 else 0.0, c.cr1 if mode == 4 else 0.0
+    bits1, bits2 = (c.c1r, c.c2r) if mode in UPLINK else (c.cr2, c.cr1)
+    return bits1 if mode in USES_B1 else 0.0, bits2 if mode in USES_B2 else 0.0
 
 
 def metrics(
@@ -57,34 +74,19 @@ def metrics(
     )
 
 
-def is_possible(decision: Decision) -> bool:
-    # Every comparison with NaN is false, so NaN is refused too.
-    return (
-        decision.mode in (3, 6, 0, 1, 2, 4, 5)
-        and 0.0 <= decision.t <= 1.0
-        and decision.rate1 >= 0.0
-        and decision.rate2 >= 0.0
-        and (decision.bid is None or decision.bid <= math.inf)
-    )
+def seen_at_powers(seen: State, decision: Decision, usual: Powers, packets: Packets) -> State:
+    """The state with the capacities that the controller expects at the decision's own powers."""
+    if not sets_power(decision):
+        return seen
+    powers = powers_of(decision, usual)
+    return with_channel(seen, channel_at(seen.gain1, seen.gain2, powers, packets))
 
 
-def impossible(slot: int, decision: object) -> SimulationError:
-    return SimulationError(
-        f"slot {slot}: the policy returned {decision!r}. It must return a Decision with a mode "
-        "from 0 to 6, t from 0 to 1, rates of at least 0, and a bid that is a number and not NaN."
-    )
-
-
-def check_decision(slot: int, decision: object) -> Decision:
-    """Refuse anything but a possible Decision, whatever a policy in Python may have returned."""
-    try:
-        if type(decision) is Decision and is_possible(decision):
-            return decision
-    except (TypeError, ValueError):
-        pass
-    if type(decision) is CompiledDecision:  # from a function under numba.njit
-        return check_decision(slot, decision.in_python())
-    raise impossible(slot, decision)
+def true_at_powers(true: Channel, decision: Decision, usual: Powers) -> Channel:
+    """The channel with the capacities that it really has at the decision's own powers."""
+    if not sets_power(decision):
+        return true
+    return channel_at(true.gain1, true.gain2, powers_of(decision, usual), FLUID)
 
 
 def grant(
@@ -96,77 +98,97 @@ def grant(
     """
     mode, size = decision.mode, packets.size
     rate1, rate2 = mode_capacity(seen, mode, float(order < decision.t) if size else decision.t)
-    if decision.rate1 != math.inf and mode in (1, 3, 5, 6):
+    if decision.rate1 != inf and mode in USES_B1:
         rate1 = decision.rate1
-    if decision.rate2 != math.inf and mode in (2, 3, 4, 6):
+    if decision.rate2 != inf and mode in USES_B2:
         rate2 = decision.rate2
     if size:
         rate1 = round_down(min(rate1, packets.most * size), size)
         rate2 = round_down(min(rate2, packets.most * size), size)
-    if mode <= 3:
+    if mode in UPLINK:
         return (room1 if room1 < rate1 else rate1), (room2 if room2 < rate2 else rate2)
     return rate1, rate2
 
 
-def decodes(
-    true: State | Capacities, uplink: bool, bits1: float, bits2: float
-) -> tuple[bool, bool]:
-    """Whether the true channel carries each direction's bits.
+def capacities_left(
+    true: HasCapacities, mode: int, bits1: float, bits2: float
+) -> tuple[float, float]:
+    """The most that each direction can carry while these bits are on the air.
 
-    The relay decodes both users inside the multiple-access capacity region. Outside it, it still
-    decodes a user whose rate survives the other's signal as noise.
+    Both users are decoded inside the multiple-access capacity region. A user who is above its own
+    capacity cannot be decoded, so the other has to treat that signal as noise.
     """
-    bits1 -= SLACK
-    bits2 -= SLACK
-    if not uplink:
-        return bits1 <= true.cr2, bits2 <= true.cr1
-    if bits1 <= true.c1r and bits2 <= true.c2r and bits1 + bits2 <= true.cr:
-        return True, True
-    return bits1 <= true.cr - true.c2r, bits2 <= true.cr - true.c1r
+    if mode not in UPLINK:
+        return true.cr2, true.cr1
+    c1r, c2r, cr = true.c1r, true.c2r, true.cr
+    left1 = cr - (bits2 - SLACK if bits2 - SLACK < c2r else c2r)
+    left2 = cr - (bits1 - SLACK if bits1 - SLACK < c1r else c1r)
+    return (left1 if left1 < c1r else c1r), (left2 if left2 < c2r else c2r)
 
 
-def exchange(
-    seen: State, true: State | Capacities, decision: Decision, packets: Packets, order: float
-) -> tuple[float, float, float, float]:
-    """What plain nodes make of a decision: the bits sent in each direction, and those decoded."""
-    uplink = decision.mode <= 3
+def carries(capacity: float, bits: float) -> bool:
+    """The capacity rule: whether `bits` are decoded."""
+    return bits - SLACK <= capacity
+
+
+def settle(
+    mode: int, sent1: float, sent2: float, decoded1: bool, decoded2: bool, powers: Powers
+) -> Outcome:
+    """What moved, what was lost and what was spent. A sender spends its power even in vain."""
+    moved1, lost1 = (sent1, 0.0) if decoded1 else (0.0, sent1)
+    moved2, lost2 = (sent2, 0.0) if decoded2 else (0.0, sent2)
+    if mode in UPLINK:
+        power1, power2 = powers.p1 if sent1 > 0.0 else 0.0, powers.p2 if sent2 > 0.0 else 0.0
+        return Outcome(moved1, moved2, 0.0, 0.0, lost1, lost2, power1, power2, 0.0)
+    power_relay = powers.pr if sent1 + sent2 > 0.0 else 0.0
+    return Outcome(0.0, 0.0, moved1, moved2, lost1, lost2, 0.0, 0.0, power_relay)
+
+
+def carry_out(
+    seen: State, true: Channel, decision: Decision, packets: Packets, usual: Powers, order: float
+) -> Outcome:
+    """A whole slot with nodes that send all they may, and always listen.
+
+    `usual` are the powers at which `seen` and `true` give their capacities.
+    """
+    mode, seen = decision.mode, seen_at_powers(seen, decision, usual, packets)
+    sent1, sent2 = _sent(seen, decision, packets, order)
+    left1, left2 = capacities_left(true_at_powers(true, decision, usual), mode, sent1, sent2)
+    decoded1, decoded2 = carries(left1, sent1), carries(left2, sent2)
+    return settle(mode, sent1, sent2, decoded1, decoded2, powers_of(decision, usual))
+
+
+def _sent(seen: State, decision: Decision, packets: Packets, order: float) -> tuple[float, float]:
+    """What is granted, as far as the senders have it."""
     rate1, rate2 = grant(seen, decision, seen.room1, seen.room2, packets, order)
-    bits1 = min(rate1, seen.user_q1 if uplink else seen.q1)
-    bits2 = min(rate2, seen.user_q2 if uplink else seen.q2)
-    decoded1, decoded2 = decodes(true, uplink, bits1, bits2)
-    return bits1, bits2, bits1 if decoded1 else 0.0, bits2 if decoded2 else 0.0
+    held1, held2 = (seen.user_q1, seen.user_q2) if decision.mode in UPLINK else (seen.q1, seen.q2)
+    return (held1 if held1 < rate1 else rate1), (held2 if held2 < rate2 else rate2)
 
 
-def bid_of(seen: State, decision: Decision, packets: Packets) -> float:
+def bid_of(seen: State, decision: Decision, packets: Packets, usual: Powers) -> float:
     """What a decision bids against other relays'. Left out, it is the mean bits that it moves."""
     if decision.has_bid:
         bid: Any = decision.bid
         return float(bid)
-    first = _bits_moved(seen, decision, packets, 0.0)
-    if packets.size == 0 or decision.mode != 3:
+    seen = seen_at_powers(seen, decision, usual, packets)
+    first = _bits_expected(seen, decision, packets, 0.0)
+    if packets.size == 0.0 or decision.mode != MULTIPLE_ACCESS:
         return first
-    second = _bits_moved(seen, decision, packets, 1.0)  # if user 2 is served first
+    second = _bits_expected(seen, decision, packets, 1.0)  # if user 2 is served first
     return second + decision.t * (first - second)
 
 
-def _bits_moved(seen: State, decision: Decision, packets: Packets, order: float) -> float:
-    _, _, moved1, moved2 = exchange(seen, seen, decision, packets, order)
-    return nearest(moved1 + moved2, packets.size)
+def _bits_expected(seen: State, decision: Decision, packets: Packets, order: float) -> float:
+    """The bits that move if the channel is as it was seen."""
+    sent1, sent2 = _sent(seen, decision, packets, order)
+    left1, left2 = capacities_left(seen, decision.mode, sent1, sent2)
+    moved = (sent1 if carries(left1, sent1) else 0.0) + (sent2 if carries(left2, sent2) else 0.0)
+    return nearest(moved, packets.size)
 
 
-def advance(level: float, inflow: float, outflow: float, size: float, packet: float) -> float:
-    """A queue after a slot. The cap only undoes the rounding in level + (size - level)."""
-    level = level + inflow - outflow
+def advance(level: float, change: float, size: float, packet: float) -> float:
+    """A queue after bits came or left. The cap only undoes rounding in level + (size - level)."""
+    level += change
     if packet:
         level = nearest(level, packet)
     return size if size < level else level
-
-
-def levels_and_rooms(
-    q1: float, q2: float, sizes: tuple[float, float], packet: float
-) -> tuple[float, float, float, float]:
-    """The four fields of a State that describe a relay's buffers."""
-    room1, room2 = sizes[0] - q1, sizes[1] - q2
-    if packet:
-        room1, room2 = nearest(room1, packet), nearest(room2, packet)
-    return q1, q2, room1, room2

@@ -1,10 +1,11 @@
 """What a policy sees, and what it answers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from netsim.model.links import Capacities
+from netsim.model.links import Channel, Powers
+from netsim.model.packets import nearest
 
 
 class State(NamedTuple):
@@ -41,9 +42,36 @@ class State(NamedTuple):
 
     def with_channel_of(self, other: "State") -> "State":
         """Return this slot and its queues, with the gains and capacities of `other`."""
-        return self._replace(
-            **{name: getattr(other, name) for name in ("gain1", "gain2", *Capacities._fields)}
-        )
+        return with_channel(self, other)
+
+
+def make_state(
+    slot: int,
+    seen: Channel,
+    coin: float,
+    q1: float,
+    q2: float,
+    user_q1: float,
+    user_q2: float,
+    sizes: tuple[float, float],
+    packet: float,
+) -> State:
+    """The state of a relay with this channel and these queues. `sizes` are those of B1 and B2."""
+    gain1, gain2, c1r, c2r, cr, cr1, cr2 = seen
+    room1, room2 = sizes[0] - q1, sizes[1] - q2
+    if packet:
+        room1, room2 = nearest(room1, packet), nearest(room2, packet)
+    return State(
+        slot, gain1, gain2, c1r, c2r, cr, cr1, cr2, coin, q1, q2, room1, room2, user_q1, user_q2
+    )
+
+
+def with_channel(s: State, c: Channel | State) -> State:
+    """The state `s` with the gains and capacities of `c`. Numba lacks `_replace`."""
+    return State(
+        s.slot, c.gain1, c.gain2, c.c1r, c.c2r, c.cr, c.cr1, c.cr2,
+        s.coin, s.q1, s.q2, s.room1, s.room2, s.user_q1, s.user_q2,
+    )  # fmt: skip
 
 
 @dataclass(slots=True)
@@ -57,6 +85,9 @@ class Decision:
     is served first. Among several relays, the highest `bid` is carried out. Left out, the bid is
     the bits that the decision would move.
 
+    With `power_control`, `power1`, `power2` and `power_relay` are the senders' linear powers, and
+    the capacities follow from them. One that is left out is that node's `power_db`.
+
     >>> def drain(state):
     ...     return netsim.Decision(6 if state.q1 + state.q2 >= 4 else 3)
     >>> netsim.simulate(netsim.Scenario(slots=100, policy=drain), "simpy").summary["policy"]
@@ -68,11 +99,37 @@ class Decision:
     rate1: float = math.inf
     rate2: float = math.inf
     bid: float | None = None
+    power1: float | None = None
+    power2: float | None = None
+    power_relay: float | None = None
 
     @property
     def has_bid(self) -> bool:
         """Whether the policy set `bid`."""
         return self.bid is not None
+
+    def __repr__(self) -> str:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        shown = {k: v for k, v in values.items() if v is not None or not k.startswith("power")}
+        return f"Decision({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def sets_power(decision: Decision) -> bool:
+    return not (
+        decision.power1 is None and decision.power2 is None and decision.power_relay is None
+    )
+
+
+def powers_of(decision: Decision, usual: Powers) -> Powers:
+    """The decision's linear powers, and the `usual` ones where it leaves them out."""
+    if not sets_power(decision):
+        return usual
+    p1, p2 = _given_or(decision.power1, usual.p1), _given_or(decision.power2, usual.p2)
+    return Powers(p1, p2, _given_or(decision.power_relay, usual.pr))
+
+
+def _given_or(power: float | None, usual: float) -> float:
+    return usual if power is None else float(power + 0.0)  # the sum refuses text
 
 
 class CompiledDecision(NamedTuple):
@@ -84,7 +141,14 @@ class CompiledDecision(NamedTuple):
     rate2: float
     bid: float
     has_bid: bool
+    power1: float | None
+    power2: float | None
+    power_relay: float | None
 
     def in_python(self) -> Decision:
         mode: Any = int(self.mode) if self.mode % 1 == 0 else self.mode
-        return Decision(mode, self.t, self.rate1, self.rate2, self.bid if self.has_bid else None)
+        bid, powers = (
+            self.bid if self.has_bid else None,
+            (self.power1, self.power2, self.power_relay),
+        )
+        return Decision(mode, self.t, self.rate1, self.rate2, bid, *powers)

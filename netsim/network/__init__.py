@@ -1,1 +1,1 @@
-"""The SimPy engine: users, relay, buffers, controller and the medium between them."""
+"""The SimPy network. Start at medium.py, which tells the story of one slot."""

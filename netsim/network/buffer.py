@@ -1,9 +1,6 @@
-"""B1 and B2. SimPy's Container cannot serve: it blocks for ever on a rounding error."""
+"""B1 and B2, as users see and extend them. The bits themselves are in a Queue."""
 
-from collections import deque
-
-from netsim.model.packets import nearest
-from netsim.network.component import Component, amount
+from netsim.network.component import Component, QueueField
 
 
 class Buffer(Component):
@@ -19,11 +16,9 @@ class Buffer(Component):
     3
     """
 
-    size: float
-    level: float
+    size = QueueField("size")
+    level = QueueField("level", "To drop bits, return them from discard().")
     dropped: float
-    _entries: deque[tuple[int, float]]  # slot and bits: the latest, enough to cover the level
-    _entered: float  # their sum
 
     def discard(self) -> float:
         """Return how many of the oldest bits to drop. Asked in each slot, after its bits moved."""
@@ -31,25 +26,5 @@ class Buffer(Component):
 
     def older_than(self, slots: int) -> float:
         """Return the bits held that entered more than `slots` slots before the current one."""
-        since, younger = self.state.slot - slots, 0.0
-        for slot, bits in reversed(self._entries):
-            if slot < since:
-                return nearest(max(0.0, self.level - younger), self._medium.packets.size)
-            younger += bits
-        return 0.0
-
-
-def open_buffer(buffer: Buffer, size: float) -> None:
-    buffer.size, buffer.level, buffer.dropped = size, 0.0, 0.0
-    buffer._entries, buffer._entered = deque(), 0.0
-
-
-def expire(buffer: Buffer, inflow: float) -> None:
-    """Keep the ages and ask `discard`. Only subclasses need either, so only they pay for it."""
-    if inflow:
-        buffer._entries.append((buffer.state.slot, inflow))
-        buffer._entered += inflow
-    buffer.dropped = amount(buffer, "discard", buffer.discard(), buffer.level)
-    buffer.level = nearest(buffer.level - buffer.dropped, buffer._medium.packets.size)
-    while buffer._entries and buffer._entered - buffer._entries[0][1] >= buffer.level:
-        buffer._entered -= buffer._entries.popleft()[1]
+        medium = self._medium
+        return medium.queues[self.name].entered_before(medium.slot - slots)

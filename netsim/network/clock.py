@@ -1,63 +1,73 @@
 """SimPy's environment, with a fixed order within an instant and faithful exceptions.
 
 Slot n lasts from time n to n + 1. At time n three things happen in this order: slot n - 1 ends
-and is logged; events of users' own processes run; the controller decides slot n.
+and is logged; events of users' own processes run; slot n starts.
 """
 
+import functools
 from collections.abc import Generator
 from typing import Any
 
 import simpy
-from simpy.events import EventPriority
+from simpy.core import SimTime
+from simpy.events import NORMAL, EventPriority
 
-SLOT_END, PAUSE, SLOT_START = (EventPriority(rank) for rank in (-1, 2, 3))  # SimPy uses 0 and 1
+Process = Generator[simpy.Event, Any, None]
 
 
-class Signal(simpy.Event):
-    """An event that can happen again and again, so that a slot need not make new ones."""
+class SlotEnd(simpy.Timeout):
+    """Comes before all other events of its instant."""
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self.env, self.callbacks, self._ok, self._value = env, [], True, None
 
-    def after(self, delay: int, rank: EventPriority) -> "Signal":
-        """Happen like a timeout, but with a rank among the events of that instant."""
-        self.callbacks = []
-        self.env.schedule(self, rank, delay)
-        return self
+class Pause(simpy.Timeout):
+    """Comes between two slots, after users' own events. The engine draws the next block then."""
 
-    def send(self, value: Any) -> None:
-        """Happen at once: each process that waits resumes with `value`, and runs until it waits."""
-        waiting, self.callbacks, self._value = self.callbacks, [], value
-        for resume in waiting:
-            resume(self)
+
+class SlotStart(simpy.Timeout):
+    """Comes after all other events of its instant."""
+
+
+# The lowest goes first. SimPy's own events have 0 and 1.
+_PRIORITIES: dict[type, EventPriority] = {
+    SlotEnd: EventPriority(-1),
+    Pause: EventPriority(2),
+    SlotStart: EventPriority(3),
+}
 
 
 class Clock(simpy.Environment):
-    """Raises a process's exception itself. SimPy would raise a copy rebuilt from its args."""
+    """Orders the events above, and raises a process's exception itself.
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._passed_on: BaseException | None = None
+    SimPy would raise a copy that it rebuilds from the exception's `args`, which can fail.
+    """
 
-    def is_busy(self) -> bool:
-        """Whether any event is due at this instant."""
-        return self._queue[0][0] <= self._now  # as peek() <= now. A pause is always due later
+    _passed_on: BaseException | None = None  # the original of a copy that a process has received
+
+    def schedule(
+        self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
+    ) -> None:
+        super().schedule(event, _PRIORITIES.get(type(event), priority), delay)
 
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         process = simpy.Process(self, generator)
-        waiting = process.callbacks
-        waiting.append(lambda event: self._check(event, watched=len(waiting) > 1))
+        process.callbacks.append(functools.partial(self._raise_failure, process.callbacks))
         return process
 
-    def _check(self, event: simpy.Event, watched: bool) -> None:
-        if event.ok or event.defused:
+    def _raise_failure(self, callbacks: list[Any], process: simpy.Event) -> None:
+        """As a process ends: raise its exception, unless another process waits to handle it."""
+        if process.ok or process.defused:
             return
-        error: Any = event.value
+        error: Any = process.value
         if self._passed_on is not None and self._passed_on in _copied_from(error):
             error = self._passed_on
-        if not (watched and _can_be_copied(error)):
+        is_awaited = len(callbacks) > 1
+        if not (is_awaited and _can_be_copied(error)):
             raise error
-        self._passed_on = error  # the waiting process gets SimPy's copy, and may handle it
+        self._passed_on = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has only the time, since running processes cannot be copied."""
+        return Clock, (self.now,)
 
 
 def _copied_from(error: BaseException) -> list[BaseException]:

@@ -1,20 +1,18 @@
-"""The process that decides each slot and broadcasts the decision. Follow a slot from here."""
+"""The controller: the classes that researchers extend, and the process that decides each slot."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simpy.events import NORMAL
-
 from netsim.errors import SimulationError
-from netsim.model.engine import Decider
-from netsim.model.slot import bid_of, check_decision, grant
-from netsim.model.state import Decision, State
-from netsim.network.clock import SLOT_END, SLOT_START, Signal
-from netsim.network.component import Component, Process
-from netsim.network.medium import Medium, Outcome
-
-Choice = tuple[int, State, Decision]  # a relay's index, its state as seen, and what it is to do
+from netsim.model.checks import check_decision
+from netsim.model.policy import Policy
+from netsim.model.slot import bid_of, grant, seen_at_powers
+from netsim.model.state import Decision, State, powers_of
+from netsim.network.clock import Process
+from netsim.network.component import Component
+from netsim.network.medium import Medium
+from netsim.network.view import Network
 
 
 class Controller(Component):
@@ -61,73 +59,64 @@ class Selector(Controller):
         raise SimulationError("a subclass of netsim.Selector must override select(states).")
 
 
-def employ(controller: Controller, policy: Decider, relays: int) -> None:
-    """Give a controller the policy that its `decide` asks."""
-    controller._rule = policy.rule
-    controller._rule_params = [policy.arguments(k + 1) for k in range(relays)]
+class ControllerProcess:
+    """Plays the controller's slots."""
 
+    def __init__(self, controller: Controller, policy: Policy, medium: Medium) -> None:
+        self.controller, self.medium, self.layout = controller, medium, medium.layout
+        self.bids = [math.nan] * len(medium.relays)  # in the current slot, for the log
+        network, numbers = Network(medium), range(1, len(medium.relays) + 1)
+        controller._rule = policy.rule
+        controller._rule_params = [policy.arguments(number, network) for number in numbers]
 
-def controller_process(
-    controller: Controller,
-    medium: Medium,
-    begin_slot: Callable[[], None],
-    log_slot: Callable[[Outcome], None],
-) -> Process:
-    is_busy, timer, packets = medium.env.is_busy, Signal(medium.env), medium.packets
-    choose: Callable[[Controller, Medium], Choice] = _auction if medium.relay_names[1:] else _ask
-    if isinstance(controller, Selector):
-        choose = _selection
-    while True:
-        if is_busy():  # users' own processes go first, and so does the pause after a block
-            yield timer.after(0, SLOT_START)
+    def run(self) -> Process:
+        medium, has_traffic = self.medium, not all(self.layout.saturated)
+        choose = self._select if isinstance(self.controller, Selector) else self._highest_bid
+        while True:
+            yield medium.slot_start
+            if has_traffic:  # the users have just queued some
+                medium.update_states()
+            relay, decision = choose()
+            yield medium.broadcast(relay, decision)
+            yield medium.slot_end
 
-        begin_slot()
-        relay, seen, asked = choose(controller, medium)
-        true = medium.states[relay]
-        rate1, rate2 = grant(seen, asked, true.room1, true.room2, packets, medium.order)
-        medium.broadcast(relay, Decision(asked.mode, asked.t, rate1, rate2, asked.bid))
+    def _highest_bid(self) -> tuple[int, Decision]:
+        """Observe and decide for each relay in turn."""
+        controller, medium, layout = self.controller, self.medium, self.layout
+        offers = []
+        for relay, tie in enumerate(medium.draw.ties):
+            medium.relay = relay
+            seen = controller.observe(medium.states[relay])
+            decision = check_decision(medium.slot, controller.decide(seen), layout.power_control)
+            self.bids[relay] = bid = bid_of(seen, decision, layout.packets, layout.powers)
+            offers.append((bid, tie, relay, self._granted(relay, seen, decision)))
+        _, _, relay, decision = max(offers)  # the ties decide among equal bids
+        return relay, decision
 
-        if medium.has_custom_parts and is_busy():  # what deciding has set off goes first too
-            yield timer.after(0, NORMAL)
+    def _select(self) -> tuple[int, Decision]:
+        """Observe each relay, and leave the choice to the Selector."""
+        controller, medium = self.controller, self.medium
+        assert isinstance(controller, Selector)
+        seen = []
+        for relay, state in enumerate(medium.states):
+            medium.relay = relay
+            seen.append(controller.observe(state))
+        answer = controller.select(tuple(seen))
+        try:
+            number, decision = answer
+            relay = range(1, len(seen) + 1).index(number)
+        except (TypeError, ValueError):
+            raise SimulationError(
+                f"slot {medium.slot}: select() returned {answer!r}. It must return the number of "
+                f"a relay, from 1 to {len(seen)}, and a Decision."
+            ) from None
+        decision = check_decision(medium.slot, decision, self.layout.power_control)
+        return relay, self._granted(relay, seen[relay], decision)
 
-        medium.announcement.send(medium.decision)  # each node runs now, and sends or listens
-        yield timer.after(1, SLOT_END)
-        log_slot(medium.deliver())
-
-
-def _ask(controller: Controller, medium: Medium) -> Choice:
-    """The decision for the relay `medium.relay`."""
-    relay = medium.relay
-    true = medium.states[relay]
-    seen = controller.observe(true)
-    return relay, seen, check_decision(true.slot, controller.decide(seen))
-
-
-def _auction(controller: Controller, medium: Medium) -> Choice:
-    """Ask about each relay in turn. The highest bid wins, and the highest tie among equal bids."""
-    best = -math.inf, -1.0
-    for relay, tie in enumerate(medium.ties):
-        medium.relay = relay
-        _, seen, d = _ask(controller, medium)
-        offer = bid_of(seen, d, medium.packets), tie
-        if offer > best:  # keep a copy, since a policy may reuse its object
-            best, choice = offer, (relay, seen, Decision(d.mode, d.t, d.rate1, d.rate2, d.bid))
-    return choice
-
-
-def _selection(controller: Controller, medium: Medium) -> Choice:
-    assert isinstance(controller, Selector)
-    states = []
-    for relay, true in enumerate(medium.states):
-        medium.relay = relay
-        states.append(controller.observe(true))
-    answer, slot = controller.select(tuple(states)), medium.states[0].slot
-    try:
-        number, decision = answer
-        relay = range(1, len(states) + 1).index(number)
-    except (TypeError, ValueError):
-        raise SimulationError(
-            f"slot {slot}: select() returned {answer!r}. It must return the number of a relay, "
-            f"from 1 to {len(states)}, and a Decision."
-        ) from None
-    return relay, states[relay], check_decision(slot, decision)
+    def _granted(self, relay: int, seen: State, decision: Decision) -> Decision:
+        """The decision as the nodes need it: with numbers for its rates, and for its powers."""
+        layout, true, order = self.layout, self.medium.states[relay], self.medium.draw.order
+        seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
+        rate1, rate2 = grant(seen, decision, true.room1, true.room2, layout.packets, order)
+        powers = powers_of(decision, layout.powers) if layout.power_control else ()
+        return Decision(decision.mode, decision.t, rate1, rate2, decision.bid, *powers)

@@ -1,95 +1,164 @@
-"""The air between the nodes. It carries the decision and the bits, and enforces half duplex."""
+"""The air between the nodes. It keeps the slots' time, and carries the decision and the bits.
 
-from collections.abc import Callable, Sequence
-from typing import Any
+A slot is three SimPy events, each of them new in every slot:
 
-from netsim.errors import SimulationError
-from netsim.model.engine import Layout
-from netsim.model.links import Capacities
-from netsim.model.modes import MODE_LINKS, RELAY, USER1, USER2, name_at
-from netsim.model.slot import decodes
-from netsim.model.state import Decision, State
-from netsim.network.clock import Clock, Signal
+1. `slot_start`. The medium fades the links. Users take in their new traffic. The controller asks
+   the policy about each relay, and calls `broadcast`.
+2. `announcement`, whose value is the decision. Each node calls `transmit` or `listen`, or is idle.
+3. `slot_end`, one time unit after the start. The medium settles the slot, as `outcome`. The nodes
+   update their queues from it, and the recorder logs the slot.
 
-Link = tuple[str, str]  # from a sender to a receiver
-OUTCOME = "in1", "in2", "out1", "out2", "outage1", "outage2"
-Outcome = tuple[float, ...]  # a slot's bits by these names. An outage is those sent in vain
-Booking = Callable[[float, float, float, float], None]  # takes in1, in2, out1 and out2
+Processes that wait for the same event resume in the order in which they began to wait. The users,
+the relays, the controller and the recorder each wait for all three, so they keep that order. The
+medium comes before them all.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import simpy
+
+from netsim.errors import Notice, SimulationError
+from netsim.model.engine import Draw
+from netsim.model.layout import Layout
+from netsim.model.links import Channel
+from netsim.model.modes import MODES, RELAY, UPLINK, USER1, USER2, name_at
+from netsim.model.packets import FLUID, channel_at
+from netsim.model.slot import Outcome, capacities_left, settle, true_at_powers
+from netsim.model.state import Decision, State, make_state, powers_of
+from netsim.network.clock import Clock, Process, SlotEnd, SlotStart
+from netsim.network.component import Node, checked_truth
+from netsim.network.link import Link, arrives, true_gain
+from netsim.network.queue import Queue
+
+if TYPE_CHECKING:
+    from netsim.network.controller import Controller
+    from netsim.network.relay import Relay
+    from netsim.network.source import Source
+    from netsim.network.user import User
 
 
 def topology(relays: int = 1) -> Any:
-    """Four directed links per relay, as a NetworkX graph. None joins two users or two relays."""
+    """A NetworkX graph with four hops per relay. None joins two users or two relays."""
     import networkx as nx  # slow to load, and the compiled engine does without
 
-    graph = nx.DiGraph()
+    graph, hops = nx.DiGraph(), {hop for mode in MODES.values() for hop in mode.hops}
+    single = nx.DiGraph((*hop, {"direction": hop.direction}) for hop in hops)
     for k in range(1, relays + 1):
-        single = nx.DiGraph(link for links in MODE_LINKS.values() for link in links)
         graph.update(nx.relabel_nodes(single, {RELAY: name_at(RELAY, k, relays)}))
     return graph
 
 
 class Medium:
-    """A slot here is `broadcast`, then the nodes' `transmit` and `listen`, then `deliver`."""
+    """All that the processes share. Relays are counted from 0 here."""
 
-    # The current slot, by relay. The engine sets these as the slot begins.
-    states: list[State]
-    capacities: Sequence[State | Capacities]  # unrounded, also with packets
-    ties: Sequence[float]  # as in a Block
+    # The parts of the network, which the engine connects.
+    users: "tuple[User, User]"
+    sources: "tuple[Source | None, Source | None]"
+    relays: "tuple[Relay, ...]"
+    links: list[tuple[Link, Link]]  # by relay
+    controller: "Controller"
+    home: dict[str, int]  # the relay to which each relay, buffer and link belongs, by name
+    queues: dict[str, Queue]  # of the users and the buffers, by name
 
-    decision: Decision  # as last broadcast, with the rates that it grants
+    # The current slot.
+    draws: Iterator[Draw]  # the engine keeps these coming
+    draw: Draw
+    slot = -1
+    true: list[Channel]  # by relay
+    states: list[State]  # by relay: what a controller with perfect knowledge sees
+    relay = 0  # the one that is being asked about, and then the one that acts
+    decision: Decision  # as broadcast
+    outcome: Outcome
 
-    def __init__(self, env: Clock, layout: Layout, warmup: int, has_custom_parts: bool) -> None:
-        self.env, self.packets, self.warmup = env, layout.packets, warmup
-        self.has_custom_parts = has_custom_parts
-        self.relay_names = [name_at(RELAY, k + 1, layout.relays) for k in range(layout.relays)]
-        self.relay = 0  # from 0: the one that acts or, until that is decided, the one in question
-        self.order = 0.0  # the slot's coin of that name
-        self.home: dict[str, int] = {}  # that index for each relay and buffer, by name
-        self.announcement = Signal(env)  # its value is the decision
-        self.on_delivery: list[Booking] = []  # each node's way to book what was decoded
-        self._directions = {
-            (sender, receiver): 1 if sender == USER1 or receiver == USER2 else 2
-            for sender, receiver in topology(layout.relays).edges
-        }
-        self._bits1 = self._bits2 = 0.0  # on the air, from user 1 and from user 2
-        self._sending: dict[str, bool] = {}  # a node that listens is False; a silent one is absent
+    def __init__(self, env: Clock, layout: Layout, warmup: int) -> None:
+        self.env, self.layout, self.packet, self.warmup = env, layout, layout.packet, warmup
+        self.notices: dict[str, Notice] = {}  # by the component that caused them
+        self.slot_start: simpy.Event = SlotStart(env, 0)
+        self.announcement = env.event()
+        hops = topology(layout.relays).edges(data="direction")
+        self._directions = {(sender, receiver): j for sender, receiver, j in hops}
 
-    def broadcast(self, relay: int, decision: Decision) -> None:
-        """Open a slot in which this relay acts. `announcement` then wakes the nodes."""
+    def run(self) -> Process:
+        while True:
+            yield self.slot_start
+            self.slot_end = SlotEnd(self.env, 1)
+            self._on_air = {1: 0.0, 2: 0.0}  # bits/symbol, by direction
+            self._senders: set[str] = set()
+            self._listeners: set[str] = set()
+            self._fade()
+
+            yield self.slot_end
+            self.outcome = self._settle()
+            self.slot_start, self.announcement = SlotStart(self.env, 0), self.env.event()
+
+    def broadcast(self, relay: int, decision: Decision) -> simpy.Event:
+        """Tell all nodes what this relay and the users are to do."""
         self.relay, self.decision = relay, decision
-        self._bits1 = self._bits2 = 0.0
-        self._sending = {}
+        return self.announcement.succeed(decision)
 
-    def transmit(self, link: Link, bits: float) -> None:
-        direction = self._directions.get(link)
-        if direction is None:
-            raise self._error(f"{link[0]} has no link to {link[1]}")
-        if not self._sending.setdefault(link[0], True):
-            raise self._error(f"{link[0]} sends and receives at once, but it is half duplex")
-        if direction == 1:
-            self._bits1 = bits
-        else:
-            self._bits2 = bits
+    def transmit(self, sender: str, receiver: str, bits: float) -> None:
+        if (sender, receiver) not in self._directions:
+            raise SimulationError(f"slot {self.slot}: {sender} has no link to {receiver}.")
+        self._on_air[self._directions[sender, receiver]] = bits
+        self._senders.add(sender)
 
-    def listen(self, node: str) -> None:
-        if self._sending.setdefault(node, False):
-            raise self._error(f"{node} sends and receives at once, but it is half duplex")
+    def listen(self, node: Node) -> None:
+        """Let a node receive in this slot, if it is willing to."""
+        if checked_truth(node, "listens", node.listens()):
+            self._listeners.add(node.name)
 
-    def deliver(self) -> Outcome:
-        """End the slot. Bits arrive if the channel carries them and their receiver listens."""
-        uplink, sending = self.decision.mode <= 3, self._sending
-        bits1, bits2 = self._bits1, self._bits2
-        carried1, carried2 = decodes(self.capacities[self.relay], uplink, bits1, bits2)
-        in1 = in2 = out1 = out2 = 0.0
-        if not uplink:
-            out1 = bits1 if carried1 and sending.get(USER2) is False else 0.0
-            out2 = bits2 if carried2 and sending.get(USER1) is False else 0.0
-        elif sending.get(self.relay_names[self.relay]) is False:
-            in1 = bits1 if carried1 else 0.0
-            in2 = bits2 if carried2 else 0.0
-        for book in self.on_delivery:
-            book(in1, in2, out1, out2)
-        return in1, in2, out1, out2, bits1 - in1 - out1, bits2 - in2 - out2
+    def _fade(self) -> None:
+        """Start a slot with the gains that were drawn for it, or those that the links prefer."""
+        self.draw = draw = next(self.draws)
+        self.slot, self.true, self._seen = draw.slot, list(draw.true), list(draw.seen)
+        self.update_states()  # gain() may look at the new slot
+        for k, (link1, link2) in enumerate(self.links):
+            drawn = draw.true[k]
+            gain1, gain2 = true_gain(link1, drawn.gain1), true_gain(link2, drawn.gain2)
+            if gain1 != drawn.gain1 or gain2 != drawn.gain2:
+                self.true[k] = channel_at(gain1, gain2, self.layout.powers, FLUID)
+                self._seen[k] = channel_at(gain1, gain2, self.layout.powers, self.layout.packets)
+                self.states[k] = self._state(k)
 
-    def _error(self, problem: str) -> SimulationError:
-        return SimulationError(f"slot {self.states[0].slot}: {problem}.")
+    def update_states(self) -> None:
+        """Bring `states` up to date with the queues."""
+        self.states = list(map(self._state, range(len(self.relays))))
+
+    def _state(self, k: int) -> State:
+        queues, relay = self.queues, self.relays[k]
+        b1, b2 = queues[relay.buffer1.name], queues[relay.buffer2.name]
+        return make_state(
+            self.slot, self._seen[k], self.draw.coin, b1.level, b2.level,
+            queues[USER1].level, queues[USER2].level, (b1.size, b2.size), self.packet,
+        )  # fmt: skip
+
+    def _settle(self) -> Outcome:
+        """Bits arrive if their receiver listens and their link decodes them."""
+        if both := self._senders & self._listeners:
+            raise SimulationError(
+                f"slot {self.slot}: {min(both)} sends and receives at once, but it is half duplex."
+            )
+        decision, usual, listeners = self.decision, self.layout.powers, self._listeners
+        mode, bits1, bits2 = decision.mode, self._on_air[1], self._on_air[2]
+        true = true_at_powers(self.true[self.relay], decision, usual)
+        left1, left2 = capacities_left(true, mode, bits1, bits2)
+        link1, link2 = self.links[self.relay]
+        if mode in UPLINK:
+            is_heard = self.relays[self.relay].name in listeners
+            decoded1 = bits1 > 0.0 and is_heard and arrives(link1, bits1, left1)
+            decoded2 = bits2 > 0.0 and is_heard and arrives(link2, bits2, left2)
+        else:  # user 1's bits go on over link 2
+            decoded1 = bits1 > 0.0 and USER2 in listeners and arrives(link2, bits1, left1)
+            decoded2 = bits2 > 0.0 and USER1 in listeners and arrives(link1, bits2, left2)
+        return settle(mode, bits1, bits2, decoded1, decoded2, powers_of(decision, usual))
+
+    def idle(self) -> Decision:
+        """What a relay that does not act is told."""
+        power = 0.0 if self.layout.power_control else None
+        return Decision(0, 0.5, 0.0, 0.0, None, power, power, power)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy keeps the last slot for its components to read, but cannot run on."""
+        live = "draws", "slot_start", "announcement", "slot_end"
+        return {name: value for name, value in vars(self).items() if name not in live}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,11 +11,12 @@ from matplotlib.patches import Circle
 
 from netsim.channels.fading import CHUNK
 from netsim.errors import InputError, notify
-from netsim.model.engine import Layout, Sizes
+from netsim.model.checks import check_decision
+from netsim.model.layout import Layout
+from netsim.model.links import Channel
 from netsim.model.modes import MODE_LINKS, MODE_NAMES, RELAY, USER1, USER2
 from netsim.model.packets import nearest
-from netsim.model.slot import check_decision, levels_and_rooms
-from netsim.model.state import State
+from netsim.model.state import make_state
 from netsim.plots import canvas
 from netsim.plots.canvas import MODE_COLOURS, literal
 from netsim.runs.links import capacities_of
@@ -94,20 +96,22 @@ def plot_mode_map(
     if not setup.explainable:
         notify("the map shows the scenario's policy, without its custom controller.")
         setup = set_up(scenario.updated({"controller.node": None}))[0]
-    layout = setup.problem.sources.layout
+    if setup.asks_network:
+        raise InputError("the policy reads `network`, which only a run has, so it has no map.")
+    layout = setup.system
     if relay not in range(1, layout.relays + 1):
         raise InputError(f"relay must be a number from 1 to {layout.relays}, not {relay!r}.")
     relay = int(relay)
-    held = _queue_fields(queues, layout, setup.problem.sizes)
+    held = _queues(queues, layout)
     levels = [np.linspace(-25, 15, CELLS) + mean for mean in _means_db(setup, relay)]
     gain1, gain2 = (10 ** (grid.ravel() / 10) for grid in np.meshgrid(*levels))
     coins = np.random.default_rng(scenario.seed).random(CELLS**2)
-    channels = np.column_stack([gain1, gain2, *capacities_of(scenario, gain1, gain2), coins])
-    policy = setup.policy(built_in_policy(setup.problem))
-    modes = [
-        check_decision(slot, policy.decide(State._make((slot, *channel, *held)), relay)).mode
-        for slot, channel in enumerate(channels.tolist())
-    ]
+    channels = np.column_stack([gain1, gain2, *capacities_of(scenario, gain1, gain2)])
+    policy = setup.policy(built_in_policy(setup.system, setup.built_in))
+    modes = []
+    for slot, (channel, coin) in enumerate(zip(channels.tolist(), coins.tolist(), strict=True)):
+        state = make_state(slot, Channel(*channel), coin, *held, layout.sizes, layout.packet)
+        modes.append(check_decision(slot, policy.decide(state, relay), layout.power_control).mode)
 
     ax = canvas.one_axes(ax)
     ax.imshow(
@@ -131,8 +135,8 @@ def plot_mode_map(
     return ax
 
 
-def _queue_fields(queues: tuple[float, float], layout: Layout, sizes: Sizes) -> tuple[float, ...]:
-    """The last six fields of a State in which B1 and B2 hold `queues`, and the users have data."""
+def _queues(queues: tuple[float, float], layout: Layout) -> tuple[float, float, float, float]:
+    """The checked `queues` of B1 and B2, and those of users who have data."""
     try:
         q1, q2 = map(float, queues)
     except (TypeError, ValueError):
@@ -140,19 +144,18 @@ def _queue_fields(queues: tuple[float, float], layout: Layout, sizes: Sizes) -> 
     if layout.one_way and q2:
         raise InputError(f"queues: one way, B2 is always empty, and cannot hold {q2:g}.")
     whole = nearest(q1, layout.packet), nearest(q2, layout.packet)
-    for j, (queue, rounded, size) in enumerate(zip((q1, q2), whole, sizes, strict=True), 1):
+    for j, (queue, rounded, size) in enumerate(zip((q1, q2), whole, layout.sizes, strict=True), 1):
         if not (0 <= rounded <= size and math.isfinite(queue)):
             raise InputError(f"queues: B{j} holds from 0 to {size:g} bits/symbol, not {queue:g}.")
         if not math.isclose(queue, rounded):
             raise InputError(f"queues: B{j} holds packets of {layout.packet:g}, not {queue:g}.")
-    users = layout._replace(saturated=(True, True)).user_queues
-    return *levels_and_rooms(*whole, sizes, layout.packet), *users
+    return *whole, *replace(layout, saturated=(True, True)).user_queues
 
 
 def _means_db(setup: Setup, relay: int) -> list[float]:
     """The mean gains of a relay's links, to the nearest dB: the law's, or else a sample's."""
-    block = next(setup.problem.sources.blocks(seed=0, slots=CHUNK))
-    links = setup.problem.sources.links[relay - 1]
+    block = next(setup.system.blocks(seed=0, slots=CHUNK))
+    links = setup.system.links[relay - 1]
     means = (
         getattr(link, "mean", gains[relay - 1].mean())
         for link, gains in zip(links, (block.gain1, block.gain2), strict=True)

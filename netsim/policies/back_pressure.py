@@ -5,12 +5,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from netsim.channels.blocks import Sources
+from netsim.channels.system import System
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Sizes
+from netsim.model.layout import Layout
 from netsim.model.packets import nearest, round_down
+from netsim.model.policy import Policy
 from netsim.model.state import Decision, State
-from netsim.policies.policy import BuiltIn, Policy, downlink, uplink
+from netsim.policies.built_in import BuiltIn, downlink, uplink
 from netsim.support.keys import Table
 
 DEFAULT_CAP = 200.0  # bits/symbol; overloaded, it keeps 97 % of the optimum from -10 to 60 dB
@@ -53,9 +54,9 @@ def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Deci
 
 
 class BackPressure(Keys, BuiltIn):
-    def check(self, layout: Layout, sizes: Sizes) -> None:
+    def check(self, layout: Layout) -> None:
         if self.size is None and (math.inf, math.inf) in zip(
-            layout.user_queues, sizes, strict=True
+            layout.user_queues, layout.sizes, strict=True
         ):
             raise InputError(
                 "policy.size is needed: it stands for the backlog of a user who always has data "
@@ -66,7 +67,7 @@ class BackPressure(Keys, BuiltIn):
                 f"policy.size ({self.size:g}) is smaller than a packet ({layout.packet:g})."
             )
 
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        packet = sources.packets.size
+    def derive(self, system: System) -> Policy:
+        packet = system.packets.size
         cap = round_down(self.size or DEFAULT_CAP, packet)
-        return Policy(back_pressure, (min(cap, sizes[0]), min(cap, sizes[1]), packet))
+        return Policy(back_pressure, (min(cap, system.sizes[0]), min(cap, system.sizes[1]), packet))

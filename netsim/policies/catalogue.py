@@ -1,7 +1,7 @@
 """The built-in policies by name, and all their keys. A new policy is listed here."""
 
 from netsim.policies import back_pressure, delay_target, max_link, optimal, schedules
-from netsim.policies.policy import BuiltIn
+from netsim.policies.built_in import BuiltIn
 
 DEFAULT = "optimal"
 BUILT_IN: dict[str, type[BuiltIn]] = {

@@ -10,6 +10,7 @@ With packets, a linear programme gives the best policy, and independent slots ne
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,15 @@ from pydantic import AfterValidator
 from scipy.optimize import brentq
 
 from netsim.analysis.statistics import Statistics
-from netsim.channels.blocks import Sources
+from netsim.channels.system import System
 from netsim.compiled.engine import CompiledEngine
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Sizes
+from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
+from netsim.model.policy import Policy
 from netsim.model.state import Decision, State
 from netsim.policies.back_pressure import BackPressure, back_pressure
-from netsim.policies.policy import BuiltIn, Policy, downlink, uplink
+from netsim.policies.built_in import BuiltIn, downlink, uplink
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
@@ -85,7 +87,7 @@ class _Trial(NamedTuple):
 
 
 class DelayTarget(Keys, BuiltIn):
-    def check(self, layout: Layout, sizes: Sizes) -> None:
+    def check(self, layout: Layout) -> None:
         if self.mean_delay is None:
             raise InputError("policy.mean_delay is needed where policy.name is delay-target.")
         if not all(layout.saturated):
@@ -98,24 +100,24 @@ class DelayTarget(Keys, BuiltIn):
                 "rate for delay."
             )
 
-    def has_theory(self, sources: Sources) -> bool:
-        return sources.packets.size > 0 and not sources.has_memory
+    def has_theory(self, system: System) -> bool:
+        return system.packets.size > 0 and not system.has_memory
 
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+    def derive(self, system: System) -> Policy:
         assert self.mean_delay is not None
-        if self.has_theory(sources):
-            return _proven(Programme(sources, sizes), self.mean_delay)
+        if self.has_theory(system):
+            return _proven(Programme(system), self.mean_delay)
         aim = min(self.mean_delay, LONGEST_AIM)
 
         def tune() -> dict[str, Any]:
             with progress("Tuning the delay target", 24) as report:
                 counter = itertools.count(1)
-                policy = _Tuner(sources, sizes, aim, lambda: report(min(23, next(counter)))).best()
+                policy = _Tuner(system, aim, lambda: report(min(23, next(counter)))).best()
             if policy.rule is back_pressure:
                 return {"caps": np.array(policy.params)}
             return dict(policy.params[0]._asdict())
 
-        saved = cache.arrays(fingerprint((sources, sizes, aim)), tune)
+        saved = cache.arrays(fingerprint((replace(system, delay_bound=None), aim)), tune)
         if "caps" in saved:
             return Policy(back_pressure, tuple(saved["caps"].tolist()))
         if "chance" in saved:
@@ -139,13 +141,11 @@ def _proven(programme: Programme, delay: float) -> Policy:
 
 
 class _Tuner:
-    def __init__(
-        self, sources: Sources, sizes: Sizes, aim: float, tick: Callable[[], None]
-    ) -> None:
-        self._sources, self._sizes, self._aim, self._tick = sources, sizes, aim, tick
-        sample = next(sources.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).capacities
+    def __init__(self, system: System, aim: float, tick: Callable[[], None]) -> None:
+        self._system, self._aim, self._tick = system, aim, tick
+        sample = next(system.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).seen
         sample = Capacities(*(rows[0] for rows in sample))
-        if sources.one_way:
+        if system.one_way:
             sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
         self._cells = value_iteration.channel_cells(sample)
         c1r, c2r, _, cr1, cr2 = self._cells.mean(axis=0).tolist()
@@ -154,13 +154,13 @@ class _Tuner:
         self._table: ValueTable | None = None
 
     def best(self) -> Policy:
-        if self._sources.packets.size:
+        if self._system.packets.size:
             trials = self._search(self._by_programme, math.log(self._aim), reach=1.0)
         else:
             trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
         trials += self._search(self._by_pressure, math.log(self._aim - 0.5), reach=3.0)
         met = [trial for trial in trials if trial.excess <= 0]
-        if not met or (self._sources.packets.size and not any(trial.rate for trial in met)):
+        if not met or (self._system.packets.size and not any(trial.rate for trial in met)):
             raise InputError(
                 f"policy.mean_delay: no policy was found that keeps the delay to {self._aim:g} "
                 "slots, because a link stays out for too long. Raise it, or use back-pressure."
@@ -172,19 +172,19 @@ class _Tuner:
         # Beyond this a bit would cost more in waiting than it is worth, even on the best channel.
         worthwhile = self._bursts * min(1 + patience, 20 * patience)
         extents = np.minimum(worthwhile, 2.5 * (self._aim + 3) * self._flow)
-        extent1, extent2 = np.minimum(extents, self._sizes).clip(1e-300).tolist()
+        extent1, extent2 = np.minimum(extents, self._system.sizes).clip(1e-300).tolist()
         cost = min(1 / (1 + patience), 0.95)
         self._table = value_iteration.solve(self._cells, cost, (extent1, extent2), self._table)
         return Policy(follow_values, (self._table,))
 
     def _by_programme(self, log_delay: float) -> Policy:
         """The best policy for some delay in independent slots."""
-        programme = Programme(self._sources, self._sizes)
+        programme = Programme(self._system)
         return _proven(programme, max(math.exp(log_delay), 1.001 * programme.least_delay))
 
     def _by_pressure(self, log_size: float) -> Policy:
-        size = max(self._flow * math.exp(log_size), self._sources.packets.size)
-        return BackPressure(name="back-pressure", size=size).derive(self._sources, self._sizes)
+        size = max(self._flow * math.exp(log_size), self._system.packets.size)
+        return BackPressure(name="back-pressure", size=size).derive(self._system)
 
     def _search(self, make: Callable[[float], Policy], start: float, reach: float) -> list[_Trial]:
         """Trials that close in on the target. The delay rises with `make`'s argument."""
@@ -204,9 +204,9 @@ class _Tuner:
         return list(trials.values())
 
     def _pilot(self, policy: Policy) -> _Trial:
-        engine = CompiledEngine(policy, self._sources.layout, self._sizes)
-        statistics = Statistics(PILOT_SLOTS, 0, self._sources.layout)
-        for block in self._sources.blocks(PILOT_SEED, PILOT_SLOTS):
+        engine = CompiledEngine(policy, self._system)
+        statistics = Statistics(PILOT_SLOTS, 0, self._system)
+        for block in self._system.blocks(PILOT_SEED, PILOT_SLOTS):
             statistics.add(block.start, engine.run(block), [])
         self._tick()
         summary = statistics.summary()

@@ -2,11 +2,12 @@
 
 import math
 
-from netsim.channels.blocks import Sources
+from netsim.channels.system import System
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Sizes
+from netsim.model.layout import Layout
+from netsim.model.policy import Policy
 from netsim.model.state import Decision, State
-from netsim.policies.policy import BuiltIn, Policy
+from netsim.policies.built_in import BuiltIn
 
 CRUMB = 1e-12  # bits/symbol; less room or fewer bits than this are a rounding error
 
@@ -38,14 +39,14 @@ def max_max(state: State, p1: float, pr: float) -> Decision:
 
 
 class MaxLink(BuiltIn):
-    def check(self, layout: Layout, sizes: Sizes) -> None:
+    def check(self, layout: Layout) -> None:
         if not layout.one_way:
             raise InputError(f"the policy {self.name} sends one way only. Set one_way = true.")
 
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        return Policy(max_link, (sources.powers.p1, sources.powers.pr))
+    def derive(self, system: System) -> Policy:
+        return Policy(max_link, (system.powers.p1, system.powers.pr))
 
 
 class MaxMax(MaxLink):
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        return Policy(max_max, (sources.powers.p1, sources.powers.pr))
+    def derive(self, system: System) -> Policy:
+        return Policy(max_max, (system.powers.p1, system.powers.pr))

@@ -5,13 +5,14 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from netsim.channels.blocks import Sources
+from netsim.channels.system import System
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Sizes
+from netsim.model.layout import Layout
 from netsim.model.links import Array
+from netsim.model.policy import Policy
 from netsim.model.slot import split
 from netsim.model.state import Decision, State
-from netsim.policies.policy import BuiltIn, Policy, ideal_caveat, throttled
+from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table, Whole, listed
 from netsim.theory import general, theorem2
 from netsim.theory.contest import Contest
@@ -79,7 +80,7 @@ class _Selection(WeightKeys, BuiltIn):
     def allowed(self) -> set[int]:
         raise NotImplementedError
 
-    def check(self, layout: Layout, sizes: Sizes) -> None:
+    def check(self, layout: Layout) -> None:
         if self.weights == [0, 0]:
             raise InputError("policy.weights cannot both be 0.")
         if layout.one_way and self.weights and self.weights[0] == 0:
@@ -93,25 +94,25 @@ class _Selection(WeightKeys, BuiltIn):
             return {1 if mode <= 3 else 5 for mode in self.allowed() - {2, 4}}
         return self.allowed()
 
-    def caveat(self, layout: Layout, sizes: Sizes) -> str | None:
-        return ideal_caveat(f"the policy {self.name}", layout, sizes)
+    def caveat(self, layout: Layout) -> str | None:
+        return ideal_caveat(f"the policy {self.name}", layout)
 
-    def has_theory(self, sources: Sources) -> bool:
+    def has_theory(self, system: System) -> bool:
         return True
 
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(sources.one_way)
-        if len(sources.links) > 1:
-            market = general.several_relays(Contest(sources))
+    def derive(self, system: System) -> Policy:
+        (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(system.one_way)
+        if len(system.links) > 1:
+            market = general.several_relays(Contest(system))
         else:
-            gains = ensemble(sources.powers, sources.links[0], packets=sources.packets)
+            gains = ensemble(system.powers, system.links[0], packets=system.packets)
             if gains.continuous and w1 == w2 and len(modes) == 6:
                 return _by_theorem2(gains, w1)
             market = general.one_relay(gains)
-        solution, mixture = general.solve(market, (w1, 0.0 if sources.one_way else w2), modes)
+        solution, mixture = general.solve(market, (w1, 0.0 if system.one_way else w2), modes)
         admit = mixture.admit if mixture.admit.min() < 1 else None
-        params, drift = (mixture, admit, sources.packets.size), solution.sum_rate > 0
-        return Policy(mix, params, asks_relay=True, solution=solution, zero_drift=drift)
+        params, drift = (mixture, admit, system.packets.size), solution.sum_rate > 0
+        return Policy(mix, params, context=("relay",), solution=solution, zero_drift=drift)
 
 
 def _by_theorem2(gains: Ensemble, weight: float) -> Policy:

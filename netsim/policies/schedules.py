@@ -6,13 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from netsim.channels.blocks import Sources
-from netsim.model.engine import Layout, Sizes
+from netsim.channels.system import System
+from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
+from netsim.model.modes import UPLINK
 from netsim.model.packets import nearest, round_down
+from netsim.model.policy import Policy
 from netsim.model.slot import time_share
 from netsim.model.state import Decision, State
-from netsim.policies.policy import BuiltIn, Policy, ideal_caveat, throttled
+from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table
 from netsim.theory import schedules
 from netsim.theory.contest import Contest
@@ -38,7 +40,7 @@ def unbuffered(
     mode = int(phases[state.slot % len(phases)])
     bits1, bits2 = per_cycle(state, joint, both_ways)
     total = nearest(bits1 + bits2, packet)
-    if mode > 3:
+    if mode not in UPLINK:
         return Decision(mode, bid=total)
     if packet and joint:  # the users cannot each give up half a packet, so a coin says who does
         bits1 = round_down(bits1 + packet / 2 if state.coin < 0.5 else bits1, packet)
@@ -61,34 +63,42 @@ def tuned(state: State, timetable: schedules.Timetable, packet: float) -> Decisi
 
 
 class Schedule(Keys, BuiltIn):
-    def caveat(self, layout: Layout, sizes: Sizes) -> str | None:
-        return ideal_caveat(f"tuned {self.name}", layout, sizes) if self.form == "tuned" else None
+    def caveat(self, layout: Layout) -> str | None:
+        return ideal_caveat(f"tuned {self.name}", layout) if self.form == "tuned" else None
 
-    def has_theory(self, sources: Sources) -> bool:
-        return len(sources.links) == 1 or self.form in (None, "unbuffered")
+    def has_theory(self, system: System) -> bool:
+        return len(system.links) == 1 or self.form in (None, "unbuffered")
 
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
-        phases = PHASES["two-hop" if sources.one_way else self.name]
+    def derive(self, system: System) -> Policy:
+        phases = PHASES["two-hop" if system.one_way else self.name]
         if self.form in (None, "unbuffered"):
-            return _unbuffered(sources, phases)
-        powers, packets = sources.powers, sources.packets
-        of_kind = {pair: ensemble(powers, pair, 1, packets).means for pair in set(sources.links)}
-        means = Capacities(*np.mean([of_kind[pair] for pair in sources.links], axis=0).tolist())
+            return _unbuffered(system, phases)
+        powers, packets = system.powers, system.packets
+        of_kind = {pair: ensemble(powers, pair, 1, packets).means for pair in set(system.links)}
+        means = Capacities(*np.mean([of_kind[pair] for pair in system.links], axis=0).tolist())
         if self.form == "buffered":
             solution, t = schedules.buffered(means, phases)
             policy = Policy(buffered, (np.array(phases), t))
         else:
             solution, timetable = schedules.tuned(means, phases)
             policy = Policy(tuned, (timetable, packets.size))
-        return replace(policy, solution=solution) if self.has_theory(sources) else policy
+        return replace(policy, solution=solution) if self.has_theory(system) else policy
 
 
-def _unbuffered(sources: Sources, phases: tuple[int, ...]) -> Policy:
-    hold, (packet, most) = len(phases), sources.packets
-    if packet or len(sources.links) > 1:
-        solution = schedules.best_relay(Contest(sources, hold), phases, packet)
+def _unbuffered(system: System, phases: tuple[int, ...]) -> Policy:
+    coherence_slots, (packet, most) = len(phases), system.packets
+    if packet or len(system.links) > 1:
+        solution = schedules.best_relay(Contest(system, coherence_slots), phases, packet)
     else:
-        solution = schedules.unbuffered(ensemble(sources.powers, sources.links[0], hold), phases)
+        solution = schedules.unbuffered(
+            ensemble(system.powers, system.links[0], coherence_slots), phases
+        )
     params = np.array(phases), 3 in phases, schedules.both_ways(phases), packet
     least_buffer = most * packet or math.inf
-    return Policy(unbuffered, params, solution=solution, least_buffer=least_buffer, hold=hold)
+    return Policy(
+        unbuffered,
+        params,
+        solution=solution,
+        least_buffer=least_buffer,
+        coherence_slots=coherence_slots,
+    )

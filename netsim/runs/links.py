@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.channels.fading import Discrete, Distribution, Fading, Nakagami, Rice, Series
 from netsim.errors import InputError, Notice, Remark, RunNotice
-from netsim.model.links import Array, Capacities, Powers, capacities, from_db
+from netsim.model.links import Array, Capacities, capacities, from_db
 from netsim.model.packets import in_packets
 from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from netsim.scenario.network import layout_of
@@ -22,14 +22,10 @@ class Links(NamedTuple):
     notices: list[Notice]
 
 
-def powers_of(scenario: Scenario) -> Powers:
-    nodes = scenario.user1, scenario.user2, scenario.relay
-    return Powers(*(from_db(node.power_db) for node in nodes))
-
-
 def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
     """The capacities that the scenario's policy sees at these gains."""
-    return in_packets(capacities(powers_of(scenario), gain1, gain2), layout_of(scenario).packets)
+    layout = layout_of(scenario)
+    return in_packets(capacities(layout.powers, gain1, gain2), layout.packets)
 
 
 class _Place(NamedTuple):

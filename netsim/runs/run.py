@@ -13,9 +13,8 @@ from netsim.analysis.columns import is_custom
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
 from netsim.runs import explanation, storage
-from netsim.runs.links import powers_of
 from netsim.runs.trace import Trace
-from netsim.scenario.loading import savable
+from netsim.scenario.loading import savable, saved_settings
 from netsim.scenario.network import layout_of
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.support.files import user_path
@@ -74,7 +73,7 @@ class Run:
         self.total_delays = _of_kind(delays, "total_delay")
         self._trace = None
         if trace is not None:
-            self._trace = Trace(trace, summary["slots"], layout_of(scenario), powers_of(scenario))
+            self._trace = Trace(trace, summary["slots"], layout_of(scenario))
 
     @functools.cached_property
     def trace(self) -> pd.DataFrame | None:
@@ -249,7 +248,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     """
     saved = storage.Folder(user_path(folder))
     manifest = saved.manifest
-    scenario = Scenario(**manifest["scenario"])
+    scenario = Scenario(**saved_settings(saved.path, manifest))
     return Run(
         scenario,
         manifest["summary"],

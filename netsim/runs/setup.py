@@ -1,20 +1,24 @@
 """A scenario with its files read and its code found: all that a run needs, on any machine."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from netsim.channels.blocks import Sources
-from netsim.channels.traffic import Traffic
-from netsim.errors import InputError, Notice, RunNotice
-from netsim.model.engine import Sizes
+from netsim.channels.system import System
+from netsim.channels.traffic import Bernoulli, Poisson, Traffic
+from netsim.errors import InputError, Notice, Remark, RunNotice
+from netsim.model.policy import Policy
+from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
+from netsim.network.engine import ROLES, places
+from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import DEFAULT
-from netsim.policies.policy import BuiltIn, Policy
-from netsim.runs.links import links_of, powers_of
-from netsim.runs.recipes import Recipe
+from netsim.runs.links import links_of
+from netsim.runs.own_code import OwnCode
+from netsim.runs.slips import misspelt_hooks
 from netsim.scenario import network, schema, settings
 from netsim.scenario.loading import name_of
 from netsim.scenario.schema import Scenario
+from netsim.support.memo import Memo
 from netsim.usercode.finding import Finder
 from netsim.usercode.fingerprint import fingerprint
 
@@ -22,30 +26,50 @@ ENGINES = ("auto", "simpy", "compiled")
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What a built-in policy depends on. Runs that differ only in seed or length share one."""
-
-    sources: Sources
-    sizes: Sizes
-    policy: BuiltIn | None  # None for the user's own policy
-
-
-@dataclass(frozen=True)
 class Setup:
-    problem: Problem
+    """The policy is either `built_in` or `own_policy`, and the other is None."""
+
+    system: System
     slots: int
     warmup: int
     seed: int
+    built_in: BuiltIn | None
+    own_policy: OwnCode | None
+    own_parts: dict[str, OwnCode]  # by role
+    asks_network: bool  # the user's policy takes `network`
     policy_name: str  # of what decides: the policy, or a controller that overrides `decide`
-    own_policy: Recipe | None
-    nodes: dict[str, Recipe]
     explainable: bool  # the policy decides, and on the true state
 
+    @property
+    def has_custom_parts(self) -> bool:
+        return bool(self.own_parts)
+
     def policy(self, built_in: Policy | None) -> Policy:
-        """A fresh copy of the user's own policy, or else the built-in one of the problem."""
+        """A fresh copy of the user's own policy, or else the built-in one as it was derived."""
         policy = self.own_policy.policy() if self.own_policy else built_in
         assert policy is not None
         return policy
+
+    def components(self) -> dict[str, Component]:
+        """Fresh objects of the user's classes, by name."""
+        return {
+            place.name: self.own_parts[place.role].component(ROLES[place.role])
+            for place in places(self.system)
+            if place.role in self.own_parts
+        }
+
+    def needs_simpy(self) -> str | None:
+        """What it is that cannot run on the compiled engine, if anything."""
+        if self.own_parts:
+            return f"{next(iter(self.own_parts.values())).table}.node"
+        return "a policy that takes `network`" if self.asks_network else None
+
+    def beyond_theory(self) -> str | None:
+        """Why not even the plain network's theory says anything about this one, if that is so."""
+        for role, code in self.own_parts.items():
+            if role.startswith(("link", "source")):
+                return f"{code.table}.node may change the channel or the traffic in any way"
+        return "the policy reads `network`, which only a run has" if self.asks_network else None
 
 
 def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, str], list[Notice]]:
@@ -58,58 +82,74 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         raise InputError(f"engine must be auto, simpy or compiled, not {engine!r}.")
     network.check_together(scenario, schema.settings_of(scenario))
     _refuse_lost_objects(scenario)
-    parts = {
-        role: part for role, part in network.parts_of(scenario).items() if part.node is not None
-    }
-    if parts and engine == "compiled":
-        role = next(iter(parts))
-        raise InputError(f"{role}.node runs only on SimPy, not on the compiled engine.")
 
-    finder = Finder()
-    nodes = {
-        role: Recipe(role, finder.find(f"{role}.node", part.node), part.params)
-        for role, part in parts.items()
-    }
-    made = {role: recipe.node() for role, recipe in nodes.items()}  # which checks the parameters
-    built_in, own, name = network.built_in_of(scenario), None, scenario.policy.name
+    finder, own_parts = Finder(), {}
+    for role, part in network.parts_of(scenario).items():
+        if part.node is not None:
+            table = settings.PARTS[role]
+            own_parts[role] = OwnCode(table, finder.find(f"{table}.node", part.node), part.params)
+    made = {role: code.component(ROLES[role]) for role, code in own_parts.items()}  # as a check
+    built_in, own_policy, name = network.built_in_of(scenario), None, scenario.policy.name
     if built_in is None:
-        own = Recipe("policy", finder.find("policy.name", name), scenario.policy.params)
-        own.policy()
-        name = name_of(own.code)
-    controller: Any = type(made.get("controller", Controller()))
-    policy_decides = controller.decide is Controller.decide and not issubclass(controller, Selector)
-    explainable = policy_decides and controller.observe is Controller.observe
+        own_policy = OwnCode("policy", finder.find("policy.name", name), scenario.policy.params)
+        name = name_of(own_policy.code)
+    asks_network = own_policy is not None and own_policy.policy().asks_network
 
     links = links_of(scenario)
     traffic = _traffic(scenario.user1.traffic), _traffic(scenario.user2.traffic)
-    layout, sizes = network.layout_of(scenario), network.sizes_of(scenario)
-    sources = Sources(powers_of(scenario), links.models, traffic, layout.one_way, layout.packets)
-    notices = links.notices
-    if layout.relays > 1 and not (explainable or issubclass(controller, Selector)):
-        in_turn = (
-            f"{controller.__name__} is asked about each relay in turn, so whatever it remembers "
-            "mixes the relays. A netsim.Selector sees them all at once."
+    controller = made.get("controller", Controller())
+    assert isinstance(controller, Controller)
+    setup = Setup(
+        system=System(**vars(network.layout_of(scenario)), links=links.models, traffic=traffic),
+        slots=scenario.slots,
+        warmup=scenario.warmup,
+        seed=scenario.seed,
+        built_in=built_in,
+        own_policy=own_policy,
+        own_parts=own_parts,
+        asks_network=asks_network,
+        policy_name=name if _asks_the_policy(controller) else type(controller).__name__,
+        explainable=_asks_the_policy(controller) and type(controller).observe is Controller.observe,
+    )
+    notices = [*links.notices, *_caveats(setup, controller), *_unused_snr(scenario)]
+    for role, component in made.items():
+        notices += misspelt_hooks(component, ROLES[role])
+    if (cause := setup.needs_simpy()) and engine == "compiled":
+        raise InputError(f"{cause} runs only on SimPy, not on the compiled engine.")
+    if cause and engine == "auto":
+        notices.append(_OnSimPy(f"Running on SimPy, the slower engine, because of {cause}."))
+    return setup, links.hashes, notices
+
+
+class _OnSimPy(Remark, RunNotice):
+    """It is in the ordinary course, and of no concern to the theory."""
+
+
+def _asks_the_policy(controller: Controller) -> bool:
+    return type(controller).decide is Controller.decide and not isinstance(controller, Selector)
+
+
+def _caveats(setup: Setup, controller: Controller) -> Iterator[Notice]:
+    """Where the controller or the policy may not do what the user expects."""
+    name, built_in = type(controller).__name__, setup.built_in
+    if setup.system.relays > 1 and not (setup.explainable or isinstance(controller, Selector)):
+        yield RunNotice(
+            f"{name} is asked about each relay in turn, so whatever it remembers mixes the "
+            "relays. Keep it by self.network.relay, or use a netsim.Selector, which sees them all."
         )
-        notices.append(RunNotice(in_turn))
-    if built_in and built_in.name != DEFAULT and not policy_decides:
-        overruled = (
-            f"the controller {controller.__name__} makes the decisions, so the policy {name} plays "
+    if built_in and built_in.name != DEFAULT and not _asks_the_policy(controller):
+        yield RunNotice(
+            f"the controller {name} makes the decisions, so the policy {built_in.name} plays "
             "no part unless it asks Controller.decide. To run that policy, unset controller."
         )
-        notices.append(RunNotice(overruled))
-    if built_in and policy_decides and (caveat := built_in.caveat(layout, sizes)):
-        notices.append(RunNotice(caveat))
-    setup = Setup(
-        Problem(sources, sizes, built_in),
-        scenario.slots,
-        scenario.warmup,
-        scenario.seed,
-        name if policy_decides else controller.__name__,
-        own,
-        nodes,
-        explainable,
-    )
-    return setup, links.hashes, notices
+    if built_in and _asks_the_policy(controller) and (caveat := built_in.caveat(setup.system)):
+        yield RunNotice(caveat)
+
+
+def _unused_snr(scenario: Scenario) -> Iterator[Notice]:
+    given = ("power_db" in getattr(scenario, role).model_fields_set for role in settings.POWERED)
+    if scenario.snr_db is not None and all(given):
+        yield Notice("snr_db has no effect, since every node has a power_db of its own.")
 
 
 def _refuse_lost_objects(scenario: Scenario) -> None:
@@ -124,19 +164,16 @@ def _refuse_lost_objects(scenario: Scenario) -> None:
 def _traffic(table: schema.Traffic | None) -> Traffic | None:
     if table is None:
         return None
-    return Traffic(table.rate, table.packet, table.mean_on or 1.0, table.mean_off or 0.0)
+    if table.kind == "bernoulli":
+        return Bernoulli(table.rate, table.packet)
+    return Poisson(table.rate, table.packet, table.mean_on or 1.0, table.mean_off or 0.0)
 
 
-_recent: dict[str, Policy] = {}
+_derived: Memo[Policy] = Memo(64)
 
 
-def built_in_policy(problem: Problem) -> Policy | None:
-    """Solve or tune the scenario's policy, unless it is the user's own."""
-    if problem.policy is None:
+def built_in_policy(system: System, built_in: BuiltIn | None) -> Policy | None:
+    """Solve or tune a built-in policy. Runs that differ only in seed or length share the result."""
+    if built_in is None:
         return None
-    key = fingerprint(problem)
-    policy = _recent.get(key) or problem.policy.derive(problem.sources, problem.sizes)
-    if len(_recent) > 64:
-        _recent.clear()
-    _recent[key] = policy
-    return policy
+    return _derived.get(fingerprint((system, built_in)), lambda: built_in.derive(system))

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def solve(scenario: Scenario | None = None) -> Solution:
     """
     setup, _, notices = set_up(Scenario() if scenario is None else scenario)
     require_theory(setup)  # before a policy is tuned in vain
-    solution, remarks = theory_of(setup, built_in_policy(setup.problem))
+    solution, remarks = theory_of(setup, built_in_policy(setup.system, setup.built_in))
     for notice in notices + remarks:
         if not isinstance(notice, RunNotice):
             notify(notice)
@@ -70,14 +71,26 @@ def simulate(
     for notice in notices:
         notify(notice)
     scenario = scenario.updated(hashes)
-    policy = built_in_policy(setup.problem)
+    policy = built_in_policy(setup.system, setup.built_in)
     execution = Execution(setup, policy, engine)
-    for notice in execution.notices:
-        notify(notice)
-
+    _tell(execution)
     if out is None:
-        return in_memory(scenario, execution, trace)
-    with storage.saving(user_path(out), overwrite) as draft:
+        run = in_memory(scenario, execution, trace)
+    else:
+        run = _saved(scenario, execution, trace, user_path(out), overwrite)
+    _tell(execution)
+    return run
+
+
+def _tell(execution: Execution) -> None:
+    while execution.notices:
+        notify(execution.notices.pop(0))
+
+
+def _saved(
+    scenario: Scenario, execution: Execution, trace: bool, out: Path, overwrite: bool
+) -> Run:
+    with storage.saving(out, overwrite) as draft:
         summary = execution.run(draft.add_trace if trace else None)
         made = _run(scenario, execution, summary, None)
         finish(made, draft)

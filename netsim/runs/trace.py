@@ -13,23 +13,20 @@ from netsim.analysis.statistics import Fields
 from netsim.analysis.window import DERIVED, Window, derived_columns
 from netsim.channels.fading import CHUNK
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Log
-from netsim.model.links import Powers
+from netsim.model.columns import find
+from netsim.model.engine import Log
+from netsim.model.layout import Layout
 from netsim.runs.storage import Folder
 
 PIECE = 4 * CHUNK  # slots
-# The columns that say which bits moved where, and who sent.
-_FLOW = re.compile(r"mode|relay|(in|out|outage|arrival|user_drop|drop)[12](_relay\d+)?")
 
 
 class Trace:
-    """The `slots` rows in `source`, of a network with this layout and these linear powers."""
+    """The `slots` rows in `source`, of a network with this layout."""
 
-    def __init__(
-        self, source: pd.DataFrame | Folder, slots: int, layout: Layout, powers: Powers
-    ) -> None:
+    def __init__(self, source: pd.DataFrame | Folder, slots: int, layout: Layout) -> None:
         self.source = source
-        self._slots, self._layout, self._powers = slots, layout, powers
+        self._slots, self._layout = slots, layout
         self._replay = Replay(layout, slots)
 
     def bounds(self, start: object, stop: object) -> tuple[int, int]:
@@ -68,7 +65,7 @@ class Trace:
         follow = self._replay.follower(start, self._flow_blocks)
         for piece in self.pieces(start, stop, needed):
             log = {name: piece[name].to_numpy() for name in self._flows}
-            derived = derived_columns(log, follow(log, {}), self._powers)
+            derived = derived_columns(log, follow(log, {}), self._layout.powers)
             yield (piece if wanted is None else piece[wanted]).assign(**derived)
 
     def statistics(self, start: int, stop: int, summary: Fields, zero_drift: bool) -> Fields:
@@ -76,7 +73,7 @@ class Trace:
         probes = [name for name in self._columns if is_custom(name) and f"{name}_mean" in summary]
         queues = [name for name in self._columns if re.match(r"(user_)?q[12]", name)]
         gains = ["gain1", "gain2"] if self._layout.packet else []
-        window = Window(start, stop, self._layout, self._powers, probes)
+        window = Window(start, stop, self._layout, probes)
         first = start - start % CHUNK
         follow = self._replay.follower(first, self._flow_blocks)
         for log in self._blocks(first, stop, [*self._flows, *queues, *gains, *probes]):
@@ -89,7 +86,7 @@ class Trace:
 
     @functools.cached_property
     def _flows(self) -> list[str]:
-        return list(filter(_FLOW.fullmatch, self._columns))
+        return [name for name in self._columns if (found := find(name)) and found.column.is_flow]
 
     def _flow_blocks(self, start: int, stop: int) -> Iterator[Log]:
         return self._blocks(start, stop, self._flows)

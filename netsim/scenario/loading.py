@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.scenario import settings, toml
-from netsim.scenario.schema import Scenario
+from netsim.scenario.schema import DEFAULT_POWER_DB, Scenario
 from netsim.scenario.settings import IN_MEMORY, Settings
 from netsim.support import files, manifests
 
@@ -72,7 +72,11 @@ def saved_settings(path: Path, manifest: dict[str, Any]) -> Settings:
     """The keys in the content of the run.json at `path`, once they are known to be whole."""
     manifests.check(path, manifest, {f"scenario.{key}": object for key in _ALWAYS_SAVED})
     toml.check_depth(str(path), manifest["scenario"])
-    return dict(manifest["scenario"])
+    keys = dict(manifest["scenario"])
+    for role in settings.POWERED:  # all are spelt out, but those that followed snr_db still should
+        if keys[role]["power_db"] == keys.get("snr_db", DEFAULT_POWER_DB):
+            keys[role] = {key: value for key, value in keys[role].items() if key != "power_db"}
+    return keys
 
 
 def savable(value: Any) -> Any:

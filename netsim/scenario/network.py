@@ -1,13 +1,15 @@
 """The network that a scenario's keys describe together, and the checks across keys."""
 
 import math
+import operator
 from typing import TYPE_CHECKING
 
 from netsim.errors import InputError
-from netsim.model.engine import Layout, Sizes
-from netsim.model.packets import round_down
+from netsim.model.layout import Layout, Sizes
+from netsim.model.links import Powers, from_db
+from netsim.model.packets import FLUID, Packets, round_down
+from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import BUILT_IN
-from netsim.policies.policy import BuiltIn
 from netsim.scenario import checks, settings
 
 if TYPE_CHECKING:
@@ -15,9 +17,18 @@ if TYPE_CHECKING:
 
 
 def layout_of(scenario: "Scenario") -> Layout:
-    saturated = scenario.user1.traffic is None, scenario.user2.traffic is None
-    packet, most = (scenario.packets.size, scenario.packets.most) if scenario.packets else (0.0, 1)
-    return Layout(saturated, scenario.one_way, packet, scenario.relay.count, most)
+    packets, total_db = scenario.packets, scenario.total_power_db
+    return Layout(
+        powers=Powers(*(from_db(getattr(scenario, role).power_db) for role in settings.POWERED)),
+        sizes=sizes_of(scenario),
+        saturated=(scenario.user1.traffic is None, scenario.user2.traffic is None),
+        one_way=scenario.one_way,
+        packets=Packets(packets.size, packets.most) if packets else FLUID,
+        relays=scenario.relay.count,
+        power_control=scenario.power_control,
+        total_power=None if total_db is None else from_db(total_db),
+        delay_bound=scenario.delay_bound,
+    )
 
 
 def sizes_of(scenario: "Scenario") -> Sizes:
@@ -33,7 +44,9 @@ def sizes_of(scenario: "Scenario") -> Sizes:
 
 
 def parts_of(scenario: "Scenario") -> "dict[str, Part]":
-    return {role: getattr(scenario, role) for role in settings.NODES}
+    """The tables that can hold a class of the user's, by role. A user may have no source."""
+    tables = {role: operator.attrgetter(key)(scenario) for role, key in settings.PARTS.items()}
+    return {role: table for role, table in tables.items() if table is not None}
 
 
 def built_in_of(scenario: "Scenario") -> BuiltIn | None:
@@ -54,13 +67,17 @@ def check_together(scenario: "Scenario", keys: settings.Settings) -> None:
     checks.kinds_of_keys(keys)
     for role, part in parts_of(scenario).items():
         if part.params and part.node is None:
-            raise InputError(f"{role}.params needs a class in {role}.node.")
+            table = settings.PARTS[role]
+            raise InputError(f"{table}.params needs a class in {table}.node.")
+    if scenario.total_power_db is not None and not scenario.power_control:
+        raise InputError("total_power_db is a budget for power control. Set power_control = true.")
     if scenario.one_way and scenario.user2.traffic:
         raise InputError("user2.traffic cannot be set with one_way, where user 2 has no data.")
     _check_lists(scenario)
     _check_packets(scenario)
+    _check_traffic(scenario)
     if policy := built_in_of(scenario):
-        policy.check(layout_of(scenario), sizes_of(scenario))
+        policy.check(layout_of(scenario))
 
 
 def _check_lists(scenario: "Scenario") -> None:
@@ -85,10 +102,20 @@ def _check_packets(scenario: "Scenario") -> None:
             raise InputError(
                 f"relay.{key} ({size:g}) is smaller than a packet ({packets.size:g} bits/symbol)."
             )
+
+
+def _check_traffic(scenario: "Scenario") -> None:
+    size = scenario.packets.size if scenario.packets else 0.0
     for name, traffic in ("user1", scenario.user1.traffic), ("user2", scenario.user2.traffic):
-        if traffic and not math.isclose(round_down(traffic.packet, packets.size), traffic.packet):
+        if traffic is None or traffic.node is not None:  # a Source's answers are checked instead
+            continue
+        if not math.isclose(round_down(traffic.packet, size), traffic.packet):
             raise InputError(
                 f"{name}.traffic.packet ({traffic.packet:g}) must be a multiple of packets.size "
-                f"({packets.size:g}), as traffic arrives in whole packets. Set it to "
-                f"{packets.size:g}, for example."
+                f"({size:g}), as traffic arrives in whole packets. Set it to {size:g}, for example."
+            )
+        if traffic.kind == "bernoulli" and traffic.rate > traffic.packet:
+            raise InputError(
+                f"{name}.traffic.rate ({traffic.rate:g}) cannot exceed {name}.traffic.packet "
+                f"({traffic.packet:g}), since bernoulli traffic has at most one packet a slot."
             )

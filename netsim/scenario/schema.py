@@ -25,6 +25,7 @@ MOST_SLOTS = 10**11
 MOST_DB = 200
 MOST_RUNS = 200_000
 MOST_RELAYS = 64
+DEFAULT_POWER_DB = 10.0
 
 Decibels = Annotated[float, Field(ge=-MOST_DB, le=MOST_DB)]
 Size = Annotated[
@@ -37,11 +38,20 @@ Spell = Annotated[float, Field(ge=1, le=MOST_SLOTS)]
 Gaps = Annotated[list[Any], BeforeValidator(listed), AfterValidator(checks.gaps)]
 
 
-class Traffic(Table):
+class Part(Table):
+    """A part of the network that a class of your own can play."""
+
+    node: Annotated[Any, AfterValidator(checks.node)] = None
+    """Your own class, an object of it, or its name as `"file.py:Class"`"""
+    params: dict[str, Any] = Field(default={})
+    """The arguments of that class"""
+
+
+class Traffic(Part):
     """A source of packets at a user, who then has a queue."""
 
-    kind: Literal["poisson", "on-off"] = "poisson"
-    """Or `"on-off"`: Poisson while on, with spells of geometric length"""
+    kind: Literal["poisson", "bernoulli", "on-off"] = "poisson"
+    """Or `"bernoulli"`, at most one packet a slot; or `"on-off"`, Poisson in geometric spells"""
     rate: Annotated[float, Field(ge=0, le=1e6)] = 0.8
     """Mean bits/symbol per slot, over on and off together"""
     packet: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
@@ -52,19 +62,10 @@ class Traffic(Table):
     """The mean spell off, in slots"""
 
 
-class Part(Table):
-    """A part of the network that a class of your own can play."""
-
-    node: Annotated[Any, AfterValidator(checks.node)] = None
-    """Your own class, an object of it, or its name as `"file.py:Class"`"""
-    params: dict[str, Any] = Field(default={})
-    """The arguments of that class"""
-
-
 class User(Part):
     """One of the two users."""
 
-    power_db: Decibels = 10.0
+    power_db: Decibels = DEFAULT_POWER_DB
     """Transmit power over the noise power"""
     traffic: Traffic | None = None
     """A table that gives the user a source and a queue. Without it, the user always has data"""
@@ -73,7 +74,7 @@ class User(Part):
 class Relay(Part):
     """The relays, and the sizes of each one's buffers."""
 
-    power_db: Decibels = 10.0
+    power_db: Decibels = DEFAULT_POWER_DB
     """Transmit power over the noise power"""
     buffer1: Size = None
     """The size of B1 in bits/symbol. Left out, it is unlimited"""
@@ -94,7 +95,7 @@ class Packets(Table):
     """The size of B1 and B2 in packets, instead of `relay.buffer1` and `relay.buffer2`"""
 
 
-class Link(Table):
+class Link(Part):
     """The fading between one user and the relay, which is the same in both directions."""
 
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
@@ -156,11 +157,15 @@ class Scenario(Table):
     slots, warmup, seed: the run's length, the slots left out of its statistics, and its randomness.
     user1, user2: power_db, and traffic with kind, rate, packet, mean_on and mean_off.
     relay: power_db, count, and buffer1 and buffer2 in bits/symbol.
+    snr_db: the power_db of every node that has none of its own.
     one_way: True if user 2 has no data.
+    power_control, total_power_db: whether the policy sets the powers, and one budget for all.
+    delay_bound: in slots. It adds the violation probability to the results.
     packets: size in bits/symbol, most per link and slot, and buffer in packets.
     link1, link2: fading, mean_gain_db, k_factor, m, doppler, and the keys of a measured file.
     policy: a name or your own function, or a table of `name` and that policy's keys.
-    controller, buffer1, buffer2: your own class as `node`, and its `params`. So have the nodes.
+    controller, buffer1, buffer2: your own class as `node`, and its `params`. The users, their
+        traffic, the relay and the links have these two keys too.
     sweep: vary and replications.
 
     >>> scenario = netsim.Scenario(slots=10_000, relay={"power_db": 5}, policy="tdbc")
@@ -176,6 +181,14 @@ class Scenario(Table):
     """Slots left out of the statistics, but kept in the trace"""
     one_way: bool = False
     """If true, user 2 has no data"""
+    snr_db: Decibels | None = None
+    """Sets all three `power_db`. One that is given beside it wins"""
+    power_control: bool = False
+    """If true, the policy may set each slot's powers, and each `power_db` is a mean budget"""
+    total_power_db: Decibels | None = None
+    """With power control: one mean budget for all the nodes, instead of one each"""
+    delay_bound: Annotated[Whole, Field(ge=0, le=MOST_SLOTS)] | None = None
+    """Slots. Adds `violation_probability`, the share of delivered bits that waited longer"""
     packets: Packets | None = None
     """A table that makes links carry whole packets. Without it, they carry any amount"""
     user1: User = User()
@@ -196,6 +209,12 @@ class Scenario(Table):
             super().__init__(**settings.anchor("", given, Path()), **sweep)
         except ValidationError as error:
             raise InputError(checks.explain(error, Scenario)) from None
+        for role in settings.POWERED:
+            node = getattr(self, role)
+            if self.snr_db is not None and "power_db" not in node.model_fields_set:
+                # Not marked as given, so that it follows when `updated` changes snr_db.
+                values = dict(node) | {"power_db": self.snr_db}
+                vars(self)[role] = node.model_construct(set(node.model_fields_set), **values)
         if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point
             network.check_together(self, settings_of(self))
 
@@ -205,7 +224,7 @@ class Scenario(Table):
         >>> netsim.Scenario().updated({"link1.mean_gain_db": 3}).link1.mean_gain_db
         3.0
         """
-        return Scenario(**settings.change(settings_of(self), changes))
+        return Scenario(**settings.change(given_settings(self), changes))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and (
@@ -213,7 +232,7 @@ class Scenario(Table):
         )
 
     def __repr__(self) -> str:
-        keys, defaults = settings_of(self), settings_of(Scenario())
+        keys, defaults = given_settings(self), given_settings(Scenario())
         differing = [
             key for key in keys if fingerprint(keys[key]) != fingerprint(defaults.get(key))
         ]
@@ -227,3 +246,12 @@ def settings_of(table: Table) -> Settings:
         for key, value in table
         if value is not None and not (isinstance(value, dict) and not value)
     }
+
+
+def given_settings(scenario: Scenario) -> Settings:
+    """As `settings_of`, without the powers that were left to `snr_db` or to their default."""
+    keys = settings_of(scenario)
+    for role in settings.POWERED:
+        if "power_db" not in getattr(scenario, role).model_fields_set:
+            del keys[role]["power_db"]
+    return keys

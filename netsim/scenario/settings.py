@@ -28,13 +28,17 @@ SELECTORS: dict[str, tuple[tuple[str, ...], Mapping[str, tuple[str, ...]]]] = {
     **{f"link{j}.fading": (FADINGS, _LINK | dict.fromkeys(_MEASURED, ("measured",))) for j in "12"},
     **{
         f"user{j}.traffic.kind": (
-            ("poisson", "on-off"),
+            ("poisson", "bernoulli", "on-off"),
             dict.fromkeys(("mean_on", "mean_off"), ("on-off",)),
         )
         for j in "12"
     },
 }
-NODES = ("user1", "user2", "relay", "buffer1", "buffer2", "controller")
+POWERED = ("user1", "user2", "relay")
+# The tables that can hold a class of the user's, by the role that the class then plays.
+PARTS = {role: role for role in (*POWERED, "buffer1", "buffer2", "link1", "link2", "controller")}
+PARTS |= {"source1": "user1.traffic", "source2": "user2.traffic"}
+NODES = tuple(PARTS.values())
 CODE_KEYS = ("policy", "policy.name", *NODES, *(f"{node}.node" for node in NODES))
 
 
@@ -109,8 +113,12 @@ def expand(key: str, value: Any) -> Any:
     """Spell out `policy = x` as `policy.name = x`, and `relay = x` as `relay.node = x`."""
     if hasattr(value, "model_fields_set"):  # a part of another scenario
         return {name: expand(name, item) for name, item in value if item is not None}
+    if key in POWERED and isinstance(value, Mapping) and "traffic" in value:
+        return {**value, "traffic": expand(f"{key}.traffic", value["traffic"])}
     if value is None or isinstance(value, Mapping | int | float | list):
         return value
+    if isinstance(value, str) and key.startswith(("link", "user1.", "user2.")) and ":" not in value:
+        return value  # such as link1 = "rice", which is then refused as no table
     return {"name": value} if key == "policy" else {"node": value} if key in NODES else value
 
 

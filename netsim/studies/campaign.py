@@ -45,7 +45,7 @@ class Campaign:
         self._begun: set[str] = set()  # points that differ only in an unused key share their runs
         self._skipped = self._resumed = 0
         for job, _ in self._jobs():
-            if job.setup.own_policy or job.setup.nodes or plan.measure:
+            if job.setup.own_policy or job.setup.has_custom_parts or plan.measure:
                 pack(job)  # it raises if the user's code cannot travel
 
     def run(self, pool: Pool, journal: Journal) -> None:

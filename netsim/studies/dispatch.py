@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from netsim.runs.setup import built_in_policy
 from netsim.studies.jobs import BadColumns, Finished, Job, needs_policy
 from netsim.studies.workers import Failure, Pool
+from netsim.support.memo import Memo
 from netsim.usercode.fingerprint import fingerprint
 from netsim.usercode.sending import pack
 
@@ -27,7 +28,7 @@ class Order(NamedTuple):
 
 
 def _solve(problem: bytes) -> bytes:
-    return pickle.dumps(built_in_policy(pickle.loads(problem)))
+    return pickle.dumps(built_in_policy(*pickle.loads(problem)))
 
 
 def _do(job: bytes, policy: bytes, seed: int) -> Result:
@@ -48,7 +49,7 @@ class Dispatcher:
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._policies: dict[str, bytes | Failure] = {}
+        self._policies: Memo[bytes | Failure] = Memo(_KEPT_POLICIES)
         self._waiting: dict[str, list[Order]] = {}  # by the problem that is being solved
         self._ready: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
@@ -85,7 +86,7 @@ class Dispatcher:
             self._admit(order)
 
     def _admit(self, order: Order) -> None:
-        problem = order.job.setup.problem
+        problem = order.job.setup.system, order.job.setup.built_in
         if not needs_policy(order.job):
             self._release(order, pickle.dumps(None))
             return
@@ -119,8 +120,6 @@ class Dispatcher:
         if task.key not in self._waiting:
             self._results.append((task.key, result))
             return
-        if len(self._policies) >= _KEPT_POLICIES:
-            del self._policies[next(iter(self._policies))]
         self._policies[task.key] = result
         for order in self._waiting.pop(task.key):
             self._release(order, result)

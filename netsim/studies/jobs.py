@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, Notice
-from netsim.policies.policy import Policy
+from netsim.model.policy import Policy
 from netsim.runs.execution import Execution
 from netsim.runs.run import Run
 from netsim.runs.setup import Setup
@@ -108,7 +108,7 @@ def needs_policy(job: Job) -> bool:
             require_theory(job.setup)
         except InputError:
             return False
-    return job.setup.problem.policy is not None
+    return job.setup.built_in is not None
 
 
 def check_measure(measure: Any) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, SweepError, notify
-from netsim.scenario.schema import Scenario, settings_of
+from netsim.scenario.schema import Scenario, given_settings
 from netsim.studies import table, workers
 from netsim.studies.campaign import Campaign, Plan
 from netsim.studies.grid import Grid, Listed, check_size
@@ -71,7 +71,7 @@ def sweep(
     if not isinstance(vary, Mapping | None):
         raise InputError(f"vary must be a dictionary of keys and their values, not {vary!r}.")
     if scenario is None or isinstance(scenario, Scenario):
-        grid: Grid | Listed = Grid(settings_of(scenario or Scenario()), vary or {})
+        grid: Grid | Listed = Grid(given_settings(scenario or Scenario()), vary or {})
     elif vary:
         raise InputError("give either a list of scenarios or `vary`, not both.")
     else:

@@ -25,7 +25,7 @@ def kernel(function: F, **options: Any) -> F:
     globals differ need names that differ, and a closure is not kept.
     """
     source.source_digest()  # now, while the files are still those that were imported
-    compiled = numba.njit(function, error_model="numpy", **options)
+    compiled = numba.njit(function, error_model="numpy", nogil=True, **options)
     if not function.__closure__:
         compiled._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}")
     return cast(F, compiled)

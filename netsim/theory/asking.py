@@ -12,9 +12,9 @@ import numpy as np
 from netsim.compiled.rules import NotCompilable, is_built_in
 from netsim.compiled.survey import Asker, Queues, compiled_asker
 from netsim.errors import InputError, SimulationError
-from netsim.model.engine import Decider
+from netsim.model.checks import check_decision
 from netsim.model.links import Array
-from netsim.model.slot import check_decision
+from netsim.model.policy import Policy
 from netsim.model.state import State
 from netsim.theory.solution import NoTheory
 from netsim.usercode.fingerprint import fingerprint
@@ -52,7 +52,7 @@ class _Withheld:
 class Interview:
     """`shown` says which of GAINS and COIN the policy gets. Using another raises Looked."""
 
-    def __init__(self, policy: Decider, shown: frozenset[str]) -> None:
+    def __init__(self, policy: Policy, shown: frozenset[str]) -> None:
         self.shown, self.policy = shown, policy
         self.asked_in_python = self.asked_compiled = 0
         self._spare = 10 * _REPEATED
@@ -117,7 +117,7 @@ class Interview:
                     row[7] = coin
                 answer = self.policy.decide(State._make((slot, *row, *queues)), relay)
                 try:
-                    d = check_decision(0, answer)
+                    d = check_decision(0, answer, False)
                 except SimulationError as error:
                     problem = str(error).partition(": ")[2]
                     raise InputError(

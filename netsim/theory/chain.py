@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netsim.channels.blocks import Sources
+from netsim.channels.system import System
 from netsim.compiled.survey import changes
-from netsim.model.engine import Decider, Sizes
 from netsim.model.links import Array
+from netsim.model.policy import Policy
 from netsim.theory.asking import Interview, Looked
 from netsim.theory.contest import win_chances
 from netsim.theory.markov import long_run
@@ -47,27 +47,25 @@ class _Table(NamedTuple):
     by_rank: Array  # their sum over the moves
 
 
-def analyse(
-    fresh_policy: Callable[[], Decider], sources: Sources, sizes: Sizes, effort: Effort = FULL
-) -> Solution:
+def analyse(fresh_policy: Callable[[], Policy], system: System, effort: Effort = FULL) -> Solution:
     """The rates, the mean delay and the outage probability. NoTheory says why there are none."""
-    layout = sources.layout
+    layout = system
     if not all(layout.saturated):
         raise NoTheory("with traffic, the relays' queues alone are no Markov chain")
-    if sources.has_memory:
+    if system.has_memory:
         raise NoTheory("with correlated or measured fading, the queues alone are no Markov chain")
-    levels = round(sizes[0] / layout.packet) + 1
+    levels = round(system.sizes[0] / layout.packet) + 1
     if not layout.one_way:
-        levels *= round(sizes[1] / layout.packet) + 1
+        levels *= round(system.sizes[1] / layout.packet) + 1
     if levels**layout.relays > effort.states:
         count = f"{levels:,}" if layout.relays == 1 else f"{levels:,}^{layout.relays}"
         raise NoTheory(f"its chain has up to {count} states, and the limit is {effort.states:,}")
 
     def attempt(shown: frozenset[str], draw: int) -> tuple[Solution, bool]:
         interview = Interview(fresh_policy(), shown)
-        behaviours, surveyors = _survey(interview, sources, sizes, levels, effort, draw)
+        behaviours, surveyors = _survey(interview, system, levels, effort, draw)
         exact = not shown and all(surveyor.cells.exact for surveyor in surveyors)
-        solution = _solve(behaviours, sources, approximate=not exact)
+        solution = _solve(behaviours, system, approximate=not exact)
         return solution, any(surveyor.samples_the_coin for surveyor in surveyors)
 
     shown: frozenset[str] = frozenset()
@@ -92,10 +90,10 @@ def _check_agreement(first: Solution, second: Solution) -> None:
 
 
 def _survey(
-    interview: Interview, sources: Sources, sizes: Sizes, levels: int, most: Effort, draw: int
+    interview: Interview, system: System, levels: int, most: Effort, draw: int
 ) -> tuple[list[dict[Level, Behaviour]], list[Surveyor]]:
     """Each relay's behaviour at the levels that it can reach, and the surveyors who found it."""
-    links = sources.links
+    links = system.links
     # Relays that the policy cannot tell apart need to be asked about only once.
     twin = [k if interview.policy.asks_relay else links.index(pair) for k, pair in enumerate(links)]
     levels *= len(set(twin))
@@ -107,7 +105,7 @@ def _survey(
     found: dict[int, dict[Level, Behaviour]] = {}
     surveyors, done = [], 0
     for k in sorted(set(twin)):
-        surveyor, found[k] = Surveyor(interview, sources, sizes, k + 1, budget, draw), {}
+        surveyor, found[k] = Surveyor(interview, system, k + 1, budget, draw), {}
         surveyors.append(surveyor)
         waiting = {(0, 0)}
         while waiting:
@@ -133,16 +131,14 @@ def _check_cost(interview: Interview, factor: float, most: Effort) -> None:
             )
 
 
-def _solve(
-    behaviours: list[dict[Level, Behaviour]], sources: Sources, approximate: bool
-) -> Solution:
-    relays, size = len(behaviours), sources.packets.size
+def _solve(behaviours: list[dict[Level, Behaviour]], system: System, approximate: bool) -> Solution:
+    relays, size = len(behaviours), system.packets.size
     edges = _bid_edges(list({id(relay): relay for relay in behaviours}.values()))
     ones = np.ones(relays, int)
 
     @functools.cache
     def table(relay: int, level: Level, interval: int) -> _Table:
-        return _tabulate(behaviours[relay][level].offers[interval], edges, sources)
+        return _tabulate(behaviours[relay][level].offers[interval], edges, system)
 
     def steps_from(state: tuple[Level, ...]) -> dict[tuple[int, int, int], float]:
         """The chance that each relay adds each number of packets to B1 and B2."""
@@ -215,11 +211,11 @@ def _bid_edges(behaviours: list[dict[Level, Behaviour]]) -> Array:
     return np.union1d(bids[:: len(bids) // _RANKS], ends[:: len(ends) // _RANKS + 1])
 
 
-def _tabulate(offers: Offers, edges: Array, sources: Sources) -> _Table:
+def _tabulate(offers: Offers, edges: Array, system: System) -> _Table:
     # Each edge has a rank of its own, and so has each gap between two edges.
     ranks = edges.searchsorted(offers.bids, "left") + edges.searchsorted(offers.bids, "right")
     moves, move = np.unique(offers.moves, return_inverse=True)
     count = 2 * len(edges) + 1
     shares = np.bincount(move * count + ranks, offers.shares, len(moves) * count).reshape(-1, count)
-    steps = [changes(code, sources.packets) for code in moves.tolist()]
+    steps = [changes(code, system.packets) for code in moves.tolist()]
     return _Table(steps, shares.astype(float), shares.sum(axis=0))

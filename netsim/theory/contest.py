@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from netsim.channels.blocks import Sources, stream
 from netsim.channels.fading import CHUNK, Discrete, Fading, Series
+from netsim.channels.system import System, stream
 from netsim.model.links import Array
 from netsim.theory import points
 from netsim.theory.points import Points
@@ -53,18 +53,21 @@ def _rule(nodes: int) -> tuple[Array, Array]:
 class Contest:
     """The relays' channels as weighted points. Relays that fade alike are of one kind."""
 
-    def __init__(self, sources: Sources, hold: int = 1) -> None:
-        powers, links, packets = sources.powers, sources.links, sources.packets
+    def __init__(self, system: System, coherence_slots: int = 1) -> None:
+        powers, links, packets = system.powers, system.links, system.packets
         self._by_row = len(links) > 1 and any(isinstance(link, Series) for link in links[0])
         kinds = list(links) if self._by_row else list(dict.fromkeys(links))
         self.kind_of = list(range(len(links))) if self._by_row else list(map(kinds.index, links))
         self.counts = np.bincount(self.kind_of)
         if self._by_row:
-            found = _rows(links, hold)
+            found = _rows(links, coherence_slots)
         elif packets.size:
-            found = [points.cells(powers, pair, packets, hold) for pair in kinds]
+            found = [points.cells(powers, pair, packets, coherence_slots) for pair in kinds]
         else:
-            found = [points.grid(powers, pair, packets, _STRATA, hold=hold) for pair in kinds]
+            found = [
+                points.grid(powers, pair, packets, _STRATA, coherence_slots=coherence_slots)
+                for pair in kinds
+            ]
         self.capacities = [relay.seen(powers, packets) for relay in found]
         self.shares = [relay.shares for relay in found]
         self.exact = all(relay.exact for relay in found)
@@ -89,17 +92,17 @@ class Contest:
         return [self.shares[k] * chances[k][ranks[k]] for k in range(len(ranks))]
 
 
-def _rows(links: Sequence[points.Pair], hold: int) -> list[Points]:
+def _rows(links: Sequence[points.Pair], coherence_slots: int) -> list[Points]:
     """Series row by row. Links that are no series are drawn, against many passes of the rows."""
     series = next(link for link in links[0] if isinstance(link, Series))
     exact = all(_is_given(link) for pair in links for link in pair)
-    rows = len(points.atoms(series, hold)[0])
+    rows = len(points.atoms(series, coherence_slots)[0])
     count = rows if exact else rows * -(-_FEWEST_ROWS // rows)
 
     def gains(link: Fading, j: int, relay: int) -> Array:
         if isinstance(link, Series):
-            return np.resize(points.atoms(link, hold)[0], count)
-        chunks = link.gains(stream(2**64, f"link{j}", relay))  # a seed that no scenario can have
+            return np.resize(points.atoms(link, coherence_slots)[0], count)
+        chunks = link.gains(stream(2**64, f"fading{j}", relay))  # a seed that no scenario can have
         return np.concatenate([next(chunks) for _ in range(-(-count // CHUNK))])[:count]
 
     return [

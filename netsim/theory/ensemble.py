@@ -64,11 +64,11 @@ def flow_forms(mode: int, t: float) -> Array:
 
 
 def ensemble(
-    powers: Powers, links: points.Pair, hold: int = 1, packets: Packets = FLUID
+    powers: Powers, links: points.Pair, coherence_slots: int = 1, packets: Packets = FLUID
 ) -> Ensemble:
     """One relay's links. Two series are paired row by row, and any other two are independent."""
     if packets.size:
-        return _of_points(points.cells(powers, links, packets, hold), powers, packets)
+        return _of_points(points.cells(powers, links, packets, coherence_slots), powers, packets)
     link1, link2 = links
     if isinstance(link2, Continuous):
         table2 = _log_gains(link2)
@@ -85,12 +85,12 @@ def ensemble(
                 ),
                 continuous=True,
             )
-        gains, shares = points.binned(*points.atoms(link1, hold))
+        gains, shares = points.binned(*points.atoms(link1, coherence_slots))
         return Ensemble(powers, lambda f: np.einsum("i,ijk", shares, given(f, gains)), False)
     if isinstance(link1, Continuous):
-        return ensemble(powers.swapped(), (link2, link1), hold).mirrored()
+        return ensemble(powers.swapped(), (link2, link1), coherence_slots).mirrored()
 
-    return _of_points(points.pairs(link1, link2, hold), powers, FLUID)
+    return _of_points(points.pairs(link1, link2, coherence_slots), powers, FLUID)
 
 
 def _of_points(found: points.Points, powers: Powers, packets: Packets) -> Ensemble:

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.channels.blocks import Sources
+from netsim.channels.system import System
 from netsim.compiled.survey import Queues, changes, outcomes
-from netsim.model.engine import Sizes
-from netsim.model.links import Array, capacities
-from netsim.model.slot import levels_and_rooms
+from netsim.model.links import Array, Channel, capacities
+from netsim.model.state import make_state
 from netsim.theory import points
 from netsim.theory.asking import COIN, GAINS, Interview, Looked
 from netsim.theory.points import Points
@@ -57,24 +56,24 @@ class Surveyor:
     def __init__(
         self,
         interview: Interview,
-        sources: Sources,
-        sizes: Sizes,
+        system: System,
         relay: int,
         budget: int,
         draw: int,
     ) -> None:
         self.samples_the_coin = False  # as its thresholds were too many to find
         self._first_shift = draw * len(_STRATA)
-        self._interview, self._sources, self._sizes, self._relay = interview, sources, sizes, relay
-        self._links, self._budget = sources.links[relay - 1], budget
-        self.cells = points.cells(sources.powers, self._links, sources.packets)
+        self._interview, self._system, self._relay = interview, system, relay
+        self._links, self._budget = system.links[relay - 1], budget
+        self.cells = points.cells(system.powers, self._links, system.packets)
         self._samples: dict[tuple[int, int], _Channels] = {}
         self._thresholds: Array = np.empty(0)  # the last level's, which the next often shares
 
     def at(self, level: Level) -> Behaviour:
-        layout = self._sources.layout
+        layout = self._system
         q1, q2 = level[0] * layout.packet, level[1] * layout.packet
-        queues = (*levels_and_rooms(q1, q2, self._sizes, layout.packet), *layout.user_queues)
+        silent, users = Channel._make([0.0] * 7), layout.user_queues
+        queues: Any = make_state(0, silent, 0.0, q1, q2, *users, layout.sizes, layout.packet)[-6:]
         coins = self._intervals(queues) if COIN in self._interview.shown else np.array([0.0, 1.0])
         budget = self._budget if coins is _STRATA else min(self._budget, _ENOUGH)
         strata = min(_MOST_STRATA, math.isqrt(budget // (len(coins) - 1)))
@@ -89,18 +88,18 @@ class Surveyor:
 
     def next_levels(self, level: Level, behaviour: Behaviour) -> set[Level]:
         moves = {move for offers in behaviour.offers for move in np.unique(offers.moves).tolist()}
-        steps = (changes(move, self._sources.packets) for move in moves)
+        steps = (changes(move, self._system.packets) for move in moves)
         return {(level[0] + step1, level[1] + step2) for step1, step2 in steps}
 
     def _offers(self, sample: _Channels, answers: Array, queues: Queues) -> Offers:
-        packets = self._sources.packets
+        packets = self._system.packets
         bids, moves, chances, collides = outcomes()(
-            sample.seen, sample.true, queues, answers, packets
+            sample.seen, sample.true, queues, answers, packets, self._system.powers
         )
         if collides and GAINS not in self._interview.shown:
             raise Looked(GAINS)  # whose packets survive depends on more than the cell
         shares = chances * sample.shares
-        if len(self._sources.links) == 1:  # a lone relay's bids decide nothing
+        if len(self._system.links) == 1:  # a lone relay's bids decide nothing
             by_move = np.bincount(moves.ravel() - moves.min(), shares.ravel())
             made = np.flatnonzero(by_move)
             return Offers(np.zeros(len(made)), made + moves.min(), by_move[made].astype(float))
@@ -109,7 +108,7 @@ class Surveyor:
 
     def _channels(self, strata: int, shift: int) -> _Channels:
         """The cells, or several points in each if the policy looks at the gains."""
-        powers, packets = self._sources.powers, self._sources.packets
+        powers, packets = self._system.powers, self._system.packets
         key = (strata if GAINS in self._interview.shown else 0), shift
         if key not in self._samples:
             found: Points = self.cells

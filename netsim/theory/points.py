@@ -38,11 +38,13 @@ class Points(NamedTuple):
         return np.column_stack(in_packets(capacities(powers, self.gain1, self.gain2), packets))
 
 
-def atoms(link: Discrete | Series, hold: int) -> tuple[Array, Array]:
+def atoms(link: Discrete | Series, coherence_slots: int) -> tuple[Array, Array]:
     """The gains of a link that has finitely many, and their shares."""
     if isinstance(link, Discrete):
         return link.values, link.shares
-    rows = link.values[:: math.gcd(hold, len(link.values))]  # those that can start a fading block
+    rows = link.values[
+        :: math.gcd(coherence_slots, len(link.values))
+    ]  # those that can start a fading block
     return rows, np.full(len(rows), 1 / len(rows))
 
 
@@ -56,9 +58,12 @@ def binned(gains: Array, shares: Array) -> tuple[Array, Array]:
     return np.bincount(groups, shares * gains) / merged, merged
 
 
-def pairs(link1: Discrete | Series, link2: Discrete | Series, hold: int) -> Points:
+def pairs(link1: Discrete | Series, link2: Discrete | Series, coherence_slots: int) -> Points:
     """Two series are paired row by row. Any other two links are independent."""
-    (gains1, shares1), (gains2, shares2) = atoms(link1, hold), atoms(link2, hold)
+    (gains1, shares1), (gains2, shares2) = (
+        atoms(link1, coherence_slots),
+        atoms(link2, coherence_slots),
+    )
     if isinstance(link1, Series) and isinstance(link2, Series):
         return Points(gains1, gains2, shares1, True)
     if len(gains1) * len(gains2) > _MOST_PAIRS:
@@ -67,17 +72,17 @@ def pairs(link1: Discrete | Series, link2: Discrete | Series, hold: int) -> Poin
     return Points(np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1)), shares, True)
 
 
-def cells(powers: Powers, links: Pair, packets: Packets, hold: int = 1) -> Points:
+def cells(powers: Powers, links: Pair, packets: Packets, coherence_slots: int = 1) -> Points:
     """One point for each cell, with the cell's probability."""
     link1, link2 = links
     if isinstance(link2, Continuous):
-        pieces = _pieces(powers, link1, link2, packets, hold)
+        pieces = _pieces(powers, link1, link2, packets, coherence_slots)
     elif isinstance(link1, Continuous):
-        pieces = _pieces(powers.swapped(), link2, link1, packets, hold)
+        pieces = _pieces(powers.swapped(), link2, link1, packets, coherence_slots)
         pieces = pieces and pieces._replace(gain1=pieces.gain2, gain2=pieces.gain1)
     else:
-        pieces = pairs(link1, link2, hold)
-    pieces = pieces or grid(powers, links, packets, 700, hold=hold)
+        pieces = pairs(link1, link2, coherence_slots)
+    pieces = pieces or grid(powers, links, packets, 700, coherence_slots=coherence_slots)
     order = np.argsort(-pieces.shares, kind="stable")[: np.count_nonzero(pieces.shares > 0)]
     codes = _cell_codes(pieces, powers, packets)[order]
     _, first, cell = np.unique(codes, return_index=True, return_inverse=True)
@@ -87,7 +92,12 @@ def cells(powers: Powers, links: Pair, packets: Packets, hold: int = 1) -> Point
 
 
 def grid(
-    powers: Powers, links: Pair, packets: Packets, strata: int, shift: int = 0, hold: int = 1
+    powers: Powers,
+    links: Pair,
+    packets: Packets,
+    strata: int,
+    shift: int = 0,
+    coherence_slots: int = 1,
 ) -> Points:
     """About strata^2 points: two in each rectangle of a grid that reaches far into the tails.
 
@@ -96,8 +106,10 @@ def grid(
     """
     link1, link2 = links
     if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
-        return pairs(link1, link2, hold)
-    finite = [binned(*atoms(link, hold)) for link in links if not isinstance(link, Continuous)]
+        return pairs(link1, link2, coherence_slots)
+    finite = [
+        binned(*atoms(link, coherence_slots)) for link in links if not isinstance(link, Continuous)
+    ]
     count = max(32, strata**2 // (2 * len(finite[0][0]))) if finite else round(strata / 2**0.5)
     edges = 2 * special.ndtri(np.arange(count + 1) / count)
     for link, power in (link1, powers.p1), (link2, powers.p2):
@@ -140,7 +152,7 @@ def within_cells(sample: Points, exact: Points, powers: Powers, packets: Packets
 
 
 def _pieces(
-    powers: Powers, link1: Fading, link2: Continuous, packets: Packets, hold: int
+    powers: Powers, link1: Fading, link2: Continuous, packets: Packets, coherence_slots: int
 ) -> Points | None:
     """For each node of an integral over S1, the intervals of S2 in which the cell is constant."""
     cuts2 = _cuts(link2, (powers.p2, powers.pr), packets)
@@ -157,7 +169,7 @@ def _pieces(
         gains1 = link1.quantiles(_inside(edges[:-1], edges[1:], (_NODES + 1) / 2).ravel())
         shares1 = (_mass(edges[:-1], edges[1:]) * _WEIGHTS / 2).ravel()
     else:
-        gains1, shares1 = atoms(link1, hold)
+        gains1, shares1 = atoms(link1, coherence_slots)
     if len(gains1) * (len(cuts2) + len(sums)) > _MOST_PIECES:
         return None
     lines = ((sums - powers.p1 * gains1[:, None]) / powers.p2).clip(0)

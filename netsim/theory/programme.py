@@ -15,8 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from netsim.channels.blocks import Sources
-from netsim.model.engine import Sizes
+from netsim.channels.system import System
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 from netsim.theory import chain, points
@@ -74,18 +73,18 @@ def _targets(values: Array, cells: Any) -> Any:
 class Programme:
     """One relay's cells and buffers. Slots are taken to be independent."""
 
-    def __init__(self, sources: Sources, sizes: Sizes) -> None:
-        found = points.cells(sources.powers, sources.links[0], sources.packets)
-        self._size, self._shares, self._exact = sources.packets.size, found.shares, found.exact
-        seen = found.seen(sources.powers, sources.packets)
+    def __init__(self, system: System) -> None:
+        found = points.cells(system.powers, system.links[0], system.packets)
+        self._size, self._shares, self._exact = system.packets.size, found.shares, found.exact
+        seen = found.seen(system.powers, system.packets)
         self._cells = np.rint(seen / self._size).astype(np.int64)
         n1, n2, _, d1, d2 = (self._shares @ (self._cells > 0)).tolist()
-        downlinks = d2 if n1 else 0.0, d1 if n2 and not sources.one_way else 0.0
+        downlinks = d2 if n1 else 0.0, d1 if n2 and not system.one_way else 0.0
         self.least_delay = 1 / min(1.0, max(downlinks)) if max(downlinks) else math.inf
         """In slots: a packet waits at least for its downlink."""
         self._buffers = [
             size / self._size if downlink > 1e-9 else 0.0
-            for size, downlink in zip(sizes, downlinks, strict=True)
+            for size, downlink in zip(system.sizes, downlinks, strict=True)
         ]
 
     def solve(self, delay: float) -> tuple[Plan, Solution]:
@@ -146,9 +145,9 @@ class Programme:
 
     def _matrix(self, targets: Any) -> Any:
         states = len(targets)
-        sources = np.repeat(np.arange(states), len(self._cells))
+        origins = np.repeat(np.arange(states), len(self._cells))
         chances = np.tile(self._shares, states)
-        return sparse.csr_array((chances, (sources, targets.ravel())), shape=(states, states))
+        return sparse.csr_array((chances, (origins, targets.ravel())), shape=(states, states))
 
     def _vertex(self, cost: float, values: Array) -> _Vertex:
         """Policy iteration from a guess at the `values`, at a `cost` per packet and slot."""

@@ -23,6 +23,9 @@ class Solution:
     mu_star: R0's threshold, in the band where it stands in for mu1 and mu2.
     delay_mean: the mean wait at the relay, in slots.
     outage_probability: with packets, the share of slots in which none moves.
+    violation_probability: the share of delivered bits that wait longer than `delay_bound`.
+    energy_user1, energy_user2, energy_relay: with power control, the mean linear power spent per
+        slot. `bits_per_energy` is the sum rate over their sum.
     approximate: True if the values rest on a sample of the gains or of the coin.
     """
 
@@ -42,6 +45,11 @@ class Solution:
     outage_probability: float | None = None
     approximate: bool | None = None
     thresholds: list[list[float]] | None = None
+    violation_probability: float | None = None
+    energy_user1: float | None = None
+    energy_user2: float | None = None
+    energy_relay: float | None = None
+    bits_per_energy: float | None = None
 
     def _repr_html_(self) -> str:
         return html_table(asdict(self))

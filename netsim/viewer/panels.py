@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis.columns import is_custom
-from netsim.model.engine import Layout, Log
+from netsim.model.engine import Log
+from netsim.model.layout import Layout
 from netsim.runs.run import Run
 from netsim.scenario.network import layout_of
 from netsim.support.text import printable

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from netsim.model.engine import Layout
+from netsim.model.layout import Layout
 from netsim.model.modes import MODE_LINKS, MODE_NAMES, RELAY
 from netsim.runs.run import Run, why_no_metrics
 from netsim.scenario.network import layout_of, sizes_of

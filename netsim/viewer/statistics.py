@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netsim.model.engine import Layout
+from netsim.model.layout import Layout
 from netsim.model.modes import DIRECTIONS
 from netsim.runs.run import Run
 from netsim.scenario.network import layout_of

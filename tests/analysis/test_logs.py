@@ -8,7 +8,8 @@ from pytest import approx
 
 from netsim.analysis import batches, fifo, statistics
 from netsim.analysis.statistics import Statistics
-from netsim.model.engine import Layout
+from netsim.model.layout import Layout
+from netsim.model.packets import Packets
 
 SIZE = 0.1  # bits/symbol in a packet; sums of it round
 
@@ -57,7 +58,9 @@ def condensed(log, layout, warmup=0, block=397):
 @pytest.mark.parametrize("relays", [1, 3])
 def test_delays_are_those_of_each_packet(relays, traffic, drops):
     log, deliveries = toy_network(1500, relays, traffic, drops, seed=relays)
-    found = condensed(log, Layout((not traffic,) * 2, False, SIZE, relays), warmup=500)
+    found = condensed(
+        log, Layout(saturated=(not traffic,) * 2, packets=Packets(SIZE), relays=relays), warmup=500
+    )
     expected = Counter()
     for j, arrival, entry, left in deliveries:
         if left >= 500:
@@ -125,7 +128,7 @@ def test_each_cached_kernel_has_one_signature():
     """Numba's disk cache can mix up two signatures that are saved at the same time."""
     for relays, drops in (1, False), (1, True), (2, False):
         log, _ = toy_network(50, relays, True, drops, seed=0)
-        layout = Layout((False, False), relays=relays)
+        layout = Layout(saturated=(False, False), relays=relays)
         condensed({name: column[::2] for name, column in log.items()}, layout)
         for column in log.values():
             column.flags.writeable = False
@@ -136,7 +139,7 @@ def test_each_cached_kernel_has_one_signature():
 
 def outage_interval(outages, gains):
     log = idle_log(len(outages), in1=1.0 - outages, gain1=gains, gain2=gains)
-    s = condensed(log, Layout(packet=1.0), block=len(outages)).summary()
+    s = condensed(log, Layout(packets=Packets(1.0)), block=len(outages)).summary()
     return s["outage_probability"], s["outage_probability_ci"]
 
 

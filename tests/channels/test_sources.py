@@ -4,9 +4,9 @@ from pytest import approx
 from scipy import special, stats
 
 import netsim
-from netsim.channels.blocks import Sources
 from netsim.channels.fading import Nakagami, Rice
-from netsim.channels.traffic import Traffic
+from netsim.channels.system import System
+from netsim.channels.traffic import Poisson
 from netsim.model.links import Powers
 
 
@@ -49,14 +49,13 @@ def test_slow_fading_has_no_seams(doppler):
 
 
 def test_the_block_size_changes_nothing():
-    sources = Sources(
-        Powers(1, 2, 3), ((Rice(1, 2, 0.01), Nakagami(1, 2)),), (Traffic(1, 1, 4, 9), None)
-    )
+    links, traffic = ((Rice(1, 2, 0.01), Nakagami(1, 2)),), (Poisson(1, 1, 4, 9), None)
+    system = System(powers=Powers(1, 2, 3), links=links, traffic=traffic)
 
     def drawn(size):
-        blocks = sources.blocks(1, 40_000, size=size)
+        blocks = system.blocks(1, 40_000, size=size)
         return np.dstack(
-            [[b.gain1, b.gain2, b.coin[None], b.arrival1[None], *b.capacities] for b in blocks]
+            [[b.gain1, b.gain2, b.coin[None], b.arrival1[None], *b.seen] for b in blocks]
         )
 
     assert (drawn(777) == drawn(25_000)).all()

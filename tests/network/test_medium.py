@@ -21,13 +21,13 @@ def test_the_modes_are_the_sets_of_links_that_half_duplex_allows():
 
 class TalksWhileListening(netsim.User):
     def listens(self):
-        self._medium.transmit(("user1", "relay"), 1.0)
+        self._medium.transmit("user1", "relay", 1.0)
         return True
 
 
 class TalksToTheOtherUser(netsim.User):
     def listens(self):
-        self._medium.transmit(("user1", "user2"), 1.0)
+        self._medium.transmit("user1", "user2", 1.0)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_rows_are_runs_paired_by_replication_for_any_jobs(tmp_path):
 
 def test_a_policy_is_solved_once_for_all_seeds_and_replications(monkeypatch):
     solved, solve = [], setup.built_in_policy
-    spy = lambda problem: solved.append(problem) or solve(problem)  # noqa: E731
+    spy = lambda *problem: solved.append(problem) or solve(*problem)  # noqa: E731
     monkeypatch.setattr("netsim.studies.dispatch.built_in_policy", spy)
     assert len(netsim.sweep(BASE, {"seed": "1:5:1"} | VARY, replications=2, jobs=1)) == 40
     assert len(solved) == 4

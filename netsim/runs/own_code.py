@@ -1,9 +1,10 @@
-"""Makes a fresh copy of the user's own policy or node for each run."""
+"""Makes a fresh copy of the user's own policy or component for each run."""
 
 import copy
 import dataclasses
 import functools
 import inspect
+import itertools
 import re
 import reprlib
 from typing import Any
@@ -11,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, suggest
+from netsim.model.policy import CONTEXT, Policy
 from netsim.network.component import Component
-from netsim.network.engine import ROLES
-from netsim.policies.policy import Policy
+from netsim.runs.slips import refuse_taken_names
 
 _ACCEPTED = {"float": (int, float), "int": (int,), "bool": (bool,), "str": (str,)}
 
 
 @dataclasses.dataclass(frozen=True)
-class Recipe:
+class OwnCode:
     """A function, class or object of the user's, with its parameters."""
 
-    table: str  # of the scenario: "policy", or a node's role
+    table: str  # of the scenario, such as "policy" or "user1.traffic"
     code: Any
     params: dict[str, Any]
     makes_arrays: bool = True  # of lists, where an annotation asks for one
@@ -36,18 +37,17 @@ class Recipe:
             rule = self._instance(code, params)
             if not callable(rule):
                 raise InputError("policy.name must be a function, or a class with __call__(state).")
-            asks_relay = _asks_relay(rule, {})
-            self._bind(rule, {}, 1 + asks_relay)
-            return Policy(rule, asks_relay=asks_relay, named=params)
-        asks_relay = _asks_relay(code, params)
-        given = 1 + asks_relay  # the state, and perhaps the relay's number
+            context = _context(rule, {})
+            self._bind(rule, {}, 1 + len(context))
+            return Policy(rule, context=context, named=params)
+        context = _context(code, params)
+        given = 1 + len(context)  # with the state
         bound = self._bind(code, params, given)
         values = *bound.args[given:], *bound.kwargs.values()
         named = dict(list(bound.arguments.items())[given:]) | params
-        return Policy(_by_position(code, bound), values, asks_relay, named=named)
+        return Policy(_by_position(code, bound), values, context=context, named=named)
 
-    def node(self) -> Component:
-        kind = ROLES[self.table]
+    def component(self, kind: type[Component]) -> Component:
         if not issubclass(self.code if isinstance(self.code, type) else type(self.code), kind):
             raise InputError(
                 f"{self.table}.node must be a subclass of netsim.{kind.__name__}, or an object of "
@@ -58,13 +58,7 @@ class Recipe:
             raise InputError(
                 f"{self.table}.node: `columns` must be a tuple of names, not one name."
             )
-        reserved = (name for base in kind.__mro__ for name in inspect.get_annotations(base))
-        for name in reserved:
-            if name != "columns" and not name.startswith("_") and hasattr(node, name):
-                raise InputError(
-                    f"{self.table}.node: netsim.{kind.__name__} sets the attribute {name!r} "
-                    "itself, which would overwrite yours. Give yours another name."
-                )
+        refuse_taken_names(self.table, node, kind)
         return node
 
     def _instance(self, code: Any, params: dict[str, Any]) -> Any:
@@ -112,13 +106,16 @@ class Recipe:
         return bound
 
 
-def _asks_relay(rule: Any, params: dict[str, Any]) -> bool:
-    """Whether the argument after the state is `relay`, with no value from elsewhere."""
-    arguments = list(inspect.signature(rule).parameters.values())
-    if len(arguments) < 2 or arguments[1].name != "relay" or "relay" in params:
-        return False
-    second = arguments[1]
-    return second.default is second.empty and second.kind is second.POSITIONAL_OR_KEYWORD
+def _context(rule: Any, params: dict[str, Any]) -> tuple[str, ...]:
+    """Those of `relay` and `network` that follow the state, with no value from elsewhere."""
+
+    def is_netsims(argument: inspect.Parameter) -> bool:
+        has_value = argument.name in params or argument.default is not argument.empty
+        is_plain = argument.kind is argument.POSITIONAL_OR_KEYWORD
+        return argument.name in CONTEXT and is_plain and not has_value
+
+    after_state = list(inspect.signature(rule).parameters.values())[1:]
+    return tuple(argument.name for argument in itertools.takewhile(is_netsims, after_state))
 
 
 def _wants_array(value: Any, hint: Any) -> bool:

@@ -1,25 +1,14 @@
-"""A policy that is ready to run, and what a built-in one declares about itself."""
+"""What a built-in policy declares about itself, and the decisions that several of them make."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
-from netsim.channels.blocks import Sources
-from netsim.model.engine import Decider, Layout, Sizes
+from netsim.channels.system import System
+from netsim.model.layout import Layout
+from netsim.model.modes import UPLINK
+from netsim.model.policy import Policy
 from netsim.model.slot import mode_capacity, time_share
 from netsim.model.state import Decision, State
 from netsim.support.keys import Table
-from netsim.theory.solution import Solution
-
-
-@dataclass(frozen=True, kw_only=True)
-class Policy(Decider):
-    solution: Solution | None = None  # for saturated users and plain nodes
-    least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
-    hold: int = 1  # slots that share one fading block
-    zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
-    named: Mapping[str, Any] = field(default_factory=dict)  # a user's parameters, by name
 
 
 class BuiltIn(Table):
@@ -27,27 +16,27 @@ class BuiltIn(Table):
 
     name: str
 
-    def check(self, layout: Layout, sizes: Sizes) -> None:
+    def check(self, layout: Layout) -> None:
         """Raise InputError if the keys are incomplete, or the policy cannot serve this network."""
 
-    def caveat(self, layout: Layout, sizes: Sizes) -> str | None:
+    def caveat(self, layout: Layout) -> str | None:
         """What to tell a user who runs the policy in a network that it was not derived for."""
         return None
 
-    def has_theory(self, sources: Sources) -> bool:
+    def has_theory(self, system: System) -> bool:
         """Whether `derive` gives a solution."""
         return False
 
-    def derive(self, sources: Sources, sizes: Sizes) -> Policy:
+    def derive(self, system: System) -> Policy:
         """Find the rule's parameters for this network."""
         raise NotImplementedError
 
 
-def ideal_caveat(name: str, layout: Layout, sizes: Sizes) -> str | None:
+def ideal_caveat(name: str, layout: Layout) -> str | None:
     """The caveat of a policy that counts on there always being data, and room for it."""
     if not all(layout.saturated):
         premise, fitting = "users who always have data", "back-pressure is the policy for traffic"
-    elif min(sizes) < math.inf:
+    elif min(layout.sizes) < math.inf:
         premise, fitting = "unlimited buffers", "back-pressure heeds their sizes"
         if layout.relays == 1:
             fitting += ", and so does delay-target"
@@ -77,7 +66,7 @@ def throttled(
 
     Packets cannot be cut, so there a `coin` admits all or nothing.
     """
-    if mode > 3:
+    if mode not in UPLINK:
         return math.inf, math.inf
     if packet:
         return math.inf if coin < admit[0] else 0.0, math.inf if coin < admit[1] else 0.0

@@ -1,4 +1,4 @@
-"""One random stream per purpose, and the blocks of slots that both engines read."""
+"""A network with its fading and traffic, and the blocks of slots that both engines read."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +8,16 @@ from numpy.random import SFC64, Generator, SeedSequence
 
 from netsim.channels.fading import CHUNK, Fading, has_memory
 from netsim.channels.traffic import Traffic
-from netsim.model.engine import Block, Layout
-from netsim.model.links import Array, Powers, capacities
-from netsim.model.packets import FLUID, Packets, in_packets, nearest
+from netsim.model.engine import Block
+from netsim.model.layout import Layout
+from netsim.model.links import Array, capacities
+from netsim.model.packets import in_packets, nearest
 
 # A purpose's position selects its stream. Add new ones at the end, or seeded results change.
 _PURPOSES = (
-    "link1", "link2", "coin", "traffic1", "traffic2",
+    "fading1", "fading2", "coin", "traffic1", "traffic2",
     "user1", "user2", "relay", "controller", "buffer1", "buffer2", "order", "tie",
+    "link1", "link2", "source1", "source2",
 )  # fmt: skip
 
 
@@ -40,33 +42,26 @@ class _Reader:
         return piece
 
 
-@dataclass(frozen=True)
-class Sources:
-    """The links, the powers and the users' traffic: all that feeds a network."""
+@dataclass(frozen=True, kw_only=True)
+class System(Layout):
+    """A layout with the laws of its fading and traffic: all that theory and engines need."""
 
-    powers: Powers
     links: tuple[tuple[Fading, Fading], ...]  # link 1 and link 2 of each relay
     traffic: tuple[Traffic | None, Traffic | None] = (None, None)
-    one_way: bool = False
-    packets: Packets = FLUID
-
-    @property
-    def layout(self) -> Layout:
-        saturated = self.traffic[0] is None, self.traffic[1] is None
-        packet, most = self.packets
-        return Layout(saturated, self.one_way, packet, len(self.links), most)
 
     @property
     def has_memory(self) -> bool:
         """Whether a slot's gains tell something about the next slot's."""
         return any(has_memory(link) for pair in self.links for link in pair)
 
-    def blocks(self, seed: int, slots: int, hold: int = 1, size: int = CHUNK) -> Iterator[Block]:
-        """Blocks of about `size` slots. Each `hold` slots share their gains and their ties."""
-        size = max(hold, size - size % hold)
+    def blocks(
+        self, seed: int, slots: int, coherence_slots: int = 1, size: int = CHUNK
+    ) -> Iterator[Block]:
+        """Blocks of about `size` slots. Each `coherence_slots` share their gains and ties."""
+        size = max(coherence_slots, size - size % coherence_slots)
         links1, links2 = (
             [
-                _Reader(pair[j - 1].gains(stream(seed, f"link{j}", relay)))
+                _Reader(pair[j - 1].gains(stream(seed, f"fading{j}", relay)))
                 for relay, pair in enumerate(self.links, 1)
             ]
             for j in (1, 2)
@@ -80,8 +75,8 @@ class Sources:
         nothing = np.zeros(min(size, slots))
         for start in range(0, slots, size):
             count = min(size, slots - start)
-            gain1 = _held(_rows([link.take(count) for link in links1]), hold)
-            gain2 = _held(_rows([link.take(count) for link in links2]), hold)
+            gain1 = _held(_rows([link.take(count) for link in links1]), coherence_slots)
+            gain2 = _held(_rows([link.take(count) for link in links2]), coherence_slots)
             true = capacities(self.powers, gain1, gain2)
             order = orders.random(count) if self.packets.size else nothing[:count]
             tie = _rows([rng.random(count) for rng in ties] if ties[1:] else [nothing[:count]])
@@ -90,15 +85,18 @@ class Sources:
                 for user in users
             )
             seen, coin = in_packets(true, self.packets), coins.random(count)
-            yield Block(start, gain1, gain2, seen, true, coin, order, _held(tie, hold), *arrivals)
+            tie = _held(tie, coherence_slots)
+            yield Block(start, gain1, gain2, seen, true, coin, order, tie, *arrivals)
 
 
 def _rows(arrays: list[Array]) -> Array:
     return arrays[0][None] if len(arrays) == 1 else np.array(arrays)  # one row needs no copy
 
 
-def _held(values: Array, hold: int) -> Array:
-    """Along the last axis, each `hold` values take that of their first."""
-    if hold == 1:
+def _held(values: Array, coherence_slots: int) -> Array:
+    """Along the last axis, each `coherence_slots` values take that of their first."""
+    if coherence_slots == 1:
         return values
-    return np.ascontiguousarray(np.repeat(values[..., ::hold], hold, -1)[..., : values.shape[-1]])
+    return np.ascontiguousarray(
+        np.repeat(values[..., ::coherence_slots], coherence_slots, -1)[..., : values.shape[-1]]
+    )

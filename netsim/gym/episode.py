@@ -1,0 +1,88 @@
+"""One episode's network: the engines' draws and their arithmetic, one slot at a time."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from netsim.channels.system import System
+from netsim.model.engine import Block, Draw
+from netsim.model.slot import Outcome, advance, carry_out
+from netsim.model.state import Decision, make_state
+
+_BLOCK = 1000  # slots; a short episode should not pay for many more
+
+
+class Episode:
+    """`states` has each relay's State in the current slot. An episode can be copied and pickled."""
+
+    def __init__(self, system: System, seed: int, slots: int) -> None:
+        self._system, self._seed, self._slots = system, seed, slots
+        self.slot = 0
+        self._users = list(system.user_queues)
+        self._buffers = [(0.0, 0.0)] * system.relays
+        self._block: Block | None = None
+        self._draws = self._draws_from_here()
+        self._begin_slot()
+
+    @property
+    def is_over(self) -> bool:
+        return self.slot == self._slots
+
+    @property
+    def queued(self) -> float:
+        """The bits/symbol that the last slot left at the relays and at users with traffic."""
+        at_relays = sum(q1 + q2 for q1, q2 in self._buffers)
+        return sum((queue for queue in self._left_at_users if queue < math.inf), at_relays)
+
+    def step(self, relay: int, decision: Decision) -> Outcome:
+        """Carry out a decision at this relay, which counts from 0, and begin the next slot."""
+        system, state, draw = self._system, self.states[relay], self._draw
+        done = carry_out(
+            state, draw.true[relay], decision, system.packets, system.powers, draw.order
+        )
+        self._buffers[relay] = (
+            advance(state.q1, done.in1 - done.out1, system.sizes[0], system.packet),
+            advance(state.q2, done.in2 - done.out2, system.sizes[1], system.packet),
+        )
+        self._add_to_users(-done.in1, -done.in2)
+        self._left_at_users = self._users
+        self.slot += 1
+        self._begin_slot()
+        return done
+
+    def _begin_slot(self) -> None:
+        """The channel fades anew, and traffic arrives."""
+        self._draw = draw = next(self._draws)
+        self._add_to_users(*draw.arrivals)
+        (user1, user2), sizes, packet = self._users, self._system.sizes, self._system.packet
+        self.states = [
+            make_state(draw.slot, seen, draw.coin, q1, q2, user1, user2, sizes, packet)
+            for seen, (q1, q2) in zip(draw.seen, self._buffers, strict=True)
+        ]
+
+    def _add_to_users(self, bits1: float, bits2: float) -> None:
+        (queue1, queue2), packet = self._users, self._system.packet
+        self._users = [
+            advance(queue1, bits1, math.inf, packet),
+            advance(queue2, bits2, math.inf, packet),
+        ]
+
+    def _draws_from_here(self) -> Iterator[Draw]:
+        """From the slot that is about to begin. A copy first uses up the block that it has."""
+        done = 0
+        if self._block is not None:
+            done = self._block.slots.stop
+            yield from itertools.islice(self._block.draws(), self.slot - self._block.start, None)
+        # The last observation shows the slot after the end.
+        for block in self._system.blocks(self._seed, self._slots + 1, size=_BLOCK):
+            if block.start >= done:
+                self._block = block
+                yield from block.draws()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_draws"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._draws = self._draws_from_here()

@@ -1,0 +1,47 @@
+"""A policy that is ready to run."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from netsim.model.state import Decision, State
+
+if TYPE_CHECKING:
+    from netsim.theory.solution import Solution
+
+CONTEXT = "relay", "network"
+"""The arguments that a rule may take between the state and its parameters."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A rule with its parameters. It is called as rule(state, *context, *params)."""
+
+    rule: Callable[..., Decision]
+    params: tuple[Any, ...] = ()
+    _: KW_ONLY
+    context: tuple[str, ...] = ()  # those of CONTEXT that the rule takes, in its order
+    named: Mapping[str, Any] = field(default_factory=dict)  # a user's parameters, by name
+
+    # What is known of a built-in policy.
+    solution: "Solution | None" = None  # for saturated users and plain nodes
+    least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
+    coherence_slots: int = 1  # consecutive slots that share their gains
+    zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
+
+    @property
+    def asks_relay(self) -> bool:
+        return "relay" in self.context
+
+    @property
+    def asks_network(self) -> bool:
+        return "network" in self.context
+
+    def arguments(self, relay: int, network: object = None) -> tuple[Any, ...]:
+        """What follows the state in a call of the rule about this relay, which counts from 1."""
+        given = {"relay": relay, "network": network}
+        return *(given[name] for name in self.context), *self.params
+
+    def decide(self, state: State, relay: int = 1) -> Decision:
+        return self.rule(state, *self.arguments(relay))
