@@ -17,7 +17,7 @@ from netsim.support.keys import Table
 DEFAULT_CAP = 200.0  # bits/symbol; overloaded, it keeps 97 % of the optimum from -10 to 60 dB
 
 
-class Keys(Table):
+class BackPressureKeys(Table):
     size: Annotated[float, Field(gt=0, le=1e15)] | None = None
     """For back-pressure: the most backlog that counts at a user, in bits/symbol"""
 
@@ -53,7 +53,7 @@ def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Deci
     return uplink(state, in1, in2, up) if up > down else downlink(out1, out2, down)
 
 
-class BackPressure(Keys, BuiltIn):
+class BackPressure(BackPressureKeys, BuiltIn):
     def check(self, layout: Layout) -> None:
         if self.size is None and (math.inf, math.inf) in zip(
             layout.user_queues, layout.sizes, strict=True

@@ -15,5 +15,7 @@ BUILT_IN: dict[str, type[BuiltIn]] = {
 }
 
 
-class PolicyKeys(delay_target.Keys, back_pressure.Keys, schedules.Keys, optimal.Keys):
+class PolicyKeys(
+    delay_target.Keys, back_pressure.BackPressureKeys, schedules.ScheduleKeys, optimal.OptimalKeys
+):
     """The keys that the scenario's table `policy` has beside `name` and `params`."""

@@ -14,10 +14,10 @@ from netsim.model.slot import split
 from netsim.model.state import Decision, State
 from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table, Whole, listed
-from netsim.theory import general, theorem2
-from netsim.theory.contest import Contest
-from netsim.theory.ensemble import Ensemble, ensemble
+from netsim.theory import column_generation, theorem2
+from netsim.theory.gain_distribution import GainDistribution, distribution_of
 from netsim.theory.quadrature import largest, value
+from netsim.theory.relay_selection import RelaySelection
 
 Weight = Annotated[float, Field(ge=0, le=1e9)]
 Mode = Annotated[Whole, Field(ge=1, le=6)]
@@ -30,7 +30,7 @@ class WeightKeys(Table):
     """For optimal and three-mode: [w1, w2], to maximise w1 `rate_12` + w2 `rate_21`"""
 
 
-class Keys(WeightKeys):
+class OptimalKeys(WeightKeys):
     modes: Modes | None = None
     """For optimal: the modes to choose from"""
 
@@ -54,7 +54,7 @@ def select(
 
 
 def mix(
-    state: State, relay: int, mixture: general.Mixture, admit: Array | None, packet: float
+    state: State, relay: int, mixture: column_generation.Mixture, admit: Array | None, packet: float
 ) -> Decision:
     """The general solver's rule: a coin picks a greedy policy, and that picks the mode.
 
@@ -63,9 +63,12 @@ def mix(
     n, low = 0, 0.0
     while state.coin >= mixture.limits[n]:
         n, low = n + 1, mixture.limits[n]
-    c, forms = (state.c1r, state.c2r, state.cr, state.cr1, state.cr2), mixture.forms[n, relay - 1]
-    k = largest(forms, c)
-    mode, t, bid = int(mixture.modes[k]), float(mixture.t[n, relay - 1]), value(forms[k], c)
+    c, metrics = (
+        (state.c1r, state.c2r, state.cr, state.cr1, state.cr2),
+        mixture.metrics[n, relay - 1],
+    )
+    k = largest(metrics, c)
+    mode, t, bid = int(mixture.modes[k]), float(mixture.t[n, relay - 1]), value(metrics[k], c)
     if admit is None:
         return Decision(mode, t, bid=bid)
     coin = (state.coin - low) / (mixture.limits[n] - low)  # uniform again
@@ -103,26 +106,28 @@ class _Selection(WeightKeys, BuiltIn):
     def derive(self, system: System) -> Policy:
         (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(system.one_way)
         if len(system.links) > 1:
-            market = general.several_relays(Contest(system))
+            channels = column_generation.several_relays(RelaySelection(system))
         else:
-            gains = ensemble(system.powers, system.links[0], packets=system.packets)
+            gains = distribution_of(system.powers, system.links[0], packets=system.packets)
             if gains.continuous and w1 == w2 and len(modes) == 6:
                 return _by_theorem2(gains, w1)
-            market = general.one_relay(gains)
-        solution, mixture = general.solve(market, (w1, 0.0 if system.one_way else w2), modes)
+            channels = column_generation.one_relay(gains)
+        solution, mixture = column_generation.solve(
+            channels, (w1, 0.0 if system.one_way else w2), modes
+        )
         admit = mixture.admit if mixture.admit.min() < 1 else None
         params, drift = (mixture, admit, system.packets.size), solution.sum_rate > 0
         return Policy(mix, params, context=("relay",), solution=solution, zero_drift=drift)
 
 
-def _by_theorem2(gains: Ensemble, weight: float) -> Policy:
+def _by_theorem2(gains: GainDistribution, weight: float) -> Policy:
     solution, selection = theorem2.solve(gains)
     in_weights = "weighted_rate", "upper_bound", "mu1", "mu2"
     solution = replace(solution, **{key: weight * getattr(solution, key) for key in in_weights})
     return Policy(select, tuple(selection), solution=solution, zero_drift=True)
 
 
-class Optimal(Keys, _Selection):
+class Optimal(OptimalKeys, _Selection):
     def allowed(self) -> set[int]:
         return set(self.modes or range(1, 7))
 

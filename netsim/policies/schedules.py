@@ -17,15 +17,15 @@ from netsim.model.state import Decision, State
 from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table
 from netsim.theory import schedules
-from netsim.theory.contest import Contest
-from netsim.theory.ensemble import ensemble
+from netsim.theory.gain_distribution import distribution_of
+from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.schedules import per_cycle
 
 PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6), "two-hop": (1, 5)}
 GOLDEN = 0.6180339887498949
 
 
-class Keys(Table):
+class ScheduleKeys(Table):
     form: Literal["unbuffered", "buffered", "tuned"] | None = None
     """For a fixed schedule: `"unbuffered"` if left out, `"buffered"` or `"tuned"`"""
 
@@ -62,7 +62,7 @@ def tuned(state: State, timetable: schedules.Timetable, packet: float) -> Decisi
     return Decision(mode, timetable.t, rate1, rate2)
 
 
-class Schedule(Keys, BuiltIn):
+class Schedule(ScheduleKeys, BuiltIn):
     def caveat(self, layout: Layout) -> str | None:
         return ideal_caveat(f"tuned {self.name}", layout) if self.form == "tuned" else None
 
@@ -74,7 +74,9 @@ class Schedule(Keys, BuiltIn):
         if self.form in (None, "unbuffered"):
             return _unbuffered(system, phases)
         powers, packets = system.powers, system.packets
-        of_kind = {pair: ensemble(powers, pair, 1, packets).means for pair in set(system.links)}
+        of_kind = {
+            pair: distribution_of(powers, pair, 1, packets).means for pair in set(system.links)
+        }
         means = Capacities(*np.mean([of_kind[pair] for pair in system.links], axis=0).tolist())
         if self.form == "buffered":
             solution, t = schedules.buffered(means, phases)
@@ -88,10 +90,10 @@ class Schedule(Keys, BuiltIn):
 def _unbuffered(system: System, phases: tuple[int, ...]) -> Policy:
     coherence_slots, (packet, most) = len(phases), system.packets
     if packet or len(system.links) > 1:
-        solution = schedules.best_relay(Contest(system, coherence_slots), phases, packet)
+        solution = schedules.best_relay(RelaySelection(system, coherence_slots), phases, packet)
     else:
         solution = schedules.unbuffered(
-            ensemble(system.powers, system.links[0], coherence_slots), phases
+            distribution_of(system.powers, system.links[0], coherence_slots), phases
         )
     params = np.array(phases), 3 in phases, schedules.both_ways(phases), packet
     least_buffer = most * packet or math.inf

@@ -17,9 +17,9 @@ from netsim.compiled.survey import changes
 from netsim.model.links import Array
 from netsim.model.policy import Policy
 from netsim.theory.asking import Interview, Looked
-from netsim.theory.contest import win_chances
 from netsim.theory.markov import long_run
 from netsim.theory.moves import Behaviour, Level, Offers, Surveyor
+from netsim.theory.relay_selection import win_chances
 from netsim.theory.solution import NoTheory, Solution
 
 _RANKS = 1000  # bids between these many quantiles count as tied, which costs about 1e-6

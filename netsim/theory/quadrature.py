@@ -1,8 +1,8 @@
-"""Expected capacities over the regions in which each of several linear forms is the largest.
+"""Expected capacities over the regions in which each of several linear metrics is the largest.
 
-A form is six numbers: coefficients of C1r, C2r, Cr, Cr1 and Cr2, and a constant. Every selection
-metric is one. A partition has one row per form: E{q C} for the five capacities and then E{q},
-where q is 1 if that form is the largest and 0 otherwise.
+A metric is six numbers: coefficients of C1r, C2r, Cr, Cr1 and Cr2, and a constant. Every selection
+metric is one. A partition has one row per metric: E{q C} for the five capacities and then E{q},
+where q is 1 if that metric is the largest and 0 otherwise.
 
 A continuous gain is a table of ln S against its normal score z, with P(gain < S) = Phi(z), so one
 set of nodes suits every law and scale. For a given S1 the decision boundaries in S2 are located,
@@ -27,17 +27,17 @@ Point = tuple[float, float, float, float, float]
 
 
 @kernel
-def value(form: Array, c: Point) -> float:
-    uplinks = form[0] * c[0] + form[1] * c[1] + form[2] * c[2]
-    return float(uplinks + form[3] * c[3] + form[4] * c[4] + form[5])
+def value(metric: Array, c: Point) -> float:
+    uplinks = metric[0] * c[0] + metric[1] * c[1] + metric[2] * c[2]
+    return float(uplinks + metric[3] * c[3] + metric[4] * c[4] + metric[5])
 
 
 @kernel
-def largest(forms: Array, c: Point) -> int:
-    """The index of the largest form at the capacities c. The first wins a tie."""
-    winner, best = 0, value(forms[0], c)
-    for k in range(1, len(forms)):
-        candidate = value(forms[k], c)
+def largest(metrics: Array, c: Point) -> int:
+    """The index of the largest metric at the capacities c. The first wins a tie."""
+    winner, best = 0, value(metrics[0], c)
+    for k in range(1, len(metrics)):
+        candidate = value(metrics[k], c)
         if candidate > best:
             winner, best = k, candidate
     return winner
@@ -50,25 +50,25 @@ def _add(row: Array, c: Point, weight: float) -> None:
     row[5] += weight
 
 
-def over_points(forms: Array, points: Array, shares: Array) -> Array:
+def over_points(metrics: Array, points: Array, shares: Array) -> Array:
     """The partition of a finite set of capacities, one row of `points` each."""
-    return tally(largest_at(forms, points)[0], len(forms), points, shares)
+    return tally(largest_at(metrics, points)[0], len(metrics), points, shares)
 
 
 @kernel
-def largest_at(forms: Array, points: Array) -> tuple[Any, Array]:
-    """For each row of `points`, the index of the largest form, and its value."""
+def largest_at(metrics: Array, points: Array) -> tuple[Any, Array]:
+    """For each row of `points`, the index of the largest metric, and its value."""
     winners, values = np.empty(len(points), np.int64), np.empty(len(points))
     for i in range(len(points)):
         c = points[i, 0], points[i, 1], points[i, 2], points[i, 3], points[i, 4]
-        winners[i] = largest(forms, c)
-        values[i] = value(forms[winners[i]], c)
+        winners[i] = largest(metrics, c)
+        values[i] = value(metrics[winners[i]], c)
     return winners, values
 
 
 @kernel
 def tally(winners: Any, count: int, points: Array, shares: Array) -> Array:
-    """The partition of `points` among `count` forms, given each one's winner."""
+    """The partition of `points` among `count` metrics, given each one's winner."""
     partition = np.zeros((count, 6))
     for i in range(len(points)):
         for n in range(5):
@@ -104,9 +104,9 @@ def _score(gain: float, log_gains: Array) -> float:
 
 
 @kernel
-def _turning_points(form: Array, snr1: float, powers: Powers) -> tuple[float, float]:
-    """The gains S2 at which a form's slope, sum(u_n / (S2 + a_n)), is zero: a quadratic's roots."""
-    u1, u2, u3 = form[1], form[2], form[4]
+def _turning_points(metric: Array, snr1: float, powers: Powers) -> tuple[float, float]:
+    """The gains S2 at which a metric's slope, sum(u_n / (S2 + a_n)), is zero."""
+    u1, u2, u3 = metric[1], metric[2], metric[4]
     a1, a2, a3 = 1 / powers.p2, (1 + snr1) / powers.p2, 1 / powers.pr
     a = u1 + u2 + u3
     b = u1 * (a2 + a3) + u2 * (a1 + a3) + u3 * (a1 + a2)
@@ -117,17 +117,17 @@ def _turning_points(form: Array, snr1: float, powers: Powers) -> tuple[float, fl
 
 @kernel
 def _crossing(
-    form: Array, low: float, high: float, log_gains: Array, link1: tuple[float, float, float],
+    metric: Array, low: float, high: float, log_gains: Array, link1: tuple[float, float, float],
     powers: Powers,
 ) -> float:  # fmt: skip
-    """The score at which a form that is monotone on (low, high) is zero, or else `high`."""
-    at_low = value(form, _at(low, log_gains, link1, powers))
-    at_high = value(form, _at(high, log_gains, link1, powers))
+    """The score at which a metric that is monotone on (low, high) is zero, or else `high`."""
+    at_low = value(metric, _at(low, log_gains, link1, powers))
+    at_high = value(metric, _at(high, log_gains, link1, powers))
     if (at_low > 0) == (at_high > 0):
         return high
     while high - low > 5e-5:
         middle = 0.5 * (low + high)
-        at_middle = value(form, _at(middle, log_gains, link1, powers))
+        at_middle = value(metric, _at(middle, log_gains, link1, powers))
         if (at_middle > 0) == (at_low > 0):
             low, at_low = middle, at_middle
         else:
@@ -136,18 +136,18 @@ def _crossing(
 
 
 @kernel
-def over_link2(forms: Array, gains1: Array, log_gains: Array, powers: Powers) -> Array:
+def over_link2(metrics: Array, gains1: Array, log_gains: Array, powers: Powers) -> Array:
     """For each S1, the partition over a continuous S2."""
-    partitions = np.zeros((len(gains1), len(forms), 6))
-    cuts, difference = np.empty(2 + 2 * len(forms) ** 2), np.empty(6)
+    partitions = np.zeros((len(gains1), len(metrics), 6))
+    cuts, difference = np.empty(2 + 2 * len(metrics) ** 2), np.empty(6)
     for row in range(len(gains1)):
         snr1 = powers.p1 * gains1[row]
         link1 = snr1, _BITS * math.log1p(snr1), _BITS * math.log1p(powers.pr * gains1[row])
         count = 0
-        for k in range(len(forms)):
+        for k in range(len(metrics)):
             for other in range(k):
                 for n in range(6):
-                    difference[n] = forms[k, n] - forms[other, n]
+                    difference[n] = metrics[k, n] - metrics[other, n]
                 turn1, turn2 = _turning_points(difference, snr1, powers)
                 z1, z2 = _score(turn1, log_gains), _score(turn2, log_gains)
                 ends = -Z_MAX, min(z1, z2), max(z1, z2), Z_MAX
@@ -163,7 +163,7 @@ def over_link2(forms: Array, gains1: Array, log_gains: Array, powers: Powers) ->
                 if low < cuts[n] < high:
                     high = cuts[n]
             middle, half = 0.5 * (low + high), 0.5 * (high - low)
-            winner = largest(forms, _at(middle, log_gains, link1, powers))
+            winner = largest(metrics, _at(middle, log_gains, link1, powers))
             for n in range(len(_NODES)):
                 z = middle + half * _NODES[n]
                 weight = half * _WEIGHTS[n] * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)

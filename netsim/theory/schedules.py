@@ -9,9 +9,9 @@ from netsim.model.links import Array, Capacities
 from netsim.model.packets import nearest
 from netsim.model.slot import time_share
 from netsim.model.state import State
-from netsim.theory.contest import Contest
-from netsim.theory.ensemble import FORMS, Ensemble, flow_forms, scale_of
-from netsim.theory.general import best_shares, rates_and_admission
+from netsim.theory.column_generation import best_shares, rates_and_admission
+from netsim.theory.gain_distribution import BASIS, GainDistribution, flow_metrics, scale_of
+from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
 
 
@@ -38,33 +38,33 @@ def both_ways(phases: tuple[int, ...]) -> bool:
     return 2 in phases or 3 in phases
 
 
-def unbuffered(ensemble: Ensemble, phases: tuple[int, ...]) -> Solution:
-    """E{per_cycle} / phases. Each minimum is minus the largest of the negated forms."""
-    hops1, hops2 = (FORMS.c1r, FORMS.cr2), (FORMS.c2r, FORMS.cr1)
-    bits1, bits2 = (-ensemble.mean_of_largest(-up, -down) for up, down in (hops1, hops2))
+def unbuffered(gains: GainDistribution, phases: tuple[int, ...]) -> Solution:
+    """E{per_cycle} / phases. Each minimum is minus the largest of the negated capacities."""
+    hops1, hops2 = (BASIS.c1r, BASIS.cr2), (BASIS.c2r, BASIS.cr1)
+    bits1, bits2 = (-gains.mean_of_largest(-up, -down) for up, down in (hops1, hops2))
     cut = 0.0
     if not both_ways(phases):
         bits2 = 0.0
     if 3 in phases:
-        total = -ensemble.mean_of_largest(-FORMS.cr, *(-a - b for a in hops1 for b in hops2))
+        total = -gains.mean_of_largest(-BASIS.cr, *(-a - b for a in hops1 for b in hops2))
         cut = (bits1 + bits2 - total) / 2
     return _of_cycles(bits1 - cut, bits2 - cut, phases)
 
 
-def best_relay(contest: Contest, phases: tuple[int, ...], packet: float) -> Solution:
+def best_relay(relays: RelaySelection, phases: tuple[int, ...], packet: float) -> Solution:
     """The unbuffered form where the relay that carries the most keeps the cycle, or in packets."""
     joint, both = 3 in phases, both_ways(phases)
     by_kind = [
         np.array([per_cycle(Capacities(*row), joint, both) for row in c.tolist()])
-        for c in contest.capacities
+        for c in relays.capacities
     ]
-    wins = np.concatenate(contest.wins([nearest(c.sum(axis=1), packet) for c in by_kind]))
+    wins = np.concatenate(relays.wins([nearest(c.sum(axis=1), packet) for c in by_kind]))
     bits1, bits2 = np.concatenate(by_kind).T
     solution = _of_cycles(float(wins @ bits1), float(wins @ bits2), phases)
     moved = {1: bits1, 5: bits1, 2: bits2, 4: bits2, 3: bits1 + bits2, 6: bits1 + bits2}
     outage = float(np.mean([wins[moved[mode] == 0].sum() for mode in phases]))
     return replace(
-        solution, outage_probability=outage if packet else None, approximate=not contest.exact
+        solution, outage_probability=outage if packet else None, approximate=not relays.exact
     )
 
 
@@ -87,7 +87,7 @@ def tuned(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, Timetab
     options = [(mode, 0.0) for mode in phases]
     if 3 in phases:
         options.append((3, 1.0))
-    flows = np.array([flow_forms(mode, t)[:, :5] @ means for mode, t in options])
+    flows = np.array([flow_metrics(mode, t)[:, :5] @ means for mode, t in options])
     # Where the optimum is not unique, take its middle, so that no direction starves needlessly.
     tilts = np.array([[1, 1 - 1e-7], [1 - 1e-7, 1]])
     shares = np.mean([best_shares(flows / scale_of(means), tilt)[0] for tilt in tilts], axis=0)

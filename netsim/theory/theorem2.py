@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 
 from netsim.model.links import Capacities
 from netsim.model.slot import metrics, split
-from netsim.theory.ensemble import FORMS, Ensemble
+from netsim.theory.gain_distribution import BASIS, GainDistribution
 from netsim.theory.solution import Solution
 
 # Powers this close count as equal. That moves a rate by under 1e-6, whereas the thresholds of the
@@ -56,26 +56,26 @@ class _Means(NamedTuple):
 _MeansAt = Callable[[float, float], _Means]
 
 
-def solve(ensemble: Ensemble) -> tuple[Solution, Selection]:
-    means = _means_at(ensemble)
+def solve(gains: GainDistribution) -> tuple[Solution, Selection]:
+    means = _means_at(gains)
     # Region R0 with 0 < t < 1: mu* balances the total flow, and t then balances B1.
     mu = _balance(lambda m: _total(means(m, m)))
     up, down = means(mu, mu)
     if up.cr - up.c2r >= down.cr2:  # t <= 0
-        return _finish(ensemble, _link1_stronger(ensemble, mu))
+        return _finish(gains, _link1_stronger(gains, mu))
     if up.c1r <= down.cr2:  # t >= 1
-        mirror = ensemble.mirrored()
+        mirror = gains.mirrored()
         return _mirrored(*_finish(mirror, _link1_stronger(mirror, mu)))
     t = (up.cr - up.c2r - down.cr2) / (up.cr - up.c1r - up.c2r)
-    return _finish(ensemble, _Case("R0", "0<t<1", Selection(mu, mu, t)))
+    return _finish(gains, _Case("R0", "0<t<1", Selection(mu, mu, t)))
 
 
-def _link1_stronger(ensemble: Ensemble, mu_star: float) -> _Case:
+def _link1_stronger(gains: GainDistribution, mu_star: float) -> _Case:
     """Region R1, or R0 with t = 0."""
-    means = _means_at(ensemble)
-    excess_db = 10 * math.log10(ensemble.powers.p2 / ensemble.powers.pr)
+    means = _means_at(gains)
+    excess_db = 10 * math.log10(gains.powers.p2 / gains.powers.pr)
     if abs(excess_db) <= EQUAL_DB:
-        return _equal_powers(ensemble, mu_star)
+        return _equal_powers(gains, mu_star)
     if excess_db > 0:
         mu2 = _balance(lambda m: _buffer2(means(1.0, m)))
         up, down = means(1.0, mu2)
@@ -99,9 +99,9 @@ def _link1_stronger(ensemble: Ensemble, mu_star: float) -> _Case:
     return _Case("R0", "t=0", Selection(mu1_given(mu2), mu2, 0.0))
 
 
-def _equal_powers(ensemble: Ensemble, mu_star: float) -> _Case:
+def _equal_powers(gains: GainDistribution, mu_star: float) -> _Case:
     """P2 = Pr. At (mu1, mu2) = (1, 0), M2, M3, M5 and M6 tie in every slot."""
-    c = ensemble.means
+    c = gains.means
     w3_lower, w3_upper = c.cr2 / (c.cr - c.c2r + c.cr2), c.cr1 / (c.cr1 + c.c2r)
     in_band = w3_lower >= w3_upper
     if in_band:
@@ -111,7 +111,7 @@ def _equal_powers(ensemble: Ensemble, mu_star: float) -> _Case:
     else:
         p3 = (w3_lower + w3_upper) / 2  # any value between them gives the same sum rate
         selection, coins = Selection(1.0, 0.0, 0.0, p_uplink=p3), {"p3": p3}
-    up, down = _means_under(ensemble, selection)
+    up, down = _means_under(gains, selection)
     p4, p5 = min(1.0, down.cr2 / (up.cr - up.c2r)), min(1.0, up.c2r / down.cr1)
     return _Case(
         "R1",
@@ -122,14 +122,14 @@ def _equal_powers(ensemble: Ensemble, mu_star: float) -> _Case:
     )
 
 
-def _finish(ensemble: Ensemble, case: _Case) -> tuple[Solution, Selection]:
+def _finish(gains: GainDistribution, case: _Case) -> tuple[Solution, Selection]:
     s = case.selection
-    up, down = _means_under(ensemble, s)
+    up, down = _means_under(gains, s)
     c12r, c21r = split(up, s.t)
     rate_12 = min(s.p_mac * c12r, down.cr2)
     rate_21 = min(s.p_mac * c21r + (1 - s.p_mac) * up.c2r, s.p_broadcast * down.cr1)
     mu1, mu2 = (1.0, 0.0) if case.corner else (s.mu1, s.mu2)
-    bound = ensemble.mean_of_largest(*_mac_and_broadcast(mu1, mu2))
+    bound = gains.mean_of_largest(*_mac_and_broadcast(mu1, mu2))
     return Solution(
         sum_rate=rate_12 + rate_21,
         rate_12=rate_12,
@@ -160,25 +160,25 @@ def _mirrored(solution: Solution, s: Selection) -> tuple[Solution, Selection]:
 
 
 def _mac_and_broadcast(mu1: float, mu2: float) -> np.ndarray:
-    """The forms of Lambda3 at t = 0, which with mu1 = mu2 holds for any t, and of Lambda6."""
-    forms = metrics(FORMS, mu1, mu2, 0.0)
-    return np.array([forms[2], forms[5]])
+    """The linear metrics Lambda3 at t = 0, which with mu1 = mu2 holds for any t, and Lambda6."""
+    by_mode = metrics(BASIS, mu1, mu2, 0.0)
+    return np.array([by_mode[2], by_mode[5]])
 
 
-def _means_at(ensemble: Ensemble) -> _MeansAt:
+def _means_at(gains: GainDistribution) -> _MeansAt:
     @functools.cache
     def means(mu1: float, mu2: float) -> _Means:
-        partition = ensemble.partition(_mac_and_broadcast(mu1, mu2))
+        partition = gains.partition(_mac_and_broadcast(mu1, mu2))
         return _Means(*(Capacities(*row[:5].tolist()) for row in partition))
 
     return means
 
 
-def _means_under(ensemble: Ensemble, s: Selection) -> _Means:
+def _means_under(gains: GainDistribution, s: Selection) -> _Means:
     if s.p_uplink == BY_METRIC:
-        return _means_at(ensemble)(s.mu1, s.mu2)
+        return _means_at(gains)(s.mu1, s.mu2)
     shares = s.p_uplink, 1 - s.p_uplink
-    return _Means(*(Capacities(*(share * c for c in ensemble.means)) for share in shares))
+    return _Means(*(Capacities(*(share * c for c in gains.means)) for share in shares))
 
 
 # Inflow and outflow at t = 0, for constraint C1, constraint C2 and their sum.

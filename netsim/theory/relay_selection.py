@@ -50,7 +50,7 @@ def _rule(nodes: int) -> tuple[Array, Array]:
     return (x + 1) / 2, weights / 2
 
 
-class Contest:
+class RelaySelection:
     """The relays' channels as weighted points. Relays that fade alike are of one kind."""
 
     def __init__(self, system: System, coherence_slots: int = 1) -> None:

@@ -17,8 +17,8 @@ from scipy.optimize import linprog, minimize
 
 from netsim.model.links import Array, Capacities
 from netsim.theory import quadrature
-from netsim.theory.contest import Contest
-from netsim.theory.ensemble import Ensemble, flow_forms, scale_of
+from netsim.theory.gain_distribution import GainDistribution, flow_metrics, scale_of
+from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
 
 GAP = 1e-7  # relative to the rate, or in bits/symbol if the rate is above 1
@@ -32,13 +32,13 @@ class Mixture(NamedTuple):
     """Greedy policies, one of which a coin picks in each slot."""
 
     limits: Array  # policy n serves the coins below limits[n] that no earlier one serves
-    forms: Array  # the metrics, by policy, relay and mode
+    metrics: Array  # the metrics, by policy, relay and mode
     modes: Array
     t: Array  # by policy and relay
     admit: Array  # by relay, the shares of the uplinks' capacity that keep the queues from growing
 
 
-class Market(NamedTuple):
+class ChannelStatistics(NamedTuple):
     """The fading of all the relays, as far as prices need it."""
 
     partition: Callable[[Array], Array]  # as in `quadrature`, but by kind of relay
@@ -47,26 +47,25 @@ class Market(NamedTuple):
     exact: bool
 
 
-def one_relay(ensemble: Ensemble) -> Market:
-    return Market(
-        lambda forms: ensemble.partition(forms[0])[None], [0], ensemble.scale, ensemble.exact
+def one_relay(gains: GainDistribution) -> ChannelStatistics:
+    return ChannelStatistics(
+        lambda metrics: gains.partition(metrics[0])[None], [0], gains.scale, gains.exact
     )
 
 
-def several_relays(contest: Contest) -> Market:
-    def partition(forms: Array) -> Array:
-        choices = list(map(quadrature.largest_at, forms, contest.capacities))
-        wins = contest.wins([bids for _, bids in choices])
-        parts = zip(choices, contest.capacities, wins, strict=True)
+def several_relays(relays: RelaySelection) -> ChannelStatistics:
+    def partition(metrics: Array) -> Array:
+        choices = list(map(quadrature.largest_at, metrics, relays.capacities))
+        wins = relays.wins([bids for _, bids in choices])
+        parts = zip(choices, relays.capacities, wins, strict=True)
         return np.array(
-            [quadrature.tally(best, forms.shape[1], c, won) for (best, _), c, won in parts]
+            [quadrature.tally(best, metrics.shape[1], c, won) for (best, _), c, won in parts]
         )
 
     means = (
-        Capacities(*shares @ c)
-        for shares, c in zip(contest.shares, contest.capacities, strict=True)
+        Capacities(*shares @ c) for shares, c in zip(relays.shares, relays.capacities, strict=True)
     )
-    return Market(partition, contest.kind_of, max(map(scale_of, means)), contest.exact)
+    return ChannelStatistics(partition, relays.kind_of, max(map(scale_of, means)), relays.exact)
 
 
 def best_shares(flows: Array, weights: Array) -> tuple[Array, Array]:
@@ -101,41 +100,43 @@ def rates_and_admission(flows: Array) -> tuple[Array, Array]:
 
 class _Greedy(NamedTuple):
     mu: Array
-    forms: Array  # by kind of relay and mode
+    metrics: Array  # by kind of relay and mode
     t: Array  # by kind
     flows: Array  # a row for `best_shares`
     bound: float  # its mean metric
 
 
-def _greedy(market: Market, modes: list[int], nudge: Array, w: Array, mu: Array) -> _Greedy:
+def _greedy(
+    channels: ChannelStatistics, modes: list[int], nudge: Array, w: Array, mu: Array
+) -> _Greedy:
     prices = np.c_[(w - mu).reshape(-1, 2), mu.reshape(-1, 2)]
     t = (prices[:, 0] > prices[:, 1]).astype(float)
-    by_t = np.array([[flow_forms(mode, share) for mode in modes] for share in (0.0, 1.0)])
+    by_t = np.array([[flow_metrics(mode, share) for mode in modes] for share in (0.0, 1.0)])
     moves = by_t[t.astype(int)]
-    forms = np.einsum("rf,rkfc->rkc", prices, moves)
-    forms[:, :, 5] = nudge
-    flows = np.einsum("rkfc,rkc->rf", moves, market.partition(forms))
+    metrics = np.einsum("rf,rkfc->rkc", prices, moves)
+    metrics[:, :, 5] = nudge
+    flows = np.einsum("rkfc,rkc->rf", moves, channels.partition(metrics))
     row = np.r_[flows[:, :2].ravel(), flows[:, 2:].ravel()]
-    return _Greedy(mu.copy(), forms, t, row, float(np.r_[w - mu, mu] @ row + nudge[-1]))
+    return _Greedy(mu.copy(), metrics, t, row, float(np.r_[w - mu, mu] @ row + nudge[-1]))
 
 
 def solve(
-    market: Market, weights: tuple[float, float], allowed: Collection[int]
+    channels: ChannelStatistics, weights: tuple[float, float], allowed: Collection[int]
 ) -> tuple[Solution, Mixture]:
     # M3 can do all that M1 and M2 can, and M6 all that M4 and M5 can.
     covered = {1, 2} if 3 in allowed else set()
     modes = sorted(set(allowed) - covered - ({4, 5} if 6 in allowed else set()))
-    unit, scale, kind_of = max(weights), market.scale, market.kind_of
+    unit, scale, kind_of = max(weights), channels.scale, channels.kind_of
     kinds = max(kind_of) + 1
     w = np.tile(weights, kinds) / unit
     # Where two metrics are equal in every slot, this decides between them rather than rounding.
     nudge: Any = 1e-11 * scale * np.arange(len(modes))
-    gap = (GAP if market.exact else SAMPLE_GAP) * min(scale, 1 / max(unit, 1)) + 2 * nudge[-1]
+    gap = (GAP if channels.exact else SAMPLE_GAP) * min(scale, 1 / max(unit, 1)) + 2 * nudge[-1]
 
     policies: list[_Greedy] = []
 
     def bound_and_slope(mu: Array) -> tuple[float, Array]:
-        policies.append(_greedy(market, modes, nudge, w, mu))
+        policies.append(_greedy(channels, modes, nudge, w, mu))
         inflows, outflows = np.split(policies[-1].flows / scale, 2)
         return policies[-1].bound / scale, outflows - inflows
 
@@ -158,7 +159,7 @@ def solve(
     used = np.flatnonzero(shares)
     mixture = Mixture(
         np.r_[np.cumsum(shares[used])[:-1], 1.0],
-        np.array([policies[n].forms[kind_of] for n in used]),
+        np.array([policies[n].metrics[kind_of] for n in used]),
         np.array(modes, float),
         np.array([policies[n].t[kind_of] for n in used]),
         admit.reshape(-1, 2)[kind_of],
@@ -172,9 +173,9 @@ def solve(
         rate_21=rate_21,
         weighted_rate=unit * rate,
         # The rate can pass the bound only by quadrature noise. A sample's bound bounds nothing.
-        upper_bound=unit * max(best.bound, rate) if market.exact else None,
+        upper_bound=unit * max(best.bound, rate) if channels.exact else None,
         mu1=mu1,
         mu2=mu2,
         thresholds=thresholds if len(kind_of) > 1 else None,
-        approximate=None if market.exact else True,
+        approximate=None if channels.exact else True,
     ), mixture

@@ -15,17 +15,17 @@ from netsim.model.slot import mode_capacity
 from netsim.theory import points, quadrature
 from netsim.theory.quadrature import Z_MAX
 
-FORMS = Capacities(*np.eye(6)[:5])
-"""The capacities as linear forms. A formula applied to these gives that formula's form."""
+BASIS = Capacities(*np.eye(6)[:5])
+"""The capacities as linear metrics. A formula applied to these gives that formula's metric."""
 
-_SWAP = [1, 0, 2, 4, 3, 5]  # a form's or partition's columns with the users exchanged
+_SWAP = [1, 0, 2, 4, 3, 5]  # a metric's or partition's columns with the users exchanged
 _SCORES = np.linspace(-Z_MAX, Z_MAX, 32769)
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class GainDistribution:
     powers: Powers
-    partition: Callable[[Array], Array]  # forms -> partition, as `quadrature` defines them
+    partition: Callable[[Array], Array]  # metrics -> partition, as `quadrature` defines them
     continuous: bool  # both gains are, so Theorem 2 applies
     exact: bool = True  # False if it rests on a sample
 
@@ -37,17 +37,17 @@ class Ensemble:
     def scale(self) -> float:
         return scale_of(self.means)
 
-    def mean_of_largest(self, *forms: Array) -> float:
-        stacked = np.array(forms)
+    def mean_of_largest(self, *metrics: Array) -> float:
+        stacked = np.array(metrics)
         return float(np.sum(stacked * self.partition(stacked)))
 
-    def mirrored(self) -> "Ensemble":
+    def mirrored(self) -> "GainDistribution":
         """The same network with the users exchanged."""
 
-        def partition(forms: Array) -> Array:
-            return self.partition(np.ascontiguousarray(forms[:, _SWAP]))[:, _SWAP]
+        def partition(metrics: Array) -> Array:
+            return self.partition(np.ascontiguousarray(metrics[:, _SWAP]))[:, _SWAP]
 
-        return Ensemble(self.powers.swapped(), partition, self.continuous)
+        return GainDistribution(self.powers.swapped(), partition, self.continuous)
 
 
 def scale_of(c: Capacities) -> float:
@@ -55,17 +55,17 @@ def scale_of(c: Capacities) -> float:
     return float(max(min(c.c1r, c.cr2), min(c.c2r, c.cr1))) or 1.0
 
 
-def flow_forms(mode: int, t: float) -> Array:
-    """The forms of what a mode can move: into B1, into B2, out of B1 and out of B2."""
+def flow_metrics(mode: int, t: float) -> Array:
+    """The metrics of what a mode can move: into B1, into B2, out of B1 and out of B2."""
     flows = np.zeros((4, 6))
     first = 0 if mode <= 3 else 2
-    flows[first], flows[first + 1] = mode_capacity(FORMS, mode, t)
+    flows[first], flows[first + 1] = mode_capacity(BASIS, mode, t)
     return flows
 
 
-def ensemble(
+def distribution_of(
     powers: Powers, links: points.Pair, coherence_slots: int = 1, packets: Packets = FLUID
-) -> Ensemble:
+) -> GainDistribution:
     """One relay's links. Two series are paired row by row, and any other two are independent."""
     if packets.size:
         return _of_points(points.cells(powers, links, packets, coherence_slots), powers, packets)
@@ -73,30 +73,35 @@ def ensemble(
     if isinstance(link2, Continuous):
         table2 = _log_gains(link2)
 
-        def given(forms: Array, gains1: Array) -> Array:
-            return quadrature.over_link2(forms, gains1, table2, powers)
+        def given(metrics: Array, gains1: Array) -> Array:
+            return quadrature.over_link2(metrics, gains1, table2, powers)
 
         if isinstance(link1, Continuous):
             table1 = _log_gains(link1)
-            return Ensemble(
+            return GainDistribution(
                 powers,
-                lambda forms: quadrature.normal_mean(
-                    lambda z: given(forms, np.exp(np.interp(z, _SCORES, table1)))
+                lambda metrics: quadrature.normal_mean(
+                    lambda z: given(metrics, np.exp(np.interp(z, _SCORES, table1)))
                 ),
                 continuous=True,
             )
         gains, shares = points.binned(*points.atoms(link1, coherence_slots))
-        return Ensemble(powers, lambda f: np.einsum("i,ijk", shares, given(f, gains)), False)
+        return GainDistribution(
+            powers, lambda f: np.einsum("i,ijk", shares, given(f, gains)), False
+        )
     if isinstance(link1, Continuous):
-        return ensemble(powers.swapped(), (link2, link1), coherence_slots).mirrored()
+        return distribution_of(powers.swapped(), (link2, link1), coherence_slots).mirrored()
 
     return _of_points(points.pairs(link1, link2, coherence_slots), powers, FLUID)
 
 
-def _of_points(found: points.Points, powers: Powers, packets: Packets) -> Ensemble:
+def _of_points(found: points.Points, powers: Powers, packets: Packets) -> GainDistribution:
     seen = found.seen(powers, packets)
-    return Ensemble(
-        powers, lambda forms: quadrature.over_points(forms, seen, found.shares), False, found.exact
+    return GainDistribution(
+        powers,
+        lambda metrics: quadrature.over_points(metrics, seen, found.shares),
+        False,
+        found.exact,
     )
 
 
