@@ -6,18 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netsim.measurements.array_tree import (
-    CellArray,
-    Group,
-    Index,
-    Leaf,
-    Node,
-    Shape,
-    StructArray,
-    Unread,
-    gathered,
-    joined,
-)
+from netsim.measurements.array_tree import Group, Index, Leaf, Node, Shape, Unread, gathered, joined
 from netsim.measurements.cells import matches
 from netsim.measurements.columns import counted
 
@@ -29,7 +18,7 @@ class AddressError(Exception):
 
 
 @dataclass(frozen=True)
-class Series:
+class ArraySlice:
     """One line of values through an array."""
 
     name: str  # of the array
@@ -63,7 +52,7 @@ class Series:
         return f"{self.name}({','.join(parts)})"
 
 
-def along(name: str, array: Leaf, axis: int | None = None, position: int = 0) -> Series:
+def along(name: str, array: Leaf, axis: int | None = None, position: int = 0) -> ArraySlice:
     """A whole line of an array along an axis, by default the longest.
 
     `position` says which, from 0, if the array is a matrix.
@@ -71,7 +60,7 @@ def along(name: str, array: Leaf, axis: int | None = None, position: int = 0) ->
     axis = int(np.argmax(array.shape)) if axis is None else axis
     index: list[int | slice] = [position if length > 1 else 0 for length in array.shape]
     index[axis] = slice(None)
-    return Series(name, array, tuple(index), {})
+    return ArraySlice(name, array, tuple(index), {})
 
 
 def shape_of(shape: Shape) -> str:
@@ -79,7 +68,7 @@ def shape_of(shape: Shape) -> str:
     return "x".join(map(str, shape))
 
 
-def follow(root: Node, address: str) -> Series:
+def follow(root: Node, address: str) -> ArraySlice:
     """The series at an address. Raises AddressError if there is none."""
     node, name, rest = root, "", address.strip()
     siblings: dict[str, Node] = {}
@@ -97,12 +86,10 @@ def follow(root: Node, address: str) -> Series:
             node = node.members[member]
         elif brackets and ":" not in subscripts:
             index = _element(name, node.shape, subscripts)
-            name += f"{{{index + 1}}}" if isinstance(node, CellArray) else f"({index + 1})"
+            name = node.element_name(name, index)
             node, rest, siblings = node.get(index), rest[brackets.end() :], {}
-        elif isinstance(node, StructArray):
-            siblings = {f"{name}.{key}": field for key, field in node.fields.items()}
-            member, rest = _member(list(node.fields), name, rest.removeprefix("(:)"), address)
-            node, name = node.fields[member], f"{name}.{member}"
+        elif node.fields:  # one value from each struct
+            node, rest = Group(dict(node.fields)), rest.removeprefix("(:)").removeprefix("{:}")
         elif array := gathered(node):
             node = array
         else:
@@ -125,7 +112,7 @@ def _member(members: list[str], name: str, rest: str, address: str) -> tuple[str
     raise AddressError(f"has no column named {address!r}.")
 
 
-def _series(name: str, array: Leaf, rest: str, address: str) -> Series:
+def _series(name: str, array: Leaf, rest: str, address: str) -> ArraySlice:
     brackets = _BRACKETS.fullmatch(rest)
     column = re.fullmatch(r":\s*([0-9]+)", rest)
     if rest and not (brackets or column):
@@ -153,7 +140,7 @@ def _series(name: str, array: Leaf, rest: str, address: str) -> Series:
     index = tuple(
         slice(span.start, span.stop, span.step) if len(span) > 1 else span[0] for span in spans
     )
-    return Series(name, array, index, {})
+    return ArraySlice(name, array, index, {})
 
 
 def _element(name: str, shape: Shape, subscripts: str) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.measurements.addresses import AddressError, Series, along, follow, shape_of
+from netsim.measurements.addresses import AddressError, ArraySlice, along, follow, shape_of
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, contents, gathered
 from netsim.measurements.columns import (
     MOST_LISTED,
@@ -42,7 +42,7 @@ class ArrayFile:
         place = f"{self.title}, {title}, row" if series.address else f"{self.title}, row"
         numbers = np.arange(positions.start, positions.stop, positions.step) + 1
 
-        notices = []
+        notices = [f"{self.title}: {title} {notice}" for notice in series.array.notices]
         shape = series.array.shape
         if runs_the_other_way(shape[series.axis], max(shape)):
             notices.append(
@@ -61,7 +61,7 @@ class ArrayFile:
                 index[other.axis] = slice(rows[-1] + 1)
                 yield other.address, other.array.read(tuple(index))[rows]
 
-    def _find(self, wanted: Wanted) -> Series:
+    def _find(self, wanted: Wanted) -> ArraySlice:
         try:
             return follow(self._root, wanted if isinstance(wanted, str) else self._address(wanted))
         except AddressError as error:
@@ -84,7 +84,7 @@ class ArrayFile:
                 return name
         raise AddressError("holds several series, so set `column` to one of them.")
 
-    def _numbered(self) -> Iterator[Series]:
+    def _numbered(self) -> Iterator[ArraySlice]:
         top = self._root.members if isinstance(self._root, Group) else {"": self._root}
         for name, node in top.items():
             if isinstance(node, Leaf) and (node.kind == "numbers" or not self._numbers_only):
@@ -97,7 +97,7 @@ def _is_candidate(node: Leaf | Unread) -> bool:
     return node.kind == "numbers" and node.size > 1
 
 
-def _lines(name: str, array: Leaf, axis: int | None = None) -> Iterator[Series]:
+def _lines(name: str, array: Leaf, axis: int | None = None) -> Iterator[ArraySlice]:
     """A vector, or a matrix's lines along an axis, by default its columns."""
     if array.size and len(array.axes) in (1, 2):
         axis = array.axes[0] if axis is None else axis
@@ -105,7 +105,7 @@ def _lines(name: str, array: Leaf, axis: int | None = None) -> Iterator[Series]:
             yield along(name, array, axis, position)
 
 
-def _neighbours(series: Series) -> Iterator[Series]:
+def _neighbours(series: ArraySlice) -> Iterator[ArraySlice]:
     for name, sibling in series.siblings.items():
         if name != series.name and isinstance(sibling, Leaf | CellArray):
             if max(sibling.shape, default=0) != len(series.positions):

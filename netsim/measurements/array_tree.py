@@ -3,6 +3,7 @@
 A leaf's data are read only when they are asked for.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ class Leaf:
     shape: Shape
     kind: Literal["numbers", "logical", "text"]
     read: Callable[[Index], Cells]
+    notices: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -45,22 +47,30 @@ class Group:
 
 @dataclass(frozen=True)
 class CellArray:
-    """MATLAB's cell array. `get` takes an element's linear index, from 0 and down the columns."""
+    """MATLAB's cell array, or its array of structs, whose elements stand in round brackets.
+
+    `get` takes an element's linear index, from 0 and down the columns.
+    """
 
     shape: Shape
     get: Callable[[int], "Node"]
+    brackets: str = "{}"
 
+    def element_name(self, name: str, index: int) -> str:
+        """What an element is called, if the array is called `name`."""
+        return f"{name}{self.brackets[0]}{index + 1}{self.brackets[1]}"
 
-@dataclass(frozen=True)
-class StructArray:
-    """MATLAB's array of structs, as a cell array for each field."""
-
-    shape: Shape
-    fields: dict[str, CellArray]
-
-    def get(self, index: int) -> Group:
-        """The struct at a linear index, from 0 and down the columns."""
-        return Group({name: field.get(index) for name, field in self.fields.items()})
+    @functools.cached_property
+    def fields(self) -> dict[str, "CellArray"]:
+        """If each element is a struct or empty, the cells of each field. Otherwise none."""
+        structs = []
+        for node in map(self.get, range(math.prod(self.shape))):
+            if not (isinstance(node, Group) or (isinstance(node, Leaf) and not node.size)):
+                return {}
+            structs.append(node.members if isinstance(node, Group) else {})
+        names = dict.fromkeys(name for struct in structs for name in struct)
+        fields = {name: [struct.get(name, EMPTY) for struct in structs] for name in names}
+        return {name: CellArray(self.shape, nodes.__getitem__) for name, nodes in fields.items()}
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,8 @@ class Unread:
     may_hold_series: bool = False
 
 
-Node: TypeAlias = Leaf | Group | CellArray | StructArray | Unread
+Node: TypeAlias = Leaf | Group | CellArray | Unread
+EMPTY = Leaf((0, 0), "numbers", np.empty((0, 0)).__getitem__)
 
 
 def from_numpy(array: Cells) -> Node:
@@ -116,10 +127,13 @@ def contents(node: Node, name: str = "") -> Iterator[tuple[str, Leaf | Unread]]:
         for member, child in node.members.items():
             yield from contents(child, joined(name, node, member))
     elif isinstance(node, CellArray):
-        yield from _elements(node, name, (f"{name}{{", "}"))
-    elif isinstance(node, StructArray):
-        for field, cells in node.fields.items():
-            yield from _elements(cells, f"{name}.{field}", (f"{name}(", f").{field}"))
+        fields = {f".{key}": cells for key, cells in node.fields.items()}
+        for field, cells in (fields or {"": node}).items():
+            if array := gathered(cells):
+                yield name + field, array
+            else:
+                for index in range(math.prod(cells.shape)):
+                    yield from contents(cells.get(index), node.element_name(name, index) + field)
     else:
         yield name, node
 
@@ -127,14 +141,3 @@ def contents(node: Node, name: str = "") -> Iterator[tuple[str, Leaf | Unread]]:
 def joined(name: str, group: Group, member: str) -> str:
     """The full name of a member of the group that is called `name`."""
     return f"{name}{group.joint}{member}" if name else member
-
-
-def _elements(
-    cells: CellArray, name: str, around: tuple[str, str]
-) -> Iterator[tuple[str, Leaf | Unread]]:
-    """The cells as one array called `name`, or else one by one, with `around` their numbers."""
-    if array := gathered(cells):
-        yield name, array
-    else:
-        for index in range(math.prod(cells.shape)):
-            yield from contents(cells.get(index), f"{around[0]}{index + 1}{around[1]}")

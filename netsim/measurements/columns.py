@@ -16,6 +16,7 @@ Cells = NDArray[Any]  # numbers, or text as objects
 Rows = NDArray[np.int64]
 
 MOST_LISTED = 60
+TITLE_ADVICE = "If this row is a title, start it with #."
 _MUCH_LONGER = 5
 
 
@@ -28,7 +29,7 @@ class Column:
     place: str  # what `numbers` count, such as "log.csv, line"
     numbers: Rows
     notices: tuple[str, ...] = ()
-    first_row_advice: str = ""  # added to the error, should the first cell be no number
+    may_be_title: int = 0  # the number of the first row of text, which may be no data at all
 
     def at(self, index: int) -> str:
         """Where the cell at this index stands in the file."""
@@ -41,18 +42,13 @@ class Column:
 
     def only(self, rows: Rows) -> "Column":
         """The column with just the cells at these indices, which are in order."""
-        advice = self.first_row_advice if rows[0] == 0 else ""
-        return replace(
-            self, cells=self.cells[rows], numbers=self.numbers[rows], first_row_advice=advice
-        )
+        return replace(self, cells=self.cells[rows], numbers=self.numbers[rows])
 
 
 class Source(Protocol):
     """An open file."""
 
-    @property
-    def title(self) -> str:
-        """The file's path, and the sheet if it has any."""
+    title: str  # the file's path, and the sheet if it has any
 
     def column(self, wanted: Wanted) -> Column:
         """The wanted column. The error for a wrong or missing name lists the choices."""
@@ -80,6 +76,13 @@ def choose(title: str, names: Sequence[str], wanted: Wanted) -> int:
     choices = listing(f"{k} {name!r}" if name else str(k) for k, name in enumerate(names, 1))
     unnamed = "" if any(names) else " have no names, and"
     raise InputError(f"{title} {problem}. Its columns{unnamed} are: {choices}.")
+
+
+def other_columns(names: Sequence[str], chosen: int) -> Iterator[tuple[int, str]]:
+    """The index of each other column, with its name if that is its alone, or else its number."""
+    for index, name in enumerate(names):
+        if index != chosen:
+            yield index, name if name and names.count(name) == 1 else str(index + 1)
 
 
 def title_of(names: Sequence[str], index: int) -> str:

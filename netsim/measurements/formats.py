@@ -6,36 +6,29 @@ import importlib
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from netsim.errors import InputError
 from netsim.measurements.columns import Source
-from netsim.measurements.hdf5_files import open_hdf5, open_matlab_73
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
-from netsim.measurements.matlab_files import open_matlab
-from netsim.measurements.numpy_files import open_npy, open_npz
 from netsim.measurements.options import Options
-from netsim.measurements.parquet_files import open_parquet
-from netsim.measurements.text_files import open_text
-from netsim.measurements.workbook_files import open_workbook
 
 
 class _Format(NamedTuple):
     name: str
-    open: Callable[[Path, bytes, Options], Source]
-    needs: str | None = None  # a module from the extra `files`
+    module: str  # with its `open_file`. Some need an extra, so each is imported only when used
 
 
-_TEXT = _Format("a text table", open_text)
-_NPY = _Format("a .npy file", open_npy)
-_NPZ = _Format("a .npz file", open_npz)
-_MATLAB = _Format("a MATLAB file", open_matlab)
-_MATLAB_73 = _Format("a MATLAB 7.3 file", open_matlab_73, "h5py")
-_HDF5 = _Format("an HDF5 file", open_hdf5, "h5py")
-_PARQUET = _Format("a Parquet file", open_parquet)
-_WORKBOOK = _Format("a workbook", open_workbook, "python_calamine")
+_TEXT = _Format("a text table", "text_files")
+_NPY = _Format("a .npy file", "numpy_files")
+_NPZ = _Format("a .npz file", "numpy_files")
+_MATLAB = _Format("a MATLAB file", "matlab_files")
+_MATLAB_73 = _Format("a MATLAB 7.3 file", "hdf5_files")
+_HDF5 = _Format("an HDF5 file", "hdf5_files")
+_PARQUET = _Format("a Parquet file", "parquet_files")
+_WORKBOOK = _Format("a workbook", "workbook_files")
 
 _BY_START = {
     b"\x93NUMPY": _NPY,
@@ -99,16 +92,15 @@ def opened(path: Path, raw: bytes, options: Options) -> Iterator[Source]:
     found = _format_of(path, raw, suffix.lower())
     if options.sheet is not None and found is not _WORKBOOK:
         raise InputError(f"{path} is {found.name}, which has no sheets. Unset `sheet`.")
-    if found.needs:
-        try:
-            importlib.import_module(found.needs)
-        except ImportError:
-            raise InputError(
-                f"{path} is {found.name}. Reading it needs the extra `files`. "
-                "In netsim's source folder, run: pip install '.[files]'"
-            ) from None
+    try:
+        module = importlib.import_module(f"netsim.measurements.{found.module}")
+    except ModuleNotFoundError:
+        raise InputError(
+            f"{path} is {found.name}. Reading it needs the extra `files`. "
+            "In netsim's source folder, run: pip install '.[files]'"
+        ) from None
     with _blaming(path, found.name):
-        yield found.open(path, raw, options)
+        yield module.open_file(path, raw, options)
 
 
 @contextlib.contextmanager
@@ -146,7 +138,9 @@ def _format_of(path: Path, raw: bytes, suffix: str) -> _Format:
 
 def _zipped_format(path: Path, raw: bytes) -> _Format:
     with _blaming(path, "a workbook or a .npz file"):
-        names = zipfile.ZipFile(io.BytesIO(raw)).namelist()
+        members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+    check_unpacked(path, sum(member.file_size for member in members))
+    names = [member.filename for member in members]
     if "xl/workbook.xml" in names or "content.xml" in names:
         return _WORKBOOK
     if all(name.endswith(".npy") for name in names):

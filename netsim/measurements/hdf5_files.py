@@ -6,22 +6,15 @@ Nothing here follows a link, or opens a data set whose values lie in another fil
 import functools
 import io
 import math
+import re
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from netsim.measurements.array_files import ArrayFile
-from netsim.measurements.array_tree import (
-    CellArray,
-    Group,
-    Index,
-    Leaf,
-    Node,
-    StructArray,
-    Unread,
-    leaf,
-)
+from netsim.measurements.array_tree import EMPTY, CellArray, Group, Index, Leaf, Node, Unread, leaf
 from netsim.measurements.columns import Cells
 from netsim.measurements.limits import check_unpacked
 from netsim.measurements.matlab_files import SPARSE, matlab_object
@@ -29,20 +22,13 @@ from netsim.measurements.options import Options
 
 _ELSEWHERE = Unread("a link to another file", "Give that file as `file`.")
 _CIRCULAR = Unread("a link to a group that holds it")
+_OTHER_SCALES = re.compile(r"scal(e|ing)|scal(e|ing_?)factor|slope|offset|intercept", re.I)
 
 
-def open_hdf5(path: Path, raw: bytes, options: Options) -> ArrayFile:
-    """The groups and data sets of a file. A compound data set is a struct of its fields."""
-    import h5py
-
-    return ArrayFile(path, _Hdf5(path).node(h5py.File(io.BytesIO(raw)), ()))
-
-
-def open_matlab_73(path: Path, raw: bytes, options: Options) -> ArrayFile:
-    """The variables of a file that was saved with -v7.3, in the shapes that MATLAB shows."""
-    import h5py
-
-    return ArrayFile(path, _Matlab(path).node(h5py.File(io.BytesIO(raw)), ()))
+def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
+    """The groups and data sets of a file, or MATLAB's variables in the shapes that it shows."""
+    reader = _Matlab(path) if raw.startswith(b"MATLAB 7.3 MAT") else _Hdf5(path)
+    return ArrayFile(path, reader.node(h5py.File(io.BytesIO(raw)), ()))
 
 
 class _Hdf5:
@@ -52,8 +38,6 @@ class _Hdf5:
         self._path = path
 
     def node(self, item: Any, above: tuple[Any, ...]) -> Node:
-        import h5py
-
         if item.id in above:
             return _CIRCULAR
         if isinstance(item, h5py.Group):
@@ -70,21 +54,22 @@ class _Hdf5:
         return Group({name: self._member(group, name, above) for name in group}, "/")
 
     def _member(self, group: Any, name: str, above: tuple[Any, ...]) -> Node:
-        import h5py
-
         link = group.get(name, getlink=True)
         if isinstance(link, h5py.SoftLink):  # its path may lead on through an external link
             return Unread(f"a link to {link.path!r}", "Give that name as `column`.")
         return self.node(group[name], above) if isinstance(link, h5py.HardLink) else _ELSEWHERE
 
     def _data_set(self, data: Any, above: tuple[Any, ...]) -> Node:
-        if data.dtype.names:
+        if data.dtype.names:  # a compound data set is a struct of its fields
             return Group({name: self._array(data, name) for name in data.dtype.names})
-        return self._array(data, None)
+        node = self._array(data, None)
+        if not isinstance(node, Leaf) or node.kind != "numbers":
+            return node
+        unknown = filter(_OTHER_SCALES.fullmatch, data.attrs)
+        notices = tuple(f"has the attribute {name!r}, which is not applied." for name in unknown)
+        return Leaf(node.shape, "numbers", lambda k: _unpacked(node.read(k), data.attrs), notices)
 
     def _array(self, data: Any, field: str | None) -> Node:
-        import h5py
-
         dtype = data.dtype if field is None else data.dtype[field]
         is_text = h5py.check_string_dtype(dtype) is not None
 
@@ -118,19 +103,18 @@ class _Matlab(_Hdf5):
             for name, member in members.items()
             if isinstance(member, CellArray) and not _class_of(group[name])
         }
-        if fields:
-            return StructArray(next(iter(fields.values())).shape, fields)
-        return Group(members)
+        if not fields:
+            return Group(members)
+        shape = next(iter(fields.values())).shape
+        return CellArray(shape, lambda k: Group({n: f.get(k) for n, f in fields.items()}), "()")
 
     def _data_set(self, data: Any, above: tuple[Any, ...]) -> Node:
-        import h5py
-
         shape, matlab_class = data.shape[::-1], _class_of(data)
         whole = functools.cache(lambda: self._read(data, ()))
         if "MATLAB_object_decode" in data.attrs:
             return matlab_object(matlab_class)
         if data.attrs.get("MATLAB_empty"):  # the data are then the shape
-            return Leaf((0, 0), "numbers", np.empty((0, 0)).__getitem__)
+            return EMPTY
         if h5py.check_ref_dtype(data.dtype):
             return CellArray(shape, lambda k: self.node(data.file[whole().flat[k]], above))
         if matlab_class == "char":  # a row of UTF-16 for each text
@@ -144,6 +128,17 @@ class _Matlab(_Hdf5):
             return Leaf(shape, "logical", read)
         is_complex = data.dtype.names == ("real", "imag")
         return leaf(shape, np.dtype(complex) if is_complex else data.dtype, read)
+
+
+def _unpacked(cells: Cells, attributes: Any) -> Cells:
+    """Stored numbers as the CF conventions of NetCDF define them: with gaps, scale and offset."""
+    for name in "_FillValue", "missing_value":
+        if name in attributes:
+            cells = np.where(np.isin(cells, attributes[name]), np.nan, cells)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        cells = cells * np.asarray(scale, float) + np.asarray(offset, float)
+    return cells
 
 
 def _class_of(item: Any) -> str:

@@ -1,23 +1,27 @@
-"""Finds a column that splits a series into interleaved groups with different levels.
+"""Finds a column or two that split a series into interleaved groups with different levels.
 
 That is how a log of several links looks when it is read as one.
 """
 
+import itertools
 import json
-import re
+from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
+from netsim.errors import InputError
 from netsim.measurements.cells import is_number
-from netsim.measurements.columns import Rows, Source, Wanted, listing
+from netsim.measurements.columns import Rows, Source, Wanted
 from netsim.measurements.values import Values
 from netsim.measurements.where import groups
 from netsim.model.links import Array
 
 _REACH = 50_000  # rows from the top of the file in which the sample may lie
-_SAMPLE = 1000  # rows
+_SAMPLE = 5000  # rows
+_MOST_PAIRED = 16  # columns, since the pairs grow with their square
 _FEWEST_SPELLS = 3  # of each group, on average
 _LONGEST_SPELL = 25  # rows in a mean spell of one group; longer ones are stages of one link
 _LEAST_SPREAD_DB = 1.0  # the standard deviation of the groups' mean levels
@@ -28,7 +32,7 @@ Codes = NDArray[np.intp]
 
 
 def interleaving(source: Source, wanted: Wanted, rows: Rows, values: Values) -> str | None:
-    """A notice that names the column, if there is one. `values` stand at `rows` of the file."""
+    """A notice that names the columns, if there are any. `values` stand at `rows` of the file."""
     usable = np.isfinite(values.numbers) if values.in_db else values.numbers > 0
     sample = np.flatnonzero(usable & (rows < _REACH))[:_SAMPLE]
     if len(sample) < 6:
@@ -36,26 +40,37 @@ def interleaving(source: Source, wanted: Wanted, rows: Rows, values: Values) -> 
     numbers = values.numbers[sample]
     levels = np.clip(numbers, -1000, 1000) if values.in_db else 10 * np.log10(numbers)
 
-    suspects = []
-    for key, cells in source.beside(wanted, rows[sample]):
-        if _FEWEST_SPELLS * len(set(cells.tolist())) > len(cells):
-            continue  # spelling out so many groups would be slow, and in vain
-        codes, labels = groups(cells)
-        left = _jumps_left(codes, levels)
-        if left < _MOST_LEFT and not _is_a_measurement(codes, labels, levels):
-            suspects.append((left, key, codes, labels))
-    if not suspects:
-        return None
-    _, key, codes, labels = min(suspects, key=lambda suspect: suspect[0])
-    medians = (
-        f"{np.median(numbers[codes == k]):.4g} for {label[:40]!r}" for k, label in enumerate(labels)
-    )
-    toml_key = key if re.fullmatch("[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False)
-    return (
-        f"{source.title}: column {key!r} seems to interleave {len(labels)} series with different "
-        f"levels, around {listing(medians, 4)}. They are read as one. To pick a link's rows, set "
-        f"where = {{ {toml_key} = {json.dumps(labels[0], ensure_ascii=False)} }}."
-    )
+    names, firsts = {}, {}  # of each column that could name links: its groups, and its first text
+    # A column that the user did not ask for must not cost them the file.
+    with suppress(InputError, OSError, ValueError, NotImplementedError):
+        for key, cells in source.beside(wanted, rows[sample]):
+            if 1 < len(set(cells.tolist())) <= len(cells) / _FEWEST_SPELLS:
+                codes, labels = groups(cells)
+                if not _is_a_measurement(codes, labels, levels):
+                    names[key], firsts[key] = codes, labels[0]
+
+    def links(keys: list[str]) -> Codes:
+        """Each row's group by one column, or by two."""
+        return pd.factorize(names[keys[0]] * _SAMPLE + names[keys[-1]])[0]
+
+    # A sender and a receiver may name a link only together.
+    pairs = itertools.combinations(list(names)[:_MOST_PAIRED], 2)
+    for choices in [[key] for key in names], map(list, pairs):
+        left, keys = min(((_jumps_left(links(c), levels), c) for c in choices), default=(1, []))
+        if left < _MOST_LEFT:
+            medians = pd.Series(numbers).groupby(links(keys)).median()
+            where = ", ".join(f"{_quoted(key)} = {_quoted(firsts[key])}" for key in keys)
+            return (
+                f"{source.title}: column {' with '.join(map(repr, keys))} seems to interleave "
+                f"{len(medians)} series, with medians from {medians.min():.4g} to "
+                f"{medians.max():.4g}. They are read as one. To pick a link's rows, set "
+                f"where = {{ {where} }}."
+            )
+    return None
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
 
 
 def _means(codes: Codes, levels: Array) -> Array:
@@ -83,19 +98,22 @@ def _jumps_left(codes: Codes, levels: Array) -> float:
 
 
 def _is_a_measurement(codes: Codes, labels: list[str], levels: Array) -> bool:
-    """Whether a column follows the level, as a quality index does, and so names no links.
+    """Whether a column holds a setting or a quality index, and so names no links.
 
-    Its values are then numbers that rise or fall with the level, and come in no fixed order.
+    A setting has fractions, and stays for several rows. An index rises or falls with the level,
+    and its values come in no fixed order.
     """
     numeric = [k for k, label in enumerate(labels) if is_number(label)]
+    numbers = np.array([float(labels[k].replace(",", ".")) for k in numeric])
+    spells = codes[np.flatnonzero(np.diff(codes, prepend=-1))]
+    if (numbers != numbers.round()).any() and len(codes) > 3 * len(spells):
+        return True
     if len(numeric) < max(4, len(labels) - 1):  # one label may mark its gaps
         return False
-    spells = codes[np.flatnonzero(np.diff(codes, prepend=-1))]
     successors = np.zeros((len(labels), len(labels)))
     np.add.at(successors, (spells[:-1], spells[1:]), 1)
     if successors.max(axis=1).sum() >= 0.8 * successors.sum():
         return False
-    numbers = [float(labels[k].replace(",", ".")) for k in numeric]
     ranks = np.argsort(np.argsort(numbers))
     weights = np.bincount(codes)[numeric]
     covariance = np.cov(ranks, _means(codes, levels)[numeric], fweights=weights)

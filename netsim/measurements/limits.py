@@ -1,7 +1,5 @@
 """How large a measurement file may be. Each check comes before the memory is spent."""
 
-import zipfile
-
 from netsim.errors import InputError
 
 LIMIT_MB = 256
@@ -21,8 +19,3 @@ def check_unpacked(what: object, size: int) -> None:
         raise InputError(
             f"{what} unpacks to more than the limit of {LIMIT_MB} MB. Save the series alone."
         )
-
-
-def check_archive(what: object, archive: zipfile.ZipFile) -> None:
-    """Refuse a ZIP archive, such as a workbook, whose members together are past the limit."""
-    check_unpacked(what, sum(member.file_size for member in archive.infolist()))

@@ -8,18 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.io import matlab
 
 from netsim.measurements.array_files import ArrayFile
-from netsim.measurements.array_tree import (
-    CellArray,
-    Group,
-    Leaf,
-    Node,
-    StructArray,
-    Unread,
-    from_numpy,
-)
-from netsim.measurements.columns import Cells
+from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, from_numpy
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
 from netsim.measurements.options import Options
 
@@ -37,10 +30,8 @@ def matlab_object(name: str) -> Unread:
     return Unread(f"a MATLAB {name}", "In MATLAB, save it as an array of numbers or a `cellstr`.")
 
 
-def open_matlab(path: Path, raw: bytes, options: Options) -> ArrayFile:
+def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
     """The variables of a file that was saved with -v4, -v6 or -v7."""
-    from scipy.io import matlab
-
     file = io.BytesIO(raw)
     if matlab.matfile_version(file)[0] == 0:  # version 4 is never packed, and holds no objects
         parts = [file]
@@ -53,10 +44,11 @@ def open_matlab(path: Path, raw: bytes, options: Options) -> ArrayFile:
     for part in parts:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
-            loaded = matlab.loadmat(part)
+            warnings.simplefilter("ignore", DeprecationWarning)
+            loaded = matlab.loadmat(part, spmatrix=False)
         for name, value in loaded.items():
-            if isinstance(value, matlab.MatlabOpaque):
-                variables[_opaque_name(value, name)] = _node(value)
+            if name == "None" and isinstance(value, matlab.MatlabOpaque):
+                variables[_text(value["s0"][0])] = _node(value)
             elif name.startswith("__"):  # the header, and the workspace of function handles
                 continue
             elif _is_logical(value, part):
@@ -88,15 +80,9 @@ def _inflated_size(packed: bytes) -> int:
 
 def _is_logical(value: Any, part: io.BytesIO) -> bool:
     """SciPy loads a logical array as bytes, and only its listing tells the two apart."""
-    from scipy.io import matlab
-
     if type(value) is not np.ndarray or value.dtype != np.uint8:
         return False
     return bool(matlab.whosmat(part)[0][2] == "logical")
-
-
-def _opaque_name(value: Cells, listed: str) -> str:
-    return _text(value["s0"][0]) if listed == "None" else listed
 
 
 def _text(value: bytes | str) -> str:
@@ -104,9 +90,6 @@ def _text(value: bytes | str) -> str:
 
 
 def _node(value: Any) -> Node:
-    from scipy import sparse
-    from scipy.io import matlab
-
     if isinstance(value, matlab.MatlabOpaque):  # its last two fields are its class and its data
         return matlab_object(_text(value.flat[0][-2]))
     if isinstance(value, matlab.MatlabFunction):
@@ -115,13 +98,13 @@ def _node(value: Any) -> Node:
         return SPARSE
     if value is None:  # a struct with no fields
         return Group({})
-    if value.dtype.names:
-        fields = {name: _cell_array(value[name]) for name in value.dtype.names}
-        structs = StructArray(value.shape, fields)
-        return structs.get(0) if value.size == 1 else structs
-    return _cell_array(value) if value.dtype == object else from_numpy(value)
-
-
-def _cell_array(value: Cells) -> CellArray:
+    if not value.dtype.names and value.dtype != object:
+        return from_numpy(value)
     elements = np.asarray(value).ravel(order="F")
-    return CellArray(value.shape, lambda index: _node(elements[index]))
+    if not value.dtype.names:
+        return CellArray(value.shape, lambda index: _node(elements[index]))
+
+    def struct_at(index: int) -> Group:
+        return Group({name: _node(elements[index][name]) for name in value.dtype.names})
+
+    return struct_at(0) if value.size == 1 else CellArray(value.shape, struct_at, "()")

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.measurements import where
+from netsim.measurements import plausibility, where
 from netsim.measurements.columns import Column, counted
-from netsim.measurements.doubts import doubts
 from netsim.measurements.formats import opened
 from netsim.measurements.interleaving import interleaving
 from netsim.measurements.limits import LIMIT_MB, MOST_ROWS
 from netsim.measurements.options import Options
 from netsim.measurements.values import Values, values_of
 from netsim.model.links import Array
+from netsim.support.memo import Memo
 from netsim.support.text import read_bytes
 
 __all__ = ["Measurement", "Options", "read"]
@@ -30,16 +30,15 @@ class Measurement(NamedTuple):
     description: str  # one line: the file, the column, and the count and range of its values
 
 
-# A sweep asks again at every point, for up to two series a relay.
-_recent: dict[tuple[Path, str, Options], Measurement] = {}
-_MOST_KEPT, _MOST_KEPT_ROWS = 256, 4 * MOST_ROWS
+# A sweep asks again at every point. A short series counts as longer, so at most 256 are kept.
+_recent: Memo[Measurement] = Memo(4 * MOST_ROWS, lambda kept: max(len(kept.gains), MOST_ROWS / 64))
 
 
 def read(path: Path, options: Options) -> Measurement:
     """Read one series from a file in any supported format.
 
     `options` choose the column and the rows, and give their unit. Whatever is wrong with the file
-    or the options raises an InputError that names the place. What is only doubtful is a notice.
+    or the options raises an InputError that names the place. A sign of misreading is a notice.
 
     >>> from pathlib import Path
     >>> from netsim.measurements.measured import Options, read
@@ -51,15 +50,7 @@ def read(path: Path, options: Options) -> Measurement:
     options = options._replace(where=where.checked(options.where))
     raw = read_bytes(path, LIMIT_MB)
     sha256 = hashlib.sha256(raw).hexdigest()
-    key = path, sha256, options
-    if key not in _recent:
-        _recent[key] = _measurement(path, raw, sha256, options)
-        while (
-            len(_recent) > _MOST_KEPT
-            or sum(len(kept.gains) for kept in _recent.values()) > _MOST_KEPT_ROWS
-        ):
-            del _recent[next(iter(_recent))]
-    return _recent[key]
+    return _recent.get((path, sha256, options), lambda: _measurement(path, raw, sha256, options))
 
 
 def _measurement(path: Path, raw: bytes, sha256: str, options: Options) -> Measurement:
@@ -69,7 +60,7 @@ def _measurement(path: Path, raw: bytes, sha256: str, options: Options) -> Measu
         if options.where:
             column = column.only(rows)
         values = values_of(source.title, column, options)
-        notices = [*column.notices, *doubts(source.title, column, values, options)]
+        notices = [*column.notices, *plausibility.notices(source.title, column, values, options)]
         if mixed := interleaving(source, options.column, rows, values):
             notices.append(mixed)
     looks_like_dbm = bool(values.unit == "dB" and np.median(values.valid) < -30)

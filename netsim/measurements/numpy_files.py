@@ -9,20 +9,15 @@ import numpy as np
 
 from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import Group, Node, Unread, from_numpy
-from netsim.measurements.limits import check_archive
 from netsim.measurements.options import Options
 
 
-def open_npy(path: Path, raw: bytes, options: Options) -> ArrayFile:
-    """One array, which has no name unless it has fields."""
-    return ArrayFile(path, _array(io.BytesIO(raw)), numbers_only=False)
-
-
-def open_npz(path: Path, raw: bytes, options: Options) -> ArrayFile:
-    """Arrays under the names that `numpy.savez` gave them."""
+def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
+    """The one array of a .npy file, or those of a .npz file under their names."""
+    if not raw.startswith(b"PK"):
+        return ArrayFile(path, _array(io.BytesIO(raw)), numbers_only=False)
     arrays = {}
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        check_archive(path, archive)
         for name in archive.namelist():
             with archive.open(name) as member:
                 arrays[name.removesuffix(".npy")] = _array(member)

@@ -1,74 +1,76 @@
 """Parquet files, through PyArrow. Only the columns that are asked for are unpacked."""
 
 import io
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from pyarrow import chunked_array, parquet, types
 
 from netsim.errors import InputError
-from netsim.measurements.columns import Cells, Column, Rows, Wanted, choose, title_of
-from netsim.measurements.limits import MOST_BYTES, check_rows, check_unpacked
+from netsim.measurements.columns import Cells, Column, Rows, Wanted, choose, other_columns, title_of
+from netsim.measurements.limits import check_rows, check_unpacked
 from netsim.measurements.options import Options
 
 
 class ParquetFile:
-    """A `Source` for one table."""
+    """A `Source` for one table, without the index that pandas adds."""
 
-    def __init__(self, path: Path, raw: bytes) -> None:
-        from pyarrow import parquet, types
-
+    def __init__(self, path: Path, raw: bytes, options: Options) -> None:
         self.title = str(path)
         schema = parquet.read_schema(io.BytesIO(raw))
-        self._names = [name for name in schema.names if not name.startswith("__index_level_")]
-        flat = [field.name for field in schema if not types.is_nested(field.type)]
-        # As a dictionary, a text that is repeated in every row is held only once.
-        self._file = parquet.ParquetFile(io.BytesIO(raw), read_dictionary=flat)
-        metadata = self._file.metadata
+        metadata = parquet.read_metadata(io.BytesIO(raw))
         check_rows(path, metadata.num_rows)
-        self._sizes = dict.fromkeys(flat, 0)  # in bytes, once unpacked
+        self._fields = [field for field in schema if not field.name.startswith("__index_level_")]
+        self._names = [field.name for field in self._fields]
+        self._sizes: Counter[str] = Counter()  # in bytes, once unpacked
+        # As a dictionary, a text that is repeated in every row is held only once.
+        as_dictionary = {field.name for field in schema if not types.is_nested(field.type)}
         for group in map(metadata.row_group, range(metadata.num_row_groups)):
             for chunk in map(group.column, range(group.num_columns)):
-                if chunk.path_in_schema in self._sizes:
-                    self._sizes[chunk.path_in_schema] += chunk.total_uncompressed_size
+                self._sizes[chunk.path_in_schema] += chunk.total_uncompressed_size
+                if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
+                    as_dictionary.discard(chunk.path_in_schema)  # PyArrow cannot do it
+        self._file = parquet.ParquetFile(
+            io.BytesIO(raw), read_dictionary=list(as_dictionary), page_checksum_verification=True
+        )
 
     def column(self, wanted: Wanted) -> Column:
         """The wanted column, with a gap for each null."""
         index = choose(self.title, self._names, wanted)
-        name, title = self._names[index], title_of(self._names, index)
-        if name not in self._sizes:
-            raise InputError(f"{self.title}: {title} holds lists or records, not one value a row.")
-        check_unpacked(f"{self.title}, {title},", self._sizes[name])
-        cells = self._cells(self._file.read([name]).column(0), title)
-        return Column(title, cells, f"{self.title}, row", np.arange(1, len(cells) + 1))
+        cells = self._cells(index, self._file.metadata.num_rows)
+        numbers = np.arange(1, len(cells) + 1)
+        return Column(title_of(self._names, index), cells, f"{self.title}, row", numbers)
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
-        """The other columns. Only the batches up to the last of the rows are unpacked."""
-        chosen = self._names[choose(self.title, self._names, wanted)]
-        names = [name for name in self._names if name != chosen and name in self._sizes]
-        names = [name for name in names if self._sizes[name] <= MOST_BYTES]
-        start, parts = 0, []
-        for batch in self._file.iter_batches(min(int(rows[-1]) + 1, 4096), columns=names):
-            inside = rows[(start <= rows) & (rows < start + len(batch))]
-            parts.append(batch.take(inside - start))
-            start += len(batch)
-            if start > rows[-1]:
-                break
-        for name in names:
-            yield name, np.concatenate([self._cells(part[name], name) for part in parts])
+        """The other columns. They are unpacked only as far as the last of the rows."""
+        for index, key in other_columns(self._names, choose(self.title, self._names, wanted)):
+            with suppress(InputError):
+                yield key, self._cells(index, rows[-1] + 1)[rows]
 
-    def _cells(self, data: Any, title: str) -> Cells:
-        cells = data.to_pandas()
+    def _cells(self, index: int, rows: int) -> Cells:
+        """At least the first `rows` cells of a column, as numbers or as text."""
+        name, title = self._names[index], f"{self.title}, {title_of(self._names, index)},"
+        if types.is_nested(self._fields[index].type):
+            raise InputError(f"{title} holds lists or records, not one value a row.")
+        check_unpacked(title, self._sizes[name])
+        parts, count = [], 0
+        for batch in self._file.iter_batches(min(max(rows, 1), 65536), columns=[name]):
+            # PyArrow selects by name, and so gives every column that has this one.
+            namesakes = batch.schema.get_all_field_indices(name)
+            parts.append(batch.column(namesakes[self._names[:index].count(name)]))
+            count += len(batch)
+            if count >= rows:
+                break
+        cells = chunked_array(parts or [[]]).to_pandas()
         if cells.dtype.kind in "iuf":
             return np.asarray(cells.to_numpy())
         codes, distinct = cells.factorize()
         texts = np.array([*map(str, distinct), ""], dtype=object)  # a null has the code -1
-        lengths = np.array([len(text) for text in texts])
-        check_unpacked(f"{self.title}, {title},", int(lengths[codes].sum()))
+        check_unpacked(title, int(np.array([len(text) for text in texts])[codes].sum()))
         return np.asarray(texts[codes])
 
 
-def open_parquet(path: Path, raw: bytes, options: Options) -> ParquetFile:
-    """The table in a Parquet file, without the index that pandas adds."""
-    return ParquetFile(path, raw)
+open_file = ParquetFile

@@ -14,7 +14,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 def separator_of(
     path: Path, lines: list[str], rows: list[int], options: Options
 ) -> tuple[str, tuple[str, ...]]:
-    """The separator that most of the data rows have, and a notice if it is in doubt."""
+    """The separator that most of the data rows have, and a notice if it is unclear."""
     bare = [_QUOTED.sub("x", line).strip(" ") for line in data_sample(lines, rows)]
 
     def usual(pattern: str) -> bool:
@@ -54,10 +54,10 @@ def _one_number_or_two(
     )
     if certain or (header and not is_comment(header)):
         return SPACES, ()
-    doubt = (
+    problem = (
         f"{path}, line {first + 1}: {lines[first].strip()!r} may be one number or two columns. "
         'Set decimal = "," or decimal = "." to say which.'
     )
     if column:
-        raise InputError(doubt)
-    return SPACES, (f"{doubt} No column is chosen, so it is read as one number.",)
+        raise InputError(problem)
+    return SPACES, (f"{problem} No column is chosen, so it is read as one number.",)

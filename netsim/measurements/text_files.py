@@ -12,25 +12,27 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.measurements.cells import plain
 from netsim.measurements.columns import (
+    TITLE_ADVICE,
     Cells,
     Column,
     Rows,
     Wanted,
     choose,
+    other_columns,
     runs_the_other_way,
     title_of,
 )
 from netsim.measurements.limits import MOST_ROWS, check_rows
 from netsim.measurements.options import Options
 from netsim.measurements.separators import separator_of
-from netsim.measurements.text_layout import SPACES, Layout, is_comment, is_numbering
+from netsim.measurements.text_layout import SPACES, TextLayout, is_comment, is_numbering
 from netsim.support.text import decode
 
 _TITLE_LINES = 100  # allowed beyond the limit on rows
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|[-+.\deE]+\s*,))')
 
 
-def open_text(path: Path, raw: bytes, options: Options) -> "TextTable":
+def open_file(path: Path, raw: bytes, options: Options) -> "TextTable":
     """The table in a text file, whatever its encoding and separator."""
     text = plain(decode(raw, path))
     _refuse_json(path, text)
@@ -75,8 +77,8 @@ class TextTable:
     ) -> None:
         self.title, self._place = title, f"{title}, {noun}"
         self._lines, self._separator = lines, separator
-        self._layout = Layout(separator, lines, rows, options.gap_words)
-        start, doubts = self._layout.first_data_row(options.column)
+        self._layout = TextLayout(separator, lines, rows, options)
+        start, unclear = self._layout.first_data_row()
         if start == len(rows):
             last = lines[rows[-1]][:60]
             problem = f"{self._at(rows[-1])}: found no row of numbers up to here, {last!r}."
@@ -84,7 +86,7 @@ class TextTable:
                 problem += " Save complex values as .npy or .mat."
             raise InputError(problem)
         self._rows, self._above = rows[start:], lines[: rows[start]]
-        self._notices = (*notices, *(f"{self._at(n)}: {doubt}" for n, doubt in doubts))
+        self._notices = (*notices, *(f"{self._at(n)}: {why}" for n, why in unclear))
 
     def column(self, wanted: Wanted) -> Column:
         """The wanted column as text. A row of the wrong width is an error that names its line."""
@@ -97,19 +99,17 @@ class TextTable:
             place, numbers = f"{self._at(rows[0])}, value", np.arange(1, len(cells) + 1)
             return Column("its only row", cells, place, numbers, self._notices)
 
-        notices = self._notices if any(names) else (*self._notices, *self._doubts_without_names())
+        notices = self._notices if any(names) else (*self._notices, *self._headerless_notices())
         index = choose(self.title, names, wanted)
         if len(rows) > 1 and layout.is_total(lines[rows[-1]], lines[rows[-2]]):
             raise InputError(
                 f"{self._at(rows[-1])}: {lines[rows[-1]][:40]!r} looks like a total or a "
                 "footer, not data. Delete it, or start it with #."
             )
-        advice = "If this row is a title, start it with #."
         for n in rows:
             if problem := layout.misfit(lines[n], index):
-                raise InputError(
-                    f"{self._at(n)}: {problem} {advice if n == rows[0] else ''}".strip()
-                )
+                advice = f" {TITLE_ADVICE}" if n == rows[0] else ""
+                raise InputError(f"{self._at(n)}: {problem}{advice}")
         frame = pd.read_csv(
             io.BytesIO("\n".join([lines[n] for n in rows]).encode()),
             sep=r"\s+" if self._separator == SPACES else self._separator,
@@ -123,19 +123,16 @@ class TextTable:
         if len(frame) != len(rows):
             raise InputError(f"{self.title}: a stray quote runs several rows into one cell.")
         cells, numbers = frame[index].to_numpy(), np.array(rows) + 1
-        return Column(title_of(names, index), cells, self._place, numbers, notices, advice)
+        return Column(title_of(names, index), cells, self._place, numbers, notices, numbers[0])
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
-        """The other columns, by name where that is theirs alone, and otherwise by number."""
+        """The other columns, as text."""
         names = self._layout.names(self._above, wanted)
-        if self._is_one_series(names):
-            return
-        chosen = choose(self.title, names, wanted)
-        table = [self._layout.split(self._lines[self._rows[row]]) for row in rows]
-        for index, (name, cells) in enumerate(zip(names, zip(*table, strict=False), strict=False)):
-            if index != chosen:
-                key = name if name and names.count(name) == 1 else str(index + 1)
-                yield key, np.array(cells, dtype=object)
+        if not self._is_one_series(names):
+            table = [self._layout.split(self._lines[self._rows[row]]) for row in rows]
+            columns = list(zip(*table, strict=False))
+            for index, key in other_columns(names[: len(columns)], choose("", names, wanted)):
+                yield key, np.array(columns[index], dtype=object)
 
     def _at(self, n: int) -> str:
         return f"{self._place} {n + 1}"
@@ -143,7 +140,7 @@ class TextTable:
     def _is_one_series(self, names: list[str]) -> bool:
         return len(self._rows) == 1 and self._layout.width > 1 and not any(names[1:])
 
-    def _doubts_without_names(self) -> Iterator[str]:
+    def _headerless_notices(self) -> Iterator[str]:
         rows, width = len(self._rows), self._layout.width
         if runs_the_other_way(rows, width):
             problem = (

@@ -1,13 +1,12 @@
 """The shape of a text table's data rows, which tells them from titles, headers and totals."""
 
 import csv
-import itertools
 import re
 import statistics
-from collections.abc import Collection
 
 from netsim.measurements.cells import SHEET_ERROR, is_number, matches
 from netsim.measurements.columns import Wanted, counted
+from netsim.measurements.options import Options
 
 SPACES = " "  # as a separator, any run of spaces and tabs
 _SAMPLE = 200  # rows
@@ -36,16 +35,12 @@ def data_sample(lines: list[str], rows: list[int]) -> list[str]:
     return [line for line in sample if re.search("[0-9]", line)] or sample
 
 
-class Layout:
-    """The width and the numeric columns of the table in `rows`, which index `lines`.
+class TextLayout:
+    """The width and the numeric columns of the table in `rows`, which index `lines`."""
 
-    `gaps` are the words, in lower case, that stand for a missing value.
-    """
-
-    def __init__(
-        self, separator: str, lines: list[str], rows: list[int], gaps: Collection[str]
-    ) -> None:
-        self._separator, self._lines, self._rows, self._gaps = separator, lines, rows, gaps
+    def __init__(self, separator: str, lines: list[str], rows: list[int], options: Options) -> None:
+        self._separator, self._lines, self._rows = separator, lines, rows
+        self._column, self._gaps = options.column, options.gap_words
         sample = [self.split(line) for line in data_sample(lines, rows)]
         self._cells = statistics.mode(map(len, sample))  # with those after a trailing separator
         sample = [cells for cells in sample if len(cells) == self._cells]
@@ -55,8 +50,11 @@ class Layout:
             top = (self.split(lines[n]) for n in rows[:_SAMPLE])
             sample += [c for c in top if len(c) == self._cells and self._starts_like_data(c)]
         self.width = max(map(_filled, sample)) or 1
+        # The columns that are richest in numbers tell data from titles. Side notes and ids do not.
         columns = enumerate(zip(*sample, strict=True))
-        self._numeric = [k for k, cells in columns if self._mostly_numbers(cells)]
+        scores = {k: self._score(cells) for k, cells in columns if any(map(is_number, cells))}
+        best = max(scores.values(), default=0)
+        self._numeric = [k for k, score in scores.items() if score >= min(best, best / 4)]
 
     def split(self, line: str) -> list[str]:
         """A line's cells, without their quotes and the spaces around them."""
@@ -83,7 +81,8 @@ class Layout:
 
     def names(self, above: list[str], column: Wanted) -> list[str]:
         """The header among the lines above the data. It may be a comment, or have units below."""
-        headers = [cells for line in reversed(above) if (cells := self._as_header(line))]
+        worded = (line for line in reversed(above) if re.search(r"\w", line))
+        headers = [cells for line in worded if (cells := self._as_header(line))]
         named = [cells for cells in headers if _has_name(cells, column)]
         return (named or headers or [[""] * self.width])[0]
 
@@ -96,14 +95,14 @@ class Layout:
             return not _TOTAL.match(previous)
         return bool(_WORDS.fullmatch(first)) and bool(_LEADING_DIGIT.match(previous))
 
-    def first_data_row(self, column: Wanted) -> tuple[int, list[tuple[int, str]]]:
-        """Where in `rows` the data start, and the lines near there that are in doubt, with why.
+    def first_data_row(self) -> tuple[int, list[tuple[int, str]]]:
+        """Where in `rows` the data start, and the lines near there that are unclear, with why.
 
         The first sound row of numbers is data. So is every row between it and the header, but for
         units and remarks. With no header, so are the rows above it that look like damaged data.
         Damaged rows must stay among the data, where they are reported.
         """
-        lines, rows = self._lines, self._rows
+        lines, rows, column = self._lines, self._rows, self._column
         sound = next((k for k in range(len(rows)) if self._is_sound(k, column)), len(rows))
         if sound == len(rows):
             return sound, []
@@ -121,13 +120,12 @@ class Layout:
                 start += 1
             skipped = [n for n in rows[:start][-1:] if self._resembles_data(lines[n])]
 
-        doubts = [(n, f"{lines[n][:40]!r} is taken as a title.") for n in skipped[-1:]]
-        first = rows[start]
-        if not self._is_clean(self.split(lines[first])):
-            doubts.append(
-                (first, f"{lines[first][:40]!r} is read as data, but is unlike the rest.")
-            )
-        return start, doubts
+        unclear = [(n, f"{lines[n][:40]!r} is taken as a title.") for n in skipped[-1:]]
+        first = lines[rows[start]]
+        if not self._is_clean(self.split(first)):
+            why = f"{first[:40]!r} is read as data, but is unlike the rest."
+            unclear.append((rows[start], why))
+        return start, unclear
 
     def _headers(self, top: list[str], column: Wanted) -> list[int]:
         """The last of these lines that names the column, or else the last two that might."""
@@ -142,10 +140,9 @@ class Layout:
     def _is_gap(self, cell: str) -> bool:
         return cell.lower() in self._gaps
 
-    def _mostly_numbers(self, cells: tuple[str, ...]) -> bool:
-        others = list(itertools.filterfalse(is_number, cells))
-        words = sum(not self._is_gap(cell) for cell in others)
-        return len(cells) - len(others) >= max(1, words)
+    def _score(self, cells: tuple[str, ...]) -> int:
+        """A column's count of numbers, less four for each word. Gaps count for nothing."""
+        return sum(1 if is_number(cell) else -4 for cell in cells if not self._is_gap(cell))
 
     def _fits(self, cells: list[str]) -> bool:
         return len(cells) >= self.width and _filled(cells) <= self._cells
@@ -162,7 +159,8 @@ class Layout:
         values = self._values(cells)
         if not (self._fits(cells) and all(is_number(v) or self._is_gap(v) for v in values)):
             return False
-        if self._is_gap(cells[0]) or _shape(cells[0]) in self._first_shapes:
+        starts_with_gap = 0 in self._numeric and self._is_gap(cells[0])
+        if starts_with_gap or _shape(cells[0]) in self._first_shapes:
             return True
         word_above_times = _WORDS.fullmatch(cells[0]) and all("0" in s for s in self._first_shapes)
         return any(map(is_number, values)) and not word_above_times

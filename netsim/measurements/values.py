@@ -1,5 +1,6 @@
 """From a column's cells to its values, in the file's own unit, and on to linear gains."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,12 +10,13 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import NUMBER
-from netsim.measurements.columns import Cells, Column
+from netsim.measurements.columns import TITLE_ADVICE, Cells, Column
 from netsim.measurements.options import Options
 from netsim.model.links import Array
 
 Unit = Literal["dB", "dB of loss", "linear", "|h|^2"]
 
+_FLOAT = re.compile(rf"(?!.*,){NUMBER}|[-+]?inf(inity)?")
 _MOST_DB = 500
 _GAP_ADVICE = "If it marks a gap, list it in `missing`."
 
@@ -86,7 +88,7 @@ def _parsed(column: Column, options: Options) -> Array:
     text = pd.Series(column.cells, dtype="string[pyarrow]").str.strip()
     text = text.mask(text.str.lower().isin(options.gap_words), "nan")
     strange = ~text.str.fullmatch(f"(?:{NUMBER}|nan)").to_numpy(bool)
-    advice = column.first_row_advice if strange[0] else ""
+    advice = TITLE_ADVICE if column.may_be_title in column.numbers[strange] else ""
     _refuse(column, column.cells, strange, f"is not a number. {_GAP_ADVICE} {advice}".strip())
 
     commas, points = (text.str.contains(mark, regex=False).to_numpy(bool) for mark in ",.")
@@ -102,18 +104,10 @@ def _without_gaps(numbers: Cells, options: Options) -> Cells:
     if numbers.dtype.kind in "iu":
         numbers = numbers.astype(float)
     listed = [gap for gap in options.missing if not isinstance(gap, str)]
-    listed += [float(word) for word in options.gap_words if _is_float(word)]
+    listed += [float(word) for word in options.gap_words if _FLOAT.fullmatch(word)]
     with np.errstate(over="ignore"):  # compare at the file's precision: -99.9 differs in float32
         is_gap = np.isin(numbers, np.array(listed).astype(numbers.dtype))
     return np.where(is_gap, np.nan, numbers).astype(complex if np.iscomplexobj(numbers) else float)
-
-
-def _is_float(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return True
 
 
 def _refuse(column: Column, cells: NDArray[Any], wrong: NDArray[np.bool_], why: str) -> None:

@@ -7,30 +7,32 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree import ElementTree
 
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
 from netsim.errors import InputError
 from netsim.measurements.cells import matches, plain
 from netsim.measurements.columns import listing
-from netsim.measurements.limits import MOST_ROWS, check_archive
+from netsim.measurements.limits import MOST_ROWS
 from netsim.measurements.options import Options
 from netsim.measurements.text_files import TextTable, table_rows
 
 MOST_CELLS = MOST_ROWS
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)([0-9]+)"[^>]*(?<!/)>')
 _ERROR_VALUE = re.compile(rb"<(?:\w+:)?v>(#[^<]*)<")
+_ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/>])([^>]*)>")
+_ODS_REPEATS = re.compile(rb'number-(?:rows|columns)-repeated="([0-9]+)"')
 
 
-def open_workbook(path: Path, raw: bytes, options: Options) -> TextTable:
+def open_file(path: Path, raw: bytes, options: Options) -> TextTable:
     """The sheet that `options` name, or the first, of an .xlsx, .xls or .ods workbook."""
-    from python_calamine import CalamineWorkbook
-
     archive = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(b"PK") else None
-    if archive:
-        check_archive(path, archive)
+    if archive and "content.xml" in archive.namelist():
+        _scan_ods(path, archive.read("content.xml"))
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     name, title = _chosen_sheet(path, workbook, options.sheet)
     errors = {}
     if archive and "xl/workbook.xml" in archive.namelist():
-        errors = _survey(title, archive.read(_part_of(archive, name)))
+        errors = _scan_xlsx(title, archive.read(_part_of(archive, name)))
     sheet = workbook.get_sheet_by_name(name)
     if sheet.end:
         _check_extent(title, sheet.end[0] + 1, sheet.end[1] + 1)
@@ -47,8 +49,6 @@ def open_workbook(path: Path, raw: bytes, options: Options) -> TextTable:
 
 def _chosen_sheet(path: Path, workbook: Any, wanted: str | None) -> tuple[str, str]:
     """The sheet's name, and its title in messages, which shows if it was one choice of several."""
-    from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
     sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names: list[str] = [sheet.name for sheet in sheets]
     if wanted is None:
@@ -77,7 +77,7 @@ def _part_of(archive: zipfile.ZipFile, name: str) -> str:
     return str(PurePosixPath("/xl", target))[1:]
 
 
-def _survey(title: str, xml: bytes) -> dict[tuple[int, int], str]:
+def _scan_xlsx(title: str, xml: bytes) -> dict[tuple[int, int], str]:
     """Check an .xlsx sheet's extent, and find its error values, by row and column from 0.
 
     calamine does neither. It sets memory aside for the whole rectangle, so one stray cell in a far
@@ -91,6 +91,22 @@ def _survey(title: str, xml: bytes) -> dict[tuple[int, int], str]:
             errors[int(cell[2]) - 1, _column_number(cell[1]) - 1] = error[1].decode()
     _check_extent(title, rows, max(map(_column_number, letters), default=0))
     return errors
+
+
+def _scan_ods(path: Path, xml: bytes) -> None:
+    """Check the extent of every sheet of an .ods file, since calamine loads them all at once."""
+    row = column = width = 0
+    for tag in _ODS_TAG.finditer(xml):
+        count = int(repeats[1]) if (repeats := _ODS_REPEATS.search(tag[2])) else 1
+        if tag[1] == b"table":
+            row = width = 0
+        elif tag[1] == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b":value" in tag[2] or b":formula" in tag[2]:  # an empty cell takes no memory
+                width = max(width, column)
+                _check_extent(f"{path} has a sheet that", row, width)
 
 
 def _column_number(letters: bytes) -> int:

@@ -3,7 +3,9 @@ import re
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 from pytest import approx
 from scipy import io, sparse
 
@@ -37,6 +39,7 @@ WORKSPACE = {
     "c": cell_array([CUBE[0, 0], CUBE[0, 1]], [CUBE[1, 0], {"m": CUBE[1]}]),
     "runs": struct_array(rssi=[CUBE[0, 2], CUBE[1, 2]]),
     "log": struct_array(rssi=[-3.0, np.empty((0, 0)), 5.0], node=["A", "B", "A"]),
+    "packets": cell_array([{"rssi": -3.0}, {"rssi": 5.0, "noise": -90.0}, np.empty((0, 0))]),
 }
 
 
@@ -113,6 +116,8 @@ def workspace(request, tmp_path_factory):
         ("runs(2).rssi", CUBE[1, 2]),
         ("log.rssi", [-3, -3, 5]),
         ("log(:).rssi", [-3, -3, 5]),
+        ("packets.rssi", [-3, 5, 5]),
+        ("packets{:}.noise", [-90, -90, -90]),
     ],
 )
 def test_column_reaches_what_matlab_would(read, workspace, column, levels):
@@ -168,6 +173,8 @@ def test_each_listed_series_can_be_given_as_column(read, workspace):
         "runs(1).rssi": "1x4",
         "runs(2).rssi": "1x4",
         "log.rssi": "1x3",
+        "packets.rssi": "1x3",
+        "packets.noise": "1x3",
     }
     assert all(len(read(workspace, column=column)[0]) in (3, 4) for column in listed)
 
@@ -284,3 +291,40 @@ def test_parquet_nulls_are_gaps_and_lists_are_refused(read, tmp_path):
     assert read(tmp_path / "a.parquet", column="whole")[0] == approx([1, 1, -3])
     with pytest.raises(netsim.InputError, match="holds lists"):
         read(tmp_path / "a.parquet", column="lists")
+
+
+def test_two_parquet_columns_of_one_name_are_told_apart_by_number(read, tmp_path):
+    path, levels = tmp_path / "a.parquet", np.tile([-3.0, -20], 10) + np.arange(20) / 10
+    columns = [pa.array(["A", "B"] * 10), pa.array(levels), pa.array(levels - 5)]
+    parquet.write_table(pa.Table.from_arrays(columns, ["x", "x", "x"]), path, row_group_size=7)
+    assert read(path, column=2)[0] == approx(levels)
+    assert 'where = { "1" = "A" }' in read(path, column=3)[1]
+    assert read(path, column=3, where={"1": "A"}) == (approx(levels[::2] - 5), "")
+    with pytest.raises(netsim.InputError, match="3 columns named 'x'"):
+        read(path, column="x")
+
+
+def test_an_empty_parquet_table_is_refused(read, tmp_path):
+    pd.DataFrame({"a": np.empty(0)}).to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(netsim.InputError, match="holds no values"):
+        read(tmp_path / "a.parquet")
+
+
+def test_hdf5_attributes_are_applied_or_named(read, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["packed"], file["other"] = np.int16([10, -32768, 30]), LEVELS
+        conventions = {"scale_factor": [0.5], "add_offset": -20, "_FillValue": np.int16(-32768)}
+        file["packed"].attrs.update(conventions)
+        file["other"].attrs["Slope"] = 2
+    levels, notices = read(tmp_path / "a.h5", column="packed")
+    assert levels == approx([-15, -15, -5]) and "row 2: the first of 1 gap" in notices
+    levels, notices = read(tmp_path / "a.h5", column="other")
+    assert levels == approx(LEVELS) and "'Slope', which is not applied" in notices
+
+
+def test_a_neighbour_that_cannot_be_read_does_not_cost_the_series(read, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["gain"] = LEVELS * 3
+        damaged = file.create_dataset("node", (12,), float, chunks=(12,), compression="gzip")
+        damaged.id.write_direct_chunk((0,), b"not gzip")
+    assert read(tmp_path / "a.h5", column="gain") == (approx(LEVELS * 3), "")

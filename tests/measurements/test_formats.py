@@ -62,6 +62,8 @@ def test_matlabs_ascii_format_is_text(read, file):
 @pytest.mark.parametrize(("name", "module"), [("log.h5", "h5py"), ("log.xlsx", "python_calamine")])
 def test_without_the_extra_the_error_says_how_to_install_it(read, file, monkeypatch, name, module):
     monkeypatch.setitem(sys.modules, module, None)
+    for reader in "hdf5_files", "workbook_files":
+        monkeypatch.delitem(sys.modules, f"netsim.measurements.{reader}", raising=False)
     with pytest.raises(netsim.InputError, match=r"extra `files`.*pip install"):
         read(file((LOGS / name).read_bytes(), name), column="a")
 

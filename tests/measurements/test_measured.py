@@ -4,8 +4,10 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
+from scipy import io
 
 import netsim
 from netsim.measurements import measured
@@ -36,6 +38,12 @@ def replay(path, slots=4, link2=None, **keys):
         ("log.h5", "ab", {}, 2.467621),
         ("log.xlsx", "ab", {}, 2.467621),
         ("log.csv.gz", "ab", {}, 2.467621),
+        ("delta_text.parquet", "ab", {}, 2.527165),
+        ("cell_of_structs.mat", ("trace.rssi_a", "trace.rssi_b"), {}, 2.527165),
+        ("side_note.xlsx", (2, 3), {}, 2.598242),
+        ("dash_units.csv", "ab", {}, 2.663526),
+        ("dash_units.csv", (2, 3), {}, 2.663526),
+        ("mixed_ids.csv", (3, 4), {}, 2.663526),
     ],
 )
 def test_logs_give_their_rates_with_no_notice(name, columns, keys, rate):
@@ -56,6 +64,56 @@ def test_a_log_with_two_placeholders():
             "two_placeholders.csv", {"column": "a"}, {"column": "b", "missing": [254, 255]}
         )
     assert rate == approx(2.658725, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "rate"),
+    [("scaled.h5", "snr", 1.184750), ("prealloc.h5", "snr(1:600)", 1.214863)],
+)
+def test_logs_of_one_link_give_their_rates_as_they_stand(name, column, rate):
+    link = {"fading": "measured", "file": LOGS / name, "column": column}
+    assert netsim.solve(netsim.Scenario(slots=10, link1=link)).sum_rate == approx(rate, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "notice"),
+    [
+        ("prealloc.h5", "snr", "row 601: 400 rows from here on all hold 0"),
+        ("close_placeholders.csv", "a", "set missing = [-200, -198]"),
+        ("many_links.csv", "rssi", 'set where = { "src" = "0", "dst" = "26" }'),
+    ],
+)
+def test_logs_that_need_a_notice(read, name, column, notice):
+    assert notice in read(LOGS / name, column=column)[1]
+
+
+def test_the_advice_for_those_logs_gives_their_rates():
+    with pytest.warns(netsim.Notice, match="the first of 20 gaps"):
+        gaps = {"column": "a", "missing": [-200, -198]}
+        rate = sum_rate("close_placeholders.csv", gaps, {"column": "b"})
+    assert rate == approx(2.532428, abs=1e-6)
+    links = ({"column": "rssi", "where": {"src": 0, "dst": node}} for node in (1, 26))
+    assert sum_rate("many_links.csv", *links) == approx(2.681781, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "message"),
+    [
+        ("crc_bad.parquet", "snr", "checksum"),
+        ("far_cell.ods", 1, "row 1,048,576 and column 90. The limit is"),
+    ],
+)
+def test_logs_that_are_refused(read, name, column, message):
+    with pytest.raises(netsim.InputError, match=message):
+        read(LOGS / name, column=column)
+
+
+def test_what_stands_beside_a_series_raises_no_alarm(read):
+    stored = io.loadmat(LOGS / "withsparse.mat", variable_names="snr")["snr"][0]
+    assert read(LOGS / "withsparse.mat", column="snr") == (approx(stored), "")
+    for column, losses in pd.read_csv(LOGS / "covariate.csv")[["loss", "loss2"]].items():
+        found = read(LOGS / "covariate.csv", column=column, unit="loss-db")
+        assert found == (approx(-losses.to_numpy()), "")
 
 
 def test_a_log_of_two_links(read):

@@ -85,6 +85,10 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_loaded(re
 def test_an_opendocument_sheet(read, tmp_path):
     cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
     rows = "".join(f"<table:table-row>{cell.format(x)}</table:table-row>" for x in LEVELS)
+    rows += (  # LibreOffice writes out the unused part of a styled sheet
+        '<table:table-row table:number-rows-repeated="1048572">'
+        '<table:table-cell table:number-columns-repeated="1024"/></table:table-row>'
+    )
     with zipfile.ZipFile(tmp_path / "log.ods", "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")

@@ -17,8 +17,8 @@ _MOST_NAMED = 8
 _PLACEHOLDERS = (0, 99, 127, 128, 200, 255, 999, 9999, 32767, 32768, 65535, 99999, 2**31 - 1)
 
 
-def doubts(title: str, column: Column, values: Values, options: Options) -> Iterator[str]:
-    """The notices about gaps, a short series, a wrong unit and placeholders."""
+def notices(title: str, column: Column, values: Values, options: Options) -> Iterator[str]:
+    """The notices about gaps, a short series, a wrong unit, placeholders and unwritten rows."""
     gaps = np.flatnonzero(np.isnan(values.numbers))
     if len(gaps):
         yield (
@@ -28,26 +28,25 @@ def doubts(title: str, column: Column, values: Values, options: Options) -> Iter
     count = len(values.numbers) - len(gaps)
     if count < FEWEST_VALUES:
         yield f"{title}: the series is very short: {column.title} has {counted(count, 'value')}."
-    if problem := _wrong_unit(values, options):
-        yield f"{title}: {problem}"
+    yield from (f"{title}: {problem}" for problem in _wrong_unit(values, options))
     yield from _placeholders(column, values, options)
+    yield from _unwritten(column, values.numbers)
 
 
-def _wrong_unit(values: Values, options: Options) -> str | None:
+def _wrong_unit(values: Values, options: Options) -> Iterator[str]:
     least, median, greatest = np.quantile(values.valid, [0, 0.5, 1])
     if values.unit == "dB" and median > 45:
-        return (
+        yield (
             f"the values are around {median:.0f} dB, and are read as gains. If they are path "
             'losses or levels without their sign, set unit = "loss-db", or fades become peaks.'
         )
     if values.unit == "dB of loss" and median < 0:
-        return (
+        yield (
             f"the losses are around {median:.0f} dB. If they are levels or gains, "
             'set unit = "db", or fades become peaks.'
         )
     if values.unit == "dB" and options.unit is None and 0 <= least < greatest and median < 2:
-        return 'the values look linear, not dB. Set unit = "linear" or "db".'
-    return None
+        yield 'the values look linear, not dB. Set unit = "linear" or "db".'
 
 
 def _placeholders(column: Column, values: Values, options: Options) -> Iterator[str]:
@@ -77,10 +76,11 @@ def _placeholders(column: Column, values: Values, options: Options) -> Iterator[
         )
     # A placeholder may also be too weak or too rare to hold the power.
     for end in [levels[::-1]] if top else [levels, levels[::-1]]:
-        if len(levels) > 1 and _stands_apart(end[:3], values.in_db):
+        if far := _far_apart(end, values.in_db):
+            named = listing(f"{level:.7g}" for level in end[:far])
             yield (
-                f"{first_of(end[:1])}: {end[0]:.7g} lies far from all other values. "
-                f"If it is a placeholder, {advice(end[:1])}."
+                f"{first_of(end[:far])}: {named} {'lies' if far == 1 else 'lie'} far from all "
+                f"other values. If such a value is a placeholder, {advice(end[:far])}."
             )
 
 
@@ -105,12 +105,34 @@ def _dominant(gains: Array, counts: NDArray[np.intp]) -> int:
     return int(few[0]) if len(few) else 0
 
 
-def _stands_apart(end: Array, in_db: bool) -> bool:
-    """Whether the first of the outermost values is round, and far from those that follow it."""
-    level, *inwards = end
-    known = abs(level) in _PLACEHOLDERS or set(f"{abs(level):g}") == {"9", "."}
-    nearest = inwards[-1] if abs(inwards[0]) in _PLACEHOLDERS[1:] else inwards[0]
-    if not in_db:
-        return bool(known and level > 10 * nearest > 0)
-    distance = abs(level - nearest)
-    return bool(distance >= 25 if known else distance >= 60 and level % 1 == 0)
+def _far_apart(levels: Array, in_db: bool) -> int:
+    """How many of the sorted, distinct levels are round and far from all that follow, or 0.
+
+    They are at most three, and fewer than the rest unless there is only one.
+    """
+    for count in range(min(3, (len(levels) - 1) // 2) or len(levels) - 1, 0, -1):
+        outer, nearest = levels[:count], levels[count]
+        known = any(abs(x) in _PLACEHOLDERS or set(f"{abs(x):g}") == {"9", "."} for x in outer)
+        distance = abs(outer[-1] - nearest)
+        if not in_db:
+            far = known and outer[-1] > 10 * nearest > 0
+        else:
+            far = distance >= 25 if known else distance >= 60 and not any(outer % 1)
+        if far:
+            return count
+    return 0
+
+
+def _unwritten(column: Column, numbers: Array) -> Iterator[str]:
+    """A program that sets an array aside and stops early leaves a long run of its fill value."""
+    starts = np.flatnonzero(np.diff(numbers, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(numbers))
+    start, length = starts[lengths.argmax()], lengths.max()
+    value = numbers[start]
+    stands_out = length >= FEWEST_VALUES and (5 * lengths > length).sum() == 1 < len(lengths)
+    if stands_out and (value == 0 or (numbers == value).sum() == length):
+        yield (
+            f"{column.at(start)}: {length:,} rows from here on all hold {value:.7g}, and are read "
+            "as data. If they were never written, delete them, or choose a part of an array "
+            'as in column = "h(1:100)".'
+        )

@@ -27,6 +27,7 @@ def notices(read, tmp_path):
         ([-7, 43, 1, -5, 99], {"missing": [99]}, "missing = [99, 43]"),
         ([-7, -200, -5, 3], {}, "row 2: -200 lies far from all other values"),
         ([-7, -999.9, -5, 3], {}, "missing = [-999.9]"),
+        ([-7, -128, -5, -126, 3, -127, 1, 2], {}, "missing = [-128, -127, -126]"),
         ([-200] * 6 + [-60, -61, -62], {}, "missing = [-200]"),
         ([-36, -35, -34] * 9000 + [0], {}, "0 lies far from all other values"),
         ([80, 7, 85, 90], {"unit": "loss-db"}, "missing = [7]"),
@@ -39,7 +40,7 @@ def notices(read, tmp_path):
         ([-70, -75, -72, -80], {"unit": "loss-db"}, 'set unit = "db"'),
     ],
 )
-def test_doubtful_values_get_advice(notices, values, keys, advice):
+def test_implausible_values_get_advice(notices, values, keys, advice):
     assert advice in notices(values, **keys)
 
 
@@ -49,6 +50,21 @@ def test_a_burst_of_many_wrong_values_is_named(notices):
     assert "row 101: 20 of the 5,000 rows hold 100% of the linear power, with 60, 59" in notices(
         levels
     )
+
+
+@pytest.mark.parametrize("fill", [0, -1.25])
+@pytest.mark.parametrize("start", [0, 100, 260])
+def test_rows_that_were_never_written_are_named(notices, fill, start):
+    levels = rayleigh_db(np.random.default_rng(1), 300).round() + 0.5
+    levels[start : start + 40] = fill
+    assert f"row {start + 1}: 40 rows from here on all hold {fill}" in notices(levels)
+
+
+def test_a_level_that_only_stays_gets_no_notice(notices):
+    levels = rayleigh_db(np.random.default_rng(1), 300).round() - 70
+    assert notices(np.r_[levels, [-70] * 100]) == ""
+    assert notices(np.repeat([10.0, 0, 5], 50)) == ""
+    assert notices(np.zeros(50)) == ""
 
 
 def test_honest_fading_gets_no_notice(notices):
@@ -83,6 +99,7 @@ def test_what_can_be_no_gain_is_refused(notices, values, unit, message):
         (["A", "B"], lambda rng: np.arange(600) % 2),
         (["A", "B", "C"], lambda rng: rng.integers(3, size=600)),
         ([7, 9], lambda rng: np.arange(600) // 10 % 2),
+        ([868.1, 868.3, 868.5], lambda rng: rng.integers(3, size=600)),
         ([11, 12, 13, 14, 15], lambda rng: np.arange(600) % 5),
         ([31, 4, 18, 52, 9], lambda rng: rng.integers(5, size=600)),
     ],
