@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST ?= .venv/oldest
 
-.PHONY: run paper test lint bench
+.PHONY: run paper test test-oldest lint bench
 
 run: .venv/installed
 	$(BIN)/netsim run scenarios/first.toml --engine simpy --out results/first --overwrite
@@ -15,6 +16,10 @@ paper: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -rfEs
+
+# The suite, or only TESTS, on the oldest Python and libraries that setup.cfg allows.
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest -q -n 2 -rfEs $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -40,3 +45,8 @@ $(BIN)/python:
 .venv/installed-dev: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
 	touch $@ .venv/installed
+
+$(OLDEST)/installed: setup.cfg | .venv/installed-dev
+	$(BIN)/uv venv --quiet --clear --python 3.11 $(OLDEST)
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct -e ".[test]"
+	touch $@
