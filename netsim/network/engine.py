@@ -90,7 +90,7 @@ class SimPyEngine:
         for part in self._parts:
             if isinstance(own_process := part.start(), abc.Generator):
                 env.process(own_process)
-        processes: list[Any] = [medium, *users, *relays, controller, self._recorder]
+        processes: list[Any] = [*users, *relays, controller, self._recorder]
         for process in processes:
             env.process(process.run())
 

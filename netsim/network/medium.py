@@ -10,7 +10,7 @@ A slot is three SimPy events, each of them new in every slot:
 
 Processes that wait for the same event resume in the order in which they began to wait. The users,
 the relays, the controller and the recorder each wait for all three, so they keep that order. The
-medium comes before them all.
+medium comes before them all, since it makes the events and gives them their first callback.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from netsim.model.modes import MODES, RELAY, UPLINK, USER1, USER2, name_at
 from netsim.model.packets import FLUID, channel_at
 from netsim.model.slot import Outcome, capacities_left, settle, true_at_powers
 from netsim.model.state import Decision, State, make_state, powers_of
-from netsim.network.clock import Clock, Process, SlotEnd, SlotStart
+from netsim.network.clock import Clock, SlotEnd, SlotStart
 from netsim.network.component import Node, checked_truth
 from netsim.network.link import Link, arrives, true_gain
 from netsim.network.queue import Queue
@@ -74,23 +74,25 @@ class Medium:
     def __init__(self, env: Clock, layout: Layout, warmup: int) -> None:
         self.env, self.layout, self.packet, self.warmup = env, layout, layout.packet, warmup
         self.notices: dict[str, Notice] = {}  # by the component that caused them
-        self.slot_start: simpy.Event = SlotStart(env, 0)
-        self.announcement = env.event()
         hops = topology(layout.relays).edges(data="direction")
         self._directions = {(sender, receiver): j for sender, receiver, j in hops}
+        self._prepare_slot()
 
-    def run(self) -> Process:
-        while True:
-            yield self.slot_start
-            self.slot_end = SlotEnd(self.env, 1)
-            self._on_air = {1: 0.0, 2: 0.0}  # bits/symbol, by direction
-            self._senders: set[str] = set()
-            self._listeners: set[str] = set()
-            self._fade()
+    def _prepare_slot(self) -> None:
+        self.slot_start, self.announcement = SlotStart(self.env, 0), self.env.event()
+        self.slot_start.callbacks.append(self._start_slot)
 
-            yield self.slot_end
-            self.outcome = self._settle()
-            self.slot_start, self.announcement = SlotStart(self.env, 0), self.env.event()
+    def _start_slot(self, _: simpy.Event) -> None:
+        self.slot_end = SlotEnd(self.env, 1)
+        self.slot_end.callbacks.append(self._end_slot)
+        self._on_air = {1: 0.0, 2: 0.0}  # bits/symbol, by direction
+        self._senders: set[str] = set()
+        self._listeners: set[str] = set()
+        self._fade()
+
+    def _end_slot(self, _: simpy.Event) -> None:
+        self.outcome = self._settle()
+        self._prepare_slot()
 
     def broadcast(self, relay: int, decision: Decision) -> simpy.Event:
         """Tell all nodes what this relay and the users are to do."""
