@@ -42,19 +42,20 @@ class Tracker:
     """
 
     def __init__(self, layout: Layout, ages: bool = False) -> None:
-        self._relays, self._ages = layout.relays, ages
+        self._relays, self._bound, self._ages = layout.relays, layout.delay_bound, ages
         self._rows: Rows = np.zeros(0, np.int32)  # all of a block's
         self._queues = {(DELAY, j): self._buffers(j) for j in DIRECTIONS}
         self._users: dict[int, Fifo] = {}
         for j in sources_of(layout):
-            user = Fifo(f"user {j}'s queue")
+            user = Fifo(f"user {j}'s queue", self._bound or 0)
             if self._relays == 1:  # no bit overtakes another, so user and buffer are one long queue
                 self._queues[TOTAL_DELAY, j] = [user]
             else:
                 self._queues[TOTAL_DELAY, j], self._users[j] = self._buffers(j), user
 
     def _buffers(self, j: int) -> list[Fifo]:
-        return [Fifo(buffer_name(j, k, self._relays)) for k in range(1, self._relays + 1)]
+        names = (buffer_name(j, k, self._relays) for k in range(1, self._relays + 1))
+        return [Fifo(name, self._bound or 0) for name in names]
 
     @property
     def delays(self) -> list[Delay]:
@@ -91,7 +92,8 @@ class Tracker:
             else:
                 self._enter_arrivals(j, start, rows, log)
             newest = np.full(count, NEVER, np.int64) if self._ages else _NO_SLOTS
-            waits = Waits(np.zeros(count), newest)
+            late = NO_BITS if self._bound is None else np.zeros(count)
+            waits = Waits(np.zeros(count), late, newest)
             histogram = histograms.get((kind, j)) or Histogram()
             for queue, turn in zip(queues, turns[j], strict=True):
                 queue.deliver(start, turn.rows, turn.outflow, turn.dropped, histogram, waits)

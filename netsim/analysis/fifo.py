@@ -32,6 +32,7 @@ class Waits(NamedTuple):
     """What was delivered in each slot of a block. An array that is empty is not filled in."""
 
     waited: Array  # the bits times their delays
+    late: Array  # the bits whose delay is above the bound
     newest: Slots  # the slot from which the wait of the newest of them counts, or NEVER
 
 
@@ -65,8 +66,10 @@ def _match(
     exits: Any,
     crumb: float,
     warmup: int,
+    bound: int,
     histogram: Array,
     waited: Array,
+    late: Array,
     newest: Slots,
 ) -> int:
     """Pair the exits with the oldest entries. Returns how many entries are used up.
@@ -87,6 +90,8 @@ def _match(
             waited[uint64(row)] += taken * delay
             if start + row >= warmup:
                 histogram[uint64(delay)] += taken
+            if len(late):
+                late[uint64(row)] += taken * (delay > bound)
             if len(newest):
                 newest[uint64(row)] = entries[i]["slot"]
         rest = have - want
@@ -126,8 +131,8 @@ class Fifo:
     `name` is the queue's name in messages.
     """
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, bound: int = 0) -> None:
+        self._name, self._bound = name, bound
         self._crumb = 0.0
         self._entries = np.zeros(0, _ENTRY)  # those from _head up to _tail are in the queue
         self._head = self._tail = 0
@@ -170,7 +175,8 @@ class Fifo:
         if last >= into.warmup:
             into.make_room(last - self._oldest())
         entries, exits = self._entries[self._head : self._tail + 1], self._exits[: count + 1]
-        self._head += _match(start, entries, exits, self._crumb, into.warmup, into.bits, *waits)
+        limits = self._crumb, into.warmup, self._bound
+        self._head += _match(start, entries, exits, *limits, into.bits, *waits)
 
     def pass_on(self, start: int, outflow: Array) -> tuple[Rows, Rows, Array]:
         """Take out each slot's `outflow`, for a queue in which the wait goes on.

@@ -36,8 +36,8 @@ class Followed(NamedTuple):
 
     def delays(self, j: int, delivered: Array) -> Array:
         """Each slot's mean delay at the relay of direction j's `delivered` bits, or NaN."""
-        waited, newest = self.waits[DELAY, j]
-        means = waited / np.where(newest == NEVER, np.nan, delivered)
+        waits = self.waits[DELAY, j]
+        means = waits.waited / np.where(waits.newest == NEVER, np.nan, delivered)
         return means.round(9)  # 10.000000000000002 slots would count as later than 10
 
     def made(self, j: int) -> Slots:

@@ -17,10 +17,11 @@ from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
 from netsim.model.engine import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS, MODE_NAMES, name_at
+from netsim.model.modes import DIRECTIONS, MODE_NAMES, RELAY, USER1, USER2, name_at
 from netsim.support.kernels import kernel
 
 Fields = dict[str, Any]
+POWER_COLUMNS = {USER1: "power1", USER2: "power2", RELAY: "power_relay"}
 
 
 @kernel
@@ -30,6 +31,13 @@ def _add_counts(values: NDArray[np.int8], counts: Array) -> None:
         for i in range(len(values)):
             count = np.int32(count + (values[i] == np.int8(value)))
         counts[value] += count
+
+
+def energy_fields(energies: Mapping[str, float], sum_rate: float) -> Fields:
+    """From the mean energy per slot, by node."""
+    total = sum(energies.values())
+    fields: Fields = {f"energy_{node}": energy for node, energy in energies.items()}
+    return fields | {"bits_per_energy": sum_rate / total if total else None}
 
 
 class Statistics:
@@ -67,8 +75,8 @@ class Statistics:
     def add(self, start: int, log: Log, probes: Sequence[str]) -> None:
         """Take in the next block, which begins at slot `start`.
 
-        `probes` are the columns of custom components. With packets, the log should also hold the
-        gains, whose memory goes into the interval of the outage probability.
+        `probes` are the columns of custom components. The log should also hold the gains, whose
+        memory goes into the intervals of the outage and violation probabilities.
         """
         self.add_followed(start, log, probes, self._tracker.follow(start, log, self.histograms))
 
@@ -80,6 +88,8 @@ class Statistics:
         self._last = {queue: float(log[queue][-1]) for queue in self._described}
         columns = self._columns(log)
         columns |= {f"{kind}{j}": found.waited for (kind, j), found in waits.items()}
+        if self._layout.delay_bound is not None:
+            columns |= {f"late {kind}{j}": found.late for (kind, j), found in waits.items()}
         cuts = self._edges - start
         for name, column in columns.items():
             self._tallies[name].add(column, cuts)
@@ -99,9 +109,13 @@ class Statistics:
         names = [*self._described, *self._watched, *(f"arrival{j}" for j in self._sources)]
         for j in DIRECTIONS:
             names += [f"out{j}", f"outage{j}", f"drop{j}", f"user_drop{j}"]
-        if self._counts_outage:
+        if self._counts_outage or self._layout.delay_bound is not None:
             names += ["gain1", "gain2"]
         columns = {name: log[name] for name in names if name in log}
+        if self._layout.power_control:
+            columns |= {name: log[name] for name in POWER_COLUMNS.values()}
+            for k in range(1, self._layout.relays + 1) if self._layout.relays > 1 else ():
+                columns[f"power_relay{k}"] = np.where(log["relay"] == k, log["power_relay"], 0.0)
         if self._counts_outage:
             columns["moved"] = log["in1"] + log["in2"] + log["out1"] + log["out2"]
         for probe in self._probes:  # a custom column may be empty in some slots
@@ -138,7 +152,20 @@ class Statistics:
                 offered = self._per_slot(f"arrival{j}") if j in self._sources else None
                 fields[f"offered_{direction}"] = offered
             fields |= self._queue_fields("user_") | self._delay_fields(TOTAL_DELAY, steady)
+        if self._layout.power_control:
+            energies = {node: self._per_slot(column) for node, column in POWER_COLUMNS.items()}
+            fields |= energy_fields(energies, fields["sum_rate"])
         return fields | self._loss_fields() | self._probe_fields()
+
+    def overspending(self) -> str | None:
+        """A sentence on the power budgets that the run exceeds by more than chance explains."""
+        relays = self._layout.relays
+        at_relays = (f"power_{name_at(RELAY, k, relays)}" for k in range(1, relays + 1))
+        columns = ["power1", "power2", *at_relays]
+        user1, user2, *by_relay = map(self._per_slot, columns)
+        widths = (batches.ratio_half_width(self._sums(c), self._batch_slots) for c in columns)
+        errors = [2 * (width or 0.0) for width in widths]  # a single width errs in 1 run of 40
+        return self._layout.overspending(user1, user2, by_relay, errors)
 
     def delay_half_width(self, kind: str) -> float | None:
         """The 95 % half-width of the mean "delay" or "total_delay" in slots, steady or not."""
@@ -152,10 +179,14 @@ class Statistics:
 
     def _waited_and_bits(self, kind: str) -> tuple[Array, Array]:
         """By batch: the delivered bits times their delays, and those bits."""
-        directions = [j for j in DIRECTIONS if (kind, j) in self.histograms]
-        waited = np.sum([self._sums(f"{kind}{j}") for j in directions], axis=0)
-        bits = np.sum([self._sums(f"out{j}") for j in directions], axis=0)
-        return waited, bits
+        return self._over_directions(kind, kind), self._over_directions("out", kind)
+
+    def _directions(self, kind: str) -> list[int]:
+        """Those that have this kind of delay."""
+        return [j for j in DIRECTIONS if (kind, j) in self.histograms]
+
+    def _over_directions(self, column: str, kind: str) -> Array:
+        return np.asarray(np.sum([self._sums(f"{column}{j}") for j in self._directions(kind)], 0))
 
     def _rate_fields(self) -> Fields:
         out1, out2, slots = self._sums("out1"), self._sums("out2"), self._batch_slots
@@ -207,7 +238,30 @@ class Statistics:
             histogram = self.histograms.get((kind, j), Histogram())
             for name, value in histogram.describe().items():
                 fields[f"{kind}_{name}_{direction}"] = value
+        if self._layout.delay_bound is not None:
+            name = "violation_probability" if kind == DELAY else "total_violation_probability"
+            late = self._over_directions(f"late {kind}", kind)
+            fields[name] = min(1.0, float(late.sum() / bits.sum())) if bits.any() else None
+            is_known = steady and bits.any()
+            fields[f"{name}_ci"] = self._violation_half_width(kind) if is_known else None
         return fields
+
+    def _violation_half_width(self, kind: str) -> float:
+        """The late bits are counted in deliveries of the usual size.
+
+        They come in bursts. While few have been seen, a burst is taken to be all that is delivered
+        within the memory of the queues and the gains, and no less than the longest queue.
+        """
+        late, bits = (self._over_directions(name, kind) for name in (f"late {kind}", "out"))
+        delivery = sum(self._tallies[f"out{j}"].squares.sum() for j in self._directions(kind))
+        delivery /= bits.sum()
+        queues = self._described if kind == TOTAL_DELAY else ["q1", "q2"]
+        columns = *queues, "gain1", "gain2"
+        memory = max(batches.memory(self._batch_slots, self._tallies[name]) for name in columns)
+        peak = max(self._peaks[queue] for queue in queues)
+        burst = max(delivery, memory * bits.sum() / self._measured, peak)
+        late = np.minimum(late, bits)  # which rounding may pass
+        return batches.share_half_width(late / delivery, bits / delivery, burst / delivery)
 
     def _loss_fields(self) -> Fields:
         fields: Fields = {}

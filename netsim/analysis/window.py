@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.analysis.columns import sources_of
 from netsim.analysis.replay import Followed, Follower
-from netsim.analysis.statistics import Fields, Statistics
+from netsim.analysis.statistics import POWER_COLUMNS, Fields, Statistics, energy_fields
 from netsim.model.engine import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
@@ -17,6 +17,8 @@ DERIVED = ("delay1", "delay2", "age1", "age2", "energy")
 
 def energy_by_node(log: Log, powers: Powers) -> dict[str, Array]:
     """A node spends its linear power in each slot in which it sends anything, even in vain."""
+    if "power_relay" in log:
+        return {node: log[column] for node, column in POWER_COLUMNS.items()}
     sends = {
         "user1": log["in1"] > 0,
         "user2": log["in2"] > 0,
@@ -79,7 +81,7 @@ class Window:
         queues = ["q1", "q2", *(f"user_q{j}" for j in self._sources)]
         self._queues = {queue: _Course() for queue in queues}
         self._ages = {j: _Course() for j in DIRECTIONS}
-        self._energy = {node: _Course() for node in ("user1", "user2", "relay")}
+        self._energy = {node: _Course() for node in POWER_COLUMNS}
 
     def add(self, log: Log, follow: Follower) -> None:
         """Take in the next block. The first may begin before the window."""
@@ -107,6 +109,5 @@ class Window:
             for j in DIRECTIONS:
                 queue = self._queues.get(f"{prefix}q{j}", _Course())
                 fields[f"{prefix}queue_max_slot_{j}"] = queue.peak_slot
-        energy = {f"energy_{node}": course.mean or 0.0 for node, course in self._energy.items()}
-        total = sum(energy.values())
-        return fields | energy | {"bits_per_energy": fields["sum_rate"] / total if total else None}
+        energies = {node: course.mean or 0.0 for node, course in self._energy.items()}
+        return fields | energy_fields(energies, fields["sum_rate"])

@@ -40,22 +40,23 @@ class Layout:
         return math.inf if endless1 else 0.0, math.inf if endless2 else 0.0
 
     def overspending(
-        self, user1: float, user2: float, relays: Sequence[float], noise: float = 0.0
+        self, user1: float, user2: float, relays: Sequence[float], errors: Sequence[float] = ()
     ) -> str | None:
         """A sentence on the budgets that these mean energies per slot exceed, if there are any.
 
-        `relays` has an energy for each relay. `noise` is the relative error to be expected.
+        `relays` has an energy for each relay. `errors` are how far chance may have raised each
+        node's measured energy, in the same order.
         """
+        names = [USER1, USER2, *(name_at(RELAY, k + 1, self.relays) for k in range(self.relays))]
+        spent, errors = [user1, user2, *relays], errors or [0.0] * len(names)
+        budgets = [self.powers.p1, self.powers.p2] + [self.powers.pr] * self.relays
+        accounts = list(zip(names, spent, errors, budgets, strict=True))
         if self.total_power is not None:
-            accounts = {"the network": (user1 + user2 + sum(relays), self.total_power)}
-        else:
-            accounts = {USER1: (user1, self.powers.p1), USER2: (user2, self.powers.p2)}
-            for k, energy in enumerate(relays, 1):
-                accounts[name_at(RELAY, k, self.relays)] = energy, self.powers.pr
+            accounts = [("the network", sum(spent), math.hypot(*errors), self.total_power)]
         excesses = [
-            f"{name} spends {spent:.4g} per slot and may spend {budget:.4g}"
-            for name, (spent, budget) in accounts.items()
-            if spent > budget * (1 + BUDGET_TOLERANCE + noise)
+            f"{name} spends {energy:.4g} per slot and may spend {budget:.4g}"
+            for name, energy, error, budget in accounts
+            if energy - error > budget * (1 + BUDGET_TOLERANCE)
         ]
         if not (self.power_control and excesses):
             return None

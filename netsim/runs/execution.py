@@ -17,6 +17,7 @@ from netsim.runs.setup import Setup
 from netsim.runs.summary import summary_of
 from netsim.runs.theory import theory_beside
 from netsim.support.progress import progress
+from netsim.support.threads import prefetched
 
 
 class Execution:
@@ -48,8 +49,11 @@ class Execution:
         """Simulate, handing each block of the trace to `keep`. Returns the summary."""
         setup, system, engine = self.setup, self.setup.system, self._engine
         features = features_of(system, setup.own_policy is not None, setup.has_custom_parts)
+        blocks = system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
+        if engine.name == "compiled":  # its loop leaves the GIL free
+            blocks = prefetched(blocks)
         with progress("Simulating", setup.slots) as report:
-            for block in system.blocks(setup.seed, setup.slots, self.policy.coherence_slots):
+            for block in blocks:
                 log = engine.run(block)
                 self.statistics.add(block.start, log, engine.probes)
                 if keep:
@@ -58,6 +62,8 @@ class Execution:
                     keep(trace_of(log, system, features) | probes)
                 report(block.slots.stop)
         self.notices += engine.notices
+        if system.power_control and (excess := self.statistics.overspending()):
+            self.notices.append(Notice(excess))
         return self._summary()
 
     def _summary(self) -> dict[str, Any]:

@@ -72,7 +72,8 @@ class Trace:
         """The measured fields of a window. The run's `summary` tells which columns it describes."""
         probes = [name for name in self._columns if is_custom(name) and f"{name}_mean" in summary]
         queues = [name for name in self._columns if re.match(r"(user_)?q[12]", name)]
-        gains = ["gain1", "gain2"] if self._layout.packet else []
+        has_bound = self._layout.delay_bound is not None
+        gains = ["gain1", "gain2"] if self._layout.packet or has_bound else []
         window = Window(start, stop, self._layout, probes)
         first = start - start % CHUNK
         follow = self._replay.follower(first, self._flow_blocks)
