@@ -18,6 +18,7 @@ from netsim.runs.theory import require_theory, theory_of
 from netsim.scenario.schema import Scenario
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution
+from netsim.usercode.sending import OwnObjects
 
 LONGEST_TRACE_IN_MEMORY = 50_000_000  # slots; about 4 GB
 
@@ -26,8 +27,8 @@ def solve(scenario: Scenario | None = None) -> Solution:
     """Return the long-run rates of the `scenario`'s policy as a Solution, by theory alone.
 
     Left out, the scenario is the paper's network at 10 dB everywhere. With packets and finite
-    buffers, any policy without a memory also gets its exact delay and outage probability. Where
-    there is no theory, InputError says why.
+    buffers, your own policy too gets its exact delay and outage probability. Where there is no
+    theory, InputError says why.
 
     >>> round(netsim.solve().sum_rate, 4)
     2.4841
@@ -113,7 +114,7 @@ def _run(
 ) -> Run:
     delays, explainable = execution.statistics.delays(), execution.setup.explainable
     run = Run(scenario, summary, execution.solution, delays, trace, explainable=explainable)
-    run.params, run.nodes = dict(execution.policy.named), dict(execution.nodes)
+    run.params, run.nodes = OwnObjects(execution.policy.named), OwnObjects(execution.nodes)
     if not inspect.isfunction(execution.policy.rule):
         run.nodes["policy"] = execution.policy.rule
     return run

@@ -1,13 +1,14 @@
-"""Packs a user's code for a worker."""
+"""Packs a user's code for another process."""
 
+import copy
 import enum
 import io
 import pickle
-from typing import Any
+from typing import Any, SupportsIndex
 
 import cloudpickle
 
-from netsim.errors import InputError
+from netsim.errors import InputError, notify
 from netsim.usercode.fingerprint import users_modules
 
 
@@ -31,6 +32,32 @@ def pack(value: Any) -> bytes:
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+class OwnObjects(dict[str, Any]):
+    """A user's objects by name. They never keep what holds them from being pickled."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        objects = dict(self)
+        try:
+            pickle.dumps(objects)
+        except (AttributeError, TypeError, pickle.PicklingError):  # such as a class in "file.py"
+            try:
+                return OwnObjects._unpacked, (pack(objects),)
+            except InputError as error:
+                notify(f"the pickled run leaves out {', '.join(objects)}: {error.__context__}.")
+                objects = {}
+        return OwnObjects, (objects,)
+
+    @staticmethod
+    def _unpacked(packed: bytes) -> "OwnObjects":
+        return OwnObjects(pickle.loads(packed))
+
+    def __copy__(self) -> "OwnObjects":
+        return OwnObjects(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "OwnObjects":
+        return OwnObjects({name: copy.deepcopy(value, memo) for name, value in self.items()})
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
