@@ -3,6 +3,7 @@ import os
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.pop("COLUMNS", None)  # tables would be fitted to it
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,10 +1,11 @@
 """A sweep's table with one row per point, for tools that cannot pool replications themselves."""
 
-import re
+from typing import Any
 
 import pandas as pd
 
-from netsim.analysis.replications import estimates, varied_keys
+from netsim.analysis.fields import interval_key
+from netsim.analysis.replications import estimates, first_values, varied_keys
 
 _SETTINGS = ("replication", "seed", "slots", "warmup")  # numbers, but no results
 
@@ -14,7 +15,7 @@ def point_means(table: pd.DataFrame) -> pd.DataFrame:
 
     The half-width of `rate_12` is in `rate_12_ci`, and so on. It is that of `estimates`. The
     theory's values have none, nor has the share of `steady` runs. A result that no run has is
-    left out.
+    left out. `note` comes last, if any point has one.
     """
     keys, solved = varied_keys(table), is_solved(table)
     points = estimates(table, "replication")
@@ -24,7 +25,16 @@ def point_means(table: pd.DataFrame) -> pd.DataFrame:
         columns[field] = found["mean"]
         if not (solved or field == "steady" or field.startswith("theory_")):
             columns[f"{field}_ci"] = found["ci"]
+    if (notes := notes_by_point(table)).notna().any():
+        columns["note"] = notes
     return pd.DataFrame(columns)
+
+
+def notes_by_point(table: pd.DataFrame) -> "pd.Series[Any]":
+    """Each point's `note`, if it has one. That of a run that is not steady is left to `steady`."""
+    columns = table.reindex(columns=["note", "steady"])
+    notes = columns["note"].mask(columns["steady"].eq(False))
+    return first_values(notes, table[varied_keys(table)])
 
 
 def is_solved(table: pd.DataFrame) -> bool:
@@ -34,12 +44,10 @@ def is_solved(table: pd.DataFrame) -> bool:
 
 def _results(table: pd.DataFrame, keys: list[str]) -> list[str]:
     """The columns of numbers or truth values, without the runs' own half-widths."""
-    results = []
+    results, widths = [], {interval_key(name) for name in table.columns}
     for name in table.columns:
         values = table[name].dropna().infer_objects()
         is_numeric = len(values) > 0 and pd.api.types.is_numeric_dtype(values)
-        described = re.sub(r"_ci(_12|_21)?$", r"\1", name)
-        is_width = described != name and described in table
-        if is_numeric and not is_width and name not in (*keys, *_SETTINGS, "replications"):
+        if is_numeric and name not in (*keys, *widths, *_SETTINGS, "replications"):
             results.append(name)
     return results

@@ -11,11 +11,15 @@ from pandas.api.typing import SeriesGroupBy
 from scipy.special import gammaincinv
 
 from netsim.analysis.batches import half_width
+from netsim.analysis.fields import field_of, interval_key
 from netsim.errors import InputError, notify, suggest
 
 Floats: TypeAlias = "pd.Series[float]"
 
-_SCENARIO_KEY = re.compile(r"(user\d|relay|link\d|policy|controller|buffer\d|packets)\..+")
+_SCENARIO_KEY = re.compile(
+    r"(user\d|relay|link\d|policy|controller|buffer\d|packets)\..+"
+    r"|snr_db|delay_bound|power_control|total_power_db"
+)
 _PLAIN_KEYS = ("slots", "warmup", "one_way", "policy")  # these may also be results' names
 _ROW_NUMBER = re.compile(r"index|level_\d+|Unnamed: [\d.]+")  # from reset_index and read_csv
 _MOST_LISTED = 20
@@ -29,8 +33,8 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     `field` is one of its numeric columns, such as "rate_12" (bits/symbol) or "delay_mean" (slots).
 
     Returns one row per point: the varied keys, then `mean`, `ci` and `replications`. `ci` is the
-    half-width from Student's t, in the field's unit, and NaN for a single replication. For an
-    outage probability with few outages or none, `mean + ci` is an upper limit and `ci` never 0.
+    half-width from Student's t, in the field's unit, and NaN for a single replication. For a
+    probability whose event was rarely or never seen, `mean + ci` is an upper limit above 0.
 
     >>> vary = {"relay.power_db": [5, 10]}
     >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, replications=3, jobs=1)
@@ -60,14 +64,14 @@ def paired_difference(
     table = flat(table)
     keys = varied_keys(table)
     check_varied(key, keys)
-    _question_repeats(table, keys)
+    _warn_of_repeats(table, keys)
     is_baseline = _rows_with(table[key], baseline)
     rows = table[[*keys, "replication"]].assign(
         value=numbers_in(table, field), least=_least_widths(table, keys, field)
     )
 
     def tells_partners_apart(other: str) -> bool:
-        """A key that the baseline leaves empty does not, and nor does its one form or size."""
+        """Whether runs are paired by this key too. Not if the baseline has no use for it."""
         values = rows.loc[is_baseline, other]
         if other == key or other.rpartition(".")[0] == key.rpartition(".")[0] != "":
             return bool(values.nunique(dropna=False) > 1)
@@ -91,7 +95,7 @@ def estimates(table: pd.DataFrame, field: str, keys: list[str] | None = None) ->
     table = flat(table)
     keys = varied_keys(table) if keys is None else keys
     points = _intervals(table, keys, field)
-    own = re.sub(r"(_12|_21)?$", r"_ci\1", field, count=1)
+    own = interval_key(field)
     if own in table:
         single = means(table, own, keys)
         points["ci"] = points["ci"].where(points["replications"] != 1, single)
@@ -101,6 +105,11 @@ def estimates(table: pd.DataFrame, field: str, keys: list[str] | None = None) ->
 def means(table: pd.DataFrame, field: str, keys: list[str]) -> Floats:
     """Each point's mean of a column, in the order of the rows of `estimates`."""
     return _by_point(numbers_in(table, field), table[keys]).mean().reset_index(drop=True)
+
+
+def first_values(column: "pd.Series[Any]", points: pd.DataFrame) -> "pd.Series[Any]":
+    """Each point's first value that is not empty, in the order of the rows of `estimates`."""
+    return _by_point(column, points).first().reset_index(drop=True)
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:
@@ -169,7 +178,7 @@ def _changes_with_replication(table: pd.DataFrame, column: str) -> bool:
     return bool(replications.nunique() > 1 and shared_by.max() == 1)
 
 
-def _question_repeats(table: pd.DataFrame, keys: list[str]) -> None:
+def _warn_of_repeats(table: pd.DataFrame, keys: list[str]) -> None:
     identity = {*keys, "replication", "seed"} & set(table.columns)
     if table.duplicated(list(identity)).any():
         notify(
@@ -203,27 +212,30 @@ def _rows_with(column: "pd.Series[Any]", wanted: Any) -> "pd.Series[bool]":
 
 def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame:
     values = numbers_in(table, field)
-    _question_repeats(table, keys)
+    _warn_of_repeats(table, keys)
     return _pool(table[keys], values, _least_widths(table, keys, field))
 
 
 def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
-    """For each run, the least half-width that its point can claim: 0, but for rare outages.
+    """For each run, the least half-width that its point can claim. Only a probability has one.
 
-    For those it reaches the exact Poisson limit of all the point's outages. It is also at least
-    the runs' own half-width over their number, since that allows for outages in bursts.
+    If its event is rare, the replications can agree by chance, and their spread says too little.
+    The least half-width is then the runs' own over their number, which allows for events in
+    bursts. For outages, which can be counted, it also reaches the exact Poisson limit.
     """
-    if field != "outage_probability":
+    if not field_of(field).probability:
         return pd.Series(0.0, table.index)
     runs = table.reindex(columns=["slots", "warmup", field, f"{field}_ci"]).astype(float)
+    own = _by_point(runs[f"{field}_ci"], table[keys])
+    least = own.transform("mean") / own.transform("size")
+    if field != "outage_probability":
+        return least
     slots = runs["slots"] - runs["warmup"].fillna(0)
     all_slots = _by_point(slots, table[keys]).transform("sum", min_count=1)
     outages = _by_point(runs[field] * slots, table[keys]).transform("sum")
     rarer = np.fmin(outages, all_slots - outages)
     poisson = (gammaincinv(rarer + 1, 0.975) - rarer) / all_slots
-    own = _by_point(runs[f"{field}_ci"], table[keys])
-    least = np.fmax(poisson, own.transform("mean") / own.transform("size"))
-    return pd.Series(np.where(rarer < _FEW_OUTAGES, least, 0.0), table.index)
+    return pd.Series(np.where(rarer < _FEW_OUTAGES, np.fmax(poisson, least), 0.0), table.index)
 
 
 def _by_point(values: Floats, points: pd.DataFrame) -> "SeriesGroupBy[float, Any]":

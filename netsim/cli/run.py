@@ -13,7 +13,7 @@ def solve(scenario: File = None, sets: Sets = None, json: Json = False) -> None:
     from netsim.runs import simulation
 
     chosen = arguments.scenario(scenario, sets)
-    tables.solution(simulation.solve(chosen), json, chosen.one_way)
+    tables.print_solution(simulation.solve(chosen), chosen, json)
 
 
 def run(
@@ -32,6 +32,6 @@ def run(
     chosen = arguments.scenario(scenario, sets)
     trace = out is not None and not no_trace
     finished = simulate(chosen, engine, trace=trace, out=out, overwrite=overwrite)
-    tables.summary(finished.summary, json, chosen.one_way)
+    tables.print_summary(finished.summary, chosen, json)
     if out:
         say(f"Saved in {out}.")

@@ -1,7 +1,7 @@
 """What `netsim show` prints and exports."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,14 +9,15 @@ import pandas as pd
 
 from netsim.analysis.means import point_means
 from netsim.analysis.replications import estimates
+from netsim.analysis.window import DERIVED
 from netsim.cli import tables
-from netsim.cli.slots import print_explanation, print_trace
-from netsim.cli.terminal import print_json
-from netsim.errors import InputError
-from netsim.runs.run import Run, load_run, pieces, why_no_metrics
+from netsim.cli.slots import chosen_report, trace_report
+from netsim.cli.terminal import print_json, print_report, terminal_width
+from netsim.errors import InputError, suggest
+from netsim.runs.run import Run, explanation_report, load_run, pieces
 from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
 from netsim.scenario.network import layout_of
-from netsim.studies.table import CSV_FILE, load_sweep
+from netsim.studies.table import CSV_FILE
 from netsim.support import files
 from netsim.support.progress import say
 from netsim.support.text import csv_cell
@@ -65,6 +66,7 @@ def check_exports(folder: Path, *paths: Path | None) -> None:
 def run(
     folder: Path,
     slots: str | None,
+    columns: str | None,
     statistics: bool,
     explain: int | None,
     exports: Exports,
@@ -72,39 +74,68 @@ def run(
 ) -> None:
     """Show the run in `folder`: one slot, a window's statistics, its rows, or the summary."""
     saved = load_run(folder)
-    one_way = layout_of(saved.scenario).one_way
-    start, stop = _window(slots)
+    start, stop = parse_slots(slots)
+    names = _column_names(saved, columns)
     if explain is not None and json:
         print_json(saved.explain(explain))
     elif explain is not None:
-        print_explanation(saved.explain(explain), why_no_metrics(saved), one_way)
+        print_report(explanation_report(saved, explain))
     elif statistics:
         found = saved.statistics() if slots is None else saved.statistics(start, stop)
-        tables.statistics(found, json, one_way)
+        which = f"slots {found['warmup']:,} to {found['slots'] - 1:,}"
+        tables.print_summary(found, saved.scenario, json, which)
     elif slots is None:
-        tables.summary(saved.summary, json, one_way)
+        tables.print_summary(saved.summary, saved.scenario, json)
     elif json:
-        print_json({"trace": saved.window(start, stop).to_dict("records")})
+        print_json({"trace": pd.concat(_rows(saved, start, stop, names)).to_dict("records")})
     elif len(range(saved.summary["slots"])[start:stop]) <= MOST_ROWS:
-        print_trace(saved.window(start, stop), layout_of(saved.scenario))
+        window, layout = pd.concat(_rows(saved, start, stop, names)), layout_of(saved.scenario)
+        print_report(
+            chosen_report(window) if names else trace_report(window, layout, terminal_width())
+        )
     elif not (exports.plot or exports.csv):
         raise InputError(f"--slots prints at most {MOST_ROWS:,} slots. For more, add --csv FILE.")
     if exports.csv:
-        _export(pieces(saved, start, stop), exports.csv)
+        _export(_rows(saved, start, stop, names), exports.csv)
     if exports.plot:
         _save(_trace_figure(saved, start, stop), exports.plot)
 
 
-def sweep(folder: Path, x: str | None, y: str, exports: Exports, json: bool) -> None:
-    """Show the result `y` at each point of the sweep in `folder`."""
-    table = load_sweep(folder)
-    if table.empty:
-        raise InputError(f"no run of the sweep in {folder} succeeded.")
+def _column_names(saved: Run, columns: str | None) -> list[str] | None:
+    """The names in `--columns`, after `slot`. They may be those of derived columns too."""
+    if columns is None:
+        return None
+    own = list(saved.window(0, 1).columns)
+    names = own if columns == "all" else [name.strip() for name in columns.split(",")]
+    for name in names:
+        if name not in (*own, *DERIVED):
+            hint = suggest(name, [*own, *DERIVED])
+            raise InputError(f"--columns: this trace has no column {name!r}. {hint}")
+    return list(dict.fromkeys(["slot", *names]))
+
+
+def _rows(
+    saved: Run, start: int, stop: int | None, names: list[str] | None
+) -> Iterator[pd.DataFrame]:
+    derived = any(name in DERIVED for name in names or ())
+    for piece in pieces(saved, start, stop, columns=names, derived=derived):
+        yield piece[names] if names else piece
+
+
+def sweep(
+    table: pd.DataFrame,
+    x: str | None,
+    y: str,
+    exports: Exports,
+    json: bool,
+    most_rows: int = MOST_ROWS,
+) -> None:
+    """Show the result `y` at each point of a sweep."""
     if json:
         points = estimates(table, y).to_dict("records")
         print_json({"field": y, "points": points, "runs": table.to_dict("records")})
     else:
-        tables.points(table, y, x, MOST_ROWS)
+        print_report(tables.points_report(table, y, x, most_rows))
     if exports.csv:
         _export([table.astype(object).map(csv_cell)], exports.csv)
     if exports.means:
@@ -114,7 +145,7 @@ def sweep(folder: Path, x: str | None, y: str, exports: Exports, json: bool) -> 
         _save(_sweep_figure(table, x, y), exports.plot)
 
 
-def _window(slots: str | None) -> tuple[int, int | None]:
+def parse_slots(slots: str | None) -> tuple[int, int | None]:
     """The start and the stop of `--slots`, which takes A:B, A:, :B or the one slot A."""
     if slots is None:
         return 0, None
@@ -155,9 +186,11 @@ def _trace_figure(saved: Run, start: int, stop: int | None) -> "Figure":
 def _sweep_figure(table: pd.DataFrame, x: str | None, y: str) -> "Figure":
     from matplotlib.figure import Figure
 
+    from netsim.plots.canvas import preferred
     from netsim.plots.results import plot_sweep
 
-    figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+    # Small, so that its text is still readable at the width of a journal's column.
+    figure = Figure(figsize=preferred("figure.figsize", (4.8, 3.6)), layout="constrained")
     plot_sweep(table, x, y, ax=figure.subplots())
     return figure
 

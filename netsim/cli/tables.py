@@ -1,125 +1,84 @@
-"""Results as terminal tables, or as JSON."""
+"""What the commands print of a run, of a solution and of a sweep."""
 
-import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
-from netsim.analysis.means import is_solved
+from netsim.analysis.fields import field_of
+from netsim.analysis.means import is_solved, notes_by_point
 from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
-from netsim.cli.summary import print_summary
-from netsim.cli.terminal import print_json, print_table, print_text
+from netsim.analysis.report import WHY_APPROXIMATE, run_report, solution_report
+from netsim.cli.terminal import print_json, print_report
+from netsim.scenario.network import layout_of
+from netsim.scenario.schema import Scenario
 from netsim.support.numbers import number, probability
-from netsim.theory.solution import Solution, readable
-
-_SOLUTION = {
-    "sum_rate": "bits/symbol",
-    "rate_12": "user 1 to user 2",
-    "rate_21": "user 2 to user 1",
-    "weighted_rate": "with the policy's weights",
-    "upper_bound": "on the weighted rate",
-    "mu1": "threshold of B1",
-    "mu2": "threshold of B2",
-    "region": "SNR region of Theorem 2",
-    "case": "case of the region",
-    "t": "time share in mode 3",
-    "coins": "probabilities of the coin flips",
-    "mu_star": "decides between uplink and downlink",
-    "delay_mean": "slots at the relay",
-    "outage_probability": "share of slots in which nothing moves",
-}
-_WHY_APPROXIMATE = "it rests on a sample of the gains or the coin"
-_TWO_WAY_ONLY = ("rate_12", "rate_21", "mu2", "t")
+from netsim.support.tables import Heading, Report, TextTable
+from netsim.theory.solution import Solution
 
 
-def solution(found: Solution, as_json: bool, one_way: bool) -> None:
-    """Print the theory. With `one_way`, the table leaves out what concerns direction 2."""
-    fields = asdict(found)
+def print_solution(found: Solution, scenario: Scenario, as_json: bool) -> None:
     if as_json:
-        print_json(fields)
-        return
-    hidden = set(_TWO_WAY_ONLY if one_way else ())
-    if readable(found.weighted_rate) == readable(found.sum_rate):
-        hidden.add("weighted_rate")
-    rows = [
-        (name, readable(fields[name]), meaning)
-        for name, meaning in _SOLUTION.items()
-        if fields[name] is not None and name not in hidden
-    ]
-    title = "Theory, approximate" if found.approximate else "Theory"
-    print_table((title, "", ""), rows, left=(0, 1, 2))
-    if found.thresholds:
-        _thresholds(found.thresholds, ["mu1"] if one_way else ["mu1", "mu2"])
-    if found.approximate:
-        print_text(f"The theory is approximate: {_WHY_APPROXIMATE}.")
-
-
-def _thresholds(by_relay: list[list[float]], names: list[str]) -> None:
-    """Neighbours with the same thresholds share a row."""
-    cells = {k: list(map(readable, pair[: len(names)])) for k, pair in enumerate(by_relay, 1)}
-    rows = []
-    for shared, group in itertools.groupby(cells, key=cells.__getitem__):
-        first, *others = group
-        rows.append([f"relays {first} to {others[-1]}" if others else f"relay {first}", *shared])
-    print_table(["Thresholds", *names], rows, left=(0, 1, 2))
-
-
-def summary(s: dict[str, Any], as_json: bool, one_way: bool) -> None:
-    """Print a run's summary. With `one_way`, the tables leave out direction 2."""
-    if as_json:
-        print_json(s)
-        return
-    warmup = f" with a warm-up of {s['warmup']:,}" if s["warmup"] else ""
-    print_summary(s, f"{s['slots']:,} slots{warmup}", one_way)
-
-
-def statistics(s: dict[str, Any], as_json: bool, one_way: bool) -> None:
-    """Print what `Run.statistics` gives."""
-    if as_json:
-        print_json(s)
+        print_json(asdict(found))
     else:
-        print_summary(s, f"slots {s['warmup']:,} to {s['slots'] - 1:,}", one_way)
+        print_report(solution_report(asdict(found), scenario.one_way))
 
 
-def points(table: pd.DataFrame, field: str, x: str | None = None, most: int = 100) -> None:
-    """Print a field's mean at the first `most` points of a sweep. `x` is only checked.
+def print_summary(
+    summary: dict[str, Any], scenario: Scenario, as_json: bool, slots: str | None = None
+) -> None:
+    """Print a run's summary, or the statistics of the window that `slots` describes."""
+    if as_json:
+        print_json(summary)
+    else:
+        print_report(run_report(summary, layout_of(scenario), slots))
 
-    With packets or several relays the theory stands beside it, and any outage follows the rate.
+
+def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> Report:
+    """A field's mean at the first `most` points of a sweep. `x` is only checked.
+
+    With packets or several relays the theory stands beside it. The sum rate is followed by the
+    outage probability and the violation probability, where the table has them.
     """
     keys, found = varied_keys(table), estimates(table, field)
     if x is not None and x not in table:
         check_varied(x, keys)
     columns = [[key, *map(cell_text, found[key].head(most))] for key in keys]
     columns += _result_columns(table, field, most)
-    if field == "sum_rate" and _has(table, "outage_probability"):
-        columns += _result_columns(table, "outage_probability", most)
+    for other in ("outage_probability", "violation_probability") if field == "sum_rate" else ():
+        if _has(table, other):
+            columns += _result_columns(table, other, most)
     if not is_solved(table):
         columns.append(["runs", *map(str, found["replications"].head(most))])
+    notes = notes_by_point(table).head(most)
+    numbers = {note: f"({n})" for n, note in enumerate(notes.dropna().unique(), 1)}
+    if numbers:
+        columns.append(["note", *(numbers.get(note, "") for note in notes)])
     header, *rows = zip(*columns, strict=True)
-    print_table(header, rows, left=range(len(keys)))
+    yield TextTable(header, rows, left=range(len(keys)))
 
+    yield from (f"{mark} {note}" for note, mark in numbers.items())
     if any(cell.startswith("~") for row in rows for cell in row[len(keys) :]):
-        print_text(f"~ marks a theory that is approximate: {_WHY_APPROXIMATE}.")
+        yield f"~ marks a theory that is approximate: {WHY_APPROXIMATE}."
     if len(found) > most:
-        print_text(f"These are the first {most:,} of {len(found):,} points. results.csv has all.")
-    if "delay" in field and "steady" in table and not table["steady"].all():
+        yield f"These are the first {most:,} of {len(found):,} points. results.csv has all."
+    if field_of(field).needs_steady and "steady" in table and not table["steady"].all():
         count = f"{(~table['steady']).sum():,} of {len(table):,}"
-        print_text(f"{count} runs are not steady, so their delays describe the runs' length.")
+        yield f"{count} runs are not steady, so their delays describe the runs' length."
 
 
-def _result_columns(table: pd.DataFrame, field: str, most: int) -> list[list[str]]:
+def _result_columns(table: pd.DataFrame, field: str, most: int) -> Iterator[list[str]]:
     """The columns for one field, each as its heading and then its cells."""
     if is_solved(table):
-        return [[f"{field}, theory", *_theory_cells(table, field, "approximate", most)]]
+        yield [f"{field}, theory", *_theory_cells(table, field, "approximate", most)]
+        return
     found = estimates(table, field).head(most)
-    text = probability if field == "outage_probability" else number
-    columns = [[f"{field} ± 95 %", *map(text, found["mean"], found["ci"])]]
+    text = probability if field_of(field).probability else number
+    yield [f"{field} ± 95 %", *map(text, found["mean"], found["ci"])]
     if "theory_approximate" in table and _has(table, f"theory_{field}"):
-        cells = _theory_cells(table, f"theory_{field}", "theory_approximate", most)
-        columns.append(["theory", *cells])
-    return columns
+        yield ["theory", *_theory_cells(table, f"theory_{field}", "theory_approximate", most)]
 
 
 def _theory_cells(table: pd.DataFrame, field: str, flag: str, most: int) -> list[str]:
@@ -135,8 +94,8 @@ def _has(table: pd.DataFrame, field: str) -> bool:
     return field in table and bool(table[field].notna().any())
 
 
-def comparison(table: pd.DataFrame) -> None:
-    """Print the sum rates of the paper's comparison at three gains of link 1."""
+def paper_report(table: pd.DataFrame) -> Report:
+    """The sum rates of the paper's comparison at three gains of link 1."""
     from netsim.studies.paper import FORM, GAIN, NAME, POWER, tuned_mabc_shortfall
 
     gains = (-10, 0, 10)
@@ -148,7 +107,7 @@ def comparison(table: pd.DataFrame) -> None:
             for rate, theory in curve[["sum_rate", "theory_sum_rate"]].to_numpy(float)
         ]
         rows.append([f"{name} {form}", f"{power:g}", *cells])
-    print_text("Sum rate in bits/symbol: simulation (theory)\n")
-    print_table(["Policy", "Pr (dB)", *(f"Omega1 = {gain} dB" for gain in gains)], rows)
+    yield Heading("Sum rate in bits/symbol: simulation (theory)")
+    yield TextTable(["Policy", "Pr (dB)", *(f"Omega1 = {gain} dB" for gain in gains)], rows)
     if not math.isnan(shortfall := tuned_mabc_shortfall(table)):
-        print_text(f"Tuned MABC ignores the channel, yet is within {shortfall:.1%} of the optimum.")
+        yield f"Tuned MABC ignores the channel, yet is within {shortfall:.1%} of the optimum."

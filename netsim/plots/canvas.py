@@ -15,11 +15,9 @@ from matplotlib.text import Text
 
 from netsim.errors import InputError, notify
 from netsim.support import files
+from netsim.support.colours import COLOURS
 from netsim.support.text import printable
 
-# Okabe and Ito's palette, which readers with a colour deficiency can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
-MODE_COLOURS = ("#DDDDDD", "#56B4E9", "#009E73", "#0072B2", "#F0E442", "#CC79A7", "#E69F00")
 _STYLE_GROUPS = ("axes.", "font.", "grid.", "lines.")
 _SMALLEST_FONT = 5  # points
 

@@ -10,11 +10,12 @@ from netsim.analysis.replications import cell_text
 from netsim.errors import InputError, suggest
 
 
-class Curve(NamedTuple):
+class SweepCurve(NamedTuple):
     """The points that share the values of all keys but the one that runs along the axis."""
 
     values: dict[str, str]  # of those keys, as text
-    points: pd.DataFrame  # in order: x, mean and ci; theory_x and theory. NaN where unknown
+    # In order along the curve: x, mean and ci; theory_x, theory, approximate and has_note.
+    points: pd.DataFrame
 
 
 def default_x(table: pd.DataFrame) -> str:
@@ -25,7 +26,7 @@ def default_x(table: pd.DataFrame) -> str:
     return _longest(table, keys)
 
 
-def curves_of(table: pd.DataFrame, x: str, y: str) -> list[Curve]:
+def curves_of(table: pd.DataFrame, x: str, y: str) -> list[SweepCurve]:
     """The curves of the result `y` against the column `x`, which need not be a varied key."""
     keys = replications.varied_keys(table)
     if x not in table:
@@ -51,10 +52,10 @@ def curves_of(table: pd.DataFrame, x: str, y: str) -> list[Curve]:
     elif is_number(labels[along[0]]):
         points = points.loc[labels[along[0]].sort_values(kind="stable").index]
     if not others:
-        return [Curve({}, points)]
+        return [SweepCurve({}, points)]
     groups: Any = labels.groupby(others, dropna=False, sort=False)
     return [
-        Curve(
+        SweepCurve(
             dict(zip(others, map(cell_text, values), strict=True)),
             points[points.index.isin(rows.index)],
         )
@@ -68,14 +69,27 @@ def is_number(column: "pd.Series[Any]") -> bool:
 
 
 def _results(table: pd.DataFrame, keys: list[str], y: str) -> pd.DataFrame:
-    """One row per point, with the simulated `mean` and `ci` of the result and its `theory`."""
+    """One row per point, with the simulated `mean` and `ci` of the result and its `theory`.
+
+    `approximate` describes the theory, and `has_note` says that a solved row has a note.
+    """
     values = replications.numbers_in(table, y)
-    columns = table.reindex(columns=["engine", f"theory_{y}"])
+    columns = table.reindex(
+        columns=["engine", f"theory_{y}", "approximate", "theory_approximate", "note"]
+    )
     is_solved = (columns["engine"] == "theory") | y.startswith("theory_")
     theory = values.where(is_solved, columns[f"theory_{y}"].astype(float))
     simulated = table.assign(**{y: values.mask(is_solved)})
     points = replications.estimates(simulated, y, keys)[["mean", "ci"]]
-    return points.assign(theory=replications.means(table.assign(theory=theory), "theory", keys))
+    flags = table[keys].assign(
+        theory=theory,
+        approximate=columns[["approximate", "theory_approximate"]].eq(True).any(axis=1),
+        has_note=columns["note"].notna() & (columns["engine"] == "theory"),
+    )
+    points["theory"] = replications.means(flags, "theory", keys)
+    for flag in "approximate", "has_note":
+        points[flag] = (replications.means(flags, flag, keys) > 0) & points["theory"].notna()
+    return points
 
 
 def _longest(table: pd.DataFrame, keys: list[str]) -> str:

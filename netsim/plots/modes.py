@@ -14,14 +14,15 @@ from netsim.errors import InputError, notify
 from netsim.model.checks import check_decision
 from netsim.model.layout import Layout
 from netsim.model.links import Channel
-from netsim.model.modes import MODE_LINKS, MODE_NAMES, RELAY, USER1, USER2
+from netsim.model.modes import MODES, MULTIPLE_ACCESS, RELAY, USER1, USER2
 from netsim.model.packets import nearest
 from netsim.model.state import make_state
 from netsim.plots import canvas
-from netsim.plots.canvas import MODE_COLOURS, literal
+from netsim.plots.canvas import literal
 from netsim.runs.links import capacities_of
 from netsim.runs.setup import Setup, built_in_policy, set_up
 from netsim.scenario.schema import Scenario
+from netsim.support.colours import MODE_COLOURS
 
 CELLS = 240  # per axis of the map
 _NODES = {USER1: (-1, "U1"), RELAY: (0, "R"), USER2: (1, "U2")}  # place and name
@@ -50,15 +51,15 @@ def plot_modes(*, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
 def _draw_mode(ax: Axes, mode: int) -> None:
     largest = 8.5 * canvas.width_of(ax)  # points, at which the longest name fits
     size = min(float(ax.xaxis.label.get_fontsize()), largest)
-    senders = {sender for sender, _ in MODE_LINKS[mode]}
+    senders = {sender for sender, _ in MODES[mode].hops}
     circles = {}
     for node, (place, name) in _NODES.items():
         face = MODE_COLOURS[mode] if node in senders else "white"
         circles[node] = ax.add_patch(Circle((place, 0), 0.27, fc=face, ec="black", zorder=3))
-        ink = "white" if mode == 3 and node in senders else "black"
+        ink = "white" if mode == MULTIPLE_ACCESS and node in senders else "black"
         ax.text(place, 0, name, ha="center", va="center_baseline", color=ink, size=size)
     ax.plot([-1, 1], [0, 0], color="0.85", linewidth=1, marker="", linestyle="-", zorder=1)
-    for sender, receiver in MODE_LINKS[mode]:
+    for sender, receiver in MODES[mode].hops:
         arrow = {
             "arrowstyle": "-|>",
             "color": "black",
@@ -71,7 +72,7 @@ def _draw_mode(ax: Axes, mode: int) -> None:
         ends = (_NODES[receiver][0], 0), (_NODES[sender][0], 0)
         ax.annotate("", *ends, arrowprops=arrow, size=size, zorder=2)
     ax.set(xlim=(-1.5, 1.5), ylim=(-0.4, 0.3), aspect="equal")
-    ax.set_title(f"M{mode}\n{MODE_NAMES[mode]}", size=size)
+    ax.set_title(f"M{mode}\n{MODES[mode].name}", size=size)
     ax.set_axis_off()
 
 
@@ -125,7 +126,7 @@ def plot_mode_map(
         extent=(levels[0][0], levels[0][-1], levels[1][0], levels[1][-1]),
     )
     for mode in sorted({int(mode) for mode in modes}):
-        ax.fill([], [], color=MODE_COLOURS[mode], label=f"M{mode}: {MODE_NAMES[mode]}")
+        ax.fill([], [], color=MODE_COLOURS[mode], label=f"M{mode}: {MODES[mode].name}")
     title = f"Modes chosen by {literal(setup.policy_name)}"
     if layout.relays > 1:
         title += f" for relay {relay}"

@@ -1,29 +1,32 @@
 """A sweep's results against one of its columns, and a run's delay distribution."""
 
-import re
 from typing import Any
 
 import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from netsim.analysis.fields import field_of, label_of
 from netsim.analysis.replications import cell_text, flat
 from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.plots import canvas
 from netsim.plots.canvas import literal, preferred
-from netsim.plots.curves import Curve, curves_of, default_x, is_number
+from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
 from netsim.runs.run import Run
 
 _MARKERS = "os^Dv"
-_THEORY, _SIMULATION, _LIMIT = "theory", "simulation", "none seen: upper limit"
-_UNITS = {
-    r"(theory_)?(total_)?delay_(mean|max|p\d+)(_12|_21)?|age_(mean|max)_(12|21)": "slots",
-    r"(theory_)?sum_rate|(rate|offered|dropped)_(12|21)": "bits/symbol",
-    r"(user_)?(queue_mean|queue_max|backlog)_[12]": "bits/symbol",
+_SIMULATION, _LIMIT, _NOTE = "simulation", "none seen: upper limit", "see this row's note"
+_THEORY = {False: "theory", True: "theory, approximate"}
+_NOTE_STYLE: dict[str, Any] = {"marker": "x", "linestyle": ""}
+_KEY_LABELS = {
+    "snr_db": "SNR (dB)",
+    "delay_bound": "Delay bound (slots)",
+    "total_power_db": "Total power (dB)",
 }
 
 
@@ -37,8 +40,9 @@ def plot_sweep(
     `ax`, or on a new figure. They carry their labels, for `ax.legend(...)`, and follow rcParams.
 
     Simulation is drawn as markers with 95 % intervals: over the replications, or else from within
-    the single run. Theory is a line, where the table has it. An outage probability gets a
-    logarithmic axis, on which a point with no outage seen is an arrow down from its upper limit.
+    the single run. Theory is a line, where the table has it, and a dashed one if it is approximate.
+    The outage and violation probabilities get a logarithmic axis, on which a point where no case
+    was seen is an arrow down from its upper limit.
 
     Returns the axes.
 
@@ -54,11 +58,11 @@ def plot_sweep(
     if points[["mean", "theory"]].isna().all(axis=None):
         raise InputError(f"no run in this table has a value of {y!r}.")
     ax = canvas.one_axes(ax)
-    if y.removeprefix("theory_") == "outage_probability":
+    if field_of(y).probability:
         ax.set_yscale("log")
 
     # A key that is left out at some points, such as an unlimited buffer, has no place on a scale.
-    is_scale = is_number(table[x]) and (not table[x].hasnans or _unit(x) is not None)
+    is_scale = is_number(table[x]) and (not table[x].hasnans or bool(field_of(x).title))
     if not is_scale:
         _name_ticks(ax, points["x"])
     elif (table[x] % 1 == 0).all() and table[x].nunique() > 1:
@@ -70,13 +74,22 @@ def plot_sweep(
         label = _label(ax, curve) or (_SIMULATION if has_both else "")
         _draw(ax, curve, label, is_scale, has_both)
         compact[label] = literal(", ".join(curve.values.values()))
-    if has_both:
-        _explain(ax, _THEORY, marker="" if is_scale else "_", linestyle="-" if is_scale else "")
+    for is_approximate, label in _THEORY.items():
+        is_drawn = any(
+            c.points["theory"].notna().any() and c.points["approximate"].any() == is_approximate
+            for c in curves
+        )
+        if is_drawn and (has_both or points["approximate"].any()):
+            line = "--" if is_approximate else "-"
+            marker = _theory_marker(is_approximate)
+            _explain(ax, label, marker="" if is_scale else marker, ls=line if is_scale else "")
+    if points["has_note"].any():
+        _explain(ax, _NOTE, **_NOTE_STYLE)
     if ax.get_yscale() == "log" and ((points["mean"] == 0) & (points["ci"] > 0)).any():
         _explain(ax, _LIMIT, **_arrow_style())
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
-    shows_delay = "delay" in str(x) or "delay" in y
+    shows_delay = field_of(x).needs_steady or field_of(y).needs_steady
     if shows_delay and "steady" in table and not table["steady"].all():
         ax.set_title(
             "Some runs are not steady:\ntheir delay depends on their length", size="medium"
@@ -87,7 +100,7 @@ def plot_sweep(
     return ax
 
 
-def _draw(ax: Axes, curve: Curve, label: str, is_scale: bool, among_theory: bool) -> None:
+def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, among_theory: bool) -> None:
     """One curve: its theory, its markers and bars, and its upper limits."""
     number = len(ax.containers)  # so that a second sweep on these axes gets other colours
     style: dict[str, Any] = {"marker": _MARKERS[number % len(_MARKERS)]}
@@ -107,11 +120,14 @@ def _draw(ax: Axes, curve: Curve, label: str, is_scale: bool, among_theory: bool
             ax.plot(places[is_open], tails[is_open], color=style["color"], **_arrow_style())
         below = np.where(is_open, 0.0, below)
         mean, theory = (np.where(values > 0, values, np.nan) for values in (mean, theory))
+    line = style | _theory_style(theory, is_scale, any(curve.points["approximate"]))
+    if (noted := curve.points["has_note"].to_numpy()).any():
+        ax.plot(theory_places[noted], theory[noted], color=style["color"], **_NOTE_STYLE)
     if not is_simulated:
-        ax.errorbar(theory_places, theory, label=label, **style | _theory_style(theory, is_scale))
+        ax.errorbar(theory_places, theory, label=label, **line)
         return
     if is_solved:
-        ax.plot(theory_places, theory, **style | _theory_style(theory, is_scale))
+        ax.plot(theory_places, theory, **line)
     if among_theory:  # a solid line would pass for theory
         style |= {"linestyle": "" if is_solved else ":", "markerfacecolor": "none"}
     if not is_scale:
@@ -132,13 +148,19 @@ def _arrow_style() -> dict[str, Any]:
     }
 
 
-def _theory_style(theory: Array, is_scale: bool) -> dict[str, Any]:
-    """A line, with a dash for each value that has no neighbour to be joined to."""
-    dash = {"marker": "_", "markersize": 2 * matplotlib.rcParams["lines.markersize"]}
+def _theory_marker(is_approximate: bool) -> str:
+    return r"$\sim$" if is_approximate else "_"
+
+
+def _theory_style(theory: Array, is_scale: bool, is_approximate: bool) -> dict[str, Any]:
+    """A line, with a mark for each value that has no neighbour to be joined to."""
+    size = 2 * matplotlib.rcParams["lines.markersize"]
+    style: dict[str, Any] = {"marker": _theory_marker(is_approximate), "markersize": size}
     if not is_scale:
-        return dash | {"linestyle": ""}
+        return style | {"linestyle": ""}
     known = np.pad(~np.isnan(theory), 1)
-    return dash | {"markevery": (known[1:-1] & ~known[:-2] & ~known[2:]).tolist()}
+    style["markevery"] = (known[1:-1] & ~known[:-2] & ~known[2:]).tolist()
+    return style | {"linestyle": "--" if is_approximate else "-"}
 
 
 def _explain(ax: Axes, label: str, **style: Any) -> None:
@@ -147,7 +169,7 @@ def _explain(ax: Axes, label: str, **style: Any) -> None:
         ax.plot([], [], color=matplotlib.rcParams["text.color"], label=label, **style)
 
 
-def _label(ax: Axes, curve: Curve) -> str:
+def _label(ax: Axes, curve: SweepCurve) -> str:
     """The curve's keys and values: on one line, or on one each where the axes are narrow."""
     pairs = [f"{key} = {value}" for key, value in curve.values.items()]
     fits = len(", ".join(pairs)) + 6 < canvas.letters_across(ax)  # with the marker
@@ -155,13 +177,15 @@ def _label(ax: Axes, curve: Curve) -> str:
 
 
 def _legend(ax: Axes, keys: list[str], compact: dict[str, str]) -> None:
-    """Several keys are named once, in the title, and the entries hold their values."""
+    """Several keys are named once, in the title. A policy's name needs no key at all."""
     handles, labels = ax.get_legend_handles_labels()
-    if len(keys) > 1:
-        labels = [compact.get(label, label) for label in labels]
-        canvas.legend(ax, handles, labels, title=literal(", ".join(keys)))
-    else:
-        canvas.legend(ax)
+    entries = sorted(
+        zip(handles, labels, strict=True), key=lambda entry: isinstance(entry[0], Line2D)
+    )
+    if len(keys) > 1 or keys == ["policy.name"]:
+        entries = [(handle, compact.get(label, label)) for handle, label in entries]
+    title = literal(", ".join(keys)) if len(keys) > 1 else None
+    canvas.legend(ax, *zip(*entries, strict=True), title=title)
 
 
 def _names(values: "pd.Series[Any]") -> list[str]:
@@ -184,13 +208,8 @@ def _whole_ticks(ax: Axes) -> None:
         locator.set_params(integer=True)
 
 
-def _unit(column: str) -> str | None:
-    return next((unit for names, unit in _UNITS.items() if re.fullmatch(names, str(column))), None)
-
-
 def _axis_label(column: str) -> str:
-    unit = _unit(column)
-    return literal(column if unit is None else f"{column} ({unit})")
+    return literal(_KEY_LABELS.get(column) or label_of(column))
 
 
 def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
@@ -217,6 +236,8 @@ def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
             colour = canvas.curve_style(int(direction == 21))["color"]
             steps = np.append(0, rows["delay"]), np.append(1, at_least)
             ax.step(*steps, where="pre", ls=line, color=colour, label=label)
+    if run.scenario.delay_bound is not None:
+        ax.axvline(run.scenario.delay_bound, color="0.5", linestyle=":", label="delay bound")
     ax.set(xlabel="Delay d (slots)", ylabel="Share of bits delayed\nby more than d", yscale="log")
     _whole_ticks(ax)
     if run.delays.empty:

@@ -1,23 +1,29 @@
 """A run's gains, modes and queues on one time axis."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from numpy.typing import NDArray
 
+from netsim.analysis.report import directions_of
 from netsim.errors import InputError
+from netsim.model.layout import Layout
 from netsim.model.links import Array
-from netsim.model.modes import MODE_NAMES
+from netsim.model.modes import DIRECTIONS, MODES
 from netsim.plots import canvas
-from netsim.plots.canvas import MODE_COLOURS
-from netsim.plots.envelope import Envelope, envelope_of
-from netsim.runs.run import Run
+from netsim.runs.bins import Bins, Quantity, read_bins
+from netsim.runs.run import Run, pieces
 from netsim.scenario.network import layout_of
+from netsim.support.colours import MODE_COLOURS
 
 SIZE = (9, 5.5)
+BINS = 1000
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them
 _MOST_LANES = 8  # of curves; the queues of more relays are drawn as a heat map
 
@@ -33,6 +39,7 @@ def plot_trace(
     the slots in which it did, and one for its queues.
 
     `axes` are three Matplotlib axes to draw on, by default those of a new figure. Returns them.
+    With power control, a new figure shows the powers below them. So does a fourth of your axes.
 
     >>> run = netsim.simulate(netsim.Scenario(slots=2000))
     >>> gains, modes, queues = netsim.plot_trace(run, 500, 600)
@@ -40,15 +47,18 @@ def plot_trace(
     """
     if not isinstance(run, Run):
         raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
-    if axes is not None and np.shape(np.asarray(axes, object)) != (3,):
+    layout, given = layout_of(run.scenario), axes
+    counts = [(3,), (4,)] if layout.power_control else [(3,)]
+    if axes is not None and np.shape(np.asarray(axes, object)) not in counts:
         raise InputError("axes must be three Matplotlib axes: for gains, modes and queues.")
-    layout = layout_of(run.scenario)
-    bins = envelope_of(run, start, stop)
+    bins = _read(run, layout, start, stop)
     if axes is None:
         axes = trace_axes(canvas.new_figure(SIZE), run)
-    gains, modes, queues = axes
-    buffers = (1,) if layout.one_way else (1, 2)
+    gains, modes, queues, *fourth = axes
+    buffers = directions_of(layout)
 
+    for ax in fourth:
+        _draw_powers(ax, bins, buffers)
     _draw_gains(gains, bins, layout.relays)
     _draw_modes(modes, bins, layout.relays)
     if layout.relays == 1:
@@ -59,24 +69,56 @@ def plot_trace(
         _draw_queue_map(queues, bins, buffers, layout.relays)
 
     for ax in axes:
-        ax.set_xlim(bins.edges[0], bins.edges[-1])
+        ax.set_xlim(bins.start - 0.5, bins.stop - 0.5)
         ax.xaxis.set_major_locator(_SlotLocator(steps=[1, 2, 5, 10], integer=True))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     if bins.width == 1:
-        queues.set_xlabel("Slot")
+        axes[-1].set_xlabel("Slot")
     elif layout.relays <= _MOST_LANES:
-        queues.set_xlabel(f"Slot (min to max of each {bins.width:,})")
+        axes[-1].set_xlabel(f"Slot (min to max of each {bins.width:,})")
     else:
-        queues.set_xlabel(f"Slot (queues: max of each {bins.width:,})")
+        axes[-1].set_xlabel(f"Slot (queues: max of each {bins.width:,})")
     canvas.fit(axes)
-    return axes
+    return axes[:3] if given is None else axes
+
+
+def _read(run: Run, layout: Layout, start: int, stop: int | None) -> Bins:
+    pieces(run, start, stop)  # which checks the window
+    start, stop = int(start), int(min(stop or math.inf, run.summary["slots"]))
+    relays = range(1, layout.relays + 1)
+    names = [f"{stem}{j}" for stem in ("gain", "q") for j in DIRECTIONS]
+    choice = Quantity("mode", extremes=False, categories=len(MODES) * len(relays))
+    if len(relays) > 1:
+        names += [f"q{j}_relay{k}" for j in directions_of(layout) for k in relays]
+        choice = replace(choice, formula=_relay_and_mode, inputs=("relay", "mode"))
+    if layout.power_control:
+        names += ["power1", "power2", "power_relay"]
+    width = math.ceil((stop - start) / BINS)
+    return read_bins(run, [choice, *map(Quantity, names)], start, stop, width)
+
+
+def _relay_and_mode(relay: NDArray[Any], mode: NDArray[Any]) -> NDArray[Any]:
+    """One number for each pair of them."""
+    return np.asarray((relay.astype(int) - 1) * len(MODES) + mode)
+
+
+def _edges(bins: Bins) -> Array:
+    """On the slot axis, where slot k reaches from k - 0.5 to k + 0.5."""
+    return bins.edges.astype(float) - 0.5
+
+
+def _range(bins: Bins, column: str) -> Array:
+    """Two rows: the column's least value in each bin, and its greatest."""
+    return np.array([bins.low[column], bins.high[column]])
 
 
 def trace_axes(figure: Figure, run: Run) -> Sequence[Axes]:
-    """Three axes on the figure, with heights that suit the run's number of relays."""
+    """Three axes with heights that suit the number of relays, and a fourth for power control."""
     relays = layout_of(run.scenario).relays
-    heights = (3, 1, 4) if relays == 1 else (2, min(relays, 4), 5)
-    axes: Sequence[Axes] = figure.subplots(3, sharex=True, height_ratios=heights)
+    heights = [3, 1, 4] if relays == 1 else [2, min(relays, 4), 5]
+    if run.scenario.power_control:
+        heights.append(2)
+    axes: Sequence[Axes] = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     return axes
 
 
@@ -92,28 +134,29 @@ class _SlotLocator(MaxNLocator):
         return super().__call__()
 
 
-def _draw_gains(ax: Axes, bins: Envelope, relays: int) -> None:
+def _draw_gains(ax: Axes, bins: Bins, relays: int) -> None:
     for j in 1, 2:
         with np.errstate(divide="ignore"):
-            low, high = 10 * np.log10(bins.range_of(f"gain{j}"))
+            low, high = 10 * np.log10(_range(bins, f"gain{j}"))
         _band(ax, bins, low, high, j, f"$S_{j}$")
     ax.set_ylabel("Gain\n(dB)" if relays == 1 else "Its gain\n(dB)")
     canvas.add_grid(ax)
     _legend(ax)
 
 
-def _draw_modes(ax: Axes, bins: Envelope, relays: int) -> None:
+def _draw_modes(ax: Axes, bins: Bins, relays: int) -> None:
     """A row for each relay, in which the modes' shares of each bin are stacked."""
-    busiest = bins.shares.sum(axis=2).max()
-    tops = bins.shares.cumsum(axis=2) / busiest
+    means = bins.mean.filter(like="mode=").to_numpy()
+    shares = means.reshape(-1, relays, len(MODES)).swapaxes(0, 1)  # by relay, bin and mode
+    tops = shares.cumsum(axis=2) / shares.sum(axis=2).max()
     is_narrow = canvas.width_of(ax) < _NARROW
-    for mode in np.flatnonzero(bins.shares.any(axis=(0, 1))).tolist():
-        label: str | None = f"M{mode}" if is_narrow else f"M{mode}: {MODE_NAMES[mode]}"
+    for mode in np.flatnonzero(shares.any(axis=(0, 1))).tolist():
+        label: str | None = f"M{mode}" if is_narrow else f"M{mode}: {MODES[mode].name}"
         for relay in range(relays):
             floor = _floor(relay + 1)
             ax.stairs(
                 floor - tops[relay, :, mode],
-                bins.edges,
+                _edges(bins),
                 baseline=floor,
                 fill=True,
                 color=MODE_COLOURS[mode],
@@ -131,8 +174,23 @@ def _draw_modes(ax: Axes, bins: Envelope, relays: int) -> None:
     _legend(ax)
 
 
-def _draw_queues(ax: Axes, bins: Envelope, buffers: tuple[int, ...]) -> None:
-    ranges = {j: bins.range_of(f"q{j}") for j in buffers}
+def _draw_powers(ax: Axes, bins: Bins, users: tuple[int, ...]) -> None:
+    """What each node spent, stacked. Of a bin it is the mean, which a budget limits."""
+    nodes = [(f"power{j}", f"user {j}", j) for j in users] + [("power_relay", "relay", 3)]
+    means, below = bins.mean, np.zeros(len(bins.total))
+    for column, label, number in nodes:
+        above = below + means[column].to_numpy()
+        ax.stairs(
+            above, _edges(bins), baseline=below, fill=True, color=_colour(number), label=label
+        )
+        below = above
+    ax.set_ylabel("Power\n(linear)" if bins.width == 1 else "Mean power\n(linear)")
+    canvas.add_grid(ax)
+    _legend(ax)
+
+
+def _draw_queues(ax: Axes, bins: Bins, buffers: tuple[int, ...]) -> None:
+    ranges = {j: _range(bins, f"q{j}") for j in buffers}
     spans = [np.ptp(levels) for levels in ranges.values()]
     whole_span = np.ptp(list(ranges.values()))
     far_apart = 0 < max(spans) < whole_span / 4  # on one scale, both would look flat
@@ -149,10 +207,10 @@ def _draw_queues(ax: Axes, bins: Envelope, buffers: tuple[int, ...]) -> None:
         _legend(ax)
 
 
-def _draw_queue_lanes(ax: Axes, bins: Envelope, buffers: tuple[int, ...], relays: int) -> None:
+def _draw_queue_lanes(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: int) -> None:
     """A row of curves for each relay, all on one scale."""
     ranges = {
-        (relay, j): bins.range_of(f"q{j}_relay{relay}")
+        (relay, j): _range(bins, f"q{j}_relay{relay}")
         for relay in range(1, relays + 1)
         for j in buffers
     }
@@ -165,11 +223,11 @@ def _draw_queue_lanes(ax: Axes, bins: Envelope, buffers: tuple[int, ...], relays
     _legend(ax, note=f"{_rounded(least)} to {_rounded(most)}\nbits/symbol")
 
 
-def _draw_queue_map(ax: Axes, bins: Envelope, buffers: tuple[int, ...], relays: int) -> None:
+def _draw_queue_map(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: int) -> None:
     """A row of colours for each relay: a block of rows for B1, and one below it for B2."""
     numbers = range(1, relays + 1)
-    levels = [bins.range_of(f"q{j}_relay{relay}")[1] for j in buffers for relay in numbers]
-    mesh = ax.pcolormesh(bins.edges, _floor(np.arange(len(levels) + 1)), levels, rasterized=True)
+    levels = [_range(bins, f"q{j}_relay{relay}")[1] for j in buffers for relay in numbers]
+    mesh = ax.pcolormesh(_edges(bins), _floor(np.arange(len(levels) + 1)), levels, rasterized=True)
     bar = ax.figure.colorbar(mesh, ax.inset_axes((1.02, 0, 0.025, 1)), label="bits/symbol")
     bar.ax.ticklabel_format(style="plain", useOffset=False)
     ax.set_ylim(_floor(len(levels)), _floor(0))
@@ -213,22 +271,22 @@ def _colour(j: int) -> Any:
     return canvas.curve_style(j - 1)["color"]
 
 
-def _queue_line(bins: Envelope, j: int) -> str:
+def _queue_line(bins: Bins, j: int) -> str:
     """Queues of packets often coincide, and a solid line for B2 would then hide B1."""
     coincide = bins.width == 1 and (bins.high["q1"] == bins.high["q2"]).mean() > 0.5
     return "--" if j == 2 and coincide else "-"
 
 
 def _band(
-    ax: Axes, bins: Envelope, low: Array, high: Array, j: int, label: str | None, line: str = "-"
+    ax: Axes, bins: Bins, low: Array, high: Array, j: int, label: str | None, line: str = "-"
 ) -> None:
     """Direction j's curve, or the band between its least and greatest values."""
     low, high = np.append(low, low[-1]), np.append(high, high[-1])
     width = canvas.preferred("lines.linewidth", 0.9)
-    ax.step(bins.edges, high, where="post", lw=width, ls=line, color=_colour(j), label=label)
+    ax.step(_edges(bins), high, where="post", lw=width, ls=line, color=_colour(j), label=label)
     if (low != high).any():
-        ax.step(bins.edges, low, where="post", lw=width / 2, color=_colour(j))
-        ax.fill_between(bins.edges, low, high, step="post", alpha=0.3, lw=0, color=_colour(j))
+        ax.step(_edges(bins), low, where="post", lw=width / 2, color=_colour(j))
+        ax.fill_between(_edges(bins), low, high, step="post", alpha=0.3, lw=0, color=_colour(j))
 
 
 def _legend(ax: Axes, note: str | None = None) -> None:

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.analysis.columns import is_custom
+from netsim.analysis.report import run_report
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
 from netsim.runs import explanation, storage
@@ -18,12 +18,8 @@ from netsim.scenario.loading import savable, saved_settings
 from netsim.scenario.network import layout_of
 from netsim.scenario.schema import Scenario, settings_of
 from netsim.support.files import user_path
-from netsim.theory.solution import Solution, html_table
-
-# The summary's fields that say nothing if user 2 has no data.
-_DIRECTION_2 = re.compile(
-    r"(rate|offered|delay|total_delay|outages|dropped)_.*21|(user_)?(queue|backlog)_.*2"
-)
+from netsim.support.tables import Report, as_html
+from netsim.theory.solution import Solution
 
 
 class Run:
@@ -140,25 +136,26 @@ class Run:
         return summary | {"slots": stop, "warmup": start} | measured
 
     def explain(self, slot: int) -> dict[str, float | None]:
-        """What the policy saw in a slot, and why it chose as it did.
+        """What the policy saw in a slot, what it could have done, and what it did.
 
-        Returns a dictionary with the `slot`, its `mode`, the linear gains `gain1` and `gain2`, the
-        capacities `c1r`, `c2r`, `cr`, `cr1` and `cr2` in bits/symbol, the thresholds `mu1` and
-        `mu2`, the time share `t`, and the modes' selection metrics `lambda1` to `lambda6`.
+        This works from the trace for any policy, and runs none of your code. Returns a dictionary:
 
-        The metrics need thresholds, so they are None unless the policy is optimal or three-mode.
-        They are also None if a custom controller overrides `observe` or `decide`. With several
-        relays all is that of the `relay` that acted, whose queues `q1` and `q2` at the slot's
-        start are added.
+        - The fields of the policy's `State` but the coin, such as `gain1`, `c1r` and `q1`.
+        - `could_move_m1` to `could_move_m6`: the most bits/symbol that each mode could have moved.
+        - What was granted: the `mode`, `sent1` and `sent2`, and with power control the powers.
+        - `mu1`, `mu2`, `t` and `lambda1` to `lambda6`: the thresholds, the time share and the
+          modes' selection metrics of optimal and three-mode. For other policies they are None.
+        - With several relays, the `relay` that acted, and each one's gains, queues and bid.
+
+        docs/results.md lists all the keys, back-pressure's weights among them.
 
         >>> why = netsim.simulate(netsim.Scenario(slots=100)).explain(7)
         >>> max(range(1, 7), key=lambda k: why[f"lambda{k}"]) == why["mode"]
         True
         """
-        trace = _trace_of(self)
-        slot = trace.slot(slot)
-        theory = self.solution if self._explainable else None
-        return explanation.explain(self.scenario, theory, self.window(max(0, slot - 1), slot + 1))
+        slot = _trace_of(self).slot(slot)
+        rows = self.window(max(0, slot - 1), slot + 1)
+        return explanation.explain(self.scenario, self.solution, rows, self._explainable)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the run in `folder`, for `load_run`, `netsim show` and `netsim view`.
@@ -184,10 +181,7 @@ class Run:
         return f"<Run of {s['policy']}, {s['slots']:,} slots: sum rate {s['sum_rate']:.6g}>"
 
     def _repr_html_(self) -> str:
-        shown = self.summary
-        if self.scenario.one_way:
-            shown = {key: value for key, value in shown.items() if not _DIRECTION_2.fullmatch(key)}
-        return html_table(shown)
+        return as_html(run_report(self.summary, layout_of(self.scenario)))
 
 
 def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -217,11 +211,10 @@ def pieces(
     return read(*trace.bounds(start, stop), columns)
 
 
-def why_no_metrics(run: Run) -> str:
-    """A sentence for a slot of which `run.explain` gives no selection metrics."""
-    if run._explainable:
-        return "This policy has no thresholds, and so no selection metrics."
-    return "A custom controller ran this network, so the policy's metrics may have decided nothing."
+def explanation_report(run: Run, slot: int) -> Report:
+    """`run.explain` in tables and sentences."""
+    why, row = run.explain(slot), run.window(slot, slot + 1).iloc[0]
+    return explanation.report(why, dict(row), run.scenario, run._explainable)
 
 
 def finish(run: Run, draft: storage.Draft) -> None:

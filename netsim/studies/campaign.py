@@ -20,7 +20,7 @@ from netsim.usercode.sending import pack
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepOptions:
     """What to do at each point."""
 
     replications: int
@@ -37,21 +37,21 @@ class _Point(NamedTuple):
 class Campaign:
     """Making one checks every point, so that a mistake shows before the first run."""
 
-    def __init__(self, grid: Grid | Listed, plan: Plan) -> None:
-        self._grid, self._plan = grid, plan
-        self._told: set[str] = set()
+    def __init__(self, grid: Grid | Listed, options: SweepOptions) -> None:
+        self._grid, self._options = grid, options
+        self._notified: set[str] = set()
         self._errors: dict[str, str] = {}  # by run
         self._points: list[_Point] = []
         self._begun: set[str] = set()  # points that differ only in an unused key share their runs
         self._skipped = self._resumed = 0
         for job, _ in self._jobs():
-            if job.setup.own_policy or job.setup.has_custom_parts or plan.measure:
+            if job.setup.own_policy or job.setup.has_custom_parts or options.measure:
                 pack(job)  # it raises if the user's code cannot travel
 
     def run(self, pool: Pool, journal: Journal) -> None:
         """Make the runs that the journal lacks, and add each as it ends."""
         made = 0
-        with progress("Sweeping", len(self._grid) * self._plan.replications) as report:
+        with progress("Sweeping", len(self._grid) * self._options.replications) as report:
             for key, result in Dispatcher(pool).run(self._orders(journal)):
                 if isinstance(result, jobs.BadColumns):
                     raise InputError(result.message)
@@ -60,7 +60,7 @@ class Campaign:
                 else:
                     self._check_names(result.measured)
                     journal.add(key, result.row)
-                    self._tell(result.notices)
+                    self._notify_once(result.notices)
                 made += 1
                 report(self._skipped + made)
         if self._resumed:
@@ -95,20 +95,22 @@ class Campaign:
 
     def _job(self, scenario: Scenario) -> jobs.Job:
         """A job leaves the seed out, so that its digest is the same for all replications."""
-        plan = self._plan
-        setup, hashes, notices = set_up(scenario, plan.engine)
+        options = self._options
+        setup, hashes, notices = set_up(scenario, options.engine)
         setup = replace(setup, seed=0)
-        if plan.theory:
-            self._tell([notice for notice in notices if not isinstance(notice, RunNotice)])
+        if options.theory:
+            self._notify_once([notice for notice in notices if not isinstance(notice, RunNotice)])
             return jobs.Solving(setup)
-        self._tell(notices)
-        if plan.measure is None:
-            return jobs.Simulating(setup, plan.engine)
+        self._notify_once(notices)
+        if options.measure is None:
+            return jobs.Simulating(setup, options.engine)
         job = jobs.Measuring(
-            setup, plan.engine, scenario.updated(hashes | {"seed": 0}), plan.measure
+            setup, options.engine, scenario.updated(hashes | {"seed": 0}), options.measure
         )
         if not job.keeps_trace:
-            self._tell([f"{setup.slots:,} slots are too many to hold, so measure gets no trace."])
+            self._notify_once(
+                [f"{setup.slots:,} slots are too many to hold, so measure gets no trace."]
+            )
         return job
 
     def _orders(self, journal: Journal) -> Iterator[Order]:
@@ -123,13 +125,13 @@ class Campaign:
                 else:
                     missing[key] = run_seed
             self._begun.update(missing)
-            self._skipped += self._plan.replications - len(missing)
+            self._skipped += self._options.replications - len(missing)
             if missing:
                 yield Order(job, missing)
 
     def _runs(self, point: _Point) -> dict[str, int]:
         """The seeds of a point's replications, by the keys under which the journal holds them."""
-        seeds = (replication_seed(point.seed, k) for k in range(self._plan.replications))
+        seeds = (replication_seed(point.seed, k) for k in range(self._options.replications))
         return {hashlib.sha256(f"{point.digest} {s}".encode()).hexdigest()[:32]: s for s in seeds}
 
     def _check_names(self, measured: tuple[str, ...]) -> None:
@@ -137,10 +139,10 @@ class Campaign:
             if name in self._grid.keys or name == "replication":
                 raise InputError(jobs.clash(name))
 
-    def _tell(self, notices: Sequence[Notice | str]) -> None:
+    def _notify_once(self, notices: Sequence[Notice | str]) -> None:
         for notice in notices:
-            if str(notice) not in self._told:
-                self._told.add(str(notice))
+            if str(notice) not in self._notified:
+                self._notified.add(str(notice))
                 notify(notice)
 
     def _name(self, labels: tuple[Any, ...]) -> str:
@@ -150,7 +152,7 @@ class Campaign:
         """One line for a point, from its errors by replication."""
         first = min(errors)
         where = self._name(labels)
-        if not self._plan.theory:
+        if not self._options.theory:
             where = f"{where}, replication {first}".removeprefix(", ")
         if len(errors) > 1:
             where += f" and {len(errors) - 1} more"

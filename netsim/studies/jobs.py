@@ -95,6 +95,7 @@ class Solving:
             row[f"coin_{name}"] = chance
         for relay, (mu1, mu2) in enumerate(solution.thresholds or (), 1):
             row |= {f"mu1_relay{relay}": mu1, f"mu2_relay{relay}": mu2}
+        row["note"] = " ".join(map(str, notices)) or None
         return Finished(row, notices)
 
 

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from netsim.errors import InputError
-from netsim.plots.canvas import COLOURS, save
+from netsim.plots.canvas import save
 from netsim.scenario.schema import Scenario
 from netsim.studies.grid import Listed
 from netsim.studies.sweeps import run_grid
+from netsim.support.colours import COLOURS
 
 GAIN, POWER, NAME, FORM = "link1.mean_gain_db", "relay.power_db", "policy.name", "policy.form"
 FORMS = ("unbuffered", "buffered", "tuned")

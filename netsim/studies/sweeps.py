@@ -13,7 +13,7 @@ import pandas as pd
 from netsim.errors import InputError, SweepError, notify
 from netsim.scenario.schema import Scenario, given_settings
 from netsim.studies import table, workers
-from netsim.studies.campaign import Campaign, Plan
+from netsim.studies.campaign import Campaign, SweepOptions
 from netsim.studies.grid import Grid, Listed, check_size
 from netsim.studies.jobs import Measure, check_measure
 from netsim.studies.journal import Journal
@@ -53,7 +53,7 @@ def sweep(
 
     Returns:
         One row per run: the varied keys, `replication`, the summary and the columns of `measure`.
-        With `theory`, the fields of the Solution stand in the summary's place.
+        With `theory`, the fields of the Solution stand in the summary's place, and then `note`.
 
     Raises:
         SweepError: Some runs failed. The others finished, and are in the error's `table`.
@@ -98,19 +98,19 @@ def run_grid(
         check_measure(measure)
         if theory:
             raise InputError("measure needs runs, and theory=True makes none. Leave one out.")
-    plan = Plan(_replications(replications, grid, theory), engine, measure, theory)
-    total = len(grid) * plan.replications
+    options = SweepOptions(_replications(replications, grid, theory), engine, measure, theory)
+    total = len(grid) * options.replications
     check_size(total)
     folder = None if out is None else files.user_path(out)
     if folder:
         table.check_target(folder)
 
-    campaign = Campaign(grid, plan)
+    campaign = Campaign(grid, options)
     with workers.pool(jobs, scheduler, total) as pool, _journal(folder) as journal:
         campaign.run(pool, journal)
         columns, failures = campaign.results(journal)
         if folder:
-            description = grid.description | {"replications": plan.replications}
+            description = grid.description | {"replications": options.replications}
             table.save(folder, description, columns, failures)
     result = table.frame(columns)
     if failures:

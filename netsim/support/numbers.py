@@ -29,3 +29,8 @@ def probability(value: float | None, width: float | None) -> str:
         exponent = math.floor(math.log10(value))
         return f"({number(value / 10**exponent, width / 10**exponent)})e{exponent:03d}"
     return number(value, width)
+
+
+def percent(share: float) -> str:
+    """A share that is not 0 is never printed as 0."""
+    return "<0.01%" if 0 < share < 5e-5 else f"{share:.2%}"

@@ -1,16 +1,24 @@
-"""Progress on standard error: a bar on a terminal, a few plain lines anywhere else."""
+"""Progress: a bar in a terminal or a notebook, and elsewhere a few lines on standard error."""
 
+import importlib
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
+from netsim.support.tables import literal
 from netsim.support.text import printable
 
 _muted = ContextVar("muted", default=False)
 BAR_AFTER_S = 0.7
 LINE_AFTER_S = 3.0
+REDRAW_AFTER_S = 0.2  # in a notebook
+
+
+def in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def say(message: str) -> None:
@@ -37,7 +45,10 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
         return
     with ExitStack() as stack:
         stack.enter_context(muted())
-        yield _bar(label, total, stack) if sys.stderr.isatty() else _lines(label, total)
+        if in_notebook():
+            yield _notebook_bar(label, total, stack)
+        else:
+            yield _bar(label, total, stack) if sys.stderr.isatty() else _lines(label, total)
 
 
 def _bar(label: str, total: float, stack: ExitStack) -> Callable[[float], None]:
@@ -52,6 +63,26 @@ def _bar(label: str, total: float, stack: ExitStack) -> Callable[[float], None]:
         bar.update(task, completed=done)
         if not bar.live.is_started and time.monotonic() > due:
             stack.enter_context(bar)
+
+    return update
+
+
+def _notebook_bar(label: str, total: float, stack: ExitStack) -> Callable[[float], None]:
+    """HTML's own bar. Rich's would need ipywidgets, which a notebook may lack."""
+    handle = importlib.import_module("IPython.display").DisplayHandle()
+    due, is_shown = time.monotonic() + BAR_AFTER_S, False
+
+    def update(done: float) -> None:
+        nonlocal due, is_shown
+        if time.monotonic() < due:
+            return
+        share = min(1.0, done / total)
+        html = f'{literal(label)} <progress value="{share:.3f}"></progress> {share:.0%}'
+        show = handle.update if is_shown else handle.display
+        show({"text/html": html, "text/plain": f"{label}: {share:.0%}"}, raw=True)
+        if not is_shown:
+            stack.callback(handle.update, {"text/html": "", "text/plain": ""}, raw=True)
+        due, is_shown = time.monotonic() + REDRAW_AFTER_S, True
 
     return update
 

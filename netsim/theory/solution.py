@@ -1,10 +1,10 @@
 """The answer of `netsim solve`."""
 
-import html
 from dataclasses import asdict, dataclass
-from typing import Any
 
+from netsim.analysis.report import solution_report
 from netsim.errors import InputError
+from netsim.support.tables import as_html
 
 
 class NoTheory(InputError):
@@ -52,19 +52,4 @@ class Solution:
     bits_per_energy: float | None = None
 
     def _repr_html_(self) -> str:
-        return html_table(asdict(self))
-
-
-def readable(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{key} = {readable(item)}" for key, item in value.items()) or "none"
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
-
-
-def html_table(fields: dict[str, Any]) -> str:
-    rows = (
-        f"<tr><th>{html.escape(key)}</th><td>{html.escape(readable(value))}</td></tr>"
-        for key, value in fields.items()
-        if value is not None
-    )
-    return f"<table>{''.join(rows)}</table>"
+        return as_html(solution_report(asdict(self), one_way=False))

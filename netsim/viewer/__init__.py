@@ -1,5 +1,6 @@
 """A run in the browser. Only this part imports Bokeh.
 
-`panels` says what there is to draw, `envelope` condenses it, and `charts` draws it. `page` joins
-the charts to `search`, `slot` and `statistics`, and `server` serves it. `standalone` needs none.
+`subject` holds the run, or two. `panels` says what there is to draw, `envelope` condenses it, and
+`charts` draws it in a `frame`. `page` answers the user's clicks and zooms, with `search` and
+`slot`, and `server` serves that page. `standalone` writes one that needs no server.
 """

@@ -4,13 +4,13 @@ import threading
 from collections.abc import Callable
 
 
-class Lane:
+class Worker:
     """Runs jobs one at a time in a thread, and skips any job that a newer one has replaced.
 
-    So a drag across a hundred windows reads only as many as there is time for.
+    A drag across a hundred windows therefore reads only as many as there is time for.
 
-    Python waits for the job in hand before it exits. It must: a daemon thread that is cut off
-    inside Arrow can hang the process for good.
+    The thread is no daemon, so Python finishes the running job before it exits. A daemon thread
+    that is cut off inside Arrow can hang the process.
     """
 
     def __init__(self) -> None:

@@ -1,13 +1,15 @@
 """The panels as Bokeh figures on one slot axis, with zoom and hover."""
 
+import itertools
 import math
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from bokeh.layouts import gridplot
 from bokeh.models import (
     BasicTicker,
     BoxZoomTool,
+    Column,
     ColumnDataSource,
     CrosshairTool,
     CustomJS,
@@ -23,12 +25,13 @@ from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.plotting import figure
 
 from netsim.model.links import Array
-from netsim.viewer.envelope import Bins
+from netsim.runs.bins import Bins
 from netsim.viewer.legends import legend
-from netsim.viewer.panels import MOST_NAMED, Curve, Panel
+from netsim.viewer.panels import MOST_NAMED, Panel
 
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
-_LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS = 120, 14, 36
+SHRINKS: Any = {"min-height": "0", "min-width": "0"}  # a box may be smaller than its contents
+_LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS, _LEGEND_PIXELS = 130, 4, 36, 18
 
 # Scales a panel to the bins in view. It runs in the browser, so a page with no server has it too.
 _FIT = """
@@ -72,17 +75,23 @@ return low ? `mean ${mean}, from ${show(low[i])} to ${show(high[i])}` : `mean ${
 """
 
 
+class _Chart(NamedTuple):
+    """One panel of one run."""
+
+    run: int  # from 0
+    panel: Panel
+    fields: list[str]  # each curve's in the data source
+
+
 class Charts:
-    """Figures of `panels`, whose axis can range over the slots from `start` up to `stop`.
+    """Each run's `panels` on one axis, which can range over the slots from `start` up to `stop`.
 
     Slot k spans k - 0.5 to k + 0.5. The figures are empty until `draw` is called.
     """
 
-    def __init__(self, panels: list[Panel], start: int, stop: int) -> None:
-        self._panels, self._start, self._stop = panels, start, stop
-        # Fields are numbered, so that no name of a user's reaches a template or a script.
-        curves = [curve for panel in panels for curve in panel.curves]
-        self._fields = {curve.key: f"c{n}" for n, curve in enumerate(curves)}
+    def __init__(self, panels: list[list[Panel]], start: int, stop: int) -> None:
+        self._start, self._stop, self._runs = start, stop, len(panels)
+        self._charts = _interleaved(panels)
         self._source = ColumnDataSource(name="bins")
         self.axis = Range1d(
             start=start - 0.5,
@@ -91,34 +100,59 @@ class Charts:
             min_interval=min(FEWEST_SLOTS, stop - start),
             name="axis",
         )
-        self._marker = BoxAnnotation(
+        self.marker = BoxAnnotation(
             visible=False, fill_color="black", fill_alpha=0.08, line_color="black", line_alpha=0.6
         )
-        labels = {self._fields[curve.key]: curve.label for curve in curves}
+        labels = [
+            (field, curve.label)
+            for _, panel, fields in self._charts
+            for curve, field in zip(panel.curves, fields, strict=True)
+        ]
         self._cell = CustomJSHover(
-            args={"source": self._source, "pairs": list(labels.items())},
+            args={"source": self._source, "pairs": labels},
             code="const labels = new Map(pairs)" + _CELL,
         )
         self._cursor = Span(dimension="height", line_color="#888888", line_width=1)
         self.rescalers: list[CustomJS] = []
+        self.figures: list[Any] = []
         # One row of no width, since BokehJS loops for ever on a stepped area with no points.
         self._source.data = {field: [0.0] for field in self._all_fields()}
-        self.figures, rows = [], []
-        for panel in panels:
-            plot = self._figure(panel, lowest=panel is panels[-1])
-            # A stack is painted from its top down, each bar over the taller ones.
-            order = reversed(panel.curves) if panel.stacked else panel.curves
-            glyphs = {curve.key: self._glyphs(plot, panel, curve) for curve in order}
-            if not panel.shares:
-                self._rescale(plot, panel, glyphs)
-            self.figures.append(plot)
-            rows += [[legend(panel, glyphs, _LEFT_PIXELS)], [plot]]
+
+        # The panels share the window's height. If they are too many for that they scroll, but
+        # the last, which are the queues with the slot axis, stay in view.
+        groups = [self._group(list(like)) for _, like in itertools.groupby(self._charts, _kind)]
+        groups[-1].styles |= {"position": "sticky", "bottom": "0", "background": "white"}
+        scrolls = SHRINKS | {"overflow": "hidden auto"}
         self.layout = gridplot(
-            rows,
-            sizing_mode="stretch_width",
+            [[Column(children=groups, sizing_mode="stretch_both", styles=scrolls)]],
+            sizing_mode="stretch_both",
             toolbar_location="right",
             toolbar_options={"logo": None},
         )
+        self.layout.update(styles=SHRINKS, rows="minmax(0, 1fr)", cols="minmax(0, 1fr)")
+
+    def _group(self, charts: list[_Chart]) -> Any:
+        """The figures of like panels, below the legend that they share."""
+        panel, plots = charts[0].panel, []
+        glyphs: list[list[Any]] = [[] for _ in panel.curves]
+        for chart in charts:
+            plots.append(self._figure(chart))
+            # A stack is painted from its top down, each bar over the taller ones.
+            order = range(len(glyphs))[:: -1 if panel.stacked else 1]
+            drawn = {n: self._glyphs(plots[-1], chart, n) for n in order}
+            for n, renderers in drawn.items():
+                glyphs[n] += renderers
+            if not panel.shares:
+                self._rescale(plots[-1], chart, drawn)
+        self.figures += plots
+        least = _LEGEND_PIXELS + sum(self._least_pixels(chart) for chart in charts)
+        share: Any = {"flex": f"{panel.height * len(charts)} 0 {least}px", "min-height": "0"}
+        children = [legend(panel, glyphs, _LEFT_PIXELS), *plots]
+        return Column(children=children, sizing_mode="stretch_width", styles=share)
+
+    def _least_pixels(self, chart: _Chart) -> int:
+        axis = _AXIS_PIXELS if chart is self._charts[-1] else 0
+        return (18 if chart.panel.shares else 40) + 2 * _BORDER_PIXELS + axis
 
     @property
     def window(self) -> tuple[int, int]:
@@ -135,79 +169,78 @@ class Charts:
 
     def mark(self, slot: int) -> None:
         """Shade one slot in every panel."""
-        self._marker.update(left=slot - 0.5, right=slot + 0.5, visible=True)
+        self.marker.update(left=slot - 0.5, right=slot + 0.5, visible=True)
 
-    def draw(self, bins: Bins) -> None:
-        """Replace the data of all panels."""
-        edges, mean = bins.edges - 0.5, bins.mean
+    def draw(self, bins: list[Bins]) -> None:
+        """Replace the data of all panels with each run's bins, which have the same edges."""
+        edges, means = bins[0].edges - 0.5, [each.mean for each in bins]
         data = {"left": edges[:-1], "right": edges[1:]}
-        for panel in self._panels:
-            reach = {False: np.zeros(len(mean)), True: np.zeros(len(mean))}
-            for curve in panel.curves:
-                field = self._fields[curve.key]
-                data[field] = _scaled(panel, mean[curve.key].to_numpy())
+        for run, panel, fields in self._charts:
+            reach = {False: np.zeros(len(edges) - 1), True: np.zeros(len(edges) - 1)}
+            for curve, field in zip(panel.curves, fields, strict=True):
+                data[field] = _scaled(panel, means[run][curve.key].to_numpy())
                 if panel.stacked:
                     step = -data[field] if curve.downward else data[field]
                     reach[curve.downward] = data[f"{field}_top"] = reach[curve.downward] + step
                 else:
-                    data[f"{field}_low"] = _scaled(panel, bins.low[curve.key].to_numpy())
-                    data[f"{field}_high"] = _scaled(panel, bins.high[curve.key].to_numpy())
+                    data[f"{field}_low"] = _scaled(panel, bins[run].low[curve.key].to_numpy())
+                    data[f"{field}_high"] = _scaled(panel, bins[run].high[curve.key].to_numpy())
         # A last row of no width ends the last step.
         data = {field: np.append(values, values[-1]) for field, values in data.items()}
         data["left"][-1] = edges[-1]
         self._source.data = data
-        self.figures[-1].xaxis.axis_label = _axis_label(bins.width)
-
-    def _extremes(self, panel: Panel, curve: Curve) -> list[str]:
-        """The fields that say how far a curve reaches."""
-        suffixes = ("_top",) if panel.stacked else ("_low", "_high")
-        return [self._fields[curve.key] + suffix for suffix in suffixes]
+        self.figures[-1].xaxis.axis_label = _axis_label(bins[0].width)
 
     def _all_fields(self) -> list[str]:
-        fields = ["left", "right", *self._fields.values()]
-        for panel in self._panels:
-            for curve in panel.curves:
-                fields += self._extremes(panel, curve)
-        return fields
+        names = ["left", "right"]
+        for _, panel, fields in self._charts:
+            names += [name for field in fields for name in (field, *_extremes(panel, field))]
+        return names
 
-    def _figure(self, panel: Panel, lowest: bool) -> Any:
+    def _of_run(self, chart: _Chart, words: str) -> str:
+        return words if self._runs == 1 else f"{words}, run {chart.run + 1}"
+
+    def _figure(self, chart: _Chart) -> Any:
+        panel = chart.panel
         wheel = WheelZoomTool(
             dimensions="width", maintain_focus=False, speed=1 / 300, visible=False
         )
         plot: Any = figure(
-            name=panel.name,
+            name=f"{panel.name} 2" if chart.run else panel.name,
             x_range=self.axis,
             y_range=Range1d(start=0, end=1),
-            height=panel.height + _BORDER_PIXELS + (_AXIS_PIXELS if lowest else 0),
+            sizing_mode="stretch_both",
+            styles=SHRINKS | {"flex": f"1 0 {self._least_pixels(chart)}px"},
             min_border_left=_LEFT_PIXELS,
             min_border_right=28,
-            min_border_top=4,
-            min_border_bottom=10,
+            min_border_top=_BORDER_PIXELS,
+            min_border_bottom=_BORDER_PIXELS,
             tools=[PanTool(dimensions="width"), BoxZoomTool(dimensions="width"), wheel],
             active_scroll=wheel,
             outline_line_color="#BBBBBB",
         )
         plot.xaxis.ticker = plot.xgrid.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
-        plot.xaxis.visible = lowest
+        plot.xaxis.visible = chart is self._charts[-1]
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
-        ticks = max(2, panel.height // 30)
+        ticks = max(2, panel.height // (30 * self._runs))
         plot.yaxis.ticker = plot.ygrid.ticker = BasicTicker(
             desired_num_ticks=ticks, num_minor_ticks=0
         )
         if panel.shares:
             plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=[])
-        plot.yaxis.axis_label = panel.title.replace(" (", "\n(")
+        unit = f"\n({panel.unit})" if panel.unit else ""
+        plot.yaxis.axis_label = self._of_run(chart, panel.title) + unit
         plot.yaxis.axis_label_orientation = "horizontal"
         plot.axis.axis_label_text_font_style = "normal"
         plot.axis.axis_label_text_font_size = "12px"
         plot.axis.axis_line_color = None
 
-        plot.add_layout(self._marker)
-        plot.add_tools(self._hover(plot, panel), CrosshairTool(overlay=self._cursor, visible=False))
+        plot.add_layout(self.marker)
+        plot.add_tools(self._hover(plot, chart), CrosshairTool(overlay=self._cursor, visible=False))
         return plot
 
-    def _glyphs(self, plot: Any, panel: Panel, curve: Curve) -> list[Any]:
-        field = self._fields[curve.key]
+    def _glyphs(self, plot: Any, chart: _Chart, n: int) -> list[Any]:
+        panel, curve, field = chart.panel, chart.panel.curves[n], chart.fields[n]
         common = {"x": "left", "source": self._source, "color": curve.colour}
         if panel.stacked:
             return [plot.varea_step(y1=0, y2=f"{field}_top", step_mode="after", **common)]
@@ -224,16 +257,17 @@ class Charts:
         )
         return [band, line]
 
-    def _hover(self, plot: Any, hovered: Panel) -> HoverTool:
-        """The slot's values in this panel, and in all those that have few."""
+    def _hover(self, plot: Any, hovered: _Chart) -> HoverTool:
+        """The slot's values in this panel and in its run's main panels, and every run's mode."""
         rows = [("Slot", "@left{slots}")]
-        for panel in self._panels:
-            fields = [self._fields[curve.key] for curve in panel.curves]
-            if panel.shares:
-                if panel is hovered or panel.name == "modes":
-                    rows.append((panel.title, f"@left{{shares {' '.join(fields)}}}"))
-            elif panel.name in ("gains", "flows", "queues") or panel is hovered:
-                unit = " (dB)" if panel.decibels else ""
+        for chart in self._charts:
+            run, panel, fields = chart
+            is_main = run == hovered.run and panel.name in ("gains", "flows", "queues")
+            if panel.shares and (chart is hovered or panel.name == "modes"):
+                title = self._of_run(chart, panel.title)
+                rows.append((title, f"@left{{shares {' '.join(fields)}}}"))
+            elif is_main or chart is hovered:
+                unit = " (dB)" if panel.unit == "dB" else ""
                 for curve, field in zip(panel.curves[:MOST_NAMED], fields, strict=False):
                     rows.append((curve.label + unit, f"@left{{{field}}}"))
         strips = plot.vstrip(
@@ -248,18 +282,18 @@ class Charts:
             visible=False,
         )
 
-    def _rescale(self, plot: Any, panel: Panel, glyphs: dict[str, list[Any]]) -> None:
+    def _rescale(self, plot: Any, chart: _Chart, glyphs: dict[int, list[Any]]) -> None:
         drawn = [
-            (glyphs[curve.key][0], field)
-            for curve in panel.curves
-            for field in self._extremes(panel, curve)
+            (glyphs[n][0], extreme)
+            for n, field in enumerate(chart.fields)
+            for extreme in _extremes(chart.panel, field)
         ]
         arguments = {
             "source": self._source,
             "x": self.axis,
             "y": plot.y_range,
             "drawn": drawn,
-            "from_zero": panel.stacked,
+            "from_zero": chart.panel.stacked,
         }
         fit = CustomJS(args=arguments, code=_FIT)
         self._source.js_on_change("data", fit)
@@ -270,10 +304,36 @@ class Charts:
         self.rescalers.append(fit)
 
 
+def _interleaved(panels: list[list[Panel]]) -> list[_Chart]:
+    """All runs' panels, with those of one name next to each other and the queues last.
+
+    Their fields are numbered, so that no name of a user's reaches a template or a script.
+    """
+    names = list(dict.fromkeys(panel.name for own in panels for panel in own))
+    fields = (f"c{n}" for n in itertools.count())
+    charts = [
+        _Chart(run, panel, [next(fields) for _ in panel.curves])
+        for run, own in enumerate(panels)
+        for panel in own
+    ]
+    return sorted(charts, key=lambda c: (c.panel.name == "queues", names.index(c.panel.name)))
+
+
+def _kind(chart: _Chart) -> list[str]:
+    """Panels of one kind can share a legend."""
+    return [chart.panel.name, *(curve.label for curve in chart.panel.curves)]
+
+
+def _extremes(panel: Panel, field: str) -> list[str]:
+    """The fields that say how far a curve reaches."""
+    return [f"{field}_top"] if panel.stacked else [f"{field}_low", f"{field}_high"]
+
+
 def _scaled(panel: Panel, values: Array) -> Array:
-    if not panel.decibels:
-        return values
-    return 10 * np.log10(np.where(values > 0, values, np.nan))
+    """Values in the panel's unit, and NaN where they have no place on its axis."""
+    if panel.unit == "dB":
+        return 10 * np.log10(np.where(values > 0, values, np.nan))
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _axis_label(width: int) -> str:

@@ -9,7 +9,7 @@ _USER_X = {1: 21, 2: _WIDTH - 21}
 _IDLE = "#CCCCCC"
 
 
-class Hop(NamedTuple):
+class Arrow(NamedTuple):
     """One direction's use of one link. Amounts are in bits/symbol."""
 
     granted: bool  # the mode uses it
@@ -17,11 +17,14 @@ class Hop(NamedTuple):
     lost: float  # that were sent in vain
 
 
+UNUSED = Arrow(False, 0.0, 0.0)
+
+
 class Route(NamedTuple):
     """A direction's way from its user, through its buffer, to the other user."""
 
-    uplink: Hop
-    downlink: Hop
+    uplink: Arrow
+    downlink: Arrow
     before: float  # the buffer's level as the slot began
     after: float
     full: float  # the level that fills the bar
@@ -58,17 +61,17 @@ def _text(x: float, y: float, words: str, colour: str = "#222", weight: str = "n
     return f'<text x="{x}" y="{y}" fill="{colour}" font-weight="{weight}">{words}</text>'
 
 
-def _arrow(name: str, tail: float, tip: float, y: float, hop: Hop, colour: str) -> str:
+def _arrow(name: str, tail: float, tip: float, y: float, arrow: Arrow, colour: str) -> str:
     sign, middle = (1 if tip > tail else -1), (tail + tip) / 2
     tail, tip = tail + 4 * sign, tip - 4 * sign
     neck = tip - 10 * sign
-    if hop.lost:
-        colour, label = LOSS_COLOUR, f"{number(hop.lost)} lost"
-    elif hop.granted:
-        label = number(hop.bits)
+    if arrow.lost:
+        colour, label = LOSS_COLOUR, f"{number(arrow.lost)} lost"
+    elif arrow.granted:
+        label = number(arrow.bits)
     else:
         colour, label = _IDLE, ""
-    stroke = 'stroke-width="3"' if hop.bits else 'stroke-dasharray="4 3"'
+    stroke = 'stroke-width="3"' if arrow.bits else 'stroke-dasharray="4 3"'
     return (
         f'<g class="{name}"><path d="M{tail} {y}H{neck}" stroke="{colour}" {stroke}/>'
         f'<path d="M{tip} {y}L{neck} {y - 5}V{y + 5}Z" fill="{colour}"/>'

@@ -1,20 +1,23 @@
-"""What the served page and the standalone page share: the heading, the columns and the template."""
+"""What the served page and the standalone page share: the boxes of text, and their layout."""
 
 from typing import Any, Literal
 
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.models import Column, Row
+from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
-from netsim.runs.run import Run
+from netsim.analysis.report import about
 from netsim.scenario.network import layout_of
+from netsim.support.tables import literal
 from netsim.support.text import printable
-from netsim.viewer.charts import Charts
-from netsim.viewer.style import STYLE_SHEET, number, text
+from netsim.viewer.charts import SHRINKS, Charts
+from netsim.viewer.style import STYLE_SHEET
+from netsim.viewer.subject import Subject
 
-SIDE_PIXELS = 360
+_SIDE_PIXELS = {1: 390, 2: 345}  # of each run's column of tables, by the number of runs
 
 # The policy makes the browser itself refuse whatever is neither in the page nor from its server.
 _TEMPLATE = """
@@ -27,7 +30,11 @@ _TEMPLATE = """
 """
 
 
-def html_box(name: str, html: str = "") -> Div:
+def button(label: str) -> Button:
+    return Button(label=label, height=28, margin=2)
+
+
+def _box(name: str, html: str = "") -> Div:
     """A part of the page that shows HTML, in which any user's text is already escaped."""
     return Div(
         name=name,
@@ -36,46 +43,59 @@ def html_box(name: str, html: str = "") -> Div:
         stylesheets=[STYLE_SHEET],
         disable_math=True,
         sizing_mode="stretch_width",
-        margin=(2, 5),
+        margin=(0, 5),
     )
 
 
-def fill(
-    document: Document,
-    run: Run,
-    name: str | None,
-    charts: Charts,
-    above: list[Any],
-    beside: list[Any],
-    scripts: Literal["server", "inline"],
-) -> None:
-    """Lay out a page about the run called `name`. `scripts` says where BokehJS comes from."""
-    title = name or "netsim"
-    heading = html_box("heading", f"<h1>{text(title)}</h1>{text(_about(run))}")
-    main = Column(children=[heading, *above, charts.layout], sizing_mode="stretch_width")
-    side = Column(children=beside, width=SIDE_PIXELS)
-    document.add_root(Row(children=[main, side], sizing_mode="stretch_width", margin=(6, 10)))
-    document.js_on_event(DocumentReady, *charts.rescalers)
-    document.title = printable(title)
-    resources = Resources(
-        mode=scripts,
-        root_url="/" if scripts == "server" else None,
-        components=["bokeh", "bokeh-widgets"],
-        log_level="warn",
-    )
-    document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh takes its source too
-    document.template_variables["scripts"] = resources.render_js()
+class Frame:
+    """A page as tall as the window: charts at the left, and a column of tables for each run."""
 
+    def __init__(self, subject: Subject) -> None:
+        self._subject = subject
+        self.status, self.fading = _box("status"), _box("fading")
+        self.networks = [_box("network") for _ in subject.runs]
+        self.statistics = [_box("statistics") for _ in subject.runs]
 
-def _about(run: Run) -> str:
-    summary, layout = run.summary, layout_of(run.scenario)
-    facts = [f"Policy {summary['policy']}", f"{summary['slots']:,} slots"]
-    if summary["warmup"]:
-        facts.append(f"a warm-up of {summary['warmup']:,}")
-    if layout.relays > 1:
-        facts.append(f"{layout.relays} relays")
-    if layout.one_way:
-        facts.append("one way")
-    if layout.packet:
-        facts.append(f"packets of {number(layout.packet)} bits/symbol")
-    return ", ".join([*facts, f"seed {summary['seed']}"])
+    def fill(
+        self,
+        document: Document,
+        charts: Charts,
+        controls: list[Any],
+        scripts: Literal["server", "inline"],
+    ) -> None:
+        """Lay out the page. `scripts` says where BokehJS comes from."""
+        runs, names = self._subject.runs, self._subject.names
+        title = " and ".join(names) or "netsim"
+        facts = [literal(about(run.summary, layout_of(run.scenario))) for run in runs]
+        heading = f"<h1>{literal(title)}</h1>"
+        sides: list[Any] = [
+            list(boxes) for boxes in zip(self.networks, self.statistics, strict=True)
+        ]
+        if len(runs) == 1:
+            heading += facts[0]
+        else:
+            for n, side in enumerate(sides):
+                name = f": {literal(names[n])}" if names else ""
+                side.insert(0, _box("about", f"<h2>Run {n + 1}{name}</h2><p>{facts[n]}</p>"))
+            if any(run.summary["slots"] > self._subject.slots for run in runs):
+                heading += f"The first {self._subject.slots:,} slots, which both runs have"
+
+        buttons = Row(children=controls, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
+        above = [_box("heading", heading), self.fading, buttons, self.status]
+        main = Column(children=[*above, charts.layout], sizing_mode="stretch_both", styles=SHRINKS)
+        tables = Row(
+            children=[Column(children=side, width=_SIDE_PIXELS[len(runs)]) for side in sides],
+            styles={"overflow": "hidden auto", "height": "100%", "scrollbar-gutter": "stable"},
+        )
+        whole: Any = {"height": "100vh", "padding": "6px 0 0 10px", "box-sizing": "border-box"}
+        document.add_root(Row(children=[main, tables], sizing_mode="stretch_width", styles=whole))
+        document.js_on_event(DocumentReady, *charts.rescalers)
+        document.title = printable(title)
+        resources = Resources(
+            mode=scripts,
+            root_url="/" if scripts == "server" else None,
+            components=["bokeh", "bokeh-widgets"],
+            log_level="warn",
+        )
+        document.template = _TEMPLATE  # type: ignore[assignment]  # Bokeh takes its source too
+        document.template_variables["scripts"] = resources.render_js()

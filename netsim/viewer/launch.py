@@ -1,6 +1,7 @@
 """`netsim.view`."""
 
 import contextlib
+import functools
 import sys
 import threading
 import webbrowser
@@ -8,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from netsim.errors import InputError
 from netsim.runs.run import Run, pieces
-from netsim.viewer.background import Lane
+from netsim.support.progress import in_notebook
+from netsim.viewer.background import Worker
 from netsim.viewer.envelope import Envelope
-from netsim.viewer.panels import panels_of
-from netsim.viewer.search import Search
+from netsim.viewer.subject import Subject
 
 if TYPE_CHECKING:
     from bokeh.document import Document
@@ -24,12 +25,14 @@ def view(
     start: int = 0,
     stop: int | None = None,
     *,
+    beside: Run | None = None,
     port: int | None = None,
     browser: bool | None = None,
     block: bool | None = None,
 ) -> "Viewer":
     """Explore a run's trace in the browser, with the slots from `start` up to `stop` in view.
 
+    `beside` is a second run, to compare with the first on the same slot axis.
     The page is served to this computer only, on `port` or else on any free one.
     `browser` says whether to open the page. By default it is opened, except in a notebook,
     which displays the result in place. `block` says whether to serve until Ctrl-C before
@@ -43,37 +46,38 @@ def view(
     True
     >>> viewer.close()
     """
-    if not isinstance(run, Run):
-        raise InputError(f"view takes a Run, from simulate or load_run, not {type(run).__name__}.")
-    in_notebook = _in_notebook()
-    viewer = serve(run, None, checked_window(run, start, stop), port)
-    if browser or (browser is None and not in_notebook):
+    runs = [run] if beside is None else [run, beside]
+    for each in runs:
+        if not isinstance(each, Run):
+            kind = type(each).__name__
+            raise InputError(f"view takes a Run, from simulate or load_run, not {kind}.")
+    subject = Subject(runs)
+    viewer = serve(subject, checked_window(subject, start, stop), port)
+    if browser or (browser is None and not in_notebook()):
         open_browser(viewer.url)
-    if block or (block is None and not in_notebook and not _at_prompt()):
+    if block or (block is None and not in_notebook() and not _at_prompt()):
         with contextlib.suppress(KeyboardInterrupt):
             announce(viewer.url)
             viewer.wait()
     return viewer
 
 
-def checked_window(run: Run, start: int, stop: int | None) -> tuple[int, int]:
-    """The window, cut to the run. Raises `InputError` if it is outside, or there is no trace."""
-    pieces(run, start, stop)
-    slots: int = run.summary["slots"]
-    return int(start), slots if stop is None else min(int(stop), slots)
+def checked_window(subject: Subject, start: int, stop: int | None) -> tuple[int, int]:
+    """The window, cut to the slots that all the runs have. Raises `InputError` if it is outside."""
+    for run in subject.runs:
+        pieces(run, start, stop)
+    return int(start), subject.slots if stop is None else min(int(stop), subject.slots)
 
 
-def serve(run: Run, name: str | None, window: tuple[int, int], port: int | None) -> "Viewer":
-    """Start serving the run called `name`, and return at once."""
-    envelope = Envelope(run, panels_of(run))
-    search = Search(envelope)
-    # The trace is read while Bokeh and the browser load.
-    Lane().submit(lambda: _read_ahead(envelope))
+def serve(subject: Subject, window: tuple[int, int], port: int | None) -> "Viewer":
+    """Start serving, and return at once."""
+    for envelope in subject.envelopes:  # the traces are read while Bokeh and the browser load
+        Worker().submit(functools.partial(_read_ahead, envelope))
     from netsim.viewer.page import Page
     from netsim.viewer.server import Viewer
 
     def fill(document: "Document") -> None:
-        Page(document, envelope, search, name, window)
+        Page(document, subject, window)
 
     return Viewer(fill, port)
 
@@ -91,11 +95,6 @@ def open_browser(url: str) -> None:
 def _read_ahead(envelope: Envelope) -> None:
     with contextlib.suppress(InputError):  # the page will meet it too, and show it
         envelope.overview()
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _at_prompt() -> bool:

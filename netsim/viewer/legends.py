@@ -6,8 +6,8 @@ from bokeh.models import CustomJS
 from bokeh.models.widgets.groups import CheckboxGroup
 from bokeh.models.widgets.markups import Div
 
+from netsim.support.tables import literal
 from netsim.viewer.panels import MOST_NAMED, Panel
-from netsim.viewer.style import text
 
 _STYLE = """
 :host { font-size: 11px; color: #333; }
@@ -15,22 +15,24 @@ i { display: inline-block; width: 11px; height: 11px; margin-right: 4px; vertica
 span { display: inline-block; margin-right: 10px; }
 .bk-input-group { flex-wrap: wrap; }
 input { margin: 0; }
+label { margin: 0; }
 """
 _TOGGLE = "glyphs.forEach((own, n) => own.forEach((g) => g.visible = cb_obj.active.includes(n)))"
 
 
-def legend(panel: Panel, glyphs: dict[str, list[Any]], indent: int) -> Div | CheckboxGroup:
-    """The names, `indent` pixels in. Those of lines can hide their `glyphs`, by key."""
+def legend(panel: Panel, glyphs: list[list[Any]], indent: int) -> Div | CheckboxGroup:
+    """The names, `indent` pixels in. A line's checkbox hides its entry of `glyphs`."""
     curves = panel.curves
     place: dict[str, Any] = {
-        "margin": (0, 0, 0, indent),
+        "margin": 0,
         "sizing_mode": "stretch_width",
+        "styles": {"padding-left": f"{indent}px", "box-sizing": "border-box"},
     }
     if len(curves) > MOST_NAMED:
-        html = text(f"{curves[0].label} to {curves[-1].label}")
+        html = literal(f"{curves[0].label} to {curves[-1].label}")
     elif panel.stacked:
         html = "".join(
-            f'<span><i style="background: {curve.colour}"></i>{text(curve.label)}</span>'
+            f'<span><i style="background: {curve.colour}"></i>{literal(curve.label)}</span>'
             for curve in curves
         )
     else:
@@ -45,7 +47,6 @@ def legend(panel: Panel, glyphs: dict[str, list[Any]], indent: int) -> Div | Che
             stylesheets=[_STYLE + colours],
             **place,
         )
-        owned = [glyphs[curve.key] for curve in curves]
-        boxes.js_on_change("active", CustomJS(args={"glyphs": owned}, code=_TOGGLE))
+        boxes.js_on_change("active", CustomJS(args={"glyphs": glyphs}, code=_TOGGLE))
         return boxes
     return Div(text=html, stylesheets=[_STYLE], disable_math=True, **place)

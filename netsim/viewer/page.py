@@ -10,54 +10,51 @@ from bokeh.events import ConnectionLost, DocumentReady, Tap, ValueSubmit
 from bokeh.models import CustomJS, Row
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import TextInput
+from bokeh.models.widgets.markups import Div
 
 from netsim.errors import InputError
-from netsim.viewer import frame, statistics
-from netsim.viewer.background import Lane
+from netsim.runs.bins import Bins
+from netsim.runs.comparison import Comparison
+from netsim.viewer import frame
+from netsim.viewer.background import Worker
 from netsim.viewer.charts import Charts
-from netsim.viewer.envelope import Bins, Envelope
 from netsim.viewer.search import Finding, Search
 from netsim.viewer.slot import describe_slot
 from netsim.viewer.style import paragraph
+from netsim.viewer.subject import Subject, statistics_heading
 
 T = TypeVar("T")
 BINS = 800  # in view, at most
 CLOSE_UP = 60  # the slots in view after a jump
 _DRAW_AFTER_MS, _COUNT_AFTER_MS = 30, 250
 _LONG_WINDOW = 10**6
-_HINT = "Scroll to zoom, drag to pan, hover for values, and click a slot to see the network in it."
+_HINT = (
+    "Scroll to zoom, drag to pan, hover for values, and click a slot to see why it went as it did."
+)
 _LOST = "The viewer has stopped or lost its connection. If it still runs, reload this page."
 
 
 class Page:
     """Fills `document`, with the slots of `window` in view.
 
-    All reading is done in lanes, one for each kind of job, so that none waits for another.
+    Each kind of reading has a background worker of its own, so that none waits for another.
     """
 
-    def __init__(
-        self,
-        document: Document,
-        envelope: Envelope,
-        search: Search,
-        name: str | None,
-        window: tuple[int, int],
-    ) -> None:
-        self._document, self._envelope, self._search = document, envelope, search
-        self._pictures, self._slots, self._searches = Lane(), Lane(), Lane()
-        self._short_windows, self._long_windows = Lane(), Lane()
+    def __init__(self, document: Document, subject: Subject, window: tuple[int, int]) -> None:
+        self._document, self._subject = document, subject
+        self._pictures, self._slots, self._searches = Worker(), Worker(), Worker()
+        self._short_windows, self._long_windows = Worker(), Worker()
         self._selected: int | None = None
-        self._requests = 0  # for a slot: a search's answer counts only if none came after it
+        self._requests = 0  # for a slot. A search's answer is dropped if a later request came
         self._drawing = False
-        self._counted: tuple[int, int] | None = None
-        self._tables = ""
+        self._counted: tuple[int, int] | None = None  # the window whose statistics are asked for
+        self._tables = [""] * len(subject.runs)
         self._open = True
 
-        self._charts = Charts(envelope.panels, 0, envelope.slots)
+        self._charts = Charts([each.panels for each in subject.envelopes], 0, subject.slots)
         self._charts.move_to(window[0], window[1] - window[0])
-        self._status = frame.html_box("status", paragraph("Reading the trace…"))
-        self._network = frame.html_box("network")
-        self._statistics = frame.html_box("statistics")
+        self._frame = frame.Frame(subject)
+        self._say("Reading the trace…")
         self._entry = TextInput(placeholder="slot number", width=105, height=28, margin=2)
 
         self._entry.on_event(ValueSubmit, lambda event: self._typed(event.value))
@@ -67,41 +64,40 @@ class Page:
         self._charts.axis.on_change("end", self._moved)
         document.on_event(DocumentReady, lambda event: self._begin())
         document.on_session_destroyed(self._closed)
-        lost = {"status": self._status, "html": paragraph(_LOST)}
+        lost = {"status": self._frame.status, "html": paragraph(_LOST)}
         document.js_on_event(ConnectionLost, CustomJS(args=lost, code="status.text = html"))
 
         # Last, because a document hears only of the events that a model had when it joined.
-        above, beside = [self._controls(), self._status], [self._network, self._statistics]
-        frame.fill(document, envelope.run, name, self._charts, above, beside, "server")
+        self._frame.fill(document, self._charts, self._controls(), "server")
 
-    def _controls(self) -> Row:
-        search = self._search
-        controls = [
-            _button("Whole run", lambda: self._charts.move_to(0, self._envelope.slots)),
-            _button("Longest queue", lambda: self._find(search.longest_queue)),
-        ]
-        if self._envelope.curves("waiting"):
-            longest = functools.partial(search.longest_queue, "waiting")
-            controls.append(_button("Longest user queue", lambda: self._find(longest)))
-        controls += [
-            _button("Longest delay", lambda: self._find(lambda: search.longest_delay)),
-            _button("Next outage or drop", self._next_loss),
-        ]
-        steps = Row(
-            children=[
-                _button("Previous", lambda: self._step(-1)),
-                self._entry,
-                _button("Next", lambda: self._step(1)),
-            ]
-        )
-        return Row(
-            children=[*controls, steps],
-            sizing_mode="stretch_width",
-            margin=(0, 3),
-            styles={"flex-wrap": "wrap"},
-        )
+    def _controls(self) -> list[Any]:
+        subject = self._subject
 
-    def _in_background(self, lane: Lane, work: Callable[[], T], show: Callable[[T], None]) -> None:
+        def asking(question: Callable[[Search], Finding]) -> Callable[[], None]:
+            return lambda: self._find(lambda: subject.find(question))
+
+        actions = {
+            "Whole run": lambda: self._charts.move_to(0, subject.slots),
+            "Longest queue": asking(Search.longest_queue),
+        }
+        if any(envelope.curves("waiting") for envelope in subject.envelopes):
+            actions["Longest user queue"] = asking(lambda search: search.longest_queue("waiting"))
+        actions["Longest delay"] = asking(lambda search: search.longest_delay)
+        actions["Next outage or drop"] = self._next_loss
+        if subject.comparison:
+            actions["Next difference"] = functools.partial(
+                self._next_difference, subject.comparison
+            )
+        back, forward = (
+            _button("Previous", lambda: self._step(-1)),
+            _button("Next", lambda: self._step(1)),
+        )
+        buttons = [_button(label, action) for label, action in actions.items()]
+        return [*buttons, Row(children=[back, self._entry, forward])]
+
+    def _in_background(
+        self, worker: Worker, work: Callable[[], T], show: Callable[[T], None]
+    ) -> None:
         """Do `work` in a thread, and then `show` its result in the server's loop."""
 
         def job() -> None:
@@ -115,23 +111,26 @@ class Page:
             if self._open:
                 self._document.add_next_tick_callback(then)
 
-        lane.submit(job)
+        worker.submit(job)
 
     def _closed(self, context: Any) -> None:
         self._open = False
 
     def _say(self, sentence: str | None) -> None:
-        self._status.text = paragraph(sentence) if sentence else paragraph(_HINT, "quiet")
+        self._frame.status.text = paragraph(sentence) if sentence else paragraph(_HINT, "quiet")
 
     # The window
 
     def _begin(self) -> None:
-        def show(bins: Bins) -> None:
+        def show(bins: list[Bins]) -> None:
             self._say(None)
             self._show_bins(bins)
+            self._in_background(Worker(), lambda: self._subject.fading, say_fading)
 
-        read = functools.partial(self._envelope.around, *self._charts.window, BINS)
-        self._in_background(self._pictures, read, show)
+        def say_fading(sentence: str) -> None:
+            self._frame.fading.text = paragraph(sentence)
+
+        self._read_bins(show)
 
     def _moved(self, attribute: str, old: Any, new: Any) -> None:
         if not self._drawing:  # one zoom moves both ends, and a drag moves them many times
@@ -142,18 +141,23 @@ class Page:
         self._drawing = False
         if self._counted != self._charts.window:
             self._show_pending()
-        read = functools.partial(self._envelope.around, *self._charts.window, BINS)
-        self._in_background(self._pictures, read, self._show_bins)
+        self._read_bins(self._show_bins)
 
-    def _show_bins(self, bins: Bins) -> None:
+    def _read_bins(self, show: Callable[[list[Bins]], None]) -> None:
+        window, envelopes = self._charts.window, self._subject.envelopes
+        self._in_background(
+            self._pictures, lambda: [e.around(*window, BINS) for e in envelopes], show
+        )
+
+    def _show_bins(self, bins: list[Bins]) -> None:
         self._charts.draw(bins)
         count = functools.partial(self._count, self._charts.window)
         self._document.add_timeout_callback(count, _COUNT_AFTER_MS)
 
     def _show_pending(self) -> None:
         self._counted = None
-        stale = f'<div class="stale">{self._tables}</div>'
-        self._statistics.text = "<h2>Working out the statistics…</h2>" + stale
+        pending = '<h4>Working out the statistics…</h4><div class="stale">{}</div>'
+        _set_texts(self._frame.statistics, [pending.format(tables) for tables in self._tables])
 
     def _count(self, window: tuple[int, int]) -> None:
         """Work out the statistics, once the window has come to rest."""
@@ -162,14 +166,13 @@ class Page:
         self._show_pending()
         self._counted = start, stop = window
 
-        def show(tables: str) -> None:
+        def show(tables: list[str]) -> None:
             if window == self._charts.window:
-                self._tables = tables
-                self._statistics.text = statistics.heading(start, stop) + tables
+                self._tables, heading = tables, statistics_heading(start, stop)
+                _set_texts(self._frame.statistics, [heading + each for each in tables])
 
-        lane = self._long_windows if stop - start > _LONG_WINDOW else self._short_windows
-        work = functools.partial(statistics.describe_window, self._envelope.run, start, stop)
-        self._in_background(lane, work, show)
+        worker = self._long_windows if stop - start > _LONG_WINDOW else self._short_windows
+        self._in_background(worker, lambda: self._subject.statistics(start, stop), show)
 
     # The slot
 
@@ -179,8 +182,11 @@ class Page:
         self._entry.value = str(slot)
         self._charts.mark(slot)
         self._say(sentence)
-        work = functools.partial(describe_slot, self._envelope, slot)
-        self._in_background(self._slots, work, lambda html: self._network.update(text=html))
+        self._in_background(
+            self._slots,
+            lambda: [describe_slot(envelope, slot) for envelope in self._subject.envelopes],
+            functools.partial(_set_texts, self._frame.networks),
+        )
 
     def _jump(self, slot: int, sentence: str | None = None) -> None:
         """Select a slot, and bring it into a window in which single slots show."""
@@ -200,10 +206,10 @@ class Page:
         self._jump(self._nearest(slot))
 
     def _nearest(self, slot: int) -> int:
-        return min(max(slot, 0), self._envelope.slots - 1)
+        return min(max(slot, 0), self._subject.slots - 1)
 
     def _typed(self, typed: str) -> None:
-        last = self._envelope.slots - 1
+        last = self._subject.slots - 1
         try:
             slot = float(typed.replace(",", "").replace(" ", ""))  # as in 911,796 or 5e6
         except ValueError:
@@ -213,11 +219,19 @@ class Page:
         else:
             self._say(f"{typed!r} is not a slot. Type a whole number from 0 to {last:,}.")
 
-    def _next_loss(self) -> None:
+    def _search_start(self) -> int:
+        """The slot after the selected one if that is in view, and otherwise the first in view."""
         start, stop = self._charts.window
-        if self._selected is not None and start <= self._selected < stop:
-            start = self._selected + 1
-        self._find(functools.partial(self._search.next_loss, start))
+        in_view = self._selected is not None and start <= self._selected < stop
+        return (self._selected or 0) + 1 if in_view else start
+
+    def _next_loss(self) -> None:
+        start = self._search_start()
+        self._find(lambda: self._subject.find(lambda search: search.next_loss(start)))
+
+    def _next_difference(self, comparison: Comparison) -> None:
+        start = self._search_start()
+        self._find(lambda: Finding(*comparison.next_difference(start)))
 
     def _find(self, search: Callable[[], Finding]) -> None:
         self._requests += 1
@@ -236,6 +250,11 @@ class Page:
 
 
 def _button(label: str, action: Callable[[], None]) -> Button:
-    button = Button(label=label, height=28, margin=2)
+    button = frame.button(label)
     button.on_click(lambda: action())
     return button
+
+
+def _set_texts(boxes: list[Div], texts: list[str]) -> None:
+    for box, html in zip(boxes, texts, strict=True):
+        box.text = html

@@ -1,47 +1,39 @@
 """Which curves a run's trace holds, and how they are grouped into panels."""
 
 import functools
-import itertools
 import re
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from netsim.analysis.columns import is_custom
-from netsim.model.engine import Log
+from netsim.analysis.report import directions_of, is_informative
+from netsim.model.columns import BITS, Found, find
 from netsim.model.layout import Layout
+from netsim.model.modes import MODES
+from netsim.runs.bins import Quantity
+from netsim.runs.explanation import arrow
 from netsim.runs.run import Run
 from netsim.scenario.network import layout_of
+from netsim.support.colours import COLOURS, MODE_COLOURS
 from netsim.support.text import printable
-from netsim.viewer.style import COLOURS, DIRECTION_COLOURS, MODE_COLOURS, PALE_COLOURS
+from netsim.viewer.style import DIRECTION_COLOURS, PALE_COLOURS
 
 MOST_NAMED = len(COLOURS)  # more curves than this cannot be told apart by a legend
-_MODE_LABELS = ("idle", "M1 1→R", "M2 2→R", "M3 1,2→R", "M4 R→1", "M5 R→2", "M6 R→1,2")
-_LOSSES = {"outage": "outage {}", "drop": "dropped by B{}", "user_drop": "refused by user {}"}
-_OWNER = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and buffer1_relay2_age
+_COMPONENT = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and link1_relay2_snr
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One value per slot: the trace's column `key`, or else `formula` of the columns `inputs`."""
+    """A line or a bar. `key` names its column in the Bins that are made of its `quantity`."""
 
     key: str
     label: str
     colour: str
+    quantity: Quantity
     downward: bool = False
-    formula: Callable[..., NDArray[Any]] | None = None
-    inputs: tuple[str, ...] = ()
-
-    def values(self, log: Log) -> NDArray[Any]:
-        """The curve over consecutive slots."""
-        if self.formula is None:
-            return log[self.key]
-        return self.formula(*(log[column] for column in self.inputs))
 
 
 @dataclass(frozen=True)
@@ -51,106 +43,87 @@ class Panel:
     name: str
     title: str
     curves: list[Curve]
-    height: int = 120  # pixels
+    height: int = 100  # its share of the window's height
+    unit: str = ""
     stacked: bool = False  # as bars, one on another; otherwise as lines
     shares: bool = False  # the bars say which one thing happened in a slot
-    decibels: bool = False
 
 
-def directions_of(layout: Layout) -> tuple[int, ...]:
-    """The buffers, 1 and 2, that can hold any bits."""
-    return (1,) if layout.one_way else (1, 2)
-
-
-def sources_of(layout: Layout) -> list[int]:
-    """The users that have a traffic source and a queue."""
-    return [j for j in directions_of(layout) if not layout.saturated[j - 1]]
-
-
-def own_columns(columns: pd.Index) -> list[str]:
-    """The columns that custom nodes added."""
-    return [column for column in columns if is_custom(column)]
-
-
-def loss_curves(columns: pd.Index, layout: Layout) -> list[Curve]:
-    """The bits sent in vain, dropped and refused, as far as the trace has them."""
-    pairs = itertools.product(_LOSSES, directions_of(layout))
-    return [
-        Curve(f"{stem}{j}", _LOSSES[stem].format(j), colour)
-        for (stem, j), colour in zip(pairs, COLOURS, strict=False)
-        if f"{stem}{j}" in columns
-    ]
+def quantities_of(panels: list[Panel]) -> list[Quantity]:
+    """What must be read to draw these panels. Bars show only means."""
+    return [replace(c.quantity, extremes=not p.stacked) for p in panels for c in p.curves]
 
 
 def panels_of(run: Run) -> list[Panel]:
     """A run's panels, from top to bottom. Raises `InputError` if it kept no trace."""
-    columns, layout = run.window(0, 1).columns, layout_of(run.scenario)
-    directions, sources = directions_of(layout), sources_of(layout)
-    gains = _twins("gain", "S{}", (1, 2))
-    flows = _twins("in", "into B{}", directions) + [
-        Curve(f"out{j}", f"out of B{j}", PALE_COLOURS[j], downward=True) for j in directions
-    ]
-    queues = _twins("q", "B{}", directions)
-    arrivals = _twins("arrival", "new at user {}", sources)
-    waiting = _twins("user_q", "waiting at user {}", sources)
+    names, layout = list(run.window(0, 1).columns), layout_of(run.scenario)
+    unused = {n: found for n in names if (found := find(n)) and is_informative(n, layout)}
+
+    def take(family: str, label: str, colours: Any = DIRECTION_COLOURS) -> list[Curve]:
+        """A curve for each column of one row of the table of columns."""
+        taken = {name: found for name, found in unused.items() if found.column.name == family}
+        for name in taken:
+            del unused[name]
+        return [_curve(n, label.format(j=f.j), colours[f.j or 0]) for n, f in taken.items()]
+
+    delivered = [replace(c, downward=True) for c in take("out{j}", "out of B{j}", PALE_COLOURS)]
+    powers = take("power{j}", "user {j}") + take("power_relay", "relay", [COLOURS[2]])
+    losses = take("outage{j}", "outage {j}") + take("drop{j}", "dropped by B{j}", COLOURS[1:])
+    losses += take("user_drop{j}", "refused by user {j}", COLOURS[3:])
+    queues = Panel("queues", "Queue", take("q{j}", "B{j}"), 130, BITS)
     panels = [
-        Panel("gains", "Gain (dB)", gains, decibels=True),
-        Panel("modes", "Mode", _modes(columns, layout), 44, stacked=True, shares=True),
-        *_winners(layout.relays),
-        Panel("flows", "Flow (bits/symbol)", flows, stacked=True),
-        Panel("queues", "Queue (bits/symbol)", queues, 150),
-        *_relays_queues(layout),
-        Panel("arrivals", "Traffic (bits/symbol)", arrivals, 50, stacked=True),
-        Panel("waiting", "Users' queue (bits/symbol)", waiting, 80),
-        Panel("losses", "Lost (bits/symbol)", loss_curves(columns, layout), 50, stacked=True),
-        Panel("silence", "Outage", _silence(layout), 24, stacked=True, shares=True),
-        *_own_panels(columns),
+        Panel("gains", "Gain", take("gain{j}", "S{j}"), unit="dB"),
+        Panel("modes", "Mode", _modes(names, layout), 36, stacked=True, shares=True),
+        *_relays_panels(names, layout),
+        Panel("powers", "Power", powers, 70, "linear", stacked=True),
+        Panel("flows", "Flow", take("in{j}", "into B{j}") + delivered, 100, BITS, stacked=True),
+        Panel("losses", "Lost", losses, 50, BITS, stacked=True),
+        Panel("silence", "Outage", _silence(layout), 20, stacked=True, shares=True),
+        Panel("arrivals", "Traffic", take("arrival{j}", "new at user {j}"), 50, BITS, stacked=True),
+        Panel("waiting", "Users' queue", take("user_q{j}", "waiting at user {j}"), 70, BITS),
     ]
-    return [panel for panel in panels if panel.curves]
+    panels += _other_panels(unused) + _own_panels([name for name in names if not find(name)])
+    return [panel for panel in [*panels, queues] if panel.curves]
 
 
-def _twins(stem: str, label: str, which: tuple[int, ...] | list[int]) -> list[Curve]:
-    return [Curve(f"{stem}{j}", label.format(j), DIRECTION_COLOURS[j]) for j in which]
+def _curve(column: str, label: str, colour: str) -> Curve:
+    return Curve(column, label, colour, Quantity(column))
 
 
-def _colour(index: int) -> str:
-    return COLOURS[index % len(COLOURS)]
+def _modes(names: list[str], layout: Layout) -> list[Curve]:
+    built_in = "outage1" not in names  # a user's code may choose any mode, even one way
+    quantity, curves = Quantity("mode", categories=len(MODES)), []
+    for mode in (0, 1, 5) if layout.one_way and built_in else MODES:
+        label = f"M{mode} {arrow(*MODES[mode].hops)}" if mode else "idle"
+        curves.append(Curve(f"mode={mode}", label, MODE_COLOURS[mode], quantity))
+    return curves
 
 
-def _indicator(column: str, value: int, label: str, colour: str) -> Curve:
-    equals = functools.partial(np.equal, value)
-    return Curve(f"{column}={value}", label, colour, formula=equals, inputs=(column,))
-
-
-def _modes(columns: pd.Index, layout: Layout) -> list[Curve]:
-    built_in = "outage1" not in columns  # a user's code may choose any mode, even one way
-    modes = (0, 1, 5) if layout.one_way and built_in else range(7)
-    return [_indicator("mode", k, _MODE_LABELS[k], MODE_COLOURS[k]) for k in modes]
-
-
-def _winners(relays: int) -> list[Panel]:
-    if relays == 1:
+def _relays_panels(names: list[str], layout: Layout) -> list[Panel]:
+    """Which relay acted, and each one's bid and queues. Of many relays, only the extremes."""
+    relays = range(1, layout.relays + 1)
+    if len(relays) == 1:
         return []
-    if relays > MOST_NAMED:
-        return [Panel("relays", "Acting relay", [Curve("relay", "relay", COLOURS[0])], 70)]
-    curves = [_indicator("relay", k + 1, f"relay {k + 1}", COLOURS[k]) for k in range(relays)]
-    return [Panel("relays", "Acting relay", curves, 30, stacked=True, shares=True)]
-
-
-def _relays_queues(layout: Layout) -> list[Panel]:
-    if layout.relays == 1:
-        return []
-    panels = []
+    if len(relays) > MOST_NAMED:
+        panels = [Panel("relays", "Acting relay", [_curve("relay", "relay", COLOURS[0])], 60)]
+    else:
+        acting = Quantity("relay", categories=len(relays) + 1)
+        curves = [Curve(f"relay={k}", f"relay {k}", COLOURS[k - 1], acting) for k in relays]
+        panels = [Panel("relays", "Acting relay", curves, 26, stacked=True, shares=True)]
+        curves = [_curve(f"bid_relay{k}", f"relay {k}", COLOURS[k - 1]) for k in relays]
+        panels.append(Panel("bids", "Bid", [curve for curve in curves if curve.key in names], 70))
     for j in directions_of(layout):
-        columns = tuple(f"q{j}_relay{k + 1}" for k in range(layout.relays))
-        if layout.relays > MOST_NAMED:
+        columns = tuple(f"q{j}_relay{k}" for k in relays)
+        if len(relays) > MOST_NAMED:
+            fullest = Quantity(f"fullest{j}", _most, columns)
+            emptiest = Quantity(f"emptiest{j}", _least, columns)
             curves = [
-                Curve(f"fullest{j}", f"fullest B{j}", COLOURS[0], formula=_most, inputs=columns),
-                Curve(f"emptiest{j}", f"emptiest B{j}", COLOURS[1], formula=_least, inputs=columns),
+                Curve(fullest.key, f"fullest B{j}", COLOURS[0], fullest),
+                Curve(emptiest.key, f"emptiest B{j}", COLOURS[1], emptiest),
             ]
         else:
-            curves = [Curve(key, f"relay {k + 1}", COLOURS[k]) for k, key in enumerate(columns)]
-        panels.append(Panel(f"queues{j}", f"Each B{j} (bits/symbol)", curves, 80))
+            curves = [_curve(columns[k - 1], f"relay {k}", COLOURS[k - 1]) for k in relays]
+        panels.append(Panel(f"queues{j}", f"Each B{j}", curves, 70, BITS))
     return panels
 
 
@@ -164,23 +137,28 @@ def _least(*levels: NDArray[Any]) -> NDArray[Any]:
 
 def _silence(layout: Layout) -> list[Curve]:
     """What the outage probability counts, where it is defined."""
-    if not layout.packet or sources_of(layout):
+    if not layout.packet or not all(layout.saturated):
         return []
-
-    def silent(*flows: NDArray[Any]) -> NDArray[Any]:
-        return np.equal(sum(flows), 0)
-
-    inputs = ("in1", "in2", "out1", "out2")
-    return [Curve("silent", "no packet moves", "#555555", formula=silent, inputs=inputs)]
+    silent = Quantity("silent", lambda *flows: _most(*flows) == 0, ("in1", "in2", "out1", "out2"))
+    return [Curve(silent.key, "no packet moves", "#555555", silent)]
 
 
-def _own_panels(columns: pd.Index) -> list[Panel]:
-    """One panel per attribute, which the nodes that log it share."""
+def _other_panels(unused: dict[str, Found]) -> list[Panel]:
+    """A panel for each column of the table that has no place above and is not a relay's own."""
+    return [
+        Panel(name, name, [_curve(name, found.meaning, COLOURS[0])], 60, found.column.unit)
+        for name, found in unused.items()
+        if name not in ("slot", "mode", "t", "relay") and found.k is None
+    ]
+
+
+def _own_panels(names: list[str]) -> list[Panel]:
+    """One panel per attribute, which the components that log it share."""
     groups: dict[str, list[str]] = defaultdict(list)
-    for column in own_columns(columns):
-        groups[_OWNER.sub("", column)].append(column)
+    for name in names:
+        groups[_COMPONENT.sub("", name)].append(name)
     panels = []
     for index, group in enumerate(groups.values()):
-        curves = [Curve(name, printable(name), _colour(k)) for k, name in enumerate(group)]
-        panels.append(Panel(f"own{index}", "Your nodes", curves, 70))
+        curves = [_curve(n, printable(n), COLOURS[k % MOST_NAMED]) for k, n in enumerate(group)]
+        panels.append(Panel(f"own{index}", "Your column", curves, 60))
     return panels

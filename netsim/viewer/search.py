@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from netsim.runs.bins import Bins
 from netsim.runs.run import pieces
-from netsim.viewer.envelope import Bins, Envelope, read_bins
+from netsim.viewer.envelope import Envelope
 from netsim.viewer.style import number
 
 
@@ -15,6 +16,7 @@ class Finding(NamedTuple):
 
     slot: int | None
     sentence: str
+    rank: float = 0.0  # of two runs' findings, the one with the higher rank is shown
 
 
 class Search:
@@ -26,6 +28,8 @@ class Search:
     def longest_queue(self, panel: str = "queues") -> Finding:
         """The peak of the relay's buffers, or with `panel` "waiting" of the users' queues."""
         labels = {curve.key: curve.label for curve in self._envelope.curves(panel)}
+        if not labels:
+            return Finding(None, "This run has no such queue.")
         overview = self._envelope.overview()
         index, _ = _peak(overview.high[list(labels)])
         levels = self._slots_of(overview, index).high[list(labels)]
@@ -34,13 +38,14 @@ class Search:
         if not level:
             return Finding(None, "These queues are empty at the end of every slot.")
         where = labels[key] if panel == "waiting" else f"in {labels[key]}"
-        return Finding(slot, f"Longest queue: {number(level)} bits/symbol {where}, slot {slot:,}.")
+        sentence = f"Longest queue: {number(level)} bits/symbol {where}, slot {slot:,}."
+        return Finding(slot, sentence, level)
 
     @functools.cached_property
     def longest_delay(self) -> Finding:
         """The slot whose delivered bits had, on average, waited longest at the relay."""
         longest, found = -1.0, Finding(None, "No bits are delivered in this run.")
-        for piece in pieces(self._envelope.run, columns=[], derived=True):
+        for piece in pieces(self._envelope.run, 0, self._envelope.slots, columns=[], derived=True):
             delays = piece[["delay1", "delay2"]].fillna(-1.0)
             slot, key = _peak(delays)
             if delays[key][slot] > longest:
@@ -49,6 +54,7 @@ class Search:
                     slot,
                     f"Longest delay: the bits that B{key[-1]} delivers in slot {slot:,} "
                     f"have waited {number(longest)} slots on average.",
+                    longest,
                 )
         return found
 
@@ -60,7 +66,7 @@ class Search:
             bins = self._slots_of(overview, index)
             if slots := _with_any(bins, list(labels), start):
                 what = ", ".join(labels[key] for key in labels if bins.total[key][slots[0]])
-                return Finding(slots[0], f"Slot {slots[0]:,}: {what}.")
+                return Finding(slots[0], f"Slot {slots[0]:,}: {what}.", -slots[0])
         if _with_any(overview, list(labels), 0):
             return Finding(None, f"There is no outage or drop after slot {start - 1:,}.")
         return Finding(None, "This run has no outage or drop.")
@@ -68,7 +74,7 @@ class Search:
     def _slots_of(self, overview: Bins, index: int) -> Bins:
         """One bin of the overview, slot by slot."""
         start, stop = overview.edges[index : index + 2].tolist()
-        return read_bins(self._envelope.run, self._envelope.panels, start, stop, 1)
+        return self._envelope.read(start, stop, 1)
 
 
 def _peak(table: pd.DataFrame) -> tuple[int, str]:

@@ -72,7 +72,7 @@ class Viewer:
         return f"<Viewer at {self.url}>"
 
     def _repr_html_(self) -> str:
-        return f'<iframe src="{self.url}" width="100%" height="760" style="border: 0"></iframe>'
+        return f'<iframe src="{self.url}" width="100%" height="700" style="border: 0"></iframe>'
 
 
 def _listen(port: int | None) -> list[socket.socket]:

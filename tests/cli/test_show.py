@@ -1,8 +1,10 @@
 import csv
 import json
+import re
 
 import pytest
 from helpers import ROOT
+from matplotlib.figure import Figure
 from pytest import approx
 
 import netsim
@@ -134,3 +136,32 @@ def test_a_solved_sweep_claims_no_runs_or_intervals(command, here):
         "2.4841"
     ]
     assert "_ci" not in (here / "m.csv").read_text()
+
+
+def test_a_solved_row_keeps_its_warning(command, here):
+    out = command("sweep", "--theory", "--vary", "relay.buffer2=2,none", "--out", "s", "--jobs", 1)[
+        1
+    ]
+    table = netsim.load_sweep("s")
+    assert "unlimited buffers" in table["note"][0] and table["note"].isna().tolist() == [
+        False,
+        True,
+    ]
+    assert command("show", "s", "--means", "m.csv")[1] == out
+    assert (words(out, "2"), words(out, "none")) == (["2.4841", "(1)"], ["2.4841"])
+    assert table["note"][0] in " ".join(out.split())
+    assert table["note"][0] in (here / "m.csv").read_text()
+    labels = netsim.plot_sweep(table, ax=Figure().subplots()).get_legend_handles_labels()[1]
+    assert "see this row's note" in labels
+
+
+def test_one_command_draws_the_outage_against_the_snr(command, here):
+    options = (
+        "--set slots=2000 --set packets.buffer=2 --vary snr_db=0:20:10 "
+        "--vary policy.name=mabc,tdbc --y outage_probability --out s --jobs 1 --plot"
+    )
+    assert "must end in" in command("sweep", *options.split(), "a.xyz")[2]
+    assert not (here / "s").exists()
+    assert "outage_probability ± 95 %" in command("sweep", *options.split(), "a.svg")[1]
+    texts = set(re.findall("<!-- (.*) -->", (here / "a.svg").read_text()))
+    assert {"SNR (dB)", "Outage probability", "mabc", "tdbc", "theory"} < texts

@@ -1,15 +1,16 @@
 """The terminal tables for one way, packets and several relays."""
 
+import html
 import json
 import re
 
+import pandas as pd
 import pytest
 from pytest import approx
 
 import netsim
 from netsim import Scenario, Solution
 from netsim.cli import tables
-from netsim.cli.slots import print_explanation
 
 MAX_LINK = {"one_way": True, "packets": {"size": 1, "buffer": 2}, "policy": "max-link"}
 
@@ -26,7 +27,7 @@ def cells(out, start):
 
 def test_one_way_shows_nothing_of_the_other_direction(command):
     page = saved(one_way=True)._repr_html_()  # a notebook's table
-    assert "rate_12" in page and "backlog_1" in page and not re.search("_21?<", page)
+    assert "1 to 2" in page and "backlog" in page and not re.search("2 to 1|both", page)
     shows = [f"show run {part}" for part in ("", "--statistics", "--slots 0:9", "--explain 5")]
     for words in "solve run", "run run --engine simpy", *shows:
         status, out, _ = command(*words.split())
@@ -48,7 +49,8 @@ def test_the_outage_has_its_limit_and_its_theory(command):
 
 
 @pytest.mark.parametrize("relays", [3, 64])
-def test_each_relays_share_and_queue_is_shown_within_100_columns(command, relays):
+def test_each_relays_share_and_queue_is_shown_within_100_columns(command, monkeypatch, relays):
+    monkeypatch.setenv("COLUMNS", "100")
     run = saved(**MAX_LINK | {"packets": {"size": 1, "buffer": 50}}, relay={"count": relays})
     out = command("show", "run")[1]
     shares = [float(share) / 100 for share in re.findall(r"([\d.]+)%", out)[-relays:]]
@@ -57,13 +59,53 @@ def test_each_relays_share_and_queue_is_shown_within_100_columns(command, relays
     slots, row = command("show", "run", "--slots", "590:")[1], run.trace.iloc[-1]
     shown = dict(zip(cells(slots, "slot"), cells(slots, "599"), strict=True))
     assert float(shown["relay"]) == row["relay"]
-    if relays == 3:
-        queues = [shown[f"q1_relay{k}"] for k in (1, 2, 3)]
-    else:
-        assert float(shown["q1_relayK"]) == row[f"q1_relay{shown['relay']}"]
-        queues = [q for k in range(1, 64, 8) for q in cells(slots, f"B1, relays {k} ")[1:]]
-    assert list(map(float, queues)) == [row[f"q1_relay{k + 1}"] for k in range(relays)]
-    assert max(map(len, (out + slots).splitlines())) <= 100
+    own = f"q1_relay{shown['relay']}"
+    assert float(shown[own if relays == 3 else "q1_relayK"]) == row[own]
+    assert f"bid_relay1 to {relays}" in " ".join(slots.split())
+
+    why = command("show", "run", "--explain", 599)[1]
+    for k in range(1, relays + 1):
+        expected = [row[f"{stem}_relay{k}"] for stem in ("gain1", "gain2", "bid")]
+        gain1, gain2, queue, bid = map(float, cells(why, f"relay {k} ")[1:5])
+        assert [gain1, gain2, bid] == approx(expected, rel=1e-3)
+        assert queue == run.trace[f"q1_relay{k}"][598]
+    assert max(map(len, (out + slots + why).splitlines())) <= 100
+
+
+def test_the_slots_fit_the_terminal_and_the_user_can_choose_the_columns(command, monkeypatch):
+    traffic = {"traffic": {"rate": 1}}
+    run = saved(policy="back-pressure", user1=traffic, user2=traffic)
+    everything = list(run.trace.columns)
+    assert cells(command("show", "run", "--slots", "0:99")[1], "slot") == everything  # a pipe
+    for width in 30, 60, 80, 110:
+        monkeypatch.setenv("COLUMNS", str(width))
+        out = command("show", "run", "--slots", "0:99")[1]
+        assert max(map(len, out.splitlines())) <= width
+        left_out = re.findall(r"characters: (.*)\. Choose", " ".join(out.split()))
+        names = cells(out, "slot") + [name for each in left_out for name in each.split(", ")]
+        assert sorted(names) == sorted(everything) and {"mode", "q1", "q2"} < set(
+            cells(out, "slot")
+        )
+
+    monkeypatch.setenv("COLUMNS", "40")
+    assert cells(command("show", "run", "--slots", 5, "--columns", "all")[1], "slot") == everything
+    out = command("show", "run", "--slots", 50, "--columns", "age1, user_q2", "--csv", "w.csv")[1]
+    row = run.window(50, 51, derived=True)[["slot", "age1", "user_q2"]]
+    assert list(map(float, cells(out, "50"))) == approx(row.iloc[0].tolist(), abs=1e-3)
+    assert list(pd.read_csv("w.csv")) == list(row)
+    status, _, err = command("show", "run", "--slots", 5, "--columns", "gian1")
+    assert status == 2 and "Did you mean 'gain1'" in err
+    assert "Add one of them" in command("show", "run", "--columns", "q1")[2]
+
+
+def test_a_notebook_shows_the_terminals_rows(command):
+    run = saved(**MAX_LINK, delay_bound=2)
+    for words, shown in ("show run", run), ("solve run", netsim.solve(run.scenario)):
+        rows = re.findall("<tr>(.*?)</tr>", shown._repr_html_())
+        in_notebook = [html.unescape(re.sub("<.*?>", " ", row)).split() for row in rows]
+        lines = [line.split() for line in command(*words.split())[1].splitlines()]
+        assert [row for row in in_notebook if row not in lines and "rate_" not in row[-1]] == []
+        assert {"Outage", "Violation"} < {row[0] for row in in_notebook}
 
 
 def test_a_slot_is_explained_for_the_relay_that_acted(command):
@@ -78,18 +120,17 @@ def test_a_slot_is_explained_for_the_relay_that_acted(command):
     assert json.loads(command("show", "run", "--explain", 0, "--json")[1])["q1"] == 0
 
 
-def test_an_idle_slot_is_explained(capsys):
-    why = netsim.simulate(Scenario(slots=1), "simpy").explain(0)
-    print_explanation(why | {"mode": 0}, "", one_way=False)
-    assert "left this slot idle" in capsys.readouterr().out
+def test_an_idle_slot_is_explained(command):
+    saved(policy=lambda state: netsim.Decision(0))
+    assert "left this slot idle" in " ".join(command("show", "run", "--explain", 0)[1].split())
 
 
 def test_thresholds_by_relay_and_an_approximate_theory(capsys):
     pairs = [[0.25, 0.5]] * 63 + [[0.125, 0.75]]
     found = Solution(sum_rate=1.0, rate_12=1.0, rate_21=0.0, thresholds=pairs, approximate=True)
-    tables.solution(found, as_json=False, one_way=False)
+    tables.print_solution(found, Scenario(), as_json=False)
     out = capsys.readouterr().out
     assert cells(out, "relays 1 to 63")[1:] == ["0.25", "0.5"] and "approximate" in out
     assert cells(out, "relay 64")[1:] == ["0.125", "0.75"]
-    tables.solution(found, as_json=False, one_way=True)
+    tables.print_solution(found, Scenario(one_way=True), as_json=False)
     assert not re.search("mu2|rate_21|0.75", capsys.readouterr().out)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,9 +55,11 @@ def test_a_sweeps_labels_stay_text():
 
 
 def test_notebook_displays():
-    assert "<th>region</th><td>R0</td>" in netsim.solve()._repr_html_()
+    assert "Sum rate (bits/symbol) 2.484065" in re.sub(
+        "(<.*?>)+", " ", netsim.solve()._repr_html_()
+    )
     run = netsim.simulate(Scenario(slots=9, policy=lambda state: netsim.Decision(0)), "simpy")
-    assert "<td>&lt;lambda&gt;</td>" in run._repr_html_()
+    assert "Policy &lt;lambda&gt;," in run._repr_html_()
 
 
 def test_keys_that_move_together_make_one_line():
@@ -156,6 +160,44 @@ def test_a_table_of_theory_has_lines_alone_and_can_join_a_simulated_one():
     ax = netsim.plot_sweep(pd.concat([solved, simulated]))
     assert unlabelled_lines(ax)[0].get_ydata().tolist() == [1, 2, 3]
     assert ax.containers[0][0].get_ydata()[::2].tolist() == [2.5, 2.5]
+
+
+@pytest.mark.parametrize("solved", [False, True])
+def test_approximate_theory_is_dashed_and_says_so(solved):
+    flags = [False] * 3 + [True] * 3
+    if solved:
+        ax = netsim.plot_sweep(sweep_table(engine="theory", approximate=flags))
+        lines = [curve[0] for curve in ax.containers]
+    else:
+        ax = netsim.plot_sweep(sweep_table(theory_sum_rate=2.0, theory_approximate=flags))
+        lines = unlabelled_lines(ax)
+    assert [line.get_linestyle() for line in lines] == ["-", "--"]
+    legend = [text.get_text() for text in ax.get_legend().texts]
+    assert legend == ["a", "b", "theory", "theory, approximate"]
+
+
+def test_a_sweep_over_the_delay_bound_has_lines_markers_and_upper_limits():
+    scenario = Scenario(slots=3000, one_way=True, packets={"buffer": 3}, policy="back-pressure")
+    table = netsim.sweep(scenario, {"delay_bound": [1, 3, 14]}, replications=2, jobs=1)
+    ax = netsim.plot_sweep(table, y="violation_probability")
+    assert (ax.get_yscale(), ax.get_xlabel()) == ("log", "Delay bound (slots)")
+    limit, theory = unlabelled_lines(ax)[0], unlabelled_lines(ax)[-1]
+    assert theory.get_ydata().tolist() == table["theory_violation_probability"][::2].tolist()
+    assert ax.containers[0][0].get_ydata()[0] == approx(table["violation_probability"][:2].mean())
+    # No replication saw a bit wait 14 slots, and their agreement must not pass for certainty.
+    assert limit.get_xdata()[-1] == 14 and limit.get_ydata()[-1] > theory.get_ydata()[-1] > 0
+
+
+@pytest.mark.filterwarnings("ignore::netsim.Notice")
+def test_a_trace_with_power_control_shows_what_was_spent():
+    def by_gain(state):
+        return netsim.Decision(3 if state.slot % 2 else 6, power1=state.gain1, power_relay=2.0)
+
+    run = netsim.simulate(Scenario(slots=30, power_control=True, policy=by_gain), "simpy")
+    gains, _, _ = netsim.plot_trace(run)
+    for bars, column in zip(gains.figure.axes[3].patches, ("1", "2", "_relay"), strict=True):
+        tops, _, bottoms = bars.get_data()
+        assert tops - bottoms == approx(run.trace[f"power{column}"].to_numpy())
 
 
 @pytest.fixture(scope="module")

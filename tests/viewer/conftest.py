@@ -48,8 +48,8 @@ def serve():
     """Starts a viewer for the length of the test, and gives its address."""
     viewers = []
 
-    def start(run, *window):
-        viewers.append(netsim.view(run, *window, browser=False, block=False))
+    def start(run, *window, beside=None):
+        viewers.append(netsim.view(run, *window, beside=beside, browser=False, block=False))
         return viewers[-1].url
 
     yield start

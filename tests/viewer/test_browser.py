@@ -30,7 +30,7 @@ def settled(page):
     page.wait_for_function(f"{MODEL}('bins')?.data.left.length > 1")
     left, right = axis(page)
     start, stop = int(np.ceil(left)), int(np.floor(right)) + 1
-    expect(page.locator(".statistics h2")).to_contain_text(f"slots {start:,} to {stop - 1:,}")
+    expect(page.locator(".statistics h4").last).to_contain_text(f"slots {start:,} to {stop - 1:,}")
     return start, stop
 
 
@@ -69,7 +69,7 @@ def check_hover(page, trace, slot):
 
 def check_network(page, trace, slot):
     row = trace.loc[slot]
-    expect(page.locator(".network h2")).to_contain_text(f"Slot {slot:,}: M{row['mode']:.0f} ")
+    expect(page.locator(".network h4")).to_contain_text(f"Slot {slot:,}: M{row['mode']:.0f} ")
     for j in 1, 2:
         for flow in f"in{j}", f"out{j}":
             drawn = numbers(page.locator(f"svg .{flow}").text_content())
@@ -109,8 +109,11 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     check_hover(page, trace, start + 3)
     window = trace.iloc[start:stop]
     rates = [window["out1"].mean(), window["out2"].mean()]
-    assert cells(page, "statistics", "Rate")[-2:] == close_to(rates)
-    assert cells(page, "statistics", "Queue") == close_to(window[["q1", "q2"]].mean().tolist())
+    shown = cells(page, "statistics", "Rate")  # each with its interval, and rounded to match
+    assert shown[2::2] == pytest.approx(rates, abs=max(shown[3::2]) / 10)
+    assert cells(page, "statistics", "Relay queue") == close_to(
+        window[["q1", "q2"]].mean().tolist()
+    )
     low, high = page.evaluate(f"[{MODEL}('queues').y_range.start, {MODEL}('queues').y_range.end]")
     levels = window[["q1", "q2"]].to_numpy()
     assert low < levels.min() < levels.max() < high < low + 1.5 * np.ptp(levels)
@@ -119,7 +122,7 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     page.mouse.click(*point(page, "gains", slot))
     check_network(page, trace, slot)
     metrics = [netsim.load_run("run").explain(slot)[f"lambda{k}"] for k in range(1, 7)]
-    assert numbers(page.locator(".network .marked").inner_text())[-1] == close_to(max(metrics))
+    assert numbers(page.locator(".network .chosen").inner_text())[-1] == close_to(max(metrics))
     press(page, "Next")
     check_network(page, trace, slot + 1)
     press(page, "Previous")
@@ -144,7 +147,7 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     check_network(page, trace, 99_999)
     assert settled(page)[1] == 100_000
     press(page, "Whole run")
-    expect(page.locator(".statistics h2")).to_contain_text("slots 0 to 99,999")
+    expect(page.locator(".statistics h4").last).to_contain_text("slots 0 to 99,999")
 
 
 class Counting(netsim.Relay):
@@ -176,14 +179,14 @@ def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
     assert float(hover(page, "waiting", 70)["waiting at user 1"]) == close_to(trace["user_q1"][70])
     for slot in 90, 140:
         press(page, "Next outage or drop")
-        expect(page.locator(".network h2")).to_contain_text(f"Slot {slot}:")
+        expect(page.locator(".network h4")).to_contain_text(f"Slot {slot}:")
         assert numbers(page.locator("svg .in1").text_content()) == [
             close_to(trace["outage1"][slot])
         ]
         expect(page.locator("svg .in1")).to_contain_text("lost")
     assert cells(page, "network", f"relay_{MARKUP}")[-1] == 70
     _, stop = settled(page)
-    assert cells(page, "statistics", f"relay_{MARKUP}")[-1] == (stop - 1) / 2
+    assert cells(page, "statistics", f"relay_{MARKUP}_max")[-1] == (stop - 1) / 2
     assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
 
 
@@ -202,3 +205,69 @@ def test_the_standalone_page_zooms_and_hovers(own, here, command, visit):
     low, high = page.evaluate(f"[{MODEL}('own0').y_range.start, {MODEL}('own0').y_range.end]")
     assert 55 < low < 100 < high < 125
     assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
+
+
+@pytest.fixture(scope="module")
+def pair():
+    """Two runs that first decide differently in slot 37, and next in slot 150."""
+
+    def alternating(state, pauses):
+        return netsim.Decision(0 if state.slot in pauses else 6 if state.slot % 2 else 3)
+
+    policies = [{"name": alternating, "params": {"pauses": pauses}} for pauses in ((37,), (150,))]
+    return [netsim.simulate(netsim.Scenario(slots=300, policy=p), "simpy") for p in policies]
+
+
+def check_rates(page, runs, start, stop):
+    for run, box in zip(runs, page.locator(".statistics").all(), strict=True):
+        shown = numbers(box.locator("tr", has_text="Relay queue").inner_text())
+        assert shown == close_to(run.window(start, stop)[["q1", "q2"]].mean().tolist())
+
+
+def test_two_runs_on_one_axis(pair, serve, visit):
+    page = visit(serve(pair[0], 0, 60, beside=pair[1]))
+    check_rates(page, pair, *settled(page))
+    expect(page.locator(".fading")).to_have_text("The runs had the same fading.")
+    for run, panel in zip(pair, ("queues", "queues 2"), strict=True):
+        assert float(hover(page, panel, 40)["B1"]) == close_to(run.trace["q1"][40])
+    for slot, modes in (37, ("M0", "M6")), (150, ("M3", "M0")):
+        press(page, "Next difference")
+        headings = [re.compile(f"Slot {slot}: {mode}") for mode in modes]
+        expect(page.locator(".network h4")).to_have_text(headings)
+    check_rates(page, pair, *settled(page))
+
+
+def test_two_runs_on_a_standalone_page(pair, here, command, visit):
+    pair[0].save("a")
+    pair[1].save("b")
+    assert command("view", "a", "b", "--slots", "10:200", "--html", "page.html")[0] == 0
+    page = visit((here / "page.html").as_uri())
+    check_rates(page, pair, *settled(page))
+    expect(page.locator(".fading")).to_have_text("The runs had the same fading.")
+    for answer in "Slot 37:", "Slot 150:", "no later difference":
+        press(page, "Next difference")
+        expect(page.locator(".status")).to_contain_text(answer)
+
+
+@pytest.mark.filterwarnings("ignore::netsim.Notice")
+@pytest.mark.parametrize("height", [768, 640], ids=["full screen", "below a browser's bars"])
+def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, visit, height):
+    crowded = own.scenario.updated({"relay.count": 3, "power_control": True, "slots": 50})
+    run = netsim.simulate(crowded)
+    page = visit(serve(run, beside=run if height == 640 else None))
+    page.set_viewport_size({"width": 1366, "height": height})
+    settled(page)
+    type_slot(page, "20")
+    page.locator(".network h4").last.wait_for()
+    lowest = "queues 2" if height == 640 else "queues"
+    page.wait_for_function(
+        f"""() => ["queues", "{lowest}"].every((name) => {{
+            const view = Bokeh.index.find_one({MODEL}(name))
+            const box = view.canvas_view.el.getBoundingClientRect()
+            return box.top > 0 && box.bottom <= innerHeight && view.frame.bbox.height >= 35
+        }})""",
+        timeout=20_000,
+    )
+    assert page.evaluate(f"{MODEL}('{lowest}').below[0].visible")
+    assert page.evaluate("document.documentElement.scrollHeight") <= height
+    assert hover(page, lowest, 30)["Slot"] == "30"  # so nothing covers it

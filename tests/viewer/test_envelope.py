@@ -5,12 +5,7 @@ import pytest
 
 import netsim
 from netsim.viewer import envelope
-from netsim.viewer.panels import panels_of
 from netsim.viewer.search import Search
-
-
-def envelope_of(run):
-    return envelope.Envelope(run, panels_of(run))
 
 
 class Leaky(netsim.Relay):
@@ -46,7 +41,7 @@ def check_bins(bins, trace, columns):
 
 def test_any_window_at_any_zoom(here):
     run = netsim.simulate(netsim.Scenario(slots=150_001), out="run")
-    curves, rng = envelope_of(netsim.load_run("run")), np.random.default_rng(1)
+    curves, rng = envelope.Envelope(netsim.load_run("run")), np.random.default_rng(1)
     windows = [(0, 150_001), (150_000, 150_001), (0, 1), (63_990, 64_010)]
     for size in (10 ** rng.uniform(0, 5, 12)).astype(int):
         start = int(rng.integers(150_001 - size))
@@ -59,12 +54,12 @@ def test_any_window_at_any_zoom(here):
 
 
 def test_a_column_with_gaps(own):
-    check_bins(envelope.read_bins(own, panels_of(own), 7, 1990, 64), own.trace, ["relay_level"])
+    check_bins(envelope.Envelope(own).read(7, 1990, 64), own.trace, ["relay_level"])
 
 
 def test_the_searches_look_inside_the_bins(own, monkeypatch):
     monkeypatch.setattr(envelope, "OVERVIEW_BINS", 20)
-    search = Search(envelope_of(own))
+    search = Search(envelope.Envelope(own))
     assert search.longest_queue().slot == own.trace[["q1", "q2"]].max(axis=1).idxmax()
     found = [search.next_loss(start).slot for start in (0, 1, 701, 702, 703, 2000)]
     assert found == [0, 701, 701, 702, 1999, None]
@@ -72,5 +67,5 @@ def test_the_searches_look_inside_the_bins(own, monkeypatch):
 
 def test_a_run_in_which_nothing_moves():
     run = netsim.simulate(netsim.Scenario(slots=9, policy=lambda s: netsim.Decision(0)), "simpy")
-    search = Search(envelope_of(run))
+    search = Search(envelope.Envelope(run))
     assert search.longest_queue().slot is search.longest_delay.slot is None

@@ -15,9 +15,9 @@ from helpers import start
 
 import netsim
 from netsim.viewer.envelope import Envelope
-from netsim.viewer.panels import panels_of
 from netsim.viewer.slot import describe_slot
 from netsim.viewer.standalone import write_page
+from netsim.viewer.subject import Subject
 
 UPGRADE = {
     "Connection": "Upgrade",
@@ -81,6 +81,8 @@ def test_mistakes_are_named(run, here, command):
             "run --html run/run.json": "part of the result",
             "run --html page.html --port 1": "takes no --port",
             "nowhere": "no folder nowhere",
+            "run nowhere": "no folder nowhere",
+            "run bare": "kept no trace",
         }
         for arguments, cause in mistakes.items():
             code, _, errors = command("view", *arguments.split(), "--no-browser")
@@ -88,6 +90,8 @@ def test_mistakes_are_named(run, here, command):
     assert not (here / "page.html").exists()
     with pytest.raises(netsim.InputError, match="takes a Run"):
         netsim.view("run")
+    with pytest.raises(netsim.InputError, match="takes a Run"):
+        netsim.view(run, beside="run")
 
 
 def test_a_notebook_gets_a_frame_at_once_and_closing_frees_the_port(run, monkeypatch):
@@ -115,8 +119,8 @@ def test_the_users_code_is_not_run(here):
     (here / "ran").unlink()
     (here / "mine.py").write_text("open('ran', 'w').close()\nraise SystemExit\n")
     run = netsim.load_run("run")
-    assert "M3 multiple access" in describe_slot(Envelope(run, panels_of(run)), 0)
-    write_page(run, "run", 0, 20, here / "page.html")
+    assert "M3 multiple access" in describe_slot(Envelope(run), 0)
+    write_page(Subject([run]), 0, 20, here / "page.html")
     assert not (here / "ran").exists()
 
 

@@ -1,0 +1,58 @@
+"""A report: headings, tables and sentences of plain text, which a terminal or a browser shows."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import NamedTuple
+
+from netsim.support.text import printable
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class TextTable(NamedTuple):
+    """Cells of text. The columns numbered in `left` are aligned left, and the others right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
+    chosen: int | None = None  # the number of a row that stands out
+
+
+Report = Iterable[Heading | TextTable | str]
+
+
+def literal(value: object) -> str:
+    """Anything as HTML that shows it as it is."""
+    return escape(printable(value))
+
+
+def as_html(report: Report) -> str:
+    """The report for a notebook or the viewer. Users' text is never taken for markup."""
+    parts = []
+    for part in report:
+        if isinstance(part, Heading):
+            parts.append(f"<h4>{literal(part.text)}</h4>")
+        elif isinstance(part, TextTable):
+            parts.append(_html_table(part))
+        else:
+            parts.append(f"<p>{literal(part)}</p>")
+    return "".join(parts)
+
+
+def _html_table(table: TextTable) -> str:
+    def cells(tag: str, row: Sequence[str]) -> str:
+        # A notebook has none of our style sheets, and would drop a row's indent.
+        left = ' style="text-align: left; white-space: pre-wrap"'
+        return "".join(
+            f"<{tag}{left if n in table.left else ''}>{literal(cell)}</{tag}>"
+            for n, cell in enumerate(row)
+        )
+
+    chosen = ' class="chosen"'
+    rows = "".join(
+        f"<tr{chosen if n == table.chosen else ''}>{cells('td', row)}</tr>"
+        for n, row in enumerate(table.rows)
+    )
+    return f"<table><thead><tr>{cells('th', table.header)}</tr></thead>{rows}</table>"

@@ -1,0 +1,51 @@
+"""What a page is about: one run, or two on one slot axis. All browser tabs share it."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from netsim.analysis.report import summary_report
+from netsim.runs.comparison import Comparison
+from netsim.runs.run import Run
+from netsim.scenario.network import layout_of
+from netsim.support.progress import muted
+from netsim.support.tables import as_html
+from netsim.viewer.envelope import Envelope
+from netsim.viewer.search import Finding, Search
+
+
+class Subject:
+    """The slots that all the `runs` have. `names` are those of their folders, if any."""
+
+    def __init__(self, runs: list[Run], names: list[str] | None = None) -> None:
+        self.runs, self.names = runs, names or []
+        self.slots: int = min(run.summary["slots"] for run in runs)
+        self.envelopes = [Envelope(run, self.slots) for run in runs]
+        self.comparison = Comparison(*runs) if len(runs) > 1 else None
+        self._searches = [Search(envelope) for envelope in self.envelopes]
+
+    @functools.cached_property
+    def fading(self) -> str:
+        """A sentence on whether two runs had the same fading."""
+        return self.comparison.fading() if self.comparison else ""
+
+    def find(self, question: Callable[[Search], Finding]) -> Finding:
+        """The best answer that any of the runs gives."""
+        found = [question(search) for search in self._searches]
+        best = max(found, key=lambda each: -math.inf if each.slot is None else each.rank)
+        if len(found) == 1 or best.slot is None:
+            return best
+        return best._replace(sentence=f"Run {found.index(best) + 1}. {best.sentence}")
+
+    def statistics(self, start: int, stop: int) -> list[str]:
+        """Each run's statistics of the slots from `start` up to `stop`, as HTML."""
+        tables = []
+        for run in self.runs:
+            with muted():
+                values = run.statistics(start, stop)
+            tables.append(as_html(summary_report(values, layout_of(run.scenario), digits=4)))
+        return tables
+
+
+def statistics_heading(start: int, stop: int) -> str:
+    return f"<h4>Statistics of slots {start:,} to {stop - 1:,}</h4>"
