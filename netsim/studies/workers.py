@@ -169,8 +169,8 @@ def pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Pool]:
     """The workers for `sweep`'s arguments, and no more processes than there are tasks."""
     if scheduler is not None:
         workers: Pool = _Cluster(scheduler)
-    elif jobs == 1 or tasks == 1:
-        workers = Pool()
+    elif jobs == 1 or tasks == 1 or multiprocessing.current_process().daemon:
+        workers = Pool()  # a daemon, such as a worker of multiprocessing.Pool, may start no others
     else:
         import loky
 
