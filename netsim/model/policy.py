@@ -29,6 +29,7 @@ class Policy:
     least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
     coherence_slots: int = 1  # consecutive slots that share their gains
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
+    queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
 
     @property
     def asks_relay(self) -> bool:

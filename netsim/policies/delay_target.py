@@ -30,9 +30,9 @@ from netsim.policies.built_in import BuiltIn, downlink, uplink
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
-from netsim.theory import value_iteration
-from netsim.theory.programme import Plan, Programme, best_step
-from netsim.theory.value_iteration import ValueTable, best_move
+from netsim.theory import fluid_mdp
+from netsim.theory.fluid_mdp import ValueTable, best_move
+from netsim.theory.packet_mdp import MixedPolicy, PacketMdp, best_step
 from netsim.usercode.fingerprint import fingerprint
 
 PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading it was tuned on
@@ -61,15 +61,15 @@ def follow_values(state: State, table: ValueTable) -> Decision:
     return _moving(state, move1, move2)
 
 
-def follow_plan(state: State, plan: Plan) -> Decision:
-    size = plan.size
+def follow_mixed(state: State, mixed: MixedPolicy) -> Decision:
+    size = mixed.size
     q1, q2 = round(state.q1 / size), round(state.q2 / size)
     uplinks = round(state.c1r / size), round(state.c2r / size), round(state.cr / size)
     cell = (*uplinks, round(state.cr1 / size), round(state.cr2 / size))
-    if q1 >= plan.chance.shape[0] or q2 >= plan.chance.shape[1]:  # a controller misreports them
+    if q1 >= mixed.chance.shape[0] or q2 >= mixed.chance.shape[1]:  # a controller misreports them
         return downlink(state.cr2, state.cr1, 0.0)
-    values = plan.values[0 if state.coin < plan.chance[q1, q2] else 1]
-    step1, step2 = best_step(values, cell, q1, q2)
+    values = mixed.values[0 if state.coin < mixed.chance[q1, q2] else 1]
+    step1, step2 = best_step(values, mixed.peak, cell, q1, q2)
     return _moving(state, step1 * size, step2 * size)
 
 
@@ -106,8 +106,9 @@ class DelayTarget(Keys, BuiltIn):
     def derive(self, system: System) -> Policy:
         assert self.mean_delay is not None
         if self.has_theory(system):
-            return _proven(Programme(system), self.mean_delay)
+            return _proven(system, self.mean_delay)
         aim = min(self.mean_delay, LONGEST_AIM)
+        system = replace(system, delay_bound=None)  # it plays no part in the tuning
 
         def tune() -> dict[str, Any]:
             with progress("Tuning the delay target", 24) as report:
@@ -117,16 +118,17 @@ class DelayTarget(Keys, BuiltIn):
                 return {"caps": np.array(policy.params)}
             return dict(policy.params[0]._asdict())
 
-        saved = cache.arrays(fingerprint((replace(system, delay_bound=None), aim)), tune)
+        saved = cache.arrays(fingerprint((system, aim)), tune)
         if "caps" in saved:
             return Policy(back_pressure, tuple(saved["caps"].tolist()))
         if "chance" in saved:
-            return Policy(follow_plan, (Plan(**saved),))
+            return Policy(follow_mixed, (MixedPolicy(**saved),))
         return Policy(follow_values, (ValueTable(**saved),))
 
 
-def _proven(programme: Programme, delay: float) -> Policy:
-    least = programme.least_delay
+def _proven(system: System, delay: float) -> Policy:
+    mdp = PacketMdp(system)
+    least = mdp.least_delay
     if least > 1e9:
         raise InputError(
             "policy.mean_delay cannot be met: the links all but never carry a packet of this size."
@@ -136,8 +138,9 @@ def _proven(programme: Programme, delay: float) -> Policy:
             f"policy.mean_delay cannot be {delay:g}: a packet waits for its downlink, so the least "
             f"that any policy reaches here is {math.ceil(least * 1e5) / 1e5:.10g} slots."
         )
-    plan, solution = programme.solve(delay)
-    return Policy(follow_plan, (plan,), solution=solution, least_buffer=0.0)
+    mixed, solution, chain = mdp.solve(delay)
+    noise = chain.queue_noise()
+    return Policy(follow_mixed, (mixed,), solution=solution, least_buffer=0.0, queue_noise=noise)
 
 
 class _Tuner:
@@ -147,7 +150,7 @@ class _Tuner:
         sample = Capacities(*(rows[0] for rows in sample))
         if system.one_way:
             sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
-        self._cells = value_iteration.channel_cells(sample)
+        self._cells = fluid_mdp.channel_cells(sample)
         c1r, c2r, _, cr1, cr2 = self._cells.mean(axis=0).tolist()
         self._flow = max(min(c1r, cr2), min(c2r, cr1)) or 1.0  # the scale of the rates
         self._bursts: Array = self._cells[:, [4, 3]].max(axis=0).clip(1e-9 * self._flow)
@@ -155,7 +158,7 @@ class _Tuner:
 
     def best(self) -> Policy:
         if self._system.packets.size:
-            trials = self._search(self._by_programme, math.log(self._aim), reach=1.0)
+            trials = self._search(self._by_packet_mdp, math.log(self._aim), reach=1.0)
         else:
             trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
         trials += self._search(self._by_pressure, math.log(self._aim - 0.5), reach=3.0)
@@ -174,13 +177,13 @@ class _Tuner:
         extents = np.minimum(worthwhile, 2.5 * (self._aim + 3) * self._flow)
         extent1, extent2 = np.minimum(extents, self._system.sizes).clip(1e-300).tolist()
         cost = min(1 / (1 + patience), 0.95)
-        self._table = value_iteration.solve(self._cells, cost, (extent1, extent2), self._table)
+        self._table = fluid_mdp.solve(self._cells, cost, (extent1, extent2), self._table)
         return Policy(follow_values, (self._table,))
 
-    def _by_programme(self, log_delay: float) -> Policy:
+    def _by_packet_mdp(self, log_delay: float) -> Policy:
         """The best policy for some delay in independent slots."""
-        programme = Programme(self._system)
-        return _proven(programme, max(math.exp(log_delay), 1.001 * programme.least_delay))
+        least = PacketMdp(self._system).least_delay
+        return _proven(self._system, max(math.exp(log_delay), 1.001 * least))
 
     def _by_pressure(self, log_size: float) -> Policy:
         size = max(self._flow * math.exp(log_size), self._system.packets.size)

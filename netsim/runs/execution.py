@@ -68,7 +68,7 @@ class Execution:
 
     def _summary(self) -> dict[str, Any]:
         theory = theory_beside(self.setup, self._built_in)
-        self.solution = theory or self.solution
+        self.solution = theory.solution if theory else self.solution
         summary = summary_of(self.setup, self._engine.name, self.policy, theory, self.statistics)
         figures = self._engine.figures(summary)
         if clashes := figures.keys() & summary.keys():

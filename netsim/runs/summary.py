@@ -1,18 +1,26 @@
 """A run's summary: what ran, what was measured, and the theory beside it."""
 
+import math
 from typing import Any
 
 from netsim.analysis.statistics import Statistics
 from netsim.model.policy import Policy
 from netsim.runs.setup import Setup
+from netsim.runs.theory import Theory
 from netsim.theory.solution import Solution
+
+_COMPARED = "sum_rate", "delay_mean", "outage_probability", "violation_probability"
+_HALF_WIDTHS = 3.5  # an honest 95 % interval misses by this many in 2 of a million runs
+_SLACK = 0.02  # relative, for the start from empty buffers and for an approximate theory
+_MIXED = 0.1  # the most relative error of the mean queue
 
 
 def summary_of(
-    setup: Setup, engine: str, policy: Policy, theory: Solution | None, statistics: Statistics
+    setup: Setup, engine: str, policy: Policy, theory: Theory | None, statistics: Statistics
 ) -> dict[str, Any]:
     """`theory` describes this very network, or is None."""
-    premises_hold = theory is policy.solution
+    system, solution = setup.system, theory.solution if theory else None
+    premises_hold = solution is policy.solution
     measured = statistics.summary(zero_drift=policy.zero_drift and premises_hold)
     summary = {
         "slots": setup.slots,
@@ -22,12 +30,55 @@ def summary_of(
         "policy": setup.policy_name,
         "sum_rate": measured["sum_rate"],
         "sum_rate_ci": measured["sum_rate_ci"],
-        "theory_sum_rate": theory.sum_rate if theory else None,
-        "region": theory.region if theory else None,
+        "theory_sum_rate": solution.sum_rate if solution else None,
+        "region": solution.region if solution else None,
     } | measured
-    if setup.system.packet:
-        summary["theory_outage_probability"] = theory.outage_probability if theory else None
-        summary["theory_delay_mean"] = theory.delay_mean if theory else None
-    if setup.system.packet or setup.system.relays > 1:
-        summary["theory_approximate"] = bool(theory.approximate) if theory else None
+    shown = ["outage_probability", "delay_mean"] if system.packet else []
+    if system.delay_bound is not None:
+        shown.append("violation_probability")
+    summary |= {f"theory_{name}": getattr(solution, name, None) for name in shown}
+    if system.packet or system.relays > 1:
+        summary["theory_approximate"] = bool(solution.approximate) if solution else None
+
+    if theory and theory.solution.delay_mean and summary["steady"] and not system.has_memory:
+        if note := _why_not_mixed(summary, theory):
+            summary |= {"steady": False, "note": note, "delay_mean_ci": None}
+            if "violation_probability_ci" in summary:
+                summary["violation_probability_ci"] = None
+        elif note := _disagreement(summary, theory.solution):
+            summary["note"] = note
     return summary
+
+
+def _why_not_mixed(summary: dict[str, Any], theory: Theory) -> str | None:
+    """A note if the chain says that the mean queue is far less certain than the run makes it look.
+
+    A short run whose own interval is wide enough needs none.
+    """
+    error = theory.queue_noise / math.sqrt(summary["slots"] - summary["warmup"])
+    claimed = (summary["delay_mean_ci"] or 0.0) / (theory.solution.delay_mean or 1.0)
+    if error < max(_MIXED, 2 * claimed):
+        return None
+    needed = (theory.queue_noise / _MIXED) ** 2
+    return (
+        "This run is too short for the queues to have found their level, so the delays describe "
+        f"only this run. By the Markov chain, that takes some {needed:.0e} slots."
+    )
+
+
+def _disagreement(summary: dict[str, Any], solution: Solution) -> str | None:
+    """A note on the measured values that are further from the theory than chance explains."""
+    findings = []
+    for name in _COMPARED:
+        exact, half_width = getattr(solution, name), summary.get(f"{name}_ci")
+        if exact is None or half_width is None:
+            continue
+        if abs(summary[name] - exact) > _HALF_WIDTHS * half_width + _SLACK * exact:
+            findings.append(f"{name} is {summary[name]:.4g} against {exact:.4g}")
+    if not findings:
+        return None
+    return (
+        f"This run disagrees with its theory: {', and '.join(findings)}. It may be too short to "
+        "have met the rare slots that shape the long run. If a far longer run disagrees too, the "
+        "policy depends on something that the theory missed."
+    )

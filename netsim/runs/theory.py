@@ -2,14 +2,23 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from netsim.errors import InputError, Notice
 from netsim.model.policy import Policy
 from netsim.policies.catalogue import DEFAULT
 from netsim.runs.setup import Setup
+from netsim.support.memo import Memo
 from netsim.theory import chain
 from netsim.theory.solution import NoTheory, Solution
 from netsim.usercode.fingerprint import fingerprint
+
+
+class Theory(NamedTuple):
+    """What is known about the very network that a run simulates."""
+
+    solution: Solution
+    queue_noise: float  # the relative error of a run's mean queue, times sqrt(slots); 0 if unknown
 
 
 def require_theory(setup: Setup) -> None:
@@ -20,8 +29,8 @@ def require_theory(setup: Setup) -> None:
     if not (_is_finite(setup) or (policy and policy.has_theory(setup.system))):
         raise InputError(
             f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets, "
-            "finite buffers and independent slots, any policy without a memory has one. Solving "
-            f"the policy {DEFAULT} gives an upper bound on the rate."
+            "finite buffers and independent slots, nearly any policy has one. Solving the policy "
+            f"{DEFAULT} gives an upper bound on the rate."
         )
 
 
@@ -29,39 +38,54 @@ def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[Not
     """The solution and its notices. `built_in` is the policy of `setup.built_in`."""
     require_theory(setup)
     if built_in and built_in.solution and _holds(setup, built_in):
-        return built_in.solution, []
+        return built_in.solution, _notices_on(built_in.solution, setup)
     if _is_finite(setup):
         try:
-            return _from_chain(setup, built_in, chain.FULL), []
+            solution, notices, _ = _from_chain(setup, built_in, chain.FULL)
         except NoTheory as reason:
             raise InputError(
                 f"{setup.policy_name} has no exact analysis here: {reason}. Simulate it instead."
-            ) from None
+            ) from reason.__cause__  # the policy's own exception, if it raised one
+        return solution, notices
     assert built_in and built_in.solution
     premises = "the theory is for saturated users, unlimited buffers and built-in nodes."
     if built_in.solution.outage_probability is not None:  # that of another network would mislead
         raise InputError(f"{setup.policy_name} has no theory here, so simulate it: {premises}")
-    return built_in.solution, [Notice(premises)]
+    return built_in.solution, [Notice(premises), *_notices_on(built_in.solution, setup)]
 
 
-_recent: dict[str, Solution | None] = {}  # the replications of a sweep's point share one chain
+def _notices_on(solution: Solution, setup: Setup) -> list[Notice]:
+    """On a built-in policy's own solution."""
+    system, sentences = setup.system, []
+    if system.delay_bound is not None and solution.violation_probability is None:
+        sentences.append(
+            "this theory has no violation_probability, which comes from the Markov chain of "
+            "packets in finite buffers. A run measures it."
+        )
+    if solution.energy_relay is not None and system.relays == 1:
+        users = solution.energy_user1 or 0.0, solution.energy_user2 or 0.0
+        sentences.append(system.overspending(*users, [solution.energy_relay]) or "")
+    return [Notice(sentence) for sentence in sentences if sentence]
 
 
-def theory_beside(setup: Setup, built_in: Policy | None) -> Solution | None:
-    """What theory says about this very network, if that costs little to find."""
+_recent: Memo[Theory | None] = Memo(64)  # the replications of a sweep's point share one chain
+
+
+def theory_beside(setup: Setup, built_in: Policy | None) -> Theory | None:
+    """The theory to show beside a run, if it costs little to find."""
     if built_in and built_in.solution and _holds(setup, built_in):
-        return built_in.solution
+        return Theory(built_in.solution, built_in.queue_noise)
     if setup.has_custom_parts or setup.beyond_theory() or not _is_finite(setup):
         return None
-    if len(_recent) > 64:
-        _recent.clear()
-    key = fingerprint((setup.system, setup.built_in, setup.own_policy))
-    if key not in _recent:
+
+    def from_chain() -> Theory | None:
         try:
-            _recent[key] = _from_chain(setup, built_in, chain.SLIGHT)
-        except Exception:  # also the policy's own, in a state that the finished run never met
-            _recent[key] = None
-    return _recent[key]
+            found = _from_chain(setup, built_in, chain.SLIGHT)
+        except NoTheory:  # also if the policy raises, in a state that the run never met
+            return None
+        return Theory(found.solution, found.chain.queue_noise())
+
+    return _recent.get(fingerprint((setup.system, setup.built_in, setup.own_policy)), from_chain)
 
 
 def _holds(setup: Setup, policy: Policy) -> bool:
@@ -77,16 +101,16 @@ def _is_finite(setup: Setup) -> bool:
     return setup.system.packets.size > 0 and max(setup.system.sizes) < math.inf
 
 
-def _from_chain(setup: Setup, built_in: Policy | None, effort: chain.Effort) -> Solution:
+def _from_chain(setup: Setup, built_in: Policy | None, effort: chain.Effort) -> chain.Result:
     if setup.has_custom_parts:
         raise NoTheory("custom nodes may keep any state, so the queues alone are no Markov chain")
-    system = setup.system
     if built_in and built_in.coherence_slots > 1:
         raise NoTheory(
             "it follows the slot's number, and needs saturated users and room for a cycle"
         )
-    found = chain.analyse(lambda: setup.policy(built_in), system, effort)
+    found = chain.analyse(lambda: setup.policy(built_in), setup.system, setup.slots, effort)
     own = built_in and built_in.solution
     if own:  # its thresholds still explain its choices
-        return replace(found, mu1=own.mu1, mu2=own.mu2, thresholds=own.thresholds)
+        solution = replace(found.solution, mu1=own.mu1, mu2=own.mu2, thresholds=own.thresholds)
+        return found._replace(solution=solution)
     return found

@@ -1,221 +1,257 @@
-"""The exact analysis: the Markov chain that a policy without a memory makes of the queues.
+"""The exact analysis: the Markov chain that a policy makes of the queues and its own memory.
 
-It needs packets, finite buffers, saturated users and independent slots. The policy itself is asked
-about each level of a relay's queues, and the engines' own slot arithmetic gives the moves.
+It needs packets, finite buffers, saturated users and independent slots. It has three steps:
+
+1. Ask the policy about each state that one relay can reach (`transitions`).
+2. Combine the relays: the highest bid wins the slot (`bidding`).
+3. Read the results from the stationary distribution (`queue_chain`).
 """
 
-import functools
 import math
+from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from netsim.channels.system import System
-from netsim.compiled.survey import changes
+from netsim.errors import Notice
 from netsim.model.links import Array
 from netsim.model.policy import Policy
-from netsim.theory.asking import Interview, Looked
-from netsim.theory.markov import long_run
-from netsim.theory.moves import Behaviour, Level, Offers, Surveyor
-from netsim.theory.relay_selection import win_chances
+from netsim.support.progress import progress
+from netsim.theory.bidding import Bidding
+from netsim.theory.memory import MemoryTooLarge
+from netsim.theory.points import cells
+from netsim.theory.probing import GAINS, FieldUsed, HiddenMemory, PolicyProbe, Questions, RelayState
+from netsim.theory.queue_chain import QueueChain, Transitions
 from netsim.theory.solution import NoTheory, Solution
+from netsim.theory.transitions import Offers, TransitionBuilder
 
-_RANKS = 1000  # bids between these many quantiles count as tied, which costs about 1e-6
-_AGREEMENT = 2e-3  # relative, between two samples of the coin
-_FEWEST_POINTS = 64**2  # per level, of a policy that looks at the gains
+_AGREEMENT = {"violation_probability": 1e-2}  # relative, between two samples
+_USUAL_AGREEMENT = 2e-3
+_FEWEST_POINTS, _MOST_POINTS = 4_000, 100_000  # of a first sample, for each state of a relay
+_REPLAYED, _REPLAYED_IF_CHANGING = 10_000, 250_000  # questions
 
 
 class Effort(NamedTuple):
     """The most that an analysis may take."""
 
     states: int
-    python_calls: int  # of the policy
-    compiled_calls: int
+    python_calls: float  # of the policy
+    compiled_calls: float
+    multiplications: float  # for the bids, and again for the delay's tail
 
 
-FULL = Effort(12_000, 20_000_000, 1_000_000_000)
-SLIGHT = Effort(1_500, 200_000, 20_000_000)  # about a second
+FULL = Effort(12_000, 2e7, 1e9, 1e11)
+SLIGHT = Effort(1_500, 2e5, 2e7, 1e9)  # about a second
 
 
-class _Table(NamedTuple):
-    """Offers as probabilities, by move and by the rank of the bid."""
-
-    steps: list[tuple[int, int]]  # what each move adds to B1 and B2
-    shares: Array
-    by_rank: Array  # their sum over the moves
+class Result(NamedTuple):
+    solution: Solution
+    notices: list[Notice]
+    chain: QueueChain
 
 
-def analyse(fresh_policy: Callable[[], Policy], system: System, effort: Effort = FULL) -> Solution:
-    """The rates, the mean delay and the outage probability. NoTheory says why there are none."""
-    layout = system
-    if not all(layout.saturated):
+def analyse(
+    fresh_policy: Callable[[], Policy], system: System, slots: int, effort: Effort = FULL
+) -> Result:
+    """Solve the chain of a policy, for runs of `slots` slots. NoTheory says why there is none."""
+    if not all(system.saturated):
         raise NoTheory("with traffic, the relays' queues alone are no Markov chain")
     if system.has_memory:
         raise NoTheory("with correlated or measured fading, the queues alone are no Markov chain")
-    levels = round(system.sizes[0] / layout.packet) + 1
-    if not layout.one_way:
-        levels *= round(system.sizes[1] / layout.packet) + 1
-    if levels**layout.relays > effort.states:
-        count = f"{levels:,}" if layout.relays == 1 else f"{levels:,}^{layout.relays}"
-        raise NoTheory(f"its chain has up to {count} states, and the limit is {effort.states:,}")
-
-    def attempt(shown: frozenset[str], draw: int) -> tuple[Solution, bool]:
-        interview = Interview(fresh_policy(), shown)
-        behaviours, surveyors = _survey(interview, system, levels, effort, draw)
-        exact = not shown and all(surveyor.cells.exact for surveyor in surveyors)
-        solution = _solve(behaviours, system, approximate=not exact)
-        return solution, any(surveyor.samples_the_coin for surveyor in surveyors)
-
     shown: frozenset[str] = frozenset()
-    while True:
+    too_large: MemoryTooLarge | None = None
+    while True:  # each pass learns something about the policy, and starts afresh
+        probe = PolicyProbe(fresh_policy(), system, shown, system.relays == 1 and not too_large)
         try:
-            solution, is_rough = attempt(shown, draw=0)
-            if is_rough:
-                _check_agreement(solution, attempt(shown, draw=1)[0])
-            return solution
-        except Looked as looked:
-            shown |= {looked.args[0]}
+            return _Analysis(probe, system, slots, effort).result()
+        except FieldUsed as used:
+            shown |= {used.args[0]}
+        except MemoryTooLarge as reason:  # the answers may still not depend on it
+            too_large = reason
+        except HiddenMemory as reason:
+            raise too_large or reason from None
 
 
-def _check_agreement(first: Solution, second: Solution) -> None:
-    for name in "sum_rate", "delay_mean", "outage_probability":
-        a, b = getattr(first, name) or 0.0, getattr(second, name) or 0.0
-        if not math.isclose(a, b, rel_tol=_AGREEMENT):
-            raise NoTheory(
-                f"it depends on the coin in so many ways that two samples give {a:.4g} and {b:.4g} "
-                f"for {name}. A few fixed thresholds on the coin can be solved"
+@dataclass
+class _Analysis:
+    probe: PolicyProbe
+    system: System
+    slots: int
+    effort: Effort
+
+    def __post_init__(self) -> None:
+        links, packet = self.system.links, self.system.packet
+        # Relays that the policy cannot tell apart all get the number of the first of them.
+        asks_relay = self.probe.policy.asks_relay
+        self.relays = [1 + (k if asks_relay else links.index(pair)) for k, pair in enumerate(links)]
+        self.kinds = Counter(self.relays)
+        sizes = self.system.sizes[: 1 if self.system.one_way else 2]
+        levels = math.prod(round(size / packet) + 1 for size in sizes)
+        self.own_states = levels * len(self.kinds)  # until a memory adds to them
+        self.states = math.prod(math.comb(n + levels - 1, n) for n in self.kinds.values())
+
+    def result(self) -> Result:
+        if self.states > self.effort.states:
+            count = f"{self.states:,}" if self.states < 10**12 else f"10^{len(str(self.states))}"
+            limit = self.effort.states
+            raise NoTheory(f"its chain has up to {count} states, and the limit is {limit:,}")
+        system = self.system
+        self.cells = {
+            k: cells(system.powers, system.links[k - 1], system.packets) for k in self.kinds
+        }
+        # A single question first, so that a policy which logs its calls is noticed at once.
+        question = Questions(self.cells[1].gain1[:1], self.cells[1].gain2[:1], np.array([0.5]))
+        self.probe.outcomes(RelayState(1), question, check=True)
+        self._check_calls(0.0)
+        if GAINS in self.probe.shown and len(self.probe.memory.words):
+            coarse = TransitionBuilder(self.probe, system, self.cells, 500, seed=0)
+            self.own_states = len(self._explore(coarse))  # quickly, as they may never end
+
+        in_all = (3_000_000 if self.probe.is_compiled else 500_000) // self.own_states
+        points = min(max(in_all, _FEWEST_POINTS), _MOST_POINTS)
+        for factor in 1, 4, 16:  # until two samples agree
+            first, is_sampled = self._solve(factor * points, seed=0)
+            if factor == 1:
+                self.probe.replay(self._questions_to_replay())
+            if not is_sampled:
+                return first
+            second, _ = self._solve(factor * points * 3 // 5, seed=1)
+            difference = _difference(first.solution, second.solution)
+            if not difference:
+                return first
+        raise NoTheory(f"it depends on the gains or the coin so finely that {difference}")
+
+    def _questions_to_replay(self) -> int:
+        """A policy that counts its calls may change its mind late, so it gets a run's worth."""
+        if self.probe.keeps_changing:
+            return max(_REPLAYED_IF_CHANGING, self.slots * self.system.relays)
+        return max(_REPLAYED, 20 * self.own_states)
+
+    def _check_calls(self, python_calls: float, compiled_calls: float = 0.0) -> None:
+        for calls, limit, how in (
+            (python_calls + self._questions_to_replay(), self.effort.python_calls, "in Python"),
+            (compiled_calls, self.effort.compiled_calls, "compiled"),
+        ):
+            if calls > limit:
+                fewer = "Fewer slots" if self.probe.keeps_changing else "Smaller buffers"
+                raise NoTheory(
+                    f"its chain would take {calls:.2g} calls of the policy {how}, and the limit is "
+                    f"{limit:.2g}. {fewer} or a smaller packets.most take fewer"
+                )
+
+    def _solve(self, points: int, seed: int) -> tuple[Result, bool]:
+        """The result, and whether it rests on a sample."""
+        builder, edges = TransitionBuilder(self.probe, self.system, self.cells, points, seed), 0
+        while edges < len(builder.coin_edges):  # until all states go by the same intervals
+            edges, offers = len(builder.coin_edges), self._explore(builder)
+        uses_gains, widths = GAINS in self.probe.shown, np.diff(builder.coin_edges)
+        quantiles = max(50, round(1.5 * math.sqrt(points / len(widths)))) if uses_gains else None
+        chain, energies = self._combine(offers, Bidding(list(offers.values()), widths, quantiles))
+
+        user1, user2, *by_kind = energies.tolist()
+        totals = np.array([user1, user2, sum(by_kind)])
+        solution = chain.solution(self.system, totals, self.effort.multiplications)
+        exact = all(found.exact for found in self.cells.values())
+        exact &= not (self.probe.shown or self.probe.keeps_changing)
+        spent = dict(zip(self.kinds, by_kind, strict=True))
+        each_relay = [spent[relay] / self.kinds[relay] for relay in self.relays]
+        sentences = [self.system.overspending(user1, user2, each_relay)]
+        if self.probe.keeps_changing:
+            sentences.append(
+                "the policy keeps changing as it is asked. Its answers stayed the same through "
+                f"{self._questions_to_replay():,} questions, and the theory holds while they do."
             )
+        notices = [Notice(sentence) for sentence in sentences if sentence]
+        result = Result(replace(solution, approximate=not exact), notices, chain)
+        return result, uses_gains or builder.varies_with_coin
+
+    def _explore(self, builder: TransitionBuilder) -> dict[RelayState, Offers]:
+        """The offers in each state that a relay can reach from empty buffers."""
+        found: dict[RelayState, Offers] = {}
+        waiting = {RelayState(relay) for relay in self.kinds}
+        probe, before = self.probe, np.array([self.probe.python_calls, self.probe.compiled_calls])
+        with progress("Asking the policy", 1.0) as report:
+            while waiting:
+                # The newest memory comes first, so that one without end shows soon.
+                state = min(waiting, key=lambda s: (-s.memory, s))
+                found[state] = builder.offers(state)
+                waiting |= {move.after for move in found[state].moves if move.after not in found}
+                waiting.discard(state)
+                known = len(found) + len(waiting)
+                if len(probe.memory) > 1 and known > self.effort.states:
+                    limit = self.effort.states
+                    raise MemoryTooLarge(f"with its memory, its chain has over {limit:,} states")
+                done = len(found) / max(self.own_states, known)
+                if len(found) >= 3 or probe.keeps_changing:  # the first are not typical
+                    calls = np.array([probe.python_calls, probe.compiled_calls])
+                    self._check_calls(*(before + (calls - before) / done))
+                report(done)
+        return found
+
+    def _combine(
+        self, offers: dict[RelayState, Offers], bidding: Bidding
+    ) -> tuple[QueueChain, Array]:
+        """The chain of all relays, and the mean energies of the users and of each kind of relay.
+
+        A state is the sorted numbers of the relays' own states. That merges the states which
+        differ only in the order of like relays.
+        """
+        own_states, number = list(offers), {state: n for n, state in enumerate(offers)}
+        work = self.states * bidding.table_size * min(self.system.relays, len(offers)) ** 2
+        if work * 10 > self.effort.multiplications:
+            raise NoTheory("its relays have too many states for so many different bids")
+        states = [tuple(sorted(number[RelayState(relay)] for relay in self.relays))]
+        index, rows, chances, spent = {states[0]: 0}, [], [], []
+        with progress("Combining the relays", 1.0) as report:
+            for source, state in enumerate(states):  # the list grows as states are reached
+                counts = Counter(state)
+                spent.append(np.zeros((2 + len(self.kinds), 3)))
+                won = bidding.won(list(counts), list(counts.values()))
+                for before, sums in zip(counts, won, strict=True):
+                    own = own_states[before]
+                    moves, others = offers[own].moves, list(state)
+                    others.remove(before)
+                    for move, chance in zip(moves, sums.tolist(), strict=False):
+                        if chance > 0:
+                            after = number[move.after]
+                            reached = tuple(sorted([*others, after]))
+                            if reached not in index:
+                                index[reached] = len(states)
+                                states.append(reached)
+                            packets = move.in1, move.in2, move.out1, move.out2
+                            rows.append((source, index[reached], before, after, *packets))
+                            chances.append(chance)
+                    if self.system.power_control:
+                        accounts = [0, 1, 2 + list(self.kinds).index(own.relay)]
+                        spent[source][accounts] += sums[len(moves) :].reshape(3, 3)
+                report(source / max(self.states, len(states)))
+
+        sources, targets, befores, afters, *amounts = np.array(rows).T
+        received, delivered = np.column_stack(amounts[:2]), np.column_stack(amounts[2:])
+        steps = Transitions(
+            sources, targets, np.array(chances), befores, afters, received, delivered
+        )
+        chain = QueueChain(np.array(states), np.array([(s.q1, s.q2) for s in own_states]), steps)
+        by_band = np.tensordot(chain.shares, np.array(spent), 1)
+        return chain, np.array([_whole_energy(*bands) for bands in by_band.tolist()])
 
 
-def _survey(
-    interview: Interview, system: System, levels: int, most: Effort, draw: int
-) -> tuple[list[dict[Level, Behaviour]], list[Surveyor]]:
-    """Each relay's behaviour at the levels that it can reach, and the surveyors who found it."""
-    links = system.links
-    # Relays that the policy cannot tell apart need to be asked about only once.
-    twin = [k if interview.policy.asks_relay else links.index(pair) for k, pair in enumerate(links)]
-    levels *= len(set(twin))
-    points = 1_500_000
-    if interview.is_compiled:
-        points = 100_000_000 if len(links) == 1 else 10_000_000  # several relays' offers are kept
-    budget = min(max(points // levels, _FEWEST_POINTS), 1_000_000)
+def _whole_energy(usual: float, deep: float, deepest: float) -> float:
+    """A mean energy from its parts in the bands of fades, which go on as a geometric series.
 
-    found: dict[int, dict[Level, Behaviour]] = {}
-    surveyors, done = [], 0
-    for k in sorted(set(twin)):
-        surveyor, found[k] = Surveyor(interview, system, k + 1, budget, draw), {}
-        surveyors.append(surveyor)
-        waiting = {(0, 0)}
-        while waiting:
-            level = min(waiting)
-            found[k][level] = surveyor.at(level)
-            waiting |= surveyor.next_levels(level, found[k][level]) - found[k].keys()
-            waiting.remove(level)
-            done += 1
-            if done == 3:  # the first has a start-up cost
-                _check_cost(interview, levels / done, most)
-    return [found[k] for k in twin], surveyors
-
-
-def _check_cost(interview: Interview, factor: float, most: Effort) -> None:
-    for calls, limit, how in (
-        (interview.asked_in_python * factor, most.python_calls, "in Python"),
-        (interview.asked_compiled * factor, most.compiled_calls, "compiled"),
-    ):
-        if calls > limit:
-            raise NoTheory(
-                f"its chain would take {calls:.2g} calls of the policy {how}, and the limit is "
-                f"{limit:.2g}. Smaller buffers or a smaller packets.most take fewer"
-            )
-
-
-def _solve(behaviours: list[dict[Level, Behaviour]], system: System, approximate: bool) -> Solution:
-    relays, size = len(behaviours), system.packets.size
-    edges = _bid_edges(list({id(relay): relay for relay in behaviours}.values()))
-    ones = np.ones(relays, int)
-
-    @functools.cache
-    def table(relay: int, level: Level, interval: int) -> _Table:
-        return _tabulate(behaviours[relay][level].offers[interval], edges, system)
-
-    def steps_from(state: tuple[Level, ...]) -> dict[tuple[int, int, int], float]:
-        """The chance that each relay adds each number of packets to B1 and B2."""
-        own = [behaviours[k][level].coins for k, level in enumerate(state)]
-        coins = functools.reduce(np.union1d, own)
-        steps: dict[tuple[int, int, int], float] = {}
-        for low, width in zip(coins[:-1].tolist(), np.diff(coins).tolist(), strict=True):
-            tables = [
-                table(k, level, int(own[k].searchsorted(low, "right")) - 1)
-                for k, level in enumerate(state)
-            ]
-            wins = win_chances(np.array([offers.by_rank for offers in tables]), ones)
-            for k, offers in enumerate(tables):
-                chances = (offers.shares @ wins[k]).tolist()
-                for step, chance in zip(offers.steps, chances, strict=True):
-                    steps[k, *step] = steps.get((k, *step), 0.0) + width * chance
-        return steps
-
-    states = [((0, 0),) * relays]
-    index = {states[0]: 0}
-    rows = []
-    for source, state in enumerate(states):  # which grows as states are reached
-        for (k, step1, step2), chance in steps_from(state).items():
-            if chance > 0:
-                after = (*state[:k], (state[k][0] + step1, state[k][1] + step2), *state[k + 1 :])
-                if after not in index:
-                    index[after] = len(states)
-                    states.append(after)
-                rows.append((source, index[after], chance))
-    origins, targets, chances = (np.array(column) for column in zip(*rows, strict=True))
-    return results(
-        np.reshape(states, (len(states), -1)), origins, targets, chances, size, approximate
-    )
-
-
-def results(
-    queues: Any, source: Any, target: Any, chance: Array, size: float, approximate: bool
-) -> Solution:
-    """The long run of a chain with these transitions, from state 0 on.
-
-    `queues` has a row per state, with the packets in B1 and B2 of each relay in turn.
+    The series does not converge if, for instance, a Rayleigh link is inverted without truncation.
     """
-    shape = len(queues), len(queues)
-    shares = long_run(sparse.coo_array((chance, (source, target)), shape=shape))
-    flows = shares[source] * chance
-    delivered = flows @ (queues[source] - queues[target]).clip(0)
-    # Little's law, without the packets that are stuck for good: they are never delivered.
-    waiting = (shares @ queues)[delivered > 0].sum()
-    rate_12, rate_21 = size * float(delivered[::2].sum()), size * float(delivered[1::2].sum())
-    return Solution(
-        sum_rate=rate_12 + rate_21,
-        rate_12=rate_12,
-        rate_21=rate_21,
-        delay_mean=float(waiting / delivered.sum()) if delivered.any() else None,
-        outage_probability=min(1.0, float(flows[source == target].sum())),
-        approximate=approximate,
-    )
+    ratio = deepest / deep if deep else 0.0
+    return usual + deep + deepest / (1 - ratio) if ratio < 0.95 else math.inf
 
 
-def _bid_edges(behaviours: list[dict[Level, Behaviour]]) -> Array:
-    """Bids that are ranked exactly: all of them if they are few."""
-    offers = [o for relay in behaviours for level in relay.values() for o in level.offers]
-    bids = np.sort(np.concatenate([o.bids for o in offers]))
-    distinct = np.unique(bids)
-    if len(distinct) <= 2 * _RANKS:
-        return distinct
-    # Where a move begins and ends stays exact, or a rare outage would blur with what is next to it.
-    ranges = (o.bids[o.moves == move] for o in offers for move in np.unique(o.moves))
-    ends = np.unique([(some.min(), some.max()) for some in ranges])
-    return np.union1d(bids[:: len(bids) // _RANKS], ends[:: len(ends) // _RANKS + 1])
-
-
-def _tabulate(offers: Offers, edges: Array, system: System) -> _Table:
-    # Each edge has a rank of its own, and so has each gap between two edges.
-    ranks = edges.searchsorted(offers.bids, "left") + edges.searchsorted(offers.bids, "right")
-    moves, move = np.unique(offers.moves, return_inverse=True)
-    count = 2 * len(edges) + 1
-    shares = np.bincount(move * count + ranks, offers.shares, len(moves) * count).reshape(-1, count)
-    steps = [changes(code, system.packets) for code in moves.tolist()]
-    return _Table(steps, shares.astype(float), shares.sum(axis=0))
+def _difference(first: Solution, second: Solution) -> str | None:
+    """A clause on a value that two samples do not agree on."""
+    for (name, a), b in zip(asdict(first).items(), asdict(second).values(), strict=True):
+        tolerance = _AGREEMENT.get(name, _USUAL_AGREEMENT)
+        if not math.isclose(a or 0.0, b or 0.0, rel_tol=tolerance, abs_tol=1e-16):
+            return f"two samples give {a or 0:.4g} and {b or 0:.4g} for {name}"
+    return None

@@ -1,17 +1,19 @@
-"""The long run of a finite Markov chain."""
+"""The long run of a finite Markov chain. A transition matrix is a sparse array."""
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
 
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 from netsim.theory.solution import NoTheory
 
 
-def long_run(transitions: Any) -> Array:
-    """The share of slots in each state, from state 0 on. `transitions` is a sparse matrix."""
+def stationary_distribution(transitions: Any) -> Array:
+    """The long-run share of slots in each state, for a chain that starts in state 0."""
     matrix = transitions.tocsr()
     matrix.eliminate_zeros()
     reached = csgraph.breadth_first_order(matrix, 0, return_predecessors=False)
@@ -31,18 +33,18 @@ def long_run(transitions: Any) -> Array:
     band = np.zeros((len(states), 2 * width + 1))
     band[steps.row, steps.col - steps.row + width] = steps.data
     shares = np.zeros(matrix.shape[0])
-    shares[states] = _eliminate(band, width)
+    shares[states] = _gth(band, width)
     return shares
 
 
 @kernel
-def _eliminate(band: Array, width: int) -> Array:
+def _gth(band: Array, width: int) -> Array:
     """The elimination of Grassmann, Taksar and Heyman, with P[i, j] at band[i, j - i + width].
 
     It never subtracts, so tiny probabilities keep their relative accuracy.
     """
     count = len(band)
-    for n in range(count - 1, 0, -1):
+    for n in range(count - 1, 0, -1):  # remove state n, and keep the paths that lead through it
         first = max(0, n - width)
         row = band[n, first - n + width : width]
         leaving = max(row.sum(), 1e-280)
@@ -54,9 +56,20 @@ def _eliminate(band: Array, width: int) -> Array:
                     target[j] += visits * row[j]
     shares = np.zeros(count)
     shares[0] = 1.0
-    for n in range(1, count):
+    for n in range(1, count):  # put the states back, one by one
         for i in range(max(0, n - width), n):
             shares[n] += shares[i] * band[i, n - i + width]
-        if shares[n] > 1:  # a long climb would overflow
+        if shares[n] > 1:  # shares that keep growing would overflow
             shares[: n + 1] /= shares[n]
     return np.asarray(shares / shares.sum())
+
+
+def asymptotic_variance(transitions: Any, shares: Array, values: Array) -> float:
+    """n times the variance of the mean of `values`, which go by state, over n >> 1 slots.
+
+    With f the values less their mean, and h from Poisson's equation (I - P) h = f, it is the mean
+    of 2 f h - f^2. A slight discount keeps the system regular.
+    """
+    centred = values - shares @ values
+    system = sparse.identity(len(shares)) - (1 - 1e-11) * transitions
+    return max(0.0, float(shares @ (centred * (2 * spsolve(system.tocsc(), centred) - centred))))

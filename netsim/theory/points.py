@@ -114,7 +114,7 @@ def grid(
     edges = 2 * special.ndtri(np.arange(count + 1) / count)
     for link, power in (link1, powers.p1), (link2, powers.p2):
         if isinstance(link, Continuous):
-            edges = _edges(link, _cuts(link, (power, powers.pr), packets), edges)
+            edges = _edges(link, cuts(link, (power, powers.pr), packets), edges)
     sides = [
         len(edges) - 1 if isinstance(link, Continuous) else len(finite[0][0]) for link in links
     ]
@@ -135,28 +135,12 @@ def grid(
     return Points(gain1, gain2, share1 * share2 / 2, False)
 
 
-def within_cells(sample: Points, exact: Points, powers: Powers, packets: Packets) -> Points:
-    """A sample, reweighted so that each cell keeps its `exact` probability, however small."""
-    both = exact._replace(
-        gain1=np.r_[exact.gain1, sample.gain1], gain2=np.r_[exact.gain2, sample.gain2]
-    )
-    _, cell = np.unique(_cell_codes(both, powers, packets), return_inverse=True)
-    count = len(exact.shares)
-    wanted = np.bincount(cell[:count], exact.shares, cell.max() + 1)
-    found = np.bincount(cell[count:], sample.shares, cell.max() + 1)
-    factor = np.divide(wanted, found, out=np.zeros(len(found)), where=found > 0)
-    missed = np.where(found[cell[:count]] > 0, 0.0, exact.shares)  # their own point serves these
-    shares = np.concatenate([missed, sample.shares * factor[cell[count:]]])
-    kept = shares > 0
-    return Points(both.gain1[kept], both.gain2[kept], shares[kept], sample.exact)
-
-
 def _pieces(
     powers: Powers, link1: Fading, link2: Continuous, packets: Packets, coherence_slots: int
 ) -> Points | None:
     """For each node of an integral over S1, the intervals of S2 in which the cell is constant."""
-    cuts2 = _cuts(link2, (powers.p2, powers.pr), packets)
-    cuts1 = _cuts(link1, (powers.p1, powers.pr), packets)
+    cuts2 = cuts(link2, (powers.p2, powers.pr), packets)
+    cuts1 = cuts(link1, (powers.p1, powers.pr), packets)
     sums = _snrs(packets.size, min(2 * packets.most, len(cuts1) + len(cuts2)))
     if isinstance(link1, Continuous):
         # The integrand bends where a line of equal Cr meets a cut of S2, or the end of its range.
@@ -186,20 +170,20 @@ def _snrs(size: float, count: int) -> Array:
     return np.asarray(np.expm1(np.minimum(np.arange(1, count + 1) * size, 500) * math.log(2)))
 
 
-def _cuts(link: Fading, powers: tuple[float, float], packets: Packets) -> Array:
+def cuts(link: Fading, powers: tuple[float, float], packets: Packets) -> Array:
     """The gains at which a link carries one more packet, at either sender's power."""
     if packets.size == 0:
         return np.empty(0)
     highest = np.max(
         link.quantiles(np.array([_Z_MAX])) if isinstance(link, Continuous) else link.values
     )
-    cuts = _snrs(packets.size, packets.most) / np.array(powers)[:, None]
-    return np.union1d(cuts[:, 0], cuts[cuts <= highest])
+    gains = _snrs(packets.size, packets.most) / np.array(powers)[:, None]
+    return np.union1d(gains[:, 0], gains[gains <= highest])
 
 
-def _edges(link: Continuous, cuts: Array, scores: Array) -> Array:
-    """The `scores`, which run from -inf to inf, with those of the gains `cuts` among them."""
-    z = link.scores(cuts)
+def _edges(link: Continuous, gains: Array, scores: Array) -> Array:
+    """The `scores`, which run from -inf to inf, with those of the `gains` among them."""
+    z = link.scores(gains)
     return np.union1d(scores, z[np.abs(z) < 35])  # further out, probabilities underflow
 
 

@@ -27,12 +27,13 @@ def win_chances(bids: Array, counts: Any, nodes: int | None = None) -> Array:
     `bids[k, b]` is the probability p that a relay of kind k bids at rank b, and F is that of a
     lower rank. There are `counts[k]` such relays. A fair tie is a uniform draw u by each relay, so
     a bid wins with the chance integral from 0 to 1 of the product over the others of (F + u p) du.
+    Any axes between k and b hold separate contests.
     """
     u, weights = _rule(nodes or (int(counts.sum()) + 1) // 2)
     lower = np.zeros(bids.shape)
-    np.cumsum(bids[:, :-1], axis=1, out=lower[:, 1:])
-    beaten = lower[:, None] + u[:, None] * bids[:, None]
-    chances = beaten ** (counts[:, None, None] - 1) if counts.max() > 1 else np.ones(beaten.shape)
+    np.cumsum(bids[..., :-1], axis=-1, out=lower[..., 1:])
+    beaten = lower[:, None] + np.einsum("n,k...->kn...", u, bids)
+    chances = np.array([base ** (count - 1) for base, count in zip(beaten, counts, strict=True)])
     all_beaten = chances * beaten
     # The product over the other kinds is that over the earlier ones times that over the later.
     for order in range(len(bids)), reversed(range(len(bids))):
@@ -40,7 +41,7 @@ def win_chances(bids: Array, counts: Any, nodes: int | None = None) -> Array:
         for k in order:
             chances[k] *= product
             product *= all_beaten[k]
-    return np.asarray(np.einsum("n,knb->kb", weights, chances))
+    return np.asarray(np.einsum("n,kn...->k...", weights, chances))
 
 
 @functools.cache

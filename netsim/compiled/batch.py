@@ -1,0 +1,169 @@
+"""Many independent slots from the same queues: what the exact analysis needs of an engine."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim.compiled.rules import compiled_model, compiled_with, compiling, typed
+from netsim.model.checks import is_possible
+from netsim.model.layout import Sizes
+from netsim.model.links import Array, Channel, Powers
+from netsim.model.modes import MULTIPLE_ACCESS
+from netsim.model.packets import Packets
+from netsim.model.policy import Policy
+from netsim.model.slot import bid_of, carry_out
+from netsim.model.state import Decision, State, make_state, powers_of
+
+ANSWER = ("mode", "t", "rate1", "rate2", "bid", "power1", "power2", "power_relay")
+"""The columns of an array of answers. A bid that was left out is NaN."""
+
+_rule: Any = None  # each policy gets a copy of _ask in which these two names are its own
+_asks_relay = False
+
+
+class Batch(NamedTuple):
+    """Slots that differ only in their channel and their coin."""
+
+    seen: Any  # a Channel of arrays, with the capacities in whole packets
+    true: Any  # the same, unrounded
+    coin: Array
+    queues: tuple[float, float, float, float]  # q1, q2, user_q1 and user_q2, in bits/symbol
+    relay: int  # from 1
+    sizes: Sizes
+    packets: Packets
+    powers: Powers
+    power_control: bool
+
+
+class Outcomes(NamedTuple):
+    """By slot. `move` and `chance` have two columns: user 1 is served first, or user 2 is."""
+
+    bid: Array
+    move: Any  # a code for the packets that moved, which `packets_moved` reads
+    chance: Array
+    energy: Array  # the mean that user 1, user 2 and the relay spend
+
+
+def move_codes(packets: Packets) -> int:
+    """How many codes there are."""
+    return 2 * (packets.most + 1) ** 2
+
+
+def packets_moved(code: int, packets: Packets) -> tuple[int, int, int, int]:
+    """The packets into B1 and B2, and those delivered from B1 and B2."""
+    counts, delivers = divmod(code, 2)
+    count1, count2 = divmod(counts, packets.most + 1)
+    return (0, 0, count1, count2) if delivers else (count1, count2, 0, 0)
+
+
+def _channel(c: Any, i: int) -> Channel:
+    return Channel(c.gain1[i], c.gain2[i], c.c1r[i], c.c2r[i], c.cr[i], c.cr1[i], c.cr2[i])
+
+
+def _state(slot: int, batch: Batch, i: int) -> State:
+    q1, q2, user_q1, user_q2 = batch.queues
+    seen, packet = _channel(batch.seen, i), batch.packets.size
+    return make_state(slot, seen, batch.coin[i], q1, q2, user_q1, user_q2, batch.sizes, packet)
+
+
+def _ask(
+    batch: Batch, first_slot: int, params: Any, memory: Any, values: Any, answers: Array, left: Any
+) -> int:
+    """Fill `answers`, and `left` with the row of `values` that each question leaves in `memory`.
+
+    The arrays among `params` are views of `memory`, which starts each question as `values[0]`.
+    Returns the number of rows of `values` in use, or 0 if they ran out or an answer is impossible.
+    """
+    used = 1
+    for i in range(len(batch.coin)):
+        state = _state(first_slot + i, batch, i)
+        if _asks_relay:  # noqa: SIM108
+            d = _rule(state, batch.relay, *params)
+        else:
+            d = _rule(state, *params)
+        if d is None or not is_possible(d, batch.power_control) or used == len(values):
+            return 0
+        powers, bid = powers_of(d, batch.powers), d.bid if d.has_bid else math.nan
+        for column, number in enumerate(
+            (d.mode, d.t, d.rate1, d.rate2, bid, powers.p1, powers.p2, powers.pr)
+        ):
+            answers[i, column] = number
+        row = 0
+        while row < used and not _holds(memory, values, row):
+            row += 1
+        if row:
+            for word in range(len(memory)):
+                values[row, word], memory[word] = memory[word], values[0, word]
+        left[i], used = row, max(used, row + 1)
+    return used
+
+
+def _holds(memory: Any, values: Any, row: int) -> bool:
+    differences = 0
+    for word in range(len(memory)):
+        differences |= memory[word] ^ values[row, word]
+    return differences == 0
+
+
+def compiled_asker(policy: Policy, memory: Any, example: Batch) -> Callable[..., int]:
+    """`_ask` without the arguments `params` and `memory`. It may raise NotCompilable."""
+    params = tuple(typed(value) for value in policy.params)
+
+    def ask(batch: Batch, first_slot: int, values: Any, answers: Array, left: Any) -> int:
+        return int(loop(batch, first_slot, params, memory, values, answers, left))
+
+    with compiling(policy):
+        loop = compiled_with(_ask, policy)
+        nothing = np.empty((0, len(ANSWER))), np.empty(0, np.int64)
+        ask(example._replace(coin=np.empty(0)), 0, memory[None].copy(), *nothing)
+    return ask
+
+
+def _carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
+    slots, packets, usual = len(answers), batch.packets, batch.powers
+    bids, moves = np.empty(slots), np.empty((slots, 2), np.int64)
+    chances, energies = np.empty((slots, 2)), np.zeros((slots, 3))
+    needs_gains = False
+    for i in range(slots):
+        mode, t, rate1, rate2, bid, power1, power2, power_relay = answers[i]
+        decision = Decision(mode, t, rate1, rate2)
+        if Powers(power1, power2, power_relay) != usual:
+            decision = Decision(mode, t, rate1, rate2, None, power1, power2, power_relay)
+            needs_gains = True
+        state, true = _state(0, batch, i), _channel(batch.true, i)
+        bids[i] = bid_of(state, decision, packets, usual) if math.isnan(bid) else bid
+
+        first = t if mode == MULTIPLE_ACCESS else 1.0
+        for order, chance in enumerate((first, 1.0 - first)):
+            chances[i, order] = chance
+            if chance == 0.0:
+                continue
+            o = carry_out(state, true, decision, packets, usual, float(order))
+            count1 = round((o.in1 + o.out1) / packets.size)
+            count2 = round((o.in2 + o.out2) / packets.size)
+            moves[i, order] = 2 * (count1 * (packets.most + 1) + count2) + (o.out1 + o.out2 > 0.0)
+            for node, power in enumerate((o.power1, o.power2, o.power_relay)):
+                energies[i, node] += chance * power
+            both_sent = o.in1 + o.outage1 > 0.0 and o.in2 + o.outage2 > 0.0
+            needs_gains |= mode == MULTIPLE_ACCESS and both_sent and o.outage1 + o.outage2 > 0.0
+        if first in (0.0, 1.0) or moves[i, 0] == moves[i, 1]:  # one move, so say it in one way
+            moves[i, 0] = moves[i, 1] = moves[i, 0 if first else 1]
+            chances[i, 0], chances[i, 1] = 1.0, 0.0
+    return Outcomes(bids, moves, chances, energies), needs_gains
+
+
+@functools.cache
+def _compiled_carry_out() -> Any:
+    return compiled_model(_carry_out_all)
+
+
+def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
+    """The outcomes, and whether some depend on more of the gains than the capacities in packets.
+
+    They do if a decision sets a power, or if two users' packets collide.
+    """
+    outcomes, needs_gains = _compiled_carry_out()(batch, answers)
+    return outcomes, needs_gains

@@ -1,0 +1,69 @@
+"""The arrays among a policy's parameters, as one value that can be set and read."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netsim.model.policy import Policy
+from netsim.theory.solution import NoTheory
+
+MOST_VALUES = 1024
+LARGEST_ARRAY = 256  # numbers; the memory is compared after every question, so it must be small
+
+
+class MemoryTooLarge(NoTheory):
+    """The memory takes too many values to be part of the chain's state."""
+
+
+class Memory:
+    """`policy` is a copy whose small arrays are all views of `words`. The originals never change.
+
+    Each value that the memory takes gets a number, from 0 for the one that it starts with.
+    Unless it is `tracked`, it holds no arrays and has only that value.
+    """
+
+    def __init__(self, policy: Policy, tracked: bool) -> None:
+        arrays = {id(array): array for array in _small_arrays(policy.params) if tracked}
+        starts = np.cumsum([0, *(-(-array.nbytes // 8) for array in arrays.values())])
+        self.words = np.zeros(starts[-1], np.int64)
+        views = {}
+        for (key, array), start in zip(arrays.items(), starts, strict=False):
+            view: Any = np.ndarray(array.shape, array.dtype, self.words, 8 * start)
+            view[...] = array
+            views[key] = view[()] if isinstance(array, np.void) else view
+        self.policy = replace(policy, params=_substituted(policy.params, views))
+        self._values = [self.words.copy()]
+        self._numbers = {self.words.tobytes(): 0}
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def set(self, number: int) -> None:
+        self.words[:] = self._values[number]
+
+    def number_of(self, words: Any) -> int:
+        number = self._numbers.setdefault(words.tobytes(), len(self))
+        if number == MOST_VALUES:
+            raise MemoryTooLarge(
+                f"its memory takes ever more values (over {MOST_VALUES:,}), as a running mean "
+                "does. Only a flag, a counter or a level in whole units can join the chain's state"
+            )
+        if number == len(self):
+            self._values.append(words.copy())
+        return number
+
+
+def _small_arrays(value: Any) -> list[Any]:
+    if isinstance(value, tuple):
+        return [array for item in value for array in _small_arrays(item)]
+    if type(value) in (np.ndarray, np.void) and not value.dtype.hasobject:
+        return [value] if 0 < value.size <= LARGEST_ARRAY else []
+    return []
+
+
+def _substituted(value: Any, views: dict[int, Any]) -> Any:
+    if isinstance(value, tuple) and _small_arrays(value):
+        make = getattr(value, "_make", tuple)  # a named tuple stays one
+        return make(_substituted(item, views) for item in value)
+    return views.get(id(value), value)
