@@ -6,6 +6,7 @@ an object that raises on any use. So if a policy answers, its answer cannot depe
 A memory outside the state shows in the answers. So some questions are asked again, in other orders.
 """
 
+import itertools
 import math
 import random
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from netsim.compiled.batch import (
     ANSWER,
@@ -233,11 +235,10 @@ class PolicyProbe:
 
     def _check(self, state: RelayState, batch: Batch, answers: Array, moves: Any) -> None:
         """Ask some of the questions again in Python, and keep some for `replay`."""
-        for_each_move = np.flatnonzero(np.r_[True, moves[1:] != moves[:-1]])
-        for_each_move = for_each_move[np.unique(moves[for_each_move], return_index=True)[1]]
+        for_each_move = np.flatnonzero(~pd.Index(moves).duplicated())
         count = _CHECKED if self.is_compiled and GAINS not in self.shown else _KEPT
         at_random = self._rng.choice(len(moves), min(count, len(moves)), replace=False)
-        rows = np.r_[np.setdiff1d(for_each_move, at_random[:_KEPT]), at_random]
+        rows = np.r_[for_each_move, at_random]
         channels = np.column_stack([field[rows] for field in batch.seen])
         after = {code: self.move(state, code).after for code in moves[for_each_move].tolist()}
         fields = channels, batch.coin[rows].tolist(), answers[rows], map(after.get, moves[rows])
@@ -245,15 +246,23 @@ class PolicyProbe:
         self._asked[state] = asked[: len(for_each_move) + _KEPT]
 
         self._ask_again([(state, question) for question in asked])
-        if (digest := self._snapshot()) != self._digest and not self.keeps_changing:
-            self._ask_again([(state, question) for question in asked])
-            self._digest = self._snapshot()
-            self.keeps_changing = self._digest != digest
+        if self._snapshot() != self._digest:  # a stored answer settles, but a counter does not
+            for repeated in asked, *([question] for question in asked[: len(for_each_move)]):
+                self.keeps_changing = self.keeps_changing or not self._settles(state, repeated)
         if _global_generators() != self._generators:
             raise NoTheory(_OWN_GENERATOR)
         later = self._ask_compiled(state, batch, 10**9 + 7)
         if later and not np.array_equal(later[0], answers, equal_nan=True):
-            raise NoTheory(_USES_THE_SLOT) if self._snapshot() == digest else self._hidden_memory()
+            unchanged = self._snapshot() == self._digest
+            raise NoTheory(_USES_THE_SLOT) if unchanged else self._hidden_memory()
+
+    def _settles(self, state: RelayState, questions: list[_Asked]) -> bool:
+        """Whether the policy is the same after one round of these questions as after another."""
+        digests = []
+        for _ in range(2):
+            self._ask_again([(state, question) for question in questions])
+            digests.append(self._snapshot())
+        return digests[0] == digests[1]
 
     def replay(self, count: int) -> None:
         """Ask `count` kept questions again: mostly in an order that a run could take."""
@@ -265,14 +274,14 @@ class PolicyProbe:
             state = states[0]
             while True:
                 question = rng.choice(self._asked[state])
-                for _ in range(rng.randint(2, 40) if rng.random() < 0.02 else 1):  # a long fade
+                for _ in range(min(int(rng.paretovariate(1.0)), 1000)):  # some fades are long
                     yield state, question
                 follows = rng.random() < 0.95 and question.after in self._asked
                 state = question.after if follows else rng.choice(states)
 
-        for start in range(0, count, 10_000):
-            steps = zip(range(min(10_000, count - start)), walk(), strict=False)
-            self._ask_again([step for _, step in steps])
+        steps = itertools.islice(walk(), count)
+        while some := list(itertools.islice(steps, 10_000)):
+            self._ask_again(some)
 
     def _ask_again(self, steps: list[tuple[RelayState, _Asked]]) -> None:
         with self._watching():
@@ -281,8 +290,6 @@ class PolicyProbe:
         expected = np.array([question.answer for _, question in steps])
         same = np.allclose(np.array(answers, float), expected, rtol=1e-9, atol=0, equal_nan=True)
         if not same or memories != tuple(question.after.memory for _, question in steps):
-            if self.is_compiled and self._snapshot() == self._digest and len(steps) <= _CHECKED:
-                raise HiddenMemory("it has a memory, or compiled it does not decide as in Python")
             raise self._hidden_memory()
 
     def _hidden_memory(self) -> HiddenMemory:

@@ -116,6 +116,12 @@ class GainGrid:
         self.corners = np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1))
         self._shares = np.outer(self._axis1.shares, self._axis2.shares)
 
+    def scattered(self, seed: int) -> tuple[Array, Array]:
+        """A random point in each box. Unlike the corners, no two share a gain."""
+        i, j = np.indices(self._shares.shape).reshape(2, -1)
+        along, across = np.random.default_rng(seed).random((2, len(i)))
+        return self._axis1.gain_within(i, along), self._axis2.gain_within(j, across)
+
     def sample(self, widths: Array, at_corners: Outcomes, count: int, seed: int) -> Sample:
         """A point in each box, and `count` more, for intervals of the coin with these `widths`.
 

@@ -134,8 +134,8 @@ class TransitionBuilder:
         """By bisection: 0, 1 and the coins at which an `aspect` changes. None if they are many."""
         gain1, gain2, *_ = self._cells[state.relay]
         if GAINS in self._probe.shown:
-            corners = self._grid(state.relay, 4).corners
-            gain1, gain2 = np.r_[gain1, corners[0]], np.r_[gain2, corners[1]]
+            more1, more2 = self._grid(state.relay, 4).scattered(self._seed)
+            gain1, gain2 = np.r_[gain1, more1], np.r_[gain2, more2]
 
         def at(coins: Array) -> Any:
             """By coin and channel."""
