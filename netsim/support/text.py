@@ -28,12 +28,13 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 def decode(raw: bytes, path: Path) -> str:
     """The text of a file in any common encoding, with every line end as a newline."""
+    zeros = raw[1:4096:2].count(0) - raw[:4096:2].count(0)
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encodings = ["utf-16"]
-    elif b"\0" in raw[:200]:  # UTF-16 with no mark: ASCII has a zero in every other byte
-        encodings = ["utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"]
+    elif abs(zeros) > len(raw[:4096]) / 8:  # UTF-16 with no mark: in ASCII, every other byte is 0
+        encodings = ["utf-16-le" if zeros > 0 else "utf-16-be"]
     else:
         encodings = ["utf-8-sig", "cp1252", "latin-1"]
     for encoding in encodings:
@@ -41,8 +42,11 @@ def decode(raw: bytes, path: Path) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"{path} is not a text file, or is damaged: line {line} holds a NUL.")
+        return text
     raise InputError(f"{path} is not a text file, or it is cut short.")
 
 

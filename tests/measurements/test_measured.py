@@ -100,6 +100,7 @@ def test_the_advice_for_those_logs_gives_their_rates():
     ("name", "column", "message"),
     [
         ("crc_bad.parquet", "snr", "checksum"),
+        ("nul.csv", "rssi_a", "line 2 holds a NUL"),
         ("far_cell.ods", 1, "row 1,048,576 and column 90. The limit is"),
     ],
 )
