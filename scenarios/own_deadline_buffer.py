@@ -1,6 +1,6 @@
 """A buffer that drops the bits that can no longer be delivered within a deadline."""
 
-import sys
+import argparse
 
 import netsim
 
@@ -14,7 +14,10 @@ class DeadlineBuffer(netsim.Buffer):
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 100_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=100_000, help="in each run")
+    slots = parser.parse_args().slots
+
     scenario = netsim.Scenario(slots=slots, buffer1=DeadlineBuffer)
     table = netsim.sweep(scenario, {"buffer1.params.deadline": [3, 10, 30]})
     print(table[["buffer1.params.deadline", "rate_12", "dropped_12", "delay_max_12"]])

@@ -1,8 +1,9 @@
-"""A relay that harvests energy into a battery, and is silent while the battery is too low."""
+"""A relay that harvests energy into a battery, and a policy that knows the battery."""
 
-import sys
+import argparse
 
 import netsim
+from netsim import Decision, State
 
 
 class HarvestingRelay(netsim.Relay):
@@ -26,9 +27,23 @@ class HarvestingRelay(netsim.Relay):
         return {"duty": self.transmissions / (summary["slots"] - summary["warmup"])}
 
 
+def battery_aware(state: State, network, most: float = 12.0) -> Decision:
+    """The emptier the battery, the more bits a broadcast must carry, up to `most`."""
+    relay = network.relay
+    bits = min(state.q1, state.cr2) + min(state.q2, state.cr1)
+    is_worth_it = bits > most * (1 - relay.battery / relay.capacity)
+    return Decision(6 if relay.battery >= 1 and is_worth_it else 3)
+
+
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 100_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=100_000, help="in each run")
+    slots = parser.parse_args().slots
+
     relay = {"node": HarvestingRelay, "buffer1": 20, "buffer2": 20}
-    scenario = netsim.Scenario(slots=slots, relay=relay)
-    table = netsim.sweep(scenario, {"relay.params.harvest": [0.1, 0.2, 0.4]})
-    print(table[["relay.params.harvest", "relay_duty", "relay_battery_mean", "sum_rate"]])
+    vary = {
+        "relay.params.harvest": [0.1, 0.2, 0.4],
+        "policy.name": ["back-pressure", battery_aware],
+    }
+    table = netsim.sweep(netsim.Scenario(slots=slots, relay=relay), vary)
+    print(table[["relay.params.harvest", "policy", "relay_duty", "sum_rate"]])

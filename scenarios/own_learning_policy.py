@@ -1,6 +1,6 @@
 """A policy with a memory: it learns mu1 and mu2 as it goes, and needs no channel statistics."""
 
-import sys
+import argparse
 
 import numpy as np
 
@@ -23,7 +23,10 @@ def learner(state: State, mu: np.ndarray, step: float = 2e-4) -> Decision:
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+    slots = parser.parse_args().slots
+
     params = {"mu": [0.9, 0.1]}
     for episode, step in enumerate([1e-3, 1e-4, 1e-5], 1):
         policy = {"name": learner, "params": params | {"step": step}}

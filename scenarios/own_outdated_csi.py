@@ -1,27 +1,41 @@
-"""A controller whose channel state is some slots old. A rate above the true capacity is lost."""
+"""A controller whose knowledge of each relay's channel is old or noisy. It may send in vain."""
 
-import sys
-from collections import deque
+import argparse
+from collections import defaultdict, deque
 
 import netsim
 from netsim import State
 
 
 class OutdatedController(netsim.Controller):
-    def __init__(self, age: int = 1):
-        self.history = deque(maxlen=age + 1)
+    def __init__(self, age: int = 1, error_db: float = 0.0):
+        self.age, self.error_db = age, error_db  # in slots; the estimate's standard deviation
+        self.histories = defaultdict(deque)
 
     def observe(self, state: State) -> State:
-        self.history.append(state)
-        return state.with_channel_of(self.history[0])
+        history = self.histories[self.network.relay.name]  # the relay that is being asked about
+        history.append(state)
+        old = history.popleft() if len(history) > self.age else history[0]
+        error1, error2 = 10 ** (self.rng.normal(0, self.error_db, 2) / 10)
+        return self.network.with_gains(state, old.gain1 * error1, old.gain2 * error2)
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 100_000
-    slow = {"doppler": 0.01}
-    policy = {"name": "back-pressure", "size": 10}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=50_000, help="in each run")
+    slots = parser.parse_args().slots
+
+    slow = {"doppler": 0.05}
     scenario = netsim.Scenario(
-        slots=slots, link1=slow, link2=slow, policy=policy, controller=OutdatedController
+        slots=slots,
+        one_way=True,
+        packets={"buffer": 4},
+        snr_db=0,
+        relay={"count": 3},
+        link1=slow,
+        link2=slow,
+        policy="max-link",
+        controller=OutdatedController,
     )
-    table = netsim.sweep(scenario, {"controller.params.age": [0, 1, 10]})
-    print(table[["controller.params.age", "sum_rate", "outages_12", "outages_21"]])
+    vary = {"controller.params.age": [0, 3], "controller.params.error_db": [0, 3]}
+    print(netsim.sweep(scenario, vary)[[*vary, "rate_12", "outages_12"]])

@@ -1,6 +1,6 @@
 """A policy as one function: the paper's rule, with thresholds that rise with the queues."""
 
-import sys
+import argparse
 
 import netsim
 from netsim import Decision, State
@@ -15,7 +15,10 @@ def queue_aware(state: State, mu: float = 0.3, slope: float = 0.01) -> Decision:
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+    slots = parser.parse_args().slots
+
     scenario = netsim.Scenario(slots=slots, policy=queue_aware)
     table = netsim.sweep(scenario, {"policy.params.slope": [0.003, 0.01, 0.03]})
     print(table[["policy.params.slope", "engine", "sum_rate", "delay_mean", "steady"]])

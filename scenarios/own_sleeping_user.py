@@ -1,6 +1,6 @@
 """A user that sleeps and wakes on a clock of its own. Asleep, it neither sends nor listens."""
 
-import sys
+import argparse
 
 import netsim
 
@@ -28,7 +28,10 @@ class SleepyUser(netsim.User):
 
 
 if __name__ == "__main__":
-    slots = int(sys.argv[1]) if sys.argv[1:] else 100_000
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("slots", nargs="?", type=int, default=100_000, help="in each run")
+    slots = parser.parse_args().slots
+
     summary = netsim.simulate(netsim.Scenario(slots=slots, user1=SleepyUser, policy="tdbc")).summary
     for key in "user1_awake_mean", "rate_12", "rate_21", "outages_21":
         print(f"{key}: {summary[key]:.6g}")

@@ -56,7 +56,7 @@ def example(script, name):
 
 def delays_from_curves(inflow, outflow, first=0):
     """Bits by delay, as the horizontal distance between the cumulative curves."""
-    entered, left = np.cumsum(inflow), np.cumsum(outflow)
+    entered, left = np.cumsum(np.asarray(inflow)), np.cumsum(np.asarray(outflow))
     levels = np.unique(np.r_[0, entered, left].clip(max=min(left[-1], entered[-1])))
     middles, bits = (levels[1:] + levels[:-1]) / 2, np.diff(levels)
     leaving = np.searchsorted(left, middles)

@@ -8,14 +8,14 @@ import numpy as np
 
 from netsim.compiled.rules import compiled_with, compiling, is_built_in, typed
 from netsim.errors import Notice
-from netsim.model.checks import check_decision, is_possible
+from netsim.model.checks import OUTBID_BY_IDLING, check_decision, is_possible
 from netsim.model.columns import relays_log
 from netsim.model.engine import Block, Log
 from netsim.model.layout import Layout, Sizes
 from netsim.model.links import Array, Capacities, Channel, Powers
 from netsim.model.packets import FLUID, Packets
 from netsim.model.policy import Policy
-from netsim.model.slot import Outcome, advance, bid_of, carry_out
+from netsim.model.slot import Outcome, advance, bid_of, bits_expected, carry_out
 from netsim.model.state import Decision, make_state
 
 _FLOWS = Outcome._fields.index("outage1")  # the fields before it say what moved
@@ -36,6 +36,7 @@ class _Record(NamedTuple):
     q1: Array  # by relay
     q2: Array
     bid: Array
+    outbid: Any  # whether a useful move with a negative bid lost to a default bid of 0
 
 
 def _channel(block: Block, c: Capacities, k: int, i: int) -> Channel:
@@ -72,6 +73,7 @@ def _loop(
             user_q2 = advance(user_q2, arrivals[1][i], math.inf, packet)
 
         best, slot, coin = (-math.inf, -1.0), block.start + i, block.coin[i]
+        is_useful_below_0 = False
         for k in range(relays):
             seen = _channel(block, block.seen, k, i)
             asked = make_state(slot, seen, coin, q1[k], q2[k], user_q1, user_q2, sizes, packet)
@@ -85,8 +87,12 @@ def _loop(
             if ties is not None:
                 offer = bid_of(asked, answer, packets, powers), ties[k, i]
                 record.bid[k, i] = offer[0]
+                if offer[0] < 0.0 and bits_expected(asked, answer, packets, powers) > 0.0:
+                    is_useful_below_0 = True
             if offer > best:
                 best, relay, state, decision = offer, k, asked, answer
+        if is_useful_below_0 and not decision.has_bid:
+            record.outbid[i] = best[0] == 0.0
 
         true = _channel(block, block.true, relay, i)
         outcome = carry_out(state, true, decision, packets, powers, block.order[i])
@@ -136,6 +142,7 @@ class CompiledEngine:
             q1=np.empty((layout.relays, slots)),
             q2=np.empty((layout.relays, slots)),
             bid=np.empty((layout.relays, slots)),
+            outbid=np.zeros(slots, bool),
         )
         constants = self._params, layout.sizes, layout.powers, layout.power_control
         packing = layout.packets if layout.packet else None
@@ -152,6 +159,9 @@ class CompiledEngine:
             raise
         if bad >= 0:
             check_decision(block.start + bad, decision, layout.power_control)  # which raises
+        if record.outbid.any() and not self.notices:
+            slot = block.start + record.outbid.argmax()
+            self.notices.append(Notice(f"slot {slot}: {OUTBID_BY_IDLING}"))
 
         log = {"mode": record.mode, "relay": record.relay, "t": record.t}
         log |= dict(zip(Outcome._fields, record.outcome, strict=False))

@@ -7,6 +7,10 @@ from netsim.model.links import Powers
 from netsim.model.modes import ALL_MODES
 from netsim.model.state import CompiledDecision, Decision, powers_of, sets_power
 
+OUTBID_BY_IDLING = (
+    "a decision that moves nothing and has no bid, such as Decision(0), bids 0. It won against "
+    "another relay's useful move with a negative bid. Give it a lower one: Decision(0, bid=-inf)."
+)
 _ANY_POWERS = Powers(1.0, 1.0, 1.0)
 
 

@@ -47,7 +47,7 @@ UPLINK = modes_with(Hop(USER1, RELAY), Hop(USER2, RELAY))
 DOWNLINK = modes_with(Hop(RELAY, USER1), Hop(RELAY, USER2))
 USES_B1 = modes_with(Hop(USER1, RELAY), Hop(RELAY, USER2))
 USES_B2 = modes_with(Hop(USER2, RELAY), Hop(RELAY, USER1))
-MULTIPLE_ACCESS = 3
+IDLE, MULTIPLE_ACCESS = 0, 3
 
 
 def name_at(role: str, relay: int, relays: int) -> str:

@@ -166,20 +166,24 @@ def _sent(seen: State, decision: Decision, packets: Packets, order: float) -> tu
 
 
 def bid_of(seen: State, decision: Decision, packets: Packets, usual: Powers) -> float:
-    """What a decision bids against other relays'. Left out, it is the mean bits that it moves."""
+    """What a decision bids against other relays'. Left out, it is the bits that it moves."""
     if decision.has_bid:
         bid: Any = decision.bid
         return float(bid)
+    return bits_expected(seen, decision, packets, usual)
+
+
+def bits_expected(seen: State, decision: Decision, packets: Packets, usual: Powers) -> float:
+    """The mean bits that a decision moves if the channel is as it was seen."""
     seen = seen_at_powers(seen, decision, usual, packets)
-    first = _bits_expected(seen, decision, packets, 0.0)
+    first = _bits_moved(seen, decision, packets, 0.0)
     if packets.size == 0.0 or decision.mode != MULTIPLE_ACCESS:
         return first
-    second = _bits_expected(seen, decision, packets, 1.0)  # if user 2 is served first
+    second = _bits_moved(seen, decision, packets, 1.0)  # if user 2 is served first
     return second + decision.t * (first - second)
 
 
-def _bits_expected(seen: State, decision: Decision, packets: Packets, order: float) -> float:
-    """The bits that move if the channel is as it was seen."""
+def _bits_moved(seen: State, decision: Decision, packets: Packets, order: float) -> float:
     sent1, sent2 = _sent(seen, decision, packets, order)
     left1, left2 = capacities_left(seen, decision.mode, sent1, sent2)
     moved = (sent1 if carries(left1, sent1) else 0.0) + (sent2 if carries(left2, sent2) else 0.0)

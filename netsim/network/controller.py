@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from netsim.errors import SimulationError
-from netsim.model.checks import check_decision
+from netsim.errors import Notice, SimulationError
+from netsim.model.checks import OUTBID_BY_IDLING, check_decision
 from netsim.model.policy import Policy
-from netsim.model.slot import bid_of, grant, seen_at_powers
+from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
 from netsim.network.clock import Process
 from netsim.network.component import Component
@@ -40,6 +40,11 @@ class Controller(Component):
         """Return the decision for the observed `state`. By default, ask the scenario's policy."""
         return self._rule(state, *self._rule_params[self._medium.relay])
 
+    def __getstate__(self) -> object:
+        """A copy leaves out the policy, which may not pickle. Its next run gives it one."""
+        state = super().__getstate__()
+        return state | {"_rule": None, "_rule_params": []} if isinstance(state, dict) else state
+
 
 class Selector(Controller):
     """A controller that sees all the relays at once, and makes the choice among them itself.
@@ -59,6 +64,24 @@ class Selector(Controller):
         raise SimulationError("a subclass of netsim.Selector must override select(states).")
 
 
+def may_mix_relays(controller: Controller) -> bool:
+    """Whether its own methods are asked about each relay in turn, and have never asked which."""
+    own = type(controller)
+    is_plain = own.observe is Controller.observe and own.decide is Controller.decide
+    has_read_network = isinstance(vars(controller).get("network"), Network)
+    return not (is_plain or has_read_network or isinstance(controller, Selector))
+
+
+class _Offer(NamedTuple):
+    """The highest bid wins, and among equal bids the highest `tie`, which is random."""
+
+    bid: float
+    tie: float
+    relay: int
+    seen: State
+    decision: Decision
+
+
 class ControllerProcess:
     """Plays the controller's slots."""
 
@@ -74,11 +97,10 @@ class ControllerProcess:
         choose = self._select if isinstance(self.controller, Selector) else self._highest_bid
         while True:
             yield medium.slot_start
-            if has_traffic:  # the users have just queued some
+            if has_traffic:  # the sources have just filled the users' queues
                 medium.update_states()
             relay, decision = choose()
-            yield medium.broadcast(relay, decision)
-            yield medium.slot_end
+            medium.broadcast(relay, decision)
 
     def _highest_bid(self) -> tuple[int, Decision]:
         """Observe and decide for each relay in turn."""
@@ -89,9 +111,16 @@ class ControllerProcess:
             seen = controller.observe(medium.states[relay])
             decision = check_decision(medium.slot, controller.decide(seen), layout.power_control)
             self.bids[relay] = bid = bid_of(seen, decision, layout.packets, layout.powers)
-            offers.append((bid, tie, relay, self._granted(relay, seen, decision)))
-        _, _, relay, decision = max(offers)  # the ties decide among equal bids
-        return relay, decision
+            offers.append(_Offer(bid, tie, relay, seen, self._granted(relay, seen, decision)))
+        best = max(offers)
+        if best.bid == 0.0 and not best.decision.has_bid:
+            self._check_losers(offers)
+        return best.relay, best.decision
+
+    def _check_losers(self, offers: list[_Offer]) -> None:
+        packets, powers, medium = self.layout.packets, self.layout.powers, self.medium
+        if any(o.bid < 0.0 < bits_expected(o.seen, o.decision, packets, powers) for o in offers):
+            medium.notices.setdefault("bids", Notice(f"slot {medium.slot}: {OUTBID_BY_IDLING}"))
 
     def _select(self) -> tuple[int, Decision]:
         """Observe each relay, and leave the choice to the Selector."""

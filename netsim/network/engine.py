@@ -15,13 +15,13 @@ from netsim.model.policy import Policy
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Clock, Pause
 from netsim.network.component import Component
-from netsim.network.controller import Controller, ControllerProcess
+from netsim.network.controller import Controller, ControllerProcess, may_mix_relays
 from netsim.network.link import Link
 from netsim.network.medium import Medium
 from netsim.network.queue import Queue
 from netsim.network.recorder import Recorder, as_number
 from netsim.network.relay import Relay, RelayProcess
-from netsim.network.source import Source
+from netsim.network.source import Source, SourceProcess
 from netsim.network.user import User, UserProcess
 
 ROLES: dict[str, type[Component]] = {
@@ -81,7 +81,12 @@ class SimPyEngine:
             by_role[role].append(part)
         _connect(medium, by_role)
 
-        users = [UserProcess(medium.users[n], medium.sources[n], medium) for n in (0, 1)]
+        users = [UserProcess(user, medium) for user in medium.users]
+        sources = [
+            SourceProcess(source, user, medium)
+            for user, role in zip(users, ("source1", "source2"), strict=True)
+            for source in by_role[role]
+        ]
         relays = [RelayProcess(relay, medium) for relay in medium.relays]
         controller = ControllerProcess(medium.controller, policy, medium)
         self._recorder = Recorder(medium, self._parts, users, relays, controller)
@@ -90,7 +95,7 @@ class SimPyEngine:
         for part in self._parts:
             if isinstance(own_process := part.start(), abc.Generator):
                 env.process(own_process)
-        processes: list[Any] = [*users, *relays, controller, self._recorder]
+        processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]
         for process in processes:
             env.process(process.run())
 
@@ -101,7 +106,16 @@ class SimPyEngine:
 
     @property
     def notices(self) -> list[Notice]:
-        return list(self._medium.notices.values())
+        notices, controller = list(self._medium.notices.values()), self._medium.controller
+        if len(self._medium.relays) > 1 and may_mix_relays(controller):
+            notices.append(
+                Notice(
+                    f"{type(controller).__name__} is asked about each relay in turn, so whatever "
+                    "it remembers mixes the relays. Keep it by self.network.relay, or use a "
+                    "netsim.Selector, which sees them all."
+                )
+            )
+        return notices
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         figures: dict[str, float | None] = {}
@@ -116,7 +130,6 @@ def _connect(medium: Medium, parts: Mapping[str, list[Any]]) -> None:
     """Tell the medium of the components, which are listed by role, and give them their queues."""
     layout = medium.layout
     medium.users = parts["user1"][0], parts["user2"][0]
-    medium.sources = next(iter(parts["source1"]), None), next(iter(parts["source2"]), None)
     medium.relays = tuple(parts["relay"])
     medium.links = list(zip(parts["link1"], parts["link2"], strict=True))
     [medium.controller] = parts["controller"]

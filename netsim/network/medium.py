@@ -2,14 +2,13 @@
 
 A slot is three SimPy events, each of them new in every slot:
 
-1. `slot_start`. The medium fades the links. Users take in their new traffic. The controller asks
-   the policy about each relay, and calls `broadcast`.
+1. `slot_start`. The medium fades the links. The sources hand new traffic to their users. The
+   controller asks the policy about each relay, and calls `broadcast`.
 2. `announcement`, whose value is the decision. Each node calls `transmit` or `listen`, or is idle.
 3. `slot_end`, one time unit after the start. The medium settles the slot, as `outcome`. The nodes
    update their queues from it, and the recorder logs the slot.
 
-Processes that wait for the same event resume in the order in which they began to wait. The users,
-the relays, the controller and the recorder each wait for all three, so they keep that order. The
+Processes that wait for the same event resume in the order in which the engine started them. The
 medium comes before them all, since it makes the events and gives them their first callback.
 """
 
@@ -34,7 +33,6 @@ from netsim.network.queue import Queue
 if TYPE_CHECKING:
     from netsim.network.controller import Controller
     from netsim.network.relay import Relay
-    from netsim.network.source import Source
     from netsim.network.user import User
 
 
@@ -54,7 +52,6 @@ class Medium:
 
     # The parts of the network, which the engine connects.
     users: "tuple[User, User]"
-    sources: "tuple[Source | None, Source | None]"
     relays: "tuple[Relay, ...]"
     links: list[tuple[Link, Link]]  # by relay
     controller: "Controller"
@@ -73,18 +70,17 @@ class Medium:
 
     def __init__(self, env: Clock, layout: Layout, warmup: int) -> None:
         self.env, self.layout, self.packet, self.warmup = env, layout, layout.packet, warmup
-        self.notices: dict[str, Notice] = {}  # by the component that caused them
+        self.notices: dict[str, Notice] = {}  # by their cause, so that each is given once
         hops = topology(layout.relays).edges(data="direction")
         self._directions = {(sender, receiver): j for sender, receiver, j in hops}
-        self._prepare_slot()
-
-    def _prepare_slot(self) -> None:
-        self.slot_start, self.announcement = SlotStart(self.env, 0), self.env.event()
+        self.slot_start = SlotStart(env, 0)
         self.slot_start.callbacks.append(self._start_slot)
+        self.announcement = env.event()
 
     def _start_slot(self, _: simpy.Event) -> None:
-        self.slot_end = SlotEnd(self.env, 1)
+        self.slot_end, self.slot_start = SlotEnd(self.env, 1), SlotStart(self.env, 1)
         self.slot_end.callbacks.append(self._end_slot)
+        self.slot_start.callbacks.append(self._start_slot)
         self._on_air = {1: 0.0, 2: 0.0}  # bits/symbol, by direction
         self._senders: set[str] = set()
         self._listeners: set[str] = set()
@@ -92,17 +88,18 @@ class Medium:
 
     def _end_slot(self, _: simpy.Event) -> None:
         self.outcome = self._settle()
-        self._prepare_slot()
+        self.announcement = self.env.event()
 
-    def broadcast(self, relay: int, decision: Decision) -> simpy.Event:
+    def broadcast(self, relay: int, decision: Decision) -> None:
         """Tell all nodes what this relay and the users are to do."""
         self.relay, self.decision = relay, decision
-        return self.announcement.succeed(decision)
+        self.announcement.succeed(decision)
 
     def transmit(self, sender: str, receiver: str, bits: float) -> None:
-        if (sender, receiver) not in self._directions:
+        direction = self._directions.get((sender, receiver))
+        if direction is None:
             raise SimulationError(f"slot {self.slot}: {sender} has no link to {receiver}.")
-        self._on_air[self._directions[sender, receiver]] = bits
+        self._on_air[direction] = bits
         self._senders.add(sender)
 
     def listen(self, node: Node) -> None:

@@ -1,15 +1,13 @@
 """A relay: the class that researchers extend, and the process that plays its slots."""
 
 from netsim.errors import SimulationError
-from netsim.model.modes import DOWNLINK, UPLINK, USER1, USER2
-from netsim.model.slot import Outcome
+from netsim.model.modes import DOWNLINK, IDLE, UPLINK, USER1, USER2
 from netsim.model.state import Decision
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Process
 from netsim.network.component import Node, checked_amount
 from netsim.network.medium import Medium
-
-_NOTHING = Outcome._make([0.0] * len(Outcome._fields))
+from netsim.network.queue import Queue
 
 
 class Relay(Node):
@@ -47,25 +45,25 @@ class RelayProcess:
     def run(self) -> Process:
         relay, medium, b1, b2 = self.relay, self.medium, self.b1, self.b2
         while True:
-            yield medium.slot_start
             decision = yield medium.announcement
-            is_chosen = medium.relays[medium.relay] is relay
-            if is_chosen and decision.mode in UPLINK:
+            mode = decision.mode if medium.relays[medium.relay] is relay else IDLE
+            if mode in UPLINK:
                 medium.listen(relay)
-            elif is_chosen and decision.mode in DOWNLINK:
+            elif mode in DOWNLINK:
                 self._forward(decision)
 
             yield medium.slot_end
-            outcome = medium.outcome if is_chosen else _NOTHING
-            relay.received, relay.sent = outcome.in1 + outcome.in2, outcome.out1 + outcome.out2
-            b1.put(outcome.in1, medium.slot)
-            b2.put(outcome.in2, medium.slot)
-            b1.get(outcome.out1)  # bits that were not decoded stay
-            b2.get(outcome.out2)
-
-            for buffer, queue in (relay.buffer1, b1), (relay.buffer2, b2):
-                buffer.dropped = checked_amount(buffer, "discard", buffer.discard(), queue.level)
-                queue.get(buffer.dropped)
+            outcome, relay.received, relay.sent = medium.outcome, 0.0, 0.0
+            if mode in UPLINK:
+                b1.put(outcome.in1, medium.slot)
+                b2.put(outcome.in2, medium.slot)
+                relay.received = outcome.in1 + outcome.in2
+            elif mode in DOWNLINK:  # bits that were not decoded stay
+                b1.get(outcome.out1)
+                b2.get(outcome.out2)
+                relay.sent = outcome.out1 + outcome.out2
+            _discard(relay.buffer1, b1)
+            _discard(relay.buffer2, b2)
 
     def _forward(self, decision: Decision) -> None:
         relay, medium = self.relay, self.medium
@@ -81,3 +79,8 @@ class RelayProcess:
             ) from None
         medium.transmit(relay.name, USER2, checked_amount(relay, "send", bits1, most1))
         medium.transmit(relay.name, USER1, checked_amount(relay, "send", bits2, most2))
+
+
+def _discard(buffer: Buffer, queue: Queue) -> None:
+    buffer.dropped = checked_amount(buffer, "discard", buffer.discard(), queue.level)
+    queue.get(buffer.dropped)

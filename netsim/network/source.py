@@ -1,10 +1,13 @@
-"""The traffic that arrives at a user."""
+"""The traffic that arrives at a user: the class that researchers extend, and its process."""
 
 import math
 from typing import Any
 
 from netsim.model.packets import TOLERANCE, nearest
+from netsim.network.clock import Process
 from netsim.network.component import Component, wrong_answer
+from netsim.network.medium import Medium
+from netsim.network.user import UserProcess
 
 
 class Source(Component):
@@ -26,11 +29,23 @@ class Source(Component):
 
         With packets, they must be whole ones. By default they are what the table's keys draw.
         """
-        medium = self._medium
-        return medium.draw.arrivals[0 if self is medium.sources[0] else 1]
+        arrival1, arrival2 = self._medium.draw.arrivals
+        return arrival1 if self.name == "source1" else arrival2
 
 
-def new_bits(source: Source) -> float:
+class SourceProcess:
+    """Plays a source's slots. A user who always has data has no source."""
+
+    def __init__(self, source: Source, user: UserProcess, medium: Medium) -> None:
+        self.source, self.user, self.medium = source, user, medium
+
+    def run(self) -> Process:
+        while True:
+            yield self.medium.slot_start
+            self.user.put(_new_bits(self.source))
+
+
+def _new_bits(source: Source) -> float:
     bits: Any = source.arrivals()
     packet = source._medium.packet
     try:

@@ -5,7 +5,6 @@ from netsim.model.packets import nearest
 from netsim.network.clock import Process
 from netsim.network.component import Node, QueueField, checked_amount
 from netsim.network.medium import Medium
-from netsim.network.source import Source, new_bits
 
 
 class User(Node):
@@ -33,11 +32,10 @@ class User(Node):
 
 
 class UserProcess:
-    """Plays a user's slots. A user who always has data has no `source`."""
+    """Plays a user's slots."""
 
-    def __init__(self, user: User, source: Source | None, medium: Medium) -> None:
-        self.user, self.source, self.medium = user, source, medium
-        self.queue = medium.queues[user.name]
+    def __init__(self, user: User, medium: Medium) -> None:
+        self.user, self.medium, self.queue = user, medium, medium.queues[user.name]
         self.arrived = self.refused = 0.0  # in the current slot, for the log
         user.sent = user.received = 0.0
 
@@ -47,10 +45,6 @@ class UserProcess:
         sending_modes = modes_with(Hop(user.name, RELAY))
         receiving_modes = modes_with(Hop(RELAY, user.name))
         while True:
-            yield medium.slot_start
-            if self.source is not None:
-                self._admit(new_bits(self.source))
-
             decision = yield medium.announcement
             if decision.mode in sending_modes:
                 self._send(decision.rate1 if is_user1 else decision.rate2)
@@ -63,7 +57,8 @@ class UserProcess:
             user.received = outcome.out2 if is_user1 else outcome.out1
             queue.get(user.sent)  # bits that were not decoded stay
 
-    def _admit(self, bits: float) -> None:
+    def put(self, bits: float) -> None:
+        """Take in the bits that arrive from the user's source."""
         admitted = checked_amount(self.user, "admit", self.user.admit(bits), bits) if bits else 0.0
         self.queue.put(admitted, self.medium.slot)
         self.arrived, self.refused = bits, nearest(bits - admitted, self.medium.packet)

@@ -132,11 +132,6 @@ def _asks_the_policy(controller: Controller) -> bool:
 def _caveats(setup: Setup, controller: Controller) -> Iterator[Notice]:
     """Where the controller or the policy may not do what the user expects."""
     name, built_in = type(controller).__name__, setup.built_in
-    if setup.system.relays > 1 and not (setup.explainable or isinstance(controller, Selector)):
-        yield RunNotice(
-            f"{name} is asked about each relay in turn, so whatever it remembers mixes the "
-            "relays. Keep it by self.network.relay, or use a netsim.Selector, which sees them all."
-        )
     if built_in and built_in.name != DEFAULT and not _asks_the_policy(controller):
         yield RunNotice(
             f"the controller {name} makes the decisions, so the policy {built_in.name} plays "

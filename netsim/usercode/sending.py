@@ -45,8 +45,7 @@ class OwnObjects(dict[str, Any]):
             try:
                 return OwnObjects._unpacked, (pack(objects),)
             except InputError as error:
-                notify(f"the pickled run leaves out {', '.join(objects)}: {error.__context__}.")
-                objects = {}
+                objects = dict(self._left_out(error.__context__))
         return OwnObjects, (objects,)
 
     @staticmethod
@@ -57,7 +56,14 @@ class OwnObjects(dict[str, Any]):
         return OwnObjects(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "OwnObjects":
-        return OwnObjects({name: copy.deepcopy(value, memo) for name, value in self.items()})
+        try:
+            return OwnObjects(copy.deepcopy(dict(self), memo))
+        except TypeError as error:
+            return self._left_out(error)
+
+    def _left_out(self, error: BaseException | None) -> "OwnObjects":
+        notify(f"the run's copy leaves out {', '.join(self)}: {error}.")
+        return OwnObjects()
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

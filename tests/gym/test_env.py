@@ -1,3 +1,5 @@
+import copy
+import pickle
 import runpy
 import sys
 import warnings
@@ -189,3 +191,54 @@ def test_without_gymnasium_only_the_environment_is_missing(monkeypatch):
     assert "simulate" in names
     with pytest.raises(ImportError, match=r"pip install '\.\[gym\]'"):
         netsim.RelayEnv()
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_an_environment_in_use_is_copied_and_goes_on_alike(copied):
+    env = netsim.RelayEnv(Scenario(slots=2100, **NETWORKS["traffic"]))
+    env.reset()
+    for slot in range(2100):
+        if slot in (0, 5, 999, 1000, 1001):
+            twin = copied(env)
+        action = 6 if slot % 2 else 3
+        assert list(twin.step(action)[0]) == list(env.step(action)[0])
+    assert list(twin.reset()[0]) == list(env.reset()[0])
+
+
+def test_gymnasium_makes_it():
+    spec = gymnasium.envs.registration.EnvSpec("Relay-v0", entry_point=netsim.RelayEnv)
+    env = gymnasium.make(spec, scenario=Scenario(slots=5), render_mode=None)
+    assert env.reset(seed=3)[1] == {"seed": 3}
+
+
+def test_episodes_cover_a_series():
+    gains = np.arange(1.0, 101)
+    env = netsim.RelayEnv(Scenario(slots=20, link1={"fading": gains}), fields=["gain1"])
+    seen = [play(env, [0] * 20)["gain1"] for _ in range(6)]
+    assert list(np.concatenate(seen)) == [*gains, *gains[:20]]
+    with pytest.warns(netsim.Notice, match="first row"):
+        assert env.reset(seed=1)[0] == [1]
+
+
+def test_an_agent_is_judged_behind_its_wrappers():
+    def agent(observation):
+        return 6 if observation[0] > 0 else 3  # by the sign, which a raw gain does not have
+
+    env = netsim.RelayEnv(Scenario(slots=1000), fields=["gain1"])
+    wrapped = gymnasium.wrappers.NormalizeObservation(env)
+    wrapped = gymnasium.wrappers.RecordEpisodeStatistics(wrapped)
+
+    def episode():
+        observation, delivered = wrapped.reset(seed=1)[0], 0
+        for _ in range(1000):
+            observation, reward, *_ = wrapped.step(agent(observation))
+            delivered += reward
+        return delivered / 1000
+
+    episode()
+    judged = env.with_agent(agent, wrapped)
+    wrapped.env.update_running_mean = False
+    assert netsim.simulate(judged, "simpy").summary["sum_rate"] == approx(episode())
+    assert netsim.simulate(env.with_agent(agent), "simpy").summary["sum_rate"] == 0
+    with pytest.raises(netsim.InputError, match="FrameStackObservation"):
+        env.with_agent(agent, gymnasium.wrappers.FrameStackObservation(env, 2))

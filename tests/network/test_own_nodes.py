@@ -1,4 +1,4 @@
-"""The example behaviours in scenarios/, each against a result that follows from reasoning alone."""
+"""Users' own nodes, each against a result that follows from reasoning alone."""
 
 import numpy as np
 import pytest
@@ -57,50 +57,6 @@ def test_what_a_decision_sets_off_sees_it_before_the_nodes_act():
     order = []
     netsim.simulate(Scenario(slots=2, controller=Alarm, user1=Sender))
     assert order == [1, "send", 3, "send"]
-
-
-def test_harvesting_relay():
-    relay = {"node": example("own_harvesting_relay", "HarvestingRelay"), "params": {"harvest": 0.1}}
-    s = summary(unit_links(slots=30_000, warmup=10_000, relay=relay, policy=TDBC))
-    # Each unit of energy pays for one broadcast of 2 bits/symbol.
-    assert (s["relay_duty"], s["sum_rate"]) == approx((0.1, 0.2), rel=0.03)
-
-
-def test_sleeping_user():
-    user = {"node": example("own_sleeping_user", "SleepyUser")}
-    user["params"] = {"mean_awake": 3, "mean_asleep": 1}
-    run = netsim.simulate(unit_links(slots=30_000, user1=user, policy=TDBC))
-    s, trace = run.summary, run.trace
-    assert s["user1_awake_mean"] == approx(0.75, abs=0.02)
-    assert (s["rate_12"], s["rate_21"]) == approx((0.25, 0.25), abs=0.01)
-    assert s["outages_21"] == approx(2500, rel=0.1)
-    assert trace["in2"].sum() == approx(trace["out2"].sum() + s["backlog_2"])  # unheard bits stay
-
-
-def test_outdated_csi():
-    controller = example("own_outdated_csi", "OutdatedController")
-    s = summary(Scenario(slots=30_000, controller=controller, policy=TDBC))
-    # An independent earlier gain is the larger one half of the time, in two phases of three.
-    assert s["outages_12"] / 30_000 == approx(1 / 3, abs=0.03)
-    fresh = Scenario(slots=2000, controller={"node": controller, "params": {"age": 0}})
-    assert summary(fresh)["sum_rate"] == summary(Scenario(slots=2000))["sum_rate"]
-
-
-def test_deadline_buffer():
-    node = example("own_deadline_buffer", "DeadlineBuffer")
-    buffer = {"node": node, "params": {"deadline": 1}}
-    s = summary(unit_links(slots=300, buffer1=buffer, buffer2=buffer, policy=TDBC))
-    # In TDBC user 1's bits would wait 2 slots, and user 2's only 1.
-    assert (s["rate_12"], s["dropped_12"]) == (0, approx(100))
-    assert (s["rate_21"], s["dropped_21"]) == (approx(1 / 3), 0)
-
-    run = netsim.simulate(Scenario(slots=20_000, buffer1=node, user1={"traffic": {"rate": 1.1}}))
-    s, total = run.summary, run.trace.sum()
-    assert s["delay_max_12"] == 10
-    assert s["dropped_12"] == approx(total["drop1"]) and total["drop1"] > 0
-    left = s["backlog_1"] + s["user_backlog_1"]
-    assert total["arrival1"] == approx(total["out1"] + total["drop1"] + left)
-    assert run.total_delays["bits"].sum() == approx(total["out1"])
 
 
 class Gatekeeper(netsim.User):

@@ -185,7 +185,9 @@ def test_a_selector_that_takes_the_strongest_link_is_max_link():
     base = Scenario(slots=2000, one_way=True, relay={"count": 3}, packets={"size": 2, "buffer": 2})
     built_in = netsim.simulate(base.updated({"policy": "max-link"}), "simpy").trace
     own = netsim.simulate(base.updated({"controller": Strongest})).trace
-    assert own[built_in.columns].equals(built_in)
+    bids = [name for name in own if name.startswith("bid_")]
+    assert own[bids].isna().all(axis=None)
+    assert own[built_in.columns].drop(columns=bids).equals(built_in.drop(columns=bids))
 
 
 def nan_bid(state):
