@@ -12,7 +12,7 @@ from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread,
 from netsim.measurements.columns import (
     MOST_LISTED,
     Cells,
-    Column,
+    FileColumn,
     Rows,
     Wanted,
     listing,
@@ -22,7 +22,7 @@ from netsim.measurements.limits import check_rows
 
 
 class ArrayFile:
-    """A `Source` for the tree at `root`.
+    """An `OpenFile` for the tree at `root`.
 
     A number in `column` counts through the columns of the vectors and matrices at the top of the
     tree. With `numbers_only`, it passes over those that hold text or logical values.
@@ -32,7 +32,7 @@ class ArrayFile:
         self.title = str(path)
         self._root, self._numbers_only = root, numbers_only
 
-    def column(self, wanted: Wanted) -> Column:
+    def column(self, wanted: Wanted) -> FileColumn:
         """The wanted series. The error for any other address lists what the file holds."""
         series = self._find(wanted)
         title = f"column {series.address!r}" if series.address else "its only array"
@@ -50,7 +50,7 @@ class ArrayFile:
                 f"{shape_of(shape)}. If the series runs along the axis of {max(shape):,}, choose "
                 f'it like this: column = "{along(series.name, series.array).address}".'
             )
-        return Column(title, cells, place, numbers, tuple(notices))
+        return FileColumn(title, cells, place, numbers, tuple(notices))
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
         """The matrix's other lines, and the vectors of the same length in the same struct."""

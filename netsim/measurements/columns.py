@@ -1,4 +1,4 @@
-"""What every format yields: a source of columns, and the column that was chosen."""
+"""What every format yields: an open file, and the column that was chosen."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ _MUCH_LONGER = 5
 
 
 @dataclass(frozen=True)
-class Column:
+class FileColumn:
     """One series of a file, before its cells are read as gains."""
 
     title: str  # for messages, such as "column 'rssi'"
@@ -40,17 +40,17 @@ class Column:
         precision = self.cells.dtype.type if self.cells.dtype.kind == "f" else float
         return str(precision(value)).removesuffix(".0")
 
-    def only(self, rows: Rows) -> "Column":
+    def only(self, rows: Rows) -> "FileColumn":
         """The column with just the cells at these indices, which are in order."""
         return replace(self, cells=self.cells[rows], numbers=self.numbers[rows])
 
 
-class Source(Protocol):
-    """An open file."""
+class OpenFile(Protocol):
+    """A file in any format, from which columns can be taken."""
 
     title: str  # the file's path, and the sheet if it has any
 
-    def column(self, wanted: Wanted) -> Column:
+    def column(self, wanted: Wanted) -> FileColumn:
         """The wanted column. The error for a wrong or missing name lists the choices."""
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
@@ -78,7 +78,7 @@ def choose(title: str, names: Sequence[str], wanted: Wanted) -> int:
     raise InputError(f"{title} {problem}. Its columns{unnamed} are: {choices}.")
 
 
-def other_columns(names: Sequence[str], chosen: int) -> Iterator[tuple[int, str]]:
+def others(names: Sequence[str], chosen: int) -> Iterator[tuple[int, str]]:
     """The index of each other column, with its name if that is its alone, or else its number."""
     for index, name in enumerate(names):
         if index != chosen:

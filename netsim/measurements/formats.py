@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netsim.errors import InputError
-from netsim.measurements.columns import Source
+from netsim.measurements.columns import OpenFile
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
 from netsim.measurements.options import Options
 
@@ -82,7 +82,7 @@ _NOT_READ = [  # how the file starts, what it is, and how to convert it
 
 
 @contextlib.contextmanager
-def opened(path: Path, raw: bytes, options: Options) -> Iterator[Source]:
+def opened(path: Path, raw: bytes, options: Options) -> Iterator[OpenFile]:
     """The file whose bytes are `raw`. While it is open, a library's error is an InputError."""
     suffix = path.suffix
     if raw.startswith(b"\x1f\x8b"):

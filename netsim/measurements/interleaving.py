@@ -14,7 +14,7 @@ from scipy import special
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number
-from netsim.measurements.columns import Rows, Source, Wanted
+from netsim.measurements.columns import OpenFile, Rows, Wanted
 from netsim.measurements.values import Values
 from netsim.measurements.where import groups
 from netsim.model.links import Array
@@ -31,7 +31,7 @@ _CHANCE = 1e-5
 Codes = NDArray[np.intp]
 
 
-def interleaving(source: Source, wanted: Wanted, rows: Rows, values: Values) -> str | None:
+def interleaving(source: OpenFile, wanted: Wanted, rows: Rows, values: Values) -> str | None:
     """A notice that names the columns, if there are any. `values` stand at `rows` of the file."""
     usable = np.isfinite(values.numbers) if values.in_db else values.numbers > 0
     sample = np.flatnonzero(usable & (rows < _REACH))[:_SAMPLE]

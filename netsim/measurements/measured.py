@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.measurements import plausibility, where
-from netsim.measurements.columns import Column, counted
+from netsim.measurements.columns import FileColumn, counted
 from netsim.measurements.formats import opened
 from netsim.measurements.interleaving import interleaving
 from netsim.measurements.limits import LIMIT_MB, MOST_ROWS
@@ -68,7 +68,7 @@ def _measurement(path: Path, raw: bytes, sha256: str, options: Options) -> Measu
     return Measurement(values.gains(), sha256, tuple(notices), looks_like_dbm, description)
 
 
-def _description(title: str, column: Column, values: Values, options: Options) -> str:
+def _description(title: str, column: FileColumn, values: Values, options: Options) -> str:
     valid = values.valid
     rows = f" where {where.spelt(options.where)}" if options.where else ""
     count = counted(len(valid), "value")

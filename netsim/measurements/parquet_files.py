@@ -10,13 +10,13 @@ import numpy as np
 from pyarrow import chunked_array, parquet, types
 
 from netsim.errors import InputError
-from netsim.measurements.columns import Cells, Column, Rows, Wanted, choose, other_columns, title_of
+from netsim.measurements.columns import Cells, FileColumn, Rows, Wanted, choose, others, title_of
 from netsim.measurements.limits import check_rows, check_unpacked
 from netsim.measurements.options import Options
 
 
 class ParquetFile:
-    """A `Source` for one table, without the index that pandas adds."""
+    """An `OpenFile` for one table, without the index that pandas adds."""
 
     def __init__(self, path: Path, raw: bytes, options: Options) -> None:
         self.title = str(path)
@@ -37,16 +37,16 @@ class ParquetFile:
             io.BytesIO(raw), read_dictionary=list(as_dictionary), page_checksum_verification=True
         )
 
-    def column(self, wanted: Wanted) -> Column:
+    def column(self, wanted: Wanted) -> FileColumn:
         """The wanted column, with a gap for each null."""
         index = choose(self.title, self._names, wanted)
         cells = self._cells(index, self._file.metadata.num_rows)
         numbers = np.arange(1, len(cells) + 1)
-        return Column(title_of(self._names, index), cells, f"{self.title}, row", numbers)
+        return FileColumn(title_of(self._names, index), cells, f"{self.title}, row", numbers)
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
         """The other columns. They are unpacked only as far as the last of the rows."""
-        for index, key in other_columns(self._names, choose(self.title, self._names, wanted)):
+        for index, key in others(self._names, choose(self.title, self._names, wanted)):
             with suppress(InputError):
                 yield key, self._cells(index, rows[-1] + 1)[rows]
 

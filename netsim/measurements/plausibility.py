@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.measurements.columns import Column, counted, listing
+from netsim.measurements.columns import FileColumn, counted, listing
 from netsim.measurements.options import Options
 from netsim.measurements.values import Values
 from netsim.model.links import Array
@@ -17,7 +17,7 @@ _MOST_NAMED = 8
 _PLACEHOLDERS = (0, 99, 127, 128, 200, 255, 999, 9999, 32767, 32768, 65535, 99999, 2**31 - 1)
 
 
-def notices(title: str, column: Column, values: Values, options: Options) -> Iterator[str]:
+def notices(title: str, column: FileColumn, values: Values, options: Options) -> Iterator[str]:
     """The notices about gaps, a short series, a wrong unit, placeholders and unwritten rows."""
     gaps = np.flatnonzero(np.isnan(values.numbers))
     if len(gaps):
@@ -49,7 +49,7 @@ def _wrong_unit(values: Values, options: Options) -> Iterator[str]:
         yield 'the values look linear, not dB. Set unit = "linear" or "db".'
 
 
-def _placeholders(column: Column, values: Values, options: Options) -> Iterator[str]:
+def _placeholders(column: FileColumn, values: Values, options: Options) -> Iterator[str]:
     levels, counts = np.unique(values.valid, return_counts=True)
     strongest_first = slice(None, None, 1 if values.unit == "dB of loss" else -1)
     levels, counts = levels[strongest_first], counts[strongest_first]
@@ -123,7 +123,7 @@ def _far_apart(levels: Array, in_db: bool) -> int:
     return 0
 
 
-def _unwritten(column: Column, numbers: Array) -> Iterator[str]:
+def _unwritten(column: FileColumn, numbers: Array) -> Iterator[str]:
     """A program that sets an array aside and stops early leaves a long run of its fill value."""
     starts = np.flatnonzero(np.diff(numbers, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(numbers))

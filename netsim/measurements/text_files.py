@@ -14,11 +14,11 @@ from netsim.measurements.cells import plain
 from netsim.measurements.columns import (
     TITLE_ADVICE,
     Cells,
-    Column,
+    FileColumn,
     Rows,
     Wanted,
     choose,
-    other_columns,
+    others,
     runs_the_other_way,
     title_of,
 )
@@ -60,7 +60,7 @@ def table_rows(title: str, lines: list[str]) -> list[int]:
 
 
 class TextTable:
-    """A `Source` for lines of text, of which `rows` may hold titles or data.
+    """An `OpenFile` for lines of text, of which `rows` may hold titles or data.
 
     `noun` is what messages call a line.
     """
@@ -88,7 +88,7 @@ class TextTable:
         self._rows, self._above = rows[start:], lines[: rows[start]]
         self._notices = (*notices, *(f"{self._at(n)}: {why}" for n, why in unclear))
 
-    def column(self, wanted: Wanted) -> Column:
+    def column(self, wanted: Wanted) -> FileColumn:
         """The wanted column as text. A row of the wrong width is an error that names its line."""
         lines, rows, layout = self._lines, self._rows, self._layout
         names = layout.names(self._above, wanted)
@@ -97,7 +97,7 @@ class TextTable:
             cells = np.array(layout.split(lines[rows[0]])[: layout.width], dtype=object)
             check_rows(self.title, len(cells))
             place, numbers = f"{self._at(rows[0])}, value", np.arange(1, len(cells) + 1)
-            return Column("its only row", cells, place, numbers, self._notices)
+            return FileColumn("its only row", cells, place, numbers, self._notices)
 
         notices = self._notices if any(names) else (*self._notices, *self._headerless_notices())
         index = choose(self.title, names, wanted)
@@ -123,7 +123,7 @@ class TextTable:
         if len(frame) != len(rows):
             raise InputError(f"{self.title}: a stray quote runs several rows into one cell.")
         cells, numbers = frame[index].to_numpy(), np.array(rows) + 1
-        return Column(title_of(names, index), cells, self._place, numbers, notices, numbers[0])
+        return FileColumn(title_of(names, index), cells, self._place, numbers, notices, numbers[0])
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
         """The other columns, as text."""
@@ -131,7 +131,7 @@ class TextTable:
         if not self._is_one_series(names):
             table = [self._layout.split(self._lines[self._rows[row]]) for row in rows]
             columns = list(zip(*table, strict=False))
-            for index, key in other_columns(names[: len(columns)], choose("", names, wanted)):
+            for index, key in others(names[: len(columns)], choose("", names, wanted)):
                 yield key, np.array(columns[index], dtype=object)
 
     def _at(self, n: int) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import NUMBER
-from netsim.measurements.columns import TITLE_ADVICE, Cells, Column
+from netsim.measurements.columns import TITLE_ADVICE, Cells, FileColumn
 from netsim.measurements.options import Options
 from netsim.model.links import Array
 
@@ -51,7 +51,7 @@ class Values:
         return self.linear(self.numbers[latest])
 
 
-def values_of(title: str, column: Column, options: Options) -> Values:
+def values_of(title: str, column: FileColumn, options: Options) -> Values:
     """A column's values. The error for a cell that can be no gain names its line or row."""
     cells = column.cells
     numbers = _without_gaps(_parsed(column, options) if cells.dtype == object else cells, options)
@@ -83,7 +83,7 @@ def values_of(title: str, column: Column, options: Options) -> Values:
     return values
 
 
-def _parsed(column: Column, options: Options) -> Array:
+def _parsed(column: FileColumn, options: Options) -> Array:
     """Text as numbers, with NaN for each word that marks a gap."""
     text = pd.Series(column.cells, dtype="string[pyarrow]").str.strip()
     text = text.mask(text.str.lower().isin(options.gap_words), "nan")
@@ -110,7 +110,7 @@ def _without_gaps(numbers: Cells, options: Options) -> Cells:
     return np.where(is_gap, np.nan, numbers).astype(complex if np.iscomplexobj(numbers) else float)
 
 
-def _refuse(column: Column, cells: NDArray[Any], wrong: NDArray[np.bool_], why: str) -> None:
+def _refuse(column: FileColumn, cells: NDArray[Any], wrong: NDArray[np.bool_], why: str) -> None:
     if wrong.any():
         index = int(np.argmax(wrong))
         cell = cells[index]

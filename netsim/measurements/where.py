@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number, matches
-from netsim.measurements.columns import Cells, Column, Rows, Source, listing
+from netsim.measurements.columns import Cells, FileColumn, OpenFile, Rows, listing
 
 Conditions = tuple[tuple[str, str], ...]
 
@@ -42,7 +42,7 @@ def spelt(conditions: Conditions) -> str:
     return " and ".join(f"{key} is {_shown(value)}" for key, value in conditions)
 
 
-def kept_rows(source: Source, series: Column, conditions: Conditions) -> Rows:
+def kept_rows(source: OpenFile, series: FileColumn, conditions: Conditions) -> Rows:
     """The indices of the series' rows that meet every condition. There is at least one."""
     rows = np.arange(len(series.cells))
     for count, (key, value) in enumerate(conditions, 1):
@@ -73,7 +73,7 @@ def groups(cells: Cells) -> tuple[NDArray[np.intp], list[str]]:
     return merged[codes], list(alike)
 
 
-def _column(source: Source, key: str) -> Column:
+def _column(source: OpenFile, key: str) -> FileColumn:
     try:
         return source.column(key)
     except InputError as error:

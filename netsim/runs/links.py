@@ -17,6 +17,8 @@ from netsim.scenario.schema import Link, Scenario
 
 
 class Links(NamedTuple):
+    """The fading of every link, and what was learnt from its files."""
+
     models: tuple[tuple[Fading, Fading], ...]  # by relay
     hashes: dict[str, str]  # of the files, by scenario key
     notices: list[Notice]
@@ -28,8 +30,8 @@ def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
     return in_packets(capacities(layout.powers, gain1, gain2), layout.packets)
 
 
-class _Place(NamedTuple):
-    """What can differ between the relays' links."""
+class _Hop(NamedTuple):
+    """One link of one relay, with the keys that can differ from relay to relay."""
 
     name: str  # link1 or link2
     column: Any
@@ -37,15 +39,16 @@ class _Place(NamedTuple):
 
 
 def links_of(scenario: Scenario) -> Links:
+    """Read the scenario's files, cut its series to one length, and scale each link to its mean."""
     tables, relays = {"link1": scenario.link1, "link2": scenario.link2}, scenario.relay.count
-    places = [
+    hops = [
         [
-            _Place(name, _at(k, link.column), _at(k, link.mean_gain_db))
+            _Hop(name, _at(k, link.column), _at(k, link.mean_gain_db))
             for name, link in tables.items()
         ]
         for k in range(relays)
     ]
-    distinct = dict.fromkeys(place for pair in places for place in pair)
+    distinct = dict.fromkeys(hop for pair in hops for hop in pair)
     hashes: dict[str, str] = {}
     notices: list[Notice] = []
     series: dict[tuple[str, Any], Array] = {}  # by link and column
@@ -68,38 +71,39 @@ def links_of(scenario: Scenario) -> Links:
         wrap = f"the run is longer than the series of {rows:,} rows, which wraps around."
         notices.append(RunNotice(wrap))
 
-    models: dict[_Place, Fading] = {}  # like relays share one, which is how the theory knows them
-    for place in distinct:
-        if (given := series.get((place.name, place.column))) is None:
-            models[place] = _law(place, tables[place.name])
+    models: dict[_Hop, Fading] = {}  # the theory takes relays that share a model to be alike
+    for hop in distinct:
+        if (given := series.get((hop.name, hop.column))) is None:
+            models[hop] = _law(hop, tables[hop.name])
         else:
-            models[place] = Series(given[:rows] * _scale(place, given[:rows].mean))
-        if given is None or place.mean_gain_db is not None:
-            _check_snr(scenario, place)
-        elif tables[place.name].unit == "loss-db":
-            notices += _too_weak(scenario, place.name, given)
-    if len(hashes) == 2 and any(np.array_equal(series[a[:2]], series[b[:2]]) for a, b in places):
+            models[hop] = Series(given[:rows] * _scale(hop, given[:rows].mean))
+        if given is None or hop.mean_gain_db is not None:
+            _check_snr(scenario, hop)
+        elif tables[hop.name].unit == "loss-db":
+            notices += _too_weak(scenario, hop.name, given)
+    pairs = ((series[a.name, a.column], series[b.name, b.column]) for a, b in hops)
+    if len(hashes) == 2 and any(np.array_equal(*pair) for pair in pairs):
         notices.append(Notice("link1 and link2 read the same series, so they fade together."))
     once = list({str(notice): notice for notice in notices}.values())
-    return Links(tuple((models[first], models[second]) for first, second in places), hashes, once)
+    return Links(tuple((models[first], models[second]) for first, second in hops), hashes, once)
 
 
 def _at(relay: int, value: Any) -> Any:
     return value[relay] if isinstance(value, list) else value
 
 
-def _check_snr(scenario: Scenario, place: _Place) -> None:
-    for sender in place.name.replace("link", "user"), "relay":
-        snr_db = getattr(scenario, sender).power_db + (place.mean_gain_db or 0)
+def _check_snr(scenario: Scenario, hop: _Hop) -> None:
+    for sender in hop.name.replace("link", "user"), "relay":
+        snr_db = getattr(scenario, sender).power_db + (hop.mean_gain_db or 0)
         if not LOWEST_SNR_DB <= snr_db <= HIGHEST_SNR_DB:
             raise InputError(
-                f"{sender}.power_db and {place.name}.mean_gain_db make a mean SNR of {snr_db:g} "
+                f"{sender}.power_db and {hop.name}.mean_gain_db make a mean SNR of {snr_db:g} "
                 f"dB. It must be from {LOWEST_SNR_DB} to {HIGHEST_SNR_DB} dB. The noise power is 1."
             )
 
 
 def _too_weak(scenario: Scenario, name: str, gains: Array) -> Iterator[Notice]:
-    """Path losses that the powers do not make up for."""
+    """A notice for each sender whose power does not make up for the path losses."""
     for sender in name.replace("link", "user"), "relay":
         if from_db(getattr(scenario, sender).power_db) * np.median(gains) < 1e-3:
             yield Notice(
@@ -139,19 +143,19 @@ def _measured(name: str, link: Link, column: Any, notices: list[Notice]) -> tupl
     return found.gains, found.sha256
 
 
-def _scale(place: _Place, mean: Any) -> float:
+def _scale(hop: _Hop, mean: Any) -> float:
     """The factor that brings gains to the scenario's mean. Calling `mean` gives their own."""
-    if place.mean_gain_db is None:
+    if hop.mean_gain_db is None:
         return 1.0
     if not 0 < mean() < math.inf:
-        raise InputError(f"{place.name}.mean_gain_db cannot scale gains whose mean is {mean():g}.")
-    return from_db(place.mean_gain_db) / float(mean())
+        raise InputError(f"{hop.name}.mean_gain_db cannot scale gains whose mean is {mean():g}.")
+    return from_db(hop.mean_gain_db) / float(mean())
 
 
-def _law(place: _Place, link: Link) -> Fading:
-    mean = from_db(place.mean_gain_db or 0)
+def _law(hop: _Hop, link: Link) -> Fading:
+    mean = from_db(hop.mean_gain_db or 0)
     if not isinstance(link.fading, str):
-        return _distribution(place, link.fading)
+        return _distribution(hop, link.fading)
     if link.fading == "constant":
         return Discrete(np.array([mean]), np.ones(1))
     if link.m is not None:
@@ -159,8 +163,8 @@ def _law(place: _Place, link: Link) -> Fading:
     return Rice(mean, link.k_factor or 0.0, link.doppler)
 
 
-def _distribution(place: _Place, law: Any) -> Fading:
-    name = place.name
+def _distribution(hop: _Hop, law: Any) -> Fading:
+    name = hop.name
     try:
         lowest = law.support()[0]
     except TypeError:
@@ -170,7 +174,7 @@ def _distribution(place: _Place, law: Any) -> Fading:
             f"{name}.fading must be one distribution of a power gain, which is never negative. "
             f"Its support starts at {lowest}."
         )
-    scale = _scale(place, law.mean)
+    scale = _scale(hop, law.mean)
     if not hasattr(law, "pmf"):
         return Distribution(law, scale)
     listed = getattr(getattr(law, "dist", law), "xk", None)

@@ -39,13 +39,13 @@ def _do(job: bytes, policy: bytes, seed: int) -> Result:
 
 @dataclass
 class _Task:
-    key: str  # of the run, or of the problem
+    key: str  # of the run, or of the policy that is to be solved
     call: tuple[Any, ...]
-    suspect: bool = False  # it was under way when a worker died
+    retried: bool = False  # it was under way when a worker died
 
 
 class Dispatcher:
-    """Keeps a pool busy, and outlives the death of its workers."""
+    """Keeps a pool busy. If a worker dies, the tasks that were under way are tried once more."""
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
@@ -71,9 +71,9 @@ class Dispatcher:
     def _fill(self, orders: Iterator[Order]) -> None:
         while len(self._running) < self._pool.room():
             if self._ready:
-                # A suspect runs alone, so that a second death can only be its own doing.
+                # A retried task runs alone, so if a worker dies again, this task is the cause.
                 tasks = self._ready[0], *self._running.values()
-                if self._running and any(task.suspect for task in tasks):
+                if self._running and any(task.retried for task in tasks):
                     return
                 task = self._ready.popleft()
                 self._running[self._pool.submit(*task.call)] = task
@@ -111,8 +111,8 @@ class Dispatcher:
         try:
             result = future.result()
         except BrokenExecutor:
-            if not task.suspect:
-                self._ready.appendleft(replace(task, suspect=True))
+            if not task.retried:
+                self._ready.appendleft(replace(task, retried=True))
                 return
             result = Failure("its process died, perhaps for want of memory.")
         except Exception as error:  # the cluster gave up on it
