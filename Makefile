@@ -19,7 +19,7 @@ test: .venv/installed-dev
 
 # The suite, or only TESTS, on the oldest Python and libraries that setup.cfg allows.
 test-oldest: $(OLDEST)/installed
-	$(OLDEST)/bin/pytest -q -n 2 -rfEs $(TESTS)
+	$(OLDEST)/bin/pytest -q -n 2 -rfEs --disable-warnings $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -31,6 +31,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/gym.py
 	$(BIN)/python benchmarks/theory.py
+	$(BIN)/python benchmarks/power.py
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/viewer.py
 	$(BIN)/python benchmarks/reading.py

@@ -82,6 +82,15 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_loaded(re
     assert read(path, column="gain", sheet="Data")[0] == approx(LEVELS)
 
 
+def test_a_cell_that_the_library_cannot_convert_is_an_input_error(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([1e15, -3])
+    book.active["A1"].number_format = "[h]:mm:ss"  # longer than any duration in Python
+    book.save(tmp_path / "log.xlsx")
+    with pytest.raises(netsim.InputError, match="as a workbook"):
+        read(tmp_path / "log.xlsx", column=2)
+
+
 def test_an_opendocument_sheet(read, tmp_path):
     cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
     rows = "".join(f"<table:table-row>{cell.format(x)}</table:table-row>" for x in LEVELS)
