@@ -14,8 +14,8 @@ from netsim.support.tables import Report, TextTable
 
 Cells = dict[str, list[str]]  # by column: its heading, and then a cell for each slot
 MOST_RELAYS_ACROSS = 4
-# Where not all columns fit, these rows of the table of columns are kept first, in this order.
-_MOST_TELLING = ("slot", "relay", "mode", "q{j}", "in{j}", "out{j}", "gain{j}")
+# Where not all columns fit, these families are kept first, in this order.
+_MOST_TELLING = ("slot", "relay", "mode", "q{j}", "power{j}", "gain{j}", "in{j}", "out{j}")
 
 
 def chosen_report(window: pd.DataFrame) -> Report:
@@ -80,7 +80,7 @@ def _families(names: list[str]) -> list[list[str]]:
     """Columns that are shown together or not at all, with the most telling first."""
     families: dict[str, list[str]] = {name: [] for name in _MOST_TELLING}
     for name in sorted(names, key=lambda name: name == "t"):
-        found = find(name)
+        found = find("power1" if name == "power_relay" else name)
         families.setdefault(found.column.name if found else name, []).append(name)
     return list(families.values())
 

@@ -20,7 +20,8 @@ from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
 from netsim.runs.run import Run
 
 _MARKERS = "os^Dv"
-_SIMULATION, _LIMIT, _NOTE = "simulation", "none seen: upper limit", "see this row's note"
+_SIMULATION, _LIMIT = "simulation", "none seen: upper limit"
+_NOTE = "theory with a note: see the table"
 _THEORY = {False: "theory", True: "theory, approximate"}
 _NOTE_STYLE: dict[str, Any] = {"marker": "x", "linestyle": ""}
 _KEY_LABELS = {

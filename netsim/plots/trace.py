@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
 from netsim.analysis.report import directions_of
+from netsim.analysis.statistics import POWER_COLUMNS
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.links import Array
@@ -47,7 +48,7 @@ def plot_trace(
     """
     if not isinstance(run, Run):
         raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
-    layout, given = layout_of(run.scenario), axes
+    layout, are_given = layout_of(run.scenario), axes is not None
     counts = [(3,), (4,)] if layout.power_control else [(3,)]
     if axes is not None and np.shape(np.asarray(axes, object)) not in counts:
         raise InputError("axes must be three Matplotlib axes: for gains, modes and queues.")
@@ -79,7 +80,7 @@ def plot_trace(
     else:
         axes[-1].set_xlabel(f"Slot (queues: max of each {bins.width:,})")
     canvas.fit(axes)
-    return axes[:3] if given is None else axes
+    return axes if are_given else axes[:3]
 
 
 def _read(run: Run, layout: Layout, start: int, stop: int | None) -> Bins:
@@ -92,7 +93,7 @@ def _read(run: Run, layout: Layout, start: int, stop: int | None) -> Bins:
         names += [f"q{j}_relay{k}" for j in directions_of(layout) for k in relays]
         choice = replace(choice, formula=_relay_and_mode, inputs=("relay", "mode"))
     if layout.power_control:
-        names += ["power1", "power2", "power_relay"]
+        names += POWER_COLUMNS.values()
     width = math.ceil((stop - start) / BINS)
     return read_bins(run, [choice, *map(Quantity, names)], start, stop, width)
 

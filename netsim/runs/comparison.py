@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis.report import mode_title
+from netsim.analysis.statistics import POWER_COLUMNS
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
 from netsim.runs.run import Run, pieces
 from netsim.runs.trace import PIECE
 
-_AMOUNTS = ("in1", "in2", "out1", "out2", "outage1", "outage2", "power1", "power2", "power_relay")
+_AMOUNTS = ("in1", "in2", "out1", "out2", "outage1", "outage2", *POWER_COLUMNS.values())
 _TOLERANCE = 1e-6  # relative; with many relays the trace holds their gains in single precision
 
 

@@ -13,6 +13,7 @@ from netsim.analysis.report import run_report
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
 from netsim.runs import explanation, storage
+from netsim.runs.slot_report import slot_report
 from netsim.runs.trace import Trace
 from netsim.scenario.loading import savable, saved_settings
 from netsim.scenario.network import layout_of
@@ -214,7 +215,7 @@ def pieces(
 def explanation_report(run: Run, slot: int) -> Report:
     """`run.explain` in tables and sentences."""
     why, row = run.explain(slot), run.window(slot, slot + 1).iloc[0]
-    return explanation.report(why, dict(row), run.scenario, run._explainable)
+    return slot_report(why, dict(row), run.scenario, run._explainable)
 
 
 def finish(run: Run, draft: storage.Draft) -> None:

@@ -14,8 +14,8 @@ from netsim.model.columns import BITS, Found, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
 from netsim.runs.bins import Quantity
-from netsim.runs.explanation import arrow
 from netsim.runs.run import Run
+from netsim.runs.slot_report import arrow
 from netsim.scenario.network import layout_of
 from netsim.support.colours import COLOURS, MODE_COLOURS
 from netsim.support.text import printable

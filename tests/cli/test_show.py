@@ -152,7 +152,7 @@ def test_a_solved_row_keeps_its_warning(command, here):
     assert table["note"][0] in " ".join(out.split())
     assert table["note"][0] in (here / "m.csv").read_text()
     labels = netsim.plot_sweep(table, ax=Figure().subplots()).get_legend_handles_labels()[1]
-    assert "see this row's note" in labels
+    assert "theory with a note: see the table" in labels
 
 
 def test_one_command_draws_the_outage_against_the_snr(command, here):

@@ -105,7 +105,7 @@ def test_a_notebook_shows_the_terminals_rows(command):
         in_notebook = [html.unescape(re.sub("<.*?>", " ", row)).split() for row in rows]
         lines = [line.split() for line in command(*words.split())[1].splitlines()]
         assert [row for row in in_notebook if row not in lines and "rate_" not in row[-1]] == []
-        assert "Outage" in {row[0] for row in in_notebook}
+        assert {"Outage", "Violation"} < {row[0] for row in in_notebook}
 
 
 def test_a_slot_is_explained_for_the_relay_that_acted(command):

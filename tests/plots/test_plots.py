@@ -176,6 +176,18 @@ def test_approximate_theory_is_dashed_and_says_so(solved):
     assert legend == ["a", "b", "theory", "theory, approximate"]
 
 
+def test_a_sweep_over_the_delay_bound_has_lines_markers_and_upper_limits():
+    scenario = Scenario(slots=3000, one_way=True, packets={"buffer": 3}, policy="back-pressure")
+    table = netsim.sweep(scenario, {"delay_bound": [1, 3, 14]}, replications=2, jobs=1)
+    ax = netsim.plot_sweep(table, y="violation_probability")
+    assert (ax.get_yscale(), ax.get_xlabel()) == ("log", "Delay bound (slots)")
+    limit, theory = unlabelled_lines(ax)[0], unlabelled_lines(ax)[-1]
+    assert theory.get_ydata().tolist() == table["theory_violation_probability"][::2].tolist()
+    assert ax.containers[0][0].get_ydata()[0] == approx(table["violation_probability"][:2].mean())
+    # No replication saw a bit wait 14 slots, and their agreement must not pass for certainty.
+    assert limit.get_xdata()[-1] == 14 and limit.get_ydata()[-1] > theory.get_ydata()[-1] > 0
+
+
 @pytest.mark.filterwarnings("ignore::netsim.Notice")
 def test_a_trace_with_power_control_shows_what_was_spent():
     def by_gain(state):

@@ -9,6 +9,7 @@ from pytest import approx
 import netsim
 from netsim import Decision, Scenario
 from netsim.runs.comparison import Comparison
+from netsim.viewer.envelope import Envelope
 
 
 class Watching:
@@ -55,10 +56,12 @@ def test_what_each_mode_could_have_moved_on_constant_links():
 
 
 def test_back_pressures_weights_account_for_its_choice(command):
-    run = netsim.simulate(Scenario(slots=50, policy={"name": "back-pressure", "size": 9}), out="r")
+    scenario = Scenario(slots=50, policy={"name": "back-pressure", "size": 9}, relay={"buffer2": 6})
+    run = netsim.simulate(scenario, "simpy", out="r")
     for slot, row in run.trace[1:].iterrows():
         why, before = run.explain(slot), run.trace.loc[slot - 1]
-        assert (why["weight_in2"], why["weight_out1"]) == (9 - before["q2"], before["q1"])
+        assert (why["weight_in1"], why["weight_out1"]) == (9 - before["q1"], before["q1"])
+        assert why["weight_in2"] == approx(9 / 6 * (6 - before["q2"]))
         worth = sum(
             row[f"{way}{j}"] * why[f"weight_{way}{j}"] for way in ("in", "out") for j in (1, 2)
         )
@@ -82,6 +85,27 @@ def test_it_shows_the_powers(command):
     assert (why["power1"], why["power_relay"], why["sent1"]) == approx((3 / why["gain1"], 0, 2))
     lines = command("show", "r", "--explain", 0)[1].splitlines()
     assert ["Capacity", "at", "that", "power", "2"] in map(str.split, lines)
+
+
+class Shadowed(netsim.Link):
+    def gain(self, drawn):
+        return drawn / 4
+
+
+@pytest.mark.filterwarnings("ignore::netsim.Notice")
+@pytest.mark.parametrize("relays", [1, 2])
+def test_the_gains_of_a_custom_link_are_the_ones_shown(relays):
+    keys = {"slots": 600, "packets": {"buffer": 3}, "policy": "back-pressure", "delay_bound": 3}
+    scenario = Scenario(**keys, relay={"count": relays})
+    custom = netsim.simulate(scenario.updated({"link1.node": Shadowed}))
+    plain = netsim.simulate(scenario.updated({"link1.mean_gain_db": -10 * math.log10(4)}), "simpy")
+    assert custom.explain(300) == approx(plain.explain(300))
+    ours, expected = custom.statistics(50, 600), plain.statistics(50, 600)
+    measured = [key for key in expected if not key.startswith("theory_") and key != "note"]
+    assert {key: ours[key] for key in measured} == approx({key: expected[key] for key in measured})
+    drawn = [Envelope(run).overview().mean["gain1"].tolist() for run in (custom, plain)]
+    assert drawn[0] == approx(drawn[1])
+    assert "the same fading" in Comparison(custom, plain).fading()
 
 
 def test_a_run_that_was_saved_without_the_losers_is_explained():
