@@ -100,3 +100,8 @@ def test_the_manual_names_every_public_name_and_key():
     words = set(re.findall(r"\w+", " ".join(page.read_text(encoding="utf-8") for page in PAGES)))
     keys = {key.rpartition(".")[2] for key in checks._keys(netsim.Scenario)}
     assert (keys | set(netsim.__all__)) - words == set()
+
+
+def test_the_page_of_names_has_a_row_for_each_public_name_and_no_other():
+    rows = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "names.md").read_text("utf-8"), re.M)
+    assert sorted(rows) == sorted([*netsim.__all__, "RelayEnv"])

@@ -17,7 +17,7 @@ from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
 from netsim.model.engine import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS, MODE_NAMES, RELAY, USER1, USER2, name_at
+from netsim.model.modes import DIRECTIONS, MODES, RELAY, USER1, USER2, name_at
 from netsim.support.kernels import kernel
 
 Fields = dict[str, Any]
@@ -68,7 +68,7 @@ class Statistics:
         self._tallies: dict[str, batches.Tally] = defaultdict(batches.Tally)
         self._peaks: dict[str, float] = defaultdict(lambda: -np.inf)
         self._last: dict[str, float] = {}
-        self._modes = np.zeros(len(MODE_NAMES))
+        self._modes = np.zeros(len(MODES))
         self._turns = np.zeros(1 + layout.relays)  # slots by the relay that acted, from 1
         self._probes: Sequence[str] = ()
 
@@ -212,7 +212,7 @@ class Statistics:
         }
 
     def _share_fields(self) -> Fields:
-        counts = {f"share_m{mode}": self._modes[mode] for mode in MODE_NAMES}
+        counts = {f"share_m{mode}": self._modes[mode] for mode in MODES}
         if self._layout.relays > 1:
             counts |= {f"share_relay{k}": n for k, n in enumerate(self._turns[1:], 1)}
         return {name: float(count) / self._measured for name, count in counts.items()}

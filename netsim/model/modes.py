@@ -32,8 +32,6 @@ MODES = {
     5: Mode("relay to user 2", (Hop(RELAY, USER2),)),
     6: Mode("broadcast", (Hop(RELAY, USER1), Hop(RELAY, USER2))),
 }
-MODE_NAMES = {number: mode.name for number, mode in MODES.items()}
-MODE_LINKS = {number: mode.hops for number, mode in MODES.items()}
 
 
 def modes_with(*hops: Hop) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from netsim.model.links import Array, Capacities, capacities, from_db
 from netsim.model.packets import in_packets
 from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from netsim.scenario.network import layout_of
-from netsim.scenario.schema import Link, Scenario
+from netsim.scenario.schema import LinkTable, Scenario
 
 
 class Links(NamedTuple):
@@ -112,7 +112,7 @@ def _too_weak(scenario: Scenario, name: str, gains: Array) -> Iterator[Notice]:
             )
 
 
-def _measured(name: str, link: Link, column: Any, notices: list[Notice]) -> tuple[Array, str]:
+def _measured(name: str, link: LinkTable, column: Any, notices: list[Notice]) -> tuple[Array, str]:
     from netsim.measurements import measured
 
     options = measured.Options(
@@ -152,7 +152,7 @@ def _scale(hop: _Hop, mean: Any) -> float:
     return from_db(hop.mean_gain_db) / float(mean())
 
 
-def _law(hop: _Hop, link: Link) -> Fading:
+def _law(hop: _Hop, link: LinkTable) -> Fading:
     mean = from_db(hop.mean_gain_db or 0)
     if not isinstance(link.fading, str):
         return _distribution(hop, link.fading)

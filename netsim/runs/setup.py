@@ -156,7 +156,7 @@ def _refuse_lost_objects(scenario: Scenario) -> None:
             )
 
 
-def _traffic(table: schema.Traffic | None) -> Traffic | None:
+def _traffic(table: schema.TrafficTable | None) -> Traffic | None:
     if table is None:
         return None
     if table.kind == "bernoulli":

@@ -47,7 +47,7 @@ class Part(Table):
     """The arguments of that class"""
 
 
-class Traffic(Part):
+class TrafficTable(Part):
     """A source of packets at a user, who then has a queue."""
 
     kind: Literal["poisson", "bernoulli", "on-off"] = "poisson"
@@ -62,16 +62,16 @@ class Traffic(Part):
     """The mean spell off, in slots"""
 
 
-class User(Part):
+class UserTable(Part):
     """One of the two users."""
 
     power_db: Decibels = DEFAULT_POWER_DB
     """Transmit power over the noise power"""
-    traffic: Traffic | None = None
+    traffic: TrafficTable | None = None
     """A table that gives the user a source and a queue. Without it, the user always has data"""
 
 
-class Relay(Part):
+class RelayTable(Part):
     """The relays, and the sizes of each one's buffers."""
 
     power_db: Decibels = DEFAULT_POWER_DB
@@ -84,7 +84,7 @@ class Relay(Part):
     """The number of parallel relays"""
 
 
-class Packets(Table):
+class PacketsTable(Table):
     """Whole packets, instead of any rate up to the capacity."""
 
     size: Annotated[float, Field(ge=1e-3), AfterValidator(checks.packet_size)] = 1.0
@@ -95,7 +95,7 @@ class Packets(Table):
     """The size of B1 and B2 in packets, instead of `relay.buffer1` and `relay.buffer2`"""
 
 
-class Link(Part):
+class LinkTable(Part):
     """The fading between one user and the relay, which is the same in both directions."""
 
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
@@ -131,14 +131,14 @@ class _Named(Table):  # a base of its own, so that `name` comes first among the 
     """A built-in policy, or your own function or its name as `"file.py:function"`"""
 
 
-class Policy(PolicyKeys, _Named):
+class PolicyTable(PolicyKeys, _Named):
     """How the controller picks each slot's mode."""
 
     params: dict[str, Any] = Field(default={})
     """The further arguments of your own policy"""
 
 
-class Sweep(Table):
+class SweepTable(Table):
     """The runs that `sweep` makes of this scenario."""
 
     vary: dict[str, Any] = Field(default={})
@@ -189,18 +189,18 @@ class Scenario(Table):
     """With power control: one mean budget for all the nodes, instead of one each"""
     delay_bound: Annotated[Whole, Field(ge=0, le=MOST_SLOTS)] | None = None
     """Slots. Adds `violation_probability`, the share of delivered bits that waited longer"""
-    packets: Packets | None = None
+    packets: PacketsTable | None = None
     """A table that makes links carry whole packets. Without it, they carry any amount"""
-    user1: User = User()
-    user2: User = User()
-    relay: Relay = Relay()
-    link1: Link = Link()
-    link2: Link = Link()
-    policy: Policy = Policy()
+    user1: UserTable = UserTable()
+    user2: UserTable = UserTable()
+    relay: RelayTable = RelayTable()
+    link1: LinkTable = LinkTable()
+    link2: LinkTable = LinkTable()
+    policy: PolicyTable = PolicyTable()
     controller: Part = Part()
     buffer1: Part = Part()
     buffer2: Part = Part()
-    sweep: Sweep = Sweep()
+    sweep: SweepTable = SweepTable()
 
     def __init__(self, /, **keys: Any) -> None:
         given = {key: settings.expand(key, value) for key, value in keys.items()}

@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from netsim import Scenario
-from netsim.model.modes import MODE_LINKS
+from netsim.model.modes import MODES
 from netsim.network.medium import topology
 
 
@@ -16,7 +16,7 @@ def test_the_modes_are_the_sets_of_links_that_half_duplex_allows():
     )
     compatible.add_nodes_from(links)
     allowed = {frozenset(clique) for clique in nx.enumerate_all_cliques(compatible)}
-    assert allowed == {frozenset(MODE_LINKS[mode]) for mode in range(1, 7)}
+    assert allowed == {frozenset(MODES[mode].hops) for mode in range(1, 7)}
 
 
 class TalksWhileListening(netsim.User):
