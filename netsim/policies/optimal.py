@@ -1,7 +1,7 @@
 """Adaptive mode selection with no regard to delay."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
@@ -9,15 +9,20 @@ from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.links import Array
+from netsim.model.modes import UPLINK
 from netsim.model.policy import Policy
 from netsim.model.slot import split
 from netsim.model.state import Decision, State
 from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table, Whole, listed
-from netsim.theory import column_generation, theorem2
+from netsim.theory import fixed_powers, power_control, theorem2
+from netsim.theory.column_generation import Mixture
+from netsim.theory.fixed_powers import MetricTable
 from netsim.theory.gain_distribution import GainDistribution, distribution_of
+from netsim.theory.power_control import Options, best_transmission
 from netsim.theory.quadrature import largest, value
 from netsim.theory.relay_selection import RelaySelection
+from netsim.theory.solution import Solution
 
 Weight = Annotated[float, Field(ge=0, le=1e9)]
 Mode = Annotated[Whole, Field(ge=1, le=6)]
@@ -53,28 +58,46 @@ def select(
     return Decision(uplink_mode if up else downlink_mode, t)
 
 
+def draw(limits: Array, coin: float) -> tuple[int, float]:
+    """The policy of a mixture that the coin picks, and a coin that is uniform again."""
+    n, low = 0, 0.0
+    while coin >= limits[n]:
+        n, low = n + 1, limits[n]
+    return n, (coin - low) / (limits[n] - low)
+
+
 def mix(
-    state: State, relay: int, mixture: column_generation.Mixture, admit: Array | None, packet: float
+    state: State, relay: int, table: MetricTable, admit: Array | None, packet: float
 ) -> Decision:
     """The general solver's rule: a coin picks a greedy policy, and that picks the mode.
 
     `admit` is the mixture's, or None if it holds no uplink back.
     """
-    n, low = 0, 0.0
-    while state.coin >= mixture.limits[n]:
-        n, low = n + 1, mixture.limits[n]
-    c, metrics = (
-        (state.c1r, state.c2r, state.cr, state.cr1, state.cr2),
-        mixture.metrics[n, relay - 1],
-    )
+    n, coin = draw(table.limits, state.coin)
+    c = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
+    metrics = table.metrics[n, relay - 1]
     k = largest(metrics, c)
-    mode, t, bid = int(mixture.modes[k]), float(mixture.t[n, relay - 1]), value(metrics[k], c)
+    mode, t, bid = int(table.modes[k]), float(table.t[n, relay - 1]), value(metrics[k], c)
     if admit is None:
         return Decision(mode, t, bid=bid)
-    coin = (state.coin - low) / (mixture.limits[n] - low)  # uniform again
     shares = float(admit[relay - 1, 0]), float(admit[relay - 1, 1])
     rate1, rate2 = throttled(state, mode, t, shares, packet, coin)
     return Decision(mode, t, rate1, rate2, bid)
+
+
+def mix_with_powers(state: State, relay: int, mixture: Mixture, options: Options) -> Decision:
+    """The same with power control, where the greedy policy also picks the powers."""
+    n, coin = draw(mixture.limits, state.coin)
+    best = best_transmission(state.gain1, state.gain2, mixture.prices[n, relay - 1], options)
+    mode, bits1, bits2 = best.mode, best.bits1, best.bits2
+    if mode in UPLINK:
+        bits1 = bits1 if coin < mixture.admit[relay - 1, 0] else 0.0
+        bits2 = bits2 if coin < mixture.admit[relay - 1, 1] else 0.0
+    if mode != 0 and min(bits1, bits2) == 0.0:  # name the mode for one direction, if it is allowed
+        single = (1 if bits1 else 2) if mode in UPLINK else (5 if bits1 else 4)
+        mode = single if options.allowed[single] else mode
+    powers = best.power1, best.power2, best.power_relay
+    return Decision(mode, best.t, bits1, bits2, best.metric, *powers)
 
 
 class _Selection(WeightKeys, BuiltIn):
@@ -94,7 +117,7 @@ class _Selection(WeightKeys, BuiltIn):
     def _usable(self, one_way: bool) -> set[int]:
         """One way, M3 is no more than M1, and M6 no more than M5."""
         if one_way:
-            return {1 if mode <= 3 else 5 for mode in self.allowed() - {2, 4}}
+            return {1 if mode in UPLINK else 5 for mode in self.allowed() - {2, 4}}
         return self.allowed()
 
     def caveat(self, layout: Layout) -> str | None:
@@ -105,19 +128,25 @@ class _Selection(WeightKeys, BuiltIn):
 
     def derive(self, system: System) -> Policy:
         (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(system.one_way)
-        if len(system.links) > 1:
-            channels = column_generation.several_relays(RelaySelection(system))
+        weights = w1, 0.0 if system.one_way else w2
+        if system.power_control:
+            solution, mixture, options = power_control.solve(system, weights, modes)
+            return _mixture_policy(mix_with_powers, (mixture, options), solution)
+        if system.relays > 1:
+            channels = fixed_powers.several_relays(RelaySelection(system))
         else:
             gains = distribution_of(system.powers, system.links[0], packets=system.packets)
             if gains.continuous and w1 == w2 and len(modes) == 6:
                 return _by_theorem2(gains, w1)
-            channels = column_generation.one_relay(gains)
-        solution, mixture = column_generation.solve(
-            channels, (w1, 0.0 if system.one_way else w2), modes
-        )
-        admit = mixture.admit if mixture.admit.min() < 1 else None
-        params, drift = (mixture, admit, system.packets.size), solution.sum_rate > 0
-        return Policy(mix, params, context=("relay",), solution=solution, zero_drift=drift)
+            channels = fixed_powers.one_relay(gains)
+        solution, table, admit = fixed_powers.solve(channels, weights, modes)
+        params = table, admit if admit.min() < 1 else None, system.packet
+        return _mixture_policy(mix, params, solution)
+
+
+def _mixture_policy(rule: Any, params: tuple[Any, ...], solution: Solution) -> Policy:
+    drift = solution.sum_rate > 0
+    return Policy(rule, params, context=("relay",), solution=solution, zero_drift=drift)
 
 
 def _by_theorem2(gains: GainDistribution, weight: float) -> Policy:

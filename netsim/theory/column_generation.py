@@ -1,84 +1,89 @@
-"""The best policy for any weights, any set of modes and any fading, with a certificate.
+"""The general solver: the best policy for any weights, modes, fading and energy budgets.
 
-Prices mu make a greedy policy, which takes the mode with the largest metric. Its expected metric
-bounds the weighted rate of every policy from above. A linear programme mixes the greedy policies
-found so far and its duals are the next prices, until the mixture meets the bound. This is column
-generation. Unlike Theorem 2 it does not mind ties, since the mixture is what breaks them.
+Put a price on the bits in each buffer, which is its threshold mu, and a price g on the energy of
+each budget. A mode's metric is the worth of the bits that it moves, less the cost of its energy.
+The greedy policy takes the largest metric. Its mean metric, plus g times the budgets, bounds the
+weighted rate of every policy from above (Lagrangian duality).
+
+A linear programme mixes the greedy policies found so far, and its duals are the next prices, until
+the mixture meets the bound. This is column generation. Unlike Theorem 2 it copes with ties, since
+the mixture gives each of the tied choices its share.
 
 With several relays each has its own prices, and the largest metric of all wins. Relays that fade
-alike are of one kind, and share theirs.
+alike are of one kind, and share their prices.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linprog, minimize
 
-from netsim.model.links import Array, Capacities
-from netsim.theory import quadrature
-from netsim.theory.gain_distribution import GainDistribution, flow_metrics, scale_of
-from netsim.theory.relay_selection import RelaySelection
+from netsim.errors import InputError
+from netsim.model.links import Array
 from netsim.theory.solution import Solution
 
-GAP = 1e-7  # relative to the rate, or in bits/symbol if the rate is above 1
-SAMPLE_GAP = 2e-5  # the same where the gains are a sample, which is itself no closer
 ROUNDS = 300
 STEP = 0.2
+THRIFT = 100  # each budget's energy costs at least this many gaps, so that none is wasted
+WIDEST_GAP = 1e-3  # relative; with power control, a search that ends further apart is refused
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_NO_BUDGETS = np.empty(0)
+
+
+class Problem(NamedTuple):
+    """What the solver needs to know of a network.
+
+    `greedy` maps prices to the greedy policy's means per slot. Both have a row for each kind of
+    relay. The columns are the bits into B1, into B2, out of B1 and out of B2, and with power
+    control the energies of user 1, user 2 and the relay.
+    """
+
+    greedy: Callable[[Array], Array]
+    kind_of: list[int]  # by relay
+    scale: float  # the order of the sum rate
+    gap: float  # how near to the bound to come, relative to `scale`
+    exact: bool  # False if `greedy` rests on a sample, whose bound proves nothing
+    budget_of: NDArray[np.int64]  # by kind: the budget that each column of energy counts against
+    budgets: Array = _NO_BUDGETS
+    tie_break: float = 0.0  # the most that `greedy` adds to a metric in order to break ties
 
 
 class Mixture(NamedTuple):
     """Greedy policies, one of which a coin picks in each slot."""
 
     limits: Array  # policy n serves the coins below limits[n] that no earlier one serves
-    metrics: Array  # the metrics, by policy, relay and mode
-    modes: Array
-    t: Array  # by policy and relay
+    prices: Array  # by policy and relay, in the columns of `Problem.greedy`
     admit: Array  # by relay, the shares of the uplinks' capacity that keep the queues from growing
 
 
-class ChannelStatistics(NamedTuple):
-    """The fading of all the relays, as far as prices need it."""
-
-    partition: Callable[[Array], Array]  # as in `quadrature`, but by kind of relay
-    kind_of: list[int]  # by relay
-    scale: float  # the order of the sum rate
-    exact: bool
-
-
-def one_relay(gains: GainDistribution) -> ChannelStatistics:
-    return ChannelStatistics(
-        lambda metrics: gains.partition(metrics[0])[None], [0], gains.scale, gains.exact
-    )
+class _Greedy(NamedTuple):
+    duals: Array  # mu by buffer, and then g by budget
+    prices: Array  # the argument of `Problem.greedy`
+    means: Array  # and its result
+    flows: Array  # a row for `best_shares`
+    spent: Array  # by budget
+    metric: float  # its mean
 
 
-def several_relays(relays: RelaySelection) -> ChannelStatistics:
-    def partition(metrics: Array) -> Array:
-        choices = list(map(quadrature.largest_at, metrics, relays.capacities))
-        wins = relays.wins([bids for _, bids in choices])
-        parts = zip(choices, relays.capacities, wins, strict=True)
-        return np.array(
-            [quadrature.tally(best, metrics.shape[1], c, won) for (best, _), c, won in parts]
-        )
+def best_shares(
+    flows: Array, weights: Array, spent: Any = None, budgets: Array = _NO_BUDGETS, cost: float = 0.0
+) -> tuple[Array, Array]:
+    """The shares of time for the rows of `flows` that maximise the weighted rate, and the duals.
 
-    means = (
-        Capacities(*shares @ c) for shares, c in zip(relays.shares, relays.capacities, strict=True)
-    )
-    return ChannelStatistics(partition, relays.kind_of, max(map(scale_of, means)), relays.exact)
-
-
-def best_shares(flows: Array, weights: Array) -> tuple[Array, Array]:
-    """The shares of time for the rows of `flows` that maximise the weighted rate, and the prices.
-
-    A row holds the flows into each buffer and then those out of each, in units in which the
-    rates are near 1. `weights` has one entry per buffer.
+    A row of `flows` holds the flows into each buffer and then those out of each. `weights` has one
+    entry per buffer. A row of `spent` holds the energy that counts against each of the `budgets`,
+    and each unit of it takes `cost` off the rate. Rates and energies should be near 1.
     """
     count, buffers = len(flows), len(weights)
+    spent = np.empty((count, 0)) if spent is None else spent
+    below_flows = np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))]  # a rate is at most each flow
     result = linprog(
-        np.r_[np.zeros(count), -weights],
-        A_ub=np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))],  # a rate is at most each flow
-        b_ub=np.zeros(2 * buffers),
+        np.r_[cost * spent.sum(axis=1), -weights],
+        A_ub=np.r_[below_flows, np.c_[spent.T, np.zeros((len(budgets), buffers))]],
+        b_ub=np.r_[np.zeros(2 * buffers), budgets],
         A_eq=[[1] * count + [0] * buffers],
         b_eq=[1],
         bounds=[(0, None)] * count + [(None, None)] * buffers,
@@ -88,7 +93,8 @@ def best_shares(flows: Array, weights: Array) -> tuple[Array, Array]:
     if not result.success:
         raise ArithmeticError(f"the linear programme failed: {result.message}")
     shares = result.x[:count].clip(0)
-    return shares / shares.sum(), np.clip(-result.ineqlin.marginals[buffers:], 0, weights)
+    mu, g = np.split(-result.ineqlin.marginals[buffers:], [buffers])
+    return shares / shares.sum(), np.r_[mu.clip(0, weights), g.clip(0) + cost]
 
 
 def rates_and_admission(flows: Array) -> tuple[Array, Array]:
@@ -98,84 +104,145 @@ def rates_and_admission(flows: Array) -> tuple[Array, Array]:
     return rates, np.divide(rates, inflows, out=np.zeros(len(rates)), where=inflows > 0)
 
 
-class _Greedy(NamedTuple):
-    mu: Array
-    metrics: Array  # by kind of relay and mode
-    t: Array  # by kind
-    flows: Array  # a row for `best_shares`
-    bound: float  # its mean metric
+class _Search:
+    """The greedy policies found so far, and their best mixture. `w` are the weights by buffer."""
+
+    def __init__(self, problem: Problem, w: Array) -> None:
+        self.problem, self.w = problem, w
+        self.policies: list[_Greedy] = []
+        self.rate_unit, self.energy_units = problem.scale, problem.budgets
+
+    def add(self, duals: Array) -> _Greedy:
+        problem, w = self.problem, self.w
+        mu, g = np.split(duals.copy(), [len(w)])
+        prices = np.c_[(w - mu).reshape(-1, 2), mu.reshape(-1, 2), g[problem.budget_of]]
+        means = problem.greedy(prices)
+        flows = np.r_[means[:, :2].ravel(), means[:, 2:4].ravel()]
+        spent = np.bincount(problem.budget_of.ravel(), means[:, 4:].ravel(), len(g)).astype(float)
+        metric = float(np.r_[w - mu, mu] @ flows - g @ spent + problem.tie_break)
+        self.policies.append(_Greedy(np.r_[mu, g], prices, means, flows, spent, metric))
+        return self.policies[-1]
+
+    def bound(self, policy: _Greedy, least_price: Any = 0.0) -> float:
+        """No policy has a higher weighted rate, after paying `least_price` for its energy."""
+        g = policy.duals[len(self.w) :]
+        return policy.metric + float((g - least_price).clip(0) @ self.problem.budgets)
+
+    def descend(self, duals: Array) -> None:
+        """With many prices, a descent on the bound comes near far sooner than `converge` would."""
+        buffers, scale = len(self.w), self.rate_unit
+
+        def bound_and_slope(x: Array) -> tuple[float, Array]:
+            g = np.exp(x[buffers:])  # these prices can lie orders of magnitude apart
+            policy = self.add(np.r_[x[:buffers], g])
+            inflows, outflows = np.split(policy.flows / scale, 2)
+            unspent = g * (self.problem.budgets - policy.spent) / scale
+            return self.bound(policy) / scale, np.r_[outflows - inflows, unspent]
+
+        start = np.r_[duals[:buffers], np.log(duals[buffers:])]
+        bounds = [(0, w) for w in self.w] + [(x - 8, x + 2) for x in start[buffers:]]
+        options = {"maxfun": 30 + len(start), "ftol": 1e-7}
+        minimize(bound_and_slope, start, jac=True, bounds=bounds, options=options)
+
+    def converge(self, duals: Array, step: float) -> None:
+        """Add policies until their mixture meets the bound.
+
+        Each round's prices lie a `step` from the best so far towards the programme's duals.
+        """
+        w, budgets, cost = self.w, self.problem.budgets, THRIFT * self.problem.gap
+        price_units = np.r_[np.ones(len(w)), self.rate_unit / self.energy_units]
+        least_price = cost * price_units[len(w) :]
+        for _ in range(ROUNDS * (1 + len(budgets))):
+            self.add(duals)
+            self.best = min(self.policies, key=lambda policy: self.bound(policy, least_price))
+            flows = np.array([policy.flows for policy in self.policies])
+            spent = np.array([policy.spent for policy in self.policies])
+            in_units = spent / self.energy_units, budgets / self.energy_units
+            self.shares, duals = best_shares(flows / self.rate_unit, w, *in_units, cost)
+            self.rates, self.admit = rates_and_admission(np.einsum("n,nf", self.shares, flows))
+            self.rate, self.spent = float(w @ self.rates), self.shares @ spent
+            gap = self.bound(self.best, least_price) - (self.rate - least_price @ self.spent)
+            if gap <= self.problem.gap * self.rate_unit:
+                break
+            duals = duals * price_units
+            if step < 1:
+                duals = self.best.duals + step * (duals - self.best.duals)
+
+    def rescale(self) -> bool:
+        """Take the mixture's rate and energies as the units. Returns whether that changed much.
+
+        Of a budget that is of no use, each further search then spends a hundred times less, until
+        the mixture spends only what it needs.
+        """
+        old, new = np.r_[self.rate_unit, self.energy_units], np.r_[self.rate, self.spent]
+        new = np.where(new > 0, new, old)
+        self.rate_unit, self.energy_units = new[0], new[1:]
+        return bool(self.rate > 0 and (new < old / 2).any())
 
 
-def _greedy(
-    channels: ChannelStatistics, modes: list[int], nudge: Array, w: Array, mu: Array
-) -> _Greedy:
-    prices = np.c_[(w - mu).reshape(-1, 2), mu.reshape(-1, 2)]
-    t = (prices[:, 0] > prices[:, 1]).astype(float)
-    by_t = np.array([[flow_metrics(mode, share) for mode in modes] for share in (0.0, 1.0)])
-    moves = by_t[t.astype(int)]
-    metrics = np.einsum("rf,rkfc->rkc", prices, moves)
-    metrics[:, :, 5] = nudge
-    flows = np.einsum("rkfc,rkc->rf", moves, channels.partition(metrics))
-    row = np.r_[flows[:, :2].ravel(), flows[:, 2:].ravel()]
-    return _Greedy(mu.copy(), metrics, t, row, float(np.r_[w - mu, mu] @ row + nudge[-1]))
+def solve(problem: Problem, weights: tuple[float, float]) -> tuple[Solution, Mixture]:
+    """The policy with the highest w1 rate_12 + w2 rate_21."""
+    unit, kinds, budgets = max(weights), max(problem.kind_of) + 1, problem.budgets
+    search = _Search(problem, np.tile(weights, kinds) / unit)
+    start = np.r_[search.w / 2, problem.scale / (2 * len(budgets) * budgets)]
+    # Many prices would swing wildly from round to round, and free energy has no best power.
+    step = min(STEP, 1 / kinds) if kinds > 1 or len(budgets) else 1.0
+    if len(budgets):  # idling keeps every budget
+        shape = kinds, 7
+        idle = np.zeros(shape), np.zeros(shape), np.zeros(4 * kinds), np.zeros(len(budgets))
+        search.policies.append(_Greedy(start, *idle, np.inf))
+    if kinds > 2:
+        search.descend(start)
+    search.converge(start, step)
+    while len(budgets) and search.rescale():
+        search.converge(search.best.duals, step)
 
-
-def solve(
-    channels: ChannelStatistics, weights: tuple[float, float], allowed: Collection[int]
-) -> tuple[Solution, Mixture]:
-    # M3 can do all that M1 and M2 can, and M6 all that M4 and M5 can.
-    covered = {1, 2} if 3 in allowed else set()
-    modes = sorted(set(allowed) - covered - ({4, 5} if 6 in allowed else set()))
-    unit, scale, kind_of = max(weights), channels.scale, channels.kind_of
-    kinds = max(kind_of) + 1
-    w = np.tile(weights, kinds) / unit
-    # Where two metrics are equal in every slot, this decides between them rather than rounding.
-    nudge: Any = 1e-11 * scale * np.arange(len(modes))
-    gap = (GAP if channels.exact else SAMPLE_GAP) * min(scale, 1 / max(unit, 1)) + 2 * nudge[-1]
-
-    policies: list[_Greedy] = []
-
-    def bound_and_slope(mu: Array) -> tuple[float, Array]:
-        policies.append(_greedy(channels, modes, nudge, w, mu))
-        inflows, outflows = np.split(policies[-1].flows / scale, 2)
-        return policies[-1].bound / scale, outflows - inflows
-
-    if kinds > 2:  # a descent comes near many prices far sooner than the linear programme would
-        options = {"maxfun": 30 + 2 * kinds, "ftol": 1e-7}
-        minimize(bound_and_slope, w / 2, jac=True, bounds=np.c_[0 * w, w], options=options)
-    mu = w / 2
-    for _ in range(ROUNDS):
-        bound_and_slope(mu)
-        best = min(policies, key=lambda policy: policy.bound)
-        flows = np.array([policy.flows for policy in policies])
-        shares, mu = best_shares(flows / scale, w)
-        rates, admit = rates_and_admission(np.einsum("n,nf", shares, flows))
-        rate = float(w @ rates)
-        if best.bound - rate <= gap:
-            break
-        if kinds > 1:  # many prices would swing wildly from round to round
-            mu = best.mu + min(STEP, 1 / kinds) * (mu - best.mu)
-
-    used = np.flatnonzero(shares)
+    used = np.flatnonzero(search.shares)
     mixture = Mixture(
-        np.r_[np.cumsum(shares[used])[:-1], 1.0],
-        np.array([policies[n].metrics[kind_of] for n in used]),
-        np.array(modes, float),
-        np.array([policies[n].t[kind_of] for n in used]),
-        admit.reshape(-1, 2)[kind_of],
+        np.r_[np.cumsum(search.shares[used])[:-1], 1.0],
+        np.array([search.policies[n].prices[problem.kind_of] for n in used]),
+        search.admit.reshape(-1, 2)[problem.kind_of],
     )
-    rate_12, rate_21 = float(rates[::2].sum()), float(rates[1::2].sum())
-    thresholds: Any = (unit * best.mu.reshape(-1, 2)[kind_of]).tolist()
+    solution = _solution(search, unit)
+    return _with_energies(solution, search) if len(budgets) else solution, mixture
+
+
+def _solution(search: _Search, unit: float) -> Solution:
+    """`unit` is the larger weight, by which the search has divided both."""
+    kind_of, exact = search.problem.kind_of, search.problem.exact
+    rate_12, rate_21 = float(search.rates[::2].sum()), float(search.rates[1::2].sum())
+    thresholds: Any = (unit * search.best.prices[kind_of, 2:4]).tolist()
     mu1, mu2 = thresholds[0] if len(kind_of) == 1 else (None, None)
+    bound = max(min(map(search.bound, search.policies)), search.rate)  # equal but for noise
     return Solution(
         sum_rate=rate_12 + rate_21,
         rate_12=rate_12,
         rate_21=rate_21,
-        weighted_rate=unit * rate,
-        # The rate can pass the bound only by quadrature noise. A sample's bound bounds nothing.
-        upper_bound=unit * max(best.bound, rate) if channels.exact else None,
+        weighted_rate=unit * search.rate,
+        upper_bound=unit * bound if exact else None,
         mu1=mu1,
         mu2=mu2,
         thresholds=thresholds if len(kind_of) > 1 else None,
-        approximate=None if channels.exact else True,
-    ), mixture
+        approximate=None if exact else True,
+    )
+
+
+def _with_energies(solution: Solution, search: _Search) -> Solution:
+    gap = min(map(search.bound, search.policies)) - search.rate
+    if gap > WIDEST_GAP * search.rate_unit:
+        raise InputError(
+            "power_control: the search for the best powers ended too far from its bound to call "
+            "them optimal. It does best with few unlike relays and with one total_power_db."
+        )
+    means = np.einsum("n,nkc->kc", search.shares, [policy.means for policy in search.policies])
+    user1, user2 = (means[:, 4:6] * search.admit.reshape(-1, 2)).sum(axis=0).tolist()
+    return with_energies(solution, user1, user2, float(means[:, 6].sum()))
+
+
+def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:
+    """The solution with these mean energies per slot."""
+    total = user1 + user2 + relay
+    energies = {"energy_user1": user1, "energy_user2": user2, "energy_relay": relay}
+    return replace(
+        solution, **energies, bits_per_energy=solution.sum_rate / total if total else None
+    )

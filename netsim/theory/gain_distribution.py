@@ -10,6 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from netsim.channels.fading import Continuous
 from netsim.errors import InputError
 from netsim.model.links import Array, Capacities, Powers
+from netsim.model.modes import UPLINK
 from netsim.model.packets import FLUID, Packets
 from netsim.model.slot import mode_capacity
 from netsim.theory import points, quadrature
@@ -58,7 +59,7 @@ def scale_of(c: Capacities) -> float:
 def flow_metrics(mode: int, t: float) -> Array:
     """The metrics of what a mode can move: into B1, into B2, out of B1 and out of B2."""
     flows = np.zeros((4, 6))
-    first = 0 if mode <= 3 else 2
+    first = 0 if mode in UPLINK else 2
     flows[first], flows[first + 1] = mode_capacity(BASIS, mode, t)
     return flows
 

@@ -20,6 +20,7 @@ from netsim.support.kernels import kernel
 
 Z_MAX = 6.5  # leaves out a probability of 8e-11
 TOLERANCE = 2e-8  # per interval of the outer integral, relative to each expectation
+CONSTANT = 5  # the column of a metric's constant, and of a partition's E{q}
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _BITS = 1 / math.log(2)
 

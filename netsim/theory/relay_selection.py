@@ -10,14 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from netsim.channels.fading import CHUNK, Discrete, Fading, Series
+from netsim.channels.fading import CHUNK, Continuous, Discrete, Fading, Series
 from netsim.channels.system import System, stream
-from netsim.model.links import Array
+from netsim.model.links import Array, Capacities
+from netsim.model.packets import FLUID
 from netsim.theory import points
+from netsim.theory.gain_distribution import scale_of
 from netsim.theory.points import Points
 
 _STRATA = 200
-_BINS = 2048  # for the bids of a sample; closer ones count as tied, which costs about 1e-7
+_FINE_STRATA = 400  # for one relay, whose optimum is not marked as approximate
+_BINS = 2048  # for the bids of a sample
 _FEWEST_ROWS = 200_000  # of series whose other links must be drawn
 
 
@@ -52,45 +55,81 @@ def _rule(nodes: int) -> tuple[Array, Array]:
 
 
 class RelaySelection:
-    """The relays' channels as weighted points. Relays that fade alike are of one kind."""
+    """The relays' channels as weighted points. Relays that fade alike are of one kind.
 
-    def __init__(self, system: System, coherence_slots: int = 1) -> None:
-        powers, links, packets = system.powers, system.links, system.packets
+    With packets, one point stands for all the gains that carry the same numbers of packets. That
+    holds only at the system's own powers, so `any_power` asks for a grid of gains instead.
+    """
+
+    def __init__(self, system: System, coherence_slots: int = 1, any_power: bool = False) -> None:
+        powers, links = system.powers, system.links
+        packets = FLUID if any_power else system.packets
         self._by_row = len(links) > 1 and any(isinstance(link, Series) for link in links[0])
         kinds = list(links) if self._by_row else list(dict.fromkeys(links))
         self.kind_of = list(range(len(links))) if self._by_row else list(map(kinds.index, links))
         self.counts = np.bincount(self.kind_of)
         if self._by_row:
-            found = _rows(links, coherence_slots)
+            self.points = _rows(links, coherence_slots)
         elif packets.size:
-            found = [points.cells(powers, pair, packets, coherence_slots) for pair in kinds]
+            self.points = [points.cells(powers, pair, packets, coherence_slots) for pair in kinds]
         else:
-            found = [
-                points.grid(powers, pair, packets, _STRATA, coherence_slots=coherence_slots)
+            strata = _FINE_STRATA if any_power and len(links) == 1 else _STRATA
+            self.points = [
+                points.grid(powers, pair, packets, strata, coherence_slots=coherence_slots)
                 for pair in kinds
             ]
-        self.capacities = [relay.seen(powers, packets) for relay in found]
-        self.shares = [relay.shares for relay in found]
-        self.exact = all(relay.exact for relay in found)
+        self.capacities = [kind.seen(powers, packets) for kind in self.points]
+        self.shares = [kind.shares for kind in self.points]
+        means = (Capacities(*s @ c) for s, c in zip(self.shares, self.capacities, strict=True))
+        self.scale = max(map(scale_of, means))
+        self.exact = all(kind.exact for kind in self.points)
         self._binned = not (self.exact or packets.size)
+        self._spread = not any_power and all(_fades_widely(link) for p in kinds for link in p)
 
     def wins(self, bids: Sequence[Array]) -> list[Array]:
         """For each kind and point, the share of slots won there by any relay of that kind."""
+        if len(self.kind_of) == 1:
+            return self.shares
         if self._by_row:
             highest = np.array(bids) == np.max(bids, axis=0)
             return list(highest * (self.shares[0] / highest.sum(axis=0)))
-        if self._binned:
-            top = max(float(offers.max()) for offers in bids) or 1.0
-            ranks, count = [(offers * ((_BINS - 1) / top)).astype(int) for offers in bids], _BINS
+        if self._binned and self._spread:
+            (ranks, count), nodes = _equal_bins(bids), 2  # no bin is likely, so two nodes suffice
         else:
-            values = np.unique(np.concatenate(bids))
-            ranks, count = [np.searchsorted(values, offers) for offers in bids], len(values)
+            (ranks, count), nodes = _quantile_bins(bids, self._binned), None
         by_rank: Any = np.array(
             [np.bincount(r, s, count) for r, s in zip(ranks, self.shares, strict=True)]
         )
-        chances = win_chances(by_rank, self.counts, 2 if self._binned else None)
-        chances *= self.counts[:, None]
+        chances = win_chances(by_rank, self.counts, nodes) * self.counts[:, None]
         return [self.shares[k] * chances[k][ranks[k]] for k in range(len(ranks))]
+
+
+def _fades_widely(link: Fading) -> bool:
+    """Whether bids that depend on this link spread over many equal bins."""
+    if not isinstance(link, Continuous):
+        return False
+    low, high = link.quantiles(np.array([-1.0, 1.0]))
+    return bool(high > 1.5 * low)
+
+
+def _equal_bins(bids: Sequence[Array]) -> tuple[list[Any], int]:
+    """Each bid's rank, and the number of ranks. The bids in one bin count as tied."""
+    top = max(float(offers.max()) for offers in bids) or 1.0
+    return [(offers * ((_BINS - 1) / top)).astype(int) for offers in bids], _BINS
+
+
+def _quantile_bins(bids: Sequence[Array], thinned: bool) -> tuple[list[Any], int]:
+    """The same, but each edge is one of the bids and has a rank of its own.
+
+    A constant link makes the same bid in many slots. In a run that bid beats another relay's if it
+    is the least bit higher, so here too the two must not share a bin. Unless the edges are
+    `thinned`, every bid is one.
+    """
+    pooled = np.sort(np.concatenate(bids))
+    edges = np.unique(pooled[:: max(1, len(pooled) // _BINS) if thinned else 1])
+    below = [np.searchsorted(edges, offers, "right") - 1 for offers in bids]
+    ranks = [2 * n + (offers > edges[n]) for n, offers in zip(below, bids, strict=True)]
+    return ranks, 2 * len(edges)
 
 
 def _rows(links: Sequence[points.Pair], coherence_slots: int) -> list[Points]:

@@ -1,0 +1,206 @@
+"""The general solver's greedy policy with power control: the best mode and powers in one slot.
+
+A received power (an SNR) x on a link with the gain S costs g x / S, and carries log2(1 + x) bits.
+Each mode's best powers have a closed form. docs/power.md derives them.
+"""
+
+import functools
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.channels.system import System
+from netsim.model.links import Array, Powers
+from netsim.model.modes import UPLINK, USES_B1, USES_B2
+from netsim.support.kernels import kernel
+from netsim.support.logarithm import log2_1p
+from netsim.theory import column_generation
+from netsim.theory.column_generation import Mixture, Problem
+from netsim.theory.relay_selection import RelaySelection
+from netsim.theory.solution import Solution
+
+GAP = 1e-7  # relative to the rate
+SAMPLE_GAP = 1e-6  # the same with several relays, whose sample is coarser
+_LN2 = math.log(2)
+_LEAST_GAIN = 1e-100  # stands in for 0, so that a dead link's cost is a number
+
+_inline_kernel = functools.partial(kernel, forceinline=True)
+
+
+class Options(NamedTuple):
+    """What a policy may choose from."""
+
+    allowed: tuple[bool, ...]  # by mode, from 0
+    size: float  # of a packet, in bits/symbol; 0 for a fluid
+    snr_of_one: float  # the SNR at which a link carries one packet
+    snr_of_most: float  # and that at which it carries all it may; out of reach for a fluid
+
+
+class Transmission(NamedTuple):
+    """One slot's choice. The bits go into or out of B1 and B2, and the powers are linear."""
+
+    metric: float
+    mode: int
+    t: float
+    bits1: float
+    bits2: float
+    power1: float
+    power2: float
+    power_relay: float
+
+
+@_inline_kernel
+def _water_filling(worth: float, cost: float, options: Options) -> float:
+    """The SNR x that maximises worth log2(1 + x) - cost x, or its like in whole packets."""
+    size = options.size
+    if size == 0.0:
+        return worth / (cost * _LN2) - 1.0 if worth > cost * _LN2 else 0.0
+    # Each further packet costs 2^size times as much as the one before.
+    first_cost = cost * options.snr_of_one
+    if not worth * size > first_cost:
+        return 0.0
+    count = np.floor(math.log2(worth * size / first_cost) / size) + 1.0
+    return math.expm1(count * size * _LN2)
+
+
+@_inline_kernel
+def _multiple_access(
+    worth: float, cost: float, other_worth: float, other_cost: float, options: Options
+) -> tuple[float, float]:
+    """The SNR of the user whose SNR costs more, and the sum of both users' SNRs.
+
+    That user is decoded last, free of interference. The other adds what the sum rate needs.
+    """
+    most = options.snr_of_most
+    own = min(most, _water_filling(worth - other_worth, cost - other_cost, options))
+    total = _water_filling(other_worth, other_cost, options)
+    if total <= own:  # the other user is silent
+        own = total = min(most, _water_filling(worth, cost, options))
+    elif total > own + most * (1.0 + own):  # the other user sends all the packets that it may
+        own = min(most, _water_filling(worth, cost + other_cost * most, options))
+        total = own + most * (1.0 + own)
+    return own, total
+
+
+@_inline_kernel
+def _uplink(mode: int, gain1: float, gain2: float, prices: Array, options: Options) -> Transmission:
+    worth1, worth2, g1, g2 = prices[0], prices[1], prices[4], prices[5]
+    gain1, gain2 = max(gain1, _LEAST_GAIN), max(gain2, _LEAST_GAIN)
+    cost1, cost2 = g1 / gain1, g2 / gain2
+    if cost1 >= cost2:
+        snr1, total = _multiple_access(worth1, cost1, worth2, cost2, options)
+        t, bits1, snr2 = 1.0, log2_1p(snr1), total - snr1
+        bits2 = log2_1p(total) - bits1
+    else:
+        snr2, total = _multiple_access(worth2, cost2, worth1, cost1, options)
+        t, bits2, snr1 = 0.0, log2_1p(snr2), total - snr2
+        bits1 = log2_1p(total) - bits2
+    metric = worth1 * bits1 + worth2 * bits2 - cost1 * snr1 - cost2 * snr2
+    return Transmission(metric, mode, t, bits1, bits2, snr1 / gain1, snr2 / gain2, 0.0)
+
+
+@_inline_kernel
+def _broadcast(gain1: float, gain2: float, mu1: float, mu2: float, g: float) -> float:
+    """The power P at which mu1 S2 / (1 + P S2) + mu2 S1 / (1 + P S1) = g ln 2, or else 0."""
+    a, c = g * _LN2 * gain1 * gain2, g * _LN2 - mu1 * gain2 - mu2 * gain1
+    if c >= 0.0:
+        return 0.0
+    b = g * _LN2 * (gain1 + gain2) - (mu1 + mu2) * gain1 * gain2
+    root = math.sqrt(b * b - 4.0 * a * c)
+    return -2.0 * c / (b + root) if b > 0.0 else (root - b) / (2.0 * a)  # neither form cancels
+
+
+@_inline_kernel
+def _downlink(
+    mode: int, gain1: float, gain2: float, prices: Array, options: Options
+) -> Transmission:
+    mu1, mu2, g, size = prices[2], prices[3], prices[6], options.size
+    if size == 0.0:
+        power = _broadcast(gain1, gain2, mu1, mu2, g)
+        bits1, bits2 = log2_1p(power * gain2), log2_1p(power * gain1)
+        metric = mu1 * bits1 + mu2 * bits2 - g * power
+        return Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
+
+    # Try each power at which a link carries one more packet, from the least upwards.
+    best, one = Transmission(0.0, mode, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0), options.snr_of_one
+    bits1, bits2, next_snr1, next_snr2 = 0.0, 0.0, one, one
+    limit = options.snr_of_most * (1 + 1e-9)
+    while True:
+        power1 = next_snr1 / gain2 if next_snr1 <= limit else math.inf
+        power2 = next_snr2 / gain1 if next_snr2 <= limit else math.inf
+        power = min(power1, power2)
+        if not g * power < (mu1 + mu2) * (max(bits1, bits2) + size):
+            return best  # even packets on both links would no longer pay for the power
+        if power1 == power:
+            bits1, next_snr1 = bits1 + size, next_snr1 + one * (1.0 + next_snr1)
+        if power2 == power:
+            bits2, next_snr2 = bits2 + size, next_snr2 + one * (1.0 + next_snr2)
+        metric = mu1 * bits1 + mu2 * bits2 - g * power
+        if metric > best.metric:
+            best = Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
+
+
+@_inline_kernel
+def best_transmission(gain1: float, gain2: float, prices: Array, options: Options) -> Transmission:
+    """The mode and powers with the largest metric. `prices` is a row as `Problem` has them."""
+    best, allowed = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0), options.allowed
+    for mode in range(1, 7):
+        joint_mode = 3 if mode in UPLINK else 6
+        if not allowed[mode] or (mode != joint_mode and allowed[joint_mode]):
+            continue
+        # A mode for one direction is the joint mode, with the other direction's link dead.
+        uses1, uses2 = mode in USES_B1, mode in USES_B2
+        if mode in UPLINK:
+            candidate = _uplink(mode, gain1 * uses1, gain2 * uses2, prices, options)
+        else:
+            candidate = _downlink(mode, gain1 * uses2, gain2 * uses1, prices, options)
+        if candidate.metric > best.metric:
+            best = candidate
+    return best
+
+
+@kernel
+def _at_points(gain1: Array, gain2: Array, prices: Array, options: Options) -> tuple[Array, Array]:
+    """Each point's metric, and a row of what it moves and spends, in the columns of `Problem`."""
+    metrics, rows = np.empty(len(gain1)), np.zeros((len(gain1), 7))
+    for i in range(len(gain1)):
+        best = best_transmission(gain1[i], gain2[i], prices, options)
+        first = 0 if best.mode in UPLINK else 2
+        metrics[i], rows[i, first], rows[i, first + 1] = best.metric, best.bits1, best.bits2
+        rows[i, 4], rows[i, 5], rows[i, 6] = best.power1, best.power2, best.power_relay
+    return metrics, rows
+
+
+def solve(
+    system: System, weights: tuple[float, float], allowed: Collection[int]
+) -> tuple[Solution, Mixture, Options]:
+    """The optimum on the `allowed` modes, within the system's budgets."""
+    size, most = system.packets
+    snrs = np.expm1(np.minimum([size, most * size or np.inf], 1000) * _LN2).tolist()
+    options = Options(tuple(mode in allowed for mode in range(7)), size, *snrs)
+    if system.total_power is not None:  # only the scale of the rates is taken from these powers
+        system = replace(system, powers=Powers(*[system.total_power] * 3))
+    relays = RelaySelection(system, any_power=True)
+
+    def greedy(prices: Array) -> Array:
+        found = [
+            _at_points(points.gain1, points.gain2, row, options)
+            for points, row in zip(relays.points, prices, strict=True)
+        ]
+        wins = relays.wins([metrics for metrics, _ in found])
+        return np.array([won @ rows for won, (_, rows) in zip(wins, found, strict=True)])
+
+    kinds, (p1, p2, pr) = len(relays.counts), system.powers
+    if system.total_power is None:  # like relays spend alike, so they can pool their budgets
+        budgets = np.r_[p1, p2, pr * relays.counts]
+        budget_of = np.array([[0, 1, 2 + kind] for kind in range(kinds)])
+    else:
+        budgets, budget_of = np.array([system.total_power]), np.zeros((kinds, 3), int)
+    exact = relays.exact or system.relays == 1
+    gap = GAP if exact else SAMPLE_GAP
+    scale = min(relays.scale, most * size or math.inf)
+    problem = Problem(greedy, relays.kind_of, scale, gap, exact, budget_of, budgets)
+    return *column_generation.solve(problem, weights), options
