@@ -19,7 +19,7 @@ from netsim.theory import fixed_powers, power_control, theorem2
 from netsim.theory.column_generation import Mixture
 from netsim.theory.fixed_powers import MetricTable
 from netsim.theory.gain_distribution import GainDistribution, distribution_of
-from netsim.theory.power_control import Options, best_transmission
+from netsim.theory.power_control import Options, Prices, best_transmission
 from netsim.theory.quadrature import largest, value
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
@@ -88,7 +88,9 @@ def mix(
 def mix_with_powers(state: State, relay: int, mixture: Mixture, options: Options) -> Decision:
     """The same with power control, where the greedy policy also picks the powers."""
     n, coin = draw(mixture.limits, state.coin)
-    best = best_transmission(state.gain1, state.gain2, mixture.prices[n, relay - 1], options)
+    row = mixture.prices[n, relay - 1]
+    prices = Prices(row[0], row[1], row[2], row[3], row[4], row[5], row[6])  # Numba lacks *row
+    best = best_transmission(state.gain1, state.gain2, prices, options)
     mode, bits1, bits2 = best.mode, best.bits1, best.bits2
     if mode in UPLINK:
         bits1 = bits1 if coin < mixture.admit[relay - 1, 0] else 0.0

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from netsim.channels.fading import Continuous
 from netsim.channels.system import System
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
@@ -17,6 +18,7 @@ from netsim.model.state import Decision, State
 from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table
 from netsim.theory import schedules
+from netsim.theory.column_generation import with_energies
 from netsim.theory.gain_distribution import distribution_of
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.schedules import per_cycle
@@ -81,20 +83,39 @@ class Schedule(ScheduleKeys, BuiltIn):
         if self.form == "buffered":
             solution, t = schedules.buffered(means, phases)
             policy = Policy(buffered, (np.array(phases), t))
+            modes, shares, admit = phases, [1 / len(phases)] * len(phases), (1.0, 1.0)
         else:
             solution, timetable = schedules.tuned(means, phases)
             policy = Policy(tuned, (timetable, packets.size))
+            modes, shares = timetable.modes.tolist(), np.diff(timetable.limits, prepend=0).tolist()
+            admit = timetable.admit
+        if system.power_control and _always_carries(system):
+            chances = admit[0] > 0, admit[1] > 0, True
+            solution = with_energies(solution, *schedules.energies(powers, modes, shares, chances))
         return replace(policy, solution=solution) if self.has_theory(system) else policy
+
+
+def _always_carries(system: System) -> bool:
+    """Whether each link carries something in every slot.
+
+    Otherwise the relay is silent whenever its queue has run empty, and no formula says how often.
+    """
+    never_dead = (isinstance(link, Continuous) or link.values.min() > 0 for link in system.links[0])
+    return not system.packet and all(never_dead)
 
 
 def _unbuffered(system: System, phases: tuple[int, ...]) -> Policy:
     coherence_slots, (packet, most) = len(phases), system.packets
-    if packet or len(system.links) > 1:
+    if packet or system.relays > 1:
         solution = schedules.best_relay(RelaySelection(system, coherence_slots), phases, packet)
     else:
-        solution = schedules.unbuffered(
-            distribution_of(system.powers, system.links[0], coherence_slots), phases
-        )
+        gains = distribution_of(system.powers, system.links[0], coherence_slots)
+        solution = schedules.unbuffered(gains, phases)
+    if system.power_control:
+        chances = schedules.chances_to_send(RelaySelection(system, coherence_slots), phases, packet)
+        shares = [1 / len(phases)] * len(phases)
+        spent = schedules.energies(system.powers, phases, shares, chances)
+        solution = with_energies(solution, *spent)
     params = np.array(phases), 3 in phases, schedules.both_ways(phases), packet
     least_buffer = most * packet or math.inf
     return Policy(

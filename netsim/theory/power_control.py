@@ -14,7 +14,7 @@ import numpy as np
 
 from netsim.channels.system import System
 from netsim.model.links import Array, Powers
-from netsim.model.modes import UPLINK, USES_B1, USES_B2
+from netsim.model.modes import UPLINK
 from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p
 from netsim.theory import column_generation
@@ -28,6 +28,18 @@ _LN2 = math.log(2)
 _LEAST_GAIN = 1e-100  # stands in for 0, so that a dead link's cost is a number
 
 _inline_kernel = functools.partial(kernel, forceinline=True)
+
+
+class Prices(NamedTuple):
+    """A row of `Problem`'s prices: of a bit that enters or leaves a buffer, and of energy."""
+
+    worth1: float  # w1 - mu1
+    worth2: float
+    mu1: float
+    mu2: float
+    g1: float
+    g2: float
+    g_relay: float
 
 
 class Options(NamedTuple):
@@ -50,6 +62,9 @@ class Transmission(NamedTuple):
     power1: float
     power2: float
     power_relay: float
+
+
+_IDLE = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @_inline_kernel
@@ -85,11 +100,13 @@ def _multiple_access(
     return own, total
 
 
-@_inline_kernel
-def _uplink(mode: int, gain1: float, gain2: float, prices: Array, options: Options) -> Transmission:
-    worth1, worth2, g1, g2 = prices[0], prices[1], prices[4], prices[5]
+@kernel
+def _uplink(
+    mode: int, gain1: float, gain2: float, prices: Prices, options: Options
+) -> Transmission:
+    worth1, worth2 = prices.worth1, prices.worth2
     gain1, gain2 = max(gain1, _LEAST_GAIN), max(gain2, _LEAST_GAIN)
-    cost1, cost2 = g1 / gain1, g2 / gain2
+    cost1, cost2 = prices.g1 / gain1, prices.g2 / gain2
     if cost1 >= cost2:
         snr1, total = _multiple_access(worth1, cost1, worth2, cost2, options)
         t, bits1, snr2 = 1.0, log2_1p(snr1), total - snr1
@@ -113,11 +130,11 @@ def _broadcast(gain1: float, gain2: float, mu1: float, mu2: float, g: float) -> 
     return -2.0 * c / (b + root) if b > 0.0 else (root - b) / (2.0 * a)  # neither form cancels
 
 
-@_inline_kernel
+@kernel
 def _downlink(
-    mode: int, gain1: float, gain2: float, prices: Array, options: Options
+    mode: int, gain1: float, gain2: float, prices: Prices, options: Options
 ) -> Transmission:
-    mu1, mu2, g, size = prices[2], prices[3], prices[6], options.size
+    mu1, mu2, g, size = prices.mu1, prices.mu2, prices.g_relay, options.size
     if size == 0.0:
         power = _broadcast(gain1, gain2, mu1, mu2, g)
         bits1, bits2 = log2_1p(power * gain2), log2_1p(power * gain1)
@@ -125,7 +142,7 @@ def _downlink(
         return Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
 
     # Try each power at which a link carries one more packet, from the least upwards.
-    best, one = Transmission(0.0, mode, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0), options.snr_of_one
+    best, one = _IDLE, options.snr_of_one
     bits1, bits2, next_snr1, next_snr2 = 0.0, 0.0, one, one
     limit = options.snr_of_most * (1 + 1e-9)
     while True:
@@ -144,26 +161,34 @@ def _downlink(
 
 
 @_inline_kernel
-def best_transmission(gain1: float, gain2: float, prices: Array, options: Options) -> Transmission:
-    """The mode and powers with the largest metric. `prices` is a row as `Problem` has them."""
-    best, allowed = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0), options.allowed
-    for mode in range(1, 7):
-        joint_mode = 3 if mode in UPLINK else 6
-        if not allowed[mode] or (mode != joint_mode and allowed[joint_mode]):
-            continue
-        # A mode for one direction is the joint mode, with the other direction's link dead.
-        uses1, uses2 = mode in USES_B1, mode in USES_B2
-        if mode in UPLINK:
-            candidate = _uplink(mode, gain1 * uses1, gain2 * uses2, prices, options)
-        else:
-            candidate = _downlink(mode, gain1 * uses2, gain2 * uses1, prices, options)
-        if candidate.metric > best.metric:
-            best = candidate
+def _better(best: Transmission, other: Transmission) -> Transmission:
+    return other if other.metric > best.metric else best
+
+
+@_inline_kernel
+def best_transmission(gain1: float, gain2: float, prices: Prices, options: Options) -> Transmission:
+    """The allowed mode, and the powers, with the largest metric.
+
+    A mode for one direction is M3 or M6 with the other link dead, so those two cover it.
+    """
+    best, allowed = _IDLE, options.allowed
+    if allowed[3]:
+        best = _better(best, _uplink(3, gain1, gain2, prices, options))
+    if allowed[1] and not allowed[3]:
+        best = _better(best, _uplink(1, gain1, 0.0, prices, options))
+    if allowed[2] and not allowed[3]:
+        best = _better(best, _uplink(2, 0.0, gain2, prices, options))
+    if allowed[6]:
+        best = _better(best, _downlink(6, gain1, gain2, prices, options))
+    if allowed[4] and not allowed[6]:
+        best = _better(best, _downlink(4, gain1, 0.0, prices, options))
+    if allowed[5] and not allowed[6]:
+        best = _better(best, _downlink(5, 0.0, gain2, prices, options))
     return best
 
 
 @kernel
-def _at_points(gain1: Array, gain2: Array, prices: Array, options: Options) -> tuple[Array, Array]:
+def _at_points(gain1: Array, gain2: Array, prices: Prices, options: Options) -> tuple[Array, Array]:
     """Each point's metric, and a row of what it moves and spends, in the columns of `Problem`."""
     metrics, rows = np.empty(len(gain1)), np.zeros((len(gain1), 7))
     for i in range(len(gain1)):
@@ -187,7 +212,7 @@ def solve(
 
     def greedy(prices: Array) -> Array:
         found = [
-            _at_points(points.gain1, points.gain2, row, options)
+            _at_points(points.gain1, points.gain2, Prices(*row), options)
             for points, row in zip(relays.points, prices, strict=True)
         ]
         wins = relays.wins([metrics for metrics, _ in found])

@@ -1,11 +1,13 @@
 """Rates of the fixed schedules: the two-way protocol, TDBC, MABC and the one-way two-hop."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.model.links import Array, Capacities
+from netsim.model.links import Array, Capacities, Powers
+from netsim.model.modes import USES_B1, USES_B2
 from netsim.model.packets import nearest
 from netsim.model.slot import time_share
 from netsim.model.state import State
@@ -51,8 +53,10 @@ def unbuffered(gains: GainDistribution, phases: tuple[int, ...]) -> Solution:
     return _of_cycles(bits1 - cut, bits2 - cut, phases)
 
 
-def best_relay(relays: RelaySelection, phases: tuple[int, ...], packet: float) -> Solution:
-    """The unbuffered form where the relay that carries the most keeps the cycle, or in packets."""
+def _cycles(
+    relays: RelaySelection, phases: tuple[int, ...], packet: float
+) -> tuple[Array, Array, Array]:
+    """By kind of relay and point: the share of cycles won there, and each direction's bits."""
     joint, both = 3 in phases, both_ways(phases)
     by_kind = [
         np.array([per_cycle(Capacities(*row), joint, both) for row in c.tolist()])
@@ -60,11 +64,45 @@ def best_relay(relays: RelaySelection, phases: tuple[int, ...], packet: float) -
     ]
     wins = np.concatenate(relays.wins([nearest(c.sum(axis=1), packet) for c in by_kind]))
     bits1, bits2 = np.concatenate(by_kind).T
+    return wins, bits1, bits2
+
+
+def best_relay(relays: RelaySelection, phases: tuple[int, ...], packet: float) -> Solution:
+    """The unbuffered form where the relay that carries the most keeps the cycle, or in packets."""
+    wins, bits1, bits2 = _cycles(relays, phases, packet)
     solution = _of_cycles(float(wins @ bits1), float(wins @ bits2), phases)
-    moved = {1: bits1, 5: bits1, 2: bits2, 4: bits2, 3: bits1 + bits2, 6: bits1 + bits2}
-    outage = float(np.mean([wins[moved[mode] == 0].sum() for mode in phases]))
+    moved = (bits1 * (mode in USES_B1) + bits2 * (mode in USES_B2) for mode in phases)
+    outage = float(np.mean([wins[bits == 0].sum() for bits in moved]))
     return replace(
         solution, outage_probability=outage if packet else None, approximate=not relays.exact
+    )
+
+
+def chances_to_send(
+    relays: RelaySelection, phases: tuple[int, ...], packet: float
+) -> tuple[float, float, float]:
+    """The shares of unbuffered cycles that carry bits of user 1, of user 2, and of either."""
+    wins, bits1, bits2 = _cycles(relays, phases, packet)
+    # Half a packet stands for a whole one in half of the cycles.
+    sends1, sends2 = (
+        (bits / packet).clip(max=1) if packet else bits > 0 for bits in (bits1, bits2)
+    )
+    return float(wins @ sends1), float(wins @ sends2), float(wins @ (bits1 + bits2 > 0))
+
+
+def energies(
+    powers: Powers, modes: Iterable[float], shares: Iterable[float], chances: tuple[float, ...]
+) -> tuple[float, float, float]:
+    """What user 1, user 2 and the relay spend per slot, if the `modes` get these `shares` of time.
+
+    `chances` are those that a slot has bits of user 1 to send, of user 2, and of either.
+    """
+    time = np.bincount(np.fromiter(modes, int), np.fromiter(shares, float), 7).tolist()
+    sends1, sends2, either = chances
+    return (
+        powers.p1 * sends1 * (time[1] + time[3]),
+        powers.p2 * sends2 * (time[2] + time[3]),
+        powers.pr * (sends2 * time[4] + sends1 * time[5] + either * time[6]),
     )
 
 
