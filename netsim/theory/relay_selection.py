@@ -6,6 +6,7 @@ functions. Only measured series are not independent: there, each row is a point 
 
 import functools
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -105,11 +106,14 @@ class RelaySelection:
 
 
 def _fades_widely(link: Fading) -> bool:
-    """Whether bids that depend on this link spread over many equal bins."""
+    """Whether the bids that depend on this link spread over many equal bins.
+
+    They do not if its gains cluster, nor if rare gains are so high that they stretch the bins.
+    """
     if not isinstance(link, Continuous):
         return False
-    low, high = link.quantiles(np.array([-1.0, 1.0]))
-    return bool(high > 1.5 * low)
+    *usual, rare = link.quantiles(np.array([-1.0, 0.0, 1.0, 2.0, 6.0]))
+    return all(high > 1.2 * low for low, high in pairwise(usual)) and rare < 30 * usual[-1]
 
 
 def _equal_bins(bids: Sequence[Array]) -> tuple[list[Any], int]:

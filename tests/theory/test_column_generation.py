@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import CONSTANT, network, rayleigh_capacity, reference, summary
 from pytest import approx
-from scipy import optimize, sparse, stats
+from scipy import integrate, optimize, sparse, stats
 
 import netsim
 
@@ -84,3 +84,47 @@ def test_scipy_distributions():
     blocked = {"fading": stats.bernoulli(0.5)}
     expected = one_linear_programme(*np.array([[0, 0, 1, 1], [0, 1, 0, 1]]), 10, (1, 1), range(7))
     assert netsim.solve(netsim.Scenario(link1=blocked, link2=blocked)).sum_rate == approx(expected)
+
+
+def best_of_unlike_relays(omegas_db):
+    """One way, with a constant second hop: receive if the best first hop is above a threshold."""
+
+    def below(c):
+        return np.prod([-np.expm1(-(2**c - 1) / 10 ** (1 + db / 10)) for db in omegas_db])
+
+    def excess(c):
+        inflow = c * (1 - below(c)) + integrate.quad(lambda x: 1 - below(x), c, 20)[0]
+        return inflow - np.log2(11) * below(c)
+
+    return np.log2(11) * below(optimize.brentq(excess, 0, 10))
+
+
+@pytest.mark.parametrize(
+    ("omegas_db", "link2"),
+    [
+        ([0, -1], CONSTANT),
+        ([0, -3], CONSTANT),
+        ([2, 0, -3], CONSTANT),
+        ([0, -1], {"fading": stats.uniform(1 - 1e-5, 2e-5)}),
+    ],
+)
+def test_relays_whose_bids_tie_get_the_right_shares(omegas_db, link2):
+    relays = {"relay": {"count": len(omegas_db)}, "link1": {"mean_gain_db": omegas_db}}
+    scenario = netsim.Scenario(slots=10**6, one_way=True, link2=link2, **relays)
+    expected = best_of_unlike_relays(omegas_db)
+    assert netsim.solve(scenario).sum_rate == approx(expected, rel=2e-4)
+    assert summary(scenario)["sum_rate"] == approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"link2": CONSTANT},
+        {"link2": {"fading": stats.bernoulli(0.5)}},
+        {"link2": {"fading": stats.lognorm(1.8), "mean_gain_db": -60}},
+    ],
+)
+def test_two_way_runs_of_unlike_relays_reach_their_theory(keys):
+    relays = {"relay": {"count": 2}, "link1": {"mean_gain_db": [0, -3]}}
+    run = summary(netsim.Scenario(slots=10**6, **relays, **keys))
+    assert run["sum_rate"] == approx(run["theory_sum_rate"], abs=run["sum_rate_ci"] * 2, rel=0.005)
