@@ -26,9 +26,8 @@ class Queue:
         """Remove the oldest bits."""
         if bits:
             self.level = advance(self.level, -bits, self.size, self._packet)
-            entries = self._entries
-            while entries and self._entered - entries[0][1] >= self.level:
-                self._entered -= entries.popleft()[1]
+        while self._entries and self._entered - self._entries[0][1] >= self.level:
+            self._entered -= self._entries.popleft()[1]
 
     def entered_before(self, slot: int) -> float:
         """The bits held that were put before this slot."""
