@@ -47,6 +47,15 @@ def test_script(script, here, monkeypatch, capsys):
     assert len(list(here.rglob("*.png"))) == source.count("savefig")
 
 
+@pytest.mark.parametrize("script", SCRIPTS, ids=name)
+def test_script_answers_help_and_does_nothing_else(script, here, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", [script.name, "--help"])
+    with pytest.raises(SystemExit) as stopped:
+        runpy.run_path(str(script), run_name="__main__")
+    assert stopped.value.code == 0 and capsys.readouterr().out.startswith("usage:")
+    assert [path.name for path in here.iterdir()] == ["scenarios"]
+
+
 def test_a_script_sends_its_own_class_to_real_workers():
     script = ROOT / "scenarios" / "own_deadline_buffer.py"
     lines = subprocess.check_output([sys.executable, script, "2000"], text=True).splitlines()

@@ -93,5 +93,5 @@ def _gains(rows: pd.DataFrame, j: int, k: int) -> Array:
 
 
 def _choice(row: "pd.Series[float]") -> str:
-    relay = f" at relay {row['relay']:.0f}" if "relay" in row and row["mode"] else ""
+    relay = f" (relay {row['relay']:.0f})" if "relay" in row and row["mode"] else ""
     return mode_title(int(row["mode"])) + relay

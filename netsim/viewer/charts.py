@@ -31,6 +31,7 @@ from netsim.viewer.panels import MOST_NAMED, Panel
 
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
 SHRINKS: Any = {"min-height": "0", "min-width": "0"}  # a box may be smaller than its contents
+_STAYS = {"position": "sticky", "background": "white", "box-shadow": "0 -1px 0 #DDDDDD"}
 _LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS, _LEGEND_PIXELS = 130, 4, 36, 18
 
 # Scales a panel to the bins in view. It runs in the browser, so a page with no server has it too.
@@ -120,8 +121,12 @@ class Charts:
 
         # The panels share the window's height. If they are too many for that they scroll, but
         # the last, which are the queues with the slot axis, stay in view.
-        groups = [self._group(list(like)) for _, like in itertools.groupby(self._charts, _kind)]
-        groups[-1].styles |= {"position": "sticky", "bottom": "0", "background": "white"}
+        alike = [list(charts) for _, charts in itertools.groupby(self._charts, _kind)]
+        groups, below = [self._group(charts) for charts in alike], 0
+        for charts, group in zip(alike[::-1], groups[::-1], strict=True):
+            if charts[0].panel.name == "queues":
+                group.styles |= _STAYS | {"bottom": f"{below}px"}
+                below += _LEGEND_PIXELS + sum(map(self._least_pixels, charts))
         scrolls = SHRINKS | {"overflow": "hidden auto"}
         self.layout = gridplot(
             [[Column(children=groups, sizing_mode="stretch_both", styles=scrolls)]],
@@ -145,7 +150,7 @@ class Charts:
             if not panel.shares:
                 self._rescale(plots[-1], chart, drawn)
         self.figures += plots
-        least = _LEGEND_PIXELS + sum(self._least_pixels(chart) for chart in charts)
+        least = _LEGEND_PIXELS + sum(map(self._least_pixels, charts))
         share: Any = {"flex": f"{panel.height * len(charts)} 0 {least}px", "min-height": "0"}
         children = [legend(panel, glyphs, _LEFT_PIXELS), *plots]
         return Column(children=children, sizing_mode="stretch_width", styles=share)
