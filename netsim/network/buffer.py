@@ -27,4 +27,4 @@ class Buffer(Component):
     def older_than(self, slots: int) -> float:
         """Return the bits held that entered more than `slots` slots before the current one."""
         medium = self._medium
-        return medium.queues[self.name].entered_before(medium.slot - slots)
+        return float(medium.queues[self.name].entered_before(medium.slot - slots))

@@ -1,7 +1,7 @@
 """SimPy's environment, with a fixed order within an instant and faithful exceptions.
 
 Slot n lasts from time n to n + 1. At time n three things happen in this order: slot n - 1 ends
-and is logged; events of users' own processes run; slot n starts.
+and is logged; the events of any processes that a researcher has added run; slot n starts.
 """
 
 import functools
@@ -20,7 +20,7 @@ class SlotEnd(simpy.Timeout):
 
 
 class Pause(simpy.Timeout):
-    """Comes between two slots, after users' own events. The engine draws the next block then."""
+    """Comes just before a SlotStart. The engine draws the next block of slots then."""
 
 
 class SlotStart(simpy.Timeout):

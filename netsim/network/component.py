@@ -38,13 +38,19 @@ class Component:
 
     @property
     def state(self) -> State:
-        """The true channel and the queues as the current slot began.
+        """The true channel and the queues of the current slot, before any bits have moved.
 
         A relay, its buffers and its links see their own. Others see those of the relay that is
         being asked about, and then of the one that acts. Before that, it is the last slot's relay.
         """
         medium = self._medium
+        if medium.slot < 0:
+            raise AttributeError(f"{self.name} has no `state` before slot 0, as in start().")
         return medium.states[medium.home.get(self.name, medium.relay)]
+
+    @state.setter
+    def state(self, _: object) -> None:
+        raise AttributeError("netsim sets a component's `state` itself. Give yours another name.")
 
     @property
     def decision(self) -> Decision:

@@ -63,6 +63,23 @@ class Selector(Controller):
         """Return the number of a relay, from 1, and its decision. `states` has one per relay."""
         raise SimulationError("a subclass of netsim.Selector must override select(states).")
 
+    def decide(self, state: State) -> Decision:
+        """Ask the scenario's policy about the relay that `state`, one of `states`, describes."""
+        medium = self._medium
+        relays = [k for k, seen in enumerate(medium.observed) if seen is state] or [
+            k
+            for k, seen in enumerate(medium.observed)
+            if (seen.gain1, seen.gain2) == (state.gain1, state.gain2)  # a changed copy
+        ]
+        if len(relays) == 1:
+            medium.relay = relays[0]
+        elif self._rule_params[0] != self._rule_params[-1]:
+            medium.notices["decide"] = Notice(
+                "the policy tells the relays apart, but the state given to decide() is none of "
+                "those that select() got. Change what the policy sees in observe() instead."
+            )
+        return super().decide(state)
+
 
 def may_mix_relays(controller: Controller) -> bool:
     """Whether its own methods are asked about each relay in turn, and have never asked which."""
@@ -114,10 +131,10 @@ class ControllerProcess:
             offers.append(_Offer(bid, tie, relay, seen, self._granted(relay, seen, decision)))
         best = max(offers)
         if best.bid == 0.0 and not best.decision.has_bid:
-            self._check_losers(offers)
+            self._warn_if_idling_won(offers)
         return best.relay, best.decision
 
-    def _check_losers(self, offers: list[_Offer]) -> None:
+    def _warn_if_idling_won(self, offers: list[_Offer]) -> None:
         packets, powers, medium = self.layout.packets, self.layout.powers, self.medium
         if any(o.bid < 0.0 < bits_expected(o.seen, o.decision, packets, powers) for o in offers):
             medium.notices.setdefault("bids", Notice(f"slot {medium.slot}: {OUTBID_BY_IDLING}"))
@@ -126,7 +143,7 @@ class ControllerProcess:
         """Observe each relay, and leave the choice to the Selector."""
         controller, medium = self.controller, self.medium
         assert isinstance(controller, Selector)
-        seen = []
+        seen = medium.observed = []
         for relay, state in enumerate(medium.states):
             medium.relay = relay
             seen.append(controller.observe(state))
@@ -144,8 +161,8 @@ class ControllerProcess:
 
     def _granted(self, relay: int, seen: State, decision: Decision) -> Decision:
         """The decision as the nodes need it: with numbers for its rates, and for its powers."""
-        layout, true, order = self.layout, self.medium.states[relay], self.medium.draw.order
+        layout, true, order_coin = self.layout, self.medium.states[relay], self.medium.draw.order
         seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
-        rate1, rate2 = grant(seen, decision, true.room1, true.room2, layout.packets, order)
+        rate1, rate2 = grant(seen, decision, true.room1, true.room2, layout.packets, order_coin)
         powers = powers_of(decision, layout.powers) if layout.power_control else ()
         return Decision(decision.mode, decision.t, rate1, rate2, decision.bid, *powers)

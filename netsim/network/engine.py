@@ -18,7 +18,7 @@ from netsim.network.component import Component
 from netsim.network.controller import Controller, ControllerProcess, may_mix_relays
 from netsim.network.link import Link
 from netsim.network.medium import Medium
-from netsim.network.queue import Queue
+from netsim.network.queue import BufferQueue, Queue
 from netsim.network.recorder import Recorder, as_number
 from netsim.network.relay import Relay, RelayProcess
 from netsim.network.source import Source, SourceProcess
@@ -95,6 +95,7 @@ class SimPyEngine:
         for part in self._parts:
             if isinstance(own_process := part.start(), abc.Generator):
                 env.process(own_process)
+        # Processes resume in the order in which they began to wait, so this order matters.
         processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]
         for process in processes:
             env.process(process.run())
@@ -139,5 +140,5 @@ def _connect(medium: Medium, parts: Mapping[str, list[Any]]) -> None:
         medium.queues[user.name] = Queue(level, math.inf, layout.packet)
     for k, relay in enumerate(medium.relays):
         relay.buffer1, relay.buffer2 = parts["buffer1"][k], parts["buffer2"][k]
-        medium.queues[relay.buffer1.name] = Queue(0.0, layout.sizes[0], layout.packet)
-        medium.queues[relay.buffer2.name] = Queue(0.0, layout.sizes[1], layout.packet)
+        medium.queues[relay.buffer1.name] = BufferQueue(layout.sizes[0], layout.packet)
+        medium.queues[relay.buffer2.name] = BufferQueue(layout.sizes[1], layout.packet)

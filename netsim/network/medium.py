@@ -8,8 +8,9 @@ A slot is three SimPy events, each of them new in every slot:
 3. `slot_end`, one time unit after the start. The medium settles the slot, as `outcome`. The nodes
    update their queues from it, and the recorder logs the slot.
 
-Processes that wait for the same event resume in the order in which the engine started them. The
-medium comes before them all, since it makes the events and gives them their first callback.
+Processes that wait for the same event resume in the order in which they began to wait. The medium
+comes before them all, since it makes the events and gives them their first callback. It is not a
+process itself: if it failed as one, the others would go on waiting for events that it never renews.
 """
 
 from collections.abc import Iterator
@@ -28,7 +29,6 @@ from netsim.model.state import Decision, State, make_state, powers_of
 from netsim.network.clock import Clock, SlotEnd, SlotStart
 from netsim.network.component import Node, checked_truth
 from netsim.network.link import Link, arrives, true_gain
-from netsim.network.queue import Queue
 
 if TYPE_CHECKING:
     from netsim.network.controller import Controller
@@ -56,14 +56,16 @@ class Medium:
     links: list[tuple[Link, Link]]  # by relay
     controller: "Controller"
     home: dict[str, int]  # the relay to which each relay, buffer and link belongs, by name
-    queues: dict[str, Queue]  # of the users and the buffers, by name
+    queues: dict[str, Any]  # by name: each user's Queue, and each buffer's BufferQueue
 
     # The current slot.
     draws: Iterator[Draw]  # the engine keeps these coming
     draw: Draw
     slot = -1
     true: list[Channel]  # by relay
+    _rounded: list[Channel]  # the same in whole packets, as a State shows it
     states: list[State]  # by relay: what a controller with perfect knowledge sees
+    observed: list[State]  # by relay: what a Selector believes
     relay = 0  # the one that is being asked about, and then the one that acts
     decision: Decision  # as broadcast
     outcome: Outcome
@@ -75,7 +77,7 @@ class Medium:
         self._directions = {(sender, receiver): j for sender, receiver, j in hops}
         self.slot_start = SlotStart(env, 0)
         self.slot_start.callbacks.append(self._start_slot)
-        self.announcement = env.event()
+        self.announcement, self.decision = env.event(), self.idle()
 
     def _start_slot(self, _: simpy.Event) -> None:
         self.slot_end, self.slot_start = SlotEnd(self.env, 1), SlotStart(self.env, 1)
@@ -88,11 +90,12 @@ class Medium:
 
     def _end_slot(self, _: simpy.Event) -> None:
         self.outcome = self._settle()
-        self.announcement = self.env.event()
+        self.announcement = self.env.event()  # which the nodes wait for next
 
     def broadcast(self, relay: int, decision: Decision) -> None:
         """Tell all nodes what this relay and the users are to do."""
         self.relay, self.decision = relay, decision
+        self._powers = powers_of(decision, self.layout.powers)
         self.announcement.succeed(decision)
 
     def transmit(self, sender: str, receiver: str, bits: float) -> None:
@@ -110,14 +113,14 @@ class Medium:
     def _fade(self) -> None:
         """Start a slot with the gains that were drawn for it, or those that the links prefer."""
         self.draw = draw = next(self.draws)
-        self.slot, self.true, self._seen = draw.slot, list(draw.true), list(draw.seen)
+        self.slot, self.true, self._rounded = draw.slot, list(draw.true), list(draw.seen)
         self.update_states()  # gain() may look at the new slot
         for k, (link1, link2) in enumerate(self.links):
             drawn = draw.true[k]
             gain1, gain2 = true_gain(link1, drawn.gain1), true_gain(link2, drawn.gain2)
             if gain1 != drawn.gain1 or gain2 != drawn.gain2:
                 self.true[k] = channel_at(gain1, gain2, self.layout.powers, FLUID)
-                self._seen[k] = channel_at(gain1, gain2, self.layout.powers, self.layout.packets)
+                self._rounded[k] = channel_at(gain1, gain2, self.layout.powers, self.layout.packets)
                 self.states[k] = self._state(k)
 
     def update_states(self) -> None:
@@ -128,7 +131,7 @@ class Medium:
         queues, relay = self.queues, self.relays[k]
         b1, b2 = queues[relay.buffer1.name], queues[relay.buffer2.name]
         return make_state(
-            self.slot, self._seen[k], self.draw.coin, b1.level, b2.level,
+            self.slot, self._rounded[k], self.draw.coin, b1.level, b2.level,
             queues[USER1].level, queues[USER2].level, (b1.size, b2.size), self.packet,
         )  # fmt: skip
 
@@ -139,6 +142,11 @@ class Medium:
                 f"slot {self.slot}: {min(both)} sends and receives at once, but it is half duplex."
             )
         decision, usual, listeners = self.decision, self.layout.powers, self._listeners
+        if powers_of(decision, usual) != self._powers:
+            raise SimulationError(
+                f"slot {self.slot}: a component changed a power in self.decision. Only the policy "
+                "or the controller can set powers, in the Decision that it returns."
+            )
         mode, bits1, bits2 = decision.mode, self._on_air[1], self._on_air[2]
         true = true_at_powers(self.true[self.relay], decision, usual)
         left1, left2 = capacities_left(true, mode, bits1, bits2)
@@ -150,7 +158,7 @@ class Medium:
         else:  # user 1's bits go on over link 2
             decoded1 = bits1 > 0.0 and USER2 in listeners and arrives(link2, bits1, left1)
             decoded2 = bits2 > 0.0 and USER1 in listeners and arrives(link1, bits2, left2)
-        return settle(mode, bits1, bits2, decoded1, decoded2, powers_of(decision, usual))
+        return settle(mode, bits1, bits2, decoded1, decoded2, self._powers)
 
     def idle(self) -> Decision:
         """What a relay that does not act is told."""

@@ -1,4 +1,4 @@
-"""A queue of bits. SimPy's Container cannot serve: it blocks for ever on a rounding error."""
+"""Queues of bits. SimPy's Container cannot serve: it blocks for ever on a rounding error."""
 
 from collections import deque
 
@@ -7,25 +7,46 @@ from netsim.model.slot import advance
 
 
 class Queue:
-    """First in, first out. `level` and `size` are in bits/symbol, and either may be inf."""
+    """First in, first out. `level` and `size` are in bits/symbol, and either may be inf.
+
+    `put` and `get` act at once and are not events, since a node never moves more than it can.
+    """
 
     def __init__(self, level: float, size: float, packet: float) -> None:
         self.level, self.size, self._packet = level, size, packet
+
+    def put(self, bits: float) -> None:
+        if bits:
+            self.level = advance(self.level, bits, self.size, self._packet)
+
+    def get(self, bits: float) -> None:
+        if bits:
+            self.level = advance(self.level, -bits, self.size, self._packet)
+
+    def assign(self, field: str, value: float) -> None:
+        """Take a `level` or a `size` from a researcher's code."""
+        setattr(self, field, value)
+
+
+class BufferQueue(Queue):
+    """B1 or B2. It starts empty, and knows in which slot its bits entered."""
+
+    def __init__(self, size: float, packet: float) -> None:
+        super().__init__(0.0, size, packet)
+        self._slot = 0
         # The latest puts as (slot, bits), enough of them to cover the level, and their sum.
         self._entries: deque[tuple[int, float]] = deque()
         self._entered = 0.0
 
-    def put(self, bits: float, slot: int) -> None:
-        """Add bits that arrive in this slot."""
+    def put(self, bits: float) -> None:
         if bits:
-            self.level = advance(self.level, bits, self.size, self._packet)
-            self._entries.append((slot, bits))
+            super().put(bits)
+            self._entries.append((self._slot, bits))
             self._entered += bits
 
-    def get(self, bits: float) -> None:
-        """Remove the oldest bits."""
-        if bits:
-            self.level = advance(self.level, -bits, self.size, self._packet)
+    def next_slot(self) -> None:
+        """End the slot, and forget the puts whose bits have all left."""
+        self._slot += 1
         while self._entries and self._entered - self._entries[0][1] >= self.level:
             self._entered -= self._entries.popleft()[1]
 
@@ -37,7 +58,3 @@ class Queue:
                 return nearest(max(0.0, self.level - younger), self._packet)
             younger += bits
         return 0.0
-
-    def assign(self, field: str, value: float) -> None:
-        """Take a `level` or a `size` from a user's code."""
-        setattr(self, field, value)

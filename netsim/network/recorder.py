@@ -47,7 +47,7 @@ class Recorder:
     def run(self) -> Process:
         medium, pack = self._medium, struct.Struct(f"{self._width}d").pack
         while True:
-            yield medium.announcement  # so that it waits for the end behind the nodes
+            yield medium.announcement  # so that it begins to wait for the end after the nodes do
             yield medium.slot_end
             for part in self._parts:
                 part.end_slot()

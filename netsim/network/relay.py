@@ -7,7 +7,7 @@ from netsim.network.buffer import Buffer
 from netsim.network.clock import Process
 from netsim.network.component import Node, checked_amount
 from netsim.network.medium import Medium
-from netsim.network.queue import Queue
+from netsim.network.queue import BufferQueue
 
 
 class Relay(Node):
@@ -55,8 +55,8 @@ class RelayProcess:
             yield medium.slot_end
             outcome, relay.received, relay.sent = medium.outcome, 0.0, 0.0
             if mode in UPLINK:
-                b1.put(outcome.in1, medium.slot)
-                b2.put(outcome.in2, medium.slot)
+                b1.put(outcome.in1)
+                b2.put(outcome.in2)
                 relay.received = outcome.in1 + outcome.in2
             elif mode in DOWNLINK:  # bits that were not decoded stay
                 b1.get(outcome.out1)
@@ -81,6 +81,8 @@ class RelayProcess:
         medium.transmit(relay.name, USER1, checked_amount(relay, "send", bits2, most2))
 
 
-def _discard(buffer: Buffer, queue: Queue) -> None:
+def _discard(buffer: Buffer, queue: BufferQueue) -> None:
+    """Drop what the buffer does not want to keep into the next slot."""
     buffer.dropped = checked_amount(buffer, "discard", buffer.discard(), queue.level)
     queue.get(buffer.dropped)
+    queue.next_slot()

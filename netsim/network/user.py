@@ -60,7 +60,7 @@ class UserProcess:
     def put(self, bits: float) -> None:
         """Take in the bits that arrive from the user's source."""
         admitted = checked_amount(self.user, "admit", self.user.admit(bits), bits) if bits else 0.0
-        self.queue.put(admitted, self.medium.slot)
+        self.queue.put(admitted)
         self.arrived, self.refused = bits, nearest(bits - admitted, self.medium.packet)
 
     def _send(self, rate: float) -> None:

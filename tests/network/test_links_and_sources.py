@@ -230,3 +230,43 @@ def test_idling_that_outbids_a_useful_move_by_default_gets_a_notice(engine):
     with pytest.warns(netsim.Notice, match=rf"slot {first}: .*Decision\(0\), bids 0"):
         run = netsim.simulate(meant.updated({"policy.params.idle_bids": False}), engine)
     assert run.trace.equals(trace)
+
+
+def test_a_selector_asks_the_policy_about_each_states_own_relay():
+    class Asking(netsim.Selector):
+        def select(self, states):
+            changed = [state._replace(q1=9) for state in states]
+            modes = [self.decide(state).mode for state in (*states[::-1], *changed)]
+            assert modes == [3, 2, 1, 1, 2, 3]
+            if states[0].slot == 5:
+                self.decide(states[0]._replace(gain1=1))
+            return 1, Decision(0)
+
+    def policy(state, relay, network):
+        assert network.relay.name == f"relay{relay}"
+        return Decision(relay)
+
+    scenario = Scenario(slots=5, relay={"count": 3}, controller=Asking, policy=policy)
+    assert summary(scenario)["share_m0"] == 1
+    with pytest.warns(netsim.Notice, match="tells the relays apart"):
+        summary(scenario.updated({"slots": 6}))
+
+
+@pytest.mark.parametrize(
+    ("method", "slip", "error", "message"),
+    [
+        ("start", lambda self: self.state, AttributeError, "before slot 0"),
+        ("start", lambda self: setattr(self, "state", "good"), AttributeError, "another name"),
+        (
+            "listens",
+            lambda self: setattr(self.decision, "power1", 1) or True,
+            netsim.SimulationError,
+            "slot 0: a component changed a power",
+        ),
+    ],
+)
+def test_other_slips_name_their_cause(method, slip, error, message):
+    with pytest.raises(error, match=message):
+        summary(
+            Scenario(slots=2, relay=type("Own", (netsim.Relay,), {method: slip}), policy="mabc")
+        )
