@@ -10,7 +10,7 @@ from netsim.model.columns import TRAFFIC, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
 from netsim.support.numbers import number, percent, probability
-from netsim.support.tables import Heading, Report, TextTable
+from netsim.support.tables import Heading, Report, ReportTable
 
 Values = Mapping[str, Any]
 WHY_APPROXIMATE = "it rests on a sample of the gains or the coin"
@@ -65,17 +65,17 @@ def summary_report(summary: Values, layout: Layout, digits: int = 5) -> Report:
     """All that a run's summary or a window's statistics hold. One way, direction 2 is left out."""
     columns = ["1 to 2"] if layout.one_way else ["both", "1 to 2", "2 to 1"]
     rows = [row for field in FIELDS for row in _rows(summary, field, layout.one_way, digits)]
-    yield TextTable(["Means ± 95 % intervals", *columns], rows)
+    yield ReportTable(["Means ± 95 % intervals", *columns], rows)
 
     shares = {mode: summary[f"share_m{mode}"] for mode in MODES}
     used = [(mode_title(mode), percent(share)) for mode, share in shares.items() if share]
-    yield TextTable(("Mode", "share of slots"), used)
+    yield ReportTable(("Mode", "share of slots"), used)
     if layout.relays > 1:
         yield _relays_shares(summary, layout.relays)
         yield "The relay's queues and energy are summed over the relays."
     own = [(key, number(value, digits=digits)) for key, value in summary.items() if is_custom(key)]
     if own:
-        yield TextTable(("Your components' figures", ""), own)
+        yield ReportTable(("Your components' figures", ""), own)
     verdict = "Steady: the queues have settled." if summary["steady"] else "Not steady."
     yield f"{verdict} {summary['note'] or ''}".strip()
 
@@ -107,14 +107,14 @@ def _rows(summary: Values, field: Field, one_way: bool, digits: int) -> Iterator
         yield [title, number(theory, digits=digits), *[""] * (len(keys) - 1)]
 
 
-def _relays_shares(summary: Values, relays: int) -> TextTable:
+def _relays_shares(summary: Values, relays: int) -> ReportTable:
     shares = [percent(summary[f"share_relay{k}"]) for k in range(1, relays + 1)]
     across = 1 if relays <= 2 * RELAYS_ACROSS else RELAYS_ACROSS
     rows = []
     for first in range(0, relays, across):
         row = shares[first : first + across]
         rows.append([_relays(first + 1, first + len(row)), *row])
-    return TextTable(
+    return ReportTable(
         ["Relay", "share of slots"] if across == 1 else ["Shares", *[""] * across], rows
     )
 
@@ -134,7 +134,7 @@ def solution_report(solution: Values, one_way: bool) -> Report:
             keys = field.names[:1] if one_way else field.names
             rows += [(label_of(key), shown[key], key) for key in keys if key in shown]
     title = "Theory, approximate" if solution["approximate"] else "Theory"
-    yield TextTable((title, "value", "field"), rows, left=(0, 1, 2))
+    yield ReportTable((title, "value", "field"), rows, left=(0, 1, 2))
     if solution["thresholds"]:
         yield _thresholds(solution["thresholds"], ["mu1"] if one_way else ["mu1", "mu2"])
     if solution["approximate"]:
@@ -147,11 +147,11 @@ def _readable(value: Any) -> str:
     return f"{value:.{_SOLUTION_DIGITS}g}" if isinstance(value, float) else str(value)
 
 
-def _thresholds(by_relay: list[list[float]], names: list[str]) -> TextTable:
+def _thresholds(by_relay: list[list[float]], names: list[str]) -> ReportTable:
     """Neighbours with the same thresholds share a row."""
     cells = {k: list(map(_readable, pair[: len(names)])) for k, pair in enumerate(by_relay, 1)}
     rows = []
     for shared, group in itertools.groupby(cells, key=cells.__getitem__):
         relays = list(group)
         rows.append([_relays(relays[0], relays[-1]), *shared])
-    return TextTable(["Thresholds", *names], rows, left=(0, 1, 2))
+    return ReportTable(["Thresholds", *names], rows, left=(0, 1, 2))

@@ -10,7 +10,7 @@ from netsim.analysis.report import directions_of, is_informative, mode_title
 from netsim.cli.terminal import width_of
 from netsim.model.columns import find
 from netsim.model.layout import Layout
-from netsim.support.tables import Report, TextTable
+from netsim.support.tables import Report, ReportTable
 
 Cells = dict[str, list[str]]  # by column: its heading, and then a cell for each slot
 MOST_RELAYS_ACROSS = 4
@@ -63,9 +63,9 @@ def _cell(column: str, value: Any) -> str:
     return f"{value:.3f}" if abs(value) >= 0.001 else f"{value:.2g}"
 
 
-def _table(cells: Cells) -> TextTable:
+def _table(cells: Cells) -> ReportTable:
     header, *rows = zip(*cells.values(), strict=True)
-    return TextTable(header, rows, left=[n for n, name in enumerate(cells) if name == "mode"])
+    return ReportTable(header, rows, left=[n for n, name in enumerate(cells) if name == "mode"])
 
 
 def _acting_relays_queues(window: pd.DataFrame, layout: Layout) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from netsim.cli.terminal import print_json, print_report
 from netsim.scenario.network import layout_of
 from netsim.scenario.schema import Scenario
 from netsim.support.numbers import number, probability
-from netsim.support.tables import Heading, Report, TextTable
+from netsim.support.tables import Heading, Report, ReportTable
 from netsim.theory.solution import Solution
 
 
@@ -57,7 +57,7 @@ def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> 
     if numbers:
         columns.append(["note", *(numbers.get(note, "") for note in notes)])
     header, *rows = zip(*columns, strict=True)
-    yield TextTable(header, rows, left=range(len(keys)))
+    yield ReportTable(header, rows, left=range(len(keys)))
 
     yield from (f"{mark} {note}" for note, mark in numbers.items())
     if any(cell.startswith("~") for row in rows for cell in row[len(keys) :]):
@@ -76,7 +76,8 @@ def _result_columns(table: pd.DataFrame, field: str, most: int) -> Iterator[list
         return
     found = estimates(table, field).head(most)
     text = probability if field_of(field).probability else number
-    yield [f"{field} ± 95 %", *map(text, found["mean"], found["ci"])]
+    title = f"{field} ± 95 %" if found["ci"].notna().any() else field
+    yield [title, *map(text, found["mean"], found["ci"])]
     if "theory_approximate" in table and _has(table, f"theory_{field}"):
         yield ["theory", *_theory_cells(table, f"theory_{field}", "theory_approximate", most)]
 
@@ -108,6 +109,6 @@ def paper_report(table: pd.DataFrame) -> Report:
         ]
         rows.append([f"{name} {form}", f"{power:g}", *cells])
     yield Heading("Sum rate in bits/symbol: simulation (theory)")
-    yield TextTable(["Policy", "Pr (dB)", *(f"Omega1 = {gain} dB" for gain in gains)], rows)
+    yield ReportTable(["Policy", "Pr (dB)", *(f"Omega1 = {gain} dB" for gain in gains)], rows)
     if not math.isnan(shortfall := tuned_mabc_shortfall(table)):
         yield f"Tuned MABC ignores the channel, yet is within {shortfall:.1%} of the optimum."

@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from netsim.support.tables import Heading, Report, TextTable
+from netsim.support.tables import Heading, Report, ReportTable
 from netsim.support.text import printable, strict_json
 
 _GAP = 2  # characters between two columns
@@ -25,14 +25,14 @@ def print_json(content: dict[str, Any]) -> None:
 def print_report(report: Report) -> None:
     """Sentences are wrapped at the terminal's width. A table stays whole, even if it is wider."""
     for part in report:
-        if isinstance(part, TextTable):
+        if isinstance(part, ReportTable):
             Console(width=sys.maxsize).print(_rich_table(part), "")
         else:
             text = f"{part.text}\n" if isinstance(part, Heading) else part
             Console(highlight=False).print(Text(printable(text)))
 
 
-def _rich_table(cells: TextTable) -> table.Table:
+def _rich_table(cells: ReportTable) -> table.Table:
     drawn = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for n, name in enumerate(cells.header):
         drawn.add_column(Text(printable(name)), justify="left" if n in cells.left else "right")

@@ -47,8 +47,8 @@ def explain(
     policy = built_in_of(scenario) if policy_decided else None
     if isinstance(policy, BackPressure):
         why |= _weights(state, *policy.derive(cast(Any, layout)).params)
-    elif policy and theory and not layout.power_control:
-        why |= _metrics(state, theory, relay, scenario.policy.weights or [1.0, 1.0], layout.one_way)
+    elif policy and theory:
+        why |= _metrics(state, theory, relay, scenario.policy.weights or [1.0, 1.0], layout)
     return why
 
 
@@ -107,14 +107,16 @@ def _weights(state: State, cap1: float, cap2: float, packet: float) -> Explanati
 
 
 def _metrics(
-    state: State, theory: Solution, relay: int, weights: list[float], one_way: bool
+    state: State, theory: Solution, relay: int, weights: list[float], layout: Layout
 ) -> Explanation:
     """Those of Theorem 2's thresholds and metrics that this policy has."""
     mu1, mu2 = theory.mu_star or theory.mu1, theory.mu_star or theory.mu2
     if theory.thresholds:
         mu1, mu2 = theory.thresholds[relay - 1]
     w1, w2 = weights
-    if mu1 is not None and one_way:
+    if layout.power_control:  # the metrics also count the energy's price, which no run keeps
+        return {"mu1": mu1, "mu2": None if layout.one_way else mu2}
+    if mu1 is not None and layout.one_way:
         values = metrics(state, mu1, 0.0, 0.0, w1, w2)
         return {"mu1": mu1, "lambda1": values[0], "lambda5": values[4]}
     if mu1 is None or mu2 is None:

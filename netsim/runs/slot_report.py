@@ -14,7 +14,7 @@ from netsim.runs.explanation import ACTIVE_MODES
 from netsim.scenario.network import built_in_of, layout_of
 from netsim.scenario.schema import Scenario
 from netsim.support.numbers import number
-from netsim.support.tables import Heading, Report, TextTable
+from netsim.support.tables import Heading, Report, ReportTable
 
 _CAPACITIES = {"c1r": 1, "c2r": 2, "cr": 3, "cr1": 4, "cr2": 5}  # and the mode that each one limits
 
@@ -47,7 +47,7 @@ def slot_report(why: Values, row: Values, scenario: Scenario, policy_decided: bo
     if layout.relays > 1:
         yield _relay_table(why, layout)
     if others := _other_columns(why, row, layout):
-        yield TextTable(("Also in this slot", ""), others)
+        yield ReportTable(("Also in this slot", ""), others)
     yield " ".join(_remarks(why, scenario, policy_decided))
 
 
@@ -55,7 +55,7 @@ def _short(value: float | None) -> str:
     return "no limit" if value == math.inf else number(value, digits=4)
 
 
-def _channel_table(why: Values, layout: Layout) -> TextTable:
+def _channel_table(why: Values, layout: Layout) -> ReportTable:
     header, rows = ["Channel"], [["Gain"], ["SNR"], ["Capacity"]]
     powers = dict(zip(POWER_COLUMNS, layout.powers, strict=True))
     for key in ("c1r", "cr2") if layout.one_way else _CAPACITIES:
@@ -66,7 +66,7 @@ def _channel_table(why: Values, layout: Layout) -> TextTable:
         rows[0].append(_short(gains[0]) if len(gains) == 1 else "")
         rows[1].append(_short(snr))
         rows[2].append(_short(why[key]))
-    return TextTable(header, rows)
+    return ReportTable(header, rows)
 
 
 def _link(hop: Hop) -> str:
@@ -80,7 +80,7 @@ def arrow(*hops: Hop) -> str:
     return f"R→{users}" if hops[0].sender == RELAY else f"{users}→R"
 
 
-def _queue_table(why: Values, layout: Layout) -> TextTable:
+def _queue_table(why: Values, layout: Layout) -> ReportTable:
     titles = {
         "q": "Queue",
         "room": "Room",
@@ -94,21 +94,21 @@ def _queue_table(why: Values, layout: Layout) -> TextTable:
         values = [why.get(f"{stem}{j}") for j in directions_of(layout)]
         if any(value not in (None, math.inf) for value in values):
             rows.append([title, *map(_short, values)])
-    return TextTable(["As the slot began", *(f"B{j}" for j in directions_of(layout))], rows)
+    return ReportTable(["As the slot began", *(f"B{j}" for j in directions_of(layout))], rows)
 
 
-def _mode_table(why: Values, layout: Layout) -> TextTable:
+def _mode_table(why: Values, layout: Layout) -> ReportTable:
     modes = sorted({1, 5, why["mode"]} - {0}) if layout.one_way else ACTIVE_MODES
-    header = ["Mode", "could move"]
+    header = ["Mode", "could move at power_db" if layout.power_control else "could move"]
     rows = [[mode_title(mode), _short(why[f"could_move_m{mode}"])] for mode in modes]
-    if why["mu1"] is not None:
+    if why["lambda1"] is not None:
         header.append("metric")
         for row, mode in zip(rows, modes, strict=True):
             row.append(number(why[f"lambda{mode}"], digits=6))
-    return TextTable(header, rows, chosen=modes.index(why["mode"]) if why["mode"] else None)
+    return ReportTable(header, rows, chosen=modes.index(why["mode"]) if why["mode"] else None)
 
 
-def _grant_table(why: Values, layout: Layout) -> TextTable:
+def _grant_table(why: Values, layout: Layout) -> ReportTable:
     hops = [hop for hop in MODES[why["mode"]].hops if hop.direction in directions_of(layout)]
     rows = {"Sent": [why[f"sent{hop.direction}"] for hop in hops]}
     if why["outage1"] or why["outage2"]:
@@ -120,10 +120,10 @@ def _grant_table(why: Values, layout: Layout) -> TextTable:
         rows["Power spent"] = [why[POWER_COLUMNS[hop.sender]] for hop in hops]
         rows["Capacity at that power"] = [alone[hop.direction - 1] for hop in hops]
     cells = [[title, *map(_short, values)] for title, values in rows.items()]
-    return TextTable(["Granted", *map(arrow, hops)], cells)
+    return ReportTable(["Granted", *map(arrow, hops)], cells)
 
 
-def _relay_table(why: Values, layout: Layout) -> TextTable:
+def _relay_table(why: Values, layout: Layout) -> ReportTable:
     stems = {"gain1": "gain 1", "gain2": "gain 2"} | {
         f"q{j}": f"B{j}" for j in directions_of(layout)
     }
@@ -132,7 +132,7 @@ def _relay_table(why: Values, layout: Layout) -> TextTable:
         [f"relay {k}", *(number(why[f"{stem}_relay{k}"], digits=4) for stem in known)]
         for k in range(1, layout.relays + 1)
     ]
-    return TextTable(["All relays", *known.values()], rows, chosen=why["relay"] - 1)
+    return ReportTable(["All relays", *known.values()], rows, chosen=why["relay"] - 1)
 
 
 def _other_columns(why: Values, row: Values, layout: Layout) -> list[tuple[str, str]]:
@@ -165,7 +165,7 @@ def _remarks(why: Values, scenario: Scenario, policy_decided: bool) -> Iterator[
     if not why["mode"]:
         yield "The policy left this slot idle."
     if layout.power_control:
-        yield "The SNRs, capacities and what a mode could move are at each node's power_db."
+        yield "The channel's SNRs and capacities are at each node's power_db."
     if scenario.link1.node or scenario.link2.node:
         yield "The gains are those that your Link gave. It may decode more or less than a capacity."
     yield "Amounts are in bits/symbol, and gains and powers are linear."

@@ -11,7 +11,7 @@ class Heading(NamedTuple):
     text: str
 
 
-class TextTable(NamedTuple):
+class ReportTable(NamedTuple):
     """Cells of text. The columns numbered in `left` are aligned left, and the others right."""
 
     header: Sequence[str]
@@ -20,7 +20,7 @@ class TextTable(NamedTuple):
     chosen: int | None = None  # the number of a row that stands out
 
 
-Report = Iterable[Heading | TextTable | str]
+Report = Iterable[Heading | ReportTable | str]
 
 
 def literal(value: object) -> str:
@@ -34,14 +34,14 @@ def as_html(report: Report) -> str:
     for part in report:
         if isinstance(part, Heading):
             parts.append(f"<h4>{literal(part.text)}</h4>")
-        elif isinstance(part, TextTable):
+        elif isinstance(part, ReportTable):
             parts.append(_html_table(part))
         else:
             parts.append(f"<p>{literal(part)}</p>")
     return "".join(parts)
 
 
-def _html_table(table: TextTable) -> str:
+def _html_table(table: ReportTable) -> str:
     def cells(tag: str, row: Sequence[str]) -> str:
         # A notebook has none of our style sheets, and would drop a row's indent.
         left = ' style="text-align: left; white-space: pre-wrap"'

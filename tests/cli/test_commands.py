@@ -30,7 +30,7 @@ def test_solve(command):
 
 def test_run_and_show(command, here):
     status, out, err = command("run", "--set", "slots=1000", "--out", "[red]a", "--json")
-    assert (status, err) == (0, "Saved in [red]a.\n")
+    assert status == 0 and err.endswith("Saved in [red]a.\n")  # progress may come first
     run = netsim.load_run("[red]a")
     assert strict(out) == run.summary == strict(command("show", "[red]a", "--json")[1])
     assert strict(command("run", "[red]a", "--json")[1]) == run.summary

@@ -39,8 +39,8 @@ def test_a_clone_with_other_line_ends_and_stray_files_is_the_same_netsim(tmp_pat
     ("name", "where", "other"),
     [
         ("Python", "netsim.support.source.sys", type("Sys", (), {"version_info": (3, 99)})),
-        ("NumPy", "numpy.__version__", "1.26.0"),
-        ("SciPy", "scipy.__version__", "1.12.0"),
+        ("NumPy", "numpy.__version__", "0.0.0"),
+        ("SciPy", "scipy.__version__", "0.0.0"),
         ("netsim", "netsim.support.source.source_digest", lambda: "0123"),
     ],
 )
