@@ -107,5 +107,5 @@ def test_arrays_are_reused_only_whole_and_by_the_same_numpy(folder, monkeypatch)
     assert [kept(), kept()] == [0, 0]
     os.truncate(folder / "a.arrays", 500)
     assert [kept(), kept()] == [1, 1]
-    monkeypatch.setattr("numpy.__version__", "1.26.0")
+    monkeypatch.setattr("numpy.__version__", "0.0.0")
     assert kept() == 2
