@@ -92,22 +92,30 @@ def _at(relay: int, value: Any) -> Any:
     return value[relay] if isinstance(value, list) else value
 
 
+def _powers_db(scenario: Scenario, link: str) -> dict[str, float]:
+    """The powers with which this link is used, by their keys."""
+    if scenario.total_power_db is not None:
+        return {"total_power_db": scenario.total_power_db}
+    senders = link.replace("link", "user"), "relay"
+    return {f"{sender}.power_db": getattr(scenario, sender).power_db for sender in senders}
+
+
 def _check_snr(scenario: Scenario, hop: _Hop) -> None:
-    for sender in hop.name.replace("link", "user"), "relay":
-        snr_db = getattr(scenario, sender).power_db + (hop.mean_gain_db or 0)
+    for key, power_db in _powers_db(scenario, hop.name).items():
+        snr_db = power_db + (hop.mean_gain_db or 0)
         if not LOWEST_SNR_DB <= snr_db <= HIGHEST_SNR_DB:
             raise InputError(
-                f"{sender}.power_db and {hop.name}.mean_gain_db make a mean SNR of {snr_db:g} "
+                f"{key} and {hop.name}.mean_gain_db make a mean SNR of {snr_db:g} "
                 f"dB. It must be from {LOWEST_SNR_DB} to {HIGHEST_SNR_DB} dB. The noise power is 1."
             )
 
 
 def _too_weak(scenario: Scenario, name: str, gains: Array) -> Iterator[Notice]:
     """A notice for each sender whose power does not make up for the path losses."""
-    for sender in name.replace("link", "user"), "relay":
-        if from_db(getattr(scenario, sender).power_db) * np.median(gains) < 1e-3:
+    for key, power_db in _powers_db(scenario, name).items():
+        if from_db(power_db) * np.median(gains) < 1e-3:
             yield Notice(
-                f"{name}: with {sender}.power_db, its median SNR is below -30 dB, as the noise "
+                f"{name}: with {key}, its median SNR is below -30 dB, as the noise "
                 f"power is 1. Give the power over the receiver's noise, or set {name}.mean_gain_db."
             )
 

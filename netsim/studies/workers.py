@@ -17,7 +17,7 @@ from netsim.support.progress import muted
 from netsim.support.source import versions
 from netsim.usercode.libraries import is_users
 
-CONNECT_S = 5
+CONNECT_S = 15
 
 
 class Failure(NamedTuple):

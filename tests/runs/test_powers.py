@@ -158,3 +158,11 @@ def test_snr_db_sets_the_powers_that_are_not_given(here):
     by_hand = {f"{node}.power_db": 20 for node in ("user1", "user2", "relay")}
     expected = Scenario(slots=10, policy="mabc", seed=int(table["seed"][1])).updated(by_hand)
     assert table["sum_rate"][1] == summary(expected)["sum_rate"]
+
+
+def test_a_total_budget_is_the_power_that_must_suit_the_gains():
+    weak = {"mean_gain_db": -100}
+    scenario = Scenario(slots=5, power_control=True, link1=weak, link2=weak, policy=wandering)
+    assert summary(scenario.updated({"total_power_db": 110}), "simpy")["slots"] == 5
+    with pytest.raises(netsim.InputError, match=r"total_power_db and link1\.mean_gain_db"):
+        summary(scenario.updated({"total_power_db": 20}))
