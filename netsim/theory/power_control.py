@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.channels.system import System
+from netsim.errors import InputError
 from netsim.model.links import Array, Powers
 from netsim.model.modes import UPLINK
+from netsim.model.packets import Packets
 from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p
 from netsim.theory import column_generation
@@ -24,6 +26,8 @@ from netsim.theory.solution import Solution
 
 GAP = 1e-7  # relative to the rate
 SAMPLE_GAP = 1e-6  # the same with several relays, whose sample is coarser
+MOST_COUNTS = 200
+RAREST = 3e-7  # bits/symbol or packets per slot; a little below a mean SNR of -60 dB
 _LN2 = math.log(2)
 _LEAST_GAIN = 1e-100  # stands in for 0, so that a dead link's cost is a number
 
@@ -199,6 +203,26 @@ def _at_points(gain1: Array, gain2: Array, prices: Prices, options: Options) -> 
     return metrics, rows
 
 
+def _rate_scale(capacity: float, packets: Packets, snr_of_one: float) -> float:
+    """The order of the sum rate, given the mean `capacity` at the budgets. Refuses the extremes."""
+    size, most = packets
+    if size and min(most, (capacity + 3) / size) > MOST_COUNTS:
+        raise InputError(
+            f"power_control: a link may carry over {MOST_COUNTS} packets in a slot, and a "
+            "broadcast's best power is found by trying each count. Lower packets.most, or leave "
+            "out packets, since such small ones are close to a fluid."
+        )
+    scale = capacity
+    if size:  # at a low SNR, each packet takes the energy of many slots
+        scale = min(scale, most * size, size * math.expm1(capacity * _LN2) / snr_of_one)
+    if scale < RAREST * max(size, 1):
+        raise InputError(
+            "power_control: the budgets are so small that the best policy would send only at gains "
+            "too rare to integrate over. Raise them" + (", or lower packets.size." if size else ".")
+        )
+    return scale
+
+
 def solve(
     system: System, weights: tuple[float, float], allowed: Collection[int]
 ) -> tuple[Solution, Mixture, Options]:
@@ -209,6 +233,7 @@ def solve(
     if system.total_power is not None:  # only the scale of the rates is taken from these powers
         system = replace(system, powers=Powers(*[system.total_power] * 3))
     relays = RelaySelection(system, any_power=True)
+    scale = _rate_scale(relays.scale, system.packets, options.snr_of_one)
 
     def greedy(prices: Array) -> Array:
         found = [
@@ -226,6 +251,5 @@ def solve(
         budgets, budget_of = np.array([system.total_power]), np.zeros((kinds, 3), int)
     exact = relays.exact or system.relays == 1
     gap = GAP if exact else SAMPLE_GAP
-    scale = min(relays.scale, most * size or math.inf)
     problem = Problem(greedy, relays.kind_of, scale, gap, exact, budget_of, budgets)
     return *column_generation.solve(problem, weights), options

@@ -180,3 +180,18 @@ def test_the_schedules_keep_their_powers_and_report_their_energy(keys):
     s, run = netsim.solve(controlled(**keys)), summary(controlled(slots=400_000, **keys))
     assert s.sum_rate == netsim.solve(netsim.Scenario(**keys)).sum_rate
     assert [run[node] for node in NODES] == approx(energies(s), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        (
+            {"packets": {"size": 30}},
+            "too rare to integrate over. Raise them, or lower packets.size",
+        ),
+        ({"packets": {"size": 0.01, "most": 1000}}, "over 200 packets in a slot"),
+    ],
+)
+def test_what_is_not_solved_is_refused_with_the_reason(keys, reason):
+    with pytest.raises(netsim.InputError, match=reason):
+        netsim.solve(controlled(**keys))
