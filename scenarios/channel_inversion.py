@@ -41,7 +41,7 @@ parser.add_argument(
     nargs="?",
     type=int,
     default=1_000_000,
-    help="of each run; 100,000 add a point, up to 7",
+    help="per run; 100,000 add a point, up to 7",
 )
 slots = parser.parse_args().slots
 

@@ -10,7 +10,7 @@ import netsim
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument(
-    "slots", nargs="?", type=int, default=200_000, help="of each run; 20,000 add a point, up to 9"
+    "slots", nargs="?", type=int, default=200_000, help="per run; 20,000 add a point, up to 9"
 )
 slots = parser.parse_args().slots
 

@@ -29,7 +29,6 @@ ROUNDS = 300
 STEP = 0.2
 THRIFT = 100  # each budget's energy costs at least this many gaps, so that none is wasted
 WIDEST_GAP = 1e-3  # relative; with power control, a search that ends further apart is refused
-_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _NO_BUDGETS = np.empty(0)
 
 
@@ -79,20 +78,26 @@ def best_shares(
     """
     count, buffers = len(flows), len(weights)
     spent = np.empty((count, 0)) if spent is None else spent
+    # A policy that spends a million budgets can get a millionth of the time. Count it in those.
+    unit = 1 / spent.max(axis=1, initial=1.0)
+    flows, spent = flows * unit[:, None], spent * unit[:, None]
     below_flows = np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))]  # a rate is at most each flow
-    result = linprog(
-        np.r_[cost * spent.sum(axis=1), -weights],
-        A_ub=np.r_[below_flows, np.c_[spent.T, np.zeros((len(budgets), buffers))]],
-        b_ub=np.r_[np.zeros(2 * buffers), budgets],
-        A_eq=[[1] * count + [0] * buffers],
-        b_eq=[1],
-        bounds=[(0, None)] * count + [(None, None)] * buffers,
-        method="highs-ds",
-        options=_TIGHT,
-    )
-    if not result.success:
+    for tolerance in 1e-10, 1e-8:  # nearly equal rows can defeat the tighter one
+        result = linprog(
+            np.r_[cost * spent.sum(axis=1), -weights],
+            A_ub=np.r_[below_flows, np.c_[spent.T, np.zeros((len(budgets), buffers))]],
+            b_ub=np.r_[np.zeros(2 * buffers), budgets],
+            A_eq=[np.r_[unit, np.zeros(buffers)]],
+            b_eq=[1],
+            bounds=[(0, None)] * count + [(None, None)] * buffers,
+            method="highs-ds",
+            options={f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")},
+        )
+        if result.success:
+            break
+    else:
         raise ArithmeticError(f"the linear programme failed: {result.message}")
-    shares = result.x[:count].clip(0)
+    shares = result.x[:count].clip(0) * unit
     mu, g = np.split(-result.ineqlin.marginals[buffers:], [buffers])
     return shares / shares.sum(), np.r_[mu.clip(0, weights), g.clip(0) + cost]
 
