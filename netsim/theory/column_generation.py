@@ -25,11 +25,12 @@ from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.theory.solution import Solution
 
-ROUNDS = 300
+ROUNDS = 300  # and as many again for each budget
 STEP = 0.2
-THRIFT = 100  # each budget's energy costs at least this many gaps, so that none is wasted
+LEAST_COST = 100  # in gaps: what a node's usual energy costs at least, so that none is wasted
 WIDEST_GAP = 1e-3  # relative; with power control, a search that ends further apart is refused
 _NO_BUDGETS = np.empty(0)
+_IN, _OUT, _ENERGIES = slice(0, 2), slice(2, 4), slice(4, 7)  # the columns of `Problem.greedy`
 
 
 class Problem(NamedTuple):
@@ -78,7 +79,7 @@ def best_shares(
     """
     count, buffers = len(flows), len(weights)
     spent = np.empty((count, 0)) if spent is None else spent
-    # A policy that spends a million budgets can get a millionth of the time. Count it in those.
+    # A policy that spends a million budgets gets at most a millionth of the time, so scale its row.
     unit = 1 / spent.max(axis=1, initial=1.0)
     flows, spent = flows * unit[:, None], spent * unit[:, None]
     below_flows = np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))]  # a rate is at most each flow
@@ -112,6 +113,13 @@ def rates_and_admission(flows: Array) -> tuple[Array, Array]:
 class _Search:
     """The greedy policies found so far, and their best mixture. `w` are the weights by buffer."""
 
+    best: _Greedy  # the one with the least bound
+    shares: Array  # of each policy in the mixture
+    rates: Array  # the mixture's, by buffer
+    admit: Array
+    rate: float  # its weighted rate
+    spent: Array
+
     def __init__(self, problem: Problem, w: Array) -> None:
         self.problem, self.w = problem, w
         self.policies: list[_Greedy] = []
@@ -122,8 +130,8 @@ class _Search:
         mu, g = np.split(duals.copy(), [len(w)])
         prices = np.c_[(w - mu).reshape(-1, 2), mu.reshape(-1, 2), g[problem.budget_of]]
         means = problem.greedy(prices)
-        flows = np.r_[means[:, :2].ravel(), means[:, 2:4].ravel()]
-        spent = np.bincount(problem.budget_of.ravel(), means[:, 4:].ravel(), len(g)).astype(float)
+        flows = np.r_[means[:, _IN].ravel(), means[:, _OUT].ravel()]
+        spent: Any = np.bincount(problem.budget_of.ravel(), means[:, _ENERGIES].ravel(), len(g))
         metric = float(np.r_[w - mu, mu] @ flows - g @ spent + problem.tie_break)
         self.policies.append(_Greedy(np.r_[mu, g], prices, means, flows, spent, metric))
         return self.policies[-1]
@@ -154,7 +162,7 @@ class _Search:
 
         Each round's prices lie a `step` from the best so far towards the programme's duals.
         """
-        w, budgets, cost = self.w, self.problem.budgets, THRIFT * self.problem.gap
+        w, budgets, cost = self.w, self.problem.budgets, LEAST_COST * self.problem.gap
         price_units = np.r_[np.ones(len(w)), self.rate_unit / self.energy_units]
         least_price = cost * price_units[len(w) :]
         for _ in range(ROUNDS * (1 + len(budgets))):
@@ -192,10 +200,9 @@ def solve(problem: Problem, weights: tuple[float, float]) -> tuple[Solution, Mix
     start = np.r_[search.w / 2, problem.scale / (2 * len(budgets) * budgets)]
     # Many prices would swing wildly from round to round, and free energy has no best power.
     step = min(STEP, 1 / kinds) if kinds > 1 or len(budgets) else 1.0
-    if len(budgets):  # idling keeps every budget
-        shape = kinds, 7
-        idle = np.zeros(shape), np.zeros(shape), np.zeros(4 * kinds), np.zeros(len(budgets))
-        search.policies.append(_Greedy(start, *idle, np.inf))
+    if len(budgets):  # idling keeps every budget, and bounds nothing
+        table, flows = np.zeros((kinds, 7)), np.zeros(4 * kinds)
+        search.policies.append(_Greedy(start, table, table, flows, 0 * budgets, np.inf))
     if kinds > 2:
         search.descend(start)
     search.converge(start, step)
@@ -209,14 +216,14 @@ def solve(problem: Problem, weights: tuple[float, float]) -> tuple[Solution, Mix
         search.admit.reshape(-1, 2)[problem.kind_of],
     )
     solution = _solution(search, unit)
-    return _with_energies(solution, search) if len(budgets) else solution, mixture
+    return (_under_budgets(solution, search) if len(budgets) else solution), mixture
 
 
 def _solution(search: _Search, unit: float) -> Solution:
     """`unit` is the larger weight, by which the search has divided both."""
     kind_of, exact = search.problem.kind_of, search.problem.exact
     rate_12, rate_21 = float(search.rates[::2].sum()), float(search.rates[1::2].sum())
-    thresholds: Any = (unit * search.best.prices[kind_of, 2:4]).tolist()
+    thresholds: Any = (unit * search.best.prices[kind_of, _OUT]).tolist()
     mu1, mu2 = thresholds[0] if len(kind_of) == 1 else (None, None)
     bound = max(min(map(search.bound, search.policies)), search.rate)  # equal but for noise
     return Solution(
@@ -232,16 +239,18 @@ def _solution(search: _Search, unit: float) -> Solution:
     )
 
 
-def _with_energies(solution: Solution, search: _Search) -> Solution:
+def _under_budgets(solution: Solution, search: _Search) -> Solution:
+    """Add the energies, or refuse a search that has not converged."""
     gap = min(map(search.bound, search.policies)) - search.rate
     if gap > WIDEST_GAP * search.rate_unit:
         raise InputError(
             "power_control: the search for the best powers ended too far from its bound to call "
             "them optimal. It does best with few unlike relays and with one total_power_db."
         )
-    means = np.einsum("n,nkc->kc", search.shares, [policy.means for policy in search.policies])
-    user1, user2 = (means[:, 4:6] * search.admit.reshape(-1, 2)).sum(axis=0).tolist()
-    return with_energies(solution, user1, user2, float(means[:, 6].sum()))
+    spent = [policy.means[:, _ENERGIES] for policy in search.policies]
+    user1, user2, relay = np.einsum("n,nkc->ck", search.shares, spent)  # each by kind of relay
+    admit1, admit2 = search.admit.reshape(-1, 2).T
+    return with_energies(solution, float(user1 @ admit1), float(user2 @ admit2), float(relay.sum()))
 
 
 def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:

@@ -17,7 +17,7 @@ from netsim.theory import points, quadrature
 from netsim.theory.quadrature import Z_MAX
 
 BASIS = Capacities(*np.eye(6)[:5])
-"""The capacities as linear metrics. A formula applied to these gives that formula's metric."""
+"""The capacities as unit vectors. A linear formula applied to these gives its coefficients."""
 
 _SWAP = [1, 0, 2, 4, 3, 5]  # a metric's or partition's columns with the users exchanged
 _SCORES = np.linspace(-Z_MAX, Z_MAX, 32769)
@@ -25,9 +25,11 @@ _SCORES = np.linspace(-Z_MAX, Z_MAX, 32769)
 
 @dataclass(frozen=True)
 class GainDistribution:
+    """One relay's fading, as far as the means of linear metrics depend on it."""
+
     powers: Powers
     partition: Callable[[Array], Array]  # metrics -> partition, as `quadrature` defines them
-    continuous: bool  # both gains are, so Theorem 2 applies
+    continuous: bool  # both gains are continuous, so Theorem 2 applies
     exact: bool = True  # False if it rests on a sample
 
     @functools.cached_property
@@ -57,7 +59,7 @@ def scale_of(c: Capacities) -> float:
 
 
 def flow_metrics(mode: int, t: float) -> Array:
-    """The metrics of what a mode can move: into B1, into B2, out of B1 and out of B2."""
+    """What a mode can move, as linear metrics: into B1, into B2, out of B1 and out of B2."""
     flows = np.zeros((4, 6))
     first = 0 if mode in UPLINK else 2
     flows[first], flows[first + 1] = mode_capacity(BASIS, mode, t)
@@ -88,7 +90,7 @@ def distribution_of(
             )
         gains, shares = points.binned(*points.atoms(link1, coherence_slots))
         return GainDistribution(
-            powers, lambda f: np.einsum("i,ijk", shares, given(f, gains)), False
+            powers, lambda m: np.einsum("i,ijk", shares, given(m, gains)), continuous=False
         )
     if isinstance(link1, Continuous):
         return distribution_of(powers.swapped(), (link2, link1), coherence_slots).mirrored()
@@ -98,12 +100,8 @@ def distribution_of(
 
 def _of_points(found: points.Points, powers: Powers, packets: Packets) -> GainDistribution:
     seen = found.seen(powers, packets)
-    return GainDistribution(
-        powers,
-        lambda metrics: quadrature.over_points(metrics, seen, found.shares),
-        False,
-        found.exact,
-    )
+    partition = functools.partial(quadrature.over_points, points=seen, shares=found.shares)
+    return GainDistribution(powers, partition, continuous=False, exact=found.exact)
 
 
 def _log_gains(link: Continuous) -> Array:

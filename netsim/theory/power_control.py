@@ -26,7 +26,8 @@ from netsim.theory.solution import Solution
 
 GAP = 1e-7  # relative to the rate
 SAMPLE_GAP = 1e-6  # the same with several relays, whose sample is coarser
-MOST_COUNTS = 200
+MOST_COUNTS = 200  # of packets, to try in a broadcast
+MOST_KINDS = 16  # of relays
 RAREST = 3e-7  # bits/symbol or packets per slot; a little below a mean SNR of -60 dB
 _LN2 = math.log(2)
 _LEAST_GAIN = 1e-100  # stands in for 0, so that a dead link's cost is a number
@@ -244,6 +245,11 @@ def solve(
         return np.array([won @ rows for won, (_, rows) in zip(wins, found, strict=True)])
 
     kinds, (p1, p2, pr) = len(relays.counts), system.powers
+    if kinds > MOST_KINDS:
+        raise InputError(
+            f"power_control: the best powers are found for at most {MOST_KINDS} unlike relays, "
+            f"not {kinds}, since each adds its own prices to the search."
+        )
     if system.total_power is None:  # like relays spend alike, so they can pool their budgets
         budgets = np.r_[p1, p2, pr * relays.counts]
         budget_of = np.array([[0, 1, 2 + kind] for kind in range(kinds)])

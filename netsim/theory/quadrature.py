@@ -1,8 +1,8 @@
 """Expected capacities over the regions in which each of several linear metrics is the largest.
 
-A metric is six numbers: coefficients of C1r, C2r, Cr, Cr1 and Cr2, and a constant. Every selection
-metric is one. A partition has one row per metric: E{q C} for the five capacities and then E{q},
-where q is 1 if that metric is the largest and 0 otherwise.
+A linear metric is six numbers: the coefficients of C1r, C2r, Cr, Cr1 and Cr2, and a constant. At
+fixed powers every mode's metric is linear. A partition has one row per metric: E{q C} for the five
+capacities and then E{q}, where q is 1 if that metric is the largest and 0 otherwise.
 
 A continuous gain is a table of ln S against its normal score z, with P(gain < S) = Phi(z), so one
 set of nodes suits every law and scale. For a given S1 the decision boundaries in S2 are located,
@@ -20,7 +20,7 @@ from netsim.support.kernels import kernel
 
 Z_MAX = 6.5  # leaves out a probability of 8e-11
 TOLERANCE = 2e-8  # per interval of the outer integral, relative to each expectation
-CONSTANT = 5  # the column of a metric's constant, and of a partition's E{q}
+C1R, C2R, CR, CR1, CR2, CONSTANT = range(6)  # the columns of a metric and of a partition
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _BITS = 1 / math.log(2)
 
@@ -29,8 +29,8 @@ Point = tuple[float, float, float, float, float]
 
 @kernel
 def value(metric: Array, c: Point) -> float:
-    uplinks = metric[0] * c[0] + metric[1] * c[1] + metric[2] * c[2]
-    return float(uplinks + metric[3] * c[3] + metric[4] * c[4] + metric[5])
+    uplinks = metric[C1R] * c[C1R] + metric[C2R] * c[C2R] + metric[CR] * c[CR]
+    return float(uplinks + metric[CR1] * c[CR1] + metric[CR2] * c[CR2] + metric[CONSTANT])
 
 
 @kernel
@@ -48,7 +48,7 @@ def largest(metrics: Array, c: Point) -> int:
 def _add(row: Array, c: Point, weight: float) -> None:
     for n in range(5):
         row[n] += weight * c[n]
-    row[5] += weight
+    row[CONSTANT] += weight
 
 
 def over_points(metrics: Array, points: Array, shares: Array) -> Array:
@@ -61,7 +61,7 @@ def largest_at(metrics: Array, points: Array) -> tuple[Any, Array]:
     """For each row of `points`, the index of the largest metric, and its value."""
     winners, values = np.empty(len(points), np.int64), np.empty(len(points))
     for i in range(len(points)):
-        c = points[i, 0], points[i, 1], points[i, 2], points[i, 3], points[i, 4]
+        c = points[i, C1R], points[i, C2R], points[i, CR], points[i, CR1], points[i, CR2]
         winners[i] = largest(metrics, c)
         values[i] = value(metrics[winners[i]], c)
     return winners, values
@@ -74,7 +74,7 @@ def tally(winners: Any, count: int, points: Array, shares: Array) -> Array:
     for i in range(len(points)):
         for n in range(5):
             partition[winners[i], n] += shares[i] * points[i, n]
-        partition[winners[i], 5] += shares[i]
+        partition[winners[i], CONSTANT] += shares[i]
     return partition
 
 
@@ -107,7 +107,7 @@ def _score(gain: float, log_gains: Array) -> float:
 @kernel
 def _turning_points(metric: Array, snr1: float, powers: Powers) -> tuple[float, float]:
     """The gains S2 at which a metric's slope, sum(u_n / (S2 + a_n)), is zero."""
-    u1, u2, u3 = metric[1], metric[2], metric[4]
+    u1, u2, u3 = metric[C2R], metric[CR], metric[CR2]
     a1, a2, a3 = 1 / powers.p2, (1 + snr1) / powers.p2, 1 / powers.pr
     a = u1 + u2 + u3
     b = u1 * (a2 + a3) + u2 * (a1 + a3) + u3 * (a1 + a2)

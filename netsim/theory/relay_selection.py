@@ -1,7 +1,7 @@
-"""Which of several relays has the highest bid, in probability.
+"""The probability that each of several relays makes the highest bid.
 
 Relays fade independently, so the chance that a bid wins is a product of the others' distribution
-functions. Only measured series are not independent: there, each row is a point of all the relays.
+functions. Measured series are not independent, so there the relays are compared row by row.
 """
 
 import functools
@@ -22,7 +22,7 @@ from netsim.theory.points import Points
 _STRATA = 200
 _FINE_STRATA = 400  # for one relay, whose optimum is not marked as approximate
 _BINS = 2048  # for the bids of a sample
-_FEWEST_ROWS = 200_000  # of series whose other links must be drawn
+_FEWEST_ROWS = 200_000  # where a series is paired with a link that must be drawn
 
 
 def win_chances(bids: Array, counts: Any, nodes: int | None = None) -> Array:
@@ -137,7 +137,7 @@ def _quantile_bins(bids: Sequence[Array], thinned: bool) -> tuple[list[Any], int
 
 
 def _rows(links: Sequence[points.Pair], coherence_slots: int) -> list[Points]:
-    """Series row by row. Links that are no series are drawn, against many passes of the rows."""
+    """Each relay's gains, row by row. To pair a series with drawn gains, it is repeated."""
     series = next(link for link in links[0] if isinstance(link, Series))
     exact = all(_is_given(link) for pair in links for link in pair)
     rows = len(points.atoms(series, coherence_slots)[0])

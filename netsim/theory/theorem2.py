@@ -161,8 +161,8 @@ def _mirrored(solution: Solution, s: Selection) -> tuple[Solution, Selection]:
 
 def _mac_and_broadcast(mu1: float, mu2: float) -> np.ndarray:
     """The linear metrics Lambda3 at t = 0, which with mu1 = mu2 holds for any t, and Lambda6."""
-    by_mode = metrics(BASIS, mu1, mu2, 0.0)
-    return np.array([by_mode[2], by_mode[5]])
+    _, _, lambda3, _, _, lambda6 = metrics(BASIS, mu1, mu2, 0.0)
+    return np.array([lambda3, lambda6])
 
 
 def _means_at(gains: GainDistribution) -> _MeansAt:

@@ -124,3 +124,10 @@ def test_more_load_never_costs_much_rate(name):
 def test_back_pressure_needs_no_size_with_finite_buffers():
     base = netsim.Scenario(packets={"buffer": 3}, policy="back-pressure")
     assert netsim.solve(base) == netsim.solve(base.updated({"policy.size": 3}))
+
+
+@pytest.mark.parametrize(("buffer", "lead"), [(4, 0.12), (8, 0.02)])
+def test_back_pressures_ties_favour_user_1_as_the_manual_says(buffer, lead):
+    scenario = netsim.Scenario(packets={"most": 4, "buffer": buffer}, policy="back-pressure")
+    solution = netsim.solve(scenario)
+    assert solution.rate_12 / solution.rate_21 - 1 == approx(lead, abs=0.005)

@@ -185,10 +185,8 @@ def test_the_schedules_keep_their_powers_and_report_their_energy(keys):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        (
-            {"packets": {"size": 30}},
-            "too rare to integrate over. Raise them, or lower packets.size",
-        ),
+        ({"packets": {"size": 30}}, "too rare to integrate over.* lower packets.size"),
+        ({"relay": {"count": 17}, "link1": {"mean_gain_db": [*range(17)]}}, "16 unlike relays"),
         ({"packets": {"size": 0.01, "most": 1000}}, "over 200 packets in a slot"),
     ],
 )
