@@ -15,6 +15,7 @@ from netsim.support.tables import Heading, Report, ReportTable
 Values = Mapping[str, Any]
 WHY_APPROXIMATE = "it rests on a sample of the gains or the coin"
 RELAYS_ACROSS = 4  # shares in one row, where there are many relays
+ONE_WAY_MODES = [n for n, mode in MODES.items() if all(hop.direction == 1 for hop in mode.hops)]
 _SOLUTION_DIGITS = 7
 
 

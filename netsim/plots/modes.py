@@ -119,7 +119,7 @@ def plot_mode_map(
         np.reshape(modes, (CELLS, CELLS)),
         ListedColormap(MODE_COLOURS),
         vmin=-0.5,
-        vmax=6.5,
+        vmax=len(MODES) - 0.5,
         origin="lower",
         interpolation="nearest",
         aspect="auto",

@@ -105,7 +105,7 @@ def _relay_and_mode(relay: NDArray[Any], mode: NDArray[Any]) -> NDArray[Any]:
 
 def _edges(bins: Bins) -> Array:
     """On the slot axis, where slot k reaches from k - 0.5 to k + 0.5."""
-    return bins.edges.astype(float) - 0.5
+    return np.asarray(bins.edges - 0.5, float)
 
 
 def _range(bins: Bins, column: str) -> Array:

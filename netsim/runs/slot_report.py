@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from netsim.analysis.report import Values, directions_of, is_informative, mode_title
+from netsim.analysis.report import ONE_WAY_MODES, Values, directions_of, is_informative, mode_title
 from netsim.analysis.statistics import POWER_COLUMNS
 from netsim.model import columns
 from netsim.model.layout import Layout
@@ -98,7 +98,7 @@ def _queue_table(why: Values, layout: Layout) -> ReportTable:
 
 
 def _mode_table(why: Values, layout: Layout) -> ReportTable:
-    modes = sorted({1, 5, why["mode"]} - {0}) if layout.one_way else ACTIVE_MODES
+    modes = sorted({*ONE_WAY_MODES, why["mode"]} - {0}) if layout.one_way else ACTIVE_MODES
     header = ["Mode", "could move at power_db" if layout.power_control else "could move"]
     rows = [[mode_title(mode), _short(why[f"could_move_m{mode}"])] for mode in modes]
     if why["lambda1"] is not None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.analysis.report import directions_of, is_informative
+from netsim.analysis.report import ONE_WAY_MODES, directions_of, is_informative
 from netsim.model.columns import BITS, Found, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
@@ -93,7 +93,7 @@ def _curve(column: str, label: str, colour: str) -> Curve:
 def _modes(names: list[str], layout: Layout) -> list[Curve]:
     built_in = "outage1" not in names  # a user's code may choose any mode, even one way
     quantity, curves = Quantity("mode", categories=len(MODES)), []
-    for mode in (0, 1, 5) if layout.one_way and built_in else MODES:
+    for mode in ONE_WAY_MODES if layout.one_way and built_in else MODES:
         label = f"M{mode} {arrow(*MODES[mode].hops)}" if mode else "idle"
         curves.append(Curve(f"mode={mode}", label, MODE_COLOURS[mode], quantity))
     return curves
