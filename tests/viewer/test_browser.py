@@ -252,9 +252,12 @@ def test_two_runs_on_a_standalone_page(pair, here, command, visit):
 @pytest.mark.filterwarnings("ignore::netsim.Notice")
 @pytest.mark.parametrize("height", [768, 640], ids=["full screen", "below a browser's bars"])
 def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, visit, height):
-    crowded = own.scenario.updated({"relay.count": 3, "power_control": True, "slots": 50})
-    run, one_way = netsim.simulate(crowded), netsim.simulate(crowded.updated({"one_way": True}))
-    page = visit(serve(run, beside=one_way if height == 640 else None))
+    if height == 768:  # both pages have more panels than fit
+        crowded = own.scenario.updated({"relay.count": 3, "power_control": True, "slots": 50})
+        page = visit(serve(netsim.simulate(crowded)))
+    else:
+        one_way = netsim.Scenario(slots=50, one_way=True, policy="two-hop")
+        page = visit(serve(own, beside=netsim.simulate(one_way, "simpy")))
     page.set_viewport_size({"width": 1366, "height": height})
     settled(page)
     type_slot(page, "20")
