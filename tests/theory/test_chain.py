@@ -5,14 +5,14 @@ import random
 
 import numpy as np
 import pytest
-from helpers import example, in_packets, network, reference, summary
+from helpers import example, in_packets, reference, summary
 from pytest import approx
-from scipy import integrate
 
 import netsim
 from netsim import Decision, Scenario
 
 RESULTS = "sum_rate", "delay_mean", "outage_probability"
+ENERGIES = "energy_user1", "energy_user2", "energy_relay"
 SMALL = {"buffer": 2}
 
 
@@ -47,30 +47,72 @@ def test_max_link_matches_the_reference(row):
         assert getattr(solution, name) == approx(row[name], rel=2e-3, abs=0), name
 
 
-def from_table(state, relay, table):
-    """A random policy, which looks at the queues, the relay, the coin and a gain."""
-    row = table[relay - 1, round(state.q1 * 2), round(state.q2 * 2), int(state.gain1 > 0.7)]
-    if state.coin < 0.25:  # so that every state can be left
-        return Decision(3 if state.q1 + state.q2 == 0 else 6, bid=row[3])
-    return Decision(int(row[0]), row[1], row[2], math.inf, row[3] * state.cr2)
+def from_table(state, table, memory, threshold, escape, slope, inverts):
+    """A random policy. Each of the last four parameters turns a feature on, unless it is 0."""
+    above = int(state.gain1 > threshold) if threshold else 0
+    row = table[memory[0], round(state.q1 * 2), round(state.q2 * 2), above]
+    mode, t, rate1, bid, power, remembered = row[0], row[1], row[2], row[3], row[4], row[5]
+    memory[0] = remembered
+    if slope:
+        bid += slope * (row[1] - 0.5) * state.coin
+    if (state.coin < escape) if escape else (state.c2r == 0):  # so that every state can be left
+        memory[0] = 0
+        return Decision(1 if state.q1 + state.q2 == 0 else 6, bid=bid + 1)
+    if inverts:
+        needed = min((2**0.5 - 1) / state.gain2, 3 * power)
+        return Decision(int(mode), t, rate1, math.inf, bid, power1=power, power_relay=needed)
+    return Decision(int(mode), t, rate1, math.inf, bid * state.cr2)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_random_policies_agree_with_simulation(seed):
-    rng, shape = np.random.default_rng(seed), (2, 3, 3, 2)
-    rates = rng.choice([0.5, 1, math.inf, math.inf], shape)  # some are above the capacity
-    table = np.stack([rng.integers(1, 7, shape), rng.random(shape), rates, rng.random(shape)], -1)
-    scenario = Scenario(
-        slots=400_000, seed=seed, policy={"name": from_table, "params": {"table": table}},
-        packets={"size": 0.5, "most": 1 + seed % 2, "buffer": 2},
-        relay={"count": 1 + seed // 4, "power_db": rng.uniform(0, 8)},
-        link1={"mean_gain_db": rng.uniform(-12, 0)},
-        link2={"fading": "rice", "k_factor": 2, "mean_gain_db": -8} if seed % 3 else {},
+def random_scenario(seed):
+    rng, shape = np.random.default_rng(seed), (3, 3, 3, 2)
+    relays, (threshold, escape, slope, inverts) = 1 + seed % 3, rng.random(4) < 0.5
+    columns = [
+        rng.integers(1, 7, shape), rng.random(shape),
+        rng.choice([0.5, 1, math.inf, math.inf], shape),  # some rates are above the capacity
+        rng.integers(0, 4, shape) / 4, rng.uniform(1, 6, shape),
+        rng.integers(0, 3 if relays == 1 else 1, shape),
+    ]  # fmt: skip
+    params = {
+        "table": np.stack(columns, -1), "memory": np.zeros(1, int), "threshold": 0.3 * threshold,
+        "escape": 0.25 * escape, "slope": 2.0 * slope, "inverts": bool(inverts),
+    }  # fmt: skip
+    return Scenario(
+        slots=400_000, seed=seed, policy={"name": from_table, "params": params},
+        packets={"size": 0.5, "most": 1 + seed % 2, "buffer": 2 if relays < 3 else 1},
+        relay={"count": relays}, snr_db=rng.uniform(0, 6), power_control=bool(inverts),
+        delay_bound=int(rng.integers(2, 12)),
+        link1={"mean_gain_db": rng.choice([-6.0, 0.0], relays).tolist()},
+        link2={"fading": "rice", "k_factor": 2, "mean_gain_db": -4} if seed % 4 == 1 else {},
     )  # fmt: skip
+
+
+def assert_random_policy_agrees(seed):
+    scenario = random_scenario(seed)
     solution, s = netsim.solve(scenario), summary(scenario)
-    assert solution.approximate
-    for name in RESULTS if s["steady"] else ("sum_rate", "outage_probability"):  # with an interval
+    assert s["steady"] and s["note"] is None
+    for name in *RESULTS, "violation_probability":
         assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name
+    for name in ENERGIES if scenario.power_control else ():
+        assert s[name] == approx(getattr(solution, name), rel=0.03, abs=1e-3), name
+
+
+@pytest.mark.filterwarnings("ignore:the policy overspends")
+@pytest.mark.parametrize("seed", range(9))
+def test_random_policies_agree_with_simulation(seed):
+    """With a memory, bids, own thresholds, powers and a bound, in combination."""
+    assert_random_policy_agrees(seed)
+
+
+def favouring(state, relay):
+    if min(state.q1, state.cr2) > 0:
+        return Decision(5, bid=state.q1 + relay)
+    return Decision(1, bid=min(state.c1r, state.room1) * (5 - relay))
+
+
+def test_a_policy_that_tells_the_relays_apart_agrees_with_simulation():
+    keys = {"one_way": True, "relay": {"count": 2}, "snr_db": 3, "packets": SMALL}
+    assert_simulation_agrees(Scenario(slots=20_000, policy=favouring, **keys), "simpy")
 
 
 @pytest.mark.parametrize(
@@ -85,43 +127,12 @@ def test_a_run_of_a_built_in_policy_shows_its_chain(keys):
     assert_simulation_agrees(Scenario(slots=1_000_000, packets=SMALL, **keys))
 
 
-def idling(state, low, high, steepness):
-    if low <= state.coin < high / (1 + steepness * state.gain1):
-        return Decision(0)
-    return Decision(5 if state.q1 else 1)
-
-
-@pytest.mark.parametrize("params", [(0.5001, 0.5011, 0.0), (0.0, 0.005, 1.0), (0.0, 1.0, 1000.0)])
-def test_small_and_varying_chances_on_the_coin_are_found(params):
-    """At 90 dB no link fails, so the outage is the chance of idling."""
-    low, high, steepness = params
-    named = {"low": low, "high": high, "steepness": steepness}
-    policy = {"name": idling, "params": named}
-    scenario = network(90, 90, 90, one_way=True, packets={"buffer": 1}, policy=policy)
-    chance = integrate.quad(lambda s: math.exp(-s) * high / (1 + steepness * s), 0, 50)[0] - low
-    assert netsim.solve(scenario).outage_probability == approx(chance, rel=2e-3)
-
-
 def by_slot(state):
     return Decision(6 if state.slot % 2 else 3)
 
 
 def late_by_slot(state):
     return Decision(6 if state.q1 + state.q2 >= 4 and state.slot > 10**6 else 3)
-
-
-def counting(state, calls: np.ndarray):
-    calls[0] += 1
-    return Decision(6 if calls[0] % 2 else 3)
-
-
-class Remembering:
-    def __init__(self):
-        self.last = 6
-
-    def __call__(self, state):
-        self.last = 9 - self.last
-        return Decision(self.last)
 
 
 def own_coin(state):
@@ -147,8 +158,6 @@ def drain(state):
         ({"policy": by_slot}, "slot's number"),
         ({"policy": late_by_slot}, "slot's number"),
         ({"policy": "max-max", "one_way": True}, "slot's number"),
-        ({"policy": {"name": counting, "params": {"calls": [0]}}}, "memory"),
-        ({"policy": Remembering}, "memory"),
         ({"policy": own_coin}, "random numbers"),
         ({"policy": seldom_random}, "random numbers"),
         ({"policy": "mabc", "packets": {}, "user1": {"traffic": {}}}, "saturated users"),

@@ -5,6 +5,7 @@ import math
 import pytest
 from helpers import in_packets, network, reference, summary
 from pytest import approx
+from scipy import special
 
 import netsim
 from netsim import Scenario
@@ -49,6 +50,19 @@ def test_a_delay_that_cannot_be_met_is_refused_with_the_least():
     with pytest.raises(netsim.InputError, match=r"least .* 2\.718"):
         netsim.solve(network(0, 0, 0, packets={}, policy=target(2.7)))
     assert netsim.solve(network(0, 0, 0, packets={}, policy=target(2.71829))).sum_rate > 0
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "m", "delay"), [(50, 1, 5), (60, 1, 5), (80, 1, 5), (28, 2, 6), (45, 2, 6)]
+)
+def test_the_best_policy_stays_the_best_at_a_tiny_outage(snr_db, m, delay):
+    """One way, nothing can move if both links are out. A long enough queue all but reaches that."""
+    link = {"fading": "nakagami", "m": m}
+    keys = {"snr_db": snr_db, "link1": link, "link2": link, "policy": target(delay)}
+    solution = netsim.solve(Scenario(one_way=True, packets={"size": 1}, **keys))
+    out = special.gammainc(m, m * 10 ** (-snr_db / 10))
+    assert solution.outage_probability == approx(out**2, rel=1e-3, abs=0)
+    assert solution.delay_mean <= delay * (1 + 1e-6)
 
 
 def test_two_hop_has_its_closed_form():
