@@ -122,7 +122,11 @@ def compiled_asker(policy: Policy, memory: Any, example: Batch) -> Callable[...,
     return ask
 
 
-def _carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
+def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
+    """The outcomes, and whether some depend on more of the gains than the capacities in packets.
+
+    They do if a decision sets a power, or if two users' packets collide.
+    """
     slots, packets, usual = len(answers), batch.packets, batch.powers
     bids, moves = np.empty(slots), np.empty((slots, 2), np.int64)
     chances, energies = np.empty((slots, 2)), np.zeros((slots, 3))
@@ -156,14 +160,5 @@ def _carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
 
 
 @functools.cache
-def _compiled_carry_out() -> Any:
-    return compiled_model(_carry_out_all)
-
-
-def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
-    """The outcomes, and whether some depend on more of the gains than the capacities in packets.
-
-    They do if a decision sets a power, or if two users' packets collide.
-    """
-    outcomes, needs_gains = _compiled_carry_out()(batch, answers)
-    return outcomes, needs_gains
+def compiled_carry_out_all() -> Any:
+    return compiled_model(carry_out_all)

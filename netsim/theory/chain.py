@@ -30,7 +30,7 @@ from netsim.theory.transitions import Offers, TransitionBuilder
 
 _AGREEMENT = {"violation_probability": 1e-2}  # relative, between two samples
 _USUAL_AGREEMENT = 2e-3
-_FEWEST_POINTS, _MOST_POINTS = 4_000, 100_000  # of a first sample, for each state of a relay
+_FEWEST_POINTS, _MOST_POINTS = 4_000, 30_000  # of a first sample, for each state of a relay
 _REPLAYED, _REPLAYED_IF_CHANGING = 10_000, 250_000  # questions
 
 
@@ -44,7 +44,7 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(12_000, 2e7, 1e9, 1e11)
-SLIGHT = Effort(1_500, 2e5, 2e7, 1e9)  # about a second
+SLIGHT = Effort(1_500, 2e5, 3e6, 1e9)  # a second or two
 
 
 class Result(NamedTuple):
@@ -110,9 +110,9 @@ class _Analysis:
             coarse = TransitionBuilder(self.probe, system, self.cells, 500, seed=0)
             self.own_states = len(self._explore(coarse))  # quickly, as they may never end
 
-        in_all = (3_000_000 if self.probe.is_compiled else 500_000) // self.own_states
+        in_all = (1_000_000 if self.probe.is_compiled else 300_000) // self.own_states
         points = min(max(in_all, _FEWEST_POINTS), _MOST_POINTS)
-        for factor in 1, 4, 16:  # until two samples agree
+        for factor in 1, 4, 16, 48:  # until two samples agree
             first, is_sampled = self._solve(factor * points, seed=0)
             if factor == 1:
                 self.probe.replay(self._questions_to_replay())

@@ -16,15 +16,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from netsim.compiled.batch import (
-    ANSWER,
-    Batch,
-    Outcomes,
-    carry_out_all,
-    compiled_asker,
-    move_codes,
-    packets_moved,
-)
+from netsim.compiled import batch as batches
+from netsim.compiled.batch import ANSWER, Batch, Outcomes, move_codes, packets_moved
 from netsim.compiled.rules import NotCompilable, is_built_in
 from netsim.errors import SimulationError
 from netsim.model.checks import check_decision
@@ -119,7 +112,7 @@ class PolicyProbe:
         self._is_built_in = is_built_in(policy)
         self.memory = Memory(policy, tracks_memory and not self._is_built_in)
         self.policy = self.memory.policy
-        self.python_calls = self.compiled_calls = 0
+        self.python_calls = self.compiled_calls = self._carried_out = 0
         self.keeps_changing = False  # something in it changes even while one question is repeated
         self._used: list[str] = []
         self._withheld = {field: _Withheld(field, self._used) for field in (SLOT, GAINS, COIN)}
@@ -130,7 +123,7 @@ class PolicyProbe:
         if shown:  # with few questions, compiling would not pay
             with suppress(NotCompilable):
                 example = self._batch(RelayState(1), Questions(*np.ones((3, 1))))
-                self._compiled = compiled_asker(self.policy, self.memory.words, example)
+                self._compiled = batches.compiled_asker(self.policy, self.memory.words, example)
 
     @property
     def is_compiled(self) -> bool:
@@ -143,6 +136,9 @@ class PolicyProbe:
         """
         batch = self._batch(state, questions)
         answers, memories = self._ask_compiled(state, batch, 0) or self._ask_python(state, batch)
+        self._carried_out += len(answers)
+        is_much = self.shown or self._carried_out > 5000  # or compiling would not pay
+        carry_out_all = batches.compiled_carry_out_all() if is_much else batches.carry_out_all
         outcomes, needs_gains = carry_out_all(batch, answers)
         if needs_gains and GAINS not in self.shown:
             raise FieldUsed(GAINS)

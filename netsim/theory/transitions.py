@@ -103,7 +103,8 @@ class TransitionBuilder:
             return Sample(interval, *gains, place, cells.shares[cell], 0 * cell)
         count = self._points * (3 if len(low) > _MOST_THRESHOLDS else 1)
         grid = self._grid(state.relay, max(4, min(60, round(math.sqrt(count / len(low) / 32)))))
-        places = np.array([0.001, 0.999] if self.varies_with_coin else [0.5])
+        is_spread = self.varies_with_coin and self._system.relays == 1
+        places = np.array([0.001, 0.999] if is_spread else [0.5])
         coins = np.minimum(low + widths * places[:, None], _LAST_COIN).ravel()
         at_corners = self._at_each_coin(state, *grid.corners, coins)
         return grid.sample(widths, at_corners, count, self._seed)
@@ -118,13 +119,15 @@ class TransitionBuilder:
         """The edges of intervals in which the outcomes are constant, or else of narrow ones."""
         if COIN not in self._probe.shown:
             return np.array([0.0, 1.0])
-        edges = self._thresholds(state, lambda found: np.column_stack(found))
+        edges = None if self.varies_with_coin else self._thresholds(state, np.column_stack)
         if edges is not None:
             return edges
         self.varies_with_coin = True
         uses_gains = GAINS in self._probe.shown
         count = round(math.sqrt(self._points) * (0.2 if uses_gains else 2.0))
-        narrow = np.r_[0.0, share_below(log_tails(count, 28.0)), 1.0]
+        # Two relays' bids may cross at any coin, so several relays need even steps too.
+        steps = self._points // (150 if uses_gains else 25) if self._system.relays > 1 else 1
+        narrow = np.union1d(share_below(log_tails(count, 28.0)), np.linspace(0, 1, steps + 1))
         edges = self._thresholds(state, lambda found: found.move)
         if edges is None and not uses_gains:
             raise FieldUsed(GAINS)  # one point for each cell is too small a sample

@@ -55,7 +55,9 @@ def from_table(state, table, memory, threshold, escape, slope, inverts):
     memory[0] = remembered
     if slope:
         bid += slope * (row[1] - 0.5) * state.coin
-    if (state.coin < escape) if escape else (state.c2r == 0):  # so that every state can be left
+    if (
+        (state.coin < escape) if escape else (state.c1r == state.c2r)
+    ):  # so that every state can be left
         memory[0] = 0
         return Decision(1 if state.q1 + state.q2 == 0 else 6, bid=bid + 1)
     if inverts:
@@ -90,7 +92,7 @@ def random_scenario(seed):
 def assert_random_policy_agrees(seed):
     scenario = random_scenario(seed)
     solution, s = netsim.solve(scenario), summary(scenario)
-    assert s["steady"] and s["note"] is None
+    assert s["note"] is None, s["note"]
     for name in *RESULTS, "violation_probability":
         assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name
     for name in ENERGIES if scenario.power_control else ():

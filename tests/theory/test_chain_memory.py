@@ -74,8 +74,8 @@ class GivesUp:
 
 
 def running_mean(state, mean):
-    mean[0] += 0.1 * (state.q1 - mean[0])
-    return Decision(5 if state.q1 > mean[0] else 1)
+    mean[0] += 0.1 * (state.cr2 - mean[0])
+    return Decision(5 if state.q1 > 3 * mean[0] else 1)
 
 
 def counting(state, calls):

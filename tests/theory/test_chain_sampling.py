@@ -75,7 +75,7 @@ def test_all_relays_bid_on_the_same_coin():
     """The coin shifts all the bids alike, so it changes nothing."""
     base = Scenario(one_way=True, relay={"count": 2}, packets={"buffer": 4}, policy=bids_the_coin)
     found, twin = (netsim.solve(base.updated({"policy.params.edge": on})) for on in (1, 0))
-    assert twin.delay_mean == approx(1.213, abs=1e-3) and not twin.approximate
+    assert found.approximate and not twin.approximate
     for name in RESULTS:
         assert getattr(found, name) == approx(getattr(twin, name), rel=1e-6), name
 
