@@ -1,10 +1,14 @@
 """How long the larger solves take, once their code is loaded and compiled."""
 
+import runpy
 import time
+from pathlib import Path
 
 import numpy as np
 
 import netsim
+
+ROOT = Path(__file__).parent.parent
 
 
 def back_pressure(buffer):
@@ -20,9 +24,23 @@ def looks_at_gains(buffer):
     return {"packets": {"buffer": buffer}, "policy": policy}
 
 
-def max_link(buffer):
-    relays = {"one_way": True, "relay": {"count": 4}}
-    return {"packets": {"size": 2, "buffer": buffer}, "policy": "max-link", **relays}
+def max_link(buffer, count=4, **keys):
+    relays = {"one_way": True, "relay": {"count": count}}
+    return {"packets": {"size": 2, "buffer": buffer}, "policy": "max-link", **relays, **keys}
+
+
+def many_relays(count):
+    return max_link(5, count, snr_db=3)
+
+
+def tail(buffer):
+    return max_link(buffer, delay_bound=100)
+
+
+def with_battery(buffer):
+    battery = runpy.run_path(str(ROOT / "scenarios" / "battery.py"))["battery"]
+    policy = {"name": battery, "params": {"capacity": 50}}
+    return {"one_way": True, "packets": {"buffer": buffer}, "policy": policy, "delay_bound": 20}
 
 
 def delay_target(buffer):
@@ -35,14 +53,16 @@ def unlike_relays(count):
     return {"relay": {"count": count}, **links}
 
 
-def duration(title, aim, keys, size):
+def duration(title, aim, keys, size, outage=None):
+    """`outage` is the right value, from tests/reference/chains.csv."""
     scenario = netsim.Scenario(**keys(size))
     netsim.solve(netsim.Scenario(**keys(2)))  # compile before timing
     if callable(scenario.policy.name):
         netsim.solve(scenario.updated({"packets.buffer": 1}))
     start = time.perf_counter()
-    netsim.solve(scenario)
+    solution = netsim.solve(scenario)
     print(f"{title:<44}{time.perf_counter() - start:6.2f} s  {aim}", flush=True)
+    assert outage is None or abs(solution.outage_probability / outage - 1) < 2e-3
 
 
 if __name__ == "__main__":
@@ -51,6 +71,14 @@ if __name__ == "__main__":
     duration("chain of 5,041 states: back-pressure", "aim 30 s", back_pressure, 70)
     duration("the same: a policy that uses the gains", "aim 30 s", looks_at_gains, 70)
     duration("max-link, 4 relays with buffers of 7", "aim 30 s", max_link, 7)
+    duration("the same, with the delay's tail", "", tail, 7)
+    duration(
+        "max-link, 10 relays with buffers of 5", "aim 30 s", many_relays, 10, outage=0.015735713
+    )
+    duration(
+        "max-link, 4 relays with buffers of 20", "aim 120 s", max_link, 20, outage=4.7928506e-5
+    )
+    duration("a battery of 50 units, with the tail", "", with_battery, 20)
     duration("delay-target, buffers of 12 packets", "", delay_target, 12)
     duration("optimum of 8 unlike relays", "aim 10 s", unlike_relays, 8)
     duration("optimum of 16 unlike relays", "", unlike_relays, 16)

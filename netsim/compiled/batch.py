@@ -42,6 +42,7 @@ class Outcomes(NamedTuple):
     """By slot. `move` and `chance` have two columns: user 1 is served first, or user 2 is."""
 
     bid: Array
+    has_bid: Any  # False if the policy left it out
     move: Any  # a code for the packets that moved, which `packets_moved` reads
     chance: Array
     energy: Array  # the mean that user 1, user 2 and the relay spend
@@ -130,7 +131,7 @@ def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
     slots, packets, usual = len(answers), batch.packets, batch.powers
     bids, moves = np.empty(slots), np.empty((slots, 2), np.int64)
     chances, energies = np.empty((slots, 2)), np.zeros((slots, 3))
-    needs_gains = False
+    has_bids, needs_gains = np.empty(slots, np.bool_), False
     for i in range(slots):
         mode, t, rate1, rate2, bid, power1, power2, power_relay = answers[i]
         decision = Decision(mode, t, rate1, rate2)
@@ -138,7 +139,8 @@ def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
             decision = Decision(mode, t, rate1, rate2, None, power1, power2, power_relay)
             needs_gains = True
         state, true = _state(0, batch, i), _channel(batch.true, i)
-        bids[i] = bid_of(state, decision, packets, usual) if math.isnan(bid) else bid
+        has_bids[i] = not math.isnan(bid)
+        bids[i] = bid if has_bids[i] else bid_of(state, decision, packets, usual)
 
         first = t if mode == MULTIPLE_ACCESS else 1.0
         for order, chance in enumerate((first, 1.0 - first)):
@@ -156,7 +158,7 @@ def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
         if first in (0.0, 1.0) or moves[i, 0] == moves[i, 1]:  # one move, so say it in one way
             moves[i, 0] = moves[i, 1] = moves[i, 0 if first else 1]
             chances[i, 0], chances[i, 1] = 1.0, 0.0
-    return Outcomes(bids, moves, chances, energies), needs_gains
+    return Outcomes(bids, has_bids, moves, chances, energies), needs_gains
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """The chance that each relay's offers win the slot, given the states of all the relays."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from netsim.model.links import Array
 from netsim.theory.relay_selection import win_chances
+from netsim.theory.sampling import BANDS
 from netsim.theory.solution import NoTheory
 from netsim.theory.transitions import Offers
 
@@ -22,7 +24,7 @@ class Bidding:
     def __init__(self, offers: Sequence[Offers], widths: Array, quantiles: int | None) -> None:
         self._widths, ranks = widths, _ranks(offers, quantiles)
         self._shape = len(widths), 1 + max(int(some.max()) for some in ranks)
-        rows = [len(own.moves) + 3 * own.energy.shape[1] for own in offers]
+        rows = [len(own.moves) + BANDS * own.energy.shape[1] for own in offers]
         self.table_size = max(rows) * self._shape[0] * self._shape[1]
         if self.table_size * len(offers) > _LARGEST_TABLES:
             raise NoTheory("its relays make too many different bids and moves to be ranked")
@@ -35,14 +37,14 @@ class Bidding:
         )
 
     def _table(self, offers: Offers, ranks: Any) -> Array:
-        """By row, interval and rank: each move's probability, then each energy in three bands."""
+        """By row, interval and rank: each move's probability, then each energy by band."""
 
         def summed(row: Any, rows: int, weights: Array) -> Array:
             shape = rows, *self._shape
             index = np.ravel_multi_index((row, offers.interval, ranks), shape)
             return np.bincount(index, weights, int(np.prod(shape))).reshape(shape)
 
-        energies = [summed(offers.band, 3, offers.share * energy) for energy in offers.energy.T]
+        energies = [summed(offers.band, BANDS, offers.share * energy) for energy in offers.energy.T]
         return np.concatenate([summed(offers.move, len(offers.moves), offers.share), *energies])
 
     def won(self, own_states: list[int], counts: list[int]) -> list[Array]:
@@ -54,6 +56,19 @@ class Bidding:
             count * (self._tables[own].reshape(-1, chances.size) @ chances.ravel())
             for own, count, chances in zip(own_states, counts, wins, strict=True)
         ]
+
+
+def idling_outbids(offers: Sequence[Offers], states: Any) -> bool:
+    """Whether in one of the `states` a bid that was left out, of 0, can beat a useful move's."""
+    idle, useful = [], []  # by a relay's own state: the intervals of the coin in which they occur
+    for own in offers:
+        moves_packets = np.array(
+            [move.in1 + move.in2 + move.out1 + move.out2 for move in own.moves]
+        )
+        idle.append(set(np.unique(own.interval[~own.has_bid & (own.bid == 0)])))
+        useful.append(set(np.unique(own.interval[(own.bid < 0) & (moves_packets[own.move] > 0)])))
+    pairs = (pair for state in states for pair in itertools.permutations(state, 2))
+    return any(idle) and any(useful) and any(idle[a] & useful[b] for a, b in pairs)
 
 
 def _ranks(offers: Sequence[Offers], quantiles: int | None) -> list[Any]:

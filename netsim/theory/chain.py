@@ -17,14 +17,16 @@ import numpy as np
 
 from netsim.channels.system import System
 from netsim.errors import Notice
+from netsim.model.checks import OUTBID_BY_IDLING
 from netsim.model.links import Array
 from netsim.model.policy import Policy
 from netsim.support.progress import progress
-from netsim.theory.bidding import Bidding
+from netsim.theory.bidding import Bidding, idling_outbids
 from netsim.theory.memory import MemoryTooLarge
 from netsim.theory.points import cells
 from netsim.theory.probing import GAINS, FieldUsed, HiddenMemory, PolicyProbe, Questions, RelayState
 from netsim.theory.queue_chain import QueueChain, Transitions
+from netsim.theory.sampling import BANDS, whole_energy
 from netsim.theory.solution import NoTheory, Solution
 from netsim.theory.transitions import Offers, TransitionBuilder
 
@@ -159,6 +161,8 @@ class _Analysis:
         spent = dict(zip(self.kinds, by_kind, strict=True))
         each_relay = [spent[relay] / self.kinds[relay] for relay in self.relays]
         sentences = [self.system.overspending(user1, user2, each_relay)]
+        if idling_outbids(list(offers.values()), chain.states[chain.shares > 0]):
+            sentences.append(OUTBID_BY_IDLING)
         if self.probe.keeps_changing:
             sentences.append(
                 "the policy keeps changing as it is asked. Its answers stayed the same through "
@@ -208,7 +212,7 @@ class _Analysis:
         with progress("Combining the relays", 1.0) as report:
             for source, state in enumerate(states):  # the list grows as states are reached
                 counts = Counter(state)
-                spent.append(np.zeros((2 + len(self.kinds), 3)))
+                spent.append(np.zeros((2 + len(self.kinds), BANDS)))
                 won = bidding.won(list(counts), list(counts.values()))
                 for before, sums in zip(counts, won, strict=True):
                     own = own_states[before]
@@ -226,7 +230,7 @@ class _Analysis:
                             chances.append(chance)
                     if self.system.power_control:
                         accounts = [0, 1, 2 + list(self.kinds).index(own.relay)]
-                        spent[source][accounts] += sums[len(moves) :].reshape(3, 3)
+                        spent[source][accounts] += sums[len(moves) :].reshape(-1, BANDS)
                 report(source / max(self.states, len(states)))
 
         sources, targets, befores, afters, *amounts = np.array(rows).T
@@ -236,16 +240,7 @@ class _Analysis:
         )
         chain = QueueChain(np.array(states), np.array([(s.q1, s.q2) for s in own_states]), steps)
         by_band = np.tensordot(chain.shares, np.array(spent), 1)
-        return chain, np.array([_whole_energy(*bands) for bands in by_band.tolist()])
-
-
-def _whole_energy(usual: float, deep: float, deepest: float) -> float:
-    """A mean energy from its parts in the bands of fades, which go on as a geometric series.
-
-    The series does not converge if, for instance, a Rayleigh link is inverted without truncation.
-    """
-    ratio = deepest / deep if deep else 0.0
-    return usual + deep + deepest / (1 - ratio) if ratio < 0.95 else math.inf
+        return chain, np.array([whole_energy(*bands) for bands in by_band.tolist()])
 
 
 def _difference(first: Solution, second: Solution) -> str | None:

@@ -43,7 +43,7 @@ class QueueChain:
     """
 
     def __init__(self, states: Any, queues: Any, transitions: Transitions) -> None:
-        self._queues, self._transitions = queues, transitions
+        self.states, self._queues, self._transitions = states, queues, transitions
         count, pairs = len(states), (transitions.source, transitions.target)
         self._matrix = sparse.csr_array((transitions.chance, pairs), shape=(count, count))
         self.shares = stationary_distribution(self._matrix)

@@ -22,7 +22,8 @@ from netsim.model.links import Array
 from netsim.theory import points
 
 _DEPTH = 34.0  # a tail of 1e-15
-_DEEP_FADES = np.array([-70.0, -60.0, -50.0])  # two bands, which show whether an energy converges
+_DEEP_FADES = np.array([-70.0, -60.0, -50.0])  # two bands that show whether an energy converges
+BANDS = 3  # of the gains: the usual ones, the deep fades and the deepest
 _RAREST = 1e-15
 _LATTICE = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1  # irrational steps spread points evenly
 
@@ -35,13 +36,22 @@ class Sample(NamedTuple):
     gain2: Array
     place: Array  # of the coin within its interval, from 0 to 1
     share: Array
-    band: Any  # 0, or 1 and 2 for the deep and the deepest fades
+    band: Any  # one of the BANDS
 
 
 def log_tails(count: int, depth: float) -> Array:
     """2 `count` + 1 places from -`depth` to `depth`, which are closest in the middle."""
     steps = np.arange(-count, count + 1) / count
     return np.asarray(depth * steps * np.abs(steps) ** 0.7)
+
+
+def whole_energy(usual: float, deep: float, deepest: float) -> float:
+    """A mean energy from its parts in the BANDS, which go on as a geometric series.
+
+    The series does not converge if, for instance, a Rayleigh link is inverted without truncation.
+    """
+    ratio = deepest / deep if deep else 0.0
+    return usual + deep + deepest / (1 - ratio) if ratio < 0.95 else math.inf
 
 
 def share_below(y: Array) -> Array:

@@ -17,7 +17,7 @@ from netsim.compiled.batch import Outcomes
 from netsim.model.links import Array
 from netsim.theory.points import Points
 from netsim.theory.probing import COIN, GAINS, FieldUsed, Move, PolicyProbe, Questions, RelayState
-from netsim.theory.sampling import GainGrid, Sample, log_tails, share_below
+from netsim.theory.sampling import BANDS, GainGrid, Sample, log_tails, share_below
 
 _FIRST_COIN, _LAST_COIN = 1e-16, 1 - 1e-13  # a coin must stay below 1 if a policy rescales it
 _COINS = np.linspace(0, 1, 65).clip(_FIRST_COIN, _LAST_COIN)  # where the search begins
@@ -35,17 +35,18 @@ class Offers(NamedTuple):
     share: Array  # the probability, given the interval
     energy: Array  # of user 1, user 2 and the relay; no columns without power control
     band: Any  # as in Sample
+    has_bid: Any
 
     def total(self, widths: Array) -> "Offers":
         """Summed over the coin's intervals and the bids, for a relay that has no rivals."""
         share = self.share * widths[self.interval]
-        group = 3 * self.move + self.band
+        group = BANDS * self.move + self.band
         total = np.bincount(group, share)
         rows = np.flatnonzero(total)
         spent = [np.bincount(group, share * energy)[rows] for energy in self.energy.T]
         energy = np.reshape(spent, (-1, len(rows))).T / total[rows, None]
-        zeros = np.zeros(len(rows), int)
-        return Offers(self.moves, rows // 3, zeros, zeros * 0.0, total[rows], energy, rows % 3)
+        (move, band), zeros = np.divmod(rows, BANDS), np.zeros_like(rows)
+        return Offers(self.moves, move, zeros, zeros * 0.0, total[rows], energy, band, zeros > 0)
 
 
 class TransitionBuilder:
@@ -62,10 +63,8 @@ class TransitionBuilder:
         self.varies_with_coin = False  # smoothly, or at more thresholds than can be found
         self.coin_edges = np.array([0.0, 1.0])  # of the intervals that several relays share
         self._last_thresholds: Array = np.empty(0)  # the next state often has the same
-        self._grid = functools.cache(self._grid_of)
-
-    def _grid_of(self, relay: int, count: int) -> GainGrid:
-        return GainGrid(self._system.links[relay - 1], self._system, count)
+        self._grid = functools.cache(lambda relay, n: GainGrid(system.links[relay - 1], system, n))
+        self._coin_intervals = functools.cache(self._find_coin_intervals)
 
     def offers(self, state: RelayState) -> Offers:
         """With several relays they go by `coin_edges`, to which this state may add."""
@@ -91,6 +90,7 @@ class TransitionBuilder:
             share=shares[made],
             energy=found.energy[point, : 3 * self._system.power_control],
             band=sample.band[point],
+            has_bid=found.has_bid[point],
         )
         return offers.total(widths) if self._system.relays == 1 else offers
 
@@ -115,7 +115,7 @@ class TransitionBuilder:
         gains = np.tile(gain1, len(coins)), np.tile(gain2, len(coins))
         return self._probe.outcomes(state, Questions(*gains, np.repeat(coins, len(gain1))))
 
-    def _coin_intervals(self, state: RelayState) -> Array:
+    def _find_coin_intervals(self, state: RelayState) -> Array:
         """The edges of intervals in which the outcomes are constant, or else of narrow ones."""
         if COIN not in self._probe.shown:
             return np.array([0.0, 1.0])

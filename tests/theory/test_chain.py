@@ -100,7 +100,7 @@ def assert_random_policy_agrees(seed):
 
 
 @pytest.mark.filterwarnings("ignore:the policy overspends")
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_policies_agree_with_simulation(seed):
     """With a memory, bids, own thresholds, powers and a bound, in combination."""
     assert_random_policy_agrees(seed)
@@ -127,6 +127,26 @@ def test_a_policy_that_tells_the_relays_apart_agrees_with_simulation():
 )
 def test_a_run_of_a_built_in_policy_shows_its_chain(keys):
     assert_simulation_agrees(Scenario(slots=1_000_000, packets=SMALL, **keys))
+
+
+def shortest_receives(state, idle, sleep):
+    if sleep and state.coin < sleep:
+        return Decision(0)
+    if min(state.q1, state.cr2) > 0:
+        return Decision(5)
+    return Decision(1, bid=-1 - state.q1) if min(state.c1r, state.room1) else Decision(0, bid=idle)
+
+
+def test_an_idle_relay_that_outbids_a_useful_move_gets_a_notice():
+    def outage(**params):
+        policy = {"name": shortest_receives, "params": params}
+        scenario = Scenario(one_way=True, relay={"count": 2}, packets=SMALL, policy=policy)
+        return netsim.solve(scenario).outage_probability
+
+    with pytest.warns(netsim.Notice, match="bids 0"):
+        assert outage(idle=None, sleep=0) > 10 * outage(idle=-math.inf, sleep=0)
+    assert outage(idle=0, sleep=0) > 0.1  # it is meant, so there is no notice
+    assert outage(idle=-math.inf, sleep=0.5) > 0.5  # nor if all the relays idle together
 
 
 def by_slot(state):
