@@ -28,7 +28,7 @@ from netsim.theory.solution import Solution
 
 _MOST_STATES = 6_000
 _MOST_STEPS = 2_000_000  # states times cells
-_LEAK = 1e-11  # a discount, which keeps the system regular if some states never reach the others
+_LEAK = 1e-13  # a discount, which keeps the system regular if some states never reach the others
 _TOLERANCE = 1e-10  # of the shortfall
 
 
@@ -136,7 +136,9 @@ class PacketMdp:
             if slow.shortfall >= worth / 10:
                 break
         latest = quick
-        while slow.queue > delay * slow.rate and slow.queue > quick.queue:
+        for _ in range(100):  # far more than it takes, unless rounding makes it cycle
+            if slow.queue <= max(delay * slow.rate, quick.queue):
+                break
             cost = _gain(quick, slow) / (slow.queue - quick.queue)
             latest = self._vertex(cost, latest.values)
             above_chord = _gain(quick, latest) - cost * (latest.queue - quick.queue)

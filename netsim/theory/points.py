@@ -96,13 +96,12 @@ def grid(
     links: Pair,
     packets: Packets,
     strata: int,
-    shift: int = 0,
     coherence_slots: int = 1,
 ) -> Points:
     """About strata^2 points: two in each rectangle of a grid that reaches far into the tails.
 
     Each lies at another place in its rectangle, so a threshold on one gain is resolved far more
-    finely than by the grid. `shift` moves them all. No rectangle straddles a packet's threshold.
+    finely than by the grid. No rectangle straddles a packet's threshold.
     """
     link1, link2 = links
     if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
@@ -123,7 +122,7 @@ def grid(
     def along(link: Fading, own: Any, other: Any, step: Array) -> tuple[Array, Array]:
         if not isinstance(link, Continuous):
             return finite[0][0][own], finite[0][1][own]
-        place = (0.5 + other * _GOLDEN + (own + 1 + 1000 * shift) * step) % 1
+        place = (0.5 + other * _GOLDEN + (own + 1) * step) % 1
         z = _inside(edges[own], edges[own + 1], place.clip(1e-6, 1 - 1e-6))
         table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
         log_gains = np.log(link.quantiles(table).clip(1e-300))

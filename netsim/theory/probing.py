@@ -9,7 +9,7 @@ A memory outside the state shows in the answers. So some questions are asked aga
 import itertools
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, NoReturn
 
@@ -25,13 +25,14 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array, Channel, capacities
 from netsim.model.packets import in_packets
 from netsim.model.policy import Policy
-from netsim.model.state import make_state, powers_of
+from netsim.model.state import State, make_state, powers_of
+from netsim.support.progress import progress
 from netsim.theory.memory import LARGEST_ARRAY, MOST_VALUES, Memory
 from netsim.theory.solution import NoTheory
 from netsim.usercode.fingerprint import fingerprint
 
 SLOT, GAINS, COIN = "slot", "gains", "coin"
-_KEPT = 24  # questions about each state that are asked again, beside one for each move
+_KEPT = 16  # questions about each state that are asked again, beside one for each move
 _CHECKED = 2000  # compiled answers about each state that are checked for a use of the gains
 _USES_THE_SLOT = "it looks at the slot's number, so the queues alone are no Markov chain"
 _OWN_GENERATOR = "it draws random numbers other than state.coin"
@@ -73,8 +74,7 @@ class Questions(NamedTuple):
 class _Asked(NamedTuple):
     """A question to ask again."""
 
-    channel: Array  # the fields of a Channel
-    coin: float
+    seen: State
     answer: Array
     after: RelayState
 
@@ -115,7 +115,7 @@ class PolicyProbe:
         self.python_calls = self.compiled_calls = self._carried_out = 0
         self.keeps_changing = False  # something in it changes even while one question is repeated
         self._used: list[str] = []
-        self._withheld = {field: _Withheld(field, self._used) for field in (SLOT, GAINS, COIN)}
+        self._withheld: Any = {field: _Withheld(field, self._used) for field in (SLOT, GAINS, COIN)}
         self._asked: dict[RelayState, list[_Asked]] = {}
         self._rng = np.random.default_rng(0)
         self._generators, self._digest = _global_generators(), self._snapshot()
@@ -135,7 +135,8 @@ class PolicyProbe:
         With `check`, NoTheory is raised if the answers depend on more than the policy was shown.
         """
         batch = self._batch(state, questions)
-        answers, memories = self._ask_compiled(state, batch, 0) or self._ask_python(state, batch)
+        in_python = ((state, seen) for seen in self._states(batch, slice(None)))
+        answers, memories = self._ask_compiled(state, batch, 0) or self._ask_python(in_python)
         self._carried_out += len(answers)
         is_much = self.shown or self._carried_out > 5000  # or compiling would not pay
         carry_out_all = batches.compiled_carry_out_all() if is_much else batches.carry_out_all
@@ -155,16 +156,13 @@ class PolicyProbe:
         after = RelayState(state.relay, state.q1 + in1 - out1, state.q2 + in2 - out2, memory)
         return Move(in1, in2, out1, out2, after)
 
-    def _queues(self, state: RelayState) -> tuple[float, float, float, float]:
-        packet = self._layout.packet
-        return state.q1 * packet, state.q2 * packet, *self._layout.user_queues
-
     def _batch(self, state: RelayState, questions: Questions) -> Batch:
         layout, (gain1, gain2, coin) = self._layout, questions
         true: Any = capacities(layout.powers, gain1, gain2)
         channels = (Channel(gain1, gain2, *c) for c in (in_packets(true, layout.packets), true))
         network = layout.sizes, layout.packets, layout.powers, layout.power_control
-        return Batch(*channels, coin, self._queues(state), state.relay, *network)
+        queues = state.q1 * layout.packet, state.q2 * layout.packet, *layout.user_queues
+        return Batch(*channels, coin, queues, state.relay, *network)
 
     def _ask_compiled(self, state: RelayState, batch: Batch, slot: int) -> tuple[Array, Any] | None:
         """The answers, and the memory's number after each. None leaves it to Python to say why."""
@@ -183,22 +181,25 @@ class PolicyProbe:
             return None
         return answers, np.array([self.memory.number_of(row) for row in values[:used]])[left]
 
-    def _ask_python(self, state: RelayState, batch: Batch) -> tuple[Array, Any]:
-        channels, coins = np.column_stack(batch.seen).tolist(), batch.coin.tolist()
+    def _ask_python(self, questions: Iterable[tuple[RelayState, State]]) -> tuple[Array, Any]:
         with self._watching():
-            found = [self._ask(state, *pair) for pair in zip(channels, coins, strict=True)]
-        answers, memories = zip(*found, strict=True)
+            answers, memories = zip(*(self._ask(*question) for question in questions), strict=True)
         return np.array(answers, float), np.array(memories)
 
-    def _ask(self, state: RelayState, channel: Any, coin: Any) -> tuple[tuple[float, ...], int]:
+    def _states(self, batch: Batch, rows: Any) -> Iterator[State]:
+        """Some rows of a batch as a policy in Python sees them."""
+        columns = [column[rows].tolist() for column in (batch.coin, *batch.seen)]
+        for n, field in enumerate((COIN, GAINS, GAINS)):
+            if field not in self.shown:
+                columns[n] = [self._withheld[field]] * len(columns[n])
+        slot, rest = self._withheld[SLOT], (*batch.queues, batch.sizes, batch.packets.size)
+        for coin, *channel in zip(*columns, strict=True):
+            yield make_state(slot, Channel._make(channel), coin, *rest)
+
+    def _ask(self, state: RelayState, asked: State) -> tuple[tuple[float, ...], int]:
         """One question in Python: the fields of ANSWER, and the memory's number after it."""
-        layout, withheld, seen = self._layout, self._withheld, Channel._make(channel)
+        layout = self._layout
         self.python_calls += 1
-        if GAINS not in self.shown:
-            seen = seen._replace(gain1=withheld[GAINS], gain2=withheld[GAINS])  # type: ignore[arg-type]
-        slot: Any = withheld[SLOT]
-        coin = coin if COIN in self.shown else withheld[COIN]
-        asked = make_state(slot, seen, coin, *self._queues(state), layout.sizes, layout.packet)
         self.memory.set(state.memory)
         where = "at q1 = {0.q1:g}, q2 = {0.q2:g}"
         try:
@@ -235,11 +236,11 @@ class PolicyProbe:
         count = _CHECKED if self.is_compiled and GAINS not in self.shown else _KEPT
         at_random = self._rng.choice(len(moves), min(count, len(moves)), replace=False)
         rows = np.r_[for_each_move, at_random]
-        channels = np.column_stack([field[rows] for field in batch.seen])
         after = {code: self.move(state, code).after for code in moves[for_each_move].tolist()}
-        fields = channels, batch.coin[rows].tolist(), answers[rows], map(after.get, moves[rows])
+        fields = self._states(batch, rows), answers[rows], map(after.get, moves[rows])
         asked = [_Asked(*question) for question in zip(*fields, strict=True)]
-        self._asked[state] = asked[: len(for_each_move) + _KEPT]
+        kept = asked[: len(for_each_move) + _KEPT]
+        self._asked[state] = [q._replace(answer=q.answer.copy()) for q in kept]  # not a view
 
         self._ask_again([(state, question) for question in asked])
         if self._snapshot() != self._digest:  # a stored answer settles, but a counter does not
@@ -276,16 +277,16 @@ class PolicyProbe:
                 state = question.after if follows else rng.choice(states)
 
         steps = itertools.islice(walk(), count)
-        while some := list(itertools.islice(steps, 10_000)):
-            self._ask_again(some)
+        with progress("Asking the policy again", count) as report:
+            for done in range(0, count, 10_000):
+                self._ask_again(list(itertools.islice(steps, 10_000)))
+                report(done)
 
     def _ask_again(self, steps: list[tuple[RelayState, _Asked]]) -> None:
-        with self._watching():
-            found = [self._ask(state, q.channel.tolist(), q.coin) for state, q in steps]
-        answers, memories = zip(*found, strict=True)
+        answers, memories = self._ask_python((state, question.seen) for state, question in steps)
         expected = np.array([question.answer for _, question in steps])
-        same = np.allclose(np.array(answers, float), expected, rtol=1e-9, atol=0, equal_nan=True)
-        if not same or memories != tuple(question.after.memory for _, question in steps):
+        same = np.allclose(answers, expected, rtol=1e-9, atol=0, equal_nan=True)
+        if not same or memories.tolist() != [question.after.memory for _, question in steps]:
             raise self._hidden_memory()
 
     def _hidden_memory(self) -> HiddenMemory:

@@ -144,8 +144,11 @@ def test_an_idle_relay_that_outbids_a_useful_move_gets_a_notice():
         return netsim.solve(scenario).outage_probability
 
     with pytest.warns(netsim.Notice, match="bids 0"):
-        assert outage(idle=None, sleep=0) > 10 * outage(idle=-math.inf, sleep=0)
-    assert outage(idle=0, sleep=0) > 0.1  # it is meant, so there is no notice
+        unmeant = outage(idle=None, sleep=0)
+    assert unmeant > 10 * outage(idle=-math.inf, sleep=0)
+    assert (
+        outage(idle=0, sleep=0) == unmeant
+    )  # a bid of 0 that is given is meant, so there is no notice
     assert outage(idle=-math.inf, sleep=0.5) > 0.5  # nor if all the relays idle together
 
 

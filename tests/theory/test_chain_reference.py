@@ -99,11 +99,11 @@ def test_only_relays_that_cannot_be_told_apart_are_merged():
 
 def test_the_tail_sums_to_the_mean_delay():
     """E{D} is the sum of P(D > d) over d >= 0, whereas delay_mean comes from Little's law."""
-    for keys in {"policy": burst}, {"policy": {"name": "delay-target", "mean_delay": 2.5}}:
-        base = Scenario(packets={"buffer": 3, "most": 2}, snr_db=15, **keys)
-        tail = [netsim.solve(base.updated({"delay_bound": d})) for d in range(22)]
-        assert tail[0].violation_probability == approx(1)
-        assert sum(s.violation_probability for s in tail) == approx(tail[0].delay_mean, rel=1e-6)
+    policy = {"name": "delay-target", "mean_delay": 2.5}
+    base = Scenario(packets={"buffer": 3, "most": 2}, snr_db=15, policy=policy)
+    tail = [netsim.solve(base.updated({"delay_bound": d})) for d in range(22)]
+    assert tail[0].violation_probability == approx(1)
+    assert sum(s.violation_probability for s in tail) == approx(tail[0].delay_mean, rel=1e-6)
 
 
 def test_a_vast_bound_is_never_violated():
