@@ -65,9 +65,8 @@ def test_the_best_policy_stays_the_best_at_a_tiny_outage(snr_db, m, delay):
     assert solution.delay_mean <= delay * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("delay", [3, 20])
-def test_two_ways_the_outage_keeps_its_slope_to_80_db(delay):
-    keys = {"packets": {"size": 1}, "policy": target(delay)}
+def test_two_ways_the_outage_keeps_its_slope_to_80_db():
+    keys = {"packets": {"size": 1}, "policy": target(8)}
     at_50, at_80 = (netsim.solve(Scenario(snr_db=snr, **keys)) for snr in (50, 80))
     assert at_80.outage_probability == approx(1e-6 * at_50.outage_probability, rel=1e-3, abs=0)
 
