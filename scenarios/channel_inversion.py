@@ -49,7 +49,7 @@ _, ax = plt.subplots(layout="constrained")
 print(f"{'':18}peak (dB)  energy (dB)  outage: theory       run")
 for label, invert, colour in ("channel inversion", True, "C0"), ("fixed power", False, "C1"):
     rows = []
-    for peak_db in np.linspace(0, 30, np.clip(slots // 100_000, 2, 7)):
+    for peak_db in np.linspace(0, 30, np.clip(slots // 100_000, 1, 7)):
         scenario = network(peak_db, invert)
         theory = netsim.solve(scenario)
         run = netsim.simulate(scenario.updated({"slots": slots}), trace=False).summary

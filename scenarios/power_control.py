@@ -16,7 +16,7 @@ slots = parser.parse_args().slots
 
 rows = []
 print("power (dB)  energy (dB)  fixed powers  power control")
-for snr_db in np.linspace(-20, 20, np.clip(slots // 20_000, 2, 9)):
+for snr_db in np.linspace(-20, 20, np.clip(slots // 20_000, 1, 9)):
     fixed = netsim.simulate(netsim.Scenario(slots=slots, snr_db=snr_db), trace=False).summary
     # One node sends in each mode, except that both users do in M3.
     senders = 1 - fixed["share_m0"] + fixed["share_m3"]

@@ -256,7 +256,7 @@ def _under_budgets(solution: Solution, search: _Search) -> Solution:
 def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:
     """The solution with these mean energies per slot."""
     total = user1 + user2 + relay
-    energies = {"energy_user1": user1, "energy_user2": user2, "energy_relay": relay}
+    energies: Any = {"energy_user1": user1, "energy_user2": user2, "energy_relay": relay}
     return replace(
         solution, **energies, bits_per_energy=solution.sum_rate / total if total else None
     )
