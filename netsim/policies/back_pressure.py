@@ -31,12 +31,14 @@ def pressure(backlog: float, queue: float, cap: float) -> tuple[float, float]:
     return weight, min(backlog, cap - queue) if weight > 0 else 0.0
 
 
-def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Decision:
-    """Maximise weight times bits moved, which is also the bid.
+def relative_weight(cap1: float, cap2: float) -> float:
+    """The factor on direction 2's weights. Without it, the larger cap would starve the other."""
+    return cap1 / cap2 if cap1 > 0 and cap2 > 0 else 1.0
 
-    Each direction's weights count relative to its cap, or the larger cap would starve the other.
-    """
-    scale2 = cap1 / cap2 if cap1 > 0 and cap2 > 0 else 1.0
+
+def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Decision:
+    """Maximise weight times bits moved, which is also the bid."""
+    scale2 = relative_weight(cap1, cap2)
     weight1, most1 = pressure(state.user_q1, state.q1, cap1)
     weight2, most2 = pressure(state.user_q2, state.q2, cap2)
     in1, in2 = min(most1, state.c1r), min(most2, state.c2r)
@@ -67,7 +69,10 @@ class BackPressure(BackPressureKeys, BuiltIn):
                 f"policy.size ({self.size:g}) is smaller than a packet ({layout.packet:g})."
             )
 
+    def caps(self, layout: Layout) -> tuple[float, float]:
+        """The most backlog that counts at user 1 and at user 2, in bits/symbol."""
+        cap = round_down(self.size or DEFAULT_CAP, layout.packet)
+        return min(cap, layout.sizes[0]), min(cap, layout.sizes[1])
+
     def derive(self, system: System) -> Policy:
-        packet = system.packets.size
-        cap = round_down(self.size or DEFAULT_CAP, packet)
-        return Policy(back_pressure, (min(cap, system.sizes[0]), min(cap, system.sizes[1]), packet))
+        return Policy(back_pressure, (*self.caps(system), system.packet))

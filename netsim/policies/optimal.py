@@ -88,13 +88,14 @@ def mix(
 def mix_with_powers(state: State, relay: int, mixture: Mixture, options: Options) -> Decision:
     """The same with power control, where the greedy policy also picks the powers."""
     n, coin = draw(mixture.limits, state.coin)
+    # Read the arrays first. While one is in use, Numba counts references to it in every slot.
+    admit1, admit2 = mixture.admit[relay - 1, 0], mixture.admit[relay - 1, 1]
     row = mixture.prices[n, relay - 1]
     prices = Prices(row[0], row[1], row[2], row[3], row[4], row[5], row[6])  # Numba lacks *row
     best = best_transmission(state.gain1, state.gain2, prices, options)
     mode, bits1, bits2 = best.mode, best.bits1, best.bits2
     if mode in UPLINK:
-        bits1 = bits1 if coin < mixture.admit[relay - 1, 0] else 0.0
-        bits2 = bits2 if coin < mixture.admit[relay - 1, 1] else 0.0
+        bits1, bits2 = bits1 if coin < admit1 else 0.0, bits2 if coin < admit2 else 0.0
     if mode != 0 and min(bits1, bits2) == 0.0:  # name the mode for one direction, if it is allowed
         single = (1 if bits1 else 2) if mode in UPLINK else (5 if bits1 else 4)
         mode = single if options.allowed[single] else mode

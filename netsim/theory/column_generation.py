@@ -189,7 +189,7 @@ class _Search:
         """
         old, new = np.r_[self.rate_unit, self.energy_units], np.r_[self.rate, self.spent]
         new = np.where(new > 0, new, old)
-        self.rate_unit, self.energy_units = new[0], new[1:]
+        self.rate_unit, self.energy_units = float(new[0]), np.asarray(new[1:])
         return bool(self.rate > 0 and (new < old / 2).any())
 
 
