@@ -16,6 +16,9 @@ BUILT_IN: dict[str, type[BuiltIn]] = {
 
 
 class PolicyKeys(
-    delay_target.Keys, back_pressure.BackPressureKeys, schedules.ScheduleKeys, optimal.OptimalKeys
+    delay_target.DelayTargetKeys,
+    back_pressure.BackPressureKeys,
+    schedules.ScheduleKeys,
+    optimal.OptimalKeys,
 ):
     """The keys that the scenario's table `policy` has beside `name` and `params`."""

@@ -50,7 +50,7 @@ def _at_least_one_slot(value: float) -> float:
     return value
 
 
-class Keys(Table):
+class DelayTargetKeys(Table):
     mean_delay: Annotated[float, AfterValidator(_at_least_one_slot)] | None = None
     """For delay-target: the most that a bit may wait at the relay on average, in slots"""
 
@@ -86,7 +86,7 @@ class _Trial(NamedTuple):
     excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
 
 
-class DelayTarget(Keys, BuiltIn):
+class DelayTarget(DelayTargetKeys, BuiltIn):
     def check(self, layout: Layout) -> None:
         if self.mean_delay is None:
             raise InputError("policy.mean_delay is needed where policy.name is delay-target.")

@@ -39,7 +39,7 @@ class Bidding:
     def _table(self, offers: Offers, ranks: Any) -> Array:
         """By row, interval and rank: each move's probability, then each energy by band."""
 
-        def summed(row: Any, rows: int, weights: Array) -> Array:
+        def summed(row: Any, rows: int, weights: Array) -> Any:
             shape = rows, *self._shape
             index = np.ravel_multi_index((row, offers.interval, ranks), shape)
             return np.bincount(index, weights, int(np.prod(shape))).reshape(shape)

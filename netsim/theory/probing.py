@@ -157,12 +157,13 @@ class PolicyProbe:
         return Move(in1, in2, out1, out2, after)
 
     def _batch(self, state: RelayState, questions: Questions) -> Batch:
-        layout, (gain1, gain2, coin) = self._layout, questions
-        true: Any = capacities(layout.powers, gain1, gain2)
-        channels = (Channel(gain1, gain2, *c) for c in (in_packets(true, layout.packets), true))
+        layout, gains = self._layout, questions[:2]
+        unrounded = capacities(layout.powers, *gains)
+        seen = Channel._make((*gains, *in_packets(unrounded, layout.packets)))
+        true = Channel._make((*gains, *unrounded))
         network = layout.sizes, layout.packets, layout.powers, layout.power_control
         queues = state.q1 * layout.packet, state.q2 * layout.packet, *layout.user_queues
-        return Batch(*channels, coin, queues, state.relay, *network)
+        return Batch(seen, true, questions.coin, queues, state.relay, *network)
 
     def _ask_compiled(self, state: RelayState, batch: Batch, slot: int) -> tuple[Array, Any] | None:
         """The answers, and the memory's number after each. None leaves it to Python to say why."""
@@ -238,7 +239,7 @@ class PolicyProbe:
         rows = np.r_[for_each_move, at_random]
         after = {code: self.move(state, code).after for code in moves[for_each_move].tolist()}
         fields = self._states(batch, rows), answers[rows], map(after.get, moves[rows])
-        asked = [_Asked(*question) for question in zip(*fields, strict=True)]
+        asked = list(map(_Asked._make, zip(*fields, strict=True)))
         kept = asked[: len(for_each_move) + _KEPT]
         self._asked[state] = [q._replace(answer=q.answer.copy()) for q in kept]  # not a view
 

@@ -70,7 +70,7 @@ class _Axis:
         else:
             gains, shares = points.atoms(link, 1)
             gains, index = np.unique(gains[shares > 0], return_inverse=True)
-            shares = np.bincount(index, shares[shares > 0])
+            shares = np.bincount(index, shares[shares > 0]).astype(float)
             below, above = np.cumsum(shares)[:-1], np.cumsum(shares[::-1])[::-1][1:]
             knots = np.where(below < above, np.log(2 * below), -np.log(2 * above))
             at_cuts = gains.searchsorted(cuts) - 1
@@ -161,7 +161,7 @@ class GainGrid:
                 [v[..., :-1, :-1], v[..., 1:, :-1], v[..., :-1, 1:], v[..., 1:, 1:]]
             )
 
-        def chances(labels: Any) -> Array:
+        def chances(labels: Any) -> Any:
             return np.bincount(labels.ravel(), np.broadcast_to(shares, labels.shape).ravel())
 
         # Where the move changes within a box, it counts relative to the rarest of those moves.

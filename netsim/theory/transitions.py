@@ -41,12 +41,12 @@ class Offers(NamedTuple):
         """Summed over the coin's intervals and the bids, for a relay that has no rivals."""
         share = self.share * widths[self.interval]
         group = BANDS * self.move + self.band
-        total = np.bincount(group, share)
+        total = np.bincount(group, share).astype(float)
         rows = np.flatnonzero(total)
         spent = [np.bincount(group, share * energy)[rows] for energy in self.energy.T]
         energy = np.reshape(spent, (-1, len(rows))).T / total[rows, None]
-        (move, band), zeros = np.divmod(rows, BANDS), np.zeros_like(rows)
-        return Offers(self.moves, move, zeros, zeros * 0.0, total[rows], energy, band, zeros > 0)
+        (move, band), first, bid = np.divmod(rows, BANDS), 0 * rows, np.zeros(len(rows))
+        return Offers(self.moves, move, first, bid, total[rows], energy, band, has_bid=bid != 0)
 
 
 class TransitionBuilder:
