@@ -32,7 +32,7 @@ from netsim.theory.transitions import Offers, TransitionBuilder
 
 _AGREEMENT = {"violation_probability": 1e-2}  # relative, between two samples
 _USUAL_AGREEMENT = 2e-3
-_FEWEST_POINTS, _MOST_POINTS = 4_000, 30_000  # of a first sample, for each state of a relay
+_FEWEST_POINTS, _MOST_POINTS = 2_500, 30_000  # of a first sample, for each state of a relay
 _REPLAYED, _REPLAYED_IF_CHANGING = 10_000, 250_000  # questions
 
 

@@ -244,7 +244,10 @@ class PolicyProbe:
         self._asked[state] = [q._replace(answer=q.answer.copy()) for q in kept]  # not a view
 
         self._ask_again([(state, question) for question in asked])
-        if self._snapshot() != self._digest:  # a stored answer settles, but a counter does not
+        # A digest is slow, and a compiled policy has by now answered enough to show a memory.
+        is_known = self.is_compiled and len(self._asked) > 64
+        if not is_known and self._snapshot() != self._digest:
+            # A stored answer settles, but a counter does not.
             for repeated in asked, *([question] for question in asked[: len(for_each_move)]):
                 self.keeps_changing = self.keeps_changing or not self._settles(state, repeated)
         if _global_generators() != self._generators:

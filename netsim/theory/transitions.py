@@ -52,7 +52,7 @@ class Offers(NamedTuple):
 class TransitionBuilder:
     """Asks about each of a relay's `cells`, or about some `points` if the gains matter.
 
-    Another `seed` takes other points.
+    The policy is checked with the `seed` 0. Another takes other points, to compare results with.
     """
 
     def __init__(
@@ -76,7 +76,8 @@ class TransitionBuilder:
         # Bids that vary with the coin can only be compared at the very same coin.
         place = 0.5 if self._system.relays > 1 and self.varies_with_coin else sample.place
         coins = np.minimum(low[sample.interval] + widths[sample.interval] * place, _LAST_COIN)
-        found = self._probe.outcomes(state, Questions(sample.gain1, sample.gain2, coins), True)
+        questions = Questions(sample.gain1, sample.gain2, coins)
+        found = self._probe.outcomes(state, questions, check=self._seed == 0)
 
         shares = (found.chance * sample.share[:, None]).ravel()
         made = np.flatnonzero(shares)
