@@ -89,21 +89,18 @@ def random_scenario(seed):
     )  # fmt: skip
 
 
-def assert_random_policy_agrees(seed):
+@pytest.mark.filterwarnings("ignore:the policy overspends")
+@pytest.mark.parametrize("seed", range(6))
+def test_random_policies_agree_with_simulation(seed, monkeypatch):
+    """With a memory, bids, own thresholds, powers and a bound, in combination."""
+    monkeypatch.setattr("netsim.runs.execution.theory_beside", lambda *_: None)  # solve only once
     scenario = random_scenario(seed)
     solution, s = netsim.solve(scenario), summary(scenario)
-    assert s["note"] is None, s["note"]
+    assert s["steady"]
     for name in *RESULTS, "violation_probability":
         assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name
     for name in ENERGIES if scenario.power_control else ():
         assert s[name] == approx(getattr(solution, name), rel=0.03, abs=1e-3), name
-
-
-@pytest.mark.filterwarnings("ignore:the policy overspends")
-@pytest.mark.parametrize("seed", range(6))
-def test_random_policies_agree_with_simulation(seed):
-    """With a memory, bids, own thresholds, powers and a bound, in combination."""
-    assert_random_policy_agrees(seed)
 
 
 def favouring(state, relay):

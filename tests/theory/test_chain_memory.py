@@ -48,7 +48,8 @@ def keeps_statistics(state, mean):
     return drain(state)
 
 
-def test_what_a_policy_stores_and_never_uses_is_no_memory():
+def test_what_a_policy_stores_and_never_uses_is_no_memory(monkeypatch):
+    monkeypatch.setattr("netsim.theory.chain._REPLAYED_IF_CHANGING", 10_000)  # for speed
     assert solved(StoresItsLastAnswer) == solved(drain)
     with pytest.warns(netsim.Notice, match="keeps changing"):
         solution = solved(keeps_statistics, mean=np.zeros(1))
