@@ -18,7 +18,6 @@ from netsim.model.links import Array, Powers
 from netsim.model.modes import UPLINK
 from netsim.model.packets import Packets
 from netsim.support.kernels import kernel
-from netsim.support.logarithm import log2_1p
 from netsim.theory import column_generation
 from netsim.theory.column_generation import Mixture, Problem
 from netsim.theory.relay_selection import RelaySelection
@@ -114,12 +113,12 @@ def _uplink(
     cost1, cost2 = prices.g1 / gain1, prices.g2 / gain2
     if cost1 >= cost2:
         snr1, total = _multiple_access(worth1, cost1, worth2, cost2, options)
-        t, bits1, snr2 = 1.0, log2_1p(snr1), total - snr1
-        bits2 = log2_1p(total) - bits1
+        t, bits1, snr2 = 1.0, math.log2(1.0 + snr1), total - snr1
+        bits2 = math.log2(1.0 + total) - bits1
     else:
         snr2, total = _multiple_access(worth2, cost2, worth1, cost1, options)
-        t, bits2, snr1 = 0.0, log2_1p(snr2), total - snr2
-        bits1 = log2_1p(total) - bits2
+        t, bits2, snr1 = 0.0, math.log2(1.0 + snr2), total - snr2
+        bits1 = math.log2(1.0 + total) - bits2
     metric = worth1 * bits1 + worth2 * bits2 - cost1 * snr1 - cost2 * snr2
     return Transmission(metric, mode, t, bits1, bits2, snr1 / gain1, snr2 / gain2, 0.0)
 
@@ -142,7 +141,7 @@ def _downlink(
     mu1, mu2, g, size = prices.mu1, prices.mu2, prices.g_relay, options.size
     if size == 0.0:
         power = _broadcast(gain1, gain2, mu1, mu2, g)
-        bits1, bits2 = log2_1p(power * gain2), log2_1p(power * gain1)
+        bits1, bits2 = math.log2(1.0 + power * gain2), math.log2(1.0 + power * gain1)
         metric = mu1 * bits1 + mu2 * bits2 - g * power
         return Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
 
