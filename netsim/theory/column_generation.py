@@ -29,6 +29,8 @@ ROUNDS = 300  # and as many again for each budget
 STEP = 0.2
 LEAST_COST = 100  # in gaps: what a node's usual energy costs at least, so that none is wasted
 WIDEST_GAP = 1e-3  # relative; with power control, a search that ends further apart is refused
+# Nearly equal policies can defeat the simplex method, or so tight a tolerance.
+_ATTEMPTS = (("highs-ds", 1e-10), ("highs-ipm", 1e-10), ("highs-ipm", 1e-7))
 _NO_BUDGETS = np.empty(0)
 _IN, _OUT, _ENERGIES = slice(0, 2), slice(2, 4), slice(4, 7)  # the columns of `Problem.greedy`
 
@@ -83,7 +85,7 @@ def best_shares(
     unit = 1 / spent.max(axis=1, initial=1.0)
     flows, spent = flows * unit[:, None], spent * unit[:, None]
     below_flows = np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))]  # a rate is at most each flow
-    for tolerance in 1e-10, 1e-8:  # nearly equal rows can defeat the tighter one
+    for method, tolerance in _ATTEMPTS:
         result = linprog(
             np.r_[cost * spent.sum(axis=1), -weights],
             A_ub=np.r_[below_flows, np.c_[spent.T, np.zeros((len(budgets), buffers))]],
@@ -91,7 +93,7 @@ def best_shares(
             A_eq=[np.r_[unit, np.zeros(buffers)]],
             b_eq=[1],
             bounds=[(0, None)] * count + [(None, None)] * buffers,
-            method="highs-ds",
+            method=method,
             options={f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")},
         )
         if result.success:

@@ -145,6 +145,13 @@ def test_a_budget_that_is_of_no_use_is_not_spent():
     assert (s.sum_rate, energies(s).sum()) == approx((1, (3 + 1) / 2), rel=1e-4)  # M3 and M6
 
 
+@pytest.mark.parametrize("level_db", [-60, -50])
+def test_constant_links_at_a_very_low_snr(level_db):
+    s = netsim.solve(controlled(snr_db=level_db, link1=CONSTANT, link2=CONSTANT))
+    # Bits are then proportional to energy, and each broadcast serves both directions.
+    assert s.sum_rate == approx(2 * 10 ** (level_db / 10) / math.log(2), rel=1e-4)
+
+
 def test_unlike_relays_keep_a_budget_each():
     relays = {"relay": {"count": 2, "power_db": 0}, "link1": {"mean_gain_db": [0, -3]}}
     run = netsim.simulate(controlled(slots=400_000, link2=CONSTANT, **relays))
