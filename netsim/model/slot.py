@@ -151,7 +151,9 @@ def carry_out(
 
     `usual` are the powers at which `seen` and `true` give their capacities.
     """
-    mode, seen = decision.mode, seen_at_powers(seen, decision, usual, packets)
+    mode = decision.mode
+    if decision.rate1 == inf or decision.rate2 == inf:  # only then do the seen capacities matter
+        seen = seen_at_powers(seen, decision, usual, packets)
     sent1, sent2 = _sent(seen, decision, packets, order)
     left1, left2 = capacities_left(true_at_powers(true, decision, usual), mode, sent1, sent2)
     decoded1, decoded2 = carries(left1, sent1), carries(left2, sent2)

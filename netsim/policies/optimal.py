@@ -19,7 +19,7 @@ from netsim.theory import fixed_powers, power_control, theorem2
 from netsim.theory.column_generation import Mixture
 from netsim.theory.fixed_powers import MetricTable
 from netsim.theory.gain_distribution import GainDistribution, distribution_of
-from netsim.theory.power_control import Options, Prices, best_transmission
+from netsim.theory.power_control import Choices, Prices, best_transmission
 from netsim.theory.quadrature import largest, value
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
@@ -85,20 +85,20 @@ def mix(
     return Decision(mode, t, rate1, rate2, bid)
 
 
-def mix_with_powers(state: State, relay: int, mixture: Mixture, options: Options) -> Decision:
+def mix_with_powers(state: State, relay: int, mixture: Mixture, choices: Choices) -> Decision:
     """The same with power control, where the greedy policy also picks the powers."""
     n, coin = draw(mixture.limits, state.coin)
     # Read the arrays first. While one is in use, Numba counts references to it in every slot.
     admit1, admit2 = mixture.admit[relay - 1, 0], mixture.admit[relay - 1, 1]
     row = mixture.prices[n, relay - 1]
     prices = Prices(row[0], row[1], row[2], row[3], row[4], row[5], row[6])  # Numba lacks *row
-    best = best_transmission(state.gain1, state.gain2, prices, options)
+    best = best_transmission(state.gain1, state.gain2, prices, choices)
     mode, bits1, bits2 = best.mode, best.bits1, best.bits2
     if mode in UPLINK:
         bits1, bits2 = bits1 if coin < admit1 else 0.0, bits2 if coin < admit2 else 0.0
     if mode != 0 and min(bits1, bits2) == 0.0:  # name the mode for one direction, if it is allowed
         single = (1 if bits1 else 2) if mode in UPLINK else (5 if bits1 else 4)
-        mode = single if options.allowed[single] else mode
+        mode = single if choices.allowed[single] else mode
     powers = best.power1, best.power2, best.power_relay
     return Decision(mode, best.t, bits1, bits2, best.metric, *powers)
 
@@ -133,8 +133,8 @@ class _Selection(WeightKeys, BuiltIn):
         (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(system.one_way)
         weights = w1, 0.0 if system.one_way else w2
         if system.power_control:
-            solution, mixture, options = power_control.solve(system, weights, modes)
-            return _mixture_policy(mix_with_powers, (mixture, options), solution)
+            solution, mixture, choices = power_control.solve(system, weights, modes)
+            return _mixture_policy(mix_with_powers, (mixture, choices), solution)
         if system.relays > 1:
             channels = fixed_powers.several_relays(RelaySelection(system))
         else:

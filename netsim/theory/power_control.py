@@ -46,7 +46,7 @@ class Prices(NamedTuple):
     g_relay: float
 
 
-class Options(NamedTuple):
+class Choices(NamedTuple):
     """What a policy may choose from."""
 
     allowed: tuple[bool, ...]  # by mode, from 0
@@ -72,13 +72,13 @@ _IDLE = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @_inline_kernel
-def _water_filling(worth: float, cost: float, options: Options) -> float:
+def _water_filling(worth: float, cost: float, choices: Choices) -> float:
     """The SNR x that maximises worth log2(1 + x) - cost x, or its like in whole packets."""
-    size = options.size
+    size = choices.size
     if size == 0.0:
         return worth / (cost * _LN2) - 1.0 if worth > cost * _LN2 else 0.0
     # Each further packet costs 2^size times as much as the one before.
-    first_cost = cost * options.snr_of_one
+    first_cost = cost * choices.snr_of_one
     if not worth * size > first_cost:
         return 0.0
     count = np.floor(math.log2(worth * size / first_cost) / size) + 1.0
@@ -87,36 +87,36 @@ def _water_filling(worth: float, cost: float, options: Options) -> float:
 
 @_inline_kernel
 def _multiple_access(
-    worth: float, cost: float, other_worth: float, other_cost: float, options: Options
+    worth: float, cost: float, other_worth: float, other_cost: float, choices: Choices
 ) -> tuple[float, float]:
     """The SNR of the user whose SNR costs more, and the sum of both users' SNRs.
 
     That user is decoded last, free of interference. The other adds what the sum rate needs.
     """
-    most = options.snr_of_most
-    own = min(most, _water_filling(worth - other_worth, cost - other_cost, options))
-    total = _water_filling(other_worth, other_cost, options)
+    most = choices.snr_of_most
+    own = min(most, _water_filling(worth - other_worth, cost - other_cost, choices))
+    total = _water_filling(other_worth, other_cost, choices)
     if total <= own:  # the other user is silent
-        own = total = min(most, _water_filling(worth, cost, options))
+        own = total = min(most, _water_filling(worth, cost, choices))
     elif total > own + most * (1.0 + own):  # the other user sends all the packets that it may
-        own = min(most, _water_filling(worth, cost + other_cost * most, options))
+        own = min(most, _water_filling(worth, cost + other_cost * most, choices))
         total = own + most * (1.0 + own)
     return own, total
 
 
 @kernel
 def _uplink(
-    mode: int, gain1: float, gain2: float, prices: Prices, options: Options
+    mode: int, gain1: float, gain2: float, prices: Prices, choices: Choices
 ) -> Transmission:
     worth1, worth2 = prices.worth1, prices.worth2
     gain1, gain2 = max(gain1, _LEAST_GAIN), max(gain2, _LEAST_GAIN)
     cost1, cost2 = prices.g1 / gain1, prices.g2 / gain2
     if cost1 >= cost2:
-        snr1, total = _multiple_access(worth1, cost1, worth2, cost2, options)
+        snr1, total = _multiple_access(worth1, cost1, worth2, cost2, choices)
         t, bits1, snr2 = 1.0, math.log2(1.0 + snr1), total - snr1
         bits2 = math.log2(1.0 + total) - bits1
     else:
-        snr2, total = _multiple_access(worth2, cost2, worth1, cost1, options)
+        snr2, total = _multiple_access(worth2, cost2, worth1, cost1, choices)
         t, bits2, snr1 = 0.0, math.log2(1.0 + snr2), total - snr2
         bits1 = math.log2(1.0 + total) - bits2
     metric = worth1 * bits1 + worth2 * bits2 - cost1 * snr1 - cost2 * snr2
@@ -136,9 +136,9 @@ def _broadcast(gain1: float, gain2: float, mu1: float, mu2: float, g: float) -> 
 
 @kernel
 def _downlink(
-    mode: int, gain1: float, gain2: float, prices: Prices, options: Options
+    mode: int, gain1: float, gain2: float, prices: Prices, choices: Choices
 ) -> Transmission:
-    mu1, mu2, g, size = prices.mu1, prices.mu2, prices.g_relay, options.size
+    mu1, mu2, g, size = prices.mu1, prices.mu2, prices.g_relay, choices.size
     if size == 0.0:
         power = _broadcast(gain1, gain2, mu1, mu2, g)
         bits1, bits2 = math.log2(1.0 + power * gain2), math.log2(1.0 + power * gain1)
@@ -146,9 +146,9 @@ def _downlink(
         return Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
 
     # Try each power at which a link carries one more packet, from the least upwards.
-    best, one = _IDLE, options.snr_of_one
+    best, one = _IDLE, choices.snr_of_one
     bits1, bits2, next_snr1, next_snr2 = 0.0, 0.0, one, one
-    limit = options.snr_of_most * (1 + 1e-9)
+    limit = choices.snr_of_most * (1 + 1e-9)
     while True:
         power1 = next_snr1 / gain2 if next_snr1 <= limit else math.inf
         power2 = next_snr2 / gain1 if next_snr2 <= limit else math.inf
@@ -170,33 +170,33 @@ def _better(best: Transmission, other: Transmission) -> Transmission:
 
 
 @_inline_kernel
-def best_transmission(gain1: float, gain2: float, prices: Prices, options: Options) -> Transmission:
+def best_transmission(gain1: float, gain2: float, prices: Prices, choices: Choices) -> Transmission:
     """The allowed mode, and the powers, with the largest metric.
 
     A mode for one direction is M3 or M6 with the other link dead, so those two cover it.
     """
-    best, allowed = _IDLE, options.allowed
+    best, allowed = _IDLE, choices.allowed
     if allowed[3]:
-        best = _better(best, _uplink(3, gain1, gain2, prices, options))
+        best = _better(best, _uplink(3, gain1, gain2, prices, choices))
     if allowed[1] and not allowed[3]:
-        best = _better(best, _uplink(1, gain1, 0.0, prices, options))
+        best = _better(best, _uplink(1, gain1, 0.0, prices, choices))
     if allowed[2] and not allowed[3]:
-        best = _better(best, _uplink(2, 0.0, gain2, prices, options))
+        best = _better(best, _uplink(2, 0.0, gain2, prices, choices))
     if allowed[6]:
-        best = _better(best, _downlink(6, gain1, gain2, prices, options))
+        best = _better(best, _downlink(6, gain1, gain2, prices, choices))
     if allowed[4] and not allowed[6]:
-        best = _better(best, _downlink(4, gain1, 0.0, prices, options))
+        best = _better(best, _downlink(4, gain1, 0.0, prices, choices))
     if allowed[5] and not allowed[6]:
-        best = _better(best, _downlink(5, 0.0, gain2, prices, options))
+        best = _better(best, _downlink(5, 0.0, gain2, prices, choices))
     return best
 
 
 @kernel
-def _at_points(gain1: Array, gain2: Array, prices: Prices, options: Options) -> tuple[Array, Array]:
+def _at_points(gain1: Array, gain2: Array, prices: Prices, choices: Choices) -> tuple[Array, Array]:
     """Each point's metric, and a row of what it moves and spends, in the columns of `Problem`."""
     metrics, rows = np.empty(len(gain1)), np.zeros((len(gain1), 7))
     for i in range(len(gain1)):
-        best = best_transmission(gain1[i], gain2[i], prices, options)
+        best = best_transmission(gain1[i], gain2[i], prices, choices)
         first = 0 if best.mode in UPLINK else 2
         metrics[i], rows[i, first], rows[i, first + 1] = best.metric, best.bits1, best.bits2
         rows[i, 4], rows[i, 5], rows[i, 6] = best.power1, best.power2, best.power_relay
@@ -225,19 +225,19 @@ def _rate_scale(capacity: float, packets: Packets, snr_of_one: float) -> float:
 
 def solve(
     system: System, weights: tuple[float, float], allowed: Collection[int]
-) -> tuple[Solution, Mixture, Options]:
+) -> tuple[Solution, Mixture, Choices]:
     """The optimum on the `allowed` modes, within the system's budgets."""
     size, most = system.packets
     snrs = np.expm1(np.minimum([size, most * size or np.inf], 1000) * _LN2).tolist()
-    options = Options(tuple(mode in allowed for mode in range(7)), size, *snrs)
+    choices = Choices(tuple(mode in allowed for mode in range(7)), size, *snrs)
     if system.total_power is not None:  # only the scale of the rates is taken from these powers
         system = replace(system, powers=Powers(*[system.total_power] * 3))
     relays = RelaySelection(system, any_power=True)
-    scale = _rate_scale(relays.scale, system.packets, options.snr_of_one)
+    scale = _rate_scale(relays.scale, system.packets, choices.snr_of_one)
 
     def greedy(prices: Array) -> Array:
         found = [
-            _at_points(points.gain1, points.gain2, Prices(*row), options)
+            _at_points(points.gain1, points.gain2, Prices(*row), choices)
             for points, row in zip(relays.points, prices, strict=True)
         ]
         wins = relays.wins([metrics for metrics, _ in found])
@@ -257,4 +257,4 @@ def solve(
     exact = relays.exact or system.relays == 1
     gap = GAP if exact else SAMPLE_GAP
     problem = Problem(greedy, relays.kind_of, scale, gap, exact, budget_of, budgets)
-    return *column_generation.solve(problem, weights), options
+    return *column_generation.solve(problem, weights), choices
