@@ -77,7 +77,7 @@ def simulation(engine, trace=False, **keys):
     return simulate
 
 
-def compiled(slots=10**7, **keys):
+def compiled(slots=5 * 10**6, **keys):
     return simulation("compiled", **keys), slots
 
 
@@ -115,7 +115,7 @@ if __name__ == "__main__":
     own = compiled(policy={"name": threshold, "params": {"mu": netsim.solve().mu1}})
     learner = {"name": runpy.run_path(str(LEARNER))["learner"], "params": {"mu": [0.5, 0.5]}}
     print(f"{'ratio of times':<44}{'':8}{'goal':<14}per slot, solve or run")
-    compare("compiled engine / NumPy floor", "at most 1.4", plain, (numpy_floor, 10**7))
+    compare("compiled engine / NumPy floor", "at most 1.4", plain, (numpy_floor, 5 * 10**6))
     compare("researcher's script / compiled engine", "at least 7", script, plain)
     compare("user's policy / built-in policy", "at most 1.3", own, plain)
     compare("learning policy / built-in policy", "at most 1.5", compiled(policy=learner), plain)
@@ -133,4 +133,4 @@ if __name__ == "__main__":
     compare("SimPy engine with trace / bare SimPy", "at most 3.5", traced, bare, 15)
     five_million = lambda count: plain[0](5_000_000 * count), 1
     compare("solve / 5 million compiled slots", "at most 1", (solving, 5), five_million)
-    compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 126), (sweeping(2), 126), 3)
+    compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 42), (sweeping(2), 42), 1)

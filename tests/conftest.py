@@ -1,8 +1,10 @@
+import gc
 import os
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(50_000)  # Numba makes so many objects that collecting them is slow
 os.environ.pop("COLUMNS", None)  # tables would be fitted to it
 
 

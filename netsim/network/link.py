@@ -41,7 +41,7 @@ class Link(Component):
 
 def true_gain(link: Link, drawn: float) -> float:
     gain = link.gain(drawn)
-    if not is_gain(gain):
+    if gain is not drawn and not is_gain(gain):
         raise wrong_answer(link, "gain", gain, "a linear power gain: finite, and at least 0")
     return float(gain)
 

@@ -61,17 +61,18 @@ class Medium:
     # The current slot.
     draws: Iterator[Draw]  # the engine keeps these coming
     draw: Draw
-    slot = -1
+    slot: int
     true: list[Channel]  # by relay
     _rounded: list[Channel]  # the same in whole packets, as a State shows it
     states: list[State]  # by relay: what a controller with perfect knowledge sees
     observed: list[State]  # by relay: what a Selector believes
-    relay = 0  # the one that is being asked about, and then the one that acts
+    relay: int  # the one that is being asked about, and then the one that acts
     decision: Decision  # as broadcast
     outcome: Outcome
 
     def __init__(self, env: Clock, layout: Layout, warmup: int) -> None:
         self.env, self.layout, self.packet, self.warmup = env, layout, layout.packet, warmup
+        self.slot, self.relay = -1, 0
         self.notices: dict[str, Notice] = {}  # by their cause, so that each is given once
         hops = topology(layout.relays).edges(data="direction")
         self._directions = {(sender, receiver): j for sender, receiver, j in hops}

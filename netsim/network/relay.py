@@ -83,6 +83,6 @@ class RelayProcess:
 
 def _discard(buffer: Buffer, queue: BufferQueue) -> None:
     """Drop what the buffer does not want to keep into the next slot."""
-    buffer.dropped = checked_amount(buffer, "discard", buffer.discard(), queue.level)
-    queue.get(buffer.dropped)
+    buffer.dropped = dropped = checked_amount(buffer, "discard", buffer.discard(), queue.level)
+    queue.get(dropped)
     queue.next_slot()
