@@ -13,6 +13,10 @@ _COMPARED = "sum_rate", "delay_mean", "outage_probability", "violation_probabili
 _HALF_WIDTHS = 3.5  # an honest 95 % interval misses by this many in 2 of a million runs
 _SLACK = 0.02  # relative, for the start from empty buffers and for an approximate theory
 _MIXED = 0.1  # the most relative error of the mean queue
+_ENDLESS_ENERGY = (
+    "By the theory, a node's mean energy is infinite: ever deeper fades take ever more power. "
+    "The measured energy rises with the run's length. Limit the policy's powers."
+)
 
 
 def summary_of(
@@ -47,6 +51,12 @@ def summary_of(
                 summary["violation_probability_ci"] = None
         elif note := _disagreement(summary, theory.solution):
             summary["note"] = note
+    if solution and math.inf in (
+        solution.energy_user1,
+        solution.energy_user2,
+        solution.energy_relay,
+    ):
+        summary["note"] = " ".join(filter(None, [summary["note"], _ENDLESS_ENERGY]))
     return summary
 
 

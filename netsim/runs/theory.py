@@ -10,6 +10,7 @@ from netsim.policies.catalogue import DEFAULT
 from netsim.runs.setup import Setup
 from netsim.support.memo import Memo
 from netsim.theory import chain
+from netsim.theory.probing import ImpossibleDecision
 from netsim.theory.solution import NoTheory, Solution
 from netsim.usercode.fingerprint import fingerprint
 
@@ -43,8 +44,9 @@ def theory_of(setup: Setup, built_in: Policy | None) -> tuple[Solution, list[Not
         try:
             solution, notices, _ = _from_chain(setup, built_in, chain.FULL)
         except NoTheory as reason:
+            advice = "" if isinstance(reason, ImpossibleDecision) else " Simulate it instead."
             raise InputError(
-                f"{setup.policy_name} has no exact analysis here: {reason}. Simulate it instead."
+                f"{setup.policy_name} has no exact analysis here: {reason}.{advice}"
             ) from reason.__cause__  # the policy's own exception, if it raised one
         return solution, notices
     assert built_in and built_in.solution
@@ -59,8 +61,8 @@ def _notices_on(solution: Solution, setup: Setup) -> list[Notice]:
     system, sentences = setup.system, []
     if system.delay_bound is not None and solution.violation_probability is None:
         sentences.append(
-            "this theory has no violation_probability, which comes from the Markov chain of "
-            "packets in finite buffers. A run measures it."
+            f"the theory of {setup.policy_name} is no Markov chain here, so it has no "
+            "violation_probability. A run measures it."
         )
     if solution.energy_relay is not None and system.relays == 1:
         users = solution.energy_user1 or 0.0, solution.energy_user2 or 0.0

@@ -182,7 +182,7 @@ class Scenario(Table):
     one_way: bool = False
     """If true, user 2 has no data"""
     snr_db: Decibels | None = None
-    """Sets all three `power_db`. One that is given beside it wins"""
+    """Sets all three `power_db`. An explicit `power_db` overrides it"""
     power_control: bool = False
     """If true, the policy may set each slot's powers, and each `power_db` is a mean budget"""
     total_power_db: Decibels | None = None

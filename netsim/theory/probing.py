@@ -38,6 +38,10 @@ _USES_THE_SLOT = "it looks at the slot's number, so the queues alone are no Mark
 _OWN_GENERATOR = "it draws random numbers other than state.coin"
 
 
+class ImpossibleDecision(NoTheory):
+    """A run would refuse it too."""
+
+
 class FieldUsed(BaseException):  # so that no `except Exception` in a policy stops it
     """The analysis needs the field `args[0]`, which was withheld."""
 
@@ -214,7 +218,7 @@ class PolicyProbe:
             d = check_decision(0, answer, layout.power_control)
         except SimulationError as error:
             problem = str(error).partition(": ")[2].rstrip(".")
-            raise NoTheory(f"{where.format(asked)}, {problem}") from None
+            raise ImpossibleDecision(f"{where.format(asked)}, {problem}") from None
         bid = math.nan if d.bid is None else d.bid
         numbers = d.mode, d.t, d.rate1, d.rate2, bid, *powers_of(d, layout.powers)
         return numbers, self.memory.number_of(self.memory.words)

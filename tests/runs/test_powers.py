@@ -166,3 +166,14 @@ def test_a_total_budget_is_the_power_that_must_suit_the_gains():
     assert summary(scenario.updated({"total_power_db": 110}), "simpy")["slots"] == 5
     with pytest.raises(netsim.InputError, match=r"total_power_db and link1\.mean_gain_db"):
         summary(scenario.updated({"total_power_db": 20}))
+
+
+def test_inversion_without_a_cutoff_and_without_power_control():
+    def invert(state):
+        return Decision(5) if state.q1 else Decision(1, power1=1 / state.gain1)
+
+    scenario = Scenario(slots=1000, one_way=True, packets={"buffer": 1}, policy=invert)
+    with pytest.raises(netsim.InputError, match=r"power_control = true\.$"):
+        netsim.solve(scenario)
+    s = summary(scenario.updated({"power_control": True, "snr_db": 30}), "simpy")
+    assert "mean energy is infinite" in s["note"]
