@@ -81,7 +81,12 @@ class Frame:
                 heading += f"The first {self._subject.slots:,} slots, which both runs have"
 
         buttons = Row(children=controls, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
-        above = [_box("heading", heading), self.fading, buttons, self.status]
+        above = [
+            _box("heading", heading),
+            self.fading,
+            *([buttons] if controls else []),
+            self.status,
+        ]
         main = Column(children=[*above, charts.layout], sizing_mode="stretch_both", styles=SHRINKS)
         tables = Row(
             children=[Column(children=side, width=_SIDE_PIXELS[len(runs)]) for side in sides],

@@ -128,3 +128,9 @@ def test_bokeh_is_loaded_only_to_view():
     modules = "netsim.cli.showing, netsim.studies.paper, netsim.runs.simulation"
     code = f"import sys, {modules}; netsim.view; sys.exit('bokeh' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_bokeh_has_nothing_to_warn_of_in_a_standalone_page(here, caplog):
+    run = netsim.simulate(netsim.Scenario(slots=20))
+    write_page(Subject([run]), 0, 20, here / "page.html")
+    assert [record.message for record in caplog.records if record.levelname == "WARNING"] == []
