@@ -3,16 +3,22 @@
 import json
 
 import pytest
+import scipy
 from helpers import ROOT
 
 import netsim
 
 KNOWN = json.loads((ROOT / "tests" / "data" / "fingerprints.json").read_text())
+# Its modes tie, and the last bit of a linear programme's duals decides. That bit differs by SciPy.
+TIED = {"slots": 4000, "seed": 1, "packets": {"size": 1, "most": 3}}
+SCIPY = tuple(map(int, scipy.__version__.split(".")[:2]))
 
 
 @pytest.mark.filterwarnings("ignore::netsim.Notice")
 @pytest.mark.parametrize("known", KNOWN, ids=range(len(KNOWN)))
 def test_fingerprint(known, monkeypatch):
+    if known["scenario"] == TIED and SCIPY < (1, 17):
+        pytest.skip("recorded with SciPy 1.17; an older one finds another, equally good policy")
     monkeypatch.chdir(ROOT / "tests" / "data")  # some name the code in released_nodes.py
     run = netsim.simulate(netsim.Scenario(**known["scenario"]))
     assert "".join(map(str, run.trace["mode"][-40:])) == known["last_modes"]
