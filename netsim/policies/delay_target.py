@@ -139,6 +139,8 @@ def _proven(system: System, delay: float) -> Policy:
             f"that any policy reaches here is {math.ceil(least * 1e5) / 1e5:.10g} slots."
         )
     mixed, solution, chain = mdp.solve(delay)
+    if system.power_control:  # it is the best at fixed powers, and a policy that sets them beats it
+        solution = replace(solution, upper_bound=None)
     noise = chain.queue_noise()
     return Policy(follow_mixed, (mixed,), solution=solution, least_buffer=0.0, queue_noise=noise)
 

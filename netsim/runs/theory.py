@@ -64,9 +64,11 @@ def _notices_on(solution: Solution, setup: Setup) -> list[Notice]:
             f"the theory of {setup.policy_name} is no Markov chain here, so it has no "
             "violation_probability. A run measures it."
         )
-    if solution.energy_relay is not None and system.relays == 1:
+    if solution.energy_relay is not None:
         users = solution.energy_user1 or 0.0, solution.energy_user2 or 0.0
-        sentences.append(system.overspending(*users, [solution.energy_relay]) or "")
+        # No built-in policy exceeds a relay's own budget, so only the relays' sum matters.
+        at_relays = [solution.energy_relay / system.relays] * system.relays
+        sentences.append(system.overspending(*users, at_relays) or "")
     return [Notice(sentence) for sentence in sentences if sentence]
 
 

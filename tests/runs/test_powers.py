@@ -110,6 +110,22 @@ def test_overspending_gets_a_notice_with_the_figures(keys, message):
         summary(scenario.updated(keys), "simpy")
 
 
+@pytest.mark.parametrize("relays", [1, 3])
+def test_solve_notices_that_a_schedule_overspends_the_total(relays):
+    """Each of the three nodes sends at a power of 10 in half of the slots."""
+    keys = {"power_control": True, "total_power_db": 0, "relay": {"count": relays}}
+    with pytest.warns(netsim.Notice, match="the network spends 15 per slot and may spend 1\\."):
+        netsim.solve(Scenario(policy="mabc", **keys))
+
+
+def test_the_best_policy_at_fixed_powers_bounds_nothing_with_power_control():
+    policy = {"name": "delay-target", "mean_delay": 3}
+    scenario = Scenario(snr_db=0, power_control=True, packets={"buffer": 4}, policy=policy)
+    found, louder = netsim.solve(scenario), netsim.solve(scenario.updated({"snr_db": 3}))
+    assert max(louder.energy_user1, louder.energy_user2, louder.energy_relay) < 1  # the budgets
+    assert louder.sum_rate > 1.5 * found.sum_rate and found.upper_bound is None
+
+
 def test_each_relay_has_a_budget_of_its_own():
     def second_only(state, relay):
         return Decision(5 if state.slot % 2 else 1, bid=relay, power_relay=3)
