@@ -18,10 +18,10 @@ from netsim.model.state import Decision, State
 from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
 from netsim.support.keys import Table
 from netsim.theory import schedules
-from netsim.theory.column_generation import with_energies
 from netsim.theory.gain_distribution import distribution_of
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.schedules import per_cycle
+from netsim.theory.solution import with_energies
 
 PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6), "two-hop": (1, 5)}
 GOLDEN = 0.6180339887498949
@@ -116,6 +116,8 @@ def _unbuffered(system: System, phases: tuple[int, ...]) -> Policy:
         shares = [1 / len(phases)] * len(phases)
         spent = schedules.energies(system.powers, phases, shares, chances)
         solution = with_energies(solution, *spent)
+    if system.delay_bound is not None:
+        solution = schedules.with_tail(solution, phases, system.delay_bound)
     params = np.array(phases), 3 in phases, schedules.both_ways(phases), packet
     least_buffer = most * packet or math.inf
     return Policy(

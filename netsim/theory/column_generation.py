@@ -14,7 +14,6 @@ alike are of one kind, and share their prices.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from scipy.optimize import linprog, minimize
 
 from netsim.errors import InputError
 from netsim.model.links import Array
-from netsim.theory.solution import Solution
+from netsim.theory.solution import Solution, with_energies
 
 ROUNDS = 300  # and as many again for each budget
 STEP = 0.2
@@ -253,12 +252,3 @@ def _under_budgets(solution: Solution, search: _Search) -> Solution:
     user1, user2, relay = np.einsum("n,nkc->ck", search.shares, spent)  # each by kind of relay
     admit1, admit2 = search.admit.reshape(-1, 2).T
     return with_energies(solution, float(user1 @ admit1), float(user2 @ admit2), float(relay.sum()))
-
-
-def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:
-    """The solution with these mean energies per slot."""
-    total = user1 + user2 + relay
-    energies: Any = {"energy_user1": user1, "energy_user2": user2, "energy_relay": relay}
-    return replace(
-        solution, **energies, bits_per_energy=solution.sum_rate / total if total else None
-    )

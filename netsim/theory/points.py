@@ -42,9 +42,8 @@ def atoms(link: Discrete | Series, coherence_slots: int) -> tuple[Array, Array]:
     """The gains of a link that has finitely many, and their shares."""
     if isinstance(link, Discrete):
         return link.values, link.shares
-    rows = link.values[
-        :: math.gcd(coherence_slots, len(link.values))
-    ]  # those that can start a fading block
+    step = math.gcd(coherence_slots, len(link.values))
+    rows = link.values[::step]  # those that can start a fading block
     return rows, np.full(len(rows), 1 / len(rows))
 
 
@@ -60,10 +59,8 @@ def binned(gains: Array, shares: Array) -> tuple[Array, Array]:
 
 def pairs(link1: Discrete | Series, link2: Discrete | Series, coherence_slots: int) -> Points:
     """Two series are paired row by row. Any other two links are independent."""
-    (gains1, shares1), (gains2, shares2) = (
-        atoms(link1, coherence_slots),
-        atoms(link2, coherence_slots),
-    )
+    gains1, shares1 = atoms(link1, coherence_slots)
+    gains2, shares2 = atoms(link2, coherence_slots)
     if isinstance(link1, Series) and isinstance(link2, Series):
         return Points(gains1, gains2, shares1, True)
     if len(gains1) * len(gains2) > _MOST_PAIRS:
@@ -92,11 +89,7 @@ def cells(powers: Powers, links: Pair, packets: Packets, coherence_slots: int = 
 
 
 def grid(
-    powers: Powers,
-    links: Pair,
-    packets: Packets,
-    strata: int,
-    coherence_slots: int = 1,
+    powers: Powers, links: Pair, packets: Packets, strata: int, coherence_slots: int = 1
 ) -> Points:
     """About strata^2 points: two in each rectangle of a grid that reaches far into the tails.
 

@@ -11,7 +11,7 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.support.progress import progress
 from netsim.theory.markov import asymptotic_variance, stationary_distribution
-from netsim.theory.solution import NoTheory, Solution
+from netsim.theory.solution import NoTheory, Solution, with_energies
 
 
 class Transitions(NamedTuple):
@@ -77,12 +77,8 @@ class QueueChain:
             if layout.delay_bound is not None:
                 late = sum(self._late(j, layout.delay_bound, most_work) for j in (0, 1))
                 fields["violation_probability"] = min(1.0, late / delivered)
-        if layout.power_control:
-            names = "energy_user1", "energy_user2", "energy_relay"
-            fields |= dict(zip(names, energies.tolist(), strict=True))
-            if energies.any():
-                fields["bits_per_energy"] = (rate_12 + rate_21) / float(energies.sum())
-        return Solution(**fields)
+        solution = Solution(**fields)
+        return with_energies(solution, *energies.tolist()) if layout.power_control else solution
 
     def queue_noise(self) -> float:
         """Over n >> 1 slots, a run's mean queue has this relative error times 1 / sqrt(n)."""

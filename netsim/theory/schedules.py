@@ -106,10 +106,21 @@ def energies(
     )
 
 
+def with_tail(solution: Solution, phases: tuple[int, ...], bound: int) -> Solution:
+    """The unbuffered form's solution, with the share of its bits that wait over `bound` slots."""
+    late = solution.rate_12 * (_wait1(phases) > bound) + solution.rate_21 * (bound < 1)
+    share = late / solution.sum_rate if solution.sum_rate else None
+    return replace(solution, violation_probability=share)
+
+
+def _wait1(phases: tuple[int, ...]) -> int:
+    """Unbuffered bits wait one slot, except that in TDBC user 1's also sit out user 2's slot."""
+    return 2 if phases == (1, 2, 6) else 1
+
+
 def _of_cycles(bits1: float, bits2: float, phases: tuple[int, ...]) -> Solution:
     """The rates and the delay, given the mean bits of a cycle in each direction."""
-    wait1 = 2 if phases == (1, 2, 6) else 1  # in TDBC, user 1's bits also sit out user 2's slot
-    delay = (wait1 * bits1 + bits2) / (bits1 + bits2) if bits1 + bits2 > 0 else None
+    delay = (_wait1(phases) * bits1 + bits2) / (bits1 + bits2) if bits1 + bits2 > 0 else None
     return replace(_solution(bits1 / len(phases), bits2 / len(phases)), delay_mean=delay)
 
 

@@ -1,9 +1,11 @@
 """The answer of `netsim solve`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from netsim.analysis.report import solution_report
+from netsim.analysis.statistics import energy_fields
 from netsim.errors import InputError
+from netsim.model.modes import RELAY, USER1, USER2
 from netsim.support.tables import as_html
 
 
@@ -53,3 +55,9 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return as_html(solution_report(asdict(self), one_way=False))
+
+
+def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:
+    """The solution with these mean energies per slot."""
+    energies = {USER1: user1, USER2: user2, RELAY: relay}
+    return replace(solution, **energy_fields(energies, solution.sum_rate))

@@ -35,6 +35,17 @@ def test_with_several_relays_it_is_the_tail_of_the_delays():
     assert run.summary["violation_probability"] == approx(expected) and 0.1 < expected < 0.9
 
 
+@pytest.mark.parametrize("policy", ["two-way", "tdbc", "mabc"])
+@pytest.mark.parametrize("bound", [0, 1, 2])
+def test_an_unbuffered_schedule_has_its_tail_in_theory(policy, bound):
+    """Only in TDBC do some bits wait two slots: user 1's, which here are a third of all."""
+    keys = {"user2.power_db": 10, "relay.power_db": 10, "packets.most": 2}
+    scenario = unit_links(slots=1200, policy=policy, delay_bound=bound).updated(keys)
+    expected = {0: 1, 1: (policy == "tdbc") / 3, 2: 0}[bound]
+    assert netsim.solve(scenario).violation_probability == approx(expected)
+    assert summary(scenario)["violation_probability"] == approx(expected)
+
+
 def test_a_run_that_saw_none_gives_an_upper_limit():
     s = summary(unit_links(slots=20_000, policy="mabc", delay_bound=1))
     # No event in n trials has the limit -ln(0.025) / n, and there were 20,000 deliveries.
