@@ -53,7 +53,9 @@ def about(summary: Values, layout: Layout, slots: str | None = None) -> str:
     if layout.power_control:
         facts.append("power control")
     if layout.delay_bound is not None:
-        facts.append(f"a delay bound of {number(layout.delay_bound)} slots")
+        facts.append(
+            f"a delay bound of {layout.delay_bound:,} slot{'s' * (layout.delay_bound != 1)}"
+        )
     return ", ".join([*facts, f"seed {summary['seed']}", f"engine {summary['engine']}"])
 
 

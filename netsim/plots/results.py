@@ -20,7 +20,7 @@ from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
 from netsim.runs.run import Run
 
 _MARKERS = "os^Dv"
-_SIMULATION, _LIMIT = "simulation", "none seen: upper limit"
+_SIMULATION, _NONE, _FEW = "simulation", "none seen: upper limit", "few or none seen: may be lower"
 _NOTE = "theory with a note: see the table"
 _THEORY = {False: "theory", True: "theory, approximate"}
 _NOTE_STYLE: dict[str, Any] = {"marker": "x", "linestyle": ""}
@@ -86,8 +86,9 @@ def plot_sweep(
             _explain(ax, label, marker="" if is_scale else marker, ls=line if is_scale else "")
     if points["has_note"].any():
         _explain(ax, _NOTE, **_NOTE_STYLE)
-    if ax.get_yscale() == "log" and ((points["mean"] == 0) & (points["ci"] > 0)).any():
-        _explain(ax, _LIMIT, **_arrow_style())
+    reaches_zero = points["mean"][(points["ci"] > 0) & (points["ci"] >= points["mean"])]
+    if ax.get_yscale() == "log" and len(reaches_zero):
+        _explain(ax, _FEW if reaches_zero.any() else _NONE, **_arrow_style())
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     shows_delay = field_of(x).needs_steady or field_of(y).needs_steady

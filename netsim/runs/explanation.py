@@ -1,7 +1,6 @@
 """Why a slot went as it did. All is worked out from the trace, and none of the user's code runs."""
 
 import math
-from typing import Any, cast
 
 import pandas as pd
 
@@ -12,7 +11,7 @@ from netsim.model.modes import DIRECTIONS, MODES, MULTIPLE_ACCESS, UPLINK, name_
 from netsim.model.packets import channel_at, nearest
 from netsim.model.slot import metrics, mode_capacity
 from netsim.model.state import State, make_state
-from netsim.policies.back_pressure import BackPressure, back_pressure, pressure
+from netsim.policies.back_pressure import BackPressure, back_pressure, pressure, relative_weight
 from netsim.scenario.network import built_in_of, layout_of
 from netsim.scenario.schema import Scenario
 from netsim.theory.solution import Solution
@@ -46,7 +45,7 @@ def explain(
     why |= dict.fromkeys(_METRIC_KEYS)
     policy = built_in_of(scenario) if policy_decided else None
     if isinstance(policy, BackPressure):
-        why |= _weights(state, *policy.derive(cast(Any, layout)).params)
+        why |= _weights(state, *policy.caps(layout), layout.packet)
     elif policy and theory:
         why |= _metrics(state, theory, relay, scenario.policy.weights or [1.0, 1.0], layout)
     return why
@@ -94,7 +93,7 @@ def _all_relays(relays: int, before: Values, row: Values) -> Explanation:
 
 def _weights(state: State, cap1: float, cap2: float, packet: float) -> Explanation:
     """Back-pressure's weights, and what it would bid with only the uplink or only the downlink."""
-    scale2 = cap1 / cap2 if cap1 > 0 and cap2 > 0 else 1.0
+    scale2 = relative_weight(cap1, cap2)
     only_up, only_down = state._replace(cr1=0, cr2=0), state._replace(c1r=0, c2r=0, cr=0)
     return {
         "weight_in1": pressure(state.user_q1, state.q1, cap1)[0],
