@@ -77,12 +77,12 @@ def _water_filling(worth: float, cost: float, choices: Choices) -> float:
     size = choices.size
     if size == 0.0:
         return worth / (cost * _LN2) - 1.0 if worth > cost * _LN2 else 0.0
-    # Each further packet costs 2^size times as much as the one before.
-    first_cost = cost * choices.snr_of_one
-    if not worth * size > first_cost:
-        return 0.0
-    count = np.floor(math.log2(worth * size / first_cost) / size) + 1.0
-    return math.expm1(count * size * _LN2)
+    # Add packets while they pay. Each needs 2^size times as much more SNR as the one before.
+    snr, step, most = 0.0, choices.snr_of_one, choices.snr_of_most
+    both_full = most * (2.0 + most)  # the sum of the SNRs when two users send all that they may
+    while cost * step < worth * size and snr <= both_full:
+        snr, step = snr + step, step * (1.0 + choices.snr_of_one)
+    return snr
 
 
 @_inline_kernel
