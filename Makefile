@@ -15,7 +15,7 @@ paper: .venv/installed
 	$(BIN)/netsim paper --out results/paper
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -rfEs
+	$(BIN)/pytest -q -n 2 --dist worksteal -rfEs
 
 # The suite, or only TESTS, on the oldest Python and libraries that setup.cfg allows.
 test-oldest: $(OLDEST)/installed
