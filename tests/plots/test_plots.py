@@ -150,6 +150,12 @@ def test_theory_is_a_line_and_an_unseen_outage_an_upper_limit():
     assert {"theory", "none seen: upper limit"} < set(ax.get_legend_handles_labels()[1])
 
 
+def test_the_legend_explains_an_arrow_that_hangs_from_a_marker():
+    table = sweep_table(outage_probability=0.003, outage_probability_ci=0.004)
+    labels = netsim.plot_sweep(table, y="outage_probability").get_legend_handles_labels()[1]
+    assert "few or none seen: may be lower" in labels and "none seen: upper limit" not in labels
+
+
 def test_a_table_of_theory_has_lines_alone_and_can_join_a_simulated_one():
     solved = sweep_table(engine="theory")
     ax = netsim.plot_sweep(solved)
