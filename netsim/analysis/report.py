@@ -9,7 +9,7 @@ from netsim.analysis.fields import FIELDS, Field, interval_key, label_of, with_u
 from netsim.model.columns import TRAFFIC, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
-from netsim.support.numbers import number, percent, probability
+from netsim.support.numbers import counted, number, percent, probability
 from netsim.support.tables import Heading, Report, ReportTable
 
 Values = Mapping[str, Any]
@@ -53,9 +53,7 @@ def about(summary: Values, layout: Layout, slots: str | None = None) -> str:
     if layout.power_control:
         facts.append("power control")
     if layout.delay_bound is not None:
-        facts.append(
-            f"a delay bound of {layout.delay_bound:,} slot{'s' * (layout.delay_bound != 1)}"
-        )
+        facts.append(f"a delay bound of {counted(layout.delay_bound, 'slot')}")
     return ", ".join([*facts, f"seed {summary['seed']}", f"engine {summary['engine']}"])
 
 

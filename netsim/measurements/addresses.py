@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim.measurements.array_tree import Group, Index, Leaf, Node, Shape, Unread, gathered, joined
 from netsim.measurements.cells import matches
-from netsim.measurements.columns import counted
+from netsim.support.numbers import counted
 
 _BRACKETS = re.compile(r"\s*(?:\(([^()]*)\)|\{([^{}]*)\})")
 

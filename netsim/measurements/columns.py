@@ -96,11 +96,6 @@ def listing(items: Iterable[str], most: int = MOST_LISTED) -> str:
     return ", ".join(first if len(first) <= most else [*first[:most], "..."])
 
 
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, such as "1 gap" or "1,200 gaps"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def runs_the_other_way(length: int, across: int) -> bool:
     """Whether an array is so much longer across a series that the wrong axis seems chosen."""
     return across >= _MUCH_LONGER * length

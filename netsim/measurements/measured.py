@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.measurements import plausibility, where
-from netsim.measurements.columns import FileColumn, counted
+from netsim.measurements.columns import FileColumn
 from netsim.measurements.formats import opened
 from netsim.measurements.interleaving import interleaving
 from netsim.measurements.limits import LIMIT_MB, MOST_ROWS
@@ -15,6 +15,7 @@ from netsim.measurements.options import Options
 from netsim.measurements.values import Values, values_of
 from netsim.model.links import Array
 from netsim.support.memo import Memo
+from netsim.support.numbers import counted
 from netsim.support.text import read_bytes
 
 __all__ = ["Measurement", "Options", "read"]

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.measurements.columns import FileColumn, counted, listing
+from netsim.measurements.columns import FileColumn, listing
 from netsim.measurements.options import Options
 from netsim.measurements.values import Values
 from netsim.model.links import Array
+from netsim.support.numbers import counted
 
 FEWEST_VALUES = 10
 _NEARLY_ALL = 0.95  # of the linear power

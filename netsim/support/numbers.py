@@ -34,3 +34,8 @@ def probability(value: float | None, width: float | None) -> str:
 def percent(share: float) -> str:
     """A share that is not 0 is never printed as 0."""
     return "<0.01%" if 0 < share < 5e-5 else f"{share:.2%}"
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 gap" or "1,200 gaps"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
