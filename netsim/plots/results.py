@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from netsim.analysis.fields import field_of, label_of
 from netsim.analysis.replications import cell_text, flat
@@ -86,9 +87,9 @@ def plot_sweep(
             _explain(ax, label, marker="" if is_scale else marker, ls=line if is_scale else "")
     if points["has_note"].any():
         _explain(ax, _NOTE, **_NOTE_STYLE)
-    reaches_zero = points["mean"][(points["ci"] > 0) & (points["ci"] >= points["mean"])]
-    if ax.get_yscale() == "log" and len(reaches_zero):
-        _explain(ax, _FEW if reaches_zero.any() else _NONE, **_arrow_style())
+    mean, ci = (points[name].to_numpy(float) for name in ("mean", "ci"))
+    if ax.get_yscale() == "log" and (is_open := _reaches_zero(mean, ci)).any():
+        _explain(ax, _FEW if mean[is_open].any() else _NONE, **_arrow_style())
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     shows_delay = field_of(x).needs_steady or field_of(y).needs_steady
@@ -116,7 +117,7 @@ def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, among_theory:
 
     above = below = np.where(ci > 0, ci, np.nan)
     if ax.get_yscale() == "log":  # it has no 0, so an interval that reaches 0 ends in an arrow
-        is_open = (mean >= 0) & (above >= mean)
+        is_open = _reaches_zero(mean, ci)
         if is_open.any():
             tails = np.where(mean > 0, mean, ci)
             ax.plot(places[is_open], tails[is_open], color=style["color"], **_arrow_style())
@@ -137,6 +138,11 @@ def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, among_theory:
     bars = np.array([below, above]) if (ci > 0).any() else None
     caps = preferred("errorbar.capsize", matplotlib.rcParams["lines.markersize"] / 2)
     ax.errorbar(places, mean, bars, capsize=caps, label=label, **style)
+
+
+def _reaches_zero(mean: Array, ci: Array) -> NDArray[np.bool_]:
+    """Which intervals reach down to 0."""
+    return (mean >= 0) & (ci > 0) & (ci >= mean)
 
 
 def _arrow_style() -> dict[str, Any]:
