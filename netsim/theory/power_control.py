@@ -73,7 +73,10 @@ _IDLE = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 @_inline_kernel
 def _water_filling(worth: float, cost: float, choices: Choices) -> float:
-    """The SNR x that maximises worth log2(1 + x) - cost x, or its like in whole packets."""
+    """The SNR x that maximises worth log2(1 + x) - cost x, or its like in whole packets.
+
+    In packets the search stops once x is more than both users together can use.
+    """
     size = choices.size
     if size == 0.0:
         return worth / (cost * _LN2) - 1.0 if worth > cost * _LN2 else 0.0
