@@ -1,5 +1,6 @@
 """Seeded runs must not change unnoticed. The tolerance allows for a processor's last bits."""
 
+import hashlib
 import json
 
 import pytest
@@ -8,7 +9,8 @@ from helpers import ROOT
 
 import netsim
 
-KNOWN = json.loads((ROOT / "tests" / "data" / "fingerprints.json").read_text())
+FILES = "fingerprints.json", "2b4f1e1_fingerprints.json"
+KNOWN = [row for name in FILES for row in json.loads((ROOT / "tests" / "data" / name).read_text())]
 # Its modes tie, and the last bit of a linear programme's duals decides. That bit differs by SciPy.
 TIED = {"slots": 4000, "seed": 1, "packets": {"size": 1, "most": 3}}
 SCIPY = tuple(map(int, scipy.__version__.split(".")[:2]))
@@ -19,9 +21,13 @@ SCIPY = tuple(map(int, scipy.__version__.split(".")[:2]))
 def test_fingerprint(known, monkeypatch):
     if known["scenario"] == TIED and SCIPY < (1, 17):
         pytest.skip("recorded with SciPy 1.17; an older one finds another, equally good policy")
-    monkeypatch.chdir(ROOT / "tests" / "data")  # some name the code in released_nodes.py
+    monkeypatch.chdir(ROOT / "tests" / "data")  # some name the code in released_*.py
     run = netsim.simulate(netsim.Scenario(**known["scenario"]))
-    assert "".join(map(str, run.trace["mode"][-40:])) == known["last_modes"]
+    modes = "".join(map(str, run.trace["mode"]))
+    if "modes_sha256" in known:
+        assert hashlib.sha256(modes.encode()).hexdigest() == known["modes_sha256"]
+    else:
+        assert modes[-40:] == known["last_modes"]
     means = run.trace[list(known["means"])].mean().to_dict()
     assert means == pytest.approx(known["means"], rel=1e-5)
     for key, value in known.get("summary", {}).items():

@@ -1,4 +1,4 @@
-"""Runs and sweeps that release 5ebfb77 saved must open whole."""
+"""Runs and sweeps that the releases 5ebfb77 and 2b4f1e1 saved must open whole."""
 
 import json
 
@@ -10,9 +10,10 @@ from pytest import approx
 import netsim
 
 DATA = ROOT / "tests" / "data"
+RUNS = "5ebfb77_nodes", "5ebfb77_packets", "2b4f1e1_links", "2b4f1e1_power", "2b4f1e1_snr"
 
 
-@pytest.mark.parametrize("name", ["5ebfb77_nodes_run", "5ebfb77_packets_run"])
+@pytest.mark.parametrize("name", [f"{name}_run" for name in RUNS])
 def test_a_run_opens_whole(name, command):
     run, saved = netsim.load_run(DATA / name), json.loads((DATA / name / "run.json").read_text())
     assert run.summary == saved["summary"]
@@ -29,7 +30,7 @@ def test_a_run_opens_whole(name, command):
     assert command("view", DATA / name, "--html", "page.html")[0] == 0
 
 
-@pytest.mark.parametrize("name", ["5ebfb77_sweep", "5ebfb77_solved_sweep"])
+@pytest.mark.parametrize("name", ["5ebfb77_sweep", "5ebfb77_solved_sweep", "2b4f1e1_sweep"])
 def test_a_sweep_opens_whole(name, command):
     table, copy = netsim.load_sweep(DATA / name), pd.read_csv(DATA / name / "results.csv")
     pd.testing.assert_frame_equal(table, copy, check_dtype=False)
