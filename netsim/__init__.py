@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from netsim.network.relay import Relay
     from netsim.network.source import Source
     from netsim.network.user import User
-    from netsim.plots.modes import plot_mode_map, plot_modes
-    from netsim.plots.results import plot_delay_tail, plot_sweep
-    from netsim.plots.trace import plot_trace
-    from netsim.runs.run import Run, load_run
+    from netsim.plots.mode_plots import plot_mode_map, plot_modes
+    from netsim.plots.result_plots import plot_delay_tail, plot_sweep
+    from netsim.plots.trace_plots import plot_trace
+    from netsim.results.run import Run, load_run
     from netsim.runs.simulation import simulate, solve
     from netsim.scenario.loading import load_scenario
-    from netsim.scenario.schema import Scenario
+    from netsim.scenario.scenario import Scenario
     from netsim.studies.sweeps import sweep
     from netsim.studies.table import load_sweep
     from netsim.theory.solution import Solution
@@ -54,13 +54,13 @@ _HOMES = {
     "network.relay": ("Relay",),
     "network.source": ("Source",),
     "network.user": ("User",),
-    "plots.modes": ("plot_mode_map", "plot_modes"),
-    "plots.results": ("plot_delay_tail", "plot_sweep"),
-    "plots.trace": ("plot_trace",),
-    "runs.run": ("Run", "load_run"),
+    "plots.mode_plots": ("plot_mode_map", "plot_modes"),
+    "plots.result_plots": ("plot_delay_tail", "plot_sweep"),
+    "plots.trace_plots": ("plot_trace",),
+    "results.run": ("Run", "load_run"),
     "runs.simulation": ("simulate", "solve"),
     "scenario.loading": ("load_scenario",),
-    "scenario.schema": ("Scenario",),
+    "scenario.scenario": ("Scenario",),
     "studies.sweeps": ("sweep",),
     "studies.table": ("load_sweep",),
     "theory.solution": ("Solution",),

@@ -28,7 +28,7 @@ def name(path):
 def checkout(here, monkeypatch):
     shutil.copytree(ROOT / "scenarios", here / "scenarios")
     monkeypatch.syspath_prepend(here)
-    monkeypatch.setattr(workers, "_Processes", lambda jobs: workers.Pool())  # starts at once
+    monkeypatch.setattr(workers, "_Processes", lambda jobs: workers.Workers())  # starts at once
     monkeypatch.setattr("webbrowser.open_new_tab", lambda url: True)
     monkeypatch.setattr("netsim.viewer.server.Viewer.wait", lambda viewer: viewer.close())
     yield

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri, stdtrit
 
-from netsim.analysis.columns import floats
+from netsim.analysis.log_columns import floats
 from netsim.model.links import Array
 from netsim.support.kernels import summing_kernel
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.analysis.columns import buffer_name, floats, sources_of
 from netsim.analysis.fifo import NEVER, NO_BITS, Fifo, Rows, Waits
 from netsim.analysis.histogram import Histogram
-from netsim.model.engine import Log
+from netsim.analysis.log_columns import buffer_name, floats, sources_of
+from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, name_at

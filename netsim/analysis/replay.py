@@ -14,7 +14,7 @@ import numpy as np
 from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
 from netsim.analysis.fifo import NEVER, Slots, Waits
 from netsim.analysis.histogram import Histogram
-from netsim.model.engine import Log
+from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS

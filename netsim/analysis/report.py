@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netsim.analysis.columns import is_custom
 from netsim.analysis.fields import FIELDS, Field, interval_key, label_of, with_unit
+from netsim.analysis.log_columns import is_custom
 from netsim.model.columns import TRAFFIC, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis import batches
-from netsim.analysis.columns import buffer_name, sources_of
 from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
 from netsim.analysis.fifo import Waits
 from netsim.analysis.histogram import Histogram
+from netsim.analysis.log_columns import buffer_name, sources_of
 from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
-from netsim.model.engine import Log
+from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, MODES, RELAY, USER1, USER2, name_at

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netsim.analysis.columns import sources_of
+from netsim.analysis.log_columns import sources_of
 from netsim.analysis.replay import Followed, Follower
 from netsim.analysis.statistics import POWER_COLUMNS, Fields, Statistics, energy_fields
-from netsim.model.engine import Log
+from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
 from netsim.model.modes import DIRECTIONS, UPLINK

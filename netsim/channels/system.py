@@ -8,7 +8,7 @@ from numpy.random import SFC64, Generator, SeedSequence
 
 from netsim.channels.fading import CHUNK, Fading, has_memory
 from netsim.channels.traffic import Traffic
-from netsim.model.engine import Block
+from netsim.model.blocks import Block
 from netsim.model.layout import Layout
 from netsim.model.links import Array, capacities
 from netsim.model.packets import in_packets, nearest

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from netsim.errors import InputError, notify
 from netsim.scenario import settings, toml
 from netsim.scenario.loading import build, read_settings
-from netsim.scenario.schema import Scenario
+from netsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from netsim.studies.grid import Grid

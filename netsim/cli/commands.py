@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from netsim._version import VERSION
-from netsim.cli import run, show, sweep, view
+from netsim.cli import run_command, show_command, sweep_command, view_command
 from netsim.errors import InputError, Notice, SimulationError, SweepError
 from netsim.support.progress import say
 
@@ -39,7 +39,14 @@ def _root(
     """Simulate the two-way buffer-aided relay network."""
 
 
-for command in run.solve, run.run, show.show, view.view, sweep.sweep, sweep.paper:
+for command in (
+    run_command.solve,
+    run_command.run,
+    show_command.show,
+    view_command.view,
+    sweep_command.sweep,
+    sweep_command.paper,
+):
     app.command()(command)
 
 

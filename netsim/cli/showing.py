@@ -10,13 +10,13 @@ import pandas as pd
 from netsim.analysis.means import point_means
 from netsim.analysis.replications import estimates
 from netsim.analysis.window import DERIVED
-from netsim.cli import tables
+from netsim.cli import printing
 from netsim.cli.slots import chosen_report, trace_report
 from netsim.cli.terminal import print_json, print_report, terminal_width
 from netsim.errors import InputError, suggest
-from netsim.runs.run import Run, explanation_report, load_run, pieces
-from netsim.runs.storage import DELAYS_FILE, TRACE_FILE
-from netsim.scenario.network import layout_of
+from netsim.results.run import Run, explanation_report, load_run, pieces
+from netsim.results.storage import DELAYS_FILE, TRACE_FILE
+from netsim.scenario.layouts import layout_of
 from netsim.studies.table import CSV_FILE
 from netsim.support import files
 from netsim.support.progress import say
@@ -83,9 +83,9 @@ def run(
     elif statistics:
         found = saved.statistics() if slots is None else saved.statistics(start, stop)
         which = f"slots {found['warmup']:,} to {found['slots'] - 1:,}"
-        tables.print_summary(found, saved.scenario, json, which)
+        printing.print_summary(found, saved.scenario, json, which)
     elif slots is None:
-        tables.print_summary(saved.summary, saved.scenario, json)
+        printing.print_summary(saved.summary, saved.scenario, json)
     elif json:
         print_json({"trace": pd.concat(_rows(saved, start, stop, names)).to_dict("records")})
     elif len(range(saved.summary["slots"])[start:stop]) <= MOST_ROWS:
@@ -135,7 +135,7 @@ def sweep(
         points = estimates(table, y).to_dict("records")
         print_json({"field": y, "points": points, "runs": table.to_dict("records")})
     else:
-        print_report(tables.points_report(table, y, x, most_rows))
+        print_report(printing.points_report(table, y, x, most_rows))
     if exports.csv:
         _export([table.astype(object).map(csv_cell)], exports.csv)
     if exports.means:
@@ -176,7 +176,7 @@ def _export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None
 def _trace_figure(saved: Run, start: int, stop: int | None) -> "Figure":
     from matplotlib.figure import Figure  # not through pyplot, which may want a display
 
-    from netsim.plots.trace import SIZE, plot_trace, trace_axes
+    from netsim.plots.trace_plots import SIZE, plot_trace, trace_axes
 
     figure = Figure(figsize=SIZE, layout="constrained")
     plot_trace(saved, start, stop, axes=trace_axes(figure, saved))
@@ -187,7 +187,7 @@ def _sweep_figure(table: pd.DataFrame, x: str | None, y: str) -> "Figure":
     from matplotlib.figure import Figure
 
     from netsim.plots.canvas import preferred
-    from netsim.plots.results import plot_sweep
+    from netsim.plots.result_plots import plot_sweep
 
     # Small, so that its text is still readable at the width of a journal's column.
     figure = Figure(figsize=preferred("figure.figsize", (4.8, 3.6)), layout="constrained")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.compiled.rules import compiled_model, compiled_with, compiling, typed
-from netsim.model.checks import is_possible
+from netsim.model.decision_checks import is_possible
 from netsim.model.layout import Sizes
 from netsim.model.links import Array, Channel, Powers
 from netsim.model.modes import MULTIPLE_ACCESS

@@ -60,10 +60,6 @@ def _float_of_bool(x: Any) -> Any:
     return convert if isinstance(x, numba.types.Boolean) else None
 
 
-def is_built_in(policy: Policy) -> bool:
-    return str(getattr(policy.rule, "__module__", "")).startswith("netsim.policies.")
-
-
 def compiled_with(loop: Any, policy: Policy) -> Any:
     """A compiled copy of `loop`, whose globals `_rule` and `_asks_relay` are the policy's."""
     rule: Any = policy.rule
@@ -74,7 +70,7 @@ def compiled_with(loop: Any, policy: Policy) -> Any:
         names = {"_rule": rule, "_asks_relay": policy.asks_relay}
         copy = with_compiled_helpers(loop, rule.__module__, **names)
         variant = f"{rule.__module__}_{rule.__name__}_{policy.asks_relay}"
-        return _on_disk(copy, variant) if is_built_in(policy) else numba.njit(copy, nogil=True)
+        return _on_disk(copy, variant) if policy.is_built_in else numba.njit(copy, nogil=True)
 
     # By its digest, equal code shares a loop even if it was unpickled anew.
     return _loops.get((loop, fingerprint(rule), policy.asks_relay), compile_anew)
@@ -107,7 +103,7 @@ def compiling(policy: Policy) -> Iterator[None]:
             warnings.simplefilter("ignore")
             yield
     except Exception as error:  # Numba reports unsupported code with many exception types
-        if is_built_in(policy):
+        if policy.is_built_in:
             raise
         raise NotCompilable(_first_reason(error)) from error
 

@@ -25,8 +25,8 @@ from netsim.gym.episode import Episode
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
 from netsim.runs.setup import set_up
-from netsim.scenario.network import parts_of
-from netsim.scenario.schema import Scenario
+from netsim.scenario.layouts import parts_of
+from netsim.scenario.scenario import Scenario
 from netsim.scenario.settings import PARTS
 
 try:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from netsim.channels.system import System
-from netsim.model.engine import Block, Draw
+from netsim.model.blocks import Block, Draw
 from netsim.model.slot import Outcome, advance, carry_out
 from netsim.model.state import Decision, make_state
 

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.errors import InputError
 from netsim.measurements.addresses import AddressError, ArraySlice, along, follow, shape_of
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, contents, gathered
-from netsim.measurements.columns import (
+from netsim.measurements.chosen_column import (
     MOST_LISTED,
     Cells,
     FileColumn,

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from netsim.measurements.columns import Cells
+from netsim.measurements.chosen_column import Cells
 
 Shape = tuple[int, ...]
 Index = tuple[int | slice, ...]

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netsim.errors import InputError
-from netsim.measurements.columns import OpenFile
+from netsim.measurements.chosen_column import OpenFile
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 
 
 class _Format(NamedTuple):

@@ -15,10 +15,10 @@ import numpy as np
 
 from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import EMPTY, CellArray, Group, Index, Leaf, Node, Unread, leaf
-from netsim.measurements.columns import Cells
+from netsim.measurements.chosen_column import Cells
 from netsim.measurements.limits import check_unpacked
+from netsim.measurements.link_keys import Options
 from netsim.measurements.matlab_files import SPARSE, matlab_object
-from netsim.measurements.options import Options
 
 _ELSEWHERE = Unread("a link to another file", "Give that file as `file`.")
 _CIRCULAR = Unread("a link to a group that holds it")

@@ -14,7 +14,7 @@ from scipy import special
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number
-from netsim.measurements.columns import OpenFile, Rows, Wanted
+from netsim.measurements.chosen_column import OpenFile, Rows, Wanted
 from netsim.measurements.values import Values
 from netsim.measurements.where import groups
 from netsim.model.links import Array

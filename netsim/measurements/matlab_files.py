@@ -14,7 +14,7 @@ from scipy.io import matlab
 from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, from_numpy
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 
 _HEADER = 128  # bytes before the variables, each of which starts with its type and its length
 _COMPRESSED = 15  # the type of a variable that is packed with zlib

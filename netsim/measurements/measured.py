@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.measurements import plausibility, where
-from netsim.measurements.columns import FileColumn
+from netsim.measurements.chosen_column import FileColumn
 from netsim.measurements.formats import opened
 from netsim.measurements.interleaving import interleaving
 from netsim.measurements.limits import LIMIT_MB, MOST_ROWS
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 from netsim.measurements.values import Values, values_of
 from netsim.model.links import Array
 from netsim.support.memo import Memo

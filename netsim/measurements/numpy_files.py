@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import Group, Node, Unread, from_numpy
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 
 
 def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:

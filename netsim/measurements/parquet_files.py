@@ -10,9 +10,17 @@ import numpy as np
 from pyarrow import chunked_array, parquet, types
 
 from netsim.errors import InputError
-from netsim.measurements.columns import Cells, FileColumn, Rows, Wanted, choose, others, title_of
+from netsim.measurements.chosen_column import (
+    Cells,
+    FileColumn,
+    Rows,
+    Wanted,
+    choose,
+    others,
+    title_of,
+)
 from netsim.measurements.limits import check_rows, check_unpacked
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 
 
 class ParquetFile:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.measurements.columns import FileColumn, listing
-from netsim.measurements.options import Options
+from netsim.measurements.chosen_column import FileColumn, listing
+from netsim.measurements.link_keys import Options
 from netsim.measurements.values import Values
 from netsim.model.links import Array
 from netsim.support.numbers import counted

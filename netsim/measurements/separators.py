@@ -5,7 +5,7 @@ from pathlib import Path
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number, matches
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 from netsim.measurements.text_layout import SPACES, data_sample, is_comment
 
 _QUOTED = re.compile(r'"[^"]*"')

@@ -11,7 +11,7 @@ import pandas as pd
 
 from netsim.errors import InputError
 from netsim.measurements.cells import plain
-from netsim.measurements.columns import (
+from netsim.measurements.chosen_column import (
     TITLE_ADVICE,
     Cells,
     FileColumn,
@@ -23,7 +23,7 @@ from netsim.measurements.columns import (
     title_of,
 )
 from netsim.measurements.limits import MOST_ROWS, check_rows
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 from netsim.measurements.separators import separator_of
 from netsim.measurements.text_layout import SPACES, TextLayout, is_comment, is_numbering
 from netsim.support.text import decode

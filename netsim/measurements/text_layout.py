@@ -5,8 +5,8 @@ import re
 import statistics
 
 from netsim.measurements.cells import SHEET_ERROR, is_number, matches
-from netsim.measurements.columns import Wanted
-from netsim.measurements.options import Options
+from netsim.measurements.chosen_column import Wanted
+from netsim.measurements.link_keys import Options
 from netsim.support.numbers import counted
 
 SPACES = " "  # as a separator, any run of spaces and tabs

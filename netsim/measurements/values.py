@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import NUMBER
-from netsim.measurements.columns import TITLE_ADVICE, Cells, FileColumn
-from netsim.measurements.options import Options
+from netsim.measurements.chosen_column import TITLE_ADVICE, Cells, FileColumn
+from netsim.measurements.link_keys import Options
 from netsim.model.links import Array
 
 Unit = Literal["dB", "dB of loss", "linear", "|h|^2"]

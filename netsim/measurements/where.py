@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number, matches
-from netsim.measurements.columns import Cells, FileColumn, OpenFile, Rows, listing
+from netsim.measurements.chosen_column import Cells, FileColumn, OpenFile, Rows, listing
 
 Conditions = tuple[tuple[str, str], ...]
 

@@ -11,9 +11,9 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from netsim.errors import InputError
 from netsim.measurements.cells import matches, plain
-from netsim.measurements.columns import listing
+from netsim.measurements.chosen_column import listing
 from netsim.measurements.limits import MOST_ROWS
-from netsim.measurements.options import Options
+from netsim.measurements.link_keys import Options
 from netsim.measurements.text_files import TextTable, table_rows
 
 MOST_CELLS = MOST_ROWS

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.model.engine import Log
+from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.modes import DIRECTIONS, MULTIPLE_ACCESS, name_at
 from netsim.model.packets import nearest

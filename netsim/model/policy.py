@@ -1,14 +1,10 @@
 """A policy that is ready to run."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from netsim.model.state import Decision, State
-
-if TYPE_CHECKING:
-    from netsim.theory.solution import Solution
 
 CONTEXT = "relay", "network"
 """The arguments that a rule may take between the state and its parameters."""
@@ -23,13 +19,8 @@ class Policy:
     _: KW_ONLY
     context: tuple[str, ...] = ()  # those of CONTEXT that the rule takes, in its order
     named: Mapping[str, Any] = field(default_factory=dict)  # a user's parameters, by name
-
-    # What is known of a built-in policy.
-    solution: "Solution | None" = None  # for saturated users and plain nodes
-    least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
+    is_built_in: bool = False  # netsim wrote the rule, so it needs no trial and may be kept on disk
     coherence_slots: int = 1  # consecutive slots that share their gains
-    zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
-    queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
 
     @property
     def asks_relay(self) -> bool:

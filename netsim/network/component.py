@@ -15,7 +15,7 @@ from simpy.resources.base import BaseResource
 from netsim.errors import Notice, SimulationError
 from netsim.model.packets import TOLERANCE, round_down
 from netsim.model.state import Decision, State
-from netsim.network.view import Network
+from netsim.network.network_view import Network
 
 if TYPE_CHECKING:
     from netsim.network.medium import Medium

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from netsim.errors import Notice, SimulationError
-from netsim.model.checks import OUTBID_BY_IDLING, check_decision
+from netsim.model.decision_checks import OUTBID_BY_IDLING, check_decision
 from netsim.model.policy import Policy
 from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
 from netsim.network.clock import Process
 from netsim.network.component import Component
 from netsim.network.medium import Medium
-from netsim.network.view import Network
+from netsim.network.network_view import Network
 
 
 class Controller(Component):

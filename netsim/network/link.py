@@ -4,7 +4,7 @@ import math
 
 from netsim.model.slot import carries
 from netsim.network.component import Component, checked_truth, wrong_answer
-from netsim.network.view import is_gain
+from netsim.network.network_view import is_gain
 
 _LN2 = math.log(2)
 

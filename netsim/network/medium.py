@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 import simpy
 
 from netsim.errors import Notice, SimulationError
-from netsim.model.engine import Draw
+from netsim.model.blocks import Draw
 from netsim.model.layout import Layout
 from netsim.model.links import Channel
 from netsim.model.modes import MODES, RELAY, UPLINK, USER1, USER2, name_at

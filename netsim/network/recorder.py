@@ -8,8 +8,8 @@ from numbers import Real
 import numpy as np
 
 from netsim.errors import SimulationError
+from netsim.model.blocks import Log
 from netsim.model.columns import relays_log
-from netsim.model.engine import Log
 from netsim.model.slot import Outcome
 from netsim.network.clock import Process
 from netsim.network.component import Component

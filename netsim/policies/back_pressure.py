@@ -9,9 +9,8 @@ from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.packets import nearest, round_down
-from netsim.model.policy import Policy
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, downlink, uplink
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, downlink, uplink
 from netsim.support.keys import Table
 
 DEFAULT_CAP = 200.0  # bits/symbol; overloaded, it keeps 97 % of the optimum from -10 to 60 dB
@@ -74,5 +73,5 @@ class BackPressure(BackPressureKeys, BuiltIn):
         cap = round_down(self.size or DEFAULT_CAP, layout.packet)
         return min(cap, layout.sizes[0]), min(cap, layout.sizes[1])
 
-    def derive(self, system: System) -> Policy:
-        return Policy(back_pressure, (*self.caps(system), system.packet))
+    def derive(self, system: System) -> DerivedPolicy:
+        return DerivedPolicy(back_pressure, (*self.caps(system), system.packet))

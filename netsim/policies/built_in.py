@@ -1,6 +1,7 @@
 """What a built-in policy declares about itself, and the decisions that several of them make."""
 
 import math
+from dataclasses import dataclass
 
 from netsim.channels.system import System
 from netsim.model.layout import Layout
@@ -9,6 +10,18 @@ from netsim.model.policy import Policy
 from netsim.model.slot import mode_capacity, time_share
 from netsim.model.state import Decision, State
 from netsim.support.keys import Table
+from netsim.theory.solution import Solution
+
+
+@dataclass(frozen=True, kw_only=True)
+class DerivedPolicy(Policy):
+    """A built-in policy's rule for one network, with what theory knows of it there."""
+
+    is_built_in: bool = True
+    solution: Solution | None = None  # for saturated users and plain nodes
+    least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
+    zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
+    queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
 
 
 class BuiltIn(Table):
@@ -27,7 +40,7 @@ class BuiltIn(Table):
         """Whether `derive` gives a solution."""
         return False
 
-    def derive(self, system: System) -> Policy:
+    def derive(self, system: System) -> DerivedPolicy:
         """Find the rule's parameters for this network."""
         raise NotImplementedError
 

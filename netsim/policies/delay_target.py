@@ -19,20 +19,19 @@ from scipy.optimize import brentq
 
 from netsim.analysis.statistics import Statistics
 from netsim.channels.system import System
-from netsim.compiled.engine import CompiledEngine
+from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
-from netsim.model.policy import Policy
 from netsim.model.state import Decision, State
 from netsim.policies.back_pressure import BackPressure, back_pressure
-from netsim.policies.built_in import BuiltIn, downlink, uplink
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, downlink, uplink
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
-from netsim.theory import fluid_mdp
-from netsim.theory.fluid_mdp import ValueTable, best_move
-from netsim.theory.packet_mdp import MixedPolicy, PacketMdp, best_step
+from netsim.theory.delay_limited import fluid_mdp
+from netsim.theory.delay_limited.fluid_mdp import ValueTable, best_move
+from netsim.theory.delay_limited.packet_mdp import MixedPolicy, PacketMdp, best_step
 from netsim.usercode.fingerprint import fingerprint
 
 PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading it was tuned on
@@ -81,7 +80,7 @@ def _moving(state: State, bits1: float, bits2: float) -> Decision:
 
 
 class _Trial(NamedTuple):
-    policy: Policy
+    policy: DerivedPolicy
     rate: float
     excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
 
@@ -103,7 +102,7 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
     def has_theory(self, system: System) -> bool:
         return system.packets.size > 0 and not system.has_memory
 
-    def derive(self, system: System) -> Policy:
+    def derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None
         if self.has_theory(system):
             return _proven(system, self.mean_delay)
@@ -120,13 +119,13 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
 
         saved = cache.arrays(fingerprint((system, aim)), tune)
         if "caps" in saved:
-            return Policy(back_pressure, tuple(saved["caps"].tolist()))
+            return DerivedPolicy(back_pressure, tuple(saved["caps"].tolist()))
         if "chance" in saved:
-            return Policy(follow_mixed, (MixedPolicy(**saved),))
-        return Policy(follow_values, (ValueTable(**saved),))
+            return DerivedPolicy(follow_mixed, (MixedPolicy(**saved),))
+        return DerivedPolicy(follow_values, (ValueTable(**saved),))
 
 
-def _proven(system: System, delay: float) -> Policy:
+def _proven(system: System, delay: float) -> DerivedPolicy:
     mdp = PacketMdp(system)
     least = mdp.least_delay
     if least > 1e9:
@@ -142,7 +141,9 @@ def _proven(system: System, delay: float) -> Policy:
     if system.power_control:  # it is the best at fixed powers, and a policy that sets them beats it
         solution = replace(solution, upper_bound=None)
     noise = chain.queue_noise()
-    return Policy(follow_mixed, (mixed,), solution=solution, least_buffer=0.0, queue_noise=noise)
+    return DerivedPolicy(
+        follow_mixed, (mixed,), solution=solution, least_buffer=0.0, queue_noise=noise
+    )
 
 
 class _Tuner:
@@ -158,7 +159,7 @@ class _Tuner:
         self._bursts: Array = self._cells[:, [4, 3]].max(axis=0).clip(1e-9 * self._flow)
         self._table: ValueTable | None = None
 
-    def best(self) -> Policy:
+    def best(self) -> DerivedPolicy:
         if self._system.packets.size:
             trials = self._search(self._by_packet_mdp, math.log(self._aim), reach=1.0)
         else:
@@ -172,7 +173,7 @@ class _Tuner:
             )
         return max(met, key=lambda trial: trial.rate).policy
 
-    def _by_values(self, log_patience: float) -> Policy:
+    def _by_values(self, log_patience: float) -> DerivedPolicy:
         patience = math.exp(log_patience)
         # Beyond this a bit would cost more in waiting than it is worth, even on the best channel.
         worthwhile = self._bursts * min(1 + patience, 20 * patience)
@@ -180,18 +181,20 @@ class _Tuner:
         extent1, extent2 = np.minimum(extents, self._system.sizes).clip(1e-300).tolist()
         cost = min(1 / (1 + patience), 0.95)
         self._table = fluid_mdp.solve(self._cells, cost, (extent1, extent2), self._table)
-        return Policy(follow_values, (self._table,))
+        return DerivedPolicy(follow_values, (self._table,))
 
-    def _by_packet_mdp(self, log_delay: float) -> Policy:
+    def _by_packet_mdp(self, log_delay: float) -> DerivedPolicy:
         """The best policy for some delay in independent slots."""
         least = PacketMdp(self._system).least_delay
         return _proven(self._system, max(math.exp(log_delay), 1.001 * least))
 
-    def _by_pressure(self, log_size: float) -> Policy:
+    def _by_pressure(self, log_size: float) -> DerivedPolicy:
         size = max(self._flow * math.exp(log_size), self._system.packets.size)
         return BackPressure(name="back-pressure", size=size).derive(self._system)
 
-    def _search(self, make: Callable[[float], Policy], start: float, reach: float) -> list[_Trial]:
+    def _search(
+        self, make: Callable[[float], DerivedPolicy], start: float, reach: float
+    ) -> list[_Trial]:
         """Trials that close in on the target. The delay rises with `make`'s argument."""
         trials: dict[float, _Trial] = {}
 
@@ -208,7 +211,7 @@ class _Tuner:
             x, step = x + step, 2 * step
         return list(trials.values())
 
-    def _pilot(self, policy: Policy) -> _Trial:
+    def _pilot(self, policy: DerivedPolicy) -> _Trial:
         engine = CompiledEngine(policy, self._system)
         statistics = Statistics(PILOT_SLOTS, 0, self._system)
         for block in self._system.blocks(PILOT_SEED, PILOT_SLOTS):

@@ -5,9 +5,8 @@ import math
 from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
-from netsim.model.policy import Policy
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn
+from netsim.policies.built_in import BuiltIn, DerivedPolicy
 
 CRUMB = 1e-12  # bits/symbol; less room or fewer bits than this are a rounding error
 
@@ -43,10 +42,10 @@ class MaxLink(BuiltIn):
         if not layout.one_way:
             raise InputError(f"the policy {self.name} sends one way only. Set one_way = true.")
 
-    def derive(self, system: System) -> Policy:
-        return Policy(max_link, (system.powers.p1, system.powers.pr))
+    def derive(self, system: System) -> DerivedPolicy:
+        return DerivedPolicy(max_link, (system.powers.p1, system.powers.pr))
 
 
 class MaxMax(MaxLink):
-    def derive(self, system: System) -> Policy:
-        return Policy(max_max, (system.powers.p1, system.powers.pr))
+    def derive(self, system: System) -> DerivedPolicy:
+        return DerivedPolicy(max_max, (system.powers.p1, system.powers.pr))

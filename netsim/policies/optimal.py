@@ -10,16 +10,15 @@ from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import UPLINK
-from netsim.model.policy import Policy
 from netsim.model.slot import split
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, ideal_caveat, throttled
 from netsim.support.keys import Table, Whole, listed
-from netsim.theory import fixed_powers, power_control, theorem2
-from netsim.theory.column_generation import Mixture
-from netsim.theory.fixed_powers import MetricTable
 from netsim.theory.gain_distribution import GainDistribution, distribution_of
-from netsim.theory.power_control import Choices, Prices, best_transmission
+from netsim.theory.optimum import fixed_powers, power_control, theorem2
+from netsim.theory.optimum.column_generation import Mixture
+from netsim.theory.optimum.fixed_powers import MetricTable
+from netsim.theory.optimum.power_control import Choices, Prices, best_transmission
 from netsim.theory.quadrature import largest, value
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
@@ -129,7 +128,7 @@ class _Selection(WeightKeys, BuiltIn):
     def has_theory(self, system: System) -> bool:
         return True
 
-    def derive(self, system: System) -> Policy:
+    def derive(self, system: System) -> DerivedPolicy:
         (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(system.one_way)
         weights = w1, 0.0 if system.one_way else w2
         if system.power_control:
@@ -147,16 +146,16 @@ class _Selection(WeightKeys, BuiltIn):
         return _mixture_policy(mix, params, solution)
 
 
-def _mixture_policy(rule: Any, params: tuple[Any, ...], solution: Solution) -> Policy:
+def _mixture_policy(rule: Any, params: tuple[Any, ...], solution: Solution) -> DerivedPolicy:
     drift = solution.sum_rate > 0
-    return Policy(rule, params, context=("relay",), solution=solution, zero_drift=drift)
+    return DerivedPolicy(rule, params, context=("relay",), solution=solution, zero_drift=drift)
 
 
-def _by_theorem2(gains: GainDistribution, weight: float) -> Policy:
+def _by_theorem2(gains: GainDistribution, weight: float) -> DerivedPolicy:
     solution, selection = theorem2.solve(gains)
     in_weights = "weighted_rate", "upper_bound", "mu1", "mu2"
     solution = replace(solution, **{key: weight * getattr(solution, key) for key in in_weights})
-    return Policy(select, tuple(selection), solution=solution, zero_drift=True)
+    return DerivedPolicy(select, tuple(selection), solution=solution, zero_drift=True)
 
 
 class Optimal(OptimalKeys, _Selection):

@@ -12,15 +12,14 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
 from netsim.model.modes import UPLINK
 from netsim.model.packets import nearest, round_down
-from netsim.model.policy import Policy
 from netsim.model.slot import time_share
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, ideal_caveat, throttled
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, ideal_caveat, throttled
 from netsim.support.keys import Table
-from netsim.theory import schedules
 from netsim.theory.gain_distribution import distribution_of
+from netsim.theory.optimum import schedule_rates
+from netsim.theory.optimum.schedule_rates import per_cycle
 from netsim.theory.relay_selection import RelaySelection
-from netsim.theory.schedules import per_cycle
 from netsim.theory.solution import with_energies
 
 PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6), "two-hop": (1, 5)}
@@ -54,7 +53,7 @@ def buffered(state: State, phases: Array, t: float) -> Decision:
     return Decision(int(phases[state.slot % len(phases)]), t)
 
 
-def tuned(state: State, timetable: schedules.Timetable, packet: float) -> Decision:
+def tuned(state: State, timetable: schedule_rates.Timetable, packet: float) -> Decision:
     """Multiples of the golden ratio spread each mode's share of the slots evenly over time."""
     position, n = state.slot * GOLDEN % 1.0, 0
     while position >= timetable.limits[n]:
@@ -71,7 +70,7 @@ class Schedule(ScheduleKeys, BuiltIn):
     def has_theory(self, system: System) -> bool:
         return len(system.links) == 1 or self.form in (None, "unbuffered")
 
-    def derive(self, system: System) -> Policy:
+    def derive(self, system: System) -> DerivedPolicy:
         phases = PHASES["two-hop" if system.one_way else self.name]
         if self.form in (None, "unbuffered"):
             return _unbuffered(system, phases)
@@ -81,17 +80,19 @@ class Schedule(ScheduleKeys, BuiltIn):
         }
         means = Capacities(*np.mean([of_kind[pair] for pair in system.links], axis=0).tolist())
         if self.form == "buffered":
-            solution, t = schedules.buffered(means, phases)
-            policy = Policy(buffered, (np.array(phases), t))
+            solution, t = schedule_rates.buffered(means, phases)
+            policy = DerivedPolicy(buffered, (np.array(phases), t))
             modes, shares, admit = phases, [1 / len(phases)] * len(phases), (1.0, 1.0)
         else:
-            solution, timetable = schedules.tuned(means, phases)
-            policy = Policy(tuned, (timetable, packets.size))
+            solution, timetable = schedule_rates.tuned(means, phases)
+            policy = DerivedPolicy(tuned, (timetable, packets.size))
             modes, shares = timetable.modes.tolist(), np.diff(timetable.limits, prepend=0).tolist()
             admit = timetable.admit
         if system.power_control and _always_carries(system):
             chances = admit[0] > 0, admit[1] > 0, True
-            solution = with_energies(solution, *schedules.energies(powers, modes, shares, chances))
+            solution = with_energies(
+                solution, *schedule_rates.energies(powers, modes, shares, chances)
+            )
         return replace(policy, solution=solution) if self.has_theory(system) else policy
 
 
@@ -104,23 +105,27 @@ def _always_carries(system: System) -> bool:
     return not system.packet and all(never_dead)
 
 
-def _unbuffered(system: System, phases: tuple[int, ...]) -> Policy:
+def _unbuffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
     coherence_slots, (packet, most) = len(phases), system.packets
     if packet or system.relays > 1:
-        solution = schedules.best_relay(RelaySelection(system, coherence_slots), phases, packet)
+        solution = schedule_rates.best_relay(
+            RelaySelection(system, coherence_slots), phases, packet
+        )
     else:
         gains = distribution_of(system.powers, system.links[0], coherence_slots)
-        solution = schedules.unbuffered(gains, phases)
+        solution = schedule_rates.unbuffered(gains, phases)
     if system.power_control:
-        chances = schedules.chances_to_send(RelaySelection(system, coherence_slots), phases, packet)
+        chances = schedule_rates.chances_to_send(
+            RelaySelection(system, coherence_slots), phases, packet
+        )
         shares = [1 / len(phases)] * len(phases)
-        spent = schedules.energies(system.powers, phases, shares, chances)
+        spent = schedule_rates.energies(system.powers, phases, shares, chances)
         solution = with_energies(solution, *spent)
     if system.delay_bound is not None:
-        solution = schedules.with_tail(solution, phases, system.delay_bound)
-    params = np.array(phases), 3 in phases, schedules.both_ways(phases), packet
+        solution = schedule_rates.with_tail(solution, phases, system.delay_bound)
+    params = np.array(phases), 3 in phases, schedule_rates.both_ways(phases), packet
     least_buffer = most * packet or math.inf
-    return Policy(
+    return DerivedPolicy(
         unbuffered,
         params,
         solution=solution,

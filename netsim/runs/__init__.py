@@ -1,1 +1,1 @@
-"""From a scenario to a Run, and from a Run to the disk and back."""
+"""From a scenario to a Run. Start at execution.py."""

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from netsim.channels.system import stream
-from netsim.compiled.engine import CompiledEngine
+from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
-from netsim.model.engine import Engine, Log
+from netsim.model.blocks import Engine, Log
 from netsim.model.policy import Policy
 from netsim.model.slot import Outcome
 from netsim.network.component import Component
-from netsim.network.engine import SimPyEngine
+from netsim.network.simpy_engine import SimPyEngine
 from netsim.runs.setup import Setup
 
 _TRIAL_SLOTS = 200

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from netsim.analysis.statistics import Statistics
-from netsim.compiled.engine import CompiledEngine
+from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
 from netsim.errors import InputError, Notice, SimulationError
+from netsim.model.blocks import Engine, Log
 from netsim.model.columns import features_of, trace_of
-from netsim.model.engine import Engine, Log
-from netsim.model.policy import Policy
+from netsim.policies.built_in import DerivedPolicy
 from netsim.runs.engines import check_compiled, simpy_engine, with_lists_if_needed
 from netsim.runs.setup import Setup
+from netsim.runs.solving import theory_beside
 from netsim.runs.summary import summary_of
-from netsim.runs.theory import theory_beside
 from netsim.support.progress import progress
 from netsim.support.threads import prefetched
 
@@ -23,7 +23,7 @@ from netsim.support.threads import prefetched
 class Execution:
     """`built_in` is what was derived from `setup.built_in`, unless the policy is the user's."""
 
-    def __init__(self, setup: Setup, built_in: Policy | None, engine: str) -> None:
+    def __init__(self, setup: Setup, built_in: DerivedPolicy | None, engine: str) -> None:
         self.notices: list[Notice] = []
         self.setup, self._built_in = with_lists_if_needed(setup), built_in
         self.solution = built_in.solution if built_in and not setup.beyond_theory() else None

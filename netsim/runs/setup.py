@@ -9,15 +9,16 @@ from netsim.errors import InputError, Notice, Remark, RunNotice
 from netsim.model.policy import Policy
 from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
-from netsim.network.engine import ROLES, places
-from netsim.policies.built_in import BuiltIn
+from netsim.network.simpy_engine import ROLES, places
+from netsim.policies.built_in import BuiltIn, DerivedPolicy
 from netsim.policies.catalogue import DEFAULT
-from netsim.runs.links import links_of
+from netsim.runs.link_models import links_of
 from netsim.runs.own_code import OwnCode
 from netsim.runs.slips import misspelt_hooks
-from netsim.scenario import network, schema, settings
+from netsim.scenario import layouts, schema, settings
+from netsim.scenario.cross_checks import check_together
 from netsim.scenario.loading import name_of
-from netsim.scenario.schema import Scenario
+from netsim.scenario.scenario import Scenario
 from netsim.support.memo import Memo
 from netsim.usercode.finding import Finder
 from netsim.usercode.fingerprint import fingerprint
@@ -44,7 +45,7 @@ class Setup:
     def has_custom_parts(self) -> bool:
         return bool(self.own_parts)
 
-    def policy(self, built_in: Policy | None) -> Policy:
+    def policy(self, built_in: DerivedPolicy | None) -> Policy:
         """A fresh copy of the user's own policy, or else the built-in one as it was derived."""
         policy = self.own_policy.policy() if self.own_policy else built_in
         assert policy is not None
@@ -80,16 +81,16 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         )
     if engine not in ENGINES:
         raise InputError(f"engine must be auto, simpy or compiled, not {engine!r}.")
-    network.check_together(scenario, schema.settings_of(scenario))
+    check_together(scenario, schema.settings_of(scenario))
     _refuse_lost_objects(scenario)
 
     finder, own_parts = Finder(), {}
-    for role, part in network.parts_of(scenario).items():
+    for role, part in layouts.parts_of(scenario).items():
         if part.node is not None:
             table = settings.PARTS[role]
             own_parts[role] = OwnCode(table, finder.find(f"{table}.node", part.node), part.params)
     made = {role: code.component(ROLES[role]) for role, code in own_parts.items()}  # as a check
-    built_in, own_policy, name = network.built_in_of(scenario), None, scenario.policy.name
+    built_in, own_policy, name = layouts.built_in_of(scenario), None, scenario.policy.name
     if built_in is None:
         own_policy = OwnCode("policy", finder.find("policy.name", name), scenario.policy.params)
         name = name_of(own_policy.code)
@@ -100,7 +101,7 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
     controller = made.get("controller", Controller())
     assert isinstance(controller, Controller)
     setup = Setup(
-        system=System(**vars(network.layout_of(scenario)), links=links.models, traffic=traffic),
+        system=System(**vars(layouts.layout_of(scenario)), links=links.models, traffic=traffic),
         slots=scenario.slots,
         warmup=scenario.warmup,
         seed=scenario.seed,
@@ -164,10 +165,10 @@ def _traffic(table: schema.TrafficTable | None) -> Traffic | None:
     return Poisson(table.rate, table.packet, table.mean_on or 1.0, table.mean_off or 0.0)
 
 
-_derived: Memo[Policy] = Memo(64)
+_derived: Memo[DerivedPolicy] = Memo(64)
 
 
-def built_in_policy(system: System, built_in: BuiltIn | None) -> Policy | None:
+def built_in_policy(system: System, built_in: BuiltIn | None) -> DerivedPolicy | None:
     """Solve or tune a built-in policy. Runs that differ only in seed or length share the result."""
     if built_in is None:
         return None

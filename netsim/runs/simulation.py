@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, RunNotice, notify
-from netsim.model.engine import Log
-from netsim.runs import storage
+from netsim.model.blocks import Log
+from netsim.results import storage
+from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
-from netsim.runs.run import Run, finish, load_run
 from netsim.runs.setup import built_in_policy, set_up
-from netsim.runs.theory import require_theory, theory_of
-from netsim.scenario.schema import Scenario
+from netsim.runs.solving import require_theory, theory_of
+from netsim.scenario.scenario import Scenario
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution
 from netsim.usercode.sending import OwnObjects

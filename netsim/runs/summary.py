@@ -5,8 +5,9 @@ from typing import Any
 
 from netsim.analysis.statistics import Statistics
 from netsim.model.policy import Policy
+from netsim.policies.built_in import DerivedPolicy
 from netsim.runs.setup import Setup
-from netsim.runs.theory import Theory
+from netsim.runs.solving import Theory
 from netsim.theory.solution import Solution
 
 _COMPARED = "sum_rate", "delay_mean", "outage_probability", "violation_probability"
@@ -24,8 +25,8 @@ def summary_of(
 ) -> dict[str, Any]:
     """`theory` describes this very network, or is None."""
     system, solution = setup.system, theory.solution if theory else None
-    premises_hold = solution is policy.solution
-    measured = statistics.summary(zero_drift=policy.zero_drift and premises_hold)
+    drifts = isinstance(policy, DerivedPolicy) and policy.zero_drift and solution is policy.solution
+    measured = statistics.summary(zero_drift=drifts)
     summary = {
         "slots": setup.slots,
         "seed": setup.seed,

@@ -10,7 +10,8 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.scenario import settings, toml
-from netsim.scenario.schema import DEFAULT_POWER_DB, Scenario
+from netsim.scenario.scenario import Scenario
+from netsim.scenario.schema import DEFAULT_POWER_DB
 from netsim.scenario.settings import IN_MEMORY, Settings
 from netsim.support import files, manifests
 

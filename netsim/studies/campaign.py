@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.runs.setup import set_up
-from netsim.scenario.schema import Scenario
+from netsim.scenario.scenario import Scenario
 from netsim.studies import jobs, table
 from netsim.studies.dispatch import Dispatcher, Order
 from netsim.studies.grid import Grid, Listed, replication_seed
 from netsim.studies.journal import Journal
-from netsim.studies.workers import Failure, Pool
+from netsim.studies.workers import Failure, Workers
+from netsim.support.installation import versions
 from netsim.support.progress import progress, say
-from netsim.support.source import versions
 from netsim.usercode.fingerprint import fingerprint
 from netsim.usercode.sending import pack
 
@@ -48,7 +48,7 @@ class Campaign:
             if job.setup.own_policy or job.setup.has_custom_parts or options.measure:
                 pack(job)  # it raises if the user's code cannot travel
 
-    def run(self, pool: Pool, journal: Journal) -> None:
+    def run(self, pool: Workers, journal: Journal) -> None:
         """Make the runs that the journal lacks, and add each as it ends."""
         made = 0
         with progress("Sweeping", len(self._grid) * self._options.replications) as report:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from netsim.runs.setup import built_in_policy
 from netsim.studies.jobs import BadColumns, Finished, Job, needs_policy
-from netsim.studies.workers import Failure, Pool
+from netsim.studies.workers import Failure, Workers
 from netsim.support.memo import Memo
 from netsim.usercode.fingerprint import fingerprint
 from netsim.usercode.sending import pack
@@ -47,7 +47,7 @@ class _Task:
 class Dispatcher:
     """Keeps a pool busy. If a worker dies, the tasks that were under way are tried once more."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Workers) -> None:
         self._pool = pool
         self._policies: Memo[bytes | Failure] = Memo(_KEPT_POLICIES)
         self._waiting: dict[str, list[Order]] = {}  # by the problem that is being solved

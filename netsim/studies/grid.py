@@ -14,7 +14,8 @@ import numpy as np
 from netsim.errors import InputError, notify
 from netsim.scenario import settings, toml
 from netsim.scenario.loading import name_of, savable
-from netsim.scenario.schema import MOST_RUNS, Scenario, settings_of
+from netsim.scenario.scenario import Scenario
+from netsim.scenario.schema import MOST_RUNS, settings_of
 from netsim.scenario.settings import SELECTORS, Settings
 from netsim.usercode.fingerprint import fingerprint
 

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, Notice
-from netsim.model.policy import Policy
+from netsim.policies.built_in import DerivedPolicy
+from netsim.results.run import Run
 from netsim.runs.execution import Execution
-from netsim.runs.run import Run
 from netsim.runs.setup import Setup
 from netsim.runs.simulation import LONGEST_TRACE_IN_MEMORY, in_memory
-from netsim.runs.theory import require_theory, theory_of
-from netsim.scenario.schema import Scenario
+from netsim.runs.solving import require_theory, theory_of
+from netsim.scenario.scenario import Scenario
 
 Measure = Callable[[Run], Mapping[str, Any]]
 
@@ -44,7 +44,7 @@ class Simulating:
     setup: Setup
     engine: str
 
-    def do(self, policy: Policy | None, seed: int) -> Finished:
+    def do(self, policy: DerivedPolicy | None, seed: int) -> Finished:
         """Make one replication. `policy` is the built-in one of the setup's problem, if any."""
         execution = Execution(replace(self.setup, seed=seed), policy, self.engine)
         return Finished(execution.run(), execution.notices)
@@ -64,7 +64,7 @@ class Measuring:
         """Whether the run is short enough for `measure` to get its trace."""
         return self.setup.slots <= LONGEST_TRACE_IN_MEMORY
 
-    def do(self, policy: Policy | None, seed: int) -> Finished | BadColumns:
+    def do(self, policy: DerivedPolicy | None, seed: int) -> Finished | BadColumns:
         """Make and measure one replication."""
         execution = Execution(replace(self.setup, seed=seed), policy, self.engine)
         # `updated` would check the scenario's files again, and a worker may not have them.
@@ -86,7 +86,7 @@ class Solving:
 
     setup: Setup
 
-    def do(self, policy: Policy | None, seed: int) -> Finished:
+    def do(self, policy: DerivedPolicy | None, seed: int) -> Finished:
         """Raises InputError if the policy has no theory. The seed plays no part."""
         solution, notices = theory_of(self.setup, policy)
         row = {"engine": "theory", "policy": self.setup.policy_name} | asdict(solution)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from netsim.errors import InputError
 from netsim.plots.canvas import save
-from netsim.scenario.schema import Scenario
+from netsim.scenario.scenario import Scenario
 from netsim.studies.grid import Listed
 from netsim.studies.sweeps import run_grid
 from netsim.support.colours import COLOURS

@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from netsim.errors import InputError, SimulationError, notify
+from netsim.support.installation import versions
 from netsim.support.progress import muted
-from netsim.support.source import versions
 from netsim.usercode.libraries import is_users
 
 CONNECT_S = 15
@@ -54,8 +54,8 @@ def _place(error: BaseException) -> str:
     return f"{file}, {where}" if file else where
 
 
-class Pool:
-    """Runs each task at once, in this process."""
+class Workers:
+    """What carries out a sweep's tasks. This plain kind runs each at once, in this process."""
 
     def room(self) -> int:
         """How many tasks to keep under way."""
@@ -74,7 +74,7 @@ class Pool:
         """Give up the tasks under way, and let the workers go."""
 
 
-class _Processes(Pool):
+class _Processes(Workers):
     """Worker processes on this machine. If one dies, all are started again."""
 
     def __init__(self, jobs: int) -> None:
@@ -124,7 +124,7 @@ def _follow(parent_id: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class _Cluster(Pool):
+class _Cluster(Workers):
     """The workers of a Dask scheduler."""
 
     def __init__(self, address: str) -> None:
@@ -165,12 +165,12 @@ class _Cluster(Pool):
 
 
 @contextmanager
-def pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Pool]:
+def pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Workers]:
     """The workers for `sweep`'s arguments, and no more processes than there are tasks."""
     if scheduler is not None:
-        workers: Pool = _Cluster(scheduler)
+        workers: Workers = _Cluster(scheduler)
     elif jobs == 1 or tasks == 1 or multiprocessing.current_process().daemon:
-        workers = Pool()  # a daemon, such as a worker of multiprocessing.Pool, may start no others
+        workers = Workers()  # a daemon, such as multiprocessing's worker, may start no others
     else:
         import loky
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from netsim.support import source
+from netsim.support import installation
 from netsim.support.files import replacing
 
 _in_memory: dict[str, bytes] = {}  # only the arrays that the disk would not take
@@ -33,14 +33,14 @@ def load(folders: Sequence[Path], name: str) -> bytes | None:
     for folder in folders:
         with suppress(OSError):
             seal, _, content = (folder / name).read_bytes().partition(b"\n")
-            if seal == _seal(name, content) and not source.is_edited():
+            if seal == _seal(name, content) and not installation.is_edited():
                 return content
     return None
 
 
 def store(folders: Sequence[Path], name: str, content: bytes) -> bool:
     """Keep content in the first of the folders that takes it. Returns whether one did."""
-    if source.is_edited():  # this process may hold some old modules and some new
+    if installation.is_edited():  # this process may hold some old modules and some new
         return False
     for folder in folders:
         with suppress(OSError):
@@ -52,7 +52,8 @@ def store(folders: Sequence[Path], name: str, content: bytes) -> bool:
 
 
 def _seal(name: str, content: bytes) -> bytes:
-    return hashlib.sha256(f"{name} {source.versions()}".encode() + content).hexdigest().encode()
+    heading = f"{name} {installation.versions()}"
+    return hashlib.sha256(heading.encode() + content).hexdigest().encode()
 
 
 def arrays(digest: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:

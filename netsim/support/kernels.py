@@ -13,7 +13,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from netsim.support import cache, source
+from netsim.support import cache, installation
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,7 +24,7 @@ def kernel(function: F, **options: Any) -> F:
     It is kept under the function's module and `__qualname__`. So copies of a function whose
     globals differ need names that differ, and a closure is not kept.
     """
-    source.source_digest()  # now, while the files are still those that were imported
+    installation.source_digest()  # now, while the files are still those that were imported
     compiled = numba.njit(function, error_model="numpy", nogil=True, **options)
     if not function.__closure__:
         compiled._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}")
@@ -65,7 +65,13 @@ class _KernelCache(NullCache):
 
     def _file_name(self, sig: Any, context: Any) -> str:
         processor = context.codegen().magic_tuple()
-        key = self._kernel_name, sig, processor, numba.__version__, source.versions()["Python"]
+        key = (
+            self._kernel_name,
+            sig,
+            processor,
+            numba.__version__,
+            installation.versions()["Python"],
+        )
         return f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
 
 
@@ -73,4 +79,4 @@ def _folders() -> list[Path]:
     chosen = getattr(numba.config, "CACHE_DIR", "")  # from NUMBA_CACHE_DIR
     if chosen:
         return [Path(os.path.expanduser(chosen)) / "netsim"]
-    return [source.PACKAGE / "__pycache__", cache.user_folder()]
+    return [installation.PACKAGE / "__pycache__", cache.user_folder()]

@@ -11,7 +11,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from netsim.support.source import PACKAGE
+from netsim.support.installation import PACKAGE
 
 
 def is_users(module_name: str | None) -> bool:

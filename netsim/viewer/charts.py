@@ -25,7 +25,7 @@ from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.plotting import figure
 
 from netsim.model.links import Array
-from netsim.runs.bins import Bins
+from netsim.results.bins import Bins
 from netsim.viewer.legends import legend
 from netsim.viewer.panels import MOST_NAMED, Panel
 

@@ -2,8 +2,8 @@
 
 import threading
 
-from netsim.runs.bins import Bins, read_bins
-from netsim.runs.run import Run
+from netsim.results.bins import Bins, read_bins
+from netsim.results.run import Run
 from netsim.viewer.panels import Curve, panels_of, quantities_of
 
 OVERVIEW_BINS = 20_000  # so memory does not grow with the run

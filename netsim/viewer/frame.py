@@ -10,7 +10,7 @@ from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
 from netsim.analysis.report import about
-from netsim.scenario.network import layout_of
+from netsim.scenario.layouts import layout_of
 from netsim.support.tables import literal
 from netsim.support.text import printable
 from netsim.viewer.charts import SHRINKS, Charts

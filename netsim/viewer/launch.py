@@ -8,7 +8,7 @@ import webbrowser
 from typing import TYPE_CHECKING
 
 from netsim.errors import InputError
-from netsim.runs.run import Run, pieces
+from netsim.results.run import Run, pieces
 from netsim.support.progress import in_notebook
 from netsim.viewer.background import Worker
 from netsim.viewer.envelope import Envelope

@@ -13,13 +13,13 @@ from bokeh.models.widgets.inputs import TextInput
 from bokeh.models.widgets.markups import Div
 
 from netsim.errors import InputError
-from netsim.runs.bins import Bins
-from netsim.runs.comparison import Comparison
+from netsim.results.bins import Bins
+from netsim.results.comparison import Comparison
 from netsim.viewer import frame
 from netsim.viewer.background import Worker
 from netsim.viewer.charts import Charts
 from netsim.viewer.search import Finding, Search
-from netsim.viewer.slot import describe_slot
+from netsim.viewer.slot_panel import describe_slot
 from netsim.viewer.style import paragraph
 from netsim.viewer.subject import Subject, statistics_heading
 

@@ -13,10 +13,10 @@ from netsim.analysis.report import ONE_WAY_MODES, directions_of, is_informative
 from netsim.model.columns import BITS, Found, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
-from netsim.runs.bins import Quantity
-from netsim.runs.run import Run
-from netsim.runs.slot_report import arrow
-from netsim.scenario.network import layout_of
+from netsim.results.bins import Quantity
+from netsim.results.run import Run
+from netsim.results.slot_report import arrow
+from netsim.scenario.layouts import layout_of
 from netsim.support.colours import COLOURS, MODE_COLOURS
 from netsim.support.text import printable
 from netsim.viewer.style import DIRECTION_COLOURS, PALE_COLOURS

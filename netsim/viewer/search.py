@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from netsim.runs.bins import Bins
-from netsim.runs.run import pieces
+from netsim.results.bins import Bins
+from netsim.results.run import pieces
 from netsim.viewer.envelope import Envelope
 from netsim.viewer.style import number
 

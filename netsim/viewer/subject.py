@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable
 
 from netsim.analysis.report import summary_report
-from netsim.runs.comparison import Comparison
-from netsim.runs.run import Run
-from netsim.scenario.network import layout_of
+from netsim.results.comparison import Comparison
+from netsim.results.run import Run
+from netsim.scenario.layouts import layout_of
 from netsim.support.progress import muted
 from netsim.support.tables import as_html
 from netsim.viewer.envelope import Envelope

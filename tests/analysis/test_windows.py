@@ -14,7 +14,7 @@ from pytest import approx
 import netsim
 from netsim import Scenario
 from netsim.analysis.window import DERIVED
-from netsim.runs.run import pieces
+from netsim.results.run import pieces
 
 TRAFFIC = {"traffic": {"rate": 1.1}}
 LOADED = {"policy": "back-pressure", "user1": TRAFFIC, "user2": TRAFFIC}

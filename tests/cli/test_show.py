@@ -9,7 +9,7 @@ from pytest import approx
 
 import netsim
 from netsim import Scenario
-from netsim.runs.run import Run
+from netsim.results.run import Run
 from netsim.support.numbers import probability
 
 RELEASED_RUN = ROOT / "tests" / "data" / "format1_run"

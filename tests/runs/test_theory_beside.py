@@ -7,7 +7,7 @@ from pytest import approx
 
 import netsim
 from netsim import Decision, Scenario
-from netsim.theory import chain
+from netsim.theory.chain import exact_analysis
 
 SMALL = {"slots": 2000, "one_way": True, "packets": {"buffer": 3}}
 
@@ -49,7 +49,7 @@ def test_a_run_that_disagrees_with_its_theory_says_so():
 
 
 def test_a_fault_of_netsims_own_is_not_taken_for_a_lack_of_theory(monkeypatch):
-    monkeypatch.setattr(chain, "analyse", lambda *_: 1 / 0)
+    monkeypatch.setattr(exact_analysis, "analyse", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         summary(Scenario(snr_db=12.5, policy=drain, **SMALL), "simpy")
 

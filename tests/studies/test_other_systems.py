@@ -17,7 +17,7 @@ from helpers import lines_in
 import netsim
 from netsim import InputError, Scenario
 from netsim.studies import workers
-from netsim.support import source
+from netsim.support import installation
 from netsim.support.locks import claimed
 
 SMALL = Scenario(slots=500)
@@ -25,23 +25,23 @@ SMALL = Scenario(slots=500)
 
 def test_a_clone_with_other_line_ends_and_stray_files_is_the_same_netsim(tmp_path):
     clone = tmp_path / "netsim"
-    shutil.copytree(source.PACKAGE, clone, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(installation.PACKAGE, clone, ignore=shutil.ignore_patterns("__pycache__"))
     for path in clone.rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
     (clone / "._errors.py").write_bytes(b"\0\5\26\7")  # macOS, on a foreign file system
     (clone / ".#errors.py").symlink_to("nowhere")  # Emacs
-    assert source.digest_of(clone) == source.digest_of(source.PACKAGE)
+    assert installation.digest_of(clone) == installation.digest_of(installation.PACKAGE)
     (clone / "errors.py").write_text("edited")
-    assert source.digest_of(clone) != source.digest_of(source.PACKAGE)
+    assert installation.digest_of(clone) != installation.digest_of(installation.PACKAGE)
 
 
 @pytest.mark.parametrize(
     ("name", "where", "other"),
     [
-        ("Python", "netsim.support.source.sys", type("Sys", (), {"version_info": (3, 99)})),
+        ("Python", "netsim.support.installation.sys", type("Sys", (), {"version_info": (3, 99)})),
         ("NumPy", "numpy.__version__", "0.0.0"),
         ("SciPy", "scipy.__version__", "0.0.0"),
-        ("netsim", "netsim.support.source.source_digest", lambda: "0123"),
+        ("netsim", "netsim.support.installation.source_digest", lambda: "0123"),
     ],
 )
 def test_a_worker_of_another_version_makes_no_run(tmp_path, monkeypatch, name, where, other):

@@ -7,7 +7,7 @@ from types import FunctionType
 import numpy as np
 import pytest
 
-from netsim.support import cache, files, source
+from netsim.support import cache, files, installation
 from netsim.support.kernels import kernel
 
 FACTOR = 2
@@ -55,7 +55,7 @@ def test_two_processes_that_save_two_signatures_at_once(monkeypatch):
 
 def test_an_edit_and_then_a_failed_write(monkeypatch, folder):
     assert started()(1) == 2
-    monkeypatch.setattr(source, "source_digest", lambda: "edited, in whichever file")
+    monkeypatch.setattr(installation, "source_digest", lambda: "edited, in whichever file")
     with monkeypatch.context() as patch:
         patch.setattr("os.fsync", disk_full)
         assert started(factor=3)(1) == 3
@@ -67,7 +67,7 @@ def test_a_process_whose_source_is_edited_under_it_stays_out_of_the_cache(monkey
     assert started()(1) == 2
     (tmp_path / "module.py").touch()
     with monkeypatch.context() as patch:
-        patch.setitem(source._first_seen, tmp_path / "module.py", 0)
+        patch.setitem(installation._first_seen, tmp_path / "module.py", 0)
         assert started(factor=3)(1) == 3  # as after importlib.reload
     assert started()(1) == 2  # the edit has been undone
 

@@ -4,7 +4,7 @@ import re
 
 import netsim
 from netsim.viewer.envelope import Envelope
-from netsim.viewer.slot import describe_slot
+from netsim.viewer.slot_panel import describe_slot
 from netsim.viewer.subject import Subject
 
 

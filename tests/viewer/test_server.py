@@ -15,7 +15,7 @@ from helpers import start
 
 import netsim
 from netsim.viewer.envelope import Envelope
-from netsim.viewer.slot import describe_slot
+from netsim.viewer.slot_panel import describe_slot
 from netsim.viewer.standalone import write_page
 from netsim.viewer.subject import Subject
 

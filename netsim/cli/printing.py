@@ -1,0 +1,114 @@
+"""What the commands print of a run, of a solution and of a sweep."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from netsim.analysis.fields import field_of
+from netsim.analysis.means import is_solved, notes_by_point
+from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
+from netsim.analysis.report import WHY_APPROXIMATE, run_report, solution_report
+from netsim.cli.terminal import print_json, print_report
+from netsim.scenario.layouts import layout_of
+from netsim.scenario.scenario import Scenario
+from netsim.support.numbers import number, probability
+from netsim.support.tables import Heading, Report, ReportTable
+from netsim.theory.solution import Solution
+
+
+def print_solution(found: Solution, scenario: Scenario, as_json: bool) -> None:
+    if as_json:
+        print_json(asdict(found))
+    else:
+        print_report(solution_report(asdict(found), scenario.one_way))
+
+
+def print_summary(
+    summary: dict[str, Any], scenario: Scenario, as_json: bool, slots: str | None = None
+) -> None:
+    """Print a run's summary, or the statistics of the window that `slots` describes."""
+    if as_json:
+        print_json(summary)
+    else:
+        print_report(run_report(summary, layout_of(scenario), slots))
+
+
+def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> Report:
+    """A field's mean at the first `most` points of a sweep. `x` is only checked.
+
+    With packets or several relays the theory stands beside it. The sum rate is followed by the
+    outage probability and the violation probability, where the table has them.
+    """
+    keys, found = varied_keys(table), estimates(table, field)
+    if x is not None and x not in table:
+        check_varied(x, keys)
+    columns = [[key, *map(cell_text, found[key].head(most))] for key in keys]
+    columns += _result_columns(table, field, most)
+    for other in ("outage_probability", "violation_probability") if field == "sum_rate" else ():
+        if _has(table, other):
+            columns += _result_columns(table, other, most)
+    if not is_solved(table):
+        columns.append(["runs", *map(str, found["replications"].head(most))])
+    notes = notes_by_point(table).head(most)
+    numbers = {note: f"({n})" for n, note in enumerate(notes.dropna().unique(), 1)}
+    if numbers:
+        columns.append(["note", *(numbers.get(note, "") for note in notes)])
+    header, *rows = zip(*columns, strict=True)
+    yield ReportTable(header, rows, left=range(len(keys)))
+
+    yield from (f"{mark} {note}" for note, mark in numbers.items())
+    if any(cell.startswith("~") for row in rows for cell in row[len(keys) :]):
+        yield f"~ marks a theory that is approximate: {WHY_APPROXIMATE}."
+    if len(found) > most:
+        yield f"These are the first {most:,} of {len(found):,} points. results.csv has all."
+    if field_of(field).needs_steady and "steady" in table and not table["steady"].all():
+        count = f"{(~table['steady']).sum():,} of {len(table):,}"
+        yield f"{count} runs are not steady, so their delays describe the runs' length."
+
+
+def _result_columns(table: pd.DataFrame, field: str, most: int) -> Iterator[list[str]]:
+    """The columns for one field, each as its heading and then its cells."""
+    if is_solved(table):
+        yield [f"{field}, theory", *_theory_cells(table, field, "approximate", most)]
+        return
+    found = estimates(table, field).head(most)
+    text = probability if field_of(field).probability else number
+    title = f"{field} ± 95 %" if found["ci"].notna().any() else field
+    yield [title, *map(text, found["mean"], found["ci"])]
+    if "theory_approximate" in table and _has(table, f"theory_{field}"):
+        yield ["theory", *_theory_cells(table, f"theory_{field}", "theory_approximate", most)]
+
+
+def _theory_cells(table: pd.DataFrame, field: str, flag: str, most: int) -> list[str]:
+    """The column `flag` says where the values of `field` are approximate."""
+    values, flags = (estimates(table, name)["mean"].head(most) for name in (field, flag))
+    return [
+        f"~{number(value, digits=4)}" if approximate > 0 and pd.notna(value) else number(value)
+        for value, approximate in zip(values, flags, strict=True)
+    ]
+
+
+def _has(table: pd.DataFrame, field: str) -> bool:
+    return field in table and bool(table[field].notna().any())
+
+
+def paper_report(table: pd.DataFrame) -> Report:
+    """The sum rates of the paper's comparison at three gains of link 1."""
+    from netsim.studies.paper import FORM, GAIN, NAME, POWER, tuned_mabc_shortfall
+
+    gains = (-10, 0, 10)
+    shown = table[table[GAIN].isin(gains)].fillna({FORM: ""})
+    rows = []
+    for (name, form, power), curve in shown.groupby([NAME, FORM, POWER], sort=False):
+        cells = [
+            f"{rate:.4f}" if math.isnan(theory) else f"{rate:.4f} ({theory:.4f})"
+            for rate, theory in curve[["sum_rate", "theory_sum_rate"]].to_numpy(float)
+        ]
+        rows.append([f"{name} {form}", f"{power:g}", *cells])
+    yield Heading("Sum rate in bits/symbol: simulation (theory)")
+    yield ReportTable(["Policy", "Pr (dB)", *(f"Omega1 = {gain} dB" for gain in gains)], rows)
+    if not math.isnan(shortfall := tuned_mabc_shortfall(table)):
+        yield f"Tuned MABC ignores the channel, yet is within {shortfall:.1%} of the optimum."

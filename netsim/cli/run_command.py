@@ -1,0 +1,37 @@
+"""`netsim solve` and `netsim run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from netsim.cli.options import Engine, File, Json, Sets, option
+from netsim.support.progress import say
+
+
+def solve(scenario: File = None, sets: Sets = None, json: Json = False) -> None:
+    """Print the theory: region, thresholds, coins and rates."""
+    from netsim.cli import arguments, printing
+    from netsim.runs import simulation
+
+    chosen = arguments.scenario(scenario, sets)
+    printing.print_solution(simulation.solve(chosen), chosen, json)
+
+
+def run(
+    scenario: File = None,
+    sets: Sets = None,
+    engine: Engine = "auto",
+    out: Annotated[Path | None, option("--out", "DIR", "Save the run in this folder.")] = None,
+    no_trace: Annotated[bool, option("--no-trace", None, "Save no per-slot trace.")] = False,
+    overwrite: Annotated[bool, option("--overwrite", None, "Replace a run in DIR.")] = False,
+    json: Json = False,
+) -> None:
+    """Run one simulation."""
+    from netsim.cli import arguments, printing
+    from netsim.runs.simulation import simulate
+
+    chosen = arguments.scenario(scenario, sets)
+    trace = out is not None and not no_trace
+    finished = simulate(chosen, engine, trace=trace, out=out, overwrite=overwrite)
+    printing.print_summary(finished.summary, chosen, json)
+    if out:
+        say(f"Saved in {out}.")

@@ -1,0 +1,175 @@
+"""The compiled engine: the policy and the slot arithmetic of `model` in one Numba loop."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim.compiled.rules import compiled_with, compiling, typed
+from netsim.errors import Notice
+from netsim.model.blocks import Block, Log
+from netsim.model.columns import relays_log
+from netsim.model.decision_checks import OUTBID_BY_IDLING, check_decision, is_possible
+from netsim.model.layout import Layout, Sizes
+from netsim.model.links import Array, Capacities, Channel, Powers
+from netsim.model.packets import FLUID, Packets
+from netsim.model.policy import Policy
+from netsim.model.slot import Outcome, advance, bid_of, bits_expected, carry_out
+from netsim.model.state import Decision, make_state
+
+_FLOWS = Outcome._fields.index("outage1")  # the fields before it say what moved
+_ALL_FIELDS = len(Outcome._fields)
+
+_rule: Any = None  # each policy gets a copy of _loop in which these two names are its own
+_asks_relay = False
+
+
+class _Record(NamedTuple):
+    """Where the loop logs a block. The last axis is the slot."""
+
+    mode: Any
+    relay: Any  # the one that acted, from 1
+    t: Array
+    outcome: Array  # by the fields of an Outcome: all, or only the flows
+    user_q: Array  # by user
+    q1: Array  # by relay
+    q2: Array
+    bid: Array
+    outbid: Any  # whether a useful move with a negative bid lost to a default bid of 0
+
+
+def _channel(block: Block, c: Capacities, k: int, i: int) -> Channel:
+    gain1, gain2 = block.gain1[k, i], block.gain2[k, i]
+    return Channel(gain1, gain2, c.c1r[k, i], c.c2r[k, i], c.cr[k, i], c.cr1[k, i], c.cr2[k, i])
+
+
+def _loop(
+    block: Block,
+    params: Any,
+    sizes: Sizes,
+    powers: Powers,
+    power_control: bool,
+    packing: Packets | None,
+    ties: Array | None,
+    arrivals: tuple[Array, Array] | None,
+    users: Array,
+    q1: Array,
+    q2: Array,
+    record: _Record,
+) -> tuple[int, Decision | None]:
+    """Run a block, and move on the queues at the `users` and in each relay's `q1` and `q2`.
+
+    `packing` is None for a fluid, `ties` for one relay, and `arrivals` if no user has traffic.
+    Numba then compiles the loop without what is not used.
+    Returns the index of an impossible decision, or -1, and that decision.
+    """
+    packets = FLUID if packing is None else packing
+    relays = 1 if ties is None else len(ties)
+    packet, user_q1, user_q2 = packets.size, users[0], users[1]
+    for i in range(len(block.coin)):
+        if arrivals is not None:
+            user_q1 = advance(user_q1, arrivals[0][i], math.inf, packet)
+            user_q2 = advance(user_q2, arrivals[1][i], math.inf, packet)
+
+        best, slot, coin = (-math.inf, -1.0), block.start + i, block.coin[i]
+        is_useful_below_0 = False
+        for k in range(relays):
+            seen = _channel(block, block.seen, k, i)
+            asked = make_state(slot, seen, coin, q1[k], q2[k], user_q1, user_q2, sizes, packet)
+            if _asks_relay:  # noqa: SIM108
+                answer = _rule(asked, k + 1, *params)
+            else:
+                answer = _rule(asked, *params)
+            if answer is None or not is_possible(answer, power_control):
+                return i, answer
+            offer = 0.0, 0.0
+            if ties is not None:
+                offer = bid_of(asked, answer, packets, powers), ties[k, i]
+                record.bid[k, i] = offer[0]
+                if offer[0] < 0.0 and bits_expected(asked, answer, packets, powers) > 0.0:
+                    is_useful_below_0 = True
+            if offer > best:
+                best, relay, state, decision = offer, k, asked, answer
+        if is_useful_below_0 and not decision.has_bid:
+            record.outbid[i] = best[0] == 0.0
+
+        true = _channel(block, block.true, relay, i)
+        outcome = carry_out(state, true, decision, packets, powers, block.order[i])
+        q1[relay] = advance(state.q1, outcome.in1 - outcome.out1, sizes[0], packet)
+        q2[relay] = advance(state.q2, outcome.in2 - outcome.out2, sizes[1], packet)
+        if arrivals is not None:
+            user_q1 = advance(user_q1, -outcome.in1, math.inf, packet)
+            user_q2 = advance(user_q2, -outcome.in2, math.inf, packet)
+            record.user_q[0, i], record.user_q[1, i] = user_q1, user_q2
+
+        record.mode[i], record.relay[i], record.t[i] = decision.mode, relay + 1, decision.t
+        for n in range(_FLOWS):
+            record.outcome[n, i] = outcome[n]
+        if len(record.outcome) > _FLOWS:
+            for n in range(_FLOWS, _ALL_FIELDS):
+                record.outcome[n, i] = outcome[n]
+        for k in range(relays):
+            record.q1[k, i], record.q2[k, i] = q1[k], q2[k]
+    users[0], users[1] = user_q1, user_q2
+    return -1, Decision(0)
+
+
+class CompiledEngine:
+    name = "compiled"
+
+    def __init__(self, policy: Policy, layout: Layout) -> None:
+        self._params, self._layout = tuple(typed(value) for value in policy.params), layout
+        # A built-in policy at fixed powers sends nothing in vain, and its energy is not reported.
+        self._logged = _FLOWS if policy.is_built_in and not layout.power_control else _ALL_FIELDS
+        self.probes: list[str] = []
+        self.notices: list[Notice] = []
+        self._queues = np.array(layout.user_queues), *np.zeros((2, layout.relays))
+        none, rows = np.empty(0), np.empty((layout.relays, 0))
+        links = Capacities(rows, rows, rows, rows, rows)
+        with compiling(policy):
+            self._loop = compiled_with(_loop, policy)
+            self.run(Block(0, rows, rows, links, links, none, none, rows, none, none))
+
+    def run(self, block: Block) -> Log:
+        slots, layout = len(block.coin), self._layout
+        record = _Record(
+            mode=np.full(slots, -1, np.int8),
+            relay=np.empty(slots, np.int8),
+            t=np.empty(slots),
+            outcome=np.empty((self._logged, slots)),
+            user_q=np.empty((2, slots)),
+            q1=np.empty((layout.relays, slots)),
+            q2=np.empty((layout.relays, slots)),
+            bid=np.empty((layout.relays, slots)),
+            outbid=np.zeros(slots, bool),
+        )
+        constants = self._params, layout.sizes, layout.powers, layout.power_control
+        packing = layout.packets if layout.packet else None
+        ties = block.tie if layout.relays > 1 else None
+        arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)
+        try:
+            bad, decision = self._loop(
+                block, *constants, packing, ties, arrivals, *self._queues, record
+            )
+        except Exception as error:
+            if slots:
+                slot = block.start + record.mode.argmin()
+                error.add_note(f"Raised by the policy in slot {slot}. On SimPy you see its line.")
+            raise
+        if bad >= 0:
+            check_decision(block.start + bad, decision, layout.power_control)  # which raises
+        if record.outbid.any() and not self.notices:
+            slot = block.start + record.outbid.argmax()
+            self.notices.append(Notice(f"slot {slot}: {OUTBID_BY_IDLING}"))
+
+        log = {"mode": record.mode, "relay": record.relay, "t": record.t}
+        log |= dict(zip(Outcome._fields, record.outcome, strict=False))
+        if arrivals:
+            log["arrival1"], log["arrival2"] = arrivals
+            log["user_q1"], log["user_q2"] = record.user_q
+        by_relay = {"gain1": block.gain1, "gain2": block.gain2, "q1": record.q1, "q2": record.q2}
+        return log | relays_log(by_relay | {"bid": record.bid}, record.relay, layout)
+
+    def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
+        return {}

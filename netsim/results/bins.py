@@ -1,0 +1,106 @@
+"""A window of a trace, however long, condensed into bins of slots. Plots and the viewer draw it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from netsim.results.run import Run, pieces
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One value per slot: the trace's column `key`, or else `formula` of the columns `inputs`."""
+
+    key: str
+    formula: Callable[..., NDArray[Any]] | None = None
+    inputs: tuple[str, ...] = ()
+    extremes: bool = True  # each bin's least and greatest values are wanted, and not only its mean
+    categories: int = 0  # the values number so many cases, whose shares are "key=0", "key=1"...
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Quantities over bins of `width` slots. Each table has a column for each, and a row per bin.
+
+    Bin n holds the slots from n * width up to (n + 1) * width that lie in `start` to `stop`.
+    """
+
+    start: int
+    stop: int
+    width: int
+    low: pd.DataFrame
+    high: pd.DataFrame
+    total: pd.DataFrame
+    known: pd.DataFrame  # the slots that have a value, which a custom column may lack
+
+    @property
+    def edges(self) -> NDArray[Any]:
+        """The first slot of each bin, and then `stop`."""
+        firsts = self.total.index.to_numpy() * self.width
+        return np.append(np.maximum(firsts, self.start), self.stop)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """The mean over each bin's slots."""
+        return self.total / self.known
+
+    def widened(self, start: int, stop: int, width: int) -> "Bins":
+        """These bins merged into wider ones. `start` and `stop` must be edges of those."""
+
+        def merged(table: pd.DataFrame, how: str) -> pd.DataFrame:
+            part = table.loc[start // self.width : (stop - 1) // self.width]
+            return part.groupby(part.index // (width // self.width)).agg(how)
+
+        sums = merged(self.total, "sum"), merged(self.known, "sum")
+        return Bins(start, stop, width, merged(self.low, "min"), merged(self.high, "max"), *sums)
+
+
+def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, width: int) -> Bins:
+    """Read the slots from `start` up to `stop` a piece at a time, so that memory stays flat."""
+    wanted = list(dict.fromkeys(quantities))
+    columns = sorted({column for each in wanted for column in each.inputs or (each.key,)})
+    index = np.arange(start // width, (stop - 1) // width + 1)
+    low = {each.key: np.full(len(index), np.nan) for each in wanted if each.extremes}
+    high = {key: np.full(len(index), np.nan) for key in low}
+    total: dict[str, NDArray[Any]] = {}
+    known: dict[str, NDArray[Any]] = {}
+
+    first = start
+    for piece in pieces(run, start, stop, columns=columns):
+        log = {column: piece[column].to_numpy() for column in columns}
+        touched = np.arange(first // width, (first + len(piece) - 1) // width + 1)
+        rows, cuts = touched - index[0], np.maximum(touched * width - first, 0)
+        for each in wanted:
+            key = each.key
+            values = each.formula(*map(log.get, each.inputs)) if each.formula else log[key]
+            for name, sums, counts in _sums(each, values, cuts):
+                if name not in total:
+                    total[name], known[name] = np.zeros((2, len(index)))
+                total[name][rows] += sums
+                known[name][rows] += counts
+            if each.extremes:
+                low[key][rows] = np.fmin(low[key][rows], np.fmin.reduceat(values, cuts))
+                high[key][rows] = np.fmax(high[key][rows], np.fmax.reduceat(values, cuts))
+        first += len(piece)
+    tables = (pd.DataFrame(table, index) for table in (low, high, total, known))
+    return Bins(start, stop, width, *tables)
+
+
+def _sums(
+    quantity: Quantity, values: NDArray[Any], cuts: NDArray[Any]
+) -> Iterator[tuple[str, NDArray[Any], NDArray[Any]]]:
+    """A key, and the sum and the number of its finite values from each cut to the next."""
+    lengths = np.diff(cuts, append=len(values))
+    if cases := quantity.categories:
+        cells = np.repeat(np.arange(len(cuts)) * cases, lengths) + values
+        counts = np.bincount(cells, minlength=len(cuts) * cases).reshape(-1, cases)
+        yield from ((f"{quantity.key}={k}", counts[:, k], lengths) for k in range(cases))
+    elif (finite := np.isfinite(values)).all():
+        yield quantity.key, np.add.reduceat(values, cuts, dtype=float), lengths
+    else:
+        sums = np.add.reduceat(np.where(finite, values, 0.0), cuts)
+        yield quantity.key, sums, np.add.reduceat(finite, cuts, dtype=int)

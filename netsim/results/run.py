@@ -1,0 +1,254 @@
+"""The result of a simulation, in memory or on disk."""
+
+import functools
+import os
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from netsim.analysis.log_columns import is_custom
+from netsim.analysis.report import run_report
+from netsim.analysis.steadiness import ZERO_DRIFT
+from netsim.errors import InputError
+from netsim.results import explanation, storage
+from netsim.results.slot_report import slot_report
+from netsim.results.trace import Trace
+from netsim.scenario.layouts import layout_of
+from netsim.scenario.loading import savable, saved_settings
+from netsim.scenario.scenario import Scenario
+from netsim.scenario.schema import settings_of
+from netsim.support.files import user_path
+from netsim.support.tables import Report, as_html
+from netsim.theory.solution import Solution
+
+
+class Run:
+    """The result of one simulation, as `simulate` and `load_run` return it.
+
+    Rates are in bits/symbol per slot, queues in bits/symbol, and delays in slots.
+
+    - `summary`: a dictionary of the rates, queues and delays after the warm-up, with their 95 %
+      intervals. docs/results.md lists its keys.
+    - `trace`: a DataFrame with a row for each slot, or None if the run kept none. `window` reads a
+      part of it, `statistics` sums up a part, and `explain` says why a slot went as it did.
+    - `delays`: a DataFrame of the delivered `bits` by `direction` (12 or 21) and by `delay` at the
+      relay. `total_delays` counts from the arrival at the user, and is empty without traffic.
+    - `scenario`: what ran. Simulating it again gives the same result.
+    - `solution`: the policy's theory, or None if it has none.
+    - `params` and `nodes`: the run's own copies of your policy's parameters and of your nodes, by
+      name, as it left them. Both are empty for a loaded run.
+
+    >>> run = netsim.simulate(netsim.Scenario(slots=10_000))
+    >>> round(run.summary["sum_rate"], 1), len(run.trace)
+    (2.4, 10000)
+    """
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    solution: Solution | None
+    delays: pd.DataFrame
+    total_delays: pd.DataFrame
+    params: dict[str, Any]
+    nodes: dict[str, Any]
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        summary: dict[str, Any],
+        solution: Solution | None,
+        delays: pd.DataFrame,
+        trace: pd.DataFrame | storage.Folder | None,
+        *,
+        explainable: bool = True,
+    ) -> None:
+        self.scenario, self.summary, self.solution = scenario, summary, solution
+        self.params, self.nodes = {}, {}
+        self._explainable = explainable  # False if a custom controller observes or decides
+        self._delays = delays
+        self.delays = _of_kind(delays, "delay")
+        self.total_delays = _of_kind(delays, "total_delay")
+        self._trace = None
+        if trace is not None:
+            self._trace = Trace(trace, summary["slots"], layout_of(scenario))
+
+    @functools.cached_property
+    def trace(self) -> pd.DataFrame | None:
+        """The whole trace, with a row for each slot, or None if the run kept none.
+
+        For a saved run this reads it all into memory, about 80 bytes a slot. `window` reads a part.
+        """
+        if self._trace is None:
+            return None
+        source = self._trace.source
+        return self.window() if isinstance(source, storage.Folder) else source
+
+    def window(
+        self, start: int = 0, stop: int | None = None, *, derived: bool = False
+    ) -> pd.DataFrame:
+        """The trace from slot `start` up to but not including `stop`, by default to the end.
+
+        Returns a DataFrame that is indexed by slot. Of a saved run, only that part is held in
+        memory. `derived=True` adds five columns, for which the earlier slots are read too:
+
+        - `delay1`, `delay2`: the mean delay, in slots, of the bits that B1 or B2 delivers in that
+          slot. NaN if there are none.
+        - `age1`, `age2`: the age of information at the slot's end, which is the slot less the one
+          in which the newest bit delivered so far was made. A bit is made when it arrives at its
+          user or, if the user always has data, when it leaves the user. NaN before any delivery.
+        - `energy`: the sum of the linear powers of the nodes that send in that slot.
+
+        >>> run = netsim.simulate(netsim.Scenario(slots=100, policy="mabc"))
+        >>> run.window(10, 14, derived=True)[["mode", "delay1", "age1", "energy"]]
+            mode  delay1  age1  energy
+        10     3     NaN   2.0    20.0
+        11     6     1.0   1.0    10.0
+        12     3     NaN   2.0    20.0
+        13     6     1.0   1.0    10.0
+        """
+        return pd.concat(pieces(self, start, stop, derived=derived))
+
+    def statistics(self, start: int | None = None, stop: int | None = None) -> dict[str, Any]:
+        """The summary of the slots from `start` up to but not including `stop`, from the trace.
+
+        By default these are the slots from the warm-up to the end. Memory does not grow with
+        their number. Bits count in the slot of their delivery, with their whole delay.
+
+        Returns a dictionary with the keys of `summary`, as a run with `warmup=start` and
+        `slots=stop` would give it. Only your nodes' `figures` cannot be found again, and are None
+        for any other window than the run's own. It adds these, each with its twin for direction 2:
+
+        - `age_mean_12`, `age_max_12`: the age of information in slots, as in `window`.
+        - `queue_max_slot_1`: the first slot that ends with B1 at its peak, and with traffic
+          `user_queue_max_slot_1`.
+        - `energy_user1`, `energy_relay`: the mean energy per slot. A node spends its linear power
+          in each slot in which it sends anything. `bits_per_energy` is the sum rate over their sum.
+
+        >>> run = netsim.simulate(netsim.Scenario(slots=1000, policy="mabc"))
+        >>> late = run.statistics(500, 1000)
+        >>> late["delay_mean"], late["age_mean_12"], late["energy_relay"]
+        (1.0, 1.5, 5.0)
+        """
+        trace, summary = _trace_of(self), self.summary
+        start, stop = trace.bounds(summary["warmup"] if start is None else start, stop)
+        if (start, stop) != (summary["warmup"], summary["slots"]):
+            summary = {key: None if is_custom(key) else value for key, value in summary.items()}
+        measured = trace.statistics(start, stop, summary, summary["note"] == ZERO_DRIFT)
+        return summary | {"slots": stop, "warmup": start} | measured
+
+    def explain(self, slot: int) -> dict[str, float | None]:
+        """What the policy saw in a slot, what it could have done, and what it did.
+
+        This works from the trace for any policy, and runs none of your code. Returns a dictionary:
+
+        - The fields of the policy's `State` but the coin, such as `gain1`, `c1r` and `q1`.
+        - `could_move_m1` to `could_move_m6`: the most bits/symbol that each mode could have moved.
+        - What was granted: the `mode`, `sent1` and `sent2`, and with power control the powers.
+        - `mu1`, `mu2`, `t` and `lambda1` to `lambda6`: the thresholds, the time share and the
+          modes' selection metrics of optimal and three-mode. For other policies they are None.
+        - With several relays, the `relay` that acted, and each one's gains, queues and bid.
+
+        docs/results.md lists all the keys, back-pressure's weights among them.
+
+        >>> why = netsim.simulate(netsim.Scenario(slots=100)).explain(7)
+        >>> max(range(1, 7), key=lambda k: why[f"lambda{k}"]) == why["mode"]
+        True
+        """
+        slot = _trace_of(self).slot(slot)
+        rows = self.window(max(0, slot - 1), slot + 1)
+        return explanation.explain(self.scenario, self.solution, rows, self._explainable)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Save the run in `folder`, for `load_run`, `netsim show` and `netsim view`.
+
+        It is saved whole or not at all. A run that is already there is replaced only with
+        `overwrite=True`.
+
+        >>> netsim.simulate(netsim.Scenario(slots=100)).save("first", overwrite=True)
+        >>> netsim.load_run("first").summary["slots"]
+        100
+        """
+        path, trace = user_path(folder), self._trace
+        with storage.saving(path, overwrite) as draft:
+            if trace is not None:
+                for piece in pieces(self):
+                    draft.add_trace({name: piece[name].to_numpy() for name in piece.columns})
+            finish(self, draft)
+        if trace and isinstance(trace.source, storage.Folder) and trace.source.path.samefile(path):
+            trace.source = storage.Folder(path)  # the files that it was read from are gone
+
+    def __repr__(self) -> str:
+        s = self.summary
+        return f"<Run of {s['policy']}, {s['slots']:,} slots: sum rate {s['sum_rate']:.6g}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(run_report(self.summary, layout_of(self.scenario)))
+
+
+def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
+    return delays[delays["kind"] == kind].drop(columns="kind").reset_index(drop=True)
+
+
+def _trace_of(run: Run) -> Trace:
+    if run._trace is None:
+        raise InputError("this run kept no trace. Run it again without --no-trace or trace=False.")
+    return run._trace
+
+
+def pieces(
+    run: Run,
+    start: int = 0,
+    stop: int | None = None,
+    *,
+    columns: list[str] | None = None,
+    derived: bool = False,
+) -> Iterator[pd.DataFrame]:
+    """`run.window` in pieces that are small, however long the window is. It is checked at once.
+
+    `columns` names those of the trace to read, by default all.
+    """
+    trace = _trace_of(run)
+    read = trace.derived_pieces if derived else trace.pieces
+    return read(*trace.bounds(start, stop), columns)
+
+
+def explanation_report(run: Run, slot: int) -> Report:
+    """`run.explain` in tables and sentences."""
+    why, row = run.explain(slot), run.window(slot, slot + 1).iloc[0]
+    return slot_report(why, dict(row), run.scenario, run._explainable)
+
+
+def finish(run: Run, draft: storage.Draft) -> None:
+    """Write all but the trace into a run's draft, which completes it."""
+    manifest: dict[str, Any] = {
+        "scenario": savable(settings_of(run.scenario)),
+        "summary": run.summary,
+        "solution": run.solution and asdict(run.solution),
+    }
+    if run.scenario.controller.node is not None:
+        manifest["explainable"] = run._explainable
+    draft.finish(manifest, run._delays)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open the run that was saved in `folder`, and return it as a `Run`.
+
+    This reads JSON and Parquet only, and runs no code of the user's. The trace stays on the disk
+    until it is asked for.
+
+    >>> _ = netsim.simulate(netsim.Scenario(slots=100), out="second", overwrite=True)
+    >>> netsim.load_run("second").window(98)["slot"].tolist()
+    [98, 99]
+    """
+    saved = storage.Folder(user_path(folder))
+    manifest = saved.manifest
+    scenario = Scenario(**saved_settings(saved.path, manifest))
+    return Run(
+        scenario,
+        manifest["summary"],
+        manifest["solution"] and Solution(**manifest["solution"]),
+        saved.delays(),
+        saved if saved.has_trace else None,
+        explainable=bool(manifest.get("explainable", scenario.controller.node is None)),
+    )

@@ -1,0 +1,107 @@
+"""A run's trace, in memory or on disk. It is read in pieces, so its length costs no memory."""
+
+import functools
+import numbers
+import re
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from netsim.analysis.log_columns import is_custom
+from netsim.analysis.replay import Replay
+from netsim.analysis.statistics import Fields
+from netsim.analysis.window import DERIVED, Window, derived_columns
+from netsim.channels.fading import CHUNK
+from netsim.errors import InputError
+from netsim.model.blocks import Log
+from netsim.model.columns import find
+from netsim.model.layout import Layout
+from netsim.results.storage import Folder
+
+PIECE = 4 * CHUNK  # slots
+
+
+class Trace:
+    """The `slots` rows in `source`, of a network with this layout."""
+
+    def __init__(self, source: pd.DataFrame | Folder, slots: int, layout: Layout) -> None:
+        self.source = source
+        self._slots, self._layout = slots, layout
+        self._replay = Replay(layout, slots)
+
+    def bounds(self, start: object, stop: object) -> tuple[int, int]:
+        """A user's window, checked, and cut at the run's end. A `stop` of None is that end."""
+        first, last = _slot(start), self._slots if stop is None else _slot(stop)
+        if not 0 <= first < min(last, self._slots):
+            raise InputError(
+                f"the window {first}:{last} is not within the run's slots, 0:{self._slots}."
+            )
+        return first, min(last, self._slots)
+
+    def slot(self, slot: object) -> int:
+        """A user's slot, checked."""
+        number = _slot(slot)
+        if not 0 <= number < self._slots:
+            raise InputError(f"slot {number} is not within the run's slots, 0:{self._slots}.")
+        return number
+
+    def pieces(
+        self, start: int, stop: int, columns: list[str] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """The slots from `start` up to `stop`, with all columns or those named."""
+        if isinstance(self.source, Folder):
+            yield from self.source.trace(start, stop, columns)
+            return
+        for first in range(start, stop, PIECE):
+            piece = self.source.iloc[first : min(first + PIECE, stop)]
+            yield piece if columns is None else piece[columns]
+
+    def derived_pieces(
+        self, start: int, stop: int, columns: list[str] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """As `pieces`, with each slot's delays, ages and energy as further columns."""
+        wanted = None if columns is None else [name for name in columns if name not in DERIVED]
+        needed = None if wanted is None else list(dict.fromkeys([*wanted, *self._flows]))
+        follow = self._replay.follower(start, self._flow_blocks)
+        for piece in self.pieces(start, stop, needed):
+            log = {name: piece[name].to_numpy() for name in self._flows}
+            derived = derived_columns(log, follow(log, {}), self._layout.powers)
+            yield (piece if wanted is None else piece[wanted]).assign(**derived)
+
+    def statistics(self, start: int, stop: int, summary: Fields, zero_drift: bool) -> Fields:
+        """The measured fields of a window. The run's `summary` tells which columns it describes."""
+        probes = [name for name in self._columns if is_custom(name) and f"{name}_mean" in summary]
+        queues = [name for name in self._columns if re.match(r"(user_)?q[12]", name)]
+        has_bound = self._layout.delay_bound is not None
+        gains = ["gain1", "gain2"] if self._layout.packet or has_bound else []
+        window = Window(start, stop, self._layout, probes)
+        first = start - start % CHUNK
+        follow = self._replay.follower(first, self._flow_blocks)
+        for log in self._blocks(first, stop, [*self._flows, *queues, *gains, *probes]):
+            window.add(log, follow)
+        return window.fields(zero_drift)
+
+    @functools.cached_property
+    def _columns(self) -> list[str]:
+        return [name for name in next(self.pieces(0, 1)).columns if isinstance(name, str)]
+
+    @functools.cached_property
+    def _flows(self) -> list[str]:
+        return [name for name in self._columns if (found := find(name)) and found.column.is_flow]
+
+    def _flow_blocks(self, start: int, stop: int) -> Iterator[Log]:
+        return self._blocks(start, stop, self._flows)
+
+    def _blocks(self, start: int, stop: int, columns: Sequence[str]) -> Iterator[Log]:
+        """Blocks as long as a run's own, so that their sums round as the run's did."""
+        for piece in self.pieces(start, stop, list(columns)):
+            arrays = {name: piece[name].to_numpy() for name in columns}
+            for first in range(0, len(piece), CHUNK):
+                yield {name: values[first : first + CHUNK] for name, values in arrays.items()}
+
+
+def _slot(value: object) -> int:
+    """A slot's number, which may be written as 5e5."""
+    if isinstance(value, numbers.Real) and value % 1 == 0:
+        return int(float(value))
+    raise InputError(f"a slot's number must be a whole number, not {value!r}.")

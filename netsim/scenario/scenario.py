@@ -1,0 +1,88 @@
+"""`Scenario`: the keys of schema.py, as users make, change and compare them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import (
+    ValidationError,
+)
+
+from netsim.errors import InputError
+from netsim.scenario import checks, settings
+from netsim.scenario.cross_checks import check_together
+from netsim.scenario.schema import ScenarioKeys, settings_of
+from netsim.scenario.settings import Settings
+from netsim.usercode.fingerprint import fingerprint
+
+
+class Scenario(ScenarioKeys):
+    """What to simulate. It never changes; `updated` makes a copy.
+
+    Each key and table of the TOML file is a keyword, and a table takes a dictionary. All are
+    optional, and the defaults are the paper's network at 10 dB everywhere. A wrong key or value
+    raises InputError.
+
+    slots, warmup, seed: the run's length, the slots left out of its statistics, and its randomness.
+    user1, user2: power_db, and traffic with kind, rate, packet, mean_on and mean_off.
+    relay: power_db, count, and buffer1 and buffer2 in bits/symbol.
+    snr_db: the power_db of every node that has none of its own.
+    one_way: True if user 2 has no data.
+    power_control, total_power_db: whether the policy sets the powers, and one budget for all.
+    delay_bound: in slots. It adds the violation probability to the results.
+    packets: size in bits/symbol, most per link and slot, and buffer in packets.
+    link1, link2: fading, mean_gain_db, k_factor, m, doppler, and the keys of a measured file.
+    policy: a name or your own function, or a table of `name` and that policy's keys.
+    controller, buffer1, buffer2: your own class as `node`, and its `params`. The users, their
+        traffic, the relay and the links have these two keys too.
+    sweep: vary and replications.
+
+    >>> scenario = netsim.Scenario(slots=10_000, relay={"power_db": 5}, policy="tdbc")
+    >>> scenario.relay.power_db
+    5.0
+    """
+
+    def __init__(self, /, **keys: Any) -> None:
+        given = {key: settings.expand(key, value) for key, value in keys.items()}
+        sweep = {"sweep": given.pop("sweep", None)}  # its paths are anchored point by point
+        try:
+            super().__init__(**settings.anchor("", given, Path()), **sweep)
+        except ValidationError as error:
+            raise InputError(checks.explain(error, Scenario)) from None
+        for role in settings.POWERED:
+            node = getattr(self, role)
+            if self.snr_db is not None and "power_db" not in node.model_fields_set:
+                # Not marked as given, so that it follows when `updated` changes snr_db.
+                values = dict(node) | {"power_db": self.snr_db}
+                vars(self)[role] = node.model_construct(set(node.model_fields_set), **values)
+        if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point
+            check_together(self, settings_of(self))
+
+    def updated(self, changes: Mapping[str, Any]) -> "Scenario":
+        """Return a copy with the `changes`, which are values by dotted key. None unsets a key.
+
+        >>> netsim.Scenario().updated({"link1.mean_gain_db": 3}).link1.mean_gain_db
+        3.0
+        """
+        return Scenario(**settings.change(given_settings(self), changes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and (
+            fingerprint(settings_of(self)) == fingerprint(settings_of(other))
+        )
+
+    def __repr__(self) -> str:
+        keys, defaults = given_settings(self), given_settings(Scenario())
+        differing = [
+            key for key in keys if fingerprint(keys[key]) != fingerprint(defaults.get(key))
+        ]
+        return f"Scenario({', '.join(f'{key}={keys[key]!r}' for key in differing)})"
+
+
+def given_settings(scenario: Scenario) -> Settings:
+    """As `settings_of`, without the powers that were left to `snr_db` or to their default."""
+    keys = settings_of(scenario)
+    for role in settings.POWERED:
+        if "power_db" not in getattr(scenario, role).model_fields_set:
+            del keys[role]["power_db"]
+    return keys

@@ -1,0 +1,1 @@
+"""The Markov chain that a given policy makes. Start at exact_analysis.py."""

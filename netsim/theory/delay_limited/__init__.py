@@ -1,0 +1,1 @@
+"""The best policy for a mean delay, for a fluid and in packets."""

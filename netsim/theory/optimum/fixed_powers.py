@@ -1,0 +1,92 @@
+"""The general solver's greedy policy at fixed powers, where each mode's metric is linear."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.model.links import Array
+from netsim.theory import quadrature
+from netsim.theory.gain_distribution import GainDistribution, flow_metrics
+from netsim.theory.optimum import column_generation
+from netsim.theory.optimum.column_generation import Problem
+from netsim.theory.relay_selection import RelaySelection
+from netsim.theory.solution import Solution
+
+GAP = 1e-7  # relative to the rate, or in bits/symbol if the rate is above 1
+SAMPLE_GAP = 2e-5  # the same where the gains are a sample, which is itself no closer
+
+
+class ChannelStatistics(NamedTuple):
+    """The fading of all the relays, as far as a greedy policy depends on it."""
+
+    partition: Callable[[Array], Array]  # as in `quadrature`, but by kind of relay
+    kind_of: list[int]  # by relay
+    scale: float  # the order of the sum rate
+    exact: bool
+
+
+class MetricTable(NamedTuple):
+    """A `Mixture`, with each greedy policy's prices worked out into its modes' linear metrics."""
+
+    limits: Array
+    metrics: Array  # by policy, relay and mode
+    modes: Array
+    t: Array  # by policy and relay
+
+
+def one_relay(gains: GainDistribution) -> ChannelStatistics:
+    return ChannelStatistics(lambda m: gains.partition(m[0])[None], [0], gains.scale, gains.exact)
+
+
+def several_relays(relays: RelaySelection) -> ChannelStatistics:
+    def partition(metrics: Array) -> Array:
+        choices = list(map(quadrature.largest_at, metrics, relays.capacities))
+        wins = relays.wins([bids for _, bids in choices])
+        parts = zip(choices, relays.capacities, wins, strict=True)
+        return np.array(
+            [quadrature.tally(best, metrics.shape[1], c, won) for (best, _), c, won in parts]
+        )
+
+    return ChannelStatistics(partition, relays.kind_of, relays.scale, relays.exact)
+
+
+def solve(
+    channels: ChannelStatistics, weights: tuple[float, float], allowed: Collection[int]
+) -> tuple[Solution, MetricTable, Array]:
+    """The optimum on the `allowed` modes, its policy, and `Mixture.admit`."""
+    # M3 can do all that M1 and M2 can, and M6 all that M4 and M5 can.
+    covered = ({1, 2} if 3 in allowed else set()) | ({4, 5} if 6 in allowed else set())
+    modes, scale = sorted(set(allowed) - covered), channels.scale
+    flows_by_t = np.array([[flow_metrics(mode, t) for mode in modes] for t in (0.0, 1.0)])
+    # Where two metrics are equal in every slot, this decides between them rather than rounding.
+    tie_breaks = 1e-11 * scale * np.arange(len(modes))
+
+    def time_shares(prices: Array) -> Array:
+        """M3 favours the user whose bits are worth more."""
+        return (prices[..., 0] > prices[..., 1]).astype(float)
+
+    def flows_and_metrics(prices: Array) -> tuple[Array, Array]:
+        flows = flows_by_t[time_shares(prices).astype(int)]
+        metrics = np.einsum("rf,rkfc->rkc", prices, flows)
+        metrics[:, :, quadrature.CONSTANT] = tie_breaks
+        return flows, metrics
+
+    def greedy(prices: Array) -> Array:
+        flows, metrics = flows_and_metrics(prices)
+        return np.asarray(np.einsum("rkfc,rkc->rf", flows, channels.partition(metrics)))
+
+    gap = (GAP if channels.exact else SAMPLE_GAP) * min(scale, 1 / max(*weights, 1))
+    problem = Problem(
+        greedy,
+        channels.kind_of,
+        scale,
+        gap=(gap + 2 * tie_breaks[-1]) / scale,
+        exact=channels.exact,
+        budget_of=np.empty((max(channels.kind_of) + 1, 0), int),
+        tie_break=tie_breaks[-1],
+    )
+    solution, (limits, prices, admit) = column_generation.solve(problem, weights)
+    metrics = np.array([flows_and_metrics(by_relay)[1] for by_relay in prices])
+    table = MetricTable(limits, metrics, np.array(modes, float), time_shares(prices))
+    return solution, table, admit

@@ -1,0 +1,151 @@
+"""Rates of the fixed schedules: the two-way protocol, TDBC, MABC and the one-way two-hop."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.model.links import Array, Capacities, Powers
+from netsim.model.modes import USES_B1, USES_B2
+from netsim.model.packets import nearest
+from netsim.model.slot import time_share
+from netsim.model.state import State
+from netsim.theory.gain_distribution import BASIS, GainDistribution, flow_metrics, scale_of
+from netsim.theory.optimum.column_generation import best_shares, rates_and_admission
+from netsim.theory.relay_selection import RelaySelection
+from netsim.theory.solution import Solution
+
+
+class Timetable(NamedTuple):
+    """Fixed shares of the slots for each mode."""
+
+    limits: Array  # the running sum of the shares
+    modes: Array
+    t: float
+    admit: tuple[float, float]  # the shares of the uplinks' capacity that the downlinks can pass on
+
+
+def per_cycle(c: State | Capacities, joint: bool, both_ways: bool) -> tuple[float, float]:
+    """The bits that each direction carries in one cycle: those of its weaker hop.
+
+    A `joint` uplink carries at most Cr in all, and both directions give up the same amount.
+    """
+    bits1, bits2 = min(c.c1r, c.cr2), min(c.c2r, c.cr1) if both_ways else 0.0
+    cut = max(0.0, bits1 + bits2 - c.cr) / 2 if joint else 0.0
+    return max(0.0, bits1 - cut), max(0.0, bits2 - cut)
+
+
+def both_ways(phases: tuple[int, ...]) -> bool:
+    return 2 in phases or 3 in phases
+
+
+def unbuffered(gains: GainDistribution, phases: tuple[int, ...]) -> Solution:
+    """E{per_cycle} / phases. Each minimum is minus the largest of the negated capacities."""
+    hops1, hops2 = (BASIS.c1r, BASIS.cr2), (BASIS.c2r, BASIS.cr1)
+    bits1, bits2 = (-gains.mean_of_largest(-up, -down) for up, down in (hops1, hops2))
+    cut = 0.0
+    if not both_ways(phases):
+        bits2 = 0.0
+    if 3 in phases:
+        total = -gains.mean_of_largest(-BASIS.cr, *(-a - b for a in hops1 for b in hops2))
+        cut = (bits1 + bits2 - total) / 2
+    return _of_cycles(bits1 - cut, bits2 - cut, phases)
+
+
+def _cycles(
+    relays: RelaySelection, phases: tuple[int, ...], packet: float
+) -> tuple[Array, Array, Array]:
+    """By kind of relay and point: the share of cycles won there, and each direction's bits."""
+    joint, both = 3 in phases, both_ways(phases)
+    by_kind = [
+        np.array([per_cycle(Capacities(*row), joint, both) for row in c.tolist()])
+        for c in relays.capacities
+    ]
+    wins = np.concatenate(relays.wins([nearest(c.sum(axis=1), packet) for c in by_kind]))
+    bits1, bits2 = np.concatenate(by_kind).T
+    return wins, bits1, bits2
+
+
+def best_relay(relays: RelaySelection, phases: tuple[int, ...], packet: float) -> Solution:
+    """The unbuffered form where the relay that carries the most keeps the cycle, or in packets."""
+    wins, bits1, bits2 = _cycles(relays, phases, packet)
+    solution = _of_cycles(float(wins @ bits1), float(wins @ bits2), phases)
+    moved = (bits1 * (mode in USES_B1) + bits2 * (mode in USES_B2) for mode in phases)
+    outage = float(np.mean([wins[bits == 0].sum() for bits in moved]))
+    return replace(
+        solution, outage_probability=outage if packet else None, approximate=not relays.exact
+    )
+
+
+def chances_to_send(
+    relays: RelaySelection, phases: tuple[int, ...], packet: float
+) -> tuple[float, float, float]:
+    """The shares of unbuffered cycles that carry bits of user 1, of user 2, and of either."""
+    wins, bits1, bits2 = _cycles(relays, phases, packet)
+    # Half a packet stands for a whole one in half of the cycles.
+    sends1, sends2 = (
+        (bits / packet).clip(max=1) if packet else bits > 0 for bits in (bits1, bits2)
+    )
+    return float(wins @ sends1), float(wins @ sends2), float(wins @ (bits1 + bits2 > 0))
+
+
+def energies(
+    powers: Powers, modes: Iterable[float], shares: Iterable[float], chances: tuple[float, ...]
+) -> tuple[float, float, float]:
+    """What user 1, user 2 and the relay spend per slot, if the `modes` get these `shares` of time.
+
+    `chances` are those that a slot has bits of user 1 to send, of user 2, and of either.
+    """
+    time = np.bincount(np.fromiter(modes, int), np.fromiter(shares, float), 7).tolist()
+    sends1, sends2, either = chances
+    return (
+        powers.p1 * sends1 * (time[1] + time[3]),
+        powers.p2 * sends2 * (time[2] + time[3]),
+        powers.pr * (sends2 * time[4] + sends1 * time[5] + either * time[6]),
+    )
+
+
+def with_tail(solution: Solution, phases: tuple[int, ...], bound: int) -> Solution:
+    """The unbuffered form's solution, with the share of its bits that wait over `bound` slots."""
+    late = solution.rate_12 * (_wait1(phases) > bound) + solution.rate_21 * (bound < 1)
+    share = late / solution.sum_rate if solution.sum_rate else None
+    return replace(solution, violation_probability=share)
+
+
+def _wait1(phases: tuple[int, ...]) -> int:
+    """Unbuffered bits wait one slot, except that in TDBC user 1's also sit out user 2's slot."""
+    return 2 if phases == (1, 2, 6) else 1
+
+
+def _of_cycles(bits1: float, bits2: float, phases: tuple[int, ...]) -> Solution:
+    """The rates and the delay, given the mean bits of a cycle in each direction."""
+    delay = (_wait1(phases) * bits1 + bits2) / (bits1 + bits2) if bits1 + bits2 > 0 else None
+    return replace(_solution(bits1 / len(phases), bits2 / len(phases)), delay_mean=delay)
+
+
+def buffered(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, float]:
+    """per_cycle(E{C}) / phases, and the t that attains it."""
+    bits1, bits2 = per_cycle(means, 3 in phases, both_ways(phases))
+    t = time_share(means, bits1)
+    return _solution(bits1 / len(phases), bits2 / len(phases), t if 3 in phases else None), t
+
+
+def tuned(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, Timetable]:
+    """A linear programme in the mean capacities. M3 enters at t = 0 and at t = 1."""
+    options = [(mode, 0.0) for mode in phases]
+    if 3 in phases:
+        options.append((3, 1.0))
+    flows = np.array([flow_metrics(mode, t)[:, :5] @ means for mode, t in options])
+    # Where the optimum is not unique, take its middle, so that no direction starves needlessly.
+    tilts = np.array([[1, 1 - 1e-7], [1 - 1e-7, 1]])
+    shares = np.mean([best_shares(flows / scale_of(means), tilt)[0] for tilt in tilts], axis=0)
+    rates, admit = (part.tolist() for part in rates_and_admission(shares @ flows))
+    t = float(shares[-1] / (shares[0] + shares[-1] or 1.0)) if 3 in phases else None
+    limits = np.r_[np.cumsum(shares)[:-1], 1.0]
+    modes = np.array([mode for mode, _ in options], float)
+    return _solution(rates[0], rates[1], t), Timetable(limits, modes, t or 0.0, tuple(admit))
+
+
+def _solution(rate_12: float, rate_21: float, t: float | None = None) -> Solution:
+    return Solution(sum_rate=rate_12 + rate_21, rate_12=rate_12, rate_21=rate_21, t=t)
