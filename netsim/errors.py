@@ -31,6 +31,10 @@ class RunNotice(Notice):
     """A notice that concerns a simulation only, and not the theory."""
 
 
+class Flaw(RunNotice):
+    """Something that makes a run's numbers wrong. It is kept in the summary's `note` too."""
+
+
 class Remark(Notice):
     """What was read or done, in the ordinary course. It goes to the log `netsim`, at level INFO."""
 

@@ -15,6 +15,7 @@ from netsim.model.layout import Layout, Sizes
 from netsim.model.links import Array, Capacities, Channel, Powers
 from netsim.model.packets import FLUID, Packets
 from netsim.model.policy import Policy
+from netsim.model.records import NO_RECORDS, Records
 from netsim.model.slot import Outcome, advance, bid_of, bits_expected, carry_out
 from netsim.model.state import Decision, make_state
 
@@ -170,6 +171,12 @@ class CompiledEngine:
             log["user_q1"], log["user_q2"] = record.user_q
         by_relay = {"gain1": block.gain1, "gain2": block.gain2, "q1": record.q1, "q2": record.q2}
         return log | relays_log(by_relay | {"bid": record.bid}, record.relay, layout)
+
+    def departed(self) -> Records:
+        return NO_RECORDS
+
+    def waiting(self) -> Records:
+        return NO_RECORDS
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         return {}

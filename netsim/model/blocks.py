@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.errors import Notice
 from netsim.model.links import Array, Capacities, Channel
+from netsim.model.records import Records
 
 Log = dict[str, NDArray[Any]]
 """Consecutive slots of the trace, as columns."""
@@ -82,6 +83,12 @@ class Engine(Protocol):
         """Of slips in the user's code so far."""
 
     def run(self, block: Block) -> Log: ...
+
+    def departed(self) -> Records:
+        """The tracked packets that left the network in the last block."""
+
+    def waiting(self) -> Records:
+        """The tracked packets that are in a queue now."""
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         """What custom components add to the finished summary."""

@@ -20,9 +20,11 @@ class Layout:
 
     powers: Powers = Powers(10.0, 10.0, 10.0)  # noqa: RUF009
     sizes: Sizes = (math.inf, math.inf)
+    user_sizes: Sizes = (math.inf, math.inf)  # of the two users' queues
     saturated: tuple[bool, bool] = (True, True)  # by user: it has no traffic source and queue
     one_way: bool = False  # user 2 has no data at all
     packets: Packets = FLUID
+    tracked: bool = False  # each packet is an object, and may leave its queue in any order
     relays: int = 1
     power_control: bool = False  # then `powers` are budgets, and what a decision leaves out
     total_power: float | None = None  # linear: one budget for all the nodes instead

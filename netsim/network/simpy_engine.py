@@ -12,6 +12,7 @@ from netsim.model.blocks import Block, Log
 from netsim.model.layout import Layout
 from netsim.model.modes import name_at
 from netsim.model.policy import Policy
+from netsim.model.records import NO_RECORDS, Records
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Clock, Pause
 from netsim.network.component import Component
@@ -117,6 +118,12 @@ class SimPyEngine:
                 )
             )
         return notices
+
+    def departed(self) -> Records:
+        return NO_RECORDS
+
+    def waiting(self) -> Records:
+        return NO_RECORDS
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         figures: dict[str, float | None] = {}
