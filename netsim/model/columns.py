@@ -1,6 +1,7 @@
 """The trace's columns: what each means, when it exists, and how a log comes by it."""
 
 import functools
+import math
 import re
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from netsim.model.packets import nearest
 # What a run must have for a column to exist.
 TRAFFIC, RELAYS, POWER_CONTROL = "traffic", "several relays", "power control"
 OWN_CODE, OWN_PARTS = "your own policy or components", "your own components"
+USER_LOSS, TRACKED = "a user who can lose bits", "tracked packets"
 BITS = "bits/symbol"
 MOST_EXACT_RELAYS = 8  # with more, the trace holds each one's gains and bid in single precision
 
@@ -52,7 +54,7 @@ COLUMNS = (
     Column("user_q{j}", BITS, "User {j}'s queue at the slot's end", (TRAFFIC,)),
     Column("outage{j}", BITS, "User {j}'s bits that were sent in vain", (OWN_CODE,), is_flow=True),
     Column("drop{j}", BITS, "Bits dropped by B{j}", (OWN_PARTS,), is_flow=True),
-    Column("user_drop{j}", BITS, "New bits refused by user {j}", (OWN_PARTS, TRAFFIC), True),
+    Column("user_drop{j}", BITS, "Bits refused or dropped by user {j}", (USER_LOSS,), is_flow=True),
     Column("power{j}", "", "The linear power that user {j} spent", (POWER_CONTROL,), is_flow=True),
     Column("power_relay", "", "The linear power that the relay spent", (POWER_CONTROL,), True),
     Column("relay", "", "The relay that acted, from 1", (RELAYS,), is_flow=True),
@@ -87,8 +89,13 @@ def find(name: str) -> Found | None:
 
 def features_of(layout: Layout, own_policy: bool, own_parts: bool) -> set[str]:
     """Those of the columns' needs that a run meets."""
+    has_traffic = not all(layout.saturated)
     met = {
-        TRAFFIC: not all(layout.saturated),
+        TRAFFIC: has_traffic,
+        TRACKED: layout.tracked,
+        USER_LOSS: (own_parts and has_traffic)
+        or min(layout.user_sizes) < math.inf
+        or layout.tracked,
         RELAYS: layout.relays > 1,
         POWER_CONTROL: layout.power_control,
         OWN_CODE: own_policy or own_parts,

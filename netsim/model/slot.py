@@ -192,6 +192,12 @@ def _bits_moved(seen: State, decision: Decision, packets: Packets, order: float)
     return nearest(moved, packets.size)
 
 
+def fitting(bits: float, level: float, size: float, packet: float) -> float:
+    """As many of these bits as a queue of this size has room for."""
+    room = nearest(size - level, packet)
+    return room if room < bits else bits
+
+
 def advance(level: float, change: float, size: float, packet: float) -> float:
     """A queue after bits came or left. The cap only undoes rounding in level + (size - level)."""
     level += change

@@ -1,11 +1,12 @@
 """The checks across a scenario's keys."""
 
 import math
+import operator
 
 from netsim.errors import InputError
 from netsim.model.packets import round_down
 from netsim.scenario import checks, settings
-from netsim.scenario.layouts import built_in_of, layout_of, parts_of
+from netsim.scenario.layouts import built_in_of, disciplines_of, layout_of, parts_of
 from netsim.scenario.schema import ScenarioKeys
 
 
@@ -45,19 +46,32 @@ def _check_lists(scenario: ScenarioKeys) -> None:
 def _check_packets(scenario: ScenarioKeys) -> None:
     packets = scenario.packets
     if packets is None:
+        if tables := disciplines_of(scenario):
+            raise InputError(
+                f"{tables[0]} ranks and drops whole packets, but this scenario has none. Add the "
+                "table `packets`, for example with packets.size = 1."
+            )
         return
-    for key, size in ("buffer1", scenario.relay.buffer1), ("buffer2", scenario.relay.buffer2):
-        if size is not None and packets.buffer:
-            raise InputError(f"packets.buffer and relay.{key} both give a buffer's size. Keep one.")
+    for key in "relay.buffer1", "relay.buffer2", "user1.buffer", "user2.buffer":
+        size = operator.attrgetter(key)(scenario)
+        if size is not None and packets.buffer and key.startswith("relay"):
+            raise InputError(f"packets.buffer and {key} both give a buffer's size. Keep one.")
         if size is not None and round_down(size, packets.size) == 0:
             raise InputError(
-                f"relay.{key} ({size:g}) is smaller than a packet ({packets.size:g} bits/symbol)."
+                f"{key} ({size:g}) is smaller than a packet ({packets.size:g} bits/symbol)."
             )
 
 
 def _check_traffic(scenario: ScenarioKeys) -> None:
     size = scenario.packets.size if scenario.packets else 0.0
-    for name, traffic in ("user1", scenario.user1.traffic), ("user2", scenario.user2.traffic):
+    for name, user in ("user1", scenario.user1), ("user2", scenario.user2):
+        traffic = user.traffic
+        if traffic is None and user.buffer is not None:
+            raise InputError(
+                f"{name}.buffer limits the queue of a user with traffic, but {name} has no table "
+                f"{name}.traffic, and so no queue. The relay's buffers are relay.buffer1 and "
+                "relay.buffer2."
+            )
         if traffic is None or traffic.node is not None:  # a Source's answers are checked instead
             continue
         if not math.isclose(round_down(traffic.packet, size), traffic.packet):

@@ -17,9 +17,14 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
     return Layout(
         powers=Powers(*(from_db(getattr(scenario, role).power_db) for role in settings.POWERED)),
         sizes=sizes_of(scenario),
+        user_sizes=(
+            _whole(scenario, scenario.user1.buffer),
+            _whole(scenario, scenario.user2.buffer),
+        ),
         saturated=(scenario.user1.traffic is None, scenario.user2.traffic is None),
         one_way=scenario.one_way,
         packets=Packets(packets.size, packets.most) if packets else FLUID,
+        tracked=bool(packets and (packets.track or disciplines_of(scenario))),
         relays=scenario.relay.count,
         power_control=scenario.power_control,
         total_power=None if total_db is None else from_db(total_db),
@@ -32,17 +37,26 @@ def sizes_of(scenario: ScenarioKeys) -> Sizes:
     packets, relay = scenario.packets, scenario.relay
     if packets and packets.buffer:
         return packets.buffer * packets.size, packets.buffer * packets.size
-    size1, size2 = (
-        math.inf if size is None else round_down(size, packets.size if packets else 0.0)
-        for size in (relay.buffer1, relay.buffer2)
-    )
+    size1, size2 = _whole(scenario, relay.buffer1), _whole(scenario, relay.buffer2)
     return size1, size1 if scenario.one_way else size2
+
+
+def _whole(scenario: ScenarioKeys, size: float | None) -> float:
+    """The part of a queue's size that whole packets can fill."""
+    packet = scenario.packets.size if scenario.packets else 0.0
+    return math.inf if size is None else round_down(size, packet)
 
 
 def parts_of(scenario: ScenarioKeys) -> dict[str, Part]:
     """The tables that can hold a class of the user's, by role. A user may have no source."""
     tables = {role: operator.attrgetter(key)(scenario) for role, key in settings.PARTS.items()}
     return {role: table for role, table in tables.items() if table is not None}
+
+
+def disciplines_of(scenario: ScenarioKeys) -> list[str]:
+    """The keys of the tables that name a Discipline."""
+    own = (role for role, part in parts_of(scenario).items() if part.node is not None)
+    return [settings.DISCIPLINES[role] for role in own if role in settings.DISCIPLINES]
 
 
 def built_in_of(scenario: ScenarioKeys) -> BuiltIn | None:

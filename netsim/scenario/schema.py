@@ -57,13 +57,22 @@ class TrafficTable(Part):
     """The mean spell off, in slots"""
 
 
-class UserTable(Part):
+class QueueTable(Part):
+    """A part that holds a queue: a buffer or a user."""
+
+    discipline: Part | None = None
+    """A table with your own `Discipline` as `node`, which ranks and drops the queue's packets"""
+
+
+class UserTable(QueueTable):
     """One of the two users."""
 
     power_db: Decibels = DEFAULT_POWER_DB
     """Transmit power over the noise power"""
     traffic: TrafficTable | None = None
     """A table that gives the user a source and a queue. Without it, the user always has data"""
+    buffer: Size = None
+    """With traffic: the size of the user's queue in bits/symbol. What does not fit is refused"""
 
 
 class RelayTable(Part):
@@ -88,6 +97,8 @@ class PacketsTable(Table):
     """The most packets per link and slot"""
     buffer: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
     """The size of B1 and B2 in packets, instead of `relay.buffer1` and `relay.buffer2`"""
+    track: bool = False
+    """If true, each packet is an object that your code can read and tag. A discipline implies it"""
 
 
 class LinkTable(Part):
@@ -170,8 +181,8 @@ class ScenarioKeys(Table):
     link2: LinkTable = LinkTable()
     policy: PolicyTable = PolicyTable()
     controller: Part = Part()
-    buffer1: Part = Part()
-    buffer2: Part = Part()
+    buffer1: QueueTable = QueueTable()
+    buffer2: QueueTable = QueueTable()
     sweep: SweepTable = SweepTable()
 
 

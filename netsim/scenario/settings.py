@@ -38,6 +38,9 @@ POWERED = ("user1", "user2", "relay")
 # The tables that can hold a class of the user's, by the role that the class then plays.
 PARTS = {role: role for role in (*POWERED, "buffer1", "buffer2", "link1", "link2", "controller")}
 PARTS |= {"source1": "user1.traffic", "source2": "user2.traffic"}
+_QUEUES = "user1", "user2", "buffer1", "buffer2"
+DISCIPLINES = {f"{queue}_discipline": f"{queue}.discipline" for queue in _QUEUES}
+PARTS |= DISCIPLINES
 NODES = tuple(PARTS.values())
 CODE_KEYS = ("policy", "policy.name", *NODES, *(f"{node}.node" for node in NODES))
 
@@ -60,7 +63,7 @@ def assign(settings: Settings, key: str, value: Any) -> Settings:
     head, dot, rest = key.partition(".")
     if dot:
         inner = settings.get(head)
-        if inner is None and value is None and head in ("traffic", "packets"):
+        if inner is None and value is None and head in ("traffic", "packets", "discipline"):
             return settings  # an empty table would turn them on
         if inner is not None and not isinstance(inner, Mapping):
             raise InputError(f"cannot set {key}: {head} is not a table.")
@@ -113,8 +116,9 @@ def expand(key: str, value: Any) -> Any:
     """Spell out `policy = x` as `policy.name = x`, and `relay = x` as `relay.node = x`."""
     if hasattr(value, "model_fields_set"):  # a part of another scenario
         return {name: expand(name, item) for name, item in value if item is not None}
-    if key in POWERED and isinstance(value, Mapping) and "traffic" in value:
-        return {**value, "traffic": expand(f"{key}.traffic", value["traffic"])}
+    if key in NODES and isinstance(value, Mapping):
+        inner = (name for name in value if f"{key}.{name}" in NODES)
+        return {**value, **{name: expand(f"{key}.{name}", value[name]) for name in inner}}
     if value is None or isinstance(value, Mapping | int | float | list):
         return value
     if isinstance(value, str) and key.startswith(("link", "user1.", "user2.")) and ":" not in value:
