@@ -11,6 +11,7 @@ from scipy import special
 
 from netsim.channels.clarke import clarke
 from netsim.model.links import Array
+from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p_in_place
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
@@ -109,7 +110,7 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class Discrete:
-    """Gains drawn independently from a finite set. One value makes a constant link."""
+    """Gains from a finite set, here drawn independently. One value makes a constant link."""
 
     values: Array
     shares: Array
@@ -117,6 +118,36 @@ class Discrete:
     def gains(self, rng: Generator) -> Iterator[Array]:
         while True:
             yield rng.choice(self.values, CHUNK, p=self.shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Markov(Discrete):
+    """A gain for each state of a Markov chain, which takes one step in each slot.
+
+    `transitions[i, j]` is the chance of a step from state i to state j. `shares` is the stationary
+    distribution, from which the first state is drawn. It is 0 for a transient state.
+    """
+
+    transitions: Array
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        limits = np.cumsum(self.transitions, axis=1)
+        limits = limits / limits[:, -1:]  # so that no draw lies beyond a row's last limit
+        state = int(rng.choice(len(self.values), p=self.shares))
+        while True:
+            states = _walk(limits, state, rng.random(CHUNK))
+            state = int(states[-1])
+            yield self.values[states]
+
+
+@kernel
+def _walk(limits: Array, state: int, draws: Array) -> Any:
+    """The states that follow `state`. `limits` are the sums along each row of the transitions."""
+    states = np.empty(len(draws), np.int64)
+    for slot in range(len(draws)):
+        state = int(np.searchsorted(limits[state], draws[slot], side="right"))
+        states[slot] = state
+    return states
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +167,9 @@ Fading = Continuous | Discrete | Series
 
 
 def has_memory(link: Fading) -> bool:
-    return isinstance(link, Series) or (isinstance(link, Rice) and link.doppler is not None)
+    if isinstance(link, Rice):
+        return link.doppler is not None
+    return isinstance(link, Series | Markov)
 
 
 def from_row(link: Fading, row: int) -> Fading:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from netsim.channels.fading import Discrete, Distribution, Fading, Nakagami, Rice, Series
+from netsim.channels.fading import Discrete, Distribution, Fading, Markov, Nakagami, Rice, Series
 from netsim.errors import InputError, Notice, Remark, RunNotice
 from netsim.model.links import Array, Capacities, capacities, from_db
 from netsim.model.packets import in_packets
@@ -15,6 +16,7 @@ from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from netsim.scenario.layouts import layout_of
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.schema import LinkTable
+from netsim.theory.markov import stationary_distribution
 
 
 class Links(NamedTuple):
@@ -167,9 +169,17 @@ def _law(hop: _Hop, link: LinkTable) -> Fading:
         return _distribution(hop, link.fading)
     if link.fading == "constant":
         return Discrete(np.array([mean]), np.ones(1))
+    if link.fading == "markov":
+        return _markov(hop, np.array(link.gains), np.array(link.transitions))
     if link.m is not None:
         return Nakagami(mean, link.m)
     return Rice(mean, link.k_factor or 0.0, link.doppler)
+
+
+def _markov(hop: _Hop, gains: Array, transitions: Array) -> Markov:
+    transitions = transitions / transitions.sum(axis=1, keepdims=True)  # they may be rounded
+    shares = stationary_distribution(sparse.csr_matrix(transitions))
+    return Markov(gains * _scale(hop, lambda: shares @ gains), shares, transitions)
 
 
 def _distribution(hop: _Hop, law: Any) -> Fading:

@@ -21,6 +21,7 @@ LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 
 _REQUIRED = {
     "rice": ("k_factor",),
     "nakagami": ("m",),
+    "markov": ("gains", "transitions"),
     "measured": ("file",),
     "on-off": ("mean_on", "mean_off"),
 }

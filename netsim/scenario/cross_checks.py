@@ -41,6 +41,11 @@ def _check_lists(scenario: ScenarioKeys) -> None:
                     f"{name}.{key} is a list of {len(value)}, but relay.count is {count}. Give one "
                     "value per relay, or a single one for all."
                 )
+        if link.gains and link.transitions and len(link.gains) != len(link.transitions):
+            raise InputError(
+                f"{name}.gains is a list of {len(link.gains)}, but {name}.transitions is "
+                f"{len(link.transitions)} by {len(link.transitions)}. Give one gain for each state."
+            )
 
 
 def _check_packets(scenario: ScenarioKeys) -> None:

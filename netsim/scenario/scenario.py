@@ -31,7 +31,8 @@ class Scenario(ScenarioKeys):
     power_control, total_power_db: whether the policy sets the powers, and one budget for all.
     delay_bound: in slots. It adds the violation probability to the results.
     packets: size in bits/symbol, most per link and slot, buffer in packets, and track.
-    link1, link2: fading, mean_gain_db, k_factor, m, doppler, and the keys of a measured file.
+    link1, link2: fading, mean_gain_db, k_factor, m, doppler, a Markov link's gains and
+        transitions, and the keys of a measured file.
     policy: a name or your own function, or a table of `name` and that policy's keys.
     controller, buffer1, buffer2: your own class as `node`, and its `params`. The users, their
         traffic, the relay and the links have these two keys too, and so has the `discipline` of

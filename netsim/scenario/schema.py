@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from netsim.policies.catalogue import DEFAULT, PolicyKeys
-from netsim.scenario import checks
+from netsim.scenario import checks, markov_keys
 from netsim.scenario.settings import Settings
 from netsim.support.keys import Table, Whole, listed
 
@@ -105,7 +105,7 @@ class LinkTable(Part):
     """The fading between one user and the relay, which is the same in both directions."""
 
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
-    """Or `"rice"`, `"nakagami"`, `"constant"`, `"measured"`"""
+    """Or `"rice"`, `"nakagami"`, `"constant"`, `"markov"`, `"measured"`"""
     mean_gain_db: Gains | None = None
     """The mean gain Ω, or one per relay. Left out it is 0 dB, but given gains stay unscaled"""
     k_factor: Annotated[float, Field(ge=0, le=1e6)] | None = None
@@ -114,6 +114,10 @@ class LinkTable(Part):
     """Nakagami's m"""
     doppler: Annotated[float, Field(gt=0, le=1)] | None = None
     """The largest Doppler shift times the slot's length. Left out, slots are independent"""
+    gains: Annotated[list[float], PlainValidator(markov_keys.gains)] | None = None
+    """A Markov link's linear gain in each of its states"""
+    transitions: Annotated[list[list[float]], PlainValidator(markov_keys.transitions)] | None = None
+    """Its chance of a step from the row's state to the column's, in each slot"""
     file: str | None = None
     """A measured link's file, relative to the scenario file"""
     column: Columns = None

@@ -12,12 +12,13 @@ from netsim.scenario import toml
 Settings = dict[str, Any]
 
 POLICIES = tuple(BUILT_IN)
-FADINGS = ("rayleigh", "rice", "nakagami", "constant", "measured")
+FADINGS = ("rayleigh", "rice", "nakagami", "constant", "markov", "measured")
 OWN = "your own"
 IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
 
 _MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "decimal", "sha256")
 _LINK = {"k_factor": ("rice",), "m": ("nakagami",), "doppler": ("rayleigh", "rice")}
+_LINK |= dict.fromkeys(("gains", "transitions"), ("markov",))
 _POLICY = {
     key: tuple(name for name, kind in BUILT_IN.items() if key in kind.model_fields)
     for key in PolicyKeys.model_fields

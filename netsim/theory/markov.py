@@ -17,16 +17,13 @@ def stationary_distribution(transitions: Any) -> Array:
     matrix = transitions.tocsr()
     matrix.eliminate_zeros()
     reached = csgraph.breadth_first_order(matrix, 0, return_predecessors=False)
-    steps = matrix[reached][:, reached].tocoo()
-    count, classes = csgraph.connected_components(steps, connection="strong")
-    leaving = classes[steps.row] != classes[steps.col]
-    closed = np.setdiff1d(np.arange(count), classes[steps.row[leaving]])
+    closed = closed_classes(matrix[reached][:, reached])
     if len(closed) > 1:
         raise NoTheory(
             f"its queues end in one of {len(closed)} closed classes of states, by chance, so runs "
             "share no long-run result"
         )
-    states = reached[classes == closed[0]]
+    states = reached[closed[0]]
     states = states[csgraph.reverse_cuthill_mckee(matrix[states][:, states])]  # narrows the band
     steps = matrix[states][:, states].tocoo()
     width = int(np.abs(steps.col - steps.row).max())
@@ -35,6 +32,15 @@ def stationary_distribution(transitions: Any) -> Array:
     shares = np.zeros(matrix.shape[0])
     shares[states] = _gth(band, width)
     return shares
+
+
+def closed_classes(transitions: Any) -> list[Any]:
+    """The states of each set that the chain never leaves, and in which each leads to all."""
+    steps = transitions.tocoo()
+    count, classes = csgraph.connected_components(steps, connection="strong")
+    leaving = classes[steps.row] != classes[steps.col]
+    closed = np.setdiff1d(np.arange(count), classes[steps.row[leaving]])
+    return [np.flatnonzero(classes == label) for label in closed]
 
 
 @kernel

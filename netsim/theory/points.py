@@ -41,7 +41,7 @@ class Points(NamedTuple):
 def atoms(link: Discrete | Series, coherence_slots: int) -> tuple[Array, Array]:
     """The gains of a link that has finitely many, and their shares."""
     if isinstance(link, Discrete):
-        return link.values, link.shares
+        return link.values[link.shares > 0], link.shares[link.shares > 0]
     step = math.gcd(coherence_slots, len(link.values))
     rows = link.values[::step]  # those that can start a fading block
     return rows, np.full(len(rows), 1 / len(rows))
