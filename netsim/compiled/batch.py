@@ -123,16 +123,22 @@ def compiled_asker(policy: Policy, memory: Any, example: Batch) -> Callable[...,
     return ask
 
 
-def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
+def carry_out_all(batch: Batch, answers: Array, fill: Any = None) -> tuple[Outcomes, bool]:
     """The outcomes, and whether some depend on more of the gains than the capacities in packets.
 
     They do if a decision sets a power, or if two users' packets collide.
     """
-    slots, packets, usual = len(answers), batch.packets, batch.powers
-    bids, moves = np.empty(slots), np.empty((slots, 2), np.int64)
-    chances, energies = np.empty((slots, 2)), np.zeros((slots, 3))
-    has_bids, needs_gains = np.empty(slots, np.bool_), False
-    for i in range(slots):
+    slots = len(answers)
+    bids = np.empty(slots), np.empty(slots, np.bool_)
+    moves = np.empty((slots, 2), np.int64), np.empty((slots, 2))
+    outcomes = Outcomes(*bids, *moves, np.zeros((slots, 3)))
+    return outcomes, (fill or _fill)(batch, answers, outcomes)
+
+
+def _fill(batch: Batch, answers: Array, outcomes: Outcomes) -> bool:
+    bids, has_bids, moves, chances, energies = outcomes
+    packets, usual, needs_gains = batch.packets, batch.powers, False
+    for i in range(len(answers)):
         mode, t, rate1, rate2, bid, power1, power2, power_relay = answers[i]
         decision = Decision(mode, t, rate1, rate2)
         if Powers(power1, power2, power_relay) != usual:
@@ -158,9 +164,9 @@ def carry_out_all(batch: Batch, answers: Array) -> tuple[Outcomes, bool]:
         if first in (0.0, 1.0) or moves[i, 0] == moves[i, 1]:  # one move, so say it in one way
             moves[i, 0] = moves[i, 1] = moves[i, 0 if first else 1]
             chances[i, 0], chances[i, 1] = 1.0, 0.0
-    return Outcomes(bids, has_bids, moves, chances, energies), needs_gains
+    return needs_gains
 
 
 @functools.cache
 def compiled_carry_out_all() -> Any:
-    return compiled_model(carry_out_all)
+    return functools.partial(carry_out_all, fill=compiled_model(_fill))

@@ -17,7 +17,7 @@ from netsim.model.packets import FLUID, Packets
 from netsim.model.policy import Policy
 from netsim.model.records import NO_RECORDS, Records
 from netsim.model.slot import Outcome, advance, bid_of, bits_expected, carry_out
-from netsim.model.state import Decision, make_state
+from netsim.model.state import CompiledDecision, make_state
 
 _FLOWS = Outcome._fields.index("outage1")  # the fields before it say what moved
 _ALL_FIELDS = len(Outcome._fields)
@@ -58,12 +58,12 @@ def _loop(
     q1: Array,
     q2: Array,
     record: _Record,
-) -> tuple[int, Decision | None]:
+) -> tuple[int, tuple[Any, ...] | None]:
     """Run a block, and move on the queues at the `users` and in each relay's `q1` and `q2`.
 
     `packing` is None for a fluid, `ties` for one relay, and `arrivals` if no user has traffic.
     Numba then compiles the loop without what is not used.
-    Returns the index of an impossible decision, or -1, and that decision.
+    Returns the index of an impossible decision, or -1, and that decision's fields.
     """
     packets = FLUID if packing is None else packing
     relays = 1 if ties is None else len(ties)
@@ -82,8 +82,10 @@ def _loop(
                 answer = _rule(asked, k + 1, *params)
             else:
                 answer = _rule(asked, *params)
-            if answer is None or not is_possible(answer, power_control):
-                return i, answer
+            if answer is None:
+                return i, None
+            if not is_possible(answer, power_control):
+                return i, answer[:]
             offer = 0.0, 0.0
             if ties is not None:
                 offer = bid_of(asked, answer, packets, powers), ties[k, i]
@@ -113,7 +115,7 @@ def _loop(
         for k in range(relays):
             record.q1[k, i], record.q2[k, i] = q1[k], q2[k]
     users[0], users[1] = user_q1, user_q2
-    return -1, Decision(0)
+    return -1, None
 
 
 class CompiledEngine:
@@ -150,7 +152,7 @@ class CompiledEngine:
         ties = block.tie if layout.relays > 1 else None
         arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)
         try:
-            bad, decision = self._loop(
+            bad, fields = self._loop(
                 block, *constants, packing, ties, arrivals, *self._queues, record
             )
         except Exception as error:
@@ -159,6 +161,7 @@ class CompiledEngine:
                 error.add_note(f"Raised by the policy in slot {slot}. On SimPy you see its line.")
             raise
         if bad >= 0:
+            decision = fields and CompiledDecision(*fields)
             check_decision(block.start + bad, decision, layout.power_control)  # which raises
         if record.outbid.any() and not self.notices:
             slot = block.start + record.outbid.argmax()

@@ -57,4 +57,6 @@ def capacities(powers: Powers, gain1: Array, gain2: Array) -> Capacities:
 
 
 def _capacity(snr: Array) -> Array:
-    return log2_1p_in_place(snr.ravel()).reshape(snr.shape)
+    values = snr.ravel()
+    log2_1p_in_place(values)
+    return values.reshape(snr.shape)

@@ -18,7 +18,7 @@ from netsim.theory.gain_distribution import GainDistribution, distribution_of
 from netsim.theory.optimum import fixed_powers, power_control, theorem2
 from netsim.theory.optimum.column_generation import Mixture
 from netsim.theory.optimum.fixed_powers import MetricTable
-from netsim.theory.optimum.power_control import Choices, Prices, best_transmission
+from netsim.theory.optimum.power_control import Choices, Prices, Transmission, best_transmission
 from netsim.theory.quadrature import largest, value
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
@@ -91,7 +91,7 @@ def mix_with_powers(state: State, relay: int, mixture: Mixture, choices: Choices
     admit1, admit2 = mixture.admit[relay - 1, 0], mixture.admit[relay - 1, 1]
     row = mixture.prices[n, relay - 1]
     prices = Prices(row[0], row[1], row[2], row[3], row[4], row[5], row[6])  # Numba lacks *row
-    best = best_transmission(state.gain1, state.gain2, prices, choices)
+    best = Transmission(*best_transmission(state.gain1, state.gain2, prices, choices))
     mode, bits1, bits2 = best.mode, best.bits1, best.bits2
     if mode in UPLINK:
         bits1, bits2 = bits1 if coin < admit1 else 0.0, bits2 if coin < admit2 else 0.0

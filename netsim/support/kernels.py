@@ -23,6 +23,9 @@ def kernel(function: F, **options: Any) -> F:
 
     It is kept under the function's module and `__qualname__`. So copies of a function whose
     globals differ need names that differ, and a closure is not kept.
+
+    What Python calls must return numbers, in a plain tuple if need be, or one new array. Numba runs
+    Python code to hand over anything else, and crashes if Ctrl-C was pressed in the meantime.
     """
     installation.source_digest()  # now, while the files are still those that were imported
     compiled = numba.njit(function, error_model="numpy", nogil=True, **options)

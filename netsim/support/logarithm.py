@@ -32,7 +32,6 @@ def log2_1p(x: float) -> float:
 
 
 @kernel
-def log2_1p_in_place(x: NDArray[np.float64]) -> NDArray[np.float64]:
+def log2_1p_in_place(x: NDArray[np.float64]) -> None:
     for i in range(len(x)):
         x[i] = log2_1p(x[i])
-    return x

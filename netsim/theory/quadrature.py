@@ -56,15 +56,19 @@ def over_points(metrics: Array, points: Array, shares: Array) -> Array:
     return tally(largest_at(metrics, points)[0], len(metrics), points, shares)
 
 
-@kernel
 def largest_at(metrics: Array, points: Array) -> tuple[Any, Array]:
     """For each row of `points`, the index of the largest metric, and its value."""
     winners, values = np.empty(len(points), np.int64), np.empty(len(points))
+    _fill_largest(metrics, points, winners, values)
+    return winners, values
+
+
+@kernel
+def _fill_largest(metrics: Array, points: Array, winners: Any, values: Array) -> None:
     for i in range(len(points)):
         c = points[i, C1R], points[i, C2R], points[i, CR], points[i, CR1], points[i, CR2]
         winners[i] = largest(metrics, c)
         values[i] = value(metrics[winners[i]], c)
-    return winners, values
 
 
 @kernel

@@ -88,9 +88,9 @@ def best_move(
 
 
 @kernel
-def _chain(table: ValueTable, cells: Array, cost: float) -> tuple[Array, Array]:
-    """The transition matrix and the mean rewards of the policy that is greedy for `table`."""
-    transitions, rewards = np.zeros((POINTS**2, POINTS**2)), np.zeros(POINTS**2)
+def _chain(table: ValueTable, cells: Array, cost: float, rewards: Array) -> Array:
+    """The transition matrix of the policy that is greedy for `table`. Fills its mean `rewards`."""
+    transitions = np.zeros((POINTS**2, POINTS**2))
     share = 1 / len(cells)
     for state in range(POINTS**2):
         q1 = table.extent1 * (state // POINTS / (POINTS - 1)) ** 2
@@ -106,7 +106,7 @@ def _chain(table: ValueTable, cells: Array, cost: float) -> tuple[Array, Array]:
             transitions[state, corner + 1] += share * (1 - a) * b
             transitions[state, corner + POINTS] += share * a * (1 - b)
             transitions[state, corner + POINTS + 1] += share * a * b
-    return transitions, rewards
+    return transitions
 
 
 def _peaks(grid: Array, rows: Array) -> Array:
@@ -136,7 +136,8 @@ def solve(
         table = table_of(guess.values * (sum(extents) / (guess.extent1 + guess.extent2)))
     best, best_gain = table, -math.inf
     for _ in range(SWEEPS):
-        system, rewards = _chain(table, cells, cost)
+        rewards = np.empty(POINTS**2)
+        system = _chain(table, cells, cost, rewards)
         # (I - P) h + g = r with h = 0 at empty queues, whose unknown carries the gain g instead.
         # A slight discount keeps the system regular if some states never reach the others.
         system *= -(1 - 1e-9)

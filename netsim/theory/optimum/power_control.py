@@ -173,8 +173,10 @@ def _better(best: Transmission, other: Transmission) -> Transmission:
 
 
 @_inline_kernel
-def best_transmission(gain1: float, gain2: float, prices: Prices, choices: Choices) -> Transmission:
-    """The allowed mode, and the powers, with the largest metric.
+def best_transmission(
+    gain1: float, gain2: float, prices: Prices, choices: Choices
+) -> tuple[float, int, float, float, float, float, float, float]:
+    """The fields of the Transmission with the largest metric: an allowed mode, and its powers.
 
     A mode for one direction is M3 or M6 with the other link dead, so those two cover it.
     """
@@ -191,19 +193,19 @@ def best_transmission(gain1: float, gain2: float, prices: Prices, choices: Choic
         best = _better(best, _downlink(4, gain1, 0.0, prices, choices))
     if allowed[5] and not allowed[6]:
         best = _better(best, _downlink(5, 0.0, gain2, prices, choices))
-    return best
+    return best[:]
 
 
 @kernel
-def _at_points(gain1: Array, gain2: Array, prices: Prices, choices: Choices) -> tuple[Array, Array]:
-    """Each point's metric, and a row of what it moves and spends, in the columns of `Problem`."""
-    metrics, rows = np.empty(len(gain1)), np.zeros((len(gain1), 7))
+def _at_points(gain1: Array, gain2: Array, prices: Prices, choices: Choices, rows: Array) -> Array:
+    """Each point's metric. What it moves and spends goes into `rows`, by `Problem`'s columns."""
+    metrics = np.empty(len(gain1))
     for i in range(len(gain1)):
-        best = best_transmission(gain1[i], gain2[i], prices, choices)
+        best = Transmission(*best_transmission(gain1[i], gain2[i], prices, choices))
         first = 0 if best.mode in UPLINK else 2
         metrics[i], rows[i, first], rows[i, first + 1] = best.metric, best.bits1, best.bits2
         rows[i, 4], rows[i, 5], rows[i, 6] = best.power1, best.power2, best.power_relay
-    return metrics, rows
+    return metrics
 
 
 def _rate_scale(capacity: float, packets: Packets, snr_of_one: float) -> float:
@@ -239,12 +241,12 @@ def solve(
     scale = _rate_scale(relays.scale, system.packets, choices.snr_of_one)
 
     def greedy(prices: Array) -> Array:
-        found = [
-            _at_points(points.gain1, points.gain2, Prices(*row), choices)
-            for points, row in zip(relays.points, prices, strict=True)
+        flows = [np.zeros((len(points.gain1), 7)) for points in relays.points]
+        metrics = [
+            _at_points(points.gain1, points.gain2, Prices(*row), choices, rows)
+            for points, row, rows in zip(relays.points, prices, flows, strict=True)
         ]
-        wins = relays.wins([metrics for metrics, _ in found])
-        return np.array([won @ rows for won, (_, rows) in zip(wins, found, strict=True)])
+        return np.array([won @ rows for won, rows in zip(relays.wins(metrics), flows, strict=True)])
 
     kinds, (p1, p2, pr) = len(relays.counts), system.powers
     if kinds > MOST_KINDS:
