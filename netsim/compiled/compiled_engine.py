@@ -15,8 +15,9 @@ from netsim.model.layout import Layout, Sizes
 from netsim.model.links import Array, Capacities, Channel, Powers
 from netsim.model.packets import FLUID, Packets
 from netsim.model.policy import Policy
+from netsim.model.queues import after_arrival, after_slot
 from netsim.model.records import NO_RECORDS, Records
-from netsim.model.slot import Outcome, advance, bid_of, bits_expected, carry_out
+from netsim.model.slot import Outcome, bid_of, bits_expected, carry_out
 from netsim.model.state import CompiledDecision, make_state
 
 _FLOWS = Outcome._fields.index("outage1")  # the fields before it say what moved
@@ -34,6 +35,7 @@ class _Record(NamedTuple):
     t: Array
     outcome: Array  # by the fields of an Outcome: all, or only the flows
     user_q: Array  # by user
+    user_drop: Array
     q1: Array  # by relay
     q2: Array
     bid: Array
@@ -45,10 +47,15 @@ def _channel(block: Block, c: Capacities, k: int, i: int) -> Channel:
     return Channel(gain1, gain2, c.c1r[k, i], c.c2r[k, i], c.cr[k, i], c.cr1[k, i], c.cr2[k, i])
 
 
+def _fields(d: Any) -> tuple[Any, ...]:
+    return d.mode, d.t, d.rate1, d.rate2, d.bid, d.has_bid, d.power1, d.power2, d.power_relay
+
+
 def _loop(
     block: Block,
     params: Any,
     sizes: Sizes,
+    user_sizes: Sizes,
     powers: Powers,
     power_control: bool,
     packing: Packets | None,
@@ -70,8 +77,9 @@ def _loop(
     packet, user_q1, user_q2 = packets.size, users[0], users[1]
     for i in range(len(block.coin)):
         if arrivals is not None:
-            user_q1 = advance(user_q1, arrivals[0][i], math.inf, packet)
-            user_q2 = advance(user_q2, arrivals[1][i], math.inf, packet)
+            user_q1, refused1 = after_arrival(user_q1, arrivals[0][i], user_sizes[0], packet)
+            user_q2, refused2 = after_arrival(user_q2, arrivals[1][i], user_sizes[1], packet)
+            record.user_drop[0, i], record.user_drop[1, i] = refused1, refused2
 
         best, slot, coin = (-math.inf, -1.0), block.start + i, block.coin[i]
         is_useful_below_0 = False
@@ -85,7 +93,7 @@ def _loop(
             if answer is None:
                 return i, None
             if not is_possible(answer, power_control):
-                return i, answer[:]
+                return i, _fields(answer)
             offer = 0.0, 0.0
             if ties is not None:
                 offer = bid_of(asked, answer, packets, powers), ties[k, i]
@@ -99,11 +107,9 @@ def _loop(
 
         true = _channel(block, block.true, relay, i)
         outcome = carry_out(state, true, decision, packets, powers, block.order[i])
-        q1[relay] = advance(state.q1, outcome.in1 - outcome.out1, sizes[0], packet)
-        q2[relay] = advance(state.q2, outcome.in2 - outcome.out2, sizes[1], packet)
+        q1[relay], q2[relay], left1, left2 = after_slot(state, outcome, sizes, packet)
         if arrivals is not None:
-            user_q1 = advance(user_q1, -outcome.in1, math.inf, packet)
-            user_q2 = advance(user_q2, -outcome.in2, math.inf, packet)
+            user_q1, user_q2 = left1, left2
             record.user_q[0, i], record.user_q[1, i] = user_q1, user_q2
 
         record.mode[i], record.relay[i], record.t[i] = decision.mode, relay + 1, decision.t
@@ -142,12 +148,19 @@ class CompiledEngine:
             t=np.empty(slots),
             outcome=np.empty((self._logged, slots)),
             user_q=np.empty((2, slots)),
+            user_drop=np.empty((2, slots)),
             q1=np.empty((layout.relays, slots)),
             q2=np.empty((layout.relays, slots)),
             bid=np.empty((layout.relays, slots)),
             outbid=np.zeros(slots, bool),
         )
-        constants = self._params, layout.sizes, layout.powers, layout.power_control
+        constants = (
+            self._params,
+            layout.sizes,
+            layout.user_sizes,
+            layout.powers,
+            layout.power_control,
+        )
         packing = layout.packets if layout.packet else None
         ties = block.tie if layout.relays > 1 else None
         arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)
@@ -172,6 +185,8 @@ class CompiledEngine:
         if arrivals:
             log["arrival1"], log["arrival2"] = arrivals
             log["user_q1"], log["user_q2"] = record.user_q
+        if min(layout.user_sizes) < math.inf:
+            log["user_drop1"], log["user_drop2"] = record.user_drop
         by_relay = {"gain1": block.gain1, "gain2": block.gain2, "q1": record.q1, "q2": record.q2}
         return log | relays_log(by_relay | {"bid": record.bid}, record.relay, layout)
 

@@ -70,6 +70,8 @@ def _limits(layout: Layout) -> dict[str, float]:
             limits[f"q{j}"] = limits[f"room{j}"] = size
         if layout.saturated[j - 1]:
             del limits[f"user_q{j}"]
+        else:
+            limits[f"user_q{j}"] = min(layout.user_sizes[j - 1], _LARGEST) or _LARGEST
     absent = _OF_DIRECTION_21 if layout.one_way else ()
     return {field: limit for field, limit in limits.items() if field not in absent}
 

@@ -77,6 +77,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self._system, self._queue_cost = setup.system, float(queue_cost)
         self._observer = Observer(setup.system, fields)
         self._actions = actions_of(setup.system.relays)
+        self._can_refuse = min(setup.system.user_sizes) < math.inf
         self._episode: Episode | None = None  # until the first reset
         self._first_row = 0  # of the measured series, in the current episode
 
@@ -112,7 +113,8 @@ class RelayEnv(gymnasium.Env[Array, Any]):
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Carry out one slot. Returns the next observation, the reward, False, whether the episode
-        is over, and the slot's flows `in1`, `in2`, `out1` and `out2` in bits/symbol.
+        is over, and the slot's flows `in1`, `in2`, `out1` and `out2` in bits/symbol. If a user has
+        a `buffer`, `user_drop1` and `user_drop2` are the bits refused at the start of this slot.
         """
         episode = self._episode
         if episode is None or episode.is_over:
@@ -122,11 +124,14 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         except (TypeError, KeyError):
             raise no_such_action(action, len(self._actions)) from None
 
+        refused1, refused2 = episode.refused
         done = episode.step(relay, decision)
         reward = done.out1 + done.out2
         if self._queue_cost:
             reward -= self._queue_cost * episode.queued
         flows = {"in1": done.in1, "in2": done.in2, "out1": done.out1, "out2": done.out2}
+        if self._can_refuse:
+            flows |= {"user_drop1": refused1, "user_drop2": refused2}
         return self._observe(), reward, False, episode.is_over, flows
 
     def with_agent(self, agent: Agent, wrapped: gymnasium.Env[Any, Any] | None = None) -> Scenario:
@@ -211,7 +216,7 @@ def _check(scenario: Scenario, queue_cost: float) -> None:
     for role, part in parts_of(scenario).items():
         if part.node is not None:
             raise InputError(
-                f"{PARTS[role]}.node: RelayEnv has only the built-in nodes. Custom ones run on "
+                f"{PARTS[role]}.node: RelayEnv has only the built-in components. Your own run on "
                 "SimPy, where an agent can learn inside a netsim.Controller."
             )
     if not (isinstance(queue_cost, Real) and 0 <= float(queue_cost) < math.inf):

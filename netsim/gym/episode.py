@@ -7,19 +7,24 @@ from typing import Any
 
 from netsim.channels.system import System
 from netsim.model.blocks import Block, Draw
-from netsim.model.slot import Outcome, advance, carry_out
+from netsim.model.queues import after_arrival, after_slot
+from netsim.model.slot import Outcome, carry_out
 from netsim.model.state import Decision, make_state
 
 _BLOCK = 1000  # slots; a short episode should not pay for many more
 
 
 class Episode:
-    """`states` has each relay's State in the current slot. An episode can be copied and pickled."""
+    """It can be copied and pickled.
+
+    `states` has each relay's State in the current slot, and `refused` each user's bits that arrived
+    in it and did not fit.
+    """
 
     def __init__(self, system: System, seed: int, slots: int) -> None:
         self._system, self._seed, self._slots = system, seed, slots
         self.slot = 0
-        self._users = list(system.user_queues)
+        self._users = system.user_queues  # as the last slot left them
         self._buffers = [(0.0, 0.0)] * system.relays
         self._block: Block | None = None
         self._draws = self._draws_from_here()
@@ -33,7 +38,7 @@ class Episode:
     def queued(self) -> float:
         """The bits/symbol that the last slot left at the relays and at users with traffic."""
         at_relays = sum(q1 + q2 for q1, q2 in self._buffers)
-        return sum((queue for queue in self._left_at_users if queue < math.inf), at_relays)
+        return sum((queue for queue in self._users if queue < math.inf), at_relays)
 
     def step(self, relay: int, decision: Decision) -> Outcome:
         """Carry out a decision at this relay, which counts from 0, and begin the next slot."""
@@ -41,12 +46,8 @@ class Episode:
         done = carry_out(
             state, draw.true[relay], decision, system.packets, system.powers, draw.order
         )
-        self._buffers[relay] = (
-            advance(state.q1, done.in1 - done.out1, system.sizes[0], system.packet),
-            advance(state.q2, done.in2 - done.out2, system.sizes[1], system.packet),
-        )
-        self._add_to_users(-done.in1, -done.in2)
-        self._left_at_users = self._users
+        queues = after_slot(state, done, system.sizes, system.packet)
+        self._buffers[relay], self._users = queues[:2], queues[2:]
         self.slot += 1
         self._begin_slot()
         return done
@@ -54,18 +55,13 @@ class Episode:
     def _begin_slot(self) -> None:
         """The channel fades anew, and traffic arrives."""
         self._draw = draw = next(self._draws)
-        self._add_to_users(*draw.arrivals)
-        (user1, user2), sizes, packet = self._users, self._system.sizes, self._system.packet
+        sizes, user_sizes, packet = self._system.sizes, self._system.user_sizes, self._system.packet
+        user1, refused1 = after_arrival(self._users[0], draw.arrivals[0], user_sizes[0], packet)
+        user2, refused2 = after_arrival(self._users[1], draw.arrivals[1], user_sizes[1], packet)
+        self.refused = refused1, refused2
         self.states = [
             make_state(draw.slot, seen, draw.coin, q1, q2, user1, user2, sizes, packet)
             for seen, (q1, q2) in zip(draw.seen, self._buffers, strict=True)
-        ]
-
-    def _add_to_users(self, bits1: float, bits2: float) -> None:
-        (queue1, queue2), packet = self._users, self._system.packet
-        self._users = [
-            advance(queue1, bits1, math.inf, packet),
-            advance(queue2, bits2, math.inf, packet),
         ]
 
     def _draws_from_here(self) -> Iterator[Draw]:
