@@ -10,10 +10,12 @@ from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.packets import nearest, round_down
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, DerivedPolicy, downlink, uplink
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons, downlink, uplink
 from netsim.support.keys import Table
+from netsim.support.numbers import number
 
 DEFAULT_CAP = 200.0  # bits/symbol; overloaded, it keeps 97 % of the optimum from -10 to 60 dB
+_TITLES = {"weight_in": "Weight of a bit that enters", "weight_out": "Weight of a bit that leaves"}
 
 
 class BackPressureKeys(Table):
@@ -75,3 +77,26 @@ class BackPressure(BackPressureKeys, BuiltIn):
 
     def derive(self, system: System) -> DerivedPolicy:
         return DerivedPolicy(back_pressure, (*self.caps(system), system.packet))
+
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        """The weights, and what it would bid with only the uplink or only the downlink."""
+        state, (cap1, cap2) = slot.state, self.caps(layout)
+        scale2 = relative_weight(cap1, cap2)
+        up, down = (
+            back_pressure(one_side, cap1, cap2, layout.packet).bid
+            for one_side in (state._replace(cr1=0, cr2=0), state._replace(c1r=0, c2r=0, cr=0))
+        )
+        values = {
+            "weight_in1": pressure(state.user_q1, state.q1, cap1)[0],
+            "weight_in2": scale2 * pressure(state.user_q2, state.q2, cap2)[0],
+            "weight_out1": state.q1,
+            "weight_out2": scale2 * state.q2,
+            "uplink_sum": up,
+            "downlink_sum": down,
+        }
+        sentences = [
+            "Uplink or downlink wins by its sum of weights times bits, which is the bid.",
+            f"The sums are {number(up, digits=4)} for the uplink and {number(down, digits=4)} for "
+            "the downlink" + (", which wins a tie." if up and up == down else "."),
+        ]
+        return Reasons(sentences, values, _TITLES)

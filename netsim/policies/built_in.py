@@ -1,11 +1,14 @@
 """What a built-in policy declares about itself, and the decisions that several of them make."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from netsim.channels.system import System
 from netsim.model.layout import Layout
-from netsim.model.modes import UPLINK
+from netsim.model.links import Array, Powers
+from netsim.model.modes import ALL_MODES, UPLINK
 from netsim.model.policy import Policy
 from netsim.model.slot import mode_capacity, time_share
 from netsim.model.state import Decision, State
@@ -22,6 +25,31 @@ class DerivedPolicy(Policy):
     least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
     queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
+    prices: Array | None = None  # those by which it sets its powers. A run keeps them for `reasons`
+
+
+class PastSlot(NamedTuple):
+    """A slot of a run, and what the run kept of its `DerivedPolicy`."""
+
+    state: State  # of the relay that acted, without its coin
+    relay: int
+    mode: int
+    spent: Powers | None  # with power control
+    solution: Solution | None
+    prices: Array | None
+
+
+@dataclass(frozen=True)
+class Reasons:
+    """What a policy can say of one of its decisions."""
+
+    sentences: Sequence[str] = ()
+    values: Mapping[str, float | None] = field(default_factory=dict)  # further keys of `explain`
+    titles: Mapping[str, str] = field(
+        default_factory=dict
+    )  # of values by buffer: "mu" for mu1, mu2
+    modes: Collection[int] = ALL_MODES  # those that it may choose
+    sets_powers: bool = False  # otherwise each node sends at its power_db
 
 
 class BuiltIn(Table):
@@ -44,6 +72,10 @@ class BuiltIn(Table):
         """Find the rule's parameters for this network."""
         raise NotImplementedError
 
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        """Why it decided as it did in a slot of a run."""
+        return Reasons()
+
 
 def ideal_caveat(name: str, layout: Layout) -> str | None:
     """The caveat of a policy that counts on there always being data, and room for it."""
@@ -56,6 +88,13 @@ def ideal_caveat(name: str, layout: Layout) -> str | None:
     else:
         return None
     return f"{name} is derived for {premise}, so here it may deliver less than it could; {fitting}."
+
+
+def movable(state: State, mode: int) -> tuple[float, float]:
+    """The most bits that the queues and the room let a mode move into or out of B1 and B2."""
+    if mode in UPLINK:
+        return min(state.user_q1, state.room1), min(state.user_q2, state.room2)
+    return state.q1, state.q2
 
 
 def uplink(state: State, bits1: float, bits2: float, bid: float) -> Decision:

@@ -25,7 +25,7 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
 from netsim.model.state import Decision, State
 from netsim.policies.back_pressure import BackPressure, back_pressure
-from netsim.policies.built_in import BuiltIn, DerivedPolicy, downlink, uplink
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons, downlink, uplink
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
@@ -101,6 +101,10 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
 
     def has_theory(self, system: System) -> bool:
         return system.packets.size > 0 and not system.has_memory
+
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        rule = "The policy weighs the bits that a move delivers against the queues it leaves."
+        return Reasons([rule])
 
     def derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None

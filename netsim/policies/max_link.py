@@ -6,7 +6,7 @@ from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, DerivedPolicy
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons
 
 CRUMB = 1e-12  # bits/symbol; less room or fewer bits than this are a rounding error
 
@@ -45,7 +45,15 @@ class MaxLink(BuiltIn):
     def derive(self, system: System) -> DerivedPolicy:
         return DerivedPolicy(max_link, (system.powers.p1, system.powers.pr))
 
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        rule = "The link with the highest SNR wins, among those that the buffer lets move bits."
+        return Reasons([rule])
+
 
 class MaxMax(MaxLink):
     def derive(self, system: System) -> DerivedPolicy:
         return DerivedPolicy(max_max, (system.powers.p1, system.powers.pr))
+
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        rule = "Even slots receive and odd ones send, on the best link that the buffer allows."
+        return Reasons([rule], modes=[5 if slot.state.slot % 2 else 1])

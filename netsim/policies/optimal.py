@@ -1,5 +1,6 @@
 """Adaptive mode selection with no regard to delay."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -8,11 +9,19 @@ from pydantic import BeforeValidator, Field
 from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
-from netsim.model.links import Array
+from netsim.model.links import Array, Powers
 from netsim.model.modes import UPLINK
-from netsim.model.slot import split
+from netsim.model.slot import metrics, split
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, DerivedPolicy, ideal_caveat, throttled
+from netsim.policies.built_in import (
+    BuiltIn,
+    DerivedPolicy,
+    PastSlot,
+    Reasons,
+    ideal_caveat,
+    movable,
+    throttled,
+)
 from netsim.support.keys import Table, Whole, listed
 from netsim.theory.gain_distribution import GainDistribution, distribution_of
 from netsim.theory.optimum import fixed_powers, power_control, theorem2
@@ -27,6 +36,10 @@ Weight = Annotated[float, Field(ge=0, le=1e9)]
 Mode = Annotated[Whole, Field(ge=1, le=6)]
 Weights = Annotated[list[Weight], Field(min_length=2, max_length=2), BeforeValidator(listed)]
 Modes = Annotated[list[Mode], Field(min_length=1), BeforeValidator(listed)]
+
+_TIE = 1e-5  # relative; the thresholds are not known more closely
+_COVERING = {1: 3, 2: 3, 4: 6, 5: 6}  # the mode that can do all that each of these can
+_TITLES = {"mu": "Threshold"}
 
 
 class WeightKeys(Table):
@@ -74,9 +87,9 @@ def mix(
     """
     n, coin = draw(table.limits, state.coin)
     c = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
-    metrics = table.metrics[n, relay - 1]
-    k = largest(metrics, c)
-    mode, t, bid = int(table.modes[k]), float(table.t[n, relay - 1]), value(metrics[k], c)
+    linear = table.metrics[n, relay - 1]
+    k = largest(linear, c)
+    mode, t, bid = int(table.modes[k]), float(table.t[n, relay - 1]), value(linear[k], c)
     if admit is None:
         return Decision(mode, t, bid=bid)
     shares = float(admit[relay - 1, 0]), float(admit[relay - 1, 1])
@@ -133,7 +146,8 @@ class _Selection(WeightKeys, BuiltIn):
         weights = w1, 0.0 if system.one_way else w2
         if system.power_control:
             solution, mixture, choices = power_control.solve(system, weights, modes)
-            return _mixture_policy(mix_with_powers, (mixture, choices), solution)
+            policy = _mixture_policy(mix_with_powers, (mixture, choices), solution)
+            return replace(policy, prices=mixture.prices)
         if system.relays > 1:
             channels = fixed_powers.several_relays(RelaySelection(system))
         else:
@@ -144,6 +158,97 @@ class _Selection(WeightKeys, BuiltIn):
         solution, table, admit = fixed_powers.solve(channels, weights, modes)
         params = table, admit if admit.min() < 1 else None, system.packet
         return _mixture_policy(mix, params, solution)
+
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        modes, solution = self._usable(layout.one_way), slot.solution
+        values: dict[str, float | None] = {}
+        if solution:
+            values = _thresholds(solution, slot.relay, layout.one_way)
+        if layout.power_control:
+            rule = "The mode and powers win whose bits are worth most above their energy's cost."
+            if slot.prices is not None and slot.spent:
+                values |= _at_best_powers(slot, slot.spent, slot.prices, modes, layout)
+        else:
+            rule = "The largest metric among the policy's modes wins."
+            if solution and solution.mu_star:
+                rule = (
+                    "The larger metric of M3 and M6 picks uplink or downlink, and a coin the mode."
+                )
+            if solution:
+                values |= _metrics(slot.state, values, solution.t, self.weights or [1.0, 1.0])
+        sentences = [rule, *_ties(slot, values, modes)]
+        if layout.power_control and not slot.mode:
+            sentences.append("Here no mode's bits were worth that cost.")
+        return Reasons(sentences, values, _TITLES, modes, sets_powers=layout.power_control)
+
+
+def _thresholds(solution: Solution, relay: int, one_way: bool) -> dict[str, float | None]:
+    mu1, mu2 = solution.mu_star or solution.mu1, solution.mu_star or solution.mu2
+    if solution.thresholds:
+        mu1, mu2 = solution.thresholds[relay - 1]
+    return {"mu1": mu1, "mu2": None if one_way else mu2}
+
+
+def _metrics(
+    state: State, thresholds: dict[str, float | None], t: float | None, weights: list[float]
+) -> dict[str, float]:
+    """Theorem 2's metrics. One way there is no mu2, and only those of M1 and M5."""
+    mu1, mu2, (w1, w2) = thresholds["mu1"], thresholds["mu2"], weights
+    if mu1 is None:
+        return {}
+    if mu2 is None:
+        by_mode = metrics(state, mu1, 0.0, 0.0, w1, w2)
+        return {"lambda1": by_mode[0], "lambda5": by_mode[4]}
+    t = float(w1 - mu1 > w2 - mu2) if t is None else t
+    by_mode = metrics(state, mu1, mu2, t, w1, w2)
+    return {"t": t} | {f"lambda{mode}": metric for mode, metric in enumerate(by_mode, 1)}
+
+
+def _at_best_powers(
+    slot: PastSlot, spent: Powers, prices: Array, modes: set[int], layout: Layout
+) -> dict[str, float]:
+    """Each mode's best powers, with the bits that it would then move and its metric."""
+    state = slot.state
+
+    def misfit(best: dict[int, Transmission]) -> tuple[bool, float]:
+        """The trace lacks the coin, so the greedy policy that it drew is known by what it did."""
+        chosen = best[slot.mode]
+        is_beaten = any(best[mode].metric > chosen.metric * (1 + 1e-12) for mode in modes)
+        powers = chosen.power1, chosen.power2, chosen.power_relay
+        return is_beaten, sum(abs(a - b) for a, b in zip(spent, powers, strict=True) if a)
+
+    candidates = (
+        power_control.best_by_mode(state.gain1, state.gain2, Prices(*row), layout.packets)
+        for row in prices[:, slot.relay - 1].tolist()
+    )
+    values = {}
+    for mode, best in min(candidates, key=misfit).items():
+        if mode and not (layout.one_way and mode not in (1, 5)):
+            most1, most2 = movable(state, mode)
+            values |= {
+                f"could_move_m{mode}": min(best.bits1, most1) + min(best.bits2, most2),
+                f"power1_m{mode}": best.power1,
+                f"power2_m{mode}": best.power2,
+                f"power_relay_m{mode}": best.power_relay,
+                f"lambda{mode}": best.metric,
+            }
+    return values
+
+
+def _ties(slot: PastSlot, values: dict[str, float | None], modes: set[int]) -> Iterator[str]:
+    """A sentence if the chosen mode's metric is not the largest by itself."""
+    own, solution = values.get(f"lambda{slot.mode}"), slot.solution
+    if not own or (solution and solution.mu_star):
+        return
+    level = {mode for mode in modes if (values[f"lambda{mode}"] or 0.0) >= own * (1 - _TIE)}
+    if not (solution and solution.coins):  # only Theorem 2 draws between a mode and its cover
+        cover = _COVERING.get(slot.mode)
+        if cover in level:
+            yield f"M{cover} is best with one direction left out, and is then M{slot.mode}."
+        level = {mode for mode in level if _COVERING.get(mode) not in modes}
+    if len(level) > 1:
+        *others, last = (f"M{mode}" for mode in sorted(level))
+        yield f"{', '.join(others)} and {last} tie, or nearly, and a coin settles such ties."
 
 
 def _mixture_policy(rule: Any, params: tuple[Any, ...], solution: Solution) -> DerivedPolicy:

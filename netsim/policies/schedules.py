@@ -14,7 +14,14 @@ from netsim.model.modes import UPLINK
 from netsim.model.packets import nearest, round_down
 from netsim.model.slot import time_share
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import BuiltIn, DerivedPolicy, ideal_caveat, throttled
+from netsim.policies.built_in import (
+    BuiltIn,
+    DerivedPolicy,
+    PastSlot,
+    Reasons,
+    ideal_caveat,
+    throttled,
+)
 from netsim.support.keys import Table
 from netsim.theory.gain_distribution import distribution_of
 from netsim.theory.optimum import schedule_rates
@@ -70,8 +77,17 @@ class Schedule(ScheduleKeys, BuiltIn):
     def has_theory(self, system: System) -> bool:
         return len(system.links) == 1 or self.form in (None, "unbuffered")
 
+    def _phases(self, layout: Layout) -> tuple[int, ...]:
+        return PHASES["two-hop" if layout.one_way else self.name]
+
+    def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
+        sentences = ["The slot's number sets the mode, whatever the channel."]
+        if self.form in (None, "unbuffered") and slot.mode in UPLINK:
+            sentences.append("A user sends only what the relay can pass on in the same cycle.")
+        return Reasons(sentences, modes=self._phases(layout))
+
     def derive(self, system: System) -> DerivedPolicy:
-        phases = PHASES["two-hop" if system.one_way else self.name]
+        phases = self._phases(system)
         if self.form in (None, "unbuffered"):
             return _unbuffered(system, phases)
         powers, packets = system.powers, system.packets

@@ -15,7 +15,7 @@ import numpy as np
 from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.links import Array, Powers
-from netsim.model.modes import UPLINK
+from netsim.model.modes import ALL_MODES, UPLINK
 from netsim.model.packets import Packets
 from netsim.support.kernels import kernel
 from netsim.theory.optimum import column_generation
@@ -208,6 +208,22 @@ def _at_points(gain1: Array, gain2: Array, prices: Prices, choices: Choices, row
     return metrics
 
 
+def _choices(allowed: Collection[int], packets: Packets) -> Choices:
+    size, most = packets
+    snrs = np.expm1(np.minimum([size, most * size or np.inf], 1000) * _LN2).tolist()
+    return Choices(tuple(mode in allowed for mode in ALL_MODES), size, *snrs)
+
+
+def best_by_mode(
+    gain1: float, gain2: float, prices: Prices, packets: Packets
+) -> dict[int, Transmission]:
+    """What each mode would do in one slot, if it were the only one allowed."""
+    return {
+        mode: Transmission(*best_transmission(gain1, gain2, prices, _choices([mode], packets)))
+        for mode in ALL_MODES
+    }
+
+
 def _rate_scale(capacity: float, packets: Packets, snr_of_one: float) -> float:
     """The order of the sum rate, given the mean `capacity` at the budgets. Refuses the extremes."""
     size, most = packets
@@ -232,9 +248,7 @@ def solve(
     system: System, weights: tuple[float, float], allowed: Collection[int]
 ) -> tuple[Solution, Mixture, Choices]:
     """The optimum on the `allowed` modes, within the system's budgets."""
-    size, most = system.packets
-    snrs = np.expm1(np.minimum([size, most * size or np.inf], 1000) * _LN2).tolist()
-    choices = Choices(tuple(mode in allowed for mode in range(7)), size, *snrs)
+    choices = _choices(allowed, system.packets)
     if system.total_power is not None:  # only the scale of the rates is taken from these powers
         system = replace(system, powers=Powers(*[system.total_power] * 3))
     relays = RelaySelection(system, any_power=True)
