@@ -1,6 +1,7 @@
 """What can be told from sums over consecutive batches of one run: intervals, and steadiness."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri, stdtrit
 
 from netsim.analysis.log_columns import floats
+from netsim.model.blocks import Log
 from netsim.model.links import Array
 from netsim.support.kernels import summing_kernel
 
@@ -27,28 +29,67 @@ def edges(start: int, stop: int) -> Edges:
 class Tally:
     """A column's sums, sums of squares and counts of values other than 0, by batch."""
 
-    def __init__(self) -> None:
-        self._totals = np.zeros((3, BATCHES))
-        self.sums, self.squares, self.nonzero = self._totals
+    def __init__(self, totals: Array | None = None) -> None:
+        self.totals = np.zeros((3, BATCHES)) if totals is None else totals
+        self.sums, self.squares, self.nonzero = self.totals
 
     def add(self, column: NDArray[Any], cuts: Edges) -> None:
         """Take in some slots. `cuts` are the edges of all batches, counted from the first slot."""
-        _tally(floats(column), cuts, self._totals)
+        _tally(floats(column), cuts, self.totals)
 
 
 @summing_kernel
 def _tally(column: Array, cuts: Edges, totals: Array) -> None:
-    for batch in range(BATCHES):
-        if cuts[batch + 1] > 0 and cuts[batch] < len(column):
-            part = column[max(0, cuts[batch]) : cuts[batch + 1]]
-            total, squares, nonzero = 0.0, 0.0, 0
-            for i in range(len(part)):
-                total += part[i]
-                squares += part[i] * part[i]
-                nonzero += part[i] != 0
-            totals[0, batch] += total
-            totals[1, batch] += squares
-            totals[2, batch] += nonzero
+    for batch in range(max(0, np.searchsorted(cuts, 0) - 1), len(cuts) - 1):
+        if cuts[batch] >= len(column):
+            break
+        part = column[max(0, cuts[batch]) : cuts[batch + 1]]
+        total, squares, nonzero = 0.0, 0.0, 0
+        for i in range(len(part)):
+            total += part[i]
+            squares += part[i] * part[i]
+            nonzero += part[i] != 0
+        totals[0, batch] += total
+        totals[1, batch] += squares
+        totals[2, batch] += nonzero
+
+
+class Tallies:
+    """The tallies of a log's columns from slot `start` on, for a run that ends at one of `stops`.
+
+    The batches depend on where it ends. So the sums are kept between the edges of all the
+    batches that it may come to have. A column that was never added sums to 0.
+    """
+
+    def __init__(self, start: int, stops: Sequence[int]) -> None:
+        self._start = self._stop = start
+        self._edges = np.unique(np.concatenate([edges(start, stop) for stop in stops]))
+        self._parts: dict[str, Tally] = {}
+        self._batches: dict[str, Tally] = {}  # up to _stop
+
+    def add(self, start: int, stop: int, columns: Log) -> None:
+        """Take in the slots from `start` up to `stop`."""
+        self._stop, self._batches, cuts = stop, {}, self._edges - start
+        for name, column in columns.items():
+            if name not in self._parts:
+                self._parts[name] = Tally(np.zeros((3, len(cuts) - 1)))
+            self._parts[name].add(column, cuts)
+
+    @property
+    def slots(self) -> Array:
+        """The length of each batch."""
+        return np.diff(edges(self._start, self._stop)).astype(float)
+
+    def __getitem__(self, name: str) -> Tally:
+        """A column's tally so far. The last slot added must be the one before a stop."""
+        if name not in self._batches:
+            self._batches[name] = tally = Tally()
+            if name in self._parts:
+                places = self._edges.searchsorted(edges(self._start, self._stop))
+                parts = self._parts[name].totals[:, : places[-1]]
+                used = places[:-1] < places[1:]  # a short run has empty batches
+                tally.totals[:, used] = np.add.reduceat(parts, places[:-1][used], axis=1)
+        return self._batches[name]
 
 
 def half_width(spread: float, count: int) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.analysis.fields import interval_key
+from netsim.analysis.notes import warnings_of
 from netsim.analysis.replications import estimates, first_values, varied_keys
 
 _SETTINGS = ("replication", "seed", "slots", "warmup")  # numbers, but no results
@@ -31,10 +32,16 @@ def point_means(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def notes_by_point(table: pd.DataFrame) -> "pd.Series[Any]":
-    """Each point's `note`, if it has one. That of a run that is not steady is left to `steady`."""
-    columns = table.reindex(columns=["note", "steady"])
-    notes = columns["note"].mask(columns["steady"].eq(False))
-    return first_values(notes, table[varied_keys(table)])
+    """Each point's `note`, if it has one. Why a run is not steady is left to `steady`.
+
+    Of a point's replications, the first with a warning speaks for all.
+    """
+    columns, points = table.reindex(columns=["note", "steady"]), table[varied_keys(table)]
+    notes = columns["note"].astype(object)
+    warnings = notes.map(warnings_of).astype(object)
+    notes = notes.mask(columns["steady"].eq(False), warnings)
+    urgent = first_values(notes.where(warnings.notna()), points)
+    return urgent.where(urgent.notna(), first_values(notes, points))
 
 
 def is_solved(table: pd.DataFrame) -> bool:

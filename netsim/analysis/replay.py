@@ -6,7 +6,7 @@ that an earlier one has left.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -57,15 +57,15 @@ class Followed(NamedTuple):
 
 
 @dataclass
-class _Position:
-    """All that a replay knows as a slot begins."""
+class Position:
+    """All that is known of the bits as a slot begins. By default, the first."""
 
-    slot: int
     tracker: Tracker
-    newest: dict[int, int]
+    slot: int = 0
+    newest: dict[int, int] = field(default_factory=lambda: dict.fromkeys(DIRECTIONS, NEVER))
 
-    def copy(self) -> "_Position":
-        return _Position(self.slot, self.tracker.copy(), self.newest)
+    def copy(self) -> "Position":
+        return Position(self.tracker.copy(), self.slot, self.newest)
 
     def advance(self, log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
         found = Followed(self.slot, self.tracker.follow(self.slot, log, histograms), self.newest)
@@ -79,8 +79,7 @@ class Replay:
 
     def __init__(self, layout: Layout, slots: int) -> None:
         self._spacing = max(CLOSEST_BOOKMARKS, slots // MOST_BOOKMARKS)
-        beginning = _Position(0, Tracker(layout, ages=True), dict.fromkeys(DIRECTIONS, NEVER))
-        self._bookmarks = {0: beginning}
+        self._bookmarks = {0: Position(Tracker(layout, ages=True))}
 
     def follower(self, start: int, read: Callable[[int, int], Iterator[Log]]) -> Follower:
         """A function to call with each of the consecutive blocks from slot `start` on.
@@ -99,7 +98,7 @@ class Replay:
                 follow(log, {})
         return follow
 
-    def _bookmark(self, position: _Position) -> None:
+    def _bookmark(self, position: Position) -> None:
         """Keep the first position in each stretch of the trace, unless its queues are long."""
         stretch = position.slot // self._spacing
         if stretch not in self._bookmarks and position.tracker.waiting <= MOST_WAITING:

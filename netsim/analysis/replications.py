@@ -12,6 +12,7 @@ from scipy.special import gammaincinv
 
 from netsim.analysis.batches import half_width
 from netsim.analysis.fields import field_of, interval_key
+from netsim.analysis.notes import flaws_in
 from netsim.errors import InputError, notify, suggest
 
 Floats: TypeAlias = "pd.Series[float]"
@@ -42,6 +43,7 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     ['relay.power_db', 'mean', 'ci', 'replications']
     """
     table = flat(table)
+    warn_of_flaws(table)
     return _intervals(table, varied_keys(table), field)
 
 
@@ -65,6 +67,7 @@ def paired_difference(
     keys = varied_keys(table)
     check_varied(key, keys)
     _warn_of_repeats(table, keys)
+    warn_of_flaws(table)
     is_baseline = _rows_with(table[key], baseline)
     rows = table[[*keys, "replication"]].assign(
         value=numbers_in(table, field), least=_least_widths(table, keys, field)
@@ -143,6 +146,14 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
         return name in _PLAIN_KEYS or not _changes_with_replication(table, name)
 
     return list(filter(is_key, columns))
+
+
+def warn_of_flaws(table: pd.DataFrame) -> bool:
+    """Give a notice if the `note` of any run has a warning. Returns whether one has."""
+    flawed = [flaws for note in table.get("note", ()) if (flaws := flaws_in(note))]
+    if flawed:
+        notify(f"{len(flawed):,} of {len(table):,} runs have a warning, such as: {flawed[0][0]}")
+    return bool(flawed)
 
 
 def check_varied(key: str, keys: list[str]) -> None:

@@ -74,8 +74,7 @@ def summary_report(summary: Values, layout: Layout, digits: int = 5) -> Report:
     if layout.relays > 1:
         yield _relays_shares(summary, layout.relays)
         yield "The relay's queues and energy are summed over the relays."
-    own = [(key, number(value, digits=digits)) for key, value in summary.items() if is_custom(key)]
-    if own:
+    if own := list(_own_rows(summary, digits)):
         yield ReportTable(("Your components' figures", ""), own)
     verdict = "Steady: the queues have settled." if summary["steady"] else "Not steady."
     yield f"{verdict} {summary['note'] or ''}".strip()
@@ -88,9 +87,10 @@ def _rows(summary: Values, field: Field, one_way: bool, digits: int) -> Iterator
     both, forward, back = field.names
     keys = [both or forward] if one_way else [both, forward, back]
     values = [summary.get(key) for key in keys]
-    theory = summary.get(f"theory_{both}")
+    theories = [summary.get(f"theory_{key}") for key in keys]
+    has_theory = any(theory is not None for theory in theories)
     is_empty = not any(values) if field.hide_zero else all(value is None for value in values)
-    if is_empty and theory is None:
+    if is_empty and not has_theory:
         return
 
     def cell(key: str) -> str:
@@ -99,13 +99,22 @@ def _rows(summary: Values, field: Field, one_way: bool, digits: int) -> Iterator
 
     title = field.title if field.title.startswith(" ") else with_unit(field.title, field.unit)
     yield [title, *(cell(key) if key else "" for key in keys)]
-    if theory is not None:
+    if has_theory:
         title, digits = "  theory", _SOLUTION_DIGITS
         if both == "sum_rate" and summary["region"]:
             title += f", region {summary['region']}"
         if summary.get("theory_approximate"):
             title, digits = f"{title}, approximate", 4
-        yield [title, number(theory, digits=digits), *[""] * (len(keys) - 1)]
+        yield [title, *("" if x is None else number(x, digits=digits) for x in theories)]
+
+
+def _own_rows(summary: Values, digits: int) -> Iterator[tuple[str, str]]:
+    """The components' figures. A column's mean has its interval beside it."""
+    own = {key: value for key, value in summary.items() if is_custom(key)}
+    widths = {key: own.get(f"{key}_ci") for key in own if key.endswith("_mean")}
+    for key, value in own.items():
+        if not (key.endswith("_ci") and key.removesuffix("_ci") in widths):
+            yield key, number(value, widths.get(key), digits)
 
 
 def _relays_shares(summary: Values, relays: int) -> ReportTable:

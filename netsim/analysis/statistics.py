@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis import batches
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
-from netsim.analysis.fifo import Waits
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Tracker
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import buffer_name, sources_of
+from netsim.analysis.replay import Followed, Position
 from netsim.analysis.steadiness import ZERO_DRIFT, why_not_steady
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
@@ -33,6 +33,14 @@ def _add_counts(values: NDArray[np.int8], counts: Array) -> None:
         counts[value] += count
 
 
+def _with_gaps(name: str, values: Array) -> Log:
+    """A column that may be empty in some slots: with 0 there, and a column that marks them."""
+    known = np.isfinite(values)
+    if known.all():
+        return {name: values}
+    return {name: np.where(known, values, 0.0), f"gaps {name}": ~known}
+
+
 def energy_fields(energies: Mapping[str, float], sum_rate: float) -> Fields:
     """From the mean energy per slot, by node."""
     total = sum(energies.values())
@@ -43,15 +51,28 @@ def energy_fields(energies: Mapping[str, float], sum_rate: float) -> Fields:
 class Statistics:
     """The summary of the slots from `warmup` up to `slots` of a network with this `layout`.
 
-    It keeps sums per batch, so its memory does not grow with the run's length.
+    It keeps sums per batch, so its memory does not grow with the run's length. `own_parts` says
+    that the network has components of the user's. With `ages`, even one without traffic gets its
+    age of information. The summary may also be asked for after as many slots as one of `stops`.
     """
 
-    def __init__(self, slots: int, warmup: int, layout: Layout) -> None:
-        self._warmup, self._measured, self._layout = warmup, slots - warmup, layout
-        self._edges = batches.edges(warmup, slots)
-        self._batch_slots = np.diff(self._edges).astype(float)
+    def __init__(
+        self,
+        slots: int,
+        warmup: int,
+        layout: Layout,
+        *,
+        own_parts: bool = False,
+        ages: bool = False,
+        stops: Sequence[int] = (),
+    ) -> None:
+        self._warmup, self._measured, self._layout = warmup, 0, layout
         self._sources = sources_of(layout)
         self._counts_outage = bool(layout.packet) and not self._sources
+        self._can_lose = own_parts or layout.tracked or min(layout.user_sizes) < np.inf
+        self._has_ages = ages or layout.tracked or bool(self._sources)
+        has_shares = self._counts_outage or self._can_lose or layout.delay_bound is not None
+        self._gains = ["gain1", "gain2"] if has_shares or stops else []
 
         # The queues that the summary describes, and by their names those that must settle.
         user_queues = {f"user_q{j}": f"user {j}'s queue" for j in self._sources}
@@ -62,10 +83,9 @@ class Statistics:
             for j in DIRECTIONS
         } | user_queues
 
-        self._tracker = Tracker(layout)
-        self.histograms = {delay: Histogram(warmup) for delay in self._tracker.delays}
-        # A column that the log lacks, such as drop1 with built-in nodes, sums to 0.
-        self._tallies: dict[str, batches.Tally] = defaultdict(batches.Tally)
+        self._position = Position(Tracker(layout, self._has_ages))
+        self.histograms = {delay: Histogram(warmup) for delay in self._position.tracker.delays}
+        self._tallies = batches.Tallies(warmup, [*stops, slots])
         self._peaks: dict[str, float] = defaultdict(lambda: -np.inf)
         self._last: dict[str, float] = {}
         self._modes = np.zeros(len(MODES))
@@ -76,23 +96,23 @@ class Statistics:
         """Take in the next block, which begins at slot `start`.
 
         `probes` are the columns of custom components. The log should also hold the gains, whose
-        memory goes into the intervals of the outage and violation probabilities.
+        memory goes into the intervals of the probabilities.
         """
-        self.add_followed(start, log, probes, self._tracker.follow(start, log, self.histograms))
+        assert start == self._position.slot
+        self.add_followed(log, probes, self._position.advance(log, self.histograms))
 
-    def add_followed(
-        self, start: int, log: Log, probes: Sequence[str], waits: Mapping[Delay, Waits]
-    ) -> None:
+    def add_followed(self, log: Log, probes: Sequence[str], followed: Followed) -> None:
         """As `add`, for a caller whose own tracker fills `histograms`. It can skip the warm-up."""
-        self._probes = probes
+        start, waits, stop = followed.start, followed.waits, followed.start + len(log["mode"])
+        self._probes, self._measured = probes, stop - self._warmup
         self._last = {queue: float(log[queue][-1]) for queue in self._described}
         columns = self._columns(log)
         columns |= {f"{kind}{j}": found.waited for (kind, j), found in waits.items()}
         if self._layout.delay_bound is not None:
             columns |= {f"late {kind}{j}": found.late for (kind, j), found in waits.items()}
-        cuts = self._edges - start
-        for name, column in columns.items():
-            self._tallies[name].add(column, cuts)
+        for j in DIRECTIONS if self._has_ages else ():
+            columns |= _with_gaps(f"age{j}", followed.ages(j))
+        self._tallies.add(start, stop, columns)
 
         measured = slice(max(0, self._warmup - start), None)
         for queue in self._described:
@@ -109,29 +129,38 @@ class Statistics:
         names = [*self._described, *self._watched, *(f"arrival{j}" for j in self._sources)]
         for j in DIRECTIONS:
             names += [f"out{j}", f"outage{j}", f"drop{j}", f"user_drop{j}"]
-        if self._counts_outage or self._layout.delay_bound is not None:
-            names += ["gain1", "gain2"]
-        columns = {name: log[name] for name in names if name in log}
+        columns = {name: log[name] for name in names + self._gains if name in log}
         if self._layout.power_control:
             columns |= {name: log[name] for name in POWER_COLUMNS.values()}
             for k in range(1, self._layout.relays + 1) if self._layout.relays > 1 else ():
                 columns[f"power_relay{k}"] = np.where(log["relay"] == k, log["power_relay"], 0.0)
         if self._counts_outage:
             columns["moved"] = log["in1"] + log["in2"] + log["out1"] + log["out2"]
-        for probe in self._probes:  # a custom column may be empty in some slots
-            known = np.isfinite(log[probe])
-            columns[probe] = np.where(known, log[probe], 0.0)
-            columns[f"known {probe}"] = known
+        for probe in self._probes:
+            columns |= _with_gaps(probe, log[probe])
         return columns
 
+    def close(self) -> None:
+        """No more slots come. Forget the waiting bits, which in overload fill the memory."""
+        del self._position
+
     def delays(self) -> pd.DataFrame:
-        """Delivered bits by kind ("delay" or "total_delay"), direction and delay."""
-        parts = []
-        for (kind, j), histogram in self.histograms.items():
-            delays, bits = histogram.table()
-            columns = {"kind": kind, "direction": DIRECTIONS[j], "delay": delays, "bits": bits}
-            parts.append(pd.DataFrame(columns))
-        return pd.concat(parts, ignore_index=True)
+        """Delivered bits by kind ("delay" or "total_delay"), direction and delay.
+
+        In overload it has millions of rows, so no row holds a text of its own.
+        """
+        kinds = [DELAY, TOTAL_DELAY]
+        rows = [np.count_nonzero(histogram.bits) for histogram in self.histograms.values()]
+        codes = np.array([kinds.index(kind) for kind, _ in self.histograms], np.int8)
+        directions = np.array([DIRECTIONS[j] for _, j in self.histograms], np.int64)
+        delays, bits = zip(*(each.table() for each in self.histograms.values()), strict=True)
+        columns = {
+            "kind": pd.Categorical.from_codes(codes.repeat(rows), pd.Index(kinds)),
+            "direction": directions.repeat(rows),
+            "delay": np.concatenate(delays),
+            "bits": np.concatenate(bits),
+        }
+        return pd.DataFrame(columns, copy=False)
 
     def summary(self, zero_drift: bool = False) -> Fields:
         """The measured fields of a run's summary, which docs/results.md lists.
@@ -152,10 +181,12 @@ class Statistics:
                 offered = self._per_slot(f"arrival{j}") if j in self._sources else None
                 fields[f"offered_{direction}"] = offered
             fields |= self._queue_fields("user_") | self._delay_fields(TOTAL_DELAY, steady)
+        if self._has_ages:
+            fields |= self._age_fields(steady)
         if self._layout.power_control:
             energies = {node: self._per_slot(column) for node, column in POWER_COLUMNS.items()}
             fields |= energy_fields(energies, fields["sum_rate"])
-        return fields | self._loss_fields() | self._probe_fields()
+        return fields | self._loss_fields(steady) | self._probe_fields()
 
     def overspending(self) -> str | None:
         """A sentence on the power budgets that the run exceeds by more than chance explains."""
@@ -170,6 +201,10 @@ class Statistics:
     def delay_half_width(self, kind: str) -> float | None:
         """The 95 % half-width of the mean "delay" or "total_delay" in slots, steady or not."""
         return batches.ratio_half_width(*self._waited_and_bits(kind))
+
+    @property
+    def _batch_slots(self) -> Array:
+        return self._tallies.slots
 
     def _sums(self, column: str) -> Array:
         return np.asarray(self._tallies[column].sums)
@@ -205,7 +240,7 @@ class Statistics:
             return {"outage_probability": None, "outage_probability_ci": None}
         slots = self._batch_slots
         outages = slots - self._tallies["moved"].nonzero
-        memory = max(batches.memory(slots, self._tallies[gain]) for gain in ("gain1", "gain2"))
+        memory = max(batches.memory(slots, self._tallies[gain]) for gain in self._gains)
         return {
             "outage_probability": float(outages.sum() / self._measured),
             "outage_probability_ci": batches.share_half_width(outages, slots, memory),
@@ -247,34 +282,67 @@ class Statistics:
         return fields
 
     def _violation_half_width(self, kind: str) -> float:
-        """The late bits are counted in deliveries of the usual size.
-
-        They come in bursts. While few have been seen, a burst is taken to be all that is delivered
-        within the memory of the queues and the gains, and no less than the longest queue.
-        """
-        late, bits = (self._over_directions(name, kind) for name in (f"late {kind}", "out"))
-        delivery = sum(self._tallies[f"out{j}"].squares.sum() for j in self._directions(kind))
-        delivery /= bits.sum()
+        late = self._over_directions(f"late {kind}", kind)
+        flows = [f"out{j}" for j in self._directions(kind)]
         queues = self._described if kind == TOTAL_DELAY else ["q1", "q2"]
-        columns = *queues, "gain1", "gain2"
-        memory = max(batches.memory(self._batch_slots, self._tallies[name]) for name in columns)
-        peak = max(self._peaks[queue] for queue in queues)
-        burst = max(delivery, memory * bits.sum() / self._measured, peak)
-        late = np.minimum(late, bits)  # which rounding may pass
-        return batches.share_half_width(late / delivery, bits / delivery, burst / delivery)
+        return self._share_of_bits_half_width(late, flows, queues)
 
-    def _loss_fields(self) -> Fields:
+    def _share_of_bits_half_width(self, some: Array, flows: list[str], queues: list[str]) -> float:
+        """For `some` of the bits in the `flows`, by batch. They count in lots of the usual size.
+
+        They come in bursts. While few have been seen, a burst is taken to be all that flows within
+        the memory of the `queues` and the gains, and no less than the longest queue.
+        """
+        bits = np.sum([self._sums(flow) for flow in flows], 0)
+        lot = sum(self._tallies[flow].squares.sum() for flow in flows) / bits.sum()
+        slots = self._batch_slots
+        memory = max(batches.memory(slots, self._tallies[name]) for name in queues + self._gains)
+        peak = max(self._peaks[queue] for queue in queues)
+        burst = max(lot, memory * bits.sum() / self._measured, peak)
+        some = np.minimum(some, bits)  # which rounding may pass
+        return batches.share_half_width(some / lot, bits / lot, burst / lot)
+
+    def _age_fields(self, steady: bool) -> Fields:
+        fields: Fields = {}
+        for j, direction in DIRECTIONS.items():
+            mean, half_width = self._mean_and_half_width(f"age{j}")
+            fields[f"age_mean_{direction}"] = mean
+            fields[f"age_mean_ci_{direction}"] = half_width if steady else None
+        return fields
+
+    def _mean_and_half_width(self, column: str) -> tuple[float | None, float | None]:
+        """Over the slots in which the column has a value. One that drifts has no half-width."""
+        slots, tally = self._batch_slots, self._tallies[column]
+        known = slots - self._sums(f"gaps {column}")
+        if not known.any():
+            return None, None
+        mean = float(tally.sums.sum() / known.sum())
+        if self._measured < batches.FEWEST_SLOTS or not batches.has_settled(slots, tally):
+            return mean, None
+        return mean, batches.ratio_half_width(tally.sums, known)
+
+    def _loss_fields(self, steady: bool) -> Fields:
         fields: Fields = {}
         for j, direction in DIRECTIONS.items():
             dropped = self._sums(f"drop{j}") + self._sums(f"user_drop{j}")
             fields[f"outages_{direction}"] = int(self._tallies[f"outage{j}"].nonzero.sum())
             fields[f"dropped_{direction}"] = float(dropped.sum())
+        if not self._can_lose:
+            return fields
+        losses, deliveries = ["drop1", "drop2", "user_drop1", "user_drop2"], ["out1", "out2"]
+        lost = np.sum([self._sums(name) for name in losses], 0)
+        gone = lost.sum() + sum(self._sums(name).sum() for name in deliveries)
+        fields["loss_probability"] = float(lost.sum() / gone) if gone else None
+        fields["loss_probability_ci"] = None
+        if gone and steady:  # a buffer that is still filling will lose more than it has so far
+            width = self._share_of_bits_half_width(lost, losses + deliveries, self._described)
+            fields["loss_probability_ci"] = width
         return fields
 
     def _probe_fields(self) -> Fields:
         fields: Fields = {}
         for probe in self._probes:
-            known = self._sums(f"known {probe}").sum()
-            fields[f"{probe}_mean"] = float(self._sums(probe).sum() / known) if known else None
-            fields[f"{probe}_max"] = float(self._peaks[probe]) if known else None
+            mean, half_width = self._mean_and_half_width(probe)
+            fields |= {f"{probe}_mean": mean, f"{probe}_mean_ci": half_width}
+            fields[f"{probe}_max"] = None if mean is None else float(self._peaks[probe])
         return fields

@@ -1,4 +1,4 @@
-"""What only a trace can tell: the age of information, the energy, and when the queues peaked."""
+"""What only a trace can tell: the age's peak, the energy, and when the queues peaked."""
 
 from collections.abc import Sequence
 
@@ -71,12 +71,15 @@ class _Course:
 class Window:
     """The statistics of the slots from `start` up to `stop`, in flat memory.
 
-    `probes` are the columns of custom components.
+    `probes` are the columns of custom components, and `own_parts` says whether there are any
+    such components.
     """
 
-    def __init__(self, start: int, stop: int, layout: Layout, probes: Sequence[str]) -> None:
+    def __init__(
+        self, start: int, stop: int, layout: Layout, probes: Sequence[str], own_parts: bool = False
+    ) -> None:
         self._start, self._powers, self._probes = start, layout.powers, probes
-        self._statistics = Statistics(stop, start, layout)
+        self._statistics = Statistics(stop, start, layout, own_parts=own_parts, ages=True)
         self._sources = sources_of(layout)
         queues = ["q1", "q2", *(f"user_q{j}" for j in self._sources)]
         self._queues = {queue: _Course() for queue in queues}
@@ -87,7 +90,7 @@ class Window:
         """Take in the next block. The first may begin before the window."""
         followed = follow(log, self._statistics.histograms)
         start = followed.start
-        self._statistics.add_followed(start, log, self._probes, followed.waits)
+        self._statistics.add_followed(log, self._probes, followed)
         early = max(0, self._start - start)
         if early >= len(log["mode"]):
             return
@@ -103,7 +106,6 @@ class Window:
         fields = self._statistics.summary(zero_drift)
         for j, direction in DIRECTIONS.items():
             age = self._ages[j]
-            fields[f"age_mean_{direction}"] = age.mean
             fields[f"age_max_{direction}"] = None if age.peak is None else int(age.peak)
         for prefix in ("", "user_") if self._sources else ("",):
             for j in DIRECTIONS:

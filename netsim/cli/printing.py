@@ -18,6 +18,8 @@ from netsim.support.numbers import number, probability
 from netsim.support.tables import Heading, Report, ReportTable
 from netsim.theory.solution import Solution
 
+_BESIDE_THE_RATE = "outage_probability", "violation_probability", "loss_probability"
+
 
 def print_solution(found: Solution, scenario: Scenario, as_json: bool) -> None:
     if as_json:
@@ -40,14 +42,14 @@ def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> 
     """A field's mean at the first `most` points of a sweep. `x` is only checked.
 
     With packets or several relays the theory stands beside it. The sum rate is followed by the
-    outage probability and the violation probability, where the table has them.
+    outage, violation and loss probabilities, where the table has them.
     """
     keys, found = varied_keys(table), estimates(table, field)
     if x is not None and x not in table:
         check_varied(x, keys)
     columns = [[key, *map(cell_text, found[key].head(most))] for key in keys]
     columns += _result_columns(table, field, most)
-    for other in ("outage_probability", "violation_probability") if field == "sum_rate" else ():
+    for other in _BESIDE_THE_RATE if field == "sum_rate" else ():
         if _has(table, other):
             columns += _result_columns(table, other, most)
     if not is_solved(table):
@@ -66,7 +68,7 @@ def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> 
         yield f"These are the first {most:,} of {len(found):,} points. results.csv has all."
     if field_of(field).needs_steady and "steady" in table and not table["steady"].all():
         count = f"{(~table['steady']).sum():,} of {len(table):,}"
-        yield f"{count} runs are not steady, so their delays describe the runs' length."
+        yield f"{count} runs are not steady, so their {field} describes the runs' length."
 
 
 def _result_columns(table: pd.DataFrame, field: str, most: int) -> Iterator[list[str]]:

@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from netsim.analysis.fields import field_of, label_of
-from netsim.analysis.replications import cell_text, flat
+from netsim.analysis.notes import flaws_in
+from netsim.analysis.replications import cell_text, flat, warn_of_flaws
 from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.plots import canvas
@@ -43,8 +44,8 @@ def plot_sweep(
 
     Simulation is drawn as markers with 95 % intervals: over the replications, or else from within
     the single run. Theory is a line, where the table has it, and a dashed one if it is approximate.
-    The outage and violation probabilities get a logarithmic axis, on which a point where no case
-    was seen is an arrow down from its upper limit.
+    The probabilities get a logarithmic axis, on which a point where no case was seen
+    is an arrow down from its upper limit.
 
     Returns the axes.
 
@@ -92,10 +93,12 @@ def plot_sweep(
         _explain(ax, _FEW if mean[is_open].any() else _NONE, **_arrow_style())
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
-    shows_delay = field_of(x).needs_steady or field_of(y).needs_steady
-    if shows_delay and "steady" in table and not table["steady"].all():
+    needs_steady = field_of(x).needs_steady or field_of(y).needs_steady
+    if warn_of_flaws(table):
+        ax.set_title("Some runs have a warning:\nsee the table's note", size="medium")
+    elif needs_steady and "steady" in table and not table["steady"].all():
         ax.set_title(
-            "Some runs are not steady:\ntheir delay depends on their length", size="medium"
+            "Some runs are not steady:\ntheir result depends on their length", size="medium"
         )
     canvas.add_grid(ax)
     canvas.fit([ax])
@@ -250,6 +253,8 @@ def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
     _whole_ticks(ax)
     if run.delays.empty:
         ax.set_title("No bits were delivered", size="medium")
+    elif flaws_in(run.summary["note"]):
+        ax.set_title("This run has a warning:\nsee its note", size="medium")
     elif not run.summary["steady"]:
         ax.set_title("Not steady: these delays\ndepend on the run's length", size="medium")
     canvas.add_grid(ax)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from netsim.analysis.books import Books
+from netsim.analysis.notes import with_flaws
 from netsim.analysis.statistics import Statistics
 from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
-from netsim.errors import InputError, Notice, SimulationError
+from netsim.errors import Flaw, InputError, Notice, SimulationError
 from netsim.model.blocks import Engine, Log
 from netsim.model.columns import features_of, trace_of
 from netsim.policies.built_in import DerivedPolicy
@@ -29,7 +31,9 @@ class Execution:
         self.solution = built_in.solution if built_in and not setup.beyond_theory() else None
         self.policy, self.nodes = self.setup.policy(built_in), setup.components()
         self._engine = self._choose(engine)
-        self.statistics = Statistics(setup.slots, setup.warmup, setup.system)
+        self.statistics = Statistics(
+            setup.slots, setup.warmup, setup.system, own_parts=setup.has_custom_parts
+        )
 
     def _choose(self, engine: str) -> Engine:
         setup = self.setup
@@ -52,26 +56,32 @@ class Execution:
         blocks = system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
         if engine.name == "compiled":  # its loop leaves the GIL free
             blocks = prefetched(blocks)
+        books = Books(system)
         with progress("Simulating", setup.slots) as report:
             for block in blocks:
                 log = engine.run(block)
+                books.check(block.slots, log)
                 self.statistics.add(block.start, log, engine.probes)
                 if keep:
                     log["slot"] = np.arange(block.start, block.slots.stop)
                     probes = {name: log[name] for name in engine.probes}
                     keep(trace_of(log, system, features) | probes)
                 report(block.slots.stop)
-        self.notices += engine.notices
+        self.statistics.close()
+        self.notices += [*engine.notices, *books.flaws]
         if system.power_control and (excess := self.statistics.overspending()):
-            self.notices.append(Notice(excess))
+            self.notices.append(Flaw(excess))
         return self._summary()
 
     def _summary(self) -> dict[str, Any]:
         theory = theory_beside(self.setup, self._built_in)
         self.solution = theory.solution if theory else self.solution
         summary = summary_of(self.setup, self._engine.name, self.policy, theory, self.statistics)
+        flaws = [str(notice) for notice in self.notices if isinstance(notice, Flaw)]
+        summary = with_flaws(summary, [*self.setup.flaws, *flaws])
         figures = self._engine.figures(summary)
-        if clashes := figures.keys() & summary.keys():
+        # A component's own interval for the mean of its column takes the place of netsim's.
+        if clashes := {key for key in figures if key in summary and not key.endswith("_mean_ci")}:
             key = min(clashes)
             raise SimulationError(f"the figure {key} has the name of a column's mean or maximum.")
         return summary | figures

@@ -1,11 +1,11 @@
 """A scenario with its files read and its code found: all that a run needs, on any machine."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from netsim.channels.system import System
 from netsim.channels.traffic import Bernoulli, Poisson, Traffic
-from netsim.errors import InputError, Notice, Remark, RunNotice
+from netsim.errors import Flaw, InputError, Notice, Remark, RunNotice
 from netsim.model.policy import Policy
 from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
@@ -40,6 +40,7 @@ class Setup:
     asks_network: bool  # the user's policy takes `network`
     policy_name: str  # of what decides: the policy, or a controller that overrides `decide`
     explainable: bool  # the policy decides, and on the true state
+    flaws: tuple[str, ...] = ()  # what is known to make its results wrong, for their `note`
 
     @property
     def has_custom_parts(self) -> bool:
@@ -119,7 +120,8 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         raise InputError(f"{cause} runs only on SimPy, not on the compiled engine.")
     if cause and engine == "auto":
         notices.append(_OnSimPy(f"Running on SimPy, the slower engine, because of {cause}."))
-    return setup, links.hashes, notices
+    flaws = tuple(str(notice) for notice in notices if isinstance(notice, Flaw))
+    return replace(setup, flaws=flaws), links.hashes, notices
 
 
 class _OnSimPy(Remark, RunNotice):

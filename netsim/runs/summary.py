@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from netsim.analysis.fields import interval_key
+from netsim.analysis.notes import not_steady, with_flaws
 from netsim.analysis.statistics import Statistics
 from netsim.model.policy import Policy
 from netsim.policies.built_in import DerivedPolicy
@@ -11,11 +13,15 @@ from netsim.runs.solving import Theory
 from netsim.theory.solution import Solution
 
 _COMPARED = "sum_rate", "delay_mean", "outage_probability", "violation_probability"
+_WITH_TRAFFIC = (
+    "total_delay_mean", "total_violation_probability", "loss_probability", "age_mean_12",
+    "age_mean_21",
+)  # fmt: skip
 _HALF_WIDTHS = 3.5  # an honest 95 % interval misses by this many in 2 of a million runs
 _SLACK = 0.02  # relative, for the start from empty buffers and for an approximate theory
 _MIXED = 0.1  # the most relative error of the mean queue
 _ENDLESS_ENERGY = (
-    "By the theory, a node's mean energy is infinite: ever deeper fades take ever more power. "
+    "by the theory, a node's mean energy is infinite: ever deeper fades take ever more power. "
     "The measured energy rises with the run's length. Limit the policy's powers."
 )
 
@@ -41,15 +47,14 @@ def summary_of(
     shown = ["outage_probability", "delay_mean"] if system.packet else []
     if system.delay_bound is not None:
         shown.append("violation_probability")
+    shown += [name for name in _WITH_TRAFFIC if system.packet and name in summary]
     summary |= {f"theory_{name}": getattr(solution, name, None) for name in shown}
     if system.packet or system.relays > 1:
         summary["theory_approximate"] = bool(solution.approximate) if solution else None
 
     if theory and theory.solution.delay_mean and summary["steady"] and not system.has_memory:
         if note := _why_not_mixed(summary, theory):
-            summary |= {"steady": False, "note": note, "delay_mean_ci": None}
-            if "violation_probability_ci" in summary:
-                summary["violation_probability_ci"] = None
+            summary = not_steady(summary, note)
         elif note := _disagreement(summary, theory.solution):
             summary["note"] = note
     if solution and math.inf in (
@@ -57,7 +62,7 @@ def summary_of(
         solution.energy_user2,
         solution.energy_relay,
     ):
-        summary["note"] = " ".join(filter(None, [summary["note"], _ENDLESS_ENERGY]))
+        return with_flaws(summary, [_ENDLESS_ENERGY])
     return summary
 
 
@@ -80,8 +85,8 @@ def _why_not_mixed(summary: dict[str, Any], theory: Theory) -> str | None:
 def _disagreement(summary: dict[str, Any], solution: Solution) -> str | None:
     """A note on the measured values that are further from the theory than chance explains."""
     findings = []
-    for name in _COMPARED:
-        exact, half_width = getattr(solution, name), summary.get(f"{name}_ci")
+    for name in _COMPARED + _WITH_TRAFFIC:
+        exact, half_width = getattr(solution, name, None), summary.get(interval_key(name))
         if exact is None or half_width is None:
             continue
         if abs(summary[name] - exact) > _HALF_WIDTHS * half_width + _SLACK * exact:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from netsim.analysis.notes import flaws_in
 from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.runs.setup import set_up
 from netsim.scenario.scenario import Scenario
@@ -75,7 +76,9 @@ class Campaign:
                 if key in self._errors:
                     failed[replication] = self._errors[key]
                 else:
-                    rows.add([*labels, replication], journal[key])
+                    row = journal[key]
+                    rows.add([*labels, replication], row)
+                    self._notify_once(flaws_in(row.get("note")))  # the run may be an earlier one
             if failed:
                 failures.append(self._failure(labels, failed))
         return rows.columns(), failures
