@@ -6,17 +6,19 @@ from their entry into a relay's buffer, and the *total delay* from their arrival
 
 import copy
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from netsim.analysis.fifo import NEVER, NO_BITS, Fifo, Rows, Waits
+from netsim.analysis.fifo import NO_BITS, Fifo, Rows, Waits
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import buffer_name, floats, sources_of
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, name_at
+from netsim.model.records import DELIVERED, NEVER
 
 DELAY, TOTAL_DELAY = "delay", "total_delay"
 _NO_SLOTS = np.zeros(0, np.int64)
@@ -38,11 +40,13 @@ class Tracker:
     """Follows the bits of a network with this `layout` through consecutive blocks of its log.
 
     Each buffer is first in, first out, but bits overtake each other through different relays.
-    So each relay has its own queue for each delay. With `ages`, the newest bits are noted too.
+    So each relay has its own queue for each delay. Tracked packets may leave in any order, so their
+    delays are read from their records instead. With `ages`, the newest bits are noted too.
     """
 
     def __init__(self, layout: Layout, ages: bool = False) -> None:
         self._relays, self._bound, self._ages = layout.relays, layout.delay_bound, ages
+        self._layout = layout
         self._rows: Rows = np.zeros(0, np.int32)  # all of a block's
         self._queues = {(DELAY, j): self._buffers(j) for j in DIRECTIONS}
         self._users: dict[int, Fifo] = {}
@@ -76,10 +80,23 @@ class Tracker:
         return twin
 
     def follow(
-        self, start: int, log: Log, histograms: Mapping[Delay, Histogram]
+        self,
+        start: int,
+        log: Log,
+        histograms: Mapping[Delay, Histogram],
+        departed: NDArray[Any] | None = None,
     ) -> dict[Delay, Waits]:
-        """Take in the block that begins at slot `start`, and count its delays in `histograms`."""
+        """Take in the block that begins at slot `start`, and count its delays in `histograms`.
+
+        With tracked packets, `departed` must be the records of those that left in the block.
+        """
         count = len(log["mode"])
+        if self._layout.tracked:
+            assert departed is not None, "the flows do not tell the delays of tracked packets"
+            return {
+                delay: self._of_records(delay, start, count, departed, histograms.get(delay))
+                for delay in self.delays
+            }
         if count != len(self._rows):
             self._rows = np.arange(count, dtype=np.int32)
         rows = self._rows
@@ -91,14 +108,35 @@ class Tracker:
                     queue.enter(start, turn.rows, turn.inflow)
             else:
                 self._enter_arrivals(j, start, rows, log)
-            newest = np.full(count, NEVER, np.int64) if self._ages else _NO_SLOTS
-            late = NO_BITS if self._bound is None else np.zeros(count)
-            waits = Waits(np.zeros(count), late, newest)
+            waits = self._no_waits(count)
             histogram = histograms.get((kind, j)) or Histogram()
             for queue, turn in zip(queues, turns[j], strict=True):
                 queue.deliver(start, turn.rows, turn.outflow, turn.dropped, histogram, waits)
             found[kind, j] = waits
         return found
+
+    def _no_waits(self, count: int) -> Waits:
+        newest = np.full(count, NEVER, np.int64) if self._ages else _NO_SLOTS
+        late = NO_BITS if self._bound is None else np.zeros(count)
+        return Waits(np.zeros(count), late, newest)
+
+    def _of_records(
+        self, delay: Delay, start: int, count: int, departed: NDArray[Any], into: Histogram | None
+    ) -> Waits:
+        """One kind of delay in the `count` slots from `start` on, from the packets' records."""
+        (kind, j), size, waits = delay, self._layout.packet, self._no_waits(count)
+        chosen = (departed["fate"] == DELIVERED) & (departed["direction"] == DIRECTIONS[j])
+        left = departed["left"][chosen]
+        since = departed["entered" if kind == DELAY else "created"][chosen]
+        rows, delays = left - start, left - since
+        waits.waited[:] = size * np.bincount(rows, delays, count)
+        if self._bound is not None:
+            waits.late[:] = size * np.bincount(rows, delays > self._bound, count)
+        if self._ages:
+            np.maximum.at(waits.newest, rows, since)
+        if into is not None:
+            into.add(delays[left >= into.warmup], size)
+        return waits
 
     def _turns(self, rows: Rows, log: Log) -> dict[int, list[_Turn]]:
         """A block's flows by direction, and then by relay."""

@@ -105,23 +105,45 @@ def _match(
 
 @kernel
 def _split(
-    start: int, entries: Any, outflow: Array, crumb: float, since: Rows, rows: Rows, bits: Array
+    entries: Any, slots: Slots, outflow: Array, crumb: float, giver: Rows, taker: Rows, bits: Array
 ) -> tuple[int, int]:
-    """Cut each slot's outflow into the portions that entered together.
+    """Cut the outflow of each of `slots` into the portions that entered together.
 
     Returns how many entries are used up, and the number of portions.
     """
     i = count = 0
-    for row in range(len(outflow)):
-        want = outflow[row]
-        while want > crumb and i < len(entries) and entries[i]["slot"] <= start + row:
+    for n in range(len(outflow)):
+        want = outflow[n]
+        while want > crumb and i < len(entries) and entries[i]["slot"] <= slots[n]:
             taken = min(want, entries[i]["bits"])
-            since[count], rows[count], bits[count] = entries[i]["slot"] - start, row, taken
-            count += 1
+            giver[count], taker[count], bits[count] = i, n, taken
+            count += taken > crumb
             want -= taken
             entries[i]["bits"] -= taken
             i += entries[i]["bits"] <= crumb
     return i, count
+
+
+def _portions(
+    entries: Any, slots: Slots, outflow: Array, crumb: float
+) -> tuple[int, Rows, Rows, Array]:
+    """How many entries `_split` uses up, and for each portion its entry, its exit and its bits."""
+    most = len(entries) + len(outflow)
+    giver, taker, bits = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most)
+    used, count = _split(entries, slots, outflow, crumb, giver, taker, bits)
+    return used, giver[:count], taker[:count], bits[:count]
+
+
+def pair_off(
+    entered: Slots, inflow: Array, left: Slots, outflow: Array, crumb: float
+) -> tuple[Rows, Rows, Array]:
+    """Cut a queue's flows, in the slots `entered` and `left`, into portions that stay together.
+
+    Returns for each portion the positions of its inflow and its outflow, and its bits.
+    """
+    entries = np.empty(len(entered), _ENTRY)
+    entries["slot"], entries["bits"] = entered, inflow
+    return _portions(entries, left.astype(np.int64), outflow, float(crumb))[1:]
 
 
 class Fifo:
@@ -184,11 +206,10 @@ class Fifo:
         Returns for each portion the row from which its wait counts, that of its exit, and its bits.
         """
         entries = self._entries[self._head : self._tail]
-        most = len(entries) + len(outflow)
-        since, rows, bits = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most)
-        used, count = _split(start, entries, outflow, self._crumb, since, rows, bits)
+        slots = np.arange(start, start + len(outflow), dtype=np.int64)
+        used, giver, rows, bits = _portions(entries, slots, outflow, self._crumb)
         self._head += used
-        return since[:count], rows[:count], bits[:count]
+        return (entries["slot"][giver] - start).astype(np.int32), rows, bits
 
     def _oldest(self) -> int:
         return int(self._entries["slot"][self._head])

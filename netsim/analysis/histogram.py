@@ -21,6 +21,12 @@ class Histogram:
         if delay >= len(self.bits):
             self.bits = np.pad(self.bits, (0, delay * 3 // 2 + 1 - len(self.bits)))
 
+    def add(self, delays: NDArray[np.int64], bits: float) -> None:
+        """Count so many bits with each of these delays."""
+        distinct, counts = np.unique(delays, return_counts=True)
+        self.make_room(int(delays.max(initial=0)))
+        self.bits[distinct] += bits * counts
+
     def table(self) -> tuple[NDArray[np.int64], Array]:
         """The delays that occurred, in rising order, and the bits with each."""
         delays = np.flatnonzero(self.bits).astype(np.int64)

@@ -13,7 +13,7 @@ def show(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved run or sweep.")],
     slots: Slots = None,
     columns: Annotated[
-        str | None, option("--columns", "A,B", "The trace's columns to print or export, or all.")
+        str | None, option("--columns", "A,B", "The columns to print or export, or all.")
     ] = None,
     statistics: Annotated[
         bool, option("--statistics", None, "Sum up the slots, with their age and energy.")
@@ -21,6 +21,9 @@ def show(
     explain: Annotated[
         int | None, option("--explain", "SLOT", "What the policy saw and did in a slot.")
     ] = None,
+    packets: Annotated[
+        bool, option("--packets", None, "What became of each packet that left in the slots.")
+    ] = False,
     x: X = None,
     y: Y = None,
     plot: Plot = None,
@@ -39,7 +42,7 @@ def show(
     exports = showing.Exports(*(path and user_path(path) for path in (plot, csv, means)))
     exports.check(folder)
     if is_sweep(folder):
-        if slots is not None or explain is not None or statistics or columns is not None:
+        if slots is not None or explain is not None or statistics or packets or columns is not None:
             raise InputError(f"{folder} holds a sweep, which has no slots to show.")
         table = load_sweep(folder)
         if table.empty:
@@ -49,6 +52,12 @@ def show(
         raise InputError(f"--x, --y and --means are for sweeps, and {folder} holds none.")
     elif statistics and explain is not None:
         raise InputError("give --statistics or --explain, not both.")
+    elif packets and (statistics or explain is not None):
+        raise InputError(
+            f"give --packets or --{'statistics' if statistics else 'explain'}, not both."
+        )
+    elif packets:
+        showing.packets(folder, slots, columns, exports, json)
     elif columns is not None and not csv and (slots is None or statistics or explain is not None):
         raise InputError("--columns chooses what --slots prints or --csv exports. Add one of them.")
     else:

@@ -11,11 +11,12 @@ from netsim.analysis.means import point_means
 from netsim.analysis.replications import estimates
 from netsim.analysis.window import DERIVED
 from netsim.cli import printing
+from netsim.cli.packet_rows import packets_csv, packets_report
 from netsim.cli.slots import chosen_report, trace_report
 from netsim.cli.terminal import print_json, print_report, terminal_width
 from netsim.errors import InputError, suggest
-from netsim.results.run import Run, explanation_report, load_run, pieces
-from netsim.results.storage import DELAYS_FILE, TRACE_FILE
+from netsim.results.run import Run, explanation_report, first_packets, load_run, pieces
+from netsim.results.storage import RUN_FILES
 from netsim.scenario.layouts import layout_of
 from netsim.studies.table import CSV_FILE
 from netsim.support import files
@@ -26,8 +27,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS = 10_000  # in a terminal
+FIRST_PACKETS = 20  # are printed of a table that has more rows than that
 _TEXT_SUFFIXES = (".csv", ".txt", ".dat", ".data", ".out")
-_OURS = (files.RUN_FILE, TRACE_FILE, DELAYS_FILE, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
+_OURS = (*RUN_FILES, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
 
 
 class Exports(NamedTuple):
@@ -101,17 +103,48 @@ def run(
         _save(_trace_figure(saved, start, stop), exports.plot)
 
 
+def packets(
+    folder: Path, slots: str | None, columns: str | None, exports: Exports, json: bool
+) -> None:
+    """Show or export the table of packets of the run in `folder`."""
+    saved = load_run(folder)
+    start, stop = parse_slots(slots)
+    if json or exports.csv:
+        table = saved.packets(start, stop)
+    else:
+        table = first_packets(saved, start, stop, MOST_ROWS + 1)
+    if columns not in (None, "all"):
+        table = table[_chosen(columns, list(table.columns), "table")]
+    if json:
+        print_json({"packets": table.to_dict("records")})
+    elif len(table) > MOST_ROWS and not exports.csv:
+        print_report(packets_report(table.head(FIRST_PACKETS)))
+        advice = "Choose fewer with --slots A:B, or export them with --csv FILE."
+        print_report([f"These are the first {FIRST_PACKETS} of over {MOST_ROWS:,} rows. {advice}"])
+    elif not exports.csv:
+        print_report(packets_report(table))
+    if exports.csv:
+        _export(packets_csv(table), exports.csv)
+    if exports.plot:
+        _save(_trace_figure(saved, start, stop), exports.plot)
+
+
 def _column_names(saved: Run, columns: str | None) -> list[str] | None:
     """The names in `--columns`, after `slot`. They may be those of derived columns too."""
     if columns is None:
         return None
     own = list(saved.window(0, 1).columns)
-    names = own if columns == "all" else [name.strip() for name in columns.split(",")]
-    for name in names:
-        if name not in (*own, *DERIVED):
-            hint = suggest(name, [*own, *DERIVED])
-            raise InputError(f"--columns: this trace has no column {name!r}. {hint}")
+    names = own if columns == "all" else _chosen(columns, [*own, *DERIVED], "trace")
     return list(dict.fromkeys(["slot", *names]))
+
+
+def _chosen(columns: str, known: list[str], owner: str) -> list[str]:
+    names = list(dict.fromkeys(name.strip() for name in columns.split(",")))
+    for name in names:
+        if name not in known:
+            hint = suggest(name, known)
+            raise InputError(f"--columns: this {owner} has no column {name!r}. {hint}")
+    return names
 
 
 def _rows(
@@ -167,7 +200,10 @@ def _plain_cell(value: Any) -> Any:
 
 def _export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with files.replacing(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
+    with (
+        files.replacing(path) as draft,
+        open(draft, "w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
         for n, frame in enumerate(frames):
             frame.rename(columns=csv_cell).to_csv(file, header=n == 0, index=False, na_rep=empty)
     say(f"Wrote {path}.")

@@ -12,7 +12,9 @@ from netsim.analysis.log_columns import is_custom
 from netsim.analysis.report import run_report
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
-from netsim.results import explanation, storage
+from netsim.model.records import NO_RECORDS
+from netsim.results import explanation, packet_table, storage
+from netsim.results.record_file import RecordFile
 from netsim.results.slot_report import slot_report
 from netsim.results.trace import Trace
 from netsim.scenario.layouts import layout_of
@@ -33,6 +35,7 @@ class Run:
       intervals. docs/results.md lists its keys.
     - `trace`: a DataFrame with a row for each slot, or None if the run kept none. `window` reads a
       part of it, `statistics` sums up a part, and `explain` says why a slot went as it did.
+      `packets` tells what became of each packet.
     - `delays`: a DataFrame of the delivered `bits` by `direction` (12 or 21) and by `delay` at the
       relay. `total_delays` counts from the arrival at the user, and is empty without traffic.
     - `scenario`: what ran. Simulating it again gives the same result.
@@ -62,6 +65,7 @@ class Run:
         trace: pd.DataFrame | storage.Folder | None,
         *,
         explainable: bool = True,
+        records: RecordFile | None = None,
     ) -> None:
         self.scenario, self.summary, self.solution = scenario, summary, solution
         self.params, self.nodes = {}, {}
@@ -71,7 +75,7 @@ class Run:
         self.total_delays = _of_kind(delays, "total_delay")
         self._trace = None
         if trace is not None:
-            self._trace = Trace(trace, summary["slots"], layout_of(scenario))
+            self._trace = Trace(trace, summary["slots"], layout_of(scenario), records)
 
     @functools.cached_property
     def trace(self) -> pd.DataFrame | None:
@@ -108,6 +112,30 @@ class Run:
         13     6     1.0   1.0    10.0
         """
         return pd.concat(pieces(self, start, stop, derived=derived))
+
+    def packets(self, start: int = 0, stop: int | None = None) -> pd.DataFrame:
+        """The packets that left the network from slot `start` up to but not including `stop`.
+
+        Returns a DataFrame in the order in which they left. If the window reaches the run's end,
+        those that still wait follow. Without the scenario's table `packets`, a row is a portion of
+        bits that travelled together. The run must have a trace, and the table is limited to ten
+        million rows. What has not happened is null.
+
+        - `direction` (12 or 21), `bits` in bits/symbol, and the `relay`, from 1.
+        - `created`, `entered`, `left`: the slots in which it reached its user, entered the relay
+          and left the network.
+        - `fate`: "delivered", "refused", "dropped" or "waiting".
+        - `delay`, `total_delay`: for those delivered, the slots since `entered` and `created`.
+        - With tracked packets: `id`, `attempts_up`, `attempts_down`, and a column for each tag.
+
+        >>> run = netsim.simulate(netsim.Scenario(slots=100, policy="mabc"))
+        >>> run.packets(10, 12)[["direction", "entered", "left", "fate", "delay"]]
+           direction  entered  left       fate  delay
+        0         12       10    11  delivered      1
+        1         21       10    11  delivered      1
+        """
+        trace = _trace_of(self)
+        return packet_table.whole_table(trace, *trace.bounds(start, stop))
 
     def statistics(self, start: int | None = None, stop: int | None = None) -> dict[str, Any]:
         """The summary of the slots from `start` up to but not including `stop`, from the trace.
@@ -174,6 +202,10 @@ class Run:
             if trace is not None:
                 for piece in pieces(self):
                     draft.add_trace({name: piece[name].to_numpy() for name in piece.columns})
+            if trace is not None and trace.layout.tracked:
+                draft.add_records(NO_RECORDS)  # the file must exist, even if no packet does
+                for records in trace.records.read(0, trace.slots, waiting=True):
+                    draft.add_records(records)
             finish(self, draft)
         if trace and isinstance(trace.source, storage.Folder) and trace.source.path.samefile(path):
             trace.source = storage.Folder(path)  # the files that it was read from are gone
@@ -213,6 +245,12 @@ def pieces(
     return read(*trace.bounds(start, stop), columns)
 
 
+def first_packets(run: Run, start: int, stop: int | None, most: int) -> pd.DataFrame:
+    """The first `most` rows of `run.packets`, even if all of them are too many for a table."""
+    trace = _trace_of(run)
+    return packet_table.first_rows(trace, *trace.bounds(start, stop), most)
+
+
 def explanation_report(run: Run, slot: int) -> Report:
     """`run.explain` in tables and sentences."""
     why, row = run.explain(slot), run.window(slot, slot + 1).iloc[0]
@@ -221,14 +259,17 @@ def explanation_report(run: Run, slot: int) -> Report:
 
 def finish(run: Run, draft: storage.Draft) -> None:
     """Write all but the trace into a run's draft, which completes it."""
+    keys = savable(settings_of(run.scenario))
+    if run.scenario.packets and not run.scenario.packets.track:
+        del keys["packets"]["track"]  # releases from before that key would refuse the run
     manifest: dict[str, Any] = {
-        "scenario": savable(settings_of(run.scenario)),
+        "scenario": keys,
         "summary": run.summary,
         "solution": run.solution and asdict(run.solution),
     }
     if run.scenario.controller.node is not None:
         manifest["explainable"] = run._explainable
-    draft.finish(manifest, run._delays)
+    draft.finish(manifest, run._delays, layout_of(run.scenario).tracked)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

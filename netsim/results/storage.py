@@ -4,6 +4,7 @@ The files are written to `.partial`. Renaming that to `.commit` is the one step 
 run. The files then move into place, and until the last has moved a reader looks in `.commit` first.
 """
 
+import functools
 import os
 import shutil
 import uuid
@@ -18,14 +19,17 @@ from pyarrow import parquet
 
 from netsim.errors import InputError
 from netsim.model.blocks import Log
+from netsim.model.records import Records
+from netsim.results.record_file import RecordFile, RecordWriter
+from netsim.results.row_groups import RowGroups
 from netsim.results.run_file import read_run_file
 from netsim.support import files, manifests
 from netsim.support.files import COMMIT, RUN_FILE
 from netsim.support.locks import claimed
 
-TRACE_FILE, DELAYS_FILE = "trace.parquet", "delays.parquet"
-_FILES = (TRACE_FILE, DELAYS_FILE, RUN_FILE)
-_ROW_GROUP = 64_000
+TRACE_FILE, DELAYS_FILE, RECORDS_FILE = "trace.parquet", "delays.parquet", "packet_records.parquet"
+_OPTIONAL = TRACE_FILE, RECORDS_FILE
+RUN_FILES = (*_OPTIONAL, DELAYS_FILE, RUN_FILE)
 
 
 def check_target(folder: str | os.PathLike[str], overwrite: bool) -> None:
@@ -36,7 +40,7 @@ def check_target(folder: str | os.PathLike[str], overwrite: bool) -> None:
         raise InputError(f"{folder} holds a sweep. Save the run in another folder.")
     if overwrite:
         return
-    for name in reversed(_FILES):
+    for name in reversed(RUN_FILES):
         if os.path.lexists(files.current(folder, name)):
             raise InputError(
                 f"{folder} already holds {name}. Choose another folder, or replace the run with "
@@ -49,36 +53,27 @@ class Draft:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._id = uuid.uuid4().hex  # ties the three files together
-        self._file: Any = None
-        self._writer: Any = None
-        self._held: list[Any] = []
+        self._id = uuid.uuid4().hex  # ties the files together
+        self._trace = RowGroups(
+            lambda: _local(folder / TRACE_FILE, "wb"),
+            self._id,
+            use_dictionary=["mode", "t"],
+            write_statistics=["slot"],
+        )
+        self._records = RecordWriter(lambda: _local(folder / RECORDS_FILE, "wb"), self._id)
 
     def add_trace(self, columns: Log) -> None:
         """Append the next slots."""
-        self._held.append(pa.table({name: pa.array(columns[name]) for name in columns}))
-        if sum(map(len, self._held)) >= _ROW_GROUP:
-            self._flush()
+        self._trace.add(pa.table({name: pa.array(columns[name]) for name in columns}))
 
-    def _flush(self) -> None:
-        table = pa.concat_tables(self._held).replace_schema_metadata({"run": self._id})
-        if self._writer is None:
-            self._file = _local(self._folder / TRACE_FILE, "wb")
-            self._writer = parquet.ParquetWriter(
-                self._file,
-                table.schema,
-                use_dictionary=["mode", "t"],
-                write_statistics=["slot"],
-                write_page_checksum=True,
-            )
-        self._held = []
-        self._writer.write_table(table, _ROW_GROUP)
+    def add_records(self, records: Records) -> None:
+        """Append the next tracked packets."""
+        self._records.add(records)
 
-    def finish(self, manifest: dict[str, Any], delays: pd.DataFrame) -> None:
+    def finish(self, manifest: dict[str, Any], delays: pd.DataFrame, tracked: bool) -> None:
         """Write the rest. `manifest` has the scenario, the summary and the solution."""
-        if self._held:
-            self._flush()
-        self.close()
+        self._trace.finish()
+        self._records.groups.finish()
         table = pa.Table.from_pandas(delays, preserve_index=False)
         table = table.replace_schema_metadata({"run": self._id})
         with _local(self._folder / DELAYS_FILE, "wb") as file:
@@ -86,14 +81,18 @@ class Draft:
         sizes = {path.name: path.stat().st_size for path in self._folder.iterdir()}
         for name in sizes:
             files.sync(self._folder / name)
-        manifests.write(self._folder / RUN_FILE, manifest | {"id": self._id, "files": sizes})
+        manifest = manifest | {"id": self._id, "files": sizes}
+        if RECORDS_FILE in sizes:
+            manifest["tags"] = self._records.tag_types
+        version = manifests.TRACKED_FORMAT if tracked else manifests.FORMAT
+        manifests.write(self._folder / RUN_FILE, manifest, version)
 
     def close(self) -> None:
-        """Close the trace's file, if it is open."""
-        writer, self._writer = self._writer, None
-        if writer:
-            with self._file:
-                writer.close()
+        """Close the files that are open."""
+        try:
+            self._trace.close()
+        finally:
+            self._records.groups.close()
 
 
 @contextmanager
@@ -121,9 +120,11 @@ def saving(folder: str | os.PathLike[str], overwrite: bool) -> Iterator[Draft]:
 def _move_into_place(folder: Path) -> None:
     commit = folder / COMMIT
     if (commit / RUN_FILE).exists():
-        if TRACE_FILE not in manifests.read(commit / RUN_FILE, {"files": dict})["files"]:
-            (folder / TRACE_FILE).unlink(missing_ok=True)
-        for name in _FILES:
+        new = manifests.read(commit / RUN_FILE, {"files": dict})["files"]
+        for name in _OPTIONAL:
+            if name not in new:
+                (folder / name).unlink(missing_ok=True)
+        for name in RUN_FILES:
             if (commit / name).exists():
                 (commit / name).replace(folder / name)
     shutil.rmtree(commit, ignore_errors=True)
@@ -140,7 +141,7 @@ class Folder:
             raise InputError(_why_no_run(path))
         self.manifest = read_run_file(head)
         self.has_trace = TRACE_FILE in self.manifest["files"]
-        for name in (DELAYS_FILE, TRACE_FILE) if self.has_trace else (DELAYS_FILE,):
+        for name in DELAYS_FILE, *(name for name in _OPTIONAL if name in self.manifest["files"]):
             file = files.current(path, name)
             if not file.is_file() or file.stat().st_size != self.manifest["files"].get(name):
                 raise manifests.damaged(file)
@@ -149,6 +150,13 @@ class Folder:
         """The delivered bits by kind of delay, direction and delay in slots."""
         with self._opened(DELAYS_FILE) as file:
             return pd.DataFrame(file.read().to_pandas())
+
+    def records(self) -> RecordFile:
+        """Those of a run with a trace and tracked packets."""
+        if RECORDS_FILE not in self.manifest["files"]:
+            raise manifests.damaged(self.path / RECORDS_FILE)
+        manifests.check(self.path / RUN_FILE, self.manifest, {"tags": dict})
+        return RecordFile(functools.partial(self._opened, RECORDS_FILE), self.manifest["tags"])
 
     def trace(
         self, start: int, stop: int, columns: list[str] | None = None

@@ -5,6 +5,7 @@ import numbers
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from netsim.analysis.log_columns import is_custom
@@ -16,33 +17,51 @@ from netsim.errors import InputError
 from netsim.model.blocks import Log
 from netsim.model.columns import find
 from netsim.model.layout import Layout
+from netsim.results.record_file import RecordFile
 from netsim.results.storage import Folder
 
 PIECE = 4 * CHUNK  # slots
 
 
 class Trace:
-    """The `slots` rows in `source`, of a network with this layout."""
+    """The `slots` rows in `source`, of a network with this layout.
 
-    def __init__(self, source: pd.DataFrame | Folder, slots: int, layout: Layout) -> None:
-        self.source = source
-        self._slots, self._layout = slots, layout
+    A trace in memory needs the `records` of its tracked packets. A folder holds its own.
+    """
+
+    def __init__(
+        self,
+        source: pd.DataFrame | Folder,
+        slots: int,
+        layout: Layout,
+        records: RecordFile | None = None,
+    ) -> None:
+        self.source, self.slots, self.layout = source, slots, layout
+        self._records = records
         self._replay = Replay(layout, slots)
+
+    @property
+    def records(self) -> RecordFile:
+        """Those of the packets, which must be tracked."""
+        if isinstance(self.source, Folder):
+            return self.source.records()
+        assert self._records is not None
+        return self._records
 
     def bounds(self, start: object, stop: object) -> tuple[int, int]:
         """A user's window, checked, and cut at the run's end. A `stop` of None is that end."""
-        first, last = _slot(start), self._slots if stop is None else _slot(stop)
-        if not 0 <= first < min(last, self._slots):
+        first, last = _slot(start), self.slots if stop is None else _slot(stop)
+        if not 0 <= first < min(last, self.slots):
             raise InputError(
-                f"the window {first}:{last} is not within the run's slots, 0:{self._slots}."
+                f"the window {first}:{last} is not within the run's slots, 0:{self.slots}."
             )
-        return first, min(last, self._slots)
+        return first, min(last, self.slots)
 
     def slot(self, slot: object) -> int:
         """A user's slot, checked."""
         number = _slot(slot)
-        if not 0 <= number < self._slots:
-            raise InputError(f"slot {number} is not within the run's slots, 0:{self._slots}.")
+        if not 0 <= number < self.slots:
+            raise InputError(f"slot {number} is not within the run's slots, 0:{self.slots}.")
         return number
 
     def pieces(
@@ -56,6 +75,11 @@ class Trace:
             piece = self.source.iloc[first : min(first + PIECE, stop)]
             yield piece if columns is None else piece[columns]
 
+    def log(self, start: int, stop: int, columns: list[str]) -> Log:
+        """These columns of the slots from `start` up to `stop`, in one piece."""
+        pieces = list(self.pieces(start, stop, columns))
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in columns}
+
     def derived_pieces(
         self, start: int, stop: int, columns: list[str] | None = None
     ) -> Iterator[pd.DataFrame]:
@@ -65,16 +89,16 @@ class Trace:
         follow = self._replay.follower(start, self._flow_blocks)
         for piece in self.pieces(start, stop, needed):
             log = {name: piece[name].to_numpy() for name in self._flows}
-            derived = derived_columns(log, follow(log, {}), self._layout.powers)
+            derived = derived_columns(log, follow(log, {}), self.layout.powers)
             yield (piece if wanted is None else piece[wanted]).assign(**derived)
 
     def statistics(self, start: int, stop: int, summary: Fields, zero_drift: bool) -> Fields:
         """The measured fields of a window. The run's `summary` tells which columns it describes."""
-        probes = [name for name in self._columns if is_custom(name) and f"{name}_mean" in summary]
-        queues = [name for name in self._columns if re.match(r"(user_)?q[12]", name)]
-        has_bound = self._layout.delay_bound is not None
-        gains = ["gain1", "gain2"] if self._layout.packet or has_bound else []
-        window = Window(start, stop, self._layout, probes)
+        probes = [name for name in self.columns if is_custom(name) and f"{name}_mean" in summary]
+        queues = [name for name in self.columns if re.match(r"(user_)?q[12]", name)]
+        has_bound = self.layout.delay_bound is not None
+        gains = ["gain1", "gain2"] if self.layout.packet or has_bound else []
+        window = Window(start, stop, self.layout, probes)
         first = start - start % CHUNK
         follow = self._replay.follower(first, self._flow_blocks)
         for log in self._blocks(first, stop, [*self._flows, *queues, *gains, *probes]):
@@ -82,12 +106,12 @@ class Trace:
         return window.fields(zero_drift)
 
     @functools.cached_property
-    def _columns(self) -> list[str]:
+    def columns(self) -> list[str]:
         return [name for name in next(self.pieces(0, 1)).columns if isinstance(name, str)]
 
     @functools.cached_property
     def _flows(self) -> list[str]:
-        return [name for name in self._columns if (found := find(name)) and found.column.is_flow]
+        return [name for name in self.columns if (found := find(name)) and found.column.is_flow]
 
     def _flow_blocks(self, start: int, stop: int) -> Iterator[Log]:
         return self._blocks(start, stop, self._flows)
