@@ -2,10 +2,12 @@
 
 The slot's number, and at first also the gains and the coin, are withheld: in their place stands
 an object that raises on any use. So if a policy answers, its answer cannot depend on them.
+Compiled code takes only numbers, so it is asked twice, with other numbers in those fields.
 
 A memory outside the state shows in the answers. So some questions are asked again, in other orders.
 """
 
+import functools
 import itertools
 import math
 import random
@@ -16,12 +18,12 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
+from netsim.channels.system import System
 from netsim.compiled import batch as batches
 from netsim.compiled.batch import ANSWER, Batch, Outcomes, move_codes, packets_moved
 from netsim.compiled.rules import NotCompilable
 from netsim.errors import SimulationError
 from netsim.model.decision_checks import check_decision
-from netsim.model.layout import Layout
 from netsim.model.links import Array, Channel, capacities
 from netsim.model.packets import in_packets
 from netsim.model.policy import Policy
@@ -34,6 +36,7 @@ from netsim.usercode.fingerprint import fingerprint
 SLOT, GAINS, COIN = "slot", "gains", "coin"
 _KEPT = 16  # questions about each state that are asked again, beside one for each move
 _CHECKED = 2000  # compiled answers about each state that are checked for a use of the gains
+_LATE_SLOT = 10**9 + 7
 _USES_THE_SLOT = "it looks at the slot's number, so the queues alone are no Markov chain"
 _OWN_GENERATOR = "it draws random numbers other than state.coin"
 
@@ -110,7 +113,7 @@ class PolicyProbe:
     """
 
     def __init__(
-        self, policy: Policy, layout: Layout, shown: frozenset[str], tracks_memory: bool
+        self, policy: Policy, layout: System, shown: frozenset[str], tracks_memory: bool
     ) -> None:
         self.shown, self._layout = shown, layout
         self._is_built_in = policy.is_built_in
@@ -122,6 +125,7 @@ class PolicyProbe:
         self._withheld: Any = {field: _Withheld(field, self._used) for field in (SLOT, GAINS, COIN)}
         self._asked: dict[RelayState, list[_Asked]] = {}
         self._rng = np.random.default_rng(0)
+        self._stand_ins = functools.cache(self._draw_stand_ins)
         self._generators, self._digest = _global_generators(), self._snapshot()
         self._compiled: Callable[..., int] | None = None
         if shown:  # with few questions, compiling would not pay
@@ -140,7 +144,9 @@ class PolicyProbe:
         """
         batch = self._batch(state, questions)
         in_python = ((state, seen) for seen in self._states(batch, slice(None)))
-        answers, memories = self._ask_compiled(state, batch, 0) or self._ask_python(in_python)
+        compiled = self._ask_compiled(state, batch, 0)
+        answers, memories = compiled or self._ask_python(in_python)
+        self.compiled_calls += len(answers) * self.is_compiled * (1 + check)
         self._carried_out += len(answers)
         is_much = self.shown or self._carried_out > 5000  # or compiling would not pay
         carry_out_all = batches.compiled_carry_out_all() if is_much else batches.carry_out_all
@@ -152,7 +158,45 @@ class PolicyProbe:
             outcomes.bid[:] = 0.0  # a lone relay's bids decide nothing
         if check:
             self._check(state, batch, answers, outcomes.move[:, 0])
+            if compiled:
+                self._compare(state, batch, *compiled)
         return outcomes
+
+    def check_withheld(self, state: RelayState, many: Questions, few: Questions) -> None:
+        """Raise if a compiled answer to one of these questions rests on a withheld field.
+
+        The `few` are asked in Python, where any use of such a field shows.
+        """
+        batch = self._batch(state, many)
+        if compiled := self._ask_compiled(state, batch, 0):
+            self._compare(state, batch, *compiled)
+            batch = self._batch(state, few)
+            self._ask_python((state, seen) for seen in self._states(batch, slice(None)))
+
+    def _compare(self, state: RelayState, batch: Batch, answers: Array, memories: Any) -> None:
+        """Ask a compiled batch again with other withheld fields. Python names one that matters."""
+        stand_ins, shift = self._stand_ins(state.relay), self._rng.integers(1 << 30)
+        rows = (shift + np.arange(len(answers))) % len(stand_ins.coin)
+        other = batch if COIN in self.shown else batch._replace(coin=stand_ins.coin[rows])
+        if GAINS not in self.shown:
+            gains = {"gain1": stand_ins.gain1[rows], "gain2": stand_ins.gain2[rows]}
+            other = other._replace(seen=batch.seen._replace(**gains))
+        differs = np.ones(len(answers), bool)
+        if again := self._ask_compiled(state, other, _LATE_SLOT):
+            same = (again[0] == answers) | (np.isnan(again[0]) & np.isnan(answers))
+            if same.all() and (again[1] == memories).all():
+                return
+            differs = ~same.all(axis=1) | (again[1] != memories)
+        self._ask_python((state, seen) for seen in self._states(batch, differs))
+        raise self._hidden_memory()
+
+    def _draw_stand_ins(self, relay: int) -> Questions:
+        """Gains and coins as a run meets them, but a quarter of each at its two extremes."""
+        gain1, gain2 = (next(link.gains(self._rng)) for link in self._layout.links[relay - 1])
+        drawn = np.array([gain1, gain2, self._rng.random(len(gain1))])
+        low, high = self._rng.integers(8, size=drawn.shape) == np.array([0, 1])[:, None, None]
+        drawn = np.where(high, [[1e30], [1e30], [1 - 1e-13]], drawn)
+        return Questions(*np.where(low, 1e-30, drawn))
 
     def move(self, state: RelayState, code: int) -> Move:
         memory, code = divmod(code, move_codes(self._layout.packets))
@@ -173,7 +217,6 @@ class PolicyProbe:
         """The answers, and the memory's number after each. None leaves it to Python to say why."""
         if self._compiled is None:
             return None
-        self.compiled_calls += len(batch.coin)
         self.memory.set(state.memory)
         values = np.empty((MOST_VALUES + 2, len(self.memory.words)), np.int64)
         values[0] = self.memory.words
@@ -256,10 +299,6 @@ class PolicyProbe:
                 self.keeps_changing = self.keeps_changing or not self._settles(state, repeated)
         if _global_generators() != self._generators:
             raise NoTheory(_OWN_GENERATOR)
-        later = self._ask_compiled(state, batch, 10**9 + 7)
-        if later and not np.array_equal(later[0], answers, equal_nan=True):
-            unchanged = self._snapshot() == self._digest
-            raise NoTheory(_USES_THE_SLOT) if unchanged else self._hidden_memory()
 
     def _settles(self, state: RelayState, questions: list[_Asked]) -> bool:
         """Whether the policy is the same after one round of these questions as after another."""

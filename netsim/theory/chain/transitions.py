@@ -121,13 +121,23 @@ class TransitionBuilder:
     def _at_each_coin(
         self, state: RelayState, gain1: Array, gain2: Array, coins: Array
     ) -> Outcomes:
-        gains = np.tile(gain1, len(coins)), np.tile(gain2, len(coins))
-        return self._probe.outcomes(state, Questions(*gains, np.repeat(coins, len(gain1))))
+        return self._probe.outcomes(state, _each_with_each(gain1, gain2, coins))
+
+    def _channels(self, state: RelayState) -> tuple[Array, Array]:
+        """The pairs of gains at which the coin's effect is examined."""
+        gain1, gain2, *_ = self._cells[state.relay]
+        if GAINS not in self._probe.shown:
+            return gain1, gain2
+        more1, more2 = self._grid(state.relay, 4).scattered(self._seed)
+        return np.r_[gain1, more1], np.r_[gain2, more2]
 
     def _find_coin_intervals(self, state: RelayState) -> Array:
         """The edges of intervals in which the outcomes are constant, or else of narrow ones."""
         if COIN not in self._probe.shown:
             return np.array([0.0, 1.0])
+        if self._seed == 0:  # a test of the coin may stand before the use of a withheld field
+            ends = _each_with_each(*self._cells[state.relay][:2], _COINS[[0, -1]])
+            self._probe.check_withheld(state, _spots(*self._channels(state)), ends)
         edges = None if self.varies_with_coin else self._thresholds(state, np.column_stack)
         if edges is not None:
             return edges
@@ -144,10 +154,7 @@ class TransitionBuilder:
 
     def _thresholds(self, state: RelayState, aspect: Callable[[Outcomes], Any]) -> Array | None:
         """By bisection: 0, 1 and the coins at which an `aspect` changes. None if they are many."""
-        gain1, gain2, *_ = self._cells[state.relay]
-        if GAINS in self._probe.shown:
-            more1, more2 = self._grid(state.relay, 4).scattered(self._seed)
-            gain1, gain2 = np.r_[gain1, more1], np.r_[gain2, more2]
+        gain1, gain2 = self._channels(state)
 
         def at(coins: Array) -> Any:
             """By coin and channel."""
@@ -155,8 +162,7 @@ class TransitionBuilder:
             return found.reshape(len(coins), len(gain1), -1)
 
         channel = np.arange(len(_SPOT_CHECKS)) % len(gain1)
-        spots = Questions(gain1[channel], gain2[channel], _SPOT_CHECKS)
-        at_spots = aspect(self._probe.outcomes(state, spots))
+        at_spots = aspect(self._probe.outcomes(state, _spots(gain1, gain2)))
         coins = np.union1d(_COINS, self._last_thresholds)
         found = at(coins)
         while True:
@@ -174,3 +180,15 @@ class TransitionBuilder:
             places = coins.searchsorted(further)
             coins = np.insert(coins, places, further)
             found = np.insert(found, places, at(further), axis=0)
+
+
+def _each_with_each(gain1: Array, gain2: Array, coins: Array) -> Questions:
+    """By coin, and then by channel."""
+    gains = np.tile(gain1, len(coins)), np.tile(gain2, len(coins))
+    return Questions(*gains, np.repeat(coins, len(gain1)))
+
+
+def _spots(gain1: Array, gain2: Array) -> Questions:
+    """The _SPOT_CHECKS, with the channels in turn."""
+    count = len(_SPOT_CHECKS)
+    return Questions(np.resize(gain1, count), np.resize(gain2, count), _SPOT_CHECKS)

@@ -1,5 +1,6 @@
 """The exact analysis: against reference tables, closed forms and simulation."""
 
+import itertools
 import math
 import random
 
@@ -103,6 +104,45 @@ def test_random_policies_agree_with_simulation(seed, monkeypatch):
         assert s[name] == approx(getattr(solution, name), rel=0.03, abs=1e-3), name
 
 
+def in_any_order(state, tests, order):
+    """It sleeps if the quantities named in `order` all lie in their ranges, tested in turn."""
+    sleeps = True
+    for n in order:
+        if n == 0:
+            value = state.coin
+        elif n == 1:
+            value = state.gain1
+        elif n == 2:
+            value = state.gain2
+        else:
+            value = state.q1
+        if not tests[n, 0] <= value < tests[n, 1]:
+            sleeps = False
+            break
+    if sleeps:
+        return Decision(0)
+    return Decision(5 if min(state.q1, state.cr2) > 0 else 1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_order_of_a_policys_conditions_does_not_matter(seed, monkeypatch):
+    """No range holds the coin 0.5, and the first two tests go through all pairs of the fields."""
+    monkeypatch.setattr("netsim.runs.execution.theory_beside", lambda *_: None)
+    rng = np.random.default_rng(seed)
+    coins = rng.choice([0.0, 0.55]) + np.array([rng.uniform(0, 0.1), rng.uniform(0.3, 0.45)])
+    gains = rng.uniform([0.05, 1], [0.5, 3], (2, 2))
+    tests = np.array([coins, *gains, [0, rng.integers(1, 4)]])
+    order = np.insert(list(itertools.permutations(range(3)))[seed], rng.integers(4), 3)
+    policy = {"name": in_any_order, "params": {"tests": tests, "order": order}}
+    scenario = Scenario(
+        slots=400_000, seed=seed, one_way=True, snr_db=20, packets={"buffer": 3}, policy=policy
+    )
+    solution, s = netsim.solve(scenario), summary(scenario)
+    assert solution.outage_probability > 0.02  # four times that of a policy that never sleeps
+    for name in RESULTS:
+        assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name
+
+
 def favouring(state, relay):
     if min(state.q1, state.cr2) > 0:
         return Decision(5, bid=state.q1 + relay)
@@ -157,6 +197,15 @@ def late_by_slot(state):
     return Decision(6 if state.q1 + state.q2 >= 4 and state.slot > 10**6 else 3)
 
 
+def slot_behind_coin(state):
+    return Decision(0) if state.coin < 0.4 and state.slot % 2 else drain(state)
+
+
+def slot_behind_both(state):
+    is_paused = 0.7 < state.coin < 0.8 and 1 < state.gain2 < 2 and state.slot > 10**6
+    return Decision(0) if is_paused else drain(state)
+
+
 def own_coin(state):
     return Decision(random.choice([3, 6]))
 
@@ -179,6 +228,8 @@ def drain(state):
     [
         ({"policy": by_slot}, "slot's number"),
         ({"policy": late_by_slot}, "slot's number"),
+        ({"policy": slot_behind_coin}, "slot's number"),
+        ({"policy": slot_behind_both}, "slot's number"),
         ({"policy": "max-max", "one_way": True}, "slot's number"),
         ({"policy": own_coin}, "random numbers"),
         ({"policy": seldom_random}, "random numbers"),

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from helpers import network, summary
 from pytest import approx
@@ -61,6 +62,40 @@ def test_small_and_varying_chances_on_the_coin_are_found(params):
     scenario = network(90, 90, 90, one_way=True, packets={"buffer": 1}, policy=policy)
     chance = integrate.quad(lambda s: math.exp(-s) * high / (1 + steepness * s), 0, 50)[0] - low
     assert netsim.solve(scenario).outage_probability == approx(chance, rel=2e-3)
+
+
+def guarded(state, coins, gains, coin_first):
+    """It idles if the coin and link 1's gain both lie in their ranges."""
+    if min(state.q1, state.cr2) > 0:
+        return Decision(5)
+    if coin_first:
+        idles = coins[0] <= state.coin < coins[1] and gains[0] < state.gain1 < gains[1]
+    else:
+        idles = gains[0] < state.gain1 < gains[1] and coins[0] <= state.coin < coins[1]
+    return Decision(0 if idles else 1)
+
+
+@pytest.mark.parametrize("coin_first", [True, False])
+@pytest.mark.parametrize(
+    ("coins", "gains"),
+    [
+        ((0.0, 0.4), (2.0, math.inf)),
+        ((0.6, 0.7), (1.0, 1.3)),
+        ((0.0, 1e-4), (3.0, math.inf)),
+        ((0.9, 1.0), (0.01, 0.03)),
+    ],
+)
+def test_a_field_behind_a_test_of_another_is_found(coins, gains, coin_first):
+    """Against the chain of B1's five levels, written out."""
+    params = {"coins": coins, "gains": gains, "coin_first": coin_first}
+    policy = {"name": guarded, "params": params}
+    scenario = Scenario(one_way=True, snr_db=30, packets={"buffer": 4}, policy=policy)
+    works = math.exp(-1e-3)
+    idles = (coins[1] - coins[0]) * (math.exp(-gains[0]) - math.exp(-gains[1]))
+    up = np.array([1, *[1 - works] * 3, 0]) * (works - idles)
+    shares = np.cumprod([1, *up[:-1] / works])
+    outage = 1 - 2 * shares @ up / shares.sum()
+    assert netsim.solve(scenario).outage_probability == approx(outage, rel=2e-3)
 
 
 def bids_the_coin(state, edge):
