@@ -105,7 +105,10 @@ class Distribution:
         return self.scale * gains
 
     def scores(self, gains: Array) -> Array:
-        return _scores(self.frozen.cdf(gains / self.scale), self.frozen.sf(gains / self.scale))
+        below = np.asarray(self.frozen.cdf(gains / self.scale))
+        above, high = 1 - below, below > 0.5
+        above[high] = self.frozen.sf(gains[high] / self.scale)  # Rice's overflows in a deep fade
+        return _scores(below, above)
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,3 +83,12 @@ def test_two_hop_has_its_closed_form():
 def test_small_packets_approach_the_fluid():
     rate = netsim.solve(Scenario(packets={"size": 0.05, "most": 200})).sum_rate
     assert 2.484065 - 0.05 < rate < 2.484065
+
+
+@pytest.mark.parametrize("k_factor", [200, 1e4])
+def test_a_strong_rice_link_all_but_never_fails(k_factor):
+    link = {"fading": "rice", "k_factor": k_factor}
+    scenario = Scenario(snr_db=110, packets={"buffer": 2}, link1=link, link2=link, one_way=True)
+    assert netsim.solve(scenario.updated({"packets.buffer": None})).sum_rate == approx(0.5)
+    found = netsim.solve(scenario.updated({"policy": "max-link"}))
+    assert (found.sum_rate, found.outage_probability) == approx((0.5, 0), abs=1e-9)
