@@ -104,6 +104,9 @@ def grid(
     ]
     count = max(32, strata**2 // (2 * len(finite[0][0]))) if finite else round(strata / 2**0.5)
     edges = 2 * special.ndtri(np.arange(count + 1) / count)
+    is_coarse = bool(finite) and len(finite[0][0]) > count
+    if is_coarse:  # at a very low SNR, power control sends only at the highest gains
+        edges = np.union1d(edges, np.arange(4.0, 6.1, 0.4))
     for link, power in (link1, powers.p1), (link2, powers.p2):
         if isinstance(link, Continuous):
             edges = _edges(link, cuts(link, (power, powers.pr), packets), edges)
@@ -115,7 +118,10 @@ def grid(
     def along(link: Fading, own: Any, other: Any, step: Array) -> tuple[Array, Array]:
         if not isinstance(link, Continuous):
             return finite[0][0][own], finite[0][1][own]
-        place = (0.5 + other * _GOLDEN + (own + 1) * step) % 1
+        if is_coarse:
+            place = _zigzag(finite[0][1], other, (own + 1) * step)
+        else:
+            place = (0.5 + other * _GOLDEN + (own + 1) * step) % 1
         z = _inside(edges[own], edges[own + 1], place.clip(1e-6, 1 - 1e-6))
         table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
         log_gains = np.log(link.quantiles(table).clip(1e-300))
@@ -125,6 +131,17 @@ def grid(
     gain1, share1 = along(link1, i, j, _STEPS[twin])
     gain2, share2 = along(link2, j, i, _STEPS[1 - twin])
     return Points(gain1, gain2, share1 * share2 / 2, False)
+
+
+def _zigzag(shares: Array, index: Any, phase: Array) -> Array:
+    """Places from 0 to 1 for the gains at `index`, spread evenly by their unequal `shares`.
+
+    Where many gains leave few strata to the other link, steps by the index alone would weigh some
+    places more than others. These run up and down as the shares accumulate.
+    """
+    turns = round(math.sqrt(len(shares)) / 4)
+    below = np.cumsum(shares) - shares / 2
+    return np.asarray(np.abs(2 * ((turns * below[index] + phase) % 1) - 1))
 
 
 def _pieces(

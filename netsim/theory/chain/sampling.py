@@ -51,7 +51,7 @@ def whole_energy(usual: float, deep: float, deepest: float) -> float:
     The series does not converge if, for instance, a Rayleigh link is inverted without truncation.
     """
     ratio = deepest / deep if deep else 0.0
-    return usual + deep + deepest / (1 - ratio) if ratio < 0.95 else math.inf
+    return usual + deep + deepest / (1 - ratio) if ratio < 0.9999 else math.inf
 
 
 def share_below(y: Array) -> Array:
@@ -91,7 +91,6 @@ class _Axis:
         # The rest of each tail counts at its end, unless the deep fades stand in for it.
         ends = [-1] if reaches_deep_fades else [0, -1]
         self.shares[ends] /= self._fraction[ends]
-        self.bands = 2 - _DEEP_FADES[1:].searchsorted(high)
 
         if isinstance(link, Continuous):  # quantiles are slow, so they are interpolated
             knots = np.union1d(log_tails(1500, np.abs(self.edges).max()), steps)
@@ -107,10 +106,25 @@ class _Axis:
             return np.asarray(np.exp(np.interp(y, self._knots, self._gains)))
         return np.asarray(self._gains[self._knots.searchsorted(y)])
 
-    def gain_within(self, interval: Any, fraction: Array) -> Array:
-        """The gains that leave a `fraction` of each interval's probability on its inner side."""
+    def place_within(self, interval: Any, fraction: Array) -> Array:
+        """The places that leave a `fraction` of each interval's probability on its inner side."""
         distance = -np.log1p(-fraction * self._fraction[interval])
-        return self.gain_at(self._inner[interval] + self._outward[interval] * distance)
+        return np.asarray(self._inner[interval] + self._outward[interval] * distance)
+
+
+def _in_deep_fades(y: Array, share: Array) -> tuple[Any, Array, Array]:
+    """Move the points of the deep fades to the midpoint rule's places, two in each band.
+
+    `whole_energy` extrapolates from the two bands, which would magnify any error of sampling.
+    Returns the index of the point that each new one comes from, its place and its share.
+    """
+    (lowest, _, highest), step = _DEEP_FADES, 5.0
+    is_deep = (y > lowest) & (y <= highest)
+    kept, deep = np.flatnonzero(~is_deep), np.flatnonzero(is_deep)
+    places = np.arange(lowest + step / 2, highest, step)
+    shares = np.outer(share[deep], step * np.exp(places - highest)).ravel()
+    origins = np.r_[kept, np.repeat(deep, len(places))]
+    return origins, np.r_[y[kept], np.tile(places, len(deep))], np.r_[share[kept], shares]
 
 
 class GainGrid:
@@ -124,13 +138,15 @@ class GainGrid:
         )
         gains1, gains2 = (axis.gain_at(axis.edges) for axis in (self._axis1, self._axis2))
         self.corners = np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1))
+        self._has_powers = layout.power_control
         self._shares = np.outer(self._axis1.shares, self._axis2.shares)
 
     def scattered(self, seed: int) -> tuple[Array, Array]:
         """A random point in each box. Unlike the corners, no two share a gain."""
         i, j = np.indices(self._shares.shape).reshape(2, -1)
         along, across = np.random.default_rng(seed).random((2, len(i)))
-        return self._axis1.gain_within(i, along), self._axis2.gain_within(j, across)
+        y1, y2 = self._axis1.place_within(i, along), self._axis2.place_within(j, across)
+        return self._axis1.gain_at(y1), self._axis2.gain_at(y2)
 
     def sample(self, widths: Array, at_corners: Outcomes, count: int, seed: int) -> Sample:
         """A point in each box, and `count` more, for intervals of the coin with these `widths`.
@@ -146,10 +162,16 @@ class GainGrid:
         # In each box the points form a lattice. Its random shift makes the sample unbiased.
         shifts = np.repeat(np.random.default_rng(seed).random((3, len(counts))), counts, axis=1)
         across, place = (np.modf(shifts[k] + n * step)[0] for k, step in enumerate(_LATTICE))
-        gain1 = self._axis1.gain_within(i, (n + shifts[2]) / total)
-        gain2 = self._axis2.gain_within(j, across)
-        band = np.maximum(self._axis1.bands[i], self._axis2.bands[j])
-        return Sample(interval, gain1, gain2, place, self._shares[i, j] / total, band)
+        y1 = self._axis1.place_within(i, (n + shifts[2]) / total)
+        y2, share = self._axis2.place_within(j, across), self._shares[i, j] / total
+        if self._has_powers:
+            first, y1, share = _in_deep_fades(y1, share)
+            second, y2, share = _in_deep_fades(y2[first], share)
+            y1, interval, place = y1[second], interval[first[second]], place[first[second]]
+        band = 2 - _DEEP_FADES[1:].searchsorted(np.minimum(y1, y2))
+        return Sample(
+            interval, self._axis1.gain_at(y1), self._axis2.gain_at(y2), place, share, band
+        )
 
     def _importance(self, shares: Array, at_corners: Outcomes) -> Array:
         """The share of the points for each box. Each thing to be estimated gets an equal part."""
@@ -173,7 +195,7 @@ class GainGrid:
             lowest, highest, by_rank = ranks.min(axis=0), ranks.max(axis=0), chances(ranks)
             tail = np.minimum(np.cumsum(by_rank)[highest], np.cumsum(by_rank[::-1])[::-1][lowest])
             parts.append(shares / tail.clip(_RAREST) * (lowest < highest))
-        if self._axis1.bands.any():
+        if self._has_powers:
             for energy in at_corners.energy.T:
                 parts.append(shares * np.ptp(by_box(energy), axis=0))
         parts = [part / part.sum() for part in parts if part.any()]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import CONSTANT, network, reference, summary
 from pytest import approx
-from scipy import integrate, optimize, sparse, stats
+from scipy import integrate, optimize, sparse, special, stats
 
 import netsim
 
@@ -90,6 +90,19 @@ def test_one_way_against_water_filling_and_channel_inversion(total_db, relays, p
     )
     assert s.sum_rate == approx(best_of(2 * relays, 10 ** (total_db / 10), packet), rel=1e-4)
     assert (s.upper_bound is None) == bool(s.approximate) == (relays > 1)
+
+
+@pytest.mark.parametrize("level_db", [-58, -40])
+def test_a_long_series_beside_a_rayleigh_link_at_a_very_low_snr(level_db):
+    """The series is far stronger, so the rate is that of water-filling on link 2 alone."""
+
+    def unspent(cutoff):
+        return 10 ** (level_db / 10) - math.exp(-cutoff) / cutoff + special.exp1(cutoff)
+
+    rate = special.exp1(optimize.brentq(unspent, 1, 40)) / math.log(2)
+    series = np.random.default_rng(5).exponential(100, 20_000)
+    s = netsim.solve(controlled(snr_db=level_db, one_way=True, link1={"fading": series}))
+    assert (s.sum_rate, s.upper_bound) == approx((rate, rate), rel=2e-5)
 
 
 def listed_choices(gain1, gain2, modes, size, most):
