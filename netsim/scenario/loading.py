@@ -10,8 +10,8 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.scenario import settings, toml
-from netsim.scenario.scenario import Scenario
-from netsim.scenario.schema import DEFAULT_POWER_DB
+from netsim.scenario.scenario import Scenario, explicit_powers
+from netsim.scenario.schema import DEFAULT_POWER_DB, settings_of
 from netsim.scenario.settings import IN_MEMORY, Settings
 from netsim.support import files, manifests
 
@@ -69,13 +69,24 @@ def read_settings(path: Path) -> Settings:
     return {key: settings.expand(key, value) for key, value in keys.items()}
 
 
+def saved_form(scenario: Scenario) -> dict[str, Any]:
+    """The fields of a run.json from which `saved_settings` makes the same keys again."""
+    return {
+        "scenario": savable(settings_of(scenario)),
+        "explicit_powers": explicit_powers(scenario),
+    }
+
+
 def saved_settings(path: Path, manifest: dict[str, Any]) -> Settings:
     """The keys in the content of the run.json at `path`, once they are known to be whole."""
     manifests.check(path, manifest, {f"scenario.{key}": object for key in _ALWAYS_SAVED})
     toml.check_depth(str(path), manifest["scenario"])
     keys = dict(manifest["scenario"])
+    manifest = {"explicit_powers": []} | manifest  # older runs do not say
+    manifests.check(path, manifest, {"explicit_powers": list})
     for role in settings.POWERED:  # all are spelt out, but those that followed snr_db still should
-        if keys[role]["power_db"] == keys.get("snr_db", DEFAULT_POWER_DB):
+        is_common = keys[role]["power_db"] == keys.get("snr_db", DEFAULT_POWER_DB)
+        if is_common and role not in manifest["explicit_powers"]:
             keys[role] = {key: value for key, value in keys[role].items() if key != "power_db"}
     return keys
 

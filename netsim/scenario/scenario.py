@@ -11,7 +11,7 @@ from pydantic import (
 from netsim.errors import InputError
 from netsim.scenario import checks, settings
 from netsim.scenario.cross_checks import check_together
-from netsim.scenario.schema import ScenarioKeys, settings_of
+from netsim.scenario.schema import DEFAULT_POWER_DB, ScenarioKeys, settings_of
 from netsim.scenario.settings import Settings
 from netsim.usercode.fingerprint import fingerprint
 
@@ -46,6 +46,12 @@ class Scenario(ScenarioKeys):
 
     def __init__(self, /, **keys: Any) -> None:
         given = {key: settings.expand(key, value) for key, value in keys.items()}
+        for role in settings.POWERED:  # a borrowed part keeps its power, unless snr_db sets it
+            power = settings.get(given, f"{role}.power_db")
+            if isinstance(power, settings.Inherited) and (
+                given.get("snr_db") is not None or power == DEFAULT_POWER_DB
+            ):
+                given = settings.assign(given, f"{role}.power_db", None)
         sweep = {"sweep": given.pop("sweep", None)}  # its paths are anchored point by point
         try:
             super().__init__(**settings.anchor("", given, Path()), **sweep)
@@ -84,7 +90,11 @@ class Scenario(ScenarioKeys):
 def given_settings(scenario: Scenario) -> Settings:
     """As `settings_of`, without the powers that were left to `snr_db` or to their default."""
     keys = settings_of(scenario)
-    for role in settings.POWERED:
-        if "power_db" not in getattr(scenario, role).model_fields_set:
-            del keys[role]["power_db"]
+    for role in set(settings.POWERED) - set(explicit_powers(scenario)):
+        del keys[role]["power_db"]
     return keys
+
+
+def explicit_powers(scenario: Scenario) -> list[str]:
+    """The nodes that have a `power_db` of their own, which `snr_db` does not change."""
+    return [r for r in settings.POWERED if "power_db" in getattr(scenario, r).model_fields_set]

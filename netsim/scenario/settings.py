@@ -52,6 +52,10 @@ class Anchored(str):
     typed: str
 
 
+class Inherited(float):
+    """The power of another scenario's node, which that scenario left to `snr_db` or the default."""
+
+
 def get(settings: Mapping[str, Any], key: str) -> Any:
     value: Any = settings
     for part in key.split("."):
@@ -116,7 +120,10 @@ def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
 def expand(key: str, value: Any) -> Any:
     """Spell out `policy = x` as `policy.name = x`, and `relay = x` as `relay.node = x`."""
     if hasattr(value, "model_fields_set"):  # a part of another scenario
-        return {name: expand(name, item) for name, item in value if item is not None}
+        keys = {name: expand(name, item) for name, item in value if item is not None}
+        if "power_db" in keys and "power_db" not in value.model_fields_set:
+            keys["power_db"] = Inherited(keys["power_db"])
+        return keys
     if key in NODES and isinstance(value, Mapping):
         inner = (name for name in value if f"{key}.{name}" in NODES)
         return {**value, **{name: expand(f"{key}.{name}", value[name]) for name in inner}}

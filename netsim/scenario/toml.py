@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,18 @@ def read_file(path: Path) -> dict[str, Any]:
     try:
         return _parse(str(path), source)
     except tomllib.TOMLDecodeError as error:
-        message = f"{path} is not valid TOML: {error}."
-        line = re.search(r"at line (\d+)", str(error))
-        if "\\" in source.split("\n")[int(line[1]) - 1 if line else -1]:
-            message += f" {BACKSLASH_ADVICE}"
-        raise InputError(message) from None
+        raise InputError(f"{path} is not valid TOML: {error}.{_cause(source, error)}") from None
+
+
+def _cause(source: str, error: tomllib.TOMLDecodeError) -> str:
+    """A sentence on a cause that is hard to see, after a space. Empty if there is none."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    line = source.split("\n")[int(place[1]) - 1 if place else -1]
+    found = line[int(place[2]) - 1 :][:1] if place else ""
+    if not (found.isascii() or found.isalnum()):  # text from a PDF or a web page brings them
+        name = unicodedata.name(found, "character").lower()
+        return f" That is the {name} U+{ord(found):04X}. Delete it, or type a plain one instead."
+    return f" {BACKSLASH_ADVICE}" if "\\" in line else ""
 
 
 def parse_value(key: str, typed: str) -> Any:

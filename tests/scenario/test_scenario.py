@@ -86,3 +86,13 @@ def test_updating():
 def test_the_public_names_exist():
     assert all(hasattr(netsim, name) for name in netsim.__all__)
     assert not hasattr(netsim, "simulte")
+
+
+def test_a_borrowed_part_pins_only_a_power_that_was_set():
+    plain, common, own = Scenario(), Scenario(snr_db=5), Scenario(relay={"power_db": 10})
+    for base, power_db in (plain, 20), (common, 20), (own, 10):
+        assert Scenario(snr_db=20, relay=base.relay).relay.power_db == power_db
+        assert Scenario(snr_db=20).updated({"relay": base.relay}).relay.power_db == power_db
+        assert Scenario(relay=base.relay).relay.power_db == base.relay.power_db
+    assert Scenario(relay=plain.relay).updated({"snr_db": 20}).relay.power_db == 20
+    assert type(Scenario(relay=common.relay).relay.power_db) is float

@@ -61,3 +61,23 @@ def test_other_mistakes_get_no_such_advice(here):
     (here / "s.toml").write_text("# from C:\\Users\nslots = \n")
     with pytest.raises(InputError, match=r"line 2, column \d+\)\.$"):
         netsim.load_scenario("s.toml")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("slots\xa0= 5", "no-break space U.00A0"),
+        ("slots =\xa05", "no-break space U.00A0"),
+        ("slots = 5\xa0", "no-break space U.00A0"),
+        ("\xa0\xa0slots = 5", "no-break space U.00A0"),
+        ("[relay]\xa0# b\\", "no-break space U.00A0"),
+        ("slots = 5\u202f000", "narrow no-break space U.202F"),
+        ("slots = 5\u200b", "zero width space U.200B"),
+        ("snr_db = \u22123", "minus sign U.2212"),
+        ("policy = \u201cmabc\u201d", "left double quotation mark U.201C"),
+    ],
+)
+def test_a_character_that_only_looks_plain_is_named(here, line, cause):
+    (here / "s.toml").write_text(f"# 10\xa0dB\n{line}", encoding="utf-8")
+    with pytest.raises(InputError, match=f"line 2, column .* That is the {cause}"):
+        netsim.load_scenario("s.toml")
