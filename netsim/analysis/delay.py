@@ -26,6 +26,9 @@ _NO_SLOTS = np.zeros(0, np.int64)
 Delay = tuple[str, int]
 """A kind of delay, and a direction: 1 or 2."""
 
+Departed = NDArray[Any] | None
+"""The records of the packets that left the network in a block. Only tracked ones have any."""
+
 
 class _Turn(NamedTuple):
     """The rows of a block in which one buffer of one relay may change, and its flows in them."""
@@ -84,12 +87,9 @@ class Tracker:
         start: int,
         log: Log,
         histograms: Mapping[Delay, Histogram],
-        departed: NDArray[Any] | None = None,
+        departed: Departed,
     ) -> dict[Delay, Waits]:
-        """Take in the block that begins at slot `start`, and count its delays in `histograms`.
-
-        With tracked packets, `departed` must be the records of those that left in the block.
-        """
+        """Take in the block that begins at slot `start`, and count its delays in `histograms`."""
         count = len(log["mode"])
         if self._layout.tracked:
             assert departed is not None, "the flows do not tell the delays of tracked packets"

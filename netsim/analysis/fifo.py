@@ -18,7 +18,6 @@ from netsim.support.kernels import kernel
 
 LONGEST_WAIT = 10_000_000  # slots; bounds the memory that a growing queue takes
 CRUMB = 1e-10  # an amount below this share of the largest arrival is rounding, not bits
-NEVER = -1  # in place of a slot
 NO_BITS = np.zeros(0)
 _ENTRY = np.dtype([("slot", np.int64), ("bits", np.float64)])
 _EXIT = np.dtype([("row", np.int32), ("delivered", np.int32), ("bits", np.float64)])

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Tracker
-from netsim.analysis.fifo import NEVER, Slots, Waits
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Departed, Tracker
+from netsim.analysis.fifo import Slots, Waits
 from netsim.analysis.histogram import Histogram
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
+from netsim.model.records import NEVER
 
 MOST_BOOKMARKS = 64
 CLOSEST_BOOKMARKS = 64_000  # slots
@@ -49,7 +50,7 @@ class Followed(NamedTuple):
 
     def ages(self, j: int) -> Array:
         """Direction j's age of information at each slot's end, or NaN before any delivery."""
-        # A slow relay may deliver older bits after a quick one has delivered newer ones.
+        # Older bits may follow newer ones: through a slower relay, or by a discipline's ranks.
         newest = np.maximum.accumulate(self.made(j).clip(min=self.newest_before[j]))
         ages: Array = np.arange(self.start, self.start + len(newest), dtype=float) - newest
         ages[: newest.searchsorted(NEVER, "right")] = np.nan
@@ -67,8 +68,11 @@ class Position:
     def copy(self) -> "Position":
         return Position(self.tracker.copy(), self.slot, self.newest)
 
-    def advance(self, log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
-        found = Followed(self.slot, self.tracker.follow(self.slot, log, histograms), self.newest)
+    def advance(
+        self, log: Log, histograms: Mapping[Delay, Histogram], departed: Departed
+    ) -> Followed:
+        waits = self.tracker.follow(self.slot, log, histograms, departed)
+        found = Followed(self.slot, waits, self.newest)
         self.newest = {j: int(found.made(j).max(initial=self.newest[j])) for j in DIRECTIONS}
         self.slot += len(log["mode"])
         return found
@@ -81,17 +85,24 @@ class Replay:
         self._spacing = max(CLOSEST_BOOKMARKS, slots // MOST_BOOKMARKS)
         self._bookmarks = {0: Position(Tracker(layout, ages=True))}
 
-    def follower(self, start: int, read: Callable[[int, int], Iterator[Log]]) -> Follower:
+    def follower(
+        self,
+        start: int,
+        read: Callable[[int, int], Iterator[Log]],
+        departed: Callable[[int, int], Departed],
+    ) -> Follower:
         """A function to call with each of the consecutive blocks from slot `start` on.
 
-        `read(first, stop)` gives the flows of earlier slots, in blocks.
+        `read(first, stop)` gives the flows of earlier slots, in blocks. `departed(first, stop)`
+        gives the tracked packets that left in those slots.
         """
         earlier = [mark for mark in list(self._bookmarks.values()) if mark.slot <= start]
         position = max(earlier, key=lambda mark: mark.slot).copy()
 
         def follow(log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
             self._bookmark(position)
-            return position.advance(log, histograms)
+            stop = position.slot + len(log["mode"])
+            return position.advance(log, histograms, departed(position.slot, stop))
 
         if position.slot < start:
             for log in read(position.slot, start):

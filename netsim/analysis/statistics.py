@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis import batches
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Tracker
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Departed, Tracker
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import buffer_name, sources_of
 from netsim.analysis.replay import Followed, Position
@@ -92,14 +92,14 @@ class Statistics:
         self._turns = np.zeros(1 + layout.relays)  # slots by the relay that acted, from 1
         self._probes: Sequence[str] = ()
 
-    def add(self, start: int, log: Log, probes: Sequence[str]) -> None:
+    def add(self, start: int, log: Log, probes: Sequence[str], departed: Departed = None) -> None:
         """Take in the next block, which begins at slot `start`.
 
         `probes` are the columns of custom components. The log should also hold the gains, whose
         memory goes into the intervals of the probabilities.
         """
         assert start == self._position.slot
-        self.add_followed(log, probes, self._position.advance(log, self.histograms))
+        self.add_followed(log, probes, self._position.advance(log, self.histograms, departed))
 
     def add_followed(self, log: Log, probes: Sequence[str], followed: Followed) -> None:
         """As `add`, for a caller whose own tracker fills `histograms`. It can skip the warm-up."""

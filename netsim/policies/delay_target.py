@@ -216,9 +216,9 @@ class _Tuner:
         return list(trials.values())
 
     def _pilot(self, policy: DerivedPolicy) -> _Trial:
-        engine = CompiledEngine(policy, self._system)
-        statistics = Statistics(PILOT_SLOTS, 0, self._system)
-        for block in self._system.blocks(PILOT_SEED, PILOT_SLOTS):
+        system = replace(self._system, tracked=False)  # a policy is tuned with no discipline
+        engine, statistics = CompiledEngine(policy, system), Statistics(PILOT_SLOTS, 0, system)
+        for block in system.blocks(PILOT_SEED, PILOT_SLOTS):
             statistics.add(block.start, engine.run(block), [])
         self._tick()
         summary = statistics.summary()

@@ -98,10 +98,12 @@ class RecordsInMemory:
         self._writer = RecordWriter(lambda: self._buffer, "")
         self.add = self._writer.add
 
-    def finish(self) -> RecordFile:
+    def finish(self) -> RecordFile | None:
+        """None if `add` was never called."""
         self._writer.groups.finish()
         content = self._buffer.getvalue().to_pybytes()
-        return RecordFile(functools.partial(_from_memory, content), self._writer.tag_types)
+        opening = functools.partial(_from_memory, content)
+        return RecordFile(opening, self._writer.tag_types) if content else None
 
 
 def _from_memory(content: bytes) -> Any:

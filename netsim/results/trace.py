@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from netsim.analysis.delay import Departed
 from netsim.analysis.log_columns import is_custom
 from netsim.analysis.replay import Replay
 from netsim.analysis.statistics import Fields
@@ -86,7 +87,7 @@ class Trace:
         """As `pieces`, with each slot's delays, ages and energy as further columns."""
         wanted = None if columns is None else [name for name in columns if name not in DERIVED]
         needed = None if wanted is None else list(dict.fromkeys([*wanted, *self._flows]))
-        follow = self._replay.follower(start, self._flow_blocks)
+        follow = self._replay.follower(start, self._flow_blocks, self._departed)
         for piece in self.pieces(start, stop, needed):
             log = {name: piece[name].to_numpy() for name in self._flows}
             derived = derived_columns(log, follow(log, {}), self.layout.powers)
@@ -100,7 +101,7 @@ class Trace:
         gains = ["gain1", "gain2"] if self.layout.packet or has_bound else []
         window = Window(start, stop, self.layout, probes)
         first = start - start % CHUNK
-        follow = self._replay.follower(first, self._flow_blocks)
+        follow = self._replay.follower(first, self._flow_blocks, self._departed)
         for log in self._blocks(first, stop, [*self._flows, *queues, *gains, *probes]):
             window.add(log, follow)
         return window.fields(zero_drift)
@@ -112,6 +113,9 @@ class Trace:
     @functools.cached_property
     def _flows(self) -> list[str]:
         return [name for name in self.columns if (found := find(name)) and found.column.is_flow]
+
+    def _departed(self, start: int, stop: int) -> Departed:
+        return self.records.departed(start, stop) if self.layout.tracked else None
 
     def _flow_blocks(self, start: int, stop: int) -> Iterator[Log]:
         return self._blocks(start, stop, self._flows)

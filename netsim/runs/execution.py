@@ -1,7 +1,6 @@
 """One run: blocks of slots through an engine, and its log into the statistics and the trace."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from netsim.compiled.rules import NotCompilable
 from netsim.errors import Flaw, InputError, Notice, SimulationError
 from netsim.model.blocks import Engine, Log
 from netsim.model.columns import features_of, trace_of
+from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
 from netsim.runs.engines import check_compiled, simpy_engine, with_lists_if_needed
 from netsim.runs.setup import Setup
@@ -20,6 +20,14 @@ from netsim.runs.solving import theory_beside
 from netsim.runs.summary import summary_of
 from netsim.support.progress import progress
 from netsim.support.threads import prefetched
+
+
+class Keeper(Protocol):
+    """Takes the trace and the records of tracked packets, a block at a time."""
+
+    def add_trace(self, columns: Log) -> None: ...
+
+    def add_records(self, records: Records) -> None: ...
 
 
 class Execution:
@@ -49,8 +57,8 @@ class Execution:
                 self.notices.append(Notice(f"{reason} It runs on SimPy."))
         return simpy_engine(setup, self.policy, self.nodes)
 
-    def run(self, keep: Callable[[Log], None] | None = None) -> dict[str, Any]:
-        """Simulate, handing each block of the trace to `keep`. Returns the summary."""
+    def run(self, keeper: Keeper | None = None) -> dict[str, Any]:
+        """Simulate, handing the trace and the tracked packets to `keeper`. Returns the summary."""
         setup, system, engine = self.setup, self.setup.system, self._engine
         features = features_of(system, setup.own_policy is not None, setup.has_custom_parts)
         blocks = system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
@@ -61,12 +69,17 @@ class Execution:
             for block in blocks:
                 log = engine.run(block)
                 books.check(block.slots, log)
-                self.statistics.add(block.start, log, engine.probes)
-                if keep:
+                departed = engine.departed()
+                self.statistics.add(block.start, log, engine.probes, departed.rows)
+                if keeper:
                     log["slot"] = np.arange(block.start, block.slots.stop)
                     probes = {name: log[name] for name in engine.probes}
-                    keep(trace_of(log, system, features) | probes)
+                    keeper.add_trace(trace_of(log, system, features) | probes)
+                    if system.tracked:
+                        keeper.add_records(departed)
                 report(block.slots.stop)
+        if keeper and system.tracked:
+            keeper.add_records(engine.waiting())
         self.statistics.close()
         self.notices += [*engine.notices, *books.flaws]
         if system.power_control and (excess := self.statistics.overspending()):

@@ -10,7 +10,9 @@ import pandas as pd
 
 from netsim.errors import InputError, RunNotice, notify
 from netsim.model.blocks import Log
+from netsim.model.records import Records
 from netsim.results import storage
+from netsim.results.record_file import RecordFile, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
 from netsim.runs.setup import built_in_policy, set_up
@@ -92,7 +94,7 @@ def _saved(
     scenario: Scenario, execution: Execution, trace: bool, out: Path, overwrite: bool
 ) -> Run:
     with storage.saving(out, overwrite) as draft:
-        summary = execution.run(draft.add_trace if trace else None)
+        summary = execution.run(draft if trace else None)
         made = _run(scenario, execution, summary, None)
         finish(made, draft)
     run = load_run(out)
@@ -104,16 +106,28 @@ def _saved(
 def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
     """Carry out a run of the scenario, and save nothing."""
     kept = _InMemory(scenario.slots)
-    summary = execution.run(kept.add if trace else None)
+    summary = execution.run(kept if trace else None)
     frame = pd.DataFrame(kept.columns, copy=False) if trace else None
-    return _run(scenario, execution, summary, frame)
+    return _run(scenario, execution, summary, frame, kept.records.finish())
 
 
 def _run(
-    scenario: Scenario, execution: Execution, summary: dict[str, Any], trace: pd.DataFrame | None
+    scenario: Scenario,
+    execution: Execution,
+    summary: dict[str, Any],
+    trace: pd.DataFrame | None,
+    records: RecordFile | None = None,
 ) -> Run:
     delays, explainable = execution.statistics.delays(), execution.setup.explainable
-    run = Run(scenario, summary, execution.solution, delays, trace, explainable=explainable)
+    run = Run(
+        scenario,
+        summary,
+        execution.solution,
+        delays,
+        trace,
+        explainable=explainable,
+        records=records,
+    )
     run.params, run.nodes = OwnObjects(execution.policy.named), OwnObjects(execution.nodes)
     if not inspect.isfunction(execution.policy.rule):
         run.nodes["policy"] = execution.policy.rule
@@ -123,11 +137,15 @@ def _run(
 class _InMemory:
     def __init__(self, slots: int) -> None:
         self.columns: Log = {}
+        self.records = RecordsInMemory()
         self._slots = slots
 
-    def add(self, block: Log) -> None:
-        start = block["slot"][0]
-        for name, values in block.items():
+    def add_records(self, records: Records) -> None:
+        self.records.add(records)
+
+    def add_trace(self, columns: Log) -> None:
+        start = columns["slot"][0]
+        for name, values in columns.items():
             if not start:
                 self.columns[name] = np.empty(self._slots, values.dtype)
             self.columns[name][start : start + len(values)] = values
