@@ -221,7 +221,7 @@ def _at_best_powers(
         power_control.best_by_mode(state.gain1, state.gain2, Prices(*row), layout.packets)
         for row in prices[:, slot.relay - 1].tolist()
     )
-    values = {}
+    values: dict[str, float] = {}
     for mode, best in min(candidates, key=misfit).items():
         if mode and not (layout.one_way and mode not in (1, 5)):
             most1, most2 = movable(state, mode)

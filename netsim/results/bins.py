@@ -18,7 +18,7 @@ class Quantity:
     key: str
     formula: Callable[..., NDArray[Any]] | None = None
     inputs: tuple[str, ...] = ()
-    extremes: bool = True  # each bin's least and greatest values are wanted, and not only its mean
+    extremes: bool = True  # each bin's least and greatest finite values are wanted too
     categories: int = 0  # the values number so many cases, whose shares are "key=0", "key=1"...
 
 
@@ -83,6 +83,8 @@ def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, w
                 total[name][rows] += sums
                 known[name][rows] += counts
             if each.extremes:
+                if np.isinf(values).any():  # as in a bid of -inf, which no axis has a place for
+                    values = np.where(np.isinf(values), np.nan, values)
                 low[key][rows] = np.fmin(low[key][rows], np.fmin.reduceat(values, cuts))
                 high[key][rows] = np.fmax(high[key][rows], np.fmax.reduceat(values, cuts))
         first += len(piece)

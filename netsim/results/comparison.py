@@ -16,6 +16,8 @@ from netsim.results.trace import PIECE
 
 _AMOUNTS = ("in1", "in2", "out1", "out2", "outage1", "outage2", *POWER_COLUMNS.values())
 _TOLERANCE = 1e-6  # relative; with many relays the trace holds their gains in single precision
+SKIPPED = "Slots that differ only in amounts or powers are skipped."
+ONLY_AMOUNTS = "From here on they differ in nothing else."
 
 
 class Comparison:
@@ -48,31 +50,37 @@ class Comparison:
         where = " at the relays that both have" if counts[0] != counts[1] else ""
         return f"The runs had the same fading{where}."
 
-    def differences(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
-        """The slots from `start` up to `stop` with another mode or relay, a piece at a time.
-
-        If there are none, it gives the slots with other amounts or powers.
-        """
-        found = False
+    def other_choices(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
+        """The slots from `start` up to `stop` with another mode or relay, a piece at a time."""
         for one, other in self._pairs(start, stop, ["mode", "relay"]):
             other_relay = (one["mode"] > 0) & (one.get("relay", 1) != other.get("relay", 1))
             if (differs := (one["mode"] != other["mode"]) | other_relay).any():
-                found = True
                 yield one.index[differs].to_numpy()
+
+    def other_amounts(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
+        """Likewise, the slots with other amounts or powers."""
         shared = [name for name in _AMOUNTS if all(name in names for names in self._columns)]
-        for one, other in () if found else self._pairs(start, stop, shared):
+        for one, other in self._pairs(start, stop, shared):
             if (unequal := ~np.isclose(one, other, rtol=1e-9, atol=1e-12).all(axis=1)).any():
                 yield one.index.to_numpy()[unequal]
 
     def next_difference(self, start: int) -> tuple[int | None, str]:
-        """The first of the `differences` from `start` on, and a sentence about it."""
-        for slots in self.differences(start, self.slots):
-            slot = int(slots[0])
-            one, other = (_choice(run.window(slot, slot + 1).iloc[0]) for run in self._runs)
-            if one == other:
-                return slot, f"Slot {slot:,}: both chose {one}, with other amounts or powers."
-            return slot, f"Slot {slot:,}: run 1 chose {one}, and run 2 {other}."
-        return None, f"The runs decide alike from slot {start:,} on."
+        """The first slot from `start` on with another choice, or else other amounts, in words too.
+
+        After one other choice nearly all amounts differ, so they would hide the next.
+        """
+        for slots in self.other_choices(start, self.slots):
+            slot, (one, other) = int(slots[0]), self._choices(int(slots[0]))
+            return slot, f"Slot {slot:,}: run 1 chose {one}, and run 2 {other}. {SKIPPED}"
+        for slots in self.other_amounts(start, self.slots):
+            slot, (both, _) = int(slots[0]), self._choices(int(slots[0]))
+            sentence = f"Slot {slot:,}: both chose {both}, with other amounts or powers."
+            return slot, f"{sentence} {ONLY_AMOUNTS}"
+        where = f"after slot {start - 1:,}" if start else "in any slot"
+        return None, f"The runs do not differ {where}."
+
+    def _choices(self, slot: int) -> list[str]:
+        return [_choice(run.window(slot, slot + 1).iloc[0]) for run in self._runs]
 
     def _pairs(self, start: int, stop: int, names: list[str]) -> Iterator[list[pd.DataFrame]]:
         """The same slots of both traces, each with those of the named columns that it has."""

@@ -11,6 +11,10 @@ class Heading(NamedTuple):
     text: str
 
 
+class SlotCell(str):
+    """A cell that holds a slot's number. In the viewer, a click on it goes to that slot."""
+
+
 class ReportTable(NamedTuple):
     """Cells of text. The columns numbered in `left` are aligned left, and the others right."""
 
@@ -18,6 +22,7 @@ class ReportTable(NamedTuple):
     rows: Sequence[Sequence[str]]
     left: Sequence[int] = (0,)
     chosen: int | None = None  # the number of a row that stands out
+    ruled: Sequence[int] = ()  # in a browser, these columns have a line at their left
 
 
 Report = Iterable[Heading | ReportTable | str]
@@ -44,10 +49,10 @@ def as_html(report: Report) -> str:
 def _html_table(table: ReportTable) -> str:
     def cells(tag: str, row: Sequence[str]) -> str:
         # A notebook has none of our style sheets, and would drop a row's indent.
-        left = ' style="text-align: left; white-space: pre-wrap"'
+        looks = dict.fromkeys(table.left, ' style="text-align: left; white-space: pre-wrap"')
+        looks |= dict.fromkeys(table.ruled, ' class="ruled"')
         return "".join(
-            f"<{tag}{left if n in table.left else ''}>{literal(cell)}</{tag}>"
-            for n, cell in enumerate(row)
+            f"<{tag}{looks.get(n, '')}>{_html_cell(cell)}</{tag}>" for n, cell in enumerate(row)
         )
 
     chosen = ' class="chosen"'
@@ -56,3 +61,9 @@ def _html_table(table: ReportTable) -> str:
         for n, row in enumerate(table.rows)
     )
     return f"<table><thead><tr>{cells('th', table.header)}</tr></thead>{rows}</table>"
+
+
+def _html_cell(cell: str) -> str:
+    if isinstance(cell, SlotCell):
+        return f'<button class="slot">{literal(cell)}</button>'
+    return literal(cell)

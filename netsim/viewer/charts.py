@@ -14,8 +14,11 @@ from bokeh.models import (
     CrosshairTool,
     CustomJS,
     CustomJSHover,
+    CustomJSTicker,
+    CustomJSTransform,
     FixedTicker,
     HoverTool,
+    NoOverlap,
     NumeralTickFormatter,
     PanTool,
     Range1d,
@@ -23,6 +26,7 @@ from bokeh.models import (
 )
 from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.plotting import figure
+from bokeh.transform import transform
 
 from netsim.model.links import Array
 from netsim.results.bins import Bins
@@ -51,9 +55,25 @@ for (const [glyph, field] of drawn) {
 }
 if (low <= high) {
     const margin = (high - low) * 0.06 || Math.abs(high) * 0.06 || 1
-    y.setv({start: from_zero && low == 0 ? 0 : low - margin, end: high + margin}, {sync: false})
+    y.setv({start: low - margin, end: high + margin}, {sync: false})
 }
 """
+
+# The widest round step that gives the `fewest` ticks. Bokeh's own may give one, and so no scale.
+_TICKS = """
+const {start, end} = cb_data, decade = 10 ** Math.floor(Math.log10(end - start))
+for (const step of [5, 2, 1, 0.5, 0.2, 0.1].map((factor) => factor * decade)) {
+    const first = Math.ceil(start / step), count = Math.floor(end / step) - first + 1
+    if (count >= fewest)
+        return Array.from({length: count}, (_, n) => (first + n) * step)
+}
+return []
+"""
+
+# A stepped line leaves out each value that a gap follows, so these are drawn by themselves.
+_BEFORE_GAPS = "return xs.map((x, i) => i + 1 < xs.length && !isFinite(xs[i + 1]) ? x : NaN)"
+# A gain of 0 has no value in dB. Its band reaches below the panel.
+_FLOORED = "return xs.map((x) => isFinite(x) ? x : -1000)"
 
 # A tooltip's cell. `format` is "slots", a curve's field, or "shares" and several fields.
 _CELL = """
@@ -113,6 +133,8 @@ class Charts:
             args={"source": self._source, "pairs": labels},
             code="const labels = new Map(pairs)" + _CELL,
         )
+        self._before_gaps = CustomJSTransform(v_func=_BEFORE_GAPS)
+        self._floored = CustomJSTransform(v_func=_FLOORED)
         self._cursor = Span(dimension="height", line_color="#888888", line_width=1)
         self.rescalers: list[CustomJS] = []
         self.figures: list[Any] = []
@@ -150,8 +172,8 @@ class Charts:
             if not panel.shares:
                 self._rescale(plots[-1], chart, drawn)
         self.figures += plots
-        least = _LEGEND_PIXELS + sum(map(self._least_pixels, charts))
-        share: Any = {"flex": f"{panel.height * len(charts)} 0 {least}px", "min-height": "0"}
+        # Its least height is that of its contents, since a legend may take several lines.
+        share: Any = {"flex": f"{panel.height * len(charts)} 0 auto", "min-height": "0"}
         children = [legend(panel, glyphs, _LEFT_PIXELS), *plots]
         return Column(children=children, sizing_mode="stretch_width", styles=share)
 
@@ -227,10 +249,10 @@ class Charts:
         plot.xaxis.ticker = plot.xgrid.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
         plot.xaxis.visible = chart is self._charts[-1]
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
-        ticks = max(2, panel.height // (30 * self._runs))
-        plot.yaxis.ticker = plot.ygrid.ticker = BasicTicker(
-            desired_num_ticks=ticks, num_minor_ticks=0
-        )
+        fewest = 3 if panel.height // self._runs >= 100 else 2
+        ticker = CustomJSTicker(args={"fewest": fewest}, major_code=_TICKS)
+        plot.yaxis.ticker = plot.ygrid.ticker = ticker
+        plot.yaxis.major_label_policy = NoOverlap(min_distance=0)
         if panel.shares:
             plot.yaxis.ticker = plot.ygrid.ticker = FixedTicker(ticks=[])
         unit = f"\n({panel.unit})" if panel.unit else ""
@@ -250,21 +272,35 @@ class Charts:
         if panel.stacked:
             return [plot.varea_step(y1=0, y2=f"{field}_top", step_mode="after", **common)]
         line = plot.step(y=field, mode="after", line_width=1.3, **common)
+        y = transform(field, self._before_gaps)
+        ends = plot.segment(
+            "left",
+            y,
+            "right",
+            y,
+            source=self._source,
+            color=curve.colour,
+            line_width=2,
+            line_cap="square",
+        )
+        low = f"{field}_low"
         band = plot.quad(
             left="left",
             right="right",
-            bottom=f"{field}_low",
+            bottom=transform(low, self._floored) if panel.unit == "dB" else low,
             top=f"{field}_high",
             source=self._source,
             fill_color=curve.colour,
             fill_alpha=0.25,
             line_color=None,
         )
-        return [band, line]
+        return [band, line, ends]
 
     def _hover(self, plot: Any, hovered: _Chart) -> HoverTool:
         """The slot's values in this panel and in its run's main panels, and every run's mode."""
         rows = [("Slot", "@left{slots}")]
+        if self._runs > 1:
+            rows.append(("Values of", f"run {hovered.run + 1}"))
         for chart in self._charts:
             run, panel, fields = chart
             is_main = run == hovered.run and panel.name in ("gains", "flows", "queues")
@@ -291,7 +327,7 @@ class Charts:
         drawn = [
             (glyphs[n][0], extreme)
             for n, field in enumerate(chart.fields)
-            for extreme in _extremes(chart.panel, field)
+            for extreme in _extremes(chart.panel, field) + ([] if chart.panel.stacked else [field])
         ]
         arguments = {
             "source": self._source,

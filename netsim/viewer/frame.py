@@ -13,11 +13,12 @@ from netsim.analysis.report import about
 from netsim.scenario.layouts import layout_of
 from netsim.support.tables import literal
 from netsim.support.text import printable
+from netsim.viewer.address import keep_in_address
 from netsim.viewer.charts import SHRINKS, Charts
 from netsim.viewer.style import STYLE_SHEET
 from netsim.viewer.subject import Subject
 
-_SIDE_PIXELS = {1: 390, 2: 345}  # of each run's column of tables, by the number of runs
+_SIDE_PIXELS = {1: 390, 2: 690}  # of the tables, by the number of runs
 
 # The policy makes the browser itself refuse whatever is neither in the page nor from its server.
 _TEMPLATE = """
@@ -48,13 +49,13 @@ def _box(name: str, html: str = "") -> Div:
 
 
 class Frame:
-    """A page as tall as the window: charts at the left, and a column of tables for each run."""
+    """A page as tall as the window: charts at the left, and tables at the right."""
 
     def __init__(self, subject: Subject) -> None:
         self._subject = subject
         self.status, self.fading = _box("status"), _box("fading")
         self.networks = [_box("network") for _ in subject.runs]
-        self.statistics = [_box("statistics") for _ in subject.runs]
+        self.statistics = _box("statistics")
 
     def fill(
         self,
@@ -68,9 +69,7 @@ class Frame:
         title = " and ".join(names) or "netsim"
         facts = [literal(about(run.summary, layout_of(run.scenario))) for run in runs]
         heading = f"<h1>{literal(title)}</h1>"
-        sides: list[Any] = [
-            list(boxes) for boxes in zip(self.networks, self.statistics, strict=True)
-        ]
+        sides: list[Any] = [[box] for box in self.networks]
         if len(runs) == 1:
             heading += facts[0]
         else:
@@ -88,13 +87,15 @@ class Frame:
             self.status,
         ]
         main = Column(children=[*above, charts.layout], sizing_mode="stretch_both", styles=SHRINKS)
+        width = _SIDE_PIXELS[len(runs)]
+        slots = Row(children=[Column(children=side, width=width // len(runs)) for side in sides])
         tables = Row(
-            children=[Column(children=side, width=_SIDE_PIXELS[len(runs)]) for side in sides],
+            children=[Column(children=[slots, self.statistics], width=width)],
             styles={"overflow": "hidden auto", "height": "100%", "scrollbar-gutter": "stable"},
         )
         whole: Any = {"height": "100vh", "padding": "6px 0 0 10px", "box-sizing": "border-box"}
         document.add_root(Row(children=[main, tables], sizing_mode="stretch_width", styles=whole))
-        document.js_on_event(DocumentReady, *charts.rescalers)
+        document.js_on_event(DocumentReady, keep_in_address(charts), *charts.rescalers)
         document.title = printable(title)
         resources = Resources(
             mode=scripts,

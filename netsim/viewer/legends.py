@@ -26,7 +26,7 @@ def legend(panel: Panel, glyphs: list[list[Any]], indent: int) -> Div | Checkbox
     place: dict[str, Any] = {
         "margin": 0,
         "sizing_mode": "stretch_width",
-        "styles": {"padding-left": f"{indent}px", "box-sizing": "border-box"},
+        "styles": {"padding-left": f"{indent}px", "box-sizing": "border-box", "flex": "none"},
     }
     if len(curves) > MOST_NAMED:
         html = literal(f"{curves[0].label} to {curves[-1].label}")

@@ -1,6 +1,7 @@
 """The served page: what each zoom, click and button does. Each browser tab has its own."""
 
 import functools
+import re
 import traceback
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -10,7 +11,6 @@ from bokeh.events import ConnectionLost, DocumentReady, Tap, ValueSubmit
 from bokeh.models import CustomJS, Row
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import TextInput
-from bokeh.models.widgets.markups import Div
 
 from netsim.errors import InputError
 from netsim.results.bins import Bins
@@ -32,6 +32,19 @@ _HINT = (
     "Scroll to zoom, drag to pan, hover for values, and click a slot to see why it went as it did."
 )
 _LOST = "The viewer has stopped or lost its connection. If it still runs, reload this page."
+_CHANGED = "If the run has been replaced, start the viewer again to see the new one."
+_SLOT = re.compile(r"\d+|\d{1,3}([, _]\d{3})+|\d+(\.\d+)?e\+?\d+")  # as in 911,796 or 5e6
+
+# A click on a slot's number in a table moves the marker, and the server follows that.
+_FOLLOW_LINKS = """
+document.addEventListener("click", (event) => {
+    const [target] = event.composedPath()
+    if (target.matches?.("button.slot")) {
+        const slot = Number(target.textContent.replaceAll(",", ""))
+        marker.setv({left: slot - 0.5, right: slot + 0.5, visible: true})
+    }
+})
+"""
 
 
 class Page:
@@ -48,7 +61,8 @@ class Page:
         self._requests = 0  # for a slot. A search's answer is dropped if a later request came
         self._drawing = False
         self._counted: tuple[int, int] | None = None  # the window whose statistics are asked for
-        self._tables = [""] * len(subject.runs)
+        self._tables = ""
+        self._has_drawn = False
         self._open = True
 
         self._charts = Charts([each.panels for each in subject.envelopes], 0, subject.slots)
@@ -62,7 +76,10 @@ class Page:
             plot.on_event(Tap, lambda event: self._tapped(event.x))
         self._charts.axis.on_change("start", self._moved)
         self._charts.axis.on_change("end", self._moved)
-        document.on_event(DocumentReady, lambda event: self._begin())
+        self._charts.marker.on_change("left", self._marked)
+        document.on_event(DocumentReady, lambda event: self._read_bins())
+        links = CustomJS(args={"marker": self._charts.marker}, code=_FOLLOW_LINKS)
+        document.js_on_event(DocumentReady, links)
         document.on_session_destroyed(self._closed)
         lost = {"status": self._frame.status, "html": paragraph(_LOST)}
         document.js_on_event(ConnectionLost, CustomJS(args=lost, code="status.text = html"))
@@ -104,14 +121,21 @@ class Page:
             try:
                 then = functools.partial(show, work())
             except InputError as error:
-                then = functools.partial(self._say, f"Error: {error}")
+                then = functools.partial(self._fail, f"Error: {error} {_CHANGED}")
             except Exception as error:
                 traceback.print_exc()
-                then = functools.partial(self._say, f"Error: {error!r}")
+                then = functools.partial(self._fail, f"Error: {error!r}")
             if self._open:
                 self._document.add_next_tick_callback(then)
 
         worker.submit(job)
+
+    def _fail(self, sentence: str) -> None:
+        """Say so, and leave nothing on the page that is stale or seems to be on its way."""
+        self._say(sentence)
+        self._counted, self._tables = None, ""
+        for box in *self._frame.networks, self._frame.statistics:
+            box.text = ""
 
     def _closed(self, context: Any) -> None:
         self._open = False
@@ -119,18 +143,10 @@ class Page:
     def _say(self, sentence: str | None) -> None:
         self._frame.status.text = paragraph(sentence) if sentence else paragraph(_HINT, "quiet")
 
+    def _say_fading(self, sentence: str) -> None:
+        self._frame.fading.text = paragraph(sentence)
+
     # The window
-
-    def _begin(self) -> None:
-        def show(bins: list[Bins]) -> None:
-            self._say(None)
-            self._show_bins(bins)
-            self._in_background(Worker(), lambda: self._subject.fading, say_fading)
-
-        def say_fading(sentence: str) -> None:
-            self._frame.fading.text = paragraph(sentence)
-
-        self._read_bins(show)
 
     def _moved(self, attribute: str, old: Any, new: Any) -> None:
         if not self._drawing:  # one zoom moves both ends, and a drag moves them many times
@@ -141,23 +157,27 @@ class Page:
         self._drawing = False
         if self._counted != self._charts.window:
             self._show_pending()
-        self._read_bins(self._show_bins)
+        self._read_bins()
 
-    def _read_bins(self, show: Callable[[list[Bins]], None]) -> None:
+    def _read_bins(self) -> None:
         window, envelopes = self._charts.window, self._subject.envelopes
         self._in_background(
-            self._pictures, lambda: [e.around(*window, BINS) for e in envelopes], show
+            self._pictures, lambda: [e.around(*window, BINS) for e in envelopes], self._show_bins
         )
 
     def _show_bins(self, bins: list[Bins]) -> None:
         self._charts.draw(bins)
+        if not self._has_drawn:
+            self._has_drawn = True
+            self._say(None)
+            self._in_background(Worker(), lambda: self._subject.fading, self._say_fading)
         count = functools.partial(self._count, self._charts.window)
         self._document.add_timeout_callback(count, _COUNT_AFTER_MS)
 
     def _show_pending(self) -> None:
         self._counted = None
-        pending = '<h4>Working out the statistics…</h4><div class="stale">{}</div>'
-        _set_texts(self._frame.statistics, [pending.format(tables) for tables in self._tables])
+        stale = f'<div class="stale">{self._tables}</div>'
+        self._frame.statistics.text = f"<h4>Working out the statistics…</h4>{stale}"
 
     def _count(self, window: tuple[int, int]) -> None:
         """Work out the statistics, once the window has come to rest."""
@@ -166,10 +186,10 @@ class Page:
         self._show_pending()
         self._counted = start, stop = window
 
-        def show(tables: list[str]) -> None:
+        def show(tables: str) -> None:
             if window == self._charts.window:
-                self._tables, heading = tables, statistics_heading(start, stop)
-                _set_texts(self._frame.statistics, [heading + each for each in tables])
+                self._tables = tables
+                self._frame.statistics.text = statistics_heading(start, stop) + tables
 
         worker = self._long_windows if stop - start > _LONG_WINDOW else self._short_windows
         self._in_background(worker, lambda: self._subject.statistics(start, stop), show)
@@ -185,8 +205,18 @@ class Page:
         self._in_background(
             self._slots,
             lambda: [describe_slot(envelope, slot) for envelope in self._subject.envelopes],
-            functools.partial(_set_texts, self._frame.networks),
+            self._show_slot,
         )
+
+    def _show_slot(self, descriptions: list[str]) -> None:
+        for box, html in zip(self._frame.networks, descriptions, strict=True):
+            box.text = html
+
+    def _marked(self, attribute: str, old: Any, left: float) -> None:
+        """The browser has marked a slot: that of a link, or the one in the page's address."""
+        slot, (start, stop) = self._nearest(round(left + 0.5)), self._charts.window
+        if slot != self._selected:
+            (self._select if start <= slot < stop else self._jump)(slot)
 
     def _jump(self, slot: int, sentence: str | None = None) -> None:
         """Select a slot, and bring it into a window in which single slots show."""
@@ -210,10 +240,8 @@ class Page:
 
     def _typed(self, typed: str) -> None:
         last = self._subject.slots - 1
-        try:
-            slot = float(typed.replace(",", "").replace(" ", ""))  # as in 911,796 or 5e6
-        except ValueError:
-            slot = -1.0
+        is_number = _SLOT.fullmatch(typed.strip().lower())
+        slot = float(re.sub("[, _]", "", typed)) if is_number else -1.0
         if 0 <= slot <= last and slot.is_integer():
             self._jump(int(slot))
         else:
@@ -253,8 +281,3 @@ def _button(label: str, action: Callable[[], None]) -> Button:
     button = frame.button(label)
     button.on_click(lambda: action())
     return button
-
-
-def _set_texts(boxes: list[Div], texts: list[str]) -> None:
-    for box, html in zip(boxes, texts, strict=True):
-        box.text = html

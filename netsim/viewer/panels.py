@@ -17,12 +17,15 @@ from netsim.results.bins import Quantity
 from netsim.results.run import Run
 from netsim.results.slot_report import arrow
 from netsim.scenario.layouts import layout_of
+from netsim.scenario.scenario import Scenario
 from netsim.support.colours import COLOURS, MODE_COLOURS
 from netsim.support.text import printable
 from netsim.viewer.style import DIRECTION_COLOURS, PALE_COLOURS
 
 MOST_NAMED = len(COLOURS)  # more curves than this cannot be told apart by a legend
 _COMPONENT = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and link1_relay2_snr
+# These are the axis, or the panels above and a slot's explanation show what they say.
+_NOT_DRAWN = "slot", "mode", "t", "relay", "granted{j}", "unheard{j}", "room{j}", "user_end_drop{j}"
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,8 @@ def panels_of(run: Run) -> list[Panel]:
     delivered = [replace(c, downward=True) for c in take("out{j}", "out of B{j}", PALE_COLOURS)]
     powers = take("power{j}", "user {j}") + take("power_relay", "relay", [COLOURS[2]])
     losses = take("outage{j}", "outage {j}") + take("drop{j}", "dropped by B{j}", COLOURS[1:])
-    losses += take("user_drop{j}", "refused by user {j}", COLOURS[3:])
+    losses += take("user_drop{j}", "lost at user {j}", COLOURS[3:])
+    losses += _held_back(names, run.scenario)
     queues = Panel("queues", "Queue", take("q{j}", "B{j}"), 130, BITS)
     panels = [
         Panel("gains", "Gain", take("gain{j}", "S{j}"), unit="dB"),
@@ -135,6 +139,18 @@ def _least(*levels: NDArray[Any]) -> NDArray[Any]:
     return functools.reduce(np.minimum, levels)
 
 
+def _held_back(names: list[str], scenario: Scenario) -> list[Curve]:
+    """The bits that a sender of the user's own was granted and did not send."""
+    curves = []
+    for j in directions_of(layout_of(scenario)):
+        inputs = tuple(f"{stem}{j}" for stem in ("granted", "in", "out", "outage"))
+        senders = getattr(scenario, f"user{j}"), scenario.relay
+        if inputs[0] in names and any(sender.node for sender in senders):
+            held = Quantity(f"held{j}", lambda granted, *sent: granted - sum(sent), inputs)
+            curves.append(Curve(held.key, f"held back {j}", PALE_COLOURS[j], held, downward=True))
+    return curves
+
+
 def _silence(layout: Layout) -> list[Curve]:
     """What the outage probability counts, where it is defined."""
     if not layout.packet or not all(layout.saturated):
@@ -148,7 +164,7 @@ def _other_panels(unused: dict[str, Found]) -> list[Panel]:
     return [
         Panel(name, name, [_curve(name, found.meaning, COLOURS[0])], 60, found.column.unit)
         for name, found in unused.items()
-        if name not in ("slot", "mode", "t", "relay") and found.k is None
+        if found.column.name not in _NOT_DRAWN and found.k is None
     ]
 
 

@@ -20,23 +20,27 @@ class Finding(NamedTuple):
 
 
 class Search:
-    """Searches a whole run, its warm-up included. Of equal slots, it finds the first."""
+    """Searches a whole run, its warm-up included. Of equal slots, it finds the first.
 
-    def __init__(self, envelope: Envelope) -> None:
+    A finding with no slot is shown only if none of the page's `runs` has one, so it speaks for all.
+    """
+
+    def __init__(self, envelope: Envelope, runs: int = 1) -> None:
         self._envelope = envelope
+        self._has_no = "This run has no" if runs == 1 else "These runs have no"
 
     def longest_queue(self, panel: str = "queues") -> Finding:
         """The peak of the relay's buffers, or with `panel` "waiting" of the users' queues."""
         labels = {curve.key: curve.label for curve in self._envelope.curves(panel)}
         if not labels:
-            return Finding(None, "This run has no such queue.")
+            return Finding(None, f"{self._has_no} such queue.")
         overview = self._envelope.overview()
         index, _ = _peak(overview.high[list(labels)])
         levels = self._slots_of(overview, index).high[list(labels)]
         slot, key = _peak(levels)
         level = levels[key][slot]
         if not level:
-            return Finding(None, "These queues are empty at the end of every slot.")
+            return Finding(None, "These queues are empty at the end of every slot.", 1.0)
         where = labels[key] if panel == "waiting" else f"in {labels[key]}"
         sentence = f"Longest queue: {number(level)} bits/symbol {where}, slot {slot:,}."
         return Finding(slot, sentence, level)
@@ -44,7 +48,7 @@ class Search:
     @functools.cached_property
     def longest_delay(self) -> Finding:
         """The slot whose delivered bits had, on average, waited longest at the relay."""
-        longest, found = -1.0, Finding(None, "No bits are delivered in this run.")
+        longest, found = -1.0, Finding(None, f"{self._has_no} delivered bits.")
         for piece in pieces(self._envelope.run, 0, self._envelope.slots, columns=[], derived=True):
             delays = piece[["delay1", "delay2"]].fillna(-1.0)
             slot, key = _peak(delays)
@@ -60,7 +64,8 @@ class Search:
 
     def next_loss(self, start: int) -> Finding:
         """The first slot from `start` on with an outage, or with bits dropped or refused."""
-        labels = {curve.key: curve.label for curve in self._envelope.curves("losses", "silence")}
+        curves = self._envelope.curves("losses", "silence")
+        labels = {curve.key: curve.label for curve in curves if not curve.downward}
         overview = self._envelope.overview()
         for index in _with_any(overview, list(labels), start // overview.width):
             bins = self._slots_of(overview, index)
@@ -68,8 +73,8 @@ class Search:
                 what = ", ".join(labels[key] for key in labels if bins.total[key][slots[0]])
                 return Finding(slots[0], f"Slot {slots[0]:,}: {what}.", -slots[0])
         if _with_any(overview, list(labels), 0):
-            return Finding(None, f"There is no outage or drop after slot {start - 1:,}.")
-        return Finding(None, "This run has no outage or drop.")
+            return Finding(None, f"There is no outage or drop after slot {start - 1:,}.", 1.0)
+        return Finding(None, f"{self._has_no} outage or drop.")
 
     def _slots_of(self, overview: Bins, index: int) -> Bins:
         """One bin of the overview, slot by slot."""

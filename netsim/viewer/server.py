@@ -106,4 +106,6 @@ async def _serve(
     started.set_result(lambda: loop.call_soon_threadsafe(stopping.set))
     await stopping.wait()
     server.stop()
+    if stopped := getattr(server, "wait_until_stopped", None):  # from Bokeh 3.10, stop only begins
+        await stopped()
     await http.close_all_connections()

@@ -10,6 +10,7 @@ from bokeh.embed import file_html
 from bokeh.models import CustomJS
 from numpy.typing import NDArray
 
+from netsim.results.comparison import ONLY_AMOUNTS, SKIPPED, Comparison
 from netsim.support import files
 from netsim.viewer.charts import Charts
 from netsim.viewer.envelope import bin_width
@@ -18,21 +19,23 @@ from netsim.viewer.style import paragraph
 from netsim.viewer.subject import Subject, statistics_heading
 
 MOST_BINS = 10_000  # about 5 MB for each run
-_HINT = "Scroll to zoom, drag to pan, and hover for values. `netsim view` shows more."
+_HINT = "Scroll to zoom, drag to pan, and hover for values. The command netsim view shows more."
 
 # Marks the next of `slots`: after the marked one if that is in view, or else from the left edge.
 _NEXT_DIFFERENCE = """
-const marked = marker.visible && axis.start <= marker.left && marker.right <= axis.end
-const slot = slots.find((each) => each > (marked ? marker.right : axis.start))
-if (slot === undefined) {
+const last = marker.visible ? marker.left + 0.5 : NaN
+const from = axis.start <= last && last <= axis.end ? last + 1 : axis.start
+const n = slots.findIndex((each) => each >= from), slot = slots[n]
+if (n < 0) {
     status.text = "<p>This page holds no later difference.</p>"
     return
 }
-status.text = `<p>Slot ${slot.toLocaleString("en-US")}: the runs decide differently.</p>`
+status.text = `<p>Slot ${slot.toLocaleString("en-US")}: ${words[n < choices ? 0 : 1]}</p>`
 marker.setv({left: slot - 0.5, right: slot + 0.5, visible: true})
-if (slot > axis.end) {
-    const span = axis.end - axis.start, end = Math.min(axis.bounds[1], slot + span / 2)
-    axis.setv({start: end - span, end})
+if (slot - 0.5 < axis.start || slot + 0.5 > axis.end) {
+    const span = axis.end - axis.start, [least, most] = axis.bounds
+    const start = Math.max(least, Math.min(most - span, slot - span / 2))
+    axis.setv({start, end: start + span})
 }
 """
 
@@ -44,14 +47,13 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     charts.draw([envelope.read(start, stop, width) for envelope in subject.envelopes])
     frame.status.text = paragraph(_HINT, "quiet")
     frame.fading.text = paragraph(subject.fading)
-    for box, tables in zip(frame.statistics, subject.statistics(start, stop), strict=True):
-        box.text = statistics_heading(start, stop) + tables
+    frame.statistics.text = statistics_heading(start, stop) + subject.statistics(start, stop)
     controls = []
     if subject.comparison:
-        slots = _one_per_bin(subject.comparison.differences(start, stop), width)
         parts = {"axis": charts.axis, "marker": charts.marker, "status": frame.status}
+        found = _differences(subject.comparison, start, stop, width)
         controls.append(button("Next difference"))
-        controls[0].js_on_click(CustomJS(args={"slots": slots} | parts, code=_NEXT_DIFFERENCE))
+        controls[0].js_on_click(CustomJS(args=found | parts, code=_NEXT_DIFFERENCE))
     document = Document()
     frame.fill(document, charts, controls, "inline")
     html = file_html(
@@ -65,6 +67,21 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     with files.replacing(path) as draft:
         draft.write_text(html, encoding="utf-8")
     return width
+
+
+def _differences(comparison: Comparison, start: int, stop: int, width: int) -> dict[str, Any]:
+    """The `slots` for Next difference, and the `words` for each.
+
+    They are those with another choice, and after the last of these, those with other amounts.
+    """
+    choices = _one_per_bin(comparison.other_choices(start, stop), width)
+    after = (choices[-1] // width + 1) * width if choices else start
+    amounts = _one_per_bin(comparison.other_amounts(after, stop), width)
+    words = [
+        f"the runs decide differently. {SKIPPED}",
+        f"the runs choose alike, with other amounts or powers. {ONLY_AMOUNTS}",
+    ]
+    return {"slots": choices + amounts, "choices": len(choices), "words": words}
 
 
 def _one_per_bin(pieces: Iterable[NDArray[Any]], width: int) -> list[int]:

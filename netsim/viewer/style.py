@@ -11,6 +11,7 @@ LOSS_COLOUR = "#B00020"
 STYLE_SHEET = """
 :host { font-size: 12px; color: #222; }
 .bk-clearfix { width: 100%; }
+:host(.statistics) .bk-clearfix { overflow-x: auto; }
 h1 { font-size: 17px; margin: 0 12px 0 0; display: inline; overflow-wrap: anywhere; }
 h2 { font-size: 15px; margin: 2px 0; overflow-wrap: anywhere; }
 h4 { font-size: 13px; margin: 6px 0 4px; }
@@ -20,7 +21,11 @@ p { margin: 4px 0; overflow-wrap: anywhere; }
 table { border-collapse: collapse; width: 100%; margin: 4px 0; line-height: 1.3; }
 th { color: #666; font-weight: normal; border-bottom: 1px solid #ccc; }
 th, td { text-align: right; padding: 0 0 0 8px; white-space: nowrap; }
-th:first-child, td:first-child { padding: 0; overflow-wrap: anywhere; }
+th:first-child, td:first-child { padding: 0; min-width: 10em; overflow-wrap: anywhere; }
+.ruled { border-left: 1px solid #ccc; }
+:has(+ .ruled) { padding-right: 8px; }
+button.slot { all: unset; color: #0072B2; text-decoration: underline; cursor: pointer; }
+button.slot:focus-visible { outline: auto; }
 tr.chosen { font-weight: bold; background: #FFF3CD; }
 svg text { font-size: 11px; text-anchor: middle; }
 """

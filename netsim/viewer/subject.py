@@ -1,7 +1,6 @@
 """What a page is about: one run, or two on one slot axis. All browser tabs share it."""
 
 import functools
-import math
 from collections.abc import Callable
 
 from netsim.analysis.report import summary_report
@@ -12,6 +11,7 @@ from netsim.support.progress import muted
 from netsim.support.tables import as_html
 from netsim.viewer.envelope import Envelope
 from netsim.viewer.search import Finding, Search
+from netsim.viewer.side_by_side import side_by_side
 
 
 class Subject:
@@ -22,7 +22,7 @@ class Subject:
         self.slots: int = min(run.summary["slots"] for run in runs)
         self.envelopes = [Envelope(run, self.slots) for run in runs]
         self.comparison = Comparison(*runs) if len(runs) > 1 else None
-        self._searches = [Search(envelope) for envelope in self.envelopes]
+        self._searches = [Search(envelope, len(runs)) for envelope in self.envelopes]
 
     @functools.cached_property
     def fading(self) -> str:
@@ -32,19 +32,22 @@ class Subject:
     def find(self, question: Callable[[Search], Finding]) -> Finding:
         """The best answer that any of the runs gives."""
         found = [question(search) for search in self._searches]
-        best = max(found, key=lambda each: -math.inf if each.slot is None else each.rank)
+        best = max(found, key=lambda each: (each.slot is not None, each.rank))
         if len(found) == 1 or best.slot is None:
             return best
-        return best._replace(sentence=f"Run {found.index(best) + 1}. {best.sentence}")
+        here = (
+            f"Run {n}. {each.sentence}" for n, each in enumerate(found, 1) if each.slot == best.slot
+        )
+        return best._replace(sentence=" ".join(here))
 
-    def statistics(self, start: int, stop: int) -> list[str]:
-        """Each run's statistics of the slots from `start` up to `stop`, as HTML."""
-        tables = []
+    def statistics(self, start: int, stop: int) -> str:
+        """The statistics of the slots from `start` up to `stop`, as HTML."""
+        reports = []
         for run in self.runs:
             with muted():
                 values = run.statistics(start, stop)
-            tables.append(as_html(summary_report(values, layout_of(run.scenario), digits=4)))
-        return tables
+            reports.append(summary_report(values, layout_of(run.scenario), digits=4))
+        return as_html(side_by_side(*reports) if self.comparison else reports[0])
 
 
 def statistics_heading(start: int, stop: int) -> str:

@@ -34,6 +34,14 @@ def settled(page):
     return start, stop
 
 
+def settled_axis(page):
+    """Waits until the address holds the slots in view. Gives them."""
+    left, right = axis(page)
+    start, stop = int(np.ceil(left)), int(np.floor(right)) + 1
+    page.wait_for_function(f"location.hash.startsWith('#slots={start}:{stop}')")
+    return start, stop
+
+
 def point(page, panel, slot):
     """Where a slot is on the screen, at half a panel's height."""
     return page.evaluate(
@@ -76,6 +84,19 @@ def check_network(page, trace, slot):
             assert sum(drawn) == close_to(row[flow])
         levels = numbers(page.locator(f"svg .q{j} text").last.text_content())
         assert levels == close_to(trace[f"q{j}"].loc[slot - 1 : slot].tolist())
+
+
+def is_painted(page, panel, slot, value):
+    """Whether a panel has a curve's colour, and not white or grey, at this point."""
+    return page.evaluate(
+        f"""([panel, slot, value]) => {{
+            const view = Bokeh.index.find_one({MODEL}(panel))
+            const x = view.frame.x_scale.compute(slot), y = view.frame.y_scale.compute(value)
+            const [red, , blue] = view.canvas_view.primary.ctx.getImageData(x, y, 1, 1).data
+            return Math.abs(red - blue) > 50
+        }}""",
+        [panel, slot, value],
+    )
 
 
 def cells(page, part, title):
@@ -143,18 +164,32 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     expect(page.locator(".status")).to_have_text("This run has no outage or drop.")
     type_slot(page, MARKUP)
     expect(page.locator(".status")).to_contain_text(f"{MARKUP}' is not a slot")
+    type_slot(page, "1,5")
+    expect(page.locator(".status")).to_contain_text("'1,5' is not a slot")
     type_slot(page, "99,999")
     check_network(page, trace, 99_999)
-    assert settled(page)[1] == 100_000
+    window = settled(page)
+    assert window[1] == 100_000
+    page.wait_for_url(f"**#slots={window[0]}:100000&slot=99999")
+    page.reload()
+    check_network(page, trace, 99_999)
+    assert settled(page) == window
     press(page, "Whole run")
     expect(page.locator(".statistics h4").last).to_contain_text("slots 0 to 99,999")
 
+    netsim.simulate(netsim.Scenario(slots=9), out="run", overwrite=True)
+    type_slot(page, "5")
+    expect(page.locator(".status")).to_contain_text("start the viewer again")
+    expect(page.locator(".network")).to_have_text("")
+    expect(page.locator(".statistics")).to_have_text("")
+
 
 class Counting(netsim.Relay):
-    columns = (MARKUP,)
+    columns = (MARKUP, "sparse")
 
     def end_slot(self):
         setattr(self, MARKUP, self.state.slot / 2)
+        self.sparse = {0: self.state.slot, 1: -np.inf}.get(self.state.slot % 10)
 
 
 def too_fast_at_times(state):
@@ -176,6 +211,7 @@ def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
     page, trace = visit(serve(own, 50, 120)), own.trace
     assert settled(page) == (50, 120)
     assert float(hover(page, "own0", 60)[f"relay_{MARKUP}"]) == 30
+    assert [is_painted(page, "own1", slot, 60) for slot in (58, 60, 62)] == [False, True, False]
     assert float(hover(page, "waiting", 70)["waiting at user 1"]) == close_to(trace["user_q1"][70])
     for slot in 90, 140:
         press(page, "Next outage or drop")
@@ -197,6 +233,7 @@ def test_the_standalone_page_zooms_and_hovers(own, here, command, visit):
     page = visit((here / "page.html").as_uri())
     assert settled(page) == (100, 250)
     assert page.title() == page.locator("h1").inner_text() == folder
+    assert "`" not in page.locator(".status").inner_text()
     page.mouse.move(*point(page, "gains", 200))
     page.mouse.wheel(0, -200)
     page.wait_for_function(f"{MODEL}('axis').start > 120")
@@ -204,14 +241,19 @@ def test_the_standalone_page_zooms_and_hovers(own, here, command, visit):
     assert float(hover(page, "own0", 202)[f"relay_{MARKUP}"]) == 101
     low, high = page.evaluate(f"[{MODEL}('own0').y_range.start, {MODEL}('own0').y_range.end]")
     assert 55 < low < 100 < high < 125
+    window = settled_axis(page)
+    page.reload()
+    page.wait_for_function(f"{MODEL}('axis')?.start == {window[0] - 0.5}")
     assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
 
 
 @pytest.fixture(scope="module")
 def pair():
-    """Two runs that first decide differently in slot 37, and next in slot 150."""
+    """Two runs that decide differently in slots 37 and 150. The second has an outage in 298."""
 
     def alternating(state, pauses):
+        if state.slot == 298 and 150 in pauses:
+            return netsim.Decision(3, rate1=50)
         return netsim.Decision(0 if state.slot in pauses else 6 if state.slot % 2 else 3)
 
     policies = [{"name": alternating, "params": {"pauses": pauses}} for pauses in ((37,), (150,))]
@@ -219,22 +261,32 @@ def pair():
 
 
 def check_rates(page, runs, start, stop):
-    for run, box in zip(runs, page.locator(".statistics").all(), strict=True):
-        shown = numbers(box.locator("tr", has_text="Relay queue").inner_text())
-        assert shown == close_to(run.window(start, stop)[["q1", "q2"]].mean().tolist())
+    means = [run.window(start, stop)[name].mean() for run in runs for name in ("q1", "q2")]
+    assert cells(page, "statistics", "Relay queue") == close_to(means)
 
 
 def test_two_runs_on_one_axis(pair, serve, visit):
     page = visit(serve(pair[0], 0, 60, beside=pair[1]))
     check_rates(page, pair, *settled(page))
     expect(page.locator(".fading")).to_have_text("The runs had the same fading.")
-    for run, panel in zip(pair, ("queues", "queues 2"), strict=True):
-        assert float(hover(page, panel, 40)["B1"]) == close_to(run.trace["q1"][40])
+    for n, panel in enumerate(("queues", "queues 2")):
+        shown = hover(page, panel, 40)
+        assert shown["Values of"] == f"run {n + 1}"
+        assert float(shown["B1"]) == close_to(pair[n].trace["q1"][40])
     for slot, modes in (37, ("M0", "M6")), (150, ("M3", "M0")):
         press(page, "Next difference")
         headings = [re.compile(f"Slot {slot}: {mode}") for mode in modes]
         expect(page.locator(".network h4")).to_have_text(headings)
+    status = page.locator(".status")
+    expect(status).to_contain_text("differ only in amounts or powers are skipped")
     check_rates(page, pair, *settled(page))
+    for answer in "Run 2. Slot 298: outage 1", "There is no outage or drop after slot 298.":
+        press(page, "Next outage or drop")
+        expect(status).to_contain_text(answer)
+    press(page, "Next")
+    expect(page.locator(".network h4").last).to_contain_text("Slot 299:")
+    press(page, "Next difference")
+    expect(status).to_have_text("The runs do not differ after slot 299.")
 
 
 def test_two_runs_on_a_standalone_page(pair, here, command, visit):
@@ -244,13 +296,20 @@ def test_two_runs_on_a_standalone_page(pair, here, command, visit):
     page = visit((here / "page.html").as_uri())
     check_rates(page, pair, *settled(page))
     expect(page.locator(".fading")).to_have_text("The runs had the same fading.")
-    for answer in "Slot 37:", "Slot 150:", "no later difference":
-        press(page, "Next difference")
-        expect(page.locator(".status")).to_contain_text(answer)
+    for start, end in (36.8, 149.9), (20.0, 37.2):  # each cuts a differing slot at an edge
+        page.evaluate(f"{MODEL}('axis').setv({{start: {start}, end: {end}}})")
+        for slot in 37, 150:
+            press(page, "Next difference")
+            expect(page.locator(".status")).to_contain_text(f"Slot {slot}: the runs decide")
+            left, right = axis(page)
+            assert left <= slot - 0.5 and slot + 0.5 <= right
+    page.evaluate(f"{MODEL}('axis').setv({{start: 194.5, end: 199.5}})")
+    press(page, "Next difference")
+    expect(page.locator(".status")).to_contain_text("no later difference")
 
 
 @pytest.mark.filterwarnings("ignore::netsim.Notice")
-@pytest.mark.parametrize("height", [768, 640], ids=["full screen", "below a browser's bars"])
+@pytest.mark.parametrize("height", [768, 625], ids=["full screen", "below a browser's bars"])
 def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, visit, height):
     if height == 768:  # both pages have more panels than fit
         crowded = own.scenario.updated({"relay.count": 3, "power_control": True, "slots": 50})
@@ -258,11 +317,11 @@ def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, 
     else:
         one_way = netsim.Scenario(slots=50, one_way=True, policy="two-hop")
         page = visit(serve(own, beside=netsim.simulate(one_way, "simpy")))
-    page.set_viewport_size({"width": 1366, "height": height})
+    page.set_viewport_size({"width": 1366 if height == 768 else 1280, "height": height})
     settled(page)
     type_slot(page, "20")
     page.locator(".network h4").last.wait_for()
-    lowest = "queues 2" if height == 640 else "queues"
+    lowest = "queues 2" if height == 625 else "queues"
     page.wait_for_function(
         f"""() => ["queues", "{lowest}"].every((name) => {{
             const view = Bokeh.index.find_one({MODEL}(name))
@@ -274,3 +333,17 @@ def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, 
     assert page.evaluate(f"{MODEL}('{lowest}').below[0].visible")
     assert page.evaluate("document.documentElement.scrollHeight") <= height
     assert hover(page, lowest, 30)["Slot"] == "30"  # so nothing covers it
+
+    panels = page.evaluate(
+        """() => [...Bokeh.index.all_views()].filter((view) => view.frame).map((view) => {
+            const {bottom} = view.el.getBoundingClientRect()
+            const axis = view.owner.find_one(view.model.left[0])
+            const overflow = bottom - view.parent.el.getBoundingClientRect().bottom
+            return [view.model.name, axis.tick_coords.major[1].length, overflow]
+        })"""
+    )
+    assert len(panels) > 10
+    for name, ticks, overflow in panels:  # a panel that overflows lies under the next legend
+        assert overflow < 1 and (ticks >= 2 or name.startswith(("modes", "relays"))), name
+    heights = [row.bounding_box()["height"] for row in page.locator(".statistics tr").all()]
+    assert height == 768 or max(heights) < 20  # so no label of the two runs is broken

@@ -3,7 +3,9 @@
 import re
 
 import netsim
+from netsim.support.tables import ReportTable
 from netsim.viewer.envelope import Envelope
+from netsim.viewer.side_by_side import side_by_side
 from netsim.viewer.slot_panel import describe_slot
 from netsim.viewer.subject import Subject
 
@@ -19,10 +21,30 @@ def test_many_relays_one_way_in_packets():
     assert drawn["fullest1"].tolist() == queues.max(axis=1).tolist()
     assert drawn["emptiest1"].tolist() == queues.min(axis=1).tolist()
 
-    slot, tables = describe_slot(envelope, 300), Subject([run]).statistics(0, 400)[0]
+    slot, tables = describe_slot(envelope, 300), Subject([run]).statistics(0, 400)
     assert f"B1 (peak {queues.max(axis=None):.0f})" in slot
     assert re.search(f'"chosen"><td[^>]*>relay {row["relay"]:.0f}<', slot)
     levels = re.findall(r">relay \d</td><td>[^<]*</td><td>[^<]*</td><td>(\d+)<", slot)
     assert list(map(int, levels)) == queues.iloc[299].tolist()
     assert "Outage probability</td><td>0, at most 0.0" in tables
     assert not re.search("B2|2 to 1|M[2346]", re.sub("<.*?>", " ", slot + tables))
+
+
+def test_two_reports_are_joined_row_by_row():
+    first = [("Rate", "1", "2"), ("  maximum", "3", "4"), ("Delay", "5", "6"), ("  maximum", "7")]
+    second = [("Rate", "a"), ("  theory", "b"), ("Outage", "c"), ("Delay", "d"), ("  maximum", "e")]
+    means, own, *sentences = side_by_side(
+        [ReportTable(["Means", "both", "1 to 2"], first), "Steady."],
+        [ReportTable(["Means", "1 to 2"], second), ReportTable(["Own", ""], [("x", "f")]), "Not."],
+    )
+    assert means.header == ["Means", "Run 1: both", "1 to 2", "Run 2: 1 to 2"]
+    assert means.rows == [
+        ["Rate", "1", "2", "a"],
+        ["  maximum", "3", "4", ""],
+        ["  theory", "", "", "b"],
+        ["Outage", "", "", "c"],
+        ["Delay", "5", "6", "d"],
+        ["  maximum", "7", "", "e"],
+    ]
+    assert (own.header, own.rows) == (["Own", "Run 1", "Run 2"], [["x", "", "f"]])
+    assert sentences == ["Run 1: Steady.", "Run 2: Not."]

@@ -57,6 +57,14 @@ def test_a_column_with_gaps(own):
     check_bins(envelope.Envelope(own).read(7, 1990, 64), own.trace, ["relay_level"])
 
 
+def test_a_bid_of_minus_infinity_hides_no_other_in_its_bin():
+    keys = {"one_way": True, "packets": {"buffer": 1}, "relay": {"count": 2}, "policy": "max-max"}
+    run = netsim.simulate(netsim.Scenario(slots=200, **keys), "simpy")
+    assert np.isinf(run.trace["bid_relay1"]).any()
+    finite = run.trace.replace(-np.inf, np.nan)
+    check_bins(envelope.Envelope(run).read(0, 200, 8), finite, ["bid_relay1"])
+
+
 def test_the_searches_look_inside_the_bins(own, monkeypatch):
     monkeypatch.setattr(envelope, "OVERVIEW_BINS", 20)
     search = Search(envelope.Envelope(own))
