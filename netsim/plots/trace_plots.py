@@ -1,7 +1,7 @@
 """A run's gains, modes and queues on one time axis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from netsim.analysis.report import directions_of
 from netsim.analysis.statistics import POWER_COLUMNS
-from netsim.errors import InputError
+from netsim.analysis.window import DERIVED
+from netsim.errors import InputError, suggest
+from netsim.model.columns import find
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, MODES
@@ -25,12 +27,18 @@ from netsim.support.colours import MODE_COLOURS
 
 SIZE = (9, 5.5)
 BINS = 1000
+_COLUMN_INCHES = 1.1  # the height that each further column adds
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them
 _MOST_LANES = 8  # of curves; the queues of more relays are drawn as a heat map
 
 
 def plot_trace(
-    run: Run, start: int = 0, stop: int | None = None, *, axes: Sequence[Axes] | None = None
+    run: Run,
+    start: int = 0,
+    stop: int | None = None,
+    *,
+    axes: Sequence[Axes] | None = None,
+    columns: Sequence[str] = (),
 ) -> Sequence[Axes]:
     """Draw a run's slots from `start` up to `stop`: gains (dB), modes and queues (bits/symbol).
 
@@ -42,22 +50,32 @@ def plot_trace(
     `axes` are three Matplotlib axes to draw on, by default those of a new figure. Returns them.
     With power control, a new figure shows the powers below them. So does a fourth of your axes.
 
+    `columns` adds a panel for each of these columns of `run.window(derived=True)`, such as those of
+    your components. Their axes come last, both in `axes` and in the result.
+
     >>> run = netsim.simulate(netsim.Scenario(slots=2000))
     >>> gains, modes, queues = netsim.plot_trace(run, 500, 600)
     >>> queues.figure.savefig("trace.png")
+    >>> *_, age = netsim.plot_trace(run, 500, 600, columns=["age1"])
     """
     if not isinstance(run, Run):
         raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
     layout, are_given = layout_of(run.scenario), axes is not None
-    counts = [(3,), (4,)] if layout.power_control else [(3,)]
+    names = _checked_columns(run, columns)
+    counts = [(count + len(names),) for count in ((3, 4) if layout.power_control else (3,))]
     if axes is not None and np.shape(np.asarray(axes, object)) not in counts:
-        raise InputError("axes must be three Matplotlib axes: for gains, modes and queues.")
-    bins = _read(run, layout, start, stop)
+        more = ", and then one for each of the columns" if names else ""
+        raise InputError(f"axes must be three Matplotlib axes: for gains, modes and queues{more}.")
+    bins = _read(run, layout, start, stop, names)
     if axes is None:
-        axes = trace_axes(canvas.new_figure(SIZE), run)
-    gains, modes, queues, *fourth = axes
+        figure = canvas.new_figure((SIZE[0], SIZE[1] + _COLUMN_INCHES * len(names)))
+        axes = trace_axes(figure, run, len(names))
+    gains, modes, queues, *fourth = axes[: len(axes) - len(names)]
+    own_axes = axes[len(axes) - len(names) :]
     buffers = directions_of(layout)
 
+    for ax, name in zip(own_axes, names, strict=True):
+        _draw_column(ax, bins, name)
     for ax in fourth:
         _draw_powers(ax, bins, buffers)
     _draw_gains(gains, bins, layout.relays)
@@ -80,10 +98,23 @@ def plot_trace(
     else:
         axes[-1].set_xlabel(f"Slot (queues: max of each {bins.width:,})")
     canvas.fit(axes)
-    return axes if are_given else axes[:3]
+    if are_given:
+        return axes
+    return [gains, modes, queues, *own_axes] if names else axes[:3]
 
 
-def _read(run: Run, layout: Layout, start: int, stop: int | None) -> Bins:
+def _checked_columns(run: Run, columns: Any) -> list[str]:
+    is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
+    names = [columns] if is_one else list(columns)
+    known = [*run.window(0, 1).columns, *DERIVED]
+    for name in names:
+        if name not in known:
+            hint = suggest(str(name), known)
+            raise InputError(f"columns: this trace has no column {name!r}. {hint}")
+    return list(map(str, names))
+
+
+def _read(run: Run, layout: Layout, start: int, stop: int | None, columns: list[str]) -> Bins:
     pieces(run, start, stop)  # which checks the window
     start, stop = int(start), int(min(stop or math.inf, run.summary["slots"]))
     relays = range(1, layout.relays + 1)
@@ -95,7 +126,7 @@ def _read(run: Run, layout: Layout, start: int, stop: int | None) -> Bins:
     if layout.power_control:
         names += POWER_COLUMNS.values()
     width = math.ceil((stop - start) / BINS)
-    return read_bins(run, [choice, *map(Quantity, names)], start, stop, width)
+    return read_bins(run, [choice, *map(Quantity, names + columns)], start, stop, width)
 
 
 def _relay_and_mode(relay: NDArray[Any], mode: NDArray[Any]) -> NDArray[Any]:
@@ -113,12 +144,13 @@ def _range(bins: Bins, column: str) -> Array:
     return np.array([bins.low[column], bins.high[column]])
 
 
-def trace_axes(figure: Figure, run: Run) -> Sequence[Axes]:
-    """Three axes with heights that suit the number of relays, and a fourth for power control."""
+def trace_axes(figure: Figure, run: Run, columns: int = 0) -> Sequence[Axes]:
+    """Three axes with heights that suit the number of relays, then those of powers and columns."""
     relays = layout_of(run.scenario).relays
     heights = [3, 1, 4] if relays == 1 else [2, min(relays, 4), 5]
     if run.scenario.power_control:
         heights.append(2)
+    heights += [2] * columns
     axes: Sequence[Axes] = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     return axes
 
@@ -147,7 +179,7 @@ def _draw_gains(ax: Axes, bins: Bins, relays: int) -> None:
 
 def _draw_modes(ax: Axes, bins: Bins, relays: int) -> None:
     """A row for each relay, in which the modes' shares of each bin are stacked."""
-    means = bins.mean.filter(like="mode=").to_numpy()
+    means = bins.mean.filter(regex="^mode=").to_numpy()
     shares = means.reshape(-1, relays, len(MODES)).swapaxes(0, 1)  # by relay, bin and mode
     tops = shares.cumsum(axis=2) / shares.sum(axis=2).max()
     is_narrow = canvas.width_of(ax) < _NARROW
@@ -186,6 +218,20 @@ def _draw_powers(ax: Axes, bins: Bins, users: tuple[int, ...]) -> None:
         )
         below = above
     ax.set_ylabel("Power\n(linear)" if bins.width == 1 else "Mean power\n(linear)")
+    canvas.add_grid(ax)
+    _legend(ax)
+
+
+def _draw_column(ax: Axes, bins: Bins, name: str) -> None:
+    low, high = _range(bins, name)
+    _band(ax, bins, low, high, 1, canvas.literal(name))
+    # A stepped line leaves out each value that a gap follows, and a bin may be too narrow to see.
+    edges, ends = _edges(bins), np.isnan(np.append(high[1:], 0.0)) & ~np.isnan(high)
+    for values in low, high:
+        style = {"color": _colour(1), "linewidth": 1.5, "capstyle": "projecting"}
+        ax.hlines(values[ends], edges[:-1][ends], edges[1:][ends], **style)
+    if (found := find(name)) and found.column.unit:
+        ax.set_ylabel(found.column.unit)
     canvas.add_grid(ax)
     _legend(ax)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from netsim.analysis.window import DERIVED
 from netsim.results.run import Run, pieces
 
 
@@ -69,8 +70,8 @@ def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, w
     total: dict[str, NDArray[Any]] = {}
     known: dict[str, NDArray[Any]] = {}
 
-    first = start
-    for piece in pieces(run, start, stop, columns=columns):
+    first, derived = start, not set(columns).isdisjoint(DERIVED)
+    for piece in pieces(run, start, stop, columns=columns, derived=derived):
         log = {column: piece[column].to_numpy() for column in columns}
         touched = np.arange(first // width, (first + len(piece) - 1) // width + 1)
         rows, cuts = touched - index[0], np.maximum(touched * width - first, 0)

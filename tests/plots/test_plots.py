@@ -195,6 +195,27 @@ def test_a_sweep_over_the_delay_bound_has_lines_markers_and_upper_limits():
 
 
 @pytest.mark.filterwarnings("ignore::netsim.Notice")
+class Pulsing(netsim.Relay):
+    columns = ("pulse",)
+
+    def end_slot(self):
+        self.pulse = None if self.state.slot % 10 else self.state.slot
+
+
+def test_a_trace_gets_a_panel_for_each_column_that_is_asked_for():
+    run = netsim.simulate(Scenario(slots=50, relay=Pulsing, policy="mabc", power_control=True))
+    _, _, _, pulses, ages = netsim.plot_trace(run, 5, 45, columns=["relay_pulse", "age1"])
+    assert pulses.get_legend_handles_labels()[1] == ["relay_pulse"]
+    drawn = [segment.tolist() for segment in pulses.collections[-1].get_segments()]
+    assert drawn == [[[slot - 0.5, slot], [slot + 0.5, slot]] for slot in (10, 20, 30, 40)]
+    assert ages.lines[0].get_ydata()[:-1].tolist() == [1, 2] * 20
+    assert len(netsim.plot_trace(run, columns="relay_pulse")) == 4
+    with pytest.raises(netsim.InputError, match=r"no column 'pulse'.*relay_pulse"):
+        netsim.plot_trace(run, columns=["pulse"])
+    with pytest.raises(netsim.InputError, match="one for each of the columns"):
+        netsim.plot_trace(run, axes=ages.figure.axes[:3], columns=["age1"])
+
+
 def test_a_trace_with_power_control_shows_what_was_spent():
     def by_gain(state):
         return netsim.Decision(3 if state.slot % 2 else 6, power1=state.gain1, power_relay=2.0)
