@@ -73,7 +73,8 @@ class BackPressure(BackPressureKeys, BuiltIn):
     def caps(self, layout: Layout) -> tuple[float, float]:
         """The most backlog that counts at user 1 and at user 2, in bits/symbol."""
         cap = round_down(self.size or DEFAULT_CAP, layout.packet)
-        return min(cap, layout.sizes[0]), min(cap, layout.sizes[1])
+        cap1, cap2 = map(min, (cap, cap), layout.sizes, layout.user_sizes)
+        return cap1, cap2
 
     def derive(self, system: System) -> DerivedPolicy:
         return DerivedPolicy(back_pressure, (*self.caps(system), system.packet))
