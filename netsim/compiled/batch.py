@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.compiled.rules import compiled_model, compiled_with, compiling, typed
+from netsim.compiled.rules import compiled_model, compiled_with, compiling
 from netsim.model.decision_checks import is_possible
 from netsim.model.layout import Sizes
 from netsim.model.links import Array, Channel, Powers
@@ -20,8 +20,7 @@ from netsim.model.state import Decision, State, make_state, powers_of
 ANSWER = ("mode", "t", "rate1", "rate2", "bid", "power1", "power2", "power_relay")
 """The columns of an array of answers. A bid that was left out is NaN."""
 
-_rule: Any = None  # each policy gets a copy of _ask in which these two names are its own
-_asks_relay = False
+_ask: Any = None  # `compiled_with` sets it in a copy of _ask_all
 
 
 class Batch(NamedTuple):
@@ -70,8 +69,8 @@ def _state(slot: int, batch: Batch, i: int) -> State:
     return make_state(slot, seen, batch.coin[i], q1, q2, user_q1, user_q2, batch.sizes, packet)
 
 
-def _ask(
-    batch: Batch, first_slot: int, params: Any, memory: Any, values: Any, answers: Array, left: Any
+def _ask_all(
+    params: Any, batch: Batch, first_slot: int, memory: Any, values: Any, answers: Array, left: Any
 ) -> int:
     """Fill `answers`, and `left` with the row of `values` that each question leaves in `memory`.
 
@@ -81,10 +80,7 @@ def _ask(
     used = 1
     for i in range(len(batch.coin)):
         state = _state(first_slot + i, batch, i)
-        if _asks_relay:  # noqa: SIM108
-            d = _rule(state, batch.relay, *params)
-        else:
-            d = _rule(state, *params)
+        d = _ask(state, batch.relay, params)
         if d is None or not is_possible(d, batch.power_control) or used == len(values):
             return 0
         powers, bid = powers_of(d, batch.powers), d.bid if d.has_bid else math.nan
@@ -110,14 +106,13 @@ def _holds(memory: Any, values: Any, row: int) -> bool:
 
 
 def compiled_asker(policy: Policy, memory: Any, example: Batch) -> Callable[..., int]:
-    """`_ask` without the arguments `params` and `memory`. It may raise NotCompilable."""
-    params = tuple(typed(value) for value in policy.params)
+    """`_ask_all` without the arguments `params` and `memory`. It may raise NotCompilable."""
 
     def ask(batch: Batch, first_slot: int, values: Any, answers: Array, left: Any) -> int:
-        return int(loop(batch, first_slot, params, memory, values, answers, left))
+        return int(loop(batch, first_slot, memory, values, answers, left))
 
     with compiling(policy):
-        loop = compiled_with(_ask, policy)
+        loop = compiled_with(_ask_all, policy)
         nothing = np.empty((0, len(ANSWER))), np.empty(0, np.int64)
         ask(example._replace(coin=np.empty(0)), 0, memory[None].copy(), *nothing)
     return ask

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.compiled.rules import compiled_with, compiling, typed
+from netsim.compiled.rules import compiled_with, compiling
 from netsim.errors import Notice
 from netsim.model.blocks import Block, Log
 from netsim.model.columns import relays_log
@@ -23,8 +23,7 @@ from netsim.model.state import CompiledDecision, make_state
 _FLOWS = Outcome._fields.index("outage1")  # the fields before it say what moved
 _ALL_FIELDS = len(Outcome._fields)
 
-_rule: Any = None  # each policy gets a copy of _loop in which these two names are its own
-_asks_relay = False
+_ask: Any = None  # `compiled_with` sets it in a copy of _loop
 
 
 class _Record(NamedTuple):
@@ -52,8 +51,8 @@ def _fields(d: Any) -> tuple[Any, ...]:
 
 
 def _loop(
-    block: Block,
     params: Any,
+    block: Block,
     sizes: Sizes,
     user_sizes: Sizes,
     powers: Powers,
@@ -86,10 +85,7 @@ def _loop(
         for k in range(relays):
             seen = _channel(block, block.seen, k, i)
             asked = make_state(slot, seen, coin, q1[k], q2[k], user_q1, user_q2, sizes, packet)
-            if _asks_relay:  # noqa: SIM108
-                answer = _rule(asked, k + 1, *params)
-            else:
-                answer = _rule(asked, *params)
+            answer = _ask(asked, k + 1, params)
             if answer is None:
                 return i, None
             if not is_possible(answer, power_control):
@@ -128,7 +124,7 @@ class CompiledEngine:
     name = "compiled"
 
     def __init__(self, policy: Policy, layout: Layout) -> None:
-        self._params, self._layout = tuple(typed(value) for value in policy.params), layout
+        self._layout = layout
         # A built-in policy at fixed powers sends nothing in vain, and its energy is not reported.
         self._logged = _FLOWS if policy.is_built_in and not layout.power_control else _ALL_FIELDS
         self.probes: list[str] = []
@@ -154,13 +150,7 @@ class CompiledEngine:
             bid=np.empty((layout.relays, slots)),
             outbid=np.zeros(slots, bool),
         )
-        constants = (
-            self._params,
-            layout.sizes,
-            layout.user_sizes,
-            layout.powers,
-            layout.power_control,
-        )
+        constants = layout.sizes, layout.user_sizes, layout.powers, layout.power_control
         packing = layout.packets if layout.packet else None
         ties = block.tie if layout.relays > 1 else None
         arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)

@@ -1,98 +1,110 @@
-"""Compiles a loop together with the policy that it asks."""
+"""Compiles a loop that asks a policy.
 
-import math
+A built-in policy is compiled into the loop. A user's is compiled alone and called by its address,
+so that the loop, which takes far longer to compile, can stay on disk while the policy changes.
+"""
+
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
-from numba.extending import overload
+import numpy as np
 
+from netsim.compiled.by_address import address_of, ask_by_address
 from netsim.model.policy import Policy
-from netsim.model.state import CompiledDecision, Decision
+from netsim.model.state import State
 from netsim.support.kernels import kernel
 from netsim.support.memo import Memo
 from netsim.usercode.compiling import with_compiled_helpers
 from netsim.usercode.fingerprint import fingerprint
 
-_loops: Memo[Any] = Memo(64)
+_compiled: Memo[Any] = Memo(128)
+_rule: Any = None  # each policy gets a copy of _ask in which these two names are its own
+_asks_relay = False
 
 
 class NotCompilable(Exception):
     """Numba cannot compile a policy. The message is one line."""
 
 
-@numba.njit(locals={"power": numba.optional(numba.float64)}, forceinline=True)
-def _optional(given: Any) -> Any:
-    """A number or None as one type, so that all of a policy's decisions have the same."""
-    power = given
-    return power
+class PolicyLoop(NamedTuple):
+    """Calls a compiled loop, and supplies its first argument."""
+
+    loop: Any
+    params: Any
+    ask: Any
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.loop(self.params, *arguments)
 
 
-@overload(Decision)
-def _decision(
-    mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None,
-    power1: Any = None, power2: Any = None, power_relay: Any = None,
-) -> Any:  # fmt: skip
-    def construct(
-        mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None,
-        power1: Any = None, power2: Any = None, power_relay: Any = None,
-    ) -> Any:  # fmt: skip
-        offer, has_bid = 0.0, False
-        if bid is not None:
-            offer, has_bid = float(bid + 0.0), True
-        numbers = float(mode), float(t), float(rate1), float(rate2)
-        powers = _optional(power1), _optional(power2), _optional(power_relay)
-        return CompiledDecision(*(numbers + (offer, has_bid) + powers))  # noqa: RUF005
-
-    return construct
-
-
-@overload(float)
-def _float_of_bool(x: Any) -> Any:
-    """Numba lacks float(a < b), which policies readily write."""
-
-    def convert(x: Any) -> Any:
-        return 1.0 if x else 0.0
-
-    return convert if isinstance(x, numba.types.Boolean) else None
-
-
-def compiled_with(loop: Any, policy: Policy) -> Any:
-    """A compiled copy of `loop`, whose globals `_rule` and `_asks_relay` are the policy's."""
+def compiled_with(loop: Any, policy: Policy) -> PolicyLoop:
+    """`loop(params, ...)` compiled, with a global `_ask(state, relay, params)` for this policy."""
     rule: Any = policy.rule
     if not hasattr(rule, "__code__") or hasattr(rule, "__self__"):
         raise TypeError("it is an object, not a plain function")
+    params = tuple(map(_typed, policy.params))
+    # By its digest, equal code is compiled once even if it was unpickled anew.
+    ask = _compiled.get((fingerprint(rule), policy.asks_relay), lambda: _asker(policy))
+    if policy.is_built_in:
+        variant = f"{rule.__module__}_{rule.__name__}_{policy.asks_relay}"
+        return PolicyLoop(_variant(loop, ask, variant), params, ask)
+    kind = numba.typeof(params)
+    given = address_of(ask, kind), params
+    name = fingerprint(str(kind)) if _is_plain(params) else None
+    return PolicyLoop(_variant(loop, ask_by_address, name), given, ask)
+
+
+def _ask(state: State, relay: int, params: Any) -> Any:
+    if _asks_relay:
+        return _rule(state, relay, *params)
+    return _rule(state, *params)
+
+
+def _asker(policy: Policy) -> Any:
+    names = {"_rule": policy.rule, "_asks_relay": policy.asks_relay}
+    ask = with_compiled_helpers(_ask, policy.rule.__module__, **names)
+    if policy.is_built_in:
+        return numba.njit(ask, forceinline=True, error_model="numpy")
+    return numba.njit(ask)
+
+
+def _variant(loop: Any, ask: Any, name: str | None) -> Any:
+    """A copy of the loop that asks in this way. With a name, it is kept on disk."""
 
     def compile_anew() -> Any:
-        names = {"_rule": rule, "_asks_relay": policy.asks_relay}
-        copy = with_compiled_helpers(loop, rule.__module__, **names)
-        variant = f"{rule.__module__}_{rule.__name__}_{policy.asks_relay}"
-        return _on_disk(copy, variant) if policy.is_built_in else numba.njit(copy, nogil=True)
+        copy = with_compiled_helpers(loop, "netsim", _ask=ask)
+        if name is None:
+            return numba.njit(copy, error_model="numpy", nogil=True)
+        copy.__qualname__ = f"{loop.__name__}_{name}"
+        return kernel(copy)
 
-    # By its digest, equal code shares a loop even if it was unpickled anew.
-    return _loops.get((loop, fingerprint(rule), policy.asks_relay), compile_anew)
+    return _compiled.get((loop, name), compile_anew)
 
 
 def compiled_model(loop: Any) -> Any:
     """A compiled copy of a loop that calls the model's functions, but no policy."""
-    return _on_disk(with_compiled_helpers(loop, "netsim"), "model")
+    return _variant(loop, None, "model")
 
 
-def _on_disk(loop: Any, variant: str) -> Any:
-    loop.__qualname__ = f"{loop.__name__}_{variant}"  # the name tells the cached copies apart
-    return kernel(loop)
+def _is_plain(value: Any) -> bool:
+    """Whether its type has no class or function of the user's, which must stay off the disk."""
+    if type(value) is tuple:
+        return all(map(_is_plain, value))
+    is_simple = type(value) in (bool, int, float, complex, str, np.ndarray)
+    return is_simple or value is None or isinstance(value, np.generic)
 
 
-def typed(value: Any) -> Any:
+def _typed(value: Any) -> Any:
     """Numba wants a TOML list as a tuple of one type."""
     if not isinstance(value, list):
         return value
     if {type(item) for item in value} == {int, float}:
         return tuple(float(item) for item in value)
-    return tuple(typed(item) for item in value)
+    return tuple(_typed(item) for item in value)
 
 
 @contextmanager
