@@ -40,7 +40,7 @@ class Tally:
 
 @summing_kernel
 def _tally(column: Array, cuts: Edges, totals: Array) -> None:
-    for batch in range(max(0, np.searchsorted(cuts, 0) - 1), len(cuts) - 1):
+    for batch in range(max(0, int(np.searchsorted(cuts, 0)) - 1), len(cuts) - 1):
         if cuts[batch] >= len(column):
             break
         part = column[max(0, cuts[batch]) : cuts[batch + 1]]
@@ -135,11 +135,16 @@ def memory(slots: Array, tally: Tally) -> float:
 
     This is the variance of its batch sums, over what independent values would give.
     """
+    if is_constant(slots, tally):
+        return 1.0
     mean = tally.sums.sum() / slots.sum()
     independent = tally.squares.sum() - slots.sum() * mean**2
-    if not independent > 1e-9 * tally.squares.sum():  # a constant
-        return 1.0
     return max(1.0, float(np.sum((tally.sums - mean * slots) ** 2) / independent))
+
+
+def is_constant(slots: Array, tally: Tally) -> bool:
+    squares = tally.squares.sum()
+    return not squares - tally.sums.sum() ** 2 / slots.sum() > 1e-9 * squares
 
 
 def has_settled(slots: Array, tally: Tally) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.analysis.fields import interval_key
-from netsim.analysis.notes import warnings_of
+from netsim.analysis.notes import beyond_steadiness, flaws_in
 from netsim.analysis.replications import estimates, first_values, varied_keys
 
 _SETTINGS = ("replication", "seed", "slots", "warmup")  # numbers, but no results
@@ -38,9 +38,8 @@ def notes_by_point(table: pd.DataFrame) -> "pd.Series[Any]":
     """
     columns, points = table.reindex(columns=["note", "steady"]), table[varied_keys(table)]
     notes = columns["note"].astype(object)
-    warnings = notes.map(warnings_of).astype(object)
-    notes = notes.mask(columns["steady"].eq(False), warnings)
-    urgent = first_values(notes.where(warnings.notna()), points)
+    notes = notes.mask(columns["steady"].eq(False), notes.map(beyond_steadiness).astype(object))
+    urgent = first_values(notes.where(notes.map(flaws_in).astype(bool)), points)
     return urgent.where(urgent.notna(), first_values(notes, points))
 
 

@@ -18,7 +18,7 @@ from netsim.errors import InputError, notify, suggest
 Floats: TypeAlias = "pd.Series[float]"
 
 _SCENARIO_KEY = re.compile(
-    r"(user\d|relay|link\d|policy|controller|buffer\d|packets)\..+"
+    r"(user\d|relay|link\d|policy|controller|buffer\d|packets|until)\..+"
     r"|snr_db|delay_bound|power_control|total_power_db"
 )
 _PLAIN_KEYS = ("slots", "warmup", "one_way", "policy")  # these may also be results' names

@@ -72,7 +72,7 @@ class Statistics:
         self._can_lose = own_parts or layout.tracked or min(layout.user_sizes) < np.inf
         self._has_ages = ages or layout.tracked or bool(self._sources)
         has_shares = self._counts_outage or self._can_lose or layout.delay_bound is not None
-        self._gains = ["gain1", "gain2"] if has_shares or stops else []
+        self.gains = ["gain1", "gain2"] if has_shares else []  # the log must hold these
 
         # The queues that the summary describes, and by their names those that must settle.
         user_queues = {f"user_q{j}": f"user {j}'s queue" for j in self._sources}
@@ -95,7 +95,7 @@ class Statistics:
     def add(self, start: int, log: Log, probes: Sequence[str], departed: Departed = None) -> None:
         """Take in the next block, which begins at slot `start`.
 
-        `probes` are the columns of custom components. The log should also hold the gains, whose
+        `probes` are the columns of custom components. The log should also hold the `gains`, whose
         memory goes into the intervals of the probabilities.
         """
         assert start == self._position.slot
@@ -129,7 +129,7 @@ class Statistics:
         names = [*self._described, *self._watched, *(f"arrival{j}" for j in self._sources)]
         for j in DIRECTIONS:
             names += [f"out{j}", f"outage{j}", f"drop{j}", f"user_drop{j}"]
-        columns = {name: log[name] for name in names + self._gains if name in log}
+        columns = {name: log[name] for name in names + self.gains if name in log}
         if self._layout.power_control:
             columns |= {name: log[name] for name in POWER_COLUMNS.values()}
             for k in range(1, self._layout.relays + 1) if self._layout.relays > 1 else ():
@@ -240,7 +240,7 @@ class Statistics:
             return {"outage_probability": None, "outage_probability_ci": None}
         slots = self._batch_slots
         outages = slots - self._tallies["moved"].nonzero
-        memory = max(batches.memory(slots, self._tallies[gain]) for gain in self._gains)
+        memory = max(batches.memory(slots, self._tallies[gain]) for gain in self.gains)
         return {
             "outage_probability": float(outages.sum() / self._measured),
             "outage_probability_ci": batches.share_half_width(outages, slots, memory),
@@ -296,7 +296,7 @@ class Statistics:
         bits = np.sum([self._sums(flow) for flow in flows], 0)
         lot = sum(self._tallies[flow].squares.sum() for flow in flows) / bits.sum()
         slots = self._batch_slots
-        memory = max(batches.memory(slots, self._tallies[name]) for name in queues + self._gains)
+        memory = max(batches.memory(slots, self._tallies[name]) for name in queues + self.gains)
         peak = max(self._peaks[queue] for queue in queues)
         burst = max(lot, memory * bits.sum() / self._measured, peak)
         some = np.minimum(some, bits)  # which rounding may pass

@@ -76,10 +76,11 @@ class Window:
     """
 
     def __init__(
-        self, start: int, stop: int, layout: Layout, probes: Sequence[str], own_parts: bool = False
+        self, start: int, stop: int, layout: Layout, probes: Sequence[str], own_parts: bool
     ) -> None:
         self._start, self._powers, self._probes = start, layout.powers, probes
         self._statistics = Statistics(stop, start, layout, own_parts=own_parts, ages=True)
+        self.gains = self._statistics.gains
         self._sources = sources_of(layout)
         queues = ["q1", "q2", *(f"user_q{j}" for j in self._sources)]
         self._queues = {queue: _Course() for queue in queues}

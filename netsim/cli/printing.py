@@ -54,6 +54,9 @@ def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> 
             columns += _result_columns(table, other, most)
     if not is_solved(table):
         columns.append(["runs", *map(str, found["replications"].head(most))])
+    if "slots" in table and "slots" not in keys and table["slots"].nunique() > 1:  # by `until`
+        lengths = estimates(table, "slots")["mean"].head(most)
+        columns.append(["slots", *(f"{length:,.0f}" for length in lengths)])
     notes = notes_by_point(table).head(most)
     numbers = {note: f"({n})" for n, note in enumerate(notes.dropna().unique(), 1)}
     if numbers:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.analysis.log_columns import is_custom
+from netsim.analysis.notes import window_of
 from netsim.analysis.report import run_report
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
@@ -145,7 +146,8 @@ class Run:
 
         Returns a dictionary with the keys of `summary`, as a run with `warmup=start` and
         `slots=stop` would give it. Only your nodes' `figures` cannot be found again, and are None
-        for any other window than the run's own. It adds these, each with its twin for direction 2:
+        for any other window than the run's own. The run's warnings stay in its `note`.
+        It adds these, each with its twin for direction 2:
 
         - `age_mean_12`, `age_max_12`: the age of information in slots, as in `window`.
         - `queue_max_slot_1`: the first slot that ends with B1 at its peak, and with traffic
@@ -162,8 +164,9 @@ class Run:
         start, stop = trace.bounds(summary["warmup"] if start is None else start, stop)
         if (start, stop) != (summary["warmup"], summary["slots"]):
             summary = {key: None if is_custom(key) else value for key, value in summary.items()}
-        measured = trace.statistics(start, stop, summary, summary["note"] == ZERO_DRIFT)
-        return summary | {"slots": stop, "warmup": start} | measured
+        drifts = (summary["note"] or "").startswith(ZERO_DRIFT)
+        measured = trace.statistics(start, stop, summary, drifts)
+        return window_of(self.summary, summary | {"slots": stop, "warmup": start} | measured)
 
     def explain(self, slot: int) -> dict[str, float | None]:
         """What the policy saw in a slot, what it could have done, and what it did.
@@ -219,7 +222,10 @@ class Run:
 
 
 def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
-    return delays[delays["kind"] == kind].drop(columns="kind").reset_index(drop=True)
+    """Through NumPy, since pandas would take twice the memory for an overloaded run's rows."""
+    rows = (delays["kind"] == kind).to_numpy()
+    columns = {name: delays[name].to_numpy()[rows] for name in delays if name != "kind"}
+    return pd.DataFrame(columns, copy=False)
 
 
 def _trace_of(run: Run) -> Trace:

@@ -97,12 +97,10 @@ class Trace:
         """The measured fields of a window. The run's `summary` tells which columns it describes."""
         probes = [name for name in self.columns if is_custom(name) and f"{name}_mean" in summary]
         queues = [name for name in self.columns if re.match(r"(user_)?q[12]", name)]
-        has_bound = self.layout.delay_bound is not None
-        gains = ["gain1", "gain2"] if self.layout.packet or has_bound else []
-        window = Window(start, stop, self.layout, probes)
+        window = Window(start, stop, self.layout, probes, own_parts="drop1" in self.columns)
         first = start - start % CHUNK
         follow = self._replay.follower(first, self._flow_blocks, self._departed)
-        for log in self._blocks(first, stop, [*self._flows, *queues, *gains, *probes]):
+        for log in self._blocks(first, stop, [*self._flows, *queues, *window.gains, *probes]):
             window.add(log, follow)
         return window.fields(zero_drift)
 

@@ -1,11 +1,12 @@
 """One run: blocks of slots through an engine, and its log into the statistics and the trace."""
 
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from netsim.analysis.books import Books
-from netsim.analysis.notes import with_flaws
+from netsim.analysis.notes import with_flaws, with_remark
 from netsim.analysis.statistics import Statistics
 from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
@@ -15,9 +16,11 @@ from netsim.model.columns import features_of, trace_of
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
 from netsim.runs.engines import check_compiled, simpy_engine, with_lists_if_needed
+from netsim.runs.link_models import wrapping
 from netsim.runs.setup import Setup
 from netsim.runs.solving import theory_beside
 from netsim.runs.summary import summary_of
+from netsim.runs.until import Stopper
 from netsim.support.progress import progress
 from netsim.support.threads import prefetched
 
@@ -39,8 +42,14 @@ class Execution:
         self.solution = built_in.solution if built_in and not setup.beyond_theory() else None
         self.policy, self.nodes = self.setup.policy(built_in), setup.components()
         self._engine = self._choose(engine)
+        system, own_parts = setup.system, setup.has_custom_parts
+        self._books = Books(system)
+        self._stopper = None
+        if setup.until:
+            self._stopper = Stopper(setup.until, system, own_parts, setup.warmup, setup.slots)
+        stops = self._stopper.stops if self._stopper else ()
         self.statistics = Statistics(
-            setup.slots, setup.warmup, setup.system, own_parts=setup.has_custom_parts
+            setup.slots, setup.warmup, system, own_parts=own_parts, stops=stops
         )
 
     def _choose(self, engine: str) -> Engine:
@@ -60,38 +69,64 @@ class Execution:
     def run(self, keeper: Keeper | None = None) -> dict[str, Any]:
         """Simulate, handing the trace and the tracked packets to `keeper`. Returns the summary."""
         setup, system, engine = self.setup, self.setup.system, self._engine
+        stopper = self._stopper
         features = features_of(system, setup.own_policy is not None, setup.has_custom_parts)
         blocks = system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
         if engine.name == "compiled":  # its loop leaves the GIL free
             blocks = prefetched(blocks)
-        books = Books(system)
-        with progress("Simulating", setup.slots) as report:
-            for block in blocks:
-                log = engine.run(block)
-                books.check(block.slots, log)
+        with progress("Simulating", 1.0) as report:
+            for block in stopper.cut(blocks) if stopper else blocks:
+                log, slots = engine.run(block), block.slots.stop
+                self._books.check(block.slots, log)
                 departed = engine.departed()
                 self.statistics.add(block.start, log, engine.probes, departed.rows)
                 if keeper:
-                    log["slot"] = np.arange(block.start, block.slots.stop)
+                    log["slot"] = np.arange(block.start, slots)
                     probes = {name: log[name] for name in engine.probes}
                     keeper.add_trace(trace_of(log, system, features) | probes)
                     if system.tracked:
                         keeper.add_records(departed)
-                report(block.slots.stop)
+                if stopper is None:
+                    report(slots / setup.slots)
+                elif self._may_stop(stopper, block.slots, log):
+                    break
+                else:
+                    report(*stopper.progress(slots))
         if keeper and system.tracked:
             keeper.add_records(engine.waiting())
+        return self._finish(slots)
+
+    def _may_stop(self, stopper: Stopper, slots: range, log: Log) -> bool:
+        stopper.add(slots, log)
+        if slots.stop != stopper.due or slots.stop == self.setup.slots:
+            return False
+        # The theory and the books can take an interval away, but the theory takes time.
+        if stopper.is_met(self.statistics.summary()) and stopper.is_met(self._summary(slots.stop)):
+            return True
+        stopper.go_on()
+        return False
+
+    def _summary(self, slots: int) -> dict[str, Any]:
+        """Of a run that ends after so many slots, without the components' figures."""
+        setup = replace(self.setup, slots=slots)
+        theory = theory_beside(setup, self._built_in)
+        self.solution = theory.solution if theory else self.solution
+        summary = summary_of(setup, self._engine.name, self.policy, theory, self.statistics)
+        notices = [*self.notices, *self._books.flaws]
+        flaws = [str(notice) for notice in notices if isinstance(notice, Flaw)]
+        return with_flaws(summary, [*setup.flaws, *flaws])
+
+    def _finish(self, slots: int) -> dict[str, Any]:
+        system = self.setup.system
         self.statistics.close()
-        self.notices += [*engine.notices, *books.flaws]
+        if self._stopper:
+            self.notices += wrapping(system.links, slots)
+        self.notices += [*self._engine.notices, *self._books.flaws]
         if system.power_control and (excess := self.statistics.overspending()):
             self.notices.append(Flaw(excess))
-        return self._summary()
-
-    def _summary(self) -> dict[str, Any]:
-        theory = theory_beside(self.setup, self._built_in)
-        self.solution = theory.solution if theory else self.solution
-        summary = summary_of(self.setup, self._engine.name, self.policy, theory, self.statistics)
-        flaws = [str(notice) for notice in self.notices if isinstance(notice, Flaw)]
-        summary = with_flaws(summary, [*self.setup.flaws, *flaws])
+        summary = self._summary(slots)
+        if self._stopper:
+            summary = with_remark(summary, self._stopper.shortfall(summary))
         figures = self._engine.figures(summary)
         # A component's own interval for the mean of its column takes the place of netsim's.
         if clashes := {key for key in figures if key in summary and not key.endswith("_mean_ci")}:

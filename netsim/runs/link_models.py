@@ -1,7 +1,7 @@
 """A scenario's links: their fading models, and the powers that drive them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from netsim.channels.fading import Discrete, Distribution, Fading, Markov, Nakagami, Rice, Series
-from netsim.errors import InputError, Notice, Remark, RunNotice
+from netsim.errors import Flaw, InputError, Notice, Remark
 from netsim.model.links import Array, Capacities, capacities, from_db
 from netsim.model.packets import in_packets
 from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
@@ -70,9 +70,6 @@ def links_of(scenario: Scenario) -> Links:
         if relays > 1 and not isinstance(tables[name].column, list):
             alike = f"{name}: all {relays} relays replay the same series, so they fade together."
             notices.append(Notice(alike))
-    if scenario.slots > rows:
-        wrap = f"the run is longer than the series of {rows:,} rows, which wraps around."
-        notices.append(RunNotice(wrap))
 
     models: dict[_Hop, Fading] = {}  # the theory takes relays that share a model to be alike
     for hop in distinct:
@@ -89,6 +86,16 @@ def links_of(scenario: Scenario) -> Links:
         notices.append(Notice("link1 and link2 read the same series, so they fade together."))
     once = list({str(notice): notice for notice in notices}.values())
     return Links(tuple((models[first], models[second]) for first, second in hops), hashes, once)
+
+
+def wrapping(links: Iterable[tuple[Fading, Fading]], slots: int) -> Iterator[Flaw]:
+    """A flaw if a run of this length replays a series more than once."""
+    lengths = [len(link.values) for pair in links for link in pair if isinstance(link, Series)]
+    if lengths and slots > min(lengths):
+        yield Flaw(
+            f"the run is longer than the series of {min(lengths):,} rows, which wraps around. "
+            "The intervals take the repeated rows for new ones."
+        )
 
 
 def _at(relay: int, value: Any) -> Any:

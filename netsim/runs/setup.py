@@ -12,9 +12,10 @@ from netsim.network.controller import Controller, Selector
 from netsim.network.simpy_engine import ROLES, places
 from netsim.policies.built_in import BuiltIn, DerivedPolicy
 from netsim.policies.catalogue import DEFAULT
-from netsim.runs.link_models import links_of
+from netsim.runs.link_models import links_of, wrapping
 from netsim.runs.own_code import OwnCode
 from netsim.runs.slips import misspelt_hooks
+from netsim.runs.until import Target, check_field
 from netsim.scenario import layouts, schema, settings
 from netsim.scenario.cross_checks import check_together
 from netsim.scenario.loading import name_of
@@ -40,6 +41,7 @@ class Setup:
     asks_network: bool  # the user's policy takes `network`
     policy_name: str  # of what decides: the policy, or a controller that overrides `decide`
     explainable: bool  # the policy decides, and on the true state
+    until: Target | None = None  # `slots` is then the most
     flaws: tuple[str, ...] = ()  # what is known to make its results wrong, for their `note`
 
     @property
@@ -112,8 +114,15 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         asks_network=asks_network,
         policy_name=name if _asks_the_policy(controller) else type(controller).__name__,
         explainable=_asks_the_policy(controller) and type(controller).observe is Controller.observe,
+        until=Target(**dict(scenario.until)) if scenario.until else None,
     )
     notices = [*links.notices, *_caveats(setup, controller), *_unused_snr(scenario)]
+    if setup.until:
+        parts = (place for place in places(setup.system) if place.role in made)
+        probes = [f"{part.name}_{column}" for part in parts for column in made[part.role].columns]
+        check_field(setup.until.field, setup.system, bool(made), probes)
+    else:  # with `until`, only the run's end can tell
+        notices += wrapping(links.models, setup.slots)
     for role, component in made.items():
         notices += misspelt_hooks(component, ROLES[role])
     if (cause := setup.needs_simpy()) and engine == "compiled":

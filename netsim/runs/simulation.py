@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.errors import InputError, RunNotice, notify
+from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.model.blocks import Log
 from netsim.model.records import Records
 from netsim.results import storage
 from netsim.results.record_file import RecordFile, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
-from netsim.runs.setup import built_in_policy, set_up
+from netsim.runs.setup import Setup, built_in_policy, set_up
 from netsim.runs.solving import require_theory, theory_of
 from netsim.scenario.scenario import Scenario
 from netsim.support.files import user_path
@@ -23,6 +23,7 @@ from netsim.theory.solution import Solution
 from netsim.usercode.sending import OwnObjects
 
 LONGEST_TRACE_IN_MEMORY = 50_000_000  # slots; about 4 GB
+FIRST_TRACE_IN_MEMORY = 1_000_000  # slots, where the run's length is not known
 
 
 def solve(scenario: Scenario | None = None) -> Solution:
@@ -66,7 +67,7 @@ def simulate(
     setup, hashes, notices = set_up(scenario, engine)
     if out is not None:
         storage.check_target(user_path(out), overwrite)
-    elif trace and setup.slots > LONGEST_TRACE_IN_MEMORY:
+    elif trace and not may_keep_trace(setup):
         raise InputError(
             f"slots: a trace in memory is limited to {LONGEST_TRACE_IN_MEMORY:,} slots. "
             "Pass out= to stream it to disk, or trace=False."
@@ -105,10 +106,21 @@ def _saved(
 
 def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
     """Carry out a run of the scenario, and save nothing."""
-    kept = _InMemory(scenario.slots)
+    slots = scenario.slots
+    kept = _InMemory(min(slots, FIRST_TRACE_IN_MEMORY) if scenario.until else slots)
     summary = execution.run(kept if trace else None)
-    frame = pd.DataFrame(kept.columns, copy=False) if trace else None
-    return _run(scenario, execution, summary, frame, kept.records.finish())
+    if trace and summary["slots"] > LONGEST_TRACE_IN_MEMORY:
+        lost = (
+            f"the run took more than the {LONGEST_TRACE_IN_MEMORY:,} slots that a trace in memory "
+            "may have, so it kept none. In simulate, out= streams it to disk."
+        )
+        execution.notices.append(Notice(lost))
+    return _run(scenario, execution, summary, kept.frame(summary["slots"]), kept.records.finish())
+
+
+def may_keep_trace(setup: Setup) -> bool:
+    """Whether the trace fits in memory or, with `until`, may turn out to."""
+    return setup.until is not None or setup.slots <= LONGEST_TRACE_IN_MEMORY
 
 
 def _run(
@@ -135,17 +147,31 @@ def _run(
 
 
 class _InMemory:
-    def __init__(self, slots: int) -> None:
-        self.columns: Log = {}
+    """Has `room` for so many slots at first. A trace that outgrows its limit is let go."""
+
+    def __init__(self, room: int) -> None:
         self.records = RecordsInMemory()
-        self._slots = slots
+        self._columns: Log = {}
+        self._room = room
 
     def add_records(self, records: Records) -> None:
-        self.records.add(records)
+        if self._columns:
+            self.records.add(records)
 
     def add_trace(self, columns: Log) -> None:
-        start = columns["slot"][0]
+        start, stop = columns["slot"][0], columns["slot"][-1] + 1
+        if stop > LONGEST_TRACE_IN_MEMORY:
+            self._columns, self.records = {}, RecordsInMemory()
+            return
+        if stop > self._room:  # in large steps, since room costs nothing until it is written
+            self._room = min(8 * stop, LONGEST_TRACE_IN_MEMORY)
         for name, values in columns.items():
-            if not start:
-                self.columns[name] = np.empty(self._slots, values.dtype)
-            self.columns[name][start : start + len(values)] = values
+            kept = self._columns.get(name, values[:0])
+            if len(kept) < self._room:
+                self._columns[name] = np.empty(self._room, values.dtype)
+                self._columns[name][:start] = kept[:start]
+            self._columns[name][start:stop] = values
+
+    def frame(self, slots: int) -> pd.DataFrame | None:
+        columns = {name: values[:slots] for name, values in self._columns.items()}
+        return pd.DataFrame(columns, copy=False) if columns else None

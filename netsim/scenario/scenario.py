@@ -24,6 +24,7 @@ class Scenario(ScenarioKeys):
     raises InputError.
 
     slots, warmup, seed: the run's length, the slots left out of its statistics, and its randomness.
+    until: field and precision. The run then ends once that result is precise enough, or at slots.
     user1, user2: power_db, traffic with kind, rate, packet, mean_on and mean_off, and buffer.
     relay: power_db, count, and buffer1 and buffer2 in bits/symbol.
     snr_db: the power_db of every node that has none of its own.

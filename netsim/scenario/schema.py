@@ -157,11 +157,20 @@ class SweepTable(Table):
     """Runs per point, each with its own seed"""
 
 
+class UntilTable(Table):
+    """When a run has gone on long enough."""
+
+    field: str = "sum_rate"
+    """Any field of the summary that has an interval"""
+    precision: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """The most that its 95 % half-width may be, over its value"""
+
+
 class ScenarioKeys(Table):
     """All the keys, each valid on its own. `Scenario` also checks them against each other."""
 
     slots: Annotated[Whole, Field(ge=1, le=MOST_SLOTS)] = 1_000_000
-    """The run's length, with the warm-up"""
+    """The run's length, with the warm-up. With `until`, the most that it may be"""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     """Fixes all of netsim's randomness"""
     warmup: Annotated[Whole, Field(ge=0)] = 0
@@ -178,6 +187,8 @@ class ScenarioKeys(Table):
     """Slots. Adds `violation_probability`, the share of delivered bits that waited longer"""
     packets: PacketsTable | None = None
     """A table that makes links carry whole packets. Without it, they carry any amount"""
+    until: UntilTable | None = None
+    """A table that ends the run once one result is precise enough"""
     user1: UserTable = UserTable()
     user2: UserTable = UserTable()
     relay: RelayTable = RelayTable()

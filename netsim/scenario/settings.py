@@ -68,7 +68,11 @@ def assign(settings: Settings, key: str, value: Any) -> Settings:
     head, dot, rest = key.partition(".")
     if dot:
         inner = settings.get(head)
-        if inner is None and value is None and head in ("traffic", "packets", "discipline"):
+        if (
+            inner is None
+            and value is None
+            and head in ("traffic", "packets", "discipline", "until")
+        ):
             return settings  # an empty table would turn them on
         if inner is not None and not isinstance(inner, Mapping):
             raise InputError(f"cannot set {key}: {head} is not a table.")

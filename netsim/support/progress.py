@@ -3,9 +3,10 @@
 import importlib
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from typing import Protocol
 
 from netsim.support.tables import literal
 from netsim.support.text import printable
@@ -14,6 +15,12 @@ _muted = ContextVar("muted", default=False)
 BAR_AFTER_S = 0.7
 LINE_AFTER_S = 3.0
 REDRAW_AFTER_S = 0.2  # in a notebook
+
+
+class Report(Protocol):
+    """Takes the amount done so far, and any words to show with it."""
+
+    def __call__(self, done: float, detail: str = "") -> None: ...
 
 
 def in_notebook() -> bool:
@@ -38,10 +45,10 @@ def muted() -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the amount done so far. Short and nested tasks show nothing."""
+def progress(label: str, total: float) -> Iterator[Report]:
+    """Yield the function to report to. Short and nested tasks show nothing."""
     if _muted.get() or sys.stderr is None:
-        yield lambda done: None
+        yield lambda done, detail="": None
         return
     with ExitStack() as stack:
         stack.enter_context(muted())
@@ -51,35 +58,40 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
             yield _bar(label, total, stack) if sys.stderr.isatty() else _lines(label, total)
 
 
-def _bar(label: str, total: float, stack: ExitStack) -> Callable[[float], None]:
+def _titled(label: str, detail: str) -> str:
+    return f"{label} ({printable(detail)})" if detail else label
+
+
+def _bar(label: str, total: float, stack: ExitStack) -> Report:
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(label, total=total)
     due = time.monotonic() + BAR_AFTER_S
 
-    def update(done: float) -> None:
-        bar.update(task, completed=done)
+    def update(done: float, detail: str = "") -> None:
+        bar.update(task, completed=done, description=escape(_titled(label, detail)))
         if not bar.live.is_started and time.monotonic() > due:
             stack.enter_context(bar)
 
     return update
 
 
-def _notebook_bar(label: str, total: float, stack: ExitStack) -> Callable[[float], None]:
+def _notebook_bar(label: str, total: float, stack: ExitStack) -> Report:
     """HTML's own bar. Rich's would need ipywidgets, which a notebook may lack."""
     handle = importlib.import_module("IPython.display").DisplayHandle()
     due, is_shown = time.monotonic() + BAR_AFTER_S, False
 
-    def update(done: float) -> None:
+    def update(done: float, detail: str = "") -> None:
         nonlocal due, is_shown
         if time.monotonic() < due:
             return
-        share = min(1.0, done / total)
-        html = f'{literal(label)} <progress value="{share:.3f}"></progress> {share:.0%}'
+        share, title = min(1.0, done / total), _titled(label, detail)
+        html = f'{literal(title)} <progress value="{share:.3f}"></progress> {share:.0%}'
         show = handle.update if is_shown else handle.display
-        show({"text/html": html, "text/plain": f"{label}: {share:.0%}"}, raw=True)
+        show({"text/html": html, "text/plain": f"{title}: {share:.0%}"}, raw=True)
         if not is_shown:
             stack.callback(handle.update, {"text/html": "", "text/plain": ""}, raw=True)
         due, is_shown = time.monotonic() + REDRAW_AFTER_S, True
@@ -87,13 +99,13 @@ def _notebook_bar(label: str, total: float, stack: ExitStack) -> Callable[[float
     return update
 
 
-def _lines(label: str, total: float) -> Callable[[float], None]:
+def _lines(label: str, total: float) -> Report:
     due, tenth = time.monotonic() + LINE_AFTER_S, 0
 
-    def update(done: float) -> None:
+    def update(done: float, detail: str = "") -> None:
         nonlocal due, tenth
         if time.monotonic() > due and tenth <= 10 * done / total:
-            say(f"{label}: {done / total:.0%}")
+            say(f"{_titled(label, detail)}: {done / total:.0%}")
             due, tenth = time.monotonic() + LINE_AFTER_S, int(10 * done / total) + 1
 
     return update
