@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from netsim.model.state import Decision, State
     from netsim.network.buffer import Buffer
     from netsim.network.controller import Controller, Selector
+    from netsim.network.discipline import Discipline
     from netsim.network.link import Link
+    from netsim.network.packet import Packet
     from netsim.network.relay import Relay
     from netsim.network.source import Source
     from netsim.network.user import User
@@ -33,9 +35,9 @@ if TYPE_CHECKING:
     from netsim.viewer.launch import view
 
 __all__ = [
-    "Buffer", "Controller", "Decision", "InputError", "Link", "Notice", "Relay", "Run", "Scenario",
-    "Selector", "SimulationError", "Solution", "Source", "State", "SweepError", "User",
-    "__version__",
+    "Buffer", "Controller", "Decision", "Discipline", "InputError", "Link", "Notice", "Packet",
+    "Relay", "Run", "Scenario", "Selector", "SimulationError", "Solution", "Source", "State",
+    "SweepError", "User", "__version__",
     "intervals", "load_run", "load_scenario", "load_sweep", "metrics", "paired_difference",
     "plot_delay_tail", "plot_mode_map", "plot_modes", "plot_sweep", "plot_trace", "simulate",
     "solve", "sweep", "view",
@@ -50,7 +52,9 @@ _HOMES = {
     "model.state": ("Decision", "State"),
     "network.buffer": ("Buffer",),
     "network.controller": ("Controller", "Selector"),
+    "network.discipline": ("Discipline",),
     "network.link": ("Link",),
+    "network.packet": ("Packet",),
     "network.relay": ("Relay",),
     "network.source": ("Source",),
     "network.user": ("User",),

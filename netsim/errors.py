@@ -15,6 +15,13 @@ class SimulationError(RuntimeError):
     """A run broke a rule of the model or passed a limit. The message names the slot."""
 
 
+class Slip(SimulationError, AttributeError):
+    """A misuse of a component or a packet. The engine adds the slot and the component.
+
+    It is an AttributeError too, so that a subclass's `hasattr(self, "packets")` just says no.
+    """
+
+
 class SweepError(RuntimeError):
     """Some runs of a sweep failed. `table` is a DataFrame of those that finished."""
 

@@ -95,8 +95,8 @@ def test_the_fields_of_state_and_decision_keep_their_order(released):
 
 def test_a_node_class_takes_no_new_name(released):
     """A user's subclass may already use any other name for its own ends."""
-    on_each_object = {"_medium", "_rule", "_rule_params", "_entries", "_entered"}  # as released
+    on_each_object = {"_rule", "_rule_params"}  # as released
     for name, old in released["nodes"].items():
         now = set(node_names(getattr(netsim, name)))
-        assert now <= set(old) | on_each_object | {"network"}  # which theirs shadows
+        assert now <= set(old) | on_each_object | {"network", "packets"}  # which theirs shadow
         assert {attribute for attribute in old if not attribute.startswith("_")} <= now

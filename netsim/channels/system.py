@@ -18,6 +18,7 @@ _PURPOSES = (
     "fading1", "fading2", "coin", "traffic1", "traffic2",
     "user1", "user2", "relay", "controller", "buffer1", "buffer2", "order", "tie",
     "link1", "link2", "source1", "source2",
+    "user1_discipline", "user2_discipline", "buffer1_discipline", "buffer2_discipline",
 )  # fmt: skip
 
 

@@ -55,6 +55,12 @@ COLUMNS = (
     Column("outage{j}", BITS, "User {j}'s bits that were sent in vain", (OWN_CODE,), is_flow=True),
     Column("drop{j}", BITS, "Bits dropped by B{j}", (OWN_PARTS,), is_flow=True),
     Column("user_drop{j}", BITS, "Bits refused or dropped by user {j}", (USER_LOSS,), is_flow=True),
+    Column(
+        "user_end_drop{j}", BITS, "Bits dropped by user {j} at the slot's end", (OWN_PARTS, TRACKED)
+    ),
+    Column("granted{j}", BITS, "User {j}'s bits that their sender was asked to send", (OWN_PARTS,)),
+    Column("unheard{j}", BITS, "User {j}'s bits sent to a node that did not listen", (OWN_PARTS,)),
+    Column("room{j}", BITS, "The room in the acting relay's B{j} as the slot began", (OWN_PARTS,)),
     Column("power{j}", "", "The linear power that user {j} spent", (POWER_CONTROL,), is_flow=True),
     Column("power_relay", "", "The linear power that the relay spent", (POWER_CONTROL,), True),
     Column("relay", "", "The relay that acted, from 1", (RELAYS,), is_flow=True),
@@ -90,12 +96,11 @@ def find(name: str) -> Found | None:
 def features_of(layout: Layout, own_policy: bool, own_parts: bool) -> set[str]:
     """Those of the columns' needs that a run meets."""
     has_traffic = not all(layout.saturated)
+    has_user_buffer = min(layout.user_sizes) < math.inf
     met = {
         TRAFFIC: has_traffic,
         TRACKED: layout.tracked,
-        USER_LOSS: (own_parts and has_traffic)
-        or min(layout.user_sizes) < math.inf
-        or layout.tracked,
+        USER_LOSS: (own_parts and (has_traffic or layout.tracked)) or has_user_buffer,
         RELAYS: layout.relays > 1,
         POWER_CONTROL: layout.power_control,
         OWN_CODE: own_policy or own_parts,

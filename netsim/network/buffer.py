@@ -1,13 +1,14 @@
 """B1 and B2, as users see and extend them. The bits themselves are in a Queue."""
 
-from netsim.network.component import Component, QueueField
+from netsim.network.component import Component, PacketsField, QueueField
 
 
 class Buffer(Component):
-    """A first-in, first-out store of bits at the relay: B1 for user 1's, or B2 for user 2's.
+    """A store of bits at the relay: B1 for user 1's, or B2 for user 2's.
 
-    `size` (inf if unlimited), `level` and the last slot's `dropped` are in bits/symbol. Override
-    `discard`, and put the class in the scenario's table `buffer1` or `buffer2`:
+    `size` (inf if unlimited), `level` and the last slot's `dropped` are in bits/symbol. It is
+    first in, first out, unless it has a Discipline. If packets are tracked, `packets` holds them.
+    Override `discard`, and put the class in the scenario's table `buffer1` or `buffer2`:
 
     >>> class Deadline(netsim.Buffer):
     ...     def discard(self):
@@ -18,6 +19,7 @@ class Buffer(Component):
 
     size = QueueField("size")
     level = QueueField("level", "To drop bits, return them from discard().")
+    packets = PacketsField()
     dropped: float
 
     def discard(self) -> float:
@@ -26,5 +28,6 @@ class Buffer(Component):
 
     def older_than(self, slots: int) -> float:
         """Return the bits held that entered more than `slots` slots before the current one."""
-        medium = self._medium
-        return float(medium.queues[self.name].entered_before(medium.slot - slots))
+        context = self.__netsim__
+        assert context.queue is not None
+        return float(context.queue.entered_before(context.now.number - slots))

@@ -19,6 +19,10 @@ class SlotEnd(simpy.Timeout):
     """Comes before all other events of its instant."""
 
 
+class SlotClose(simpy.Timeout):
+    """Comes straight after a SlotEnd."""
+
+
 class Pause(simpy.Timeout):
     """Comes just before a SlotStart. The engine draws the next block of slots then."""
 
@@ -27,12 +31,19 @@ class SlotStart(simpy.Timeout):
     """Comes after all other events of its instant."""
 
 
+class TrafficQueued(simpy.Timeout):
+    """Comes straight after a SlotStart."""
+
+
 # The lowest goes first. SimPy's own events have 0 and 1.
 _PRIORITIES: dict[type, EventPriority] = {
-    SlotEnd: EventPriority(-1),
+    SlotEnd: EventPriority(-3),
+    SlotClose: EventPriority(-2),
+    TrafficQueued: EventPriority(-1),
     Pause: EventPriority(2),
     SlotStart: EventPriority(3),
 }
+_schedule = simpy.Environment.schedule  # super() would look it up for each event
 
 
 class Clock(simpy.Environment):
@@ -46,12 +57,18 @@ class Clock(simpy.Environment):
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
     ) -> None:
-        super().schedule(event, _PRIORITIES.get(type(event), priority), delay)
+        _schedule(self, event, _PRIORITIES.get(type(event), priority), delay)
 
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         process = simpy.Process(self, generator)
         process.callbacks.append(functools.partial(self._raise_failure, process.callbacks))
         return process
+
+    def run_slots(self, count: int) -> None:
+        """Unlike `run`, this does not take a StopSimulation for the end of its work."""
+        pause, step = Pause(self, count), self.step
+        while not pause.processed:
+            step()
 
     def _raise_failure(self, callbacks: list[Any], process: simpy.Event) -> None:
         """As a process ends: raise its exception, unless another process waits to handle it."""

@@ -5,20 +5,32 @@ with one in a user's subclass. The work is done by plain classes beside them.
 """
 
 import functools
-from collections.abc import Generator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, ClassVar
 
 import numpy as np
 import simpy
 from simpy.resources.base import BaseResource
 
-from netsim.errors import Notice, SimulationError
-from netsim.model.packets import TOLERANCE, round_down
+from netsim.errors import Flaw, Slip
 from netsim.model.state import Decision, State
-from netsim.network.network_view import Network
+from netsim.network.current_slot import CurrentSlot, copy_of
+from netsim.network.network_view import NetworkView, Parts
+from netsim.network.packet import Packet
+from netsim.network.queues import Queue
 
-if TYPE_CHECKING:
-    from netsim.network.medium import Medium
+
+@dataclass
+class Context:
+    """All that one component can reach of its run."""
+
+    now: CurrentSlot
+    parts: Parts
+    home: int | None  # the relay to which it belongs, from 0
+    queue: Queue | None = None  # of a user, a buffer or a discipline
+    on_air: Sequence[Packet] = ()  # of a link, while it decodes
 
 
 class Component:
@@ -34,7 +46,7 @@ class Component:
     name: str  # such as user1; with several relays, such as relay2 or buffer1_relay2
     env: simpy.Environment
     rng: np.random.Generator
-    _medium: "Medium"
+    __netsim__: Context  # under a name that no subclass can have taken
 
     @property
     def state(self) -> State:
@@ -43,10 +55,10 @@ class Component:
         A relay, its buffers and its links see their own. Others see those of the relay that is
         being asked about, and then of the one that acts. Before that, it is the last slot's relay.
         """
-        medium = self._medium
-        if medium.slot < 0:
+        context = self.__netsim__
+        if context.now.number < 0:
             raise AttributeError(f"{self.name} has no `state` before slot 0, as in start().")
-        return medium.states[medium.home.get(self.name, medium.relay)]
+        return context.now.states[context.now.relay_for(context.home)]
 
     @state.setter
     def state(self, _: object) -> None:
@@ -55,20 +67,21 @@ class Component:
     @property
     def decision(self) -> Decision:
         """The decision last broadcast, with the rates that it grants. Idle for other relays."""
-        medium = self._medium
-        if medium.home.get(self.name, medium.relay) != medium.relay:
-            return medium.idle()
-        return medium.decision
+        now = self.__netsim__.now
+        if self.name not in now.copies:
+            now.copies[self.name] = copy_of(now.decision_for(self.__netsim__.home))
+        return now.copies[self.name]
 
     @property
     def measuring(self) -> bool:
         """Whether the current slot is past the warm-up."""
-        return self._medium.slot >= self._medium.warmup
+        return self.__netsim__.now.number >= self.__netsim__.now.warmup
 
     @functools.cached_property  # so that a subclass's own attribute of this name wins
-    def network(self) -> Network:
-        """The run's live users, relays, buffers and links."""
-        return Network(self._medium, self._medium.home.get(self.name))
+    def network(self) -> NetworkView:
+        """The run's live users, sources, relays, buffers and links."""
+        context = self.__netsim__
+        return NetworkView(context.parts, context.now, context.home)
 
     def start(self) -> Any:
         """Called once before slot 0. Start processes here with `self.env.process`, or yield."""
@@ -87,7 +100,10 @@ class Component:
 
 
 class Node(Component):
-    """A radio. `sent` and `received` are the bits/symbol decoded in the last slot that ended."""
+    """A radio. `sent` and `received` are the bits/symbol that arrived, in both directions together.
+
+    They are this slot's in `discard`, `drops` and `end_slot`, and before that the last slot's.
+    """
 
     sent: float
     received: float
@@ -98,12 +114,12 @@ class Node(Component):
 
 
 class QueueField:
-    """An attribute of a user or a buffer that is really a `field` of its Queue.
+    """An attribute of a user or a buffer that is really the `level` or the `size` of its Queue.
 
-    If there is `advice`, assigning it is a slip that gets a notice.
+    Assigning the level is a slip, for which there is `advice`.
     """
 
-    def __init__(self, field: str, advice: str | None = None) -> None:
+    def __init__(self, field: str, advice: str = "") -> None:
         self._field, self._advice = field, advice
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -112,22 +128,49 @@ class QueueField:
     def __get__(self, part: Component | None, owner: type) -> float:
         if part is None:
             return self  # type: ignore[return-value]
-        value: float = getattr(part._medium.queues[part.name], self._field)
+        value: float = getattr(part.__netsim__.queue, self._field)
         return value
 
     def __set__(self, part: Component, value: float) -> None:
-        if not hasattr(part, "_medium"):
+        if not hasattr(part, "__netsim__"):
             vars(part)[self._name] = value  # in __init__: the run will refuse the name
             return
-        medium = part._medium
-        queue = medium.queues[part.name]
-        if self._advice and value != queue.level and part.name not in medium.notices:
-            medium.notices[part.name] = Notice(
-                f"slot {max(0, medium.slot)}: {part.name}'s {self._name} was assigned. Bits then "
-                "appear or vanish with no count in the summary, and the delays are wrong. "
-                + self._advice
+        now, queue = part.__netsim__.now, part.__netsim__.queue
+        if self._field == "size" and not (isinstance(value, Real) and value >= 0):
+            raise Slip(f"{part.name}'s size must be bits/symbol from 0 to math.inf, not {value!r}.")
+        if self._field == "level" and value != getattr(queue, "level", None):
+            if now.layout.tracked:
+                raise Slip(f"{part.name}'s {self._name} counts its packets. {self._advice}")
+            now.notices.setdefault(
+                part.name,
+                Flaw(
+                    f"slot {max(0, now.number)}: {part.name}'s {self._name} was assigned. Bits "
+                    "then appear or vanish with no count in the summary, and the delays are wrong. "
+                    + self._advice
+                ),
             )
-        queue.assign(self._field, value)
+        setattr(queue, self._field, value)
+
+
+class PacketsField:
+    """`packets`: a queue's, or those that a link is decoding. A subclass's own attribute wins."""
+
+    def __get__(self, part: Component | None, owner: type) -> tuple[Packet, ...]:
+        if part is None:
+            return self  # type: ignore[return-value]
+        context = part.__netsim__
+        if not context.now.layout.tracked:
+            raise Slip(
+                f"{part.name} has no `packets`, as none are tracked. Set packets.track = true."
+            )
+        return tuple(context.on_air) if context.queue is None else context.queue.packets()
+
+
+def is_stock(part: Component) -> bool:
+    """Whether all its methods are netsim's own, so that they need not be called and checked."""
+    kind = type(part)
+    is_patched = any(callable(getattr(kind, name, None)) for name in vars(part))
+    return kind.__module__.startswith("netsim.network.") and not is_patched
 
 
 def _without_live_objects(value: Any) -> Any:
@@ -138,30 +181,3 @@ def _without_live_objects(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(_without_live_objects, value))
     return value
-
-
-def wrong_answer(part: Component, method: str, answer: object, rule: str) -> SimulationError:
-    return SimulationError(
-        f"slot {part._medium.slot}: {part.name}'s {method}() returned {answer!r}. "
-        f"It must return {rule}."
-    )
-
-
-def checked_amount(part: Component, method: str, answer: Any, most: float) -> float:
-    """The bits that a method returned, in whole packets. It was offered at `most`."""
-    packet = part._medium.packet
-    try:
-        if 0.0 <= answer <= most + TOLERANCE * packet:
-            return round_down(float(answer), packet) if packet else float(answer)
-    except (TypeError, ValueError):
-        pass
-    raise wrong_answer(part, method, answer, f"an amount from 0 to {most!r}")
-
-
-def checked_truth(part: Component, method: str, answer: object) -> bool:
-    """A method's yes or no. None means that it forgot to return one."""
-    if answer is None:
-        raise SimulationError(
-            f"slot {part._medium.slot}: {part.name}'s {method}() must return True or False."
-        )
-    return bool(answer)

@@ -1,10 +1,13 @@
 """The radio link between one user and one relay."""
 
 import math
+from collections.abc import Sequence
 
 from netsim.model.slot import carries
-from netsim.network.component import Component, checked_truth, wrong_answer
+from netsim.network.answers import checked_truth, wrong_answer
+from netsim.network.component import Component, PacketsField
 from netsim.network.network_view import is_gain
+from netsim.network.packet import Packet
 
 _LN2 = math.log(2)
 
@@ -13,7 +16,8 @@ class Link(Component):
     """The channel between a user and a relay, which is the same in both directions.
 
     Override `gain` or `decodes`, and put the class under `node` in the scenario's table `link1` or
-    `link2`. Each of several relays gets its own object.
+    `link2`. Each of several relays gets its own object. If packets are tracked, `packets` holds
+    within `decodes` those that are on the air.
 
     >>> class Lossy(netsim.Link):
     ...     def decodes(self, bits, snr):
@@ -21,6 +25,8 @@ class Link(Component):
     >>> netsim.simulate(netsim.Scenario(slots=200, link1=Lossy)).summary["outages_12"] > 0
     True
     """
+
+    packets = PacketsField()
 
     def gain(self, drawn: float) -> float:
         """Return this slot's true power gain, given the one that the fading drew. Both are linear.
@@ -46,7 +52,10 @@ def true_gain(link: Link, drawn: float) -> float:
     return float(gain)
 
 
-def arrives(link: Link, bits: float, capacity: float) -> bool:
+def arrives(link: Link, bits: float, packets: Sequence[Packet], capacity: float) -> bool:
     """Whether the link decodes these bits, where `capacity` = log2(1 + snr) is left for them."""
     snr = math.expm1(capacity * _LN2) if capacity < 1000.0 else math.inf
-    return checked_truth(link, "decodes", link.decodes(bits, snr))
+    link.__netsim__.on_air = packets
+    answer = link.decodes(bits, snr)
+    link.__netsim__.on_air = ()
+    return checked_truth(link, "decodes", answer)

@@ -1,172 +1,161 @@
 """The air between the nodes. It keeps the slots' time, and carries the decision and the bits.
 
-A slot is three SimPy events, each of them new in every slot:
+A slot is these SimPy events, in this order. Each of them is new in every slot.
 
-1. `slot_start`. The medium fades the links. The sources hand new traffic to their users. The
-   controller asks the policy about each relay, and calls `broadcast`.
-2. `announcement`, whose value is the decision. Each node calls `transmit` or `listen`, or is idle.
-3. `slot_end`, one time unit after the start. The medium settles the slot, as `outcome`. The nodes
-   update their queues from it, and the recorder logs the slot.
+1. `slot_start`. The medium fades the links, and the sources hand new traffic to their users.
+2. `traffic_queued`, if there are sources. The controller asks the policy, and calls `broadcast`.
+3. `announcement`, whose value is the relay that acts and its decision. Each node calls `transmit`
+   or `listen`, or is idle.
+4. `slot_end`, one time unit after the start. The medium settles what arrives, and the nodes update
+   their queues.
+5. `slot_close`. The disciplines drop packets, the components end the slot, and it is logged.
 
-Processes that wait for the same event resume in the order in which they began to wait. The medium
-comes before them all, since it makes the events and gives them their first callback. It is not a
-process itself: if it failed as one, the others would go on waiting for events that it never renews.
+The medium acts first at its events, since it makes them and gives them their first callback. It is
+not a process itself: if it failed as one, the others would wait for events that it never renews.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import simpy
 
-from netsim.errors import Notice, SimulationError
 from netsim.model.blocks import Draw
-from netsim.model.layout import Layout
 from netsim.model.links import Channel
-from netsim.model.modes import MODES, RELAY, UPLINK, USER1, USER2, name_at
 from netsim.model.packets import FLUID, channel_at
-from netsim.model.slot import Outcome, capacities_left, settle, true_at_powers
+from netsim.model.slot import Outcome, capacities_left, carries, settle, true_at_powers
 from netsim.model.state import Decision, State, make_state, powers_of
-from netsim.network.clock import Clock, SlotEnd, SlotStart
-from netsim.network.component import Node, checked_truth
+from netsim.network.clock import Clock, SlotClose, SlotEnd, SlotStart, TrafficQueued
+from netsim.network.component import is_stock
+from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
-
-if TYPE_CHECKING:
-    from netsim.network.controller import Controller
-    from netsim.network.relay import Relay
-    from netsim.network.user import User
+from netsim.network.packet import Packet
+from netsim.network.queues import Queue
+from netsim.network.topology import Route, Timetable, only, timetable, topology
 
 
-def topology(relays: int = 1) -> Any:
-    """A NetworkX graph with four hops per relay. None joins two users or two relays."""
-    import networkx as nx  # slow to load, and the compiled engine does without
+@dataclass(slots=True)
+class Transmission:
+    """What is on the air in one direction in the current slot. Amounts are in bits/symbol."""
 
-    graph, hops = nx.DiGraph(), {hop for mode in MODES.values() for hop in mode.hops}
-    single = nx.DiGraph((*hop, {"direction": hop.direction}) for hop in hops)
-    for k in range(1, relays + 1):
-        graph.update(nx.relabel_nodes(single, {RELAY: name_at(RELAY, k, relays)}))
-    return graph
+    granted: float = 0.0  # what the sender was asked to send
+    bits: float = 0.0  # what it sent
+    packets: Sequence[Packet] = ()  # if they are tracked
+    unheard: float = 0.0  # all the bits, if the receiver did not listen
+    arrived: float = 0.0  # all the bits, if they were decoded
+
+
+_SILENCE = Transmission()
 
 
 class Medium:
-    """All that the processes share. Relays are counted from 0 here."""
+    """`users` and `buffers` are the queues. Those and the `links` come in pairs, one per relay."""
 
-    # The parts of the network, which the engine connects.
-    users: "tuple[User, User]"
-    relays: "tuple[Relay, ...]"
-    links: list[tuple[Link, Link]]  # by relay
-    controller: "Controller"
-    home: dict[str, int]  # the relay to which each relay, buffer and link belongs, by name
-    queues: dict[str, Any]  # by name: each user's Queue, and each buffer's BufferQueue
-
-    # The current slot.
     draws: Iterator[Draw]  # the engine keeps these coming
-    draw: Draw
-    slot: int
-    true: list[Channel]  # by relay
-    _rounded: list[Channel]  # the same in whole packets, as a State shows it
-    states: list[State]  # by relay: what a controller with perfect knowledge sees
-    observed: list[State]  # by relay: what a Selector believes
-    relay: int  # the one that is being asked about, and then the one that acts
-    decision: Decision  # as broadcast
+    true: Sequence[Channel]  # by relay
+    on_air: dict[int, Transmission]  # by direction
     outcome: Outcome
 
-    def __init__(self, env: Clock, layout: Layout, warmup: int) -> None:
-        self.env, self.layout, self.packet, self.warmup = env, layout, layout.packet, warmup
-        self.slot, self.relay = -1, 0
-        self.notices: dict[str, Notice] = {}  # by their cause, so that each is given once
-        hops = topology(layout.relays).edges(data="direction")
-        self._directions = {(sender, receiver): j for sender, receiver, j in hops}
-        self.slot_start = SlotStart(env, 0)
+    def __init__(
+        self,
+        env: Clock,
+        now: CurrentSlot,
+        users: tuple[Queue, Queue],
+        buffers: Sequence[tuple[Queue, Queue]],
+        links: Sequence[tuple[Link, Link]],
+    ) -> None:
+        self._env, self.now, self._users, self._buffers = env, now, users, buffers
+        self._layout, self._has_traffic = now.layout, not all(now.layout.saturated)
+        self._routes = timetable(topology(links), len(links))
+        self._own_links = [
+            (k, *pair) for k, pair in enumerate(links) if not all(map(is_stock, pair))
+        ]
+        self.announcement = env.event()
+        self.slot_start, self.slot_close = SlotStart(env, 0), SlotClose(env, 1)
         self.slot_start.callbacks.append(self._start_slot)
-        self.announcement, self.decision = env.event(), self.idle()
+        self.slot_close.callbacks.append(self._close_slot)
+
+    def routes_of(self, node: str) -> tuple[Timetable, Timetable]:
+        """Those on which a node sends, and those on which it receives, by relay and mode."""
+        sending = only(self._routes, lambda route: route.sender == node)
+        return sending, only(self._routes, lambda route: route.receiver == node)
+
+    def broadcast(self, relay: int, decision: Decision) -> None:
+        """Tell all nodes what this relay and the users are to do."""
+        now = self.now
+        now.asked, now.acting, now.decision, now.copies = None, relay, decision, {}
+        self.announcement.succeed((relay, decision))
+
+    def transmit(self, route: Route, granted: float, bits: float, queue: Queue) -> None:
+        """Send the first `bits` of a queue, whose node was asked for `granted`."""
+        self.on_air[route.direction] = Transmission(granted, bits, queue.offer(bits))
+
+    def listen(self, node: str) -> None:
+        self._listeners.append(node)
+
+    def update_states(self) -> None:
+        """Bring what components see as `state` up to date with the queues."""
+        self.now.states = list(map(self._state, self._rounded, self._buffers))
 
     def _start_slot(self, _: simpy.Event) -> None:
-        self.slot_end, self.slot_start = SlotEnd(self.env, 1), SlotStart(self.env, 1)
+        env = self._env
+        self.slot_end, self.slot_start = SlotEnd(env, 1), SlotStart(env, 1)
         self.slot_end.callbacks.append(self._end_slot)
         self.slot_start.callbacks.append(self._start_slot)
-        self._on_air = {1: 0.0, 2: 0.0}  # bits/symbol, by direction
-        self._senders: set[str] = set()
-        self._listeners: set[str] = set()
+        if self._has_traffic:
+            self.traffic_queued = TrafficQueued(env, 0)
+        self.on_air = {1: _SILENCE, 2: _SILENCE}
+        self._listeners: list[str] = []
         self._fade()
 
     def _end_slot(self, _: simpy.Event) -> None:
         self.outcome = self._settle()
-        self.announcement = self.env.event()  # which the nodes wait for next
+        self.announcement = self._env.event()  # which the nodes wait for next
 
-    def broadcast(self, relay: int, decision: Decision) -> None:
-        """Tell all nodes what this relay and the users are to do."""
-        self.relay, self.decision = relay, decision
-        self._powers = powers_of(decision, self.layout.powers)
-        self.announcement.succeed(decision)
-
-    def transmit(self, sender: str, receiver: str, bits: float) -> None:
-        direction = self._directions.get((sender, receiver))
-        if direction is None:
-            raise SimulationError(f"slot {self.slot}: {sender} has no link to {receiver}.")
-        self._on_air[direction] = bits
-        self._senders.add(sender)
-
-    def listen(self, node: Node) -> None:
-        """Let a node receive in this slot, if it is willing to."""
-        if checked_truth(node, "listens", node.listens()):
-            self._listeners.add(node.name)
+    def _close_slot(self, _: simpy.Event) -> None:
+        self.slot_close = SlotClose(self._env, 1)
+        self.slot_close.callbacks.append(self._close_slot)
 
     def _fade(self) -> None:
         """Start a slot with the gains that were drawn for it, or those that the links prefer."""
-        self.draw = draw = next(self.draws)
-        self.slot, self.true, self._rounded = draw.slot, list(draw.true), list(draw.seen)
+        now, layout = self.now, self._layout
+        now.draw = draw = next(self.draws)
+        now.number, self.true, self._rounded = draw.slot, draw.true, list(draw.seen)
         self.update_states()  # gain() may look at the new slot
-        for k, (link1, link2) in enumerate(self.links):
+        for k, link1, link2 in self._own_links:
             drawn = draw.true[k]
             gain1, gain2 = true_gain(link1, drawn.gain1), true_gain(link2, drawn.gain2)
             if gain1 != drawn.gain1 or gain2 != drawn.gain2:
-                self.true[k] = channel_at(gain1, gain2, self.layout.powers, FLUID)
-                self._rounded[k] = channel_at(gain1, gain2, self.layout.powers, self.layout.packets)
-                self.states[k] = self._state(k)
+                true = channel_at(gain1, gain2, layout.powers, FLUID)
+                self.true = (*self.true[:k], true, *self.true[k + 1 :])
+                self._rounded[k] = channel_at(gain1, gain2, layout.powers, layout.packets)
+                now.states[k] = self._state(self._rounded[k], self._buffers[k])
 
-    def update_states(self) -> None:
-        """Bring `states` up to date with the queues."""
-        self.states = list(map(self._state, range(len(self.relays))))
-
-    def _state(self, k: int) -> State:
-        queues, relay = self.queues, self.relays[k]
-        b1, b2 = queues[relay.buffer1.name], queues[relay.buffer2.name]
+    def _state(self, rounded: Channel, buffers: tuple[Queue, Queue]) -> State:
+        now, (user1, user2), (b1, b2) = self.now, self._users, buffers
+        q1, q2 = b1.level, b2.level
+        # A buffer whose size was lowered may hold more than that. It then has no room.
+        sizes = q1 if b1.limit < q1 else b1.limit, q2 if b2.limit < q2 else b2.limit
         return make_state(
-            self.slot, self._rounded[k], self.draw.coin, b1.level, b2.level,
-            queues[USER1].level, queues[USER2].level, (b1.size, b2.size), self.packet,
+            now.number, rounded, now.draw.coin, q1, q2,
+            user1.level, user2.level, sizes, self._layout.packets.size,
         )  # fmt: skip
 
     def _settle(self) -> Outcome:
         """Bits arrive if their receiver listens and their link decodes them."""
-        if both := self._senders & self._listeners:
-            raise SimulationError(
-                f"slot {self.slot}: {min(both)} sends and receives at once, but it is half duplex."
-            )
-        decision, usual, listeners = self.decision, self.layout.powers, self._listeners
-        if powers_of(decision, usual) != self._powers:
-            raise SimulationError(
-                f"slot {self.slot}: a component changed a power in self.decision. Only the policy "
-                "or the controller can set powers, in the Decision that it returns."
-            )
-        mode, bits1, bits2 = decision.mode, self._on_air[1], self._on_air[2]
-        true = true_at_powers(self.true[self.relay], decision, usual)
-        left1, left2 = capacities_left(true, mode, bits1, bits2)
-        link1, link2 = self.links[self.relay]
-        if mode in UPLINK:
-            is_heard = self.relays[self.relay].name in listeners
-            decoded1 = bits1 > 0.0 and is_heard and arrives(link1, bits1, left1)
-            decoded2 = bits2 > 0.0 and is_heard and arrives(link2, bits2, left2)
-        else:  # user 1's bits go on over link 2
-            decoded1 = bits1 > 0.0 and USER2 in listeners and arrives(link2, bits1, left1)
-            decoded2 = bits2 > 0.0 and USER1 in listeners and arrives(link1, bits2, left2)
-        return settle(mode, bits1, bits2, decoded1, decoded2, self._powers)
-
-    def idle(self) -> Decision:
-        """What a relay that does not act is told."""
-        power = 0.0 if self.layout.power_control else None
-        return Decision(0, 0.5, 0.0, 0.0, None, power, power, power)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy keeps the last slot for its components to read, but cannot run on."""
-        live = "draws", "slot_start", "announcement", "slot_end"
-        return {name: value for name, value in vars(self).items() if name not in live}
+        now, on_air, powers = self.now, self.on_air, self._layout.powers
+        mode, first, second, true = now.decision.mode, on_air[1], on_air[2], self.true[now.acting]
+        if self._layout.power_control:
+            true = true_at_powers(true, now.decision, powers)
+            powers = powers_of(now.decision, powers)
+        capacities = capacities_left(true, mode, first.bits, second.bits)
+        for _, receiver, direction, link, is_stock_link in self._routes[now.acting][mode]:
+            sent, capacity = on_air[direction], capacities[direction - 1]
+            if not sent.bits:
+                continue
+            if receiver not in self._listeners:
+                sent.unheard = sent.bits
+            elif is_stock_link:
+                sent.arrived = sent.bits if carries(capacity, sent.bits) else 0.0
+            elif arrives(link, sent.bits, sent.packets, capacity):
+                sent.arrived = sent.bits
+        return settle(mode, first.bits, second.bits, first.arrived > 0, second.arrived > 0, powers)

@@ -1,34 +1,40 @@
 """`network`: what a policy or a component can see of the run."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 from netsim.errors import SimulationError
+from netsim.model.links import Powers
 from netsim.model.packets import channel_at
 from netsim.model.state import State, with_channel
-
-if TYPE_CHECKING:
-    from netsim.network.medium import Medium
+from netsim.network.current_slot import CurrentSlot
 
 
-class Network:
+class Parts(NamedTuple):
+    """A run's components. They are typed as Any, since readers want their subclasses' names."""
+
+    users: tuple[Any, Any]
+    sources: tuple[Any, Any]  # None for a user without traffic
+    relays: tuple[Any, ...]
+    links: tuple[tuple[Any, Any], ...]  # by relay
+    controller: Any
+
+
+class NetworkView:
     """The run's own live objects. A policy gets it as `network`, a component as `self.network`.
 
-    `user1`, `user2` and `controller` are those components, and `relays` is a tuple of all relays.
-    `relay`, `link1` and `link2` are the ones that the reader's `state` describes.
+    `user1`, `user2`, `source1`, `source2` and `controller` are those components, and `relays` is a
+    tuple of all relays. A user without traffic has the source None. `relay`, `link1` and `link2`
+    are the ones that the reader's `state` describes. `powers` are the usual linear powers of
+    user 1, user 2 and the relay.
     """
 
-    # The components are typed as Any, since what readers want are the attributes of subclasses.
-    def __init__(self, medium: "Medium", home: int | None = None) -> None:
-        self._medium, self._home = medium, home
-        self.user1: Any = medium.users[0]
-        self.user2: Any = medium.users[1]
-        self.relays: tuple[Any, ...] = medium.relays
-        self.controller: Any = medium.controller
-
-    @property
-    def _index(self) -> int:
-        return self._medium.relay if self._home is None else self._home
+    def __init__(self, parts: Parts, now: CurrentSlot, home: int | None = None) -> None:
+        self._links, self._now, self._home = parts.links, now, home
+        self.user1, self.user2 = parts.users
+        self.source1, self.source2 = parts.sources
+        self.relays, self.controller = parts.relays, parts.controller
+        self.powers: Powers = now.layout.powers
 
     @property
     def relay(self) -> Any:
@@ -36,17 +42,17 @@ class Network:
 
         For a relay, its buffers and its links, it is always their own.
         """
-        return self.relays[self._index]
+        return self.relays[self._now.relay_for(self._home)]
 
     @property
     def link1(self) -> Any:
         """The link between user 1 and `relay`."""
-        return self._medium.links[self._index][0]
+        return self._links[self._now.relay_for(self._home)][0]
 
     @property
     def link2(self) -> Any:
         """The link between user 2 and `relay`."""
-        return self._medium.links[self._index][1]
+        return self._links[self._now.relay_for(self._home)][1]
 
     def with_gains(self, state: State, gain1: float, gain2: float) -> State:
         """Return `state` with other linear power gains, and the capacities that go with them."""
@@ -55,7 +61,7 @@ class Network:
                 f"slot {state.slot}: with_gains() got the gains {gain1!r} and {gain2!r}. "
                 "They must be linear power gains: finite, and at least 0."
             )
-        layout = self._medium.layout
+        layout = self._now.layout
         channel = channel_at(float(gain1), float(gain2), layout.powers, layout.packets)
         return with_channel(state, channel)
 

@@ -1,26 +1,33 @@
-"""Ends each slot for the components, and writes it to the log."""
+"""Closes each slot for the components, and writes it to the log."""
 
-import math
+import dataclasses
+import functools
 import struct
-from collections.abc import Sequence
-from numbers import Real
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from netsim.errors import SimulationError
 from netsim.model.blocks import Log
 from netsim.model.columns import relays_log
+from netsim.model.packets import nearest
 from netsim.model.slot import Outcome
+from netsim.network.answers import UNFINISHED, as_number, wrong_answer
 from netsim.network.clock import Process
-from netsim.network.component import Component
+from netsim.network.component import Component, is_stock
 from netsim.network.controller import ControllerProcess
 from netsim.network.medium import Medium
 from netsim.network.relay import RelayProcess
 from netsim.network.user import UserProcess
 
 # A slot's row, in the order in which `_row` writes it. The components' own columns follow.
-_OF_THE_SLOT = "mode", "relay", "t", *Outcome._fields
-_OF_EACH_USER = "user_q", "arrival", "user_drop"
+_OF_THE_SLOT = (
+    "mode", "relay", "t", "room1", "room2", "granted1", "granted2", "unheard1", "unheard2",
+    "user_q1", "arrival1", "user_drop1", "user_end_drop1",
+    "user_q2", "arrival2", "user_drop2", "user_end_drop2",
+    *Outcome._fields,
+)  # fmt: skip
 _OF_EACH_RELAY = "gain1", "gain2", "bid", "q1", "q2", "drop1", "drop2"
 
 
@@ -35,54 +42,83 @@ class Recorder:
         relays: Sequence[RelayProcess],
         controller: ControllerProcess,
     ) -> None:
-        self._medium, self._parts = medium, parts
-        self._users, self._relays, self._controller = users, relays, controller
+        self._medium, self._parts = medium, {part.name: part for part in parts}
+        self._users, self._relays, self._bids = users, relays, controller.bids
         self.probes = {
             f"{part.name}_{column}": (part, column) for part in parts for column in part.columns
         }
-        self._names = [*_OF_THE_SLOT, *(f"{name}{j}" for j in (1, 2) for name in _OF_EACH_USER)]
-        self._width = len(self._names) + len(relays) * len(_OF_EACH_RELAY) + len(self.probes)
+        self._width = len(_OF_THE_SLOT) + len(relays) * len(_OF_EACH_RELAY) + len(self.probes)
         self._rows = bytearray()
+        self._ending = [part for part in parts if not is_stock(part)]
+        self._dropping: list[Callable[[], None]] = [
+            user.drop_unwanted for user in users if user.queue.has_discipline
+        ]
+        for relay in relays:
+            disciplined = (j for j, queue in relay.queues.items() if queue.has_discipline)
+            self._dropping += [functools.partial(relay.drop_unwanted, j) for j in disciplined]
 
     def run(self) -> Process:
         medium, pack = self._medium, struct.Struct(f"{self._width}d").pack
         while True:
-            yield medium.announcement  # so that it begins to wait for the end after the nodes do
-            yield medium.slot_end
-            for part in self._parts:
-                part.end_slot()
+            yield medium.slot_close
+            for drop_unwanted in self._dropping:
+                drop_unwanted()
+            for part in self._ending:
+                answer: object = part.end_slot()  # type: ignore[func-returns-value]
+                if answer is not None and isinstance(answer, UNFINISHED):
+                    raise wrong_answer(part, "end_slot", answer, "at once")
+            if medium.now.copies:
+                self._refuse_changed_decisions()
             self._rows += pack(*self._row())
 
+    def _refuse_changed_decisions(self) -> None:
+        """A change to a component's own copy does nothing, which cannot be what was meant."""
+        now = self._medium.now
+        for name, copy in now.copies.items():
+            told = now.decision_for(self._parts[name].__netsim__.home)
+            if copy != told:
+                fields = (field.name for field in dataclasses.fields(told))
+                field = next((f for f in fields if getattr(copy, f) != getattr(told, f)), "")
+                what = "a power" if field.startswith("power") else f"`{field}`"
+                raise SimulationError(
+                    f"slot {now.number}: a component changed {what} in {name}'s self.decision. "
+                    "Only the policy or the controller decides, in the Decision that it returns."
+                )
+
     def _row(self) -> list[float]:
-        medium = self._medium
-        row = [medium.decision.mode, medium.relay + 1, medium.decision.t, *medium.outcome]
-        for user in self._users:
-            row += user.queue.level, user.arrived, user.refused
-        for k, process in enumerate(self._relays):
-            true, relay = medium.true[k], process.relay
-            row += true.gain1, true.gain2, self._controller.bids[k]
-            row += process.b1.level, process.b2.level, relay.buffer1.dropped, relay.buffer2.dropped
+        medium, now, (user1, user2) = self._medium, self._medium.now, self._users
+        state, first, second = now.states[now.acting], medium.on_air[1], medium.on_air[2]
+        row = [
+            now.decision.mode, now.acting + 1, now.decision.t, state.room1, state.room2,
+            first.granted, second.granted, first.unheard, second.unheard,
+            user1.queue.level, user1.arrived, user1.lost_at_start, user1.lost_at_end,
+            user2.queue.level, user2.arrived, user2.lost_at_start, user2.lost_at_end,
+            *medium.outcome,
+        ]  # fmt: skip
+        for k, relay in enumerate(self._relays):
+            true, queues, dropped = medium.true[k], relay.queues, relay.dropped
+            row += (
+                true.gain1, true.gain2, self._bids[k],
+                queues[1].level, queues[2].level, dropped[1], dropped[2],
+            )  # fmt: skip
         for name, (part, column) in self.probes.items():
-            value = getattr(part, column, "missing")
-            row.append(as_number(value, f"slot {medium.slot}: the column {name}"))
+            value: Any = getattr(part, column, "missing")
+            if type(value) not in (float, int, bool):
+                value = as_number(value, f"slot {now.number}: the column {name}")
+            row.append(value)
         return row
 
     def take_log(self) -> Log:
         """The slots since the last call, as columns."""
+        layout = self._medium.now.layout
         columns = iter(np.frombuffer(self._rows).reshape(-1, self._width).T.copy())
         self._rows = bytearray()
-        log = {name: next(columns) for name in self._names}
+        log = {name: next(columns) for name in _OF_THE_SLOT}
         log["mode"], log["relay"] = log["mode"].astype(np.int8), log["relay"].astype(np.int8)
+        for j in 1, 2:
+            lost = log[f"user_drop{j}"] + log[f"user_end_drop{j}"]
+            log[f"user_drop{j}"] = nearest(lost, layout.packet)
         relays = [{name: next(columns) for name in _OF_EACH_RELAY} for _ in self._relays]
         by_relay = {name: np.array([relay[name] for relay in relays]) for name in _OF_EACH_RELAY}
-        log |= relays_log(by_relay, log["relay"], self._medium.layout)
+        log |= relays_log(by_relay, log["relay"], layout)
         return log | {name: next(columns) for name in self.probes}
-
-
-def as_number(value: object, what: str) -> float:
-    """A component's column or figure. None stands for no value."""
-    if value is None:
-        return math.nan
-    if not isinstance(value, Real | np.bool_):
-        raise SimulationError(f"{what} must be a number, not {value!r}.")
-    return float(value)

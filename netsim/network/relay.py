@@ -1,13 +1,16 @@
 """A relay: the class that researchers extend, and the process that plays its slots."""
 
-from netsim.errors import SimulationError
-from netsim.model.modes import DOWNLINK, IDLE, UPLINK, USER1, USER2
+from collections.abc import Sequence
+
+from netsim.model.packets import nearest
 from netsim.model.state import Decision
+from netsim.network.answers import checked_amount, checked_truth, wrong_answer
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Process
-from netsim.network.component import Node, checked_amount
+from netsim.network.component import Node, is_stock
 from netsim.network.medium import Medium
-from netsim.network.queue import BufferQueue
+from netsim.network.queues import Queue
+from netsim.network.topology import Route
 
 
 class Relay(Node):
@@ -35,54 +38,72 @@ class Relay(Node):
 
 
 class RelayProcess:
-    """Plays a relay's slots. `b1` and `b2` are the queues behind its two buffers."""
+    """Plays a relay's slots. `queues` are those behind its two buffers."""
 
-    def __init__(self, relay: Relay, medium: Medium) -> None:
+    def __init__(self, relay: Relay, queues: tuple[Queue, Queue], medium: Medium) -> None:
         self.relay, self.medium = relay, medium
-        self.b1, self.b2 = medium.queues[relay.buffer1.name], medium.queues[relay.buffer2.name]
-        relay.sent = relay.received = relay.buffer1.dropped = relay.buffer2.dropped = 0.0
+        self.queues, self.buffers = dict(enumerate(queues, 1)), {1: relay.buffer1, 2: relay.buffer2}
+        self.dropped = {1: 0.0, 2: 0.0}  # in the current slot, for the log
+        self._is_stock = is_stock(relay)
 
     def run(self) -> Process:
-        relay, medium, b1, b2 = self.relay, self.medium, self.b1, self.b2
+        relay, medium, queues = self.relay, self.medium, self.queues
+        sending, receiving = medium.routes_of(relay.name)
+        discarding = [
+            j for j in queues if queues[j].has_discipline or not is_stock(self.buffers[j])
+        ]
         while True:
-            decision = yield medium.announcement
-            mode = decision.mode if medium.relays[medium.relay] is relay else IDLE
-            if mode in UPLINK:
-                medium.listen(relay)
-            elif mode in DOWNLINK:
-                self._forward(decision)
+            acting, decision = yield medium.announcement
+            outgoing, incoming = sending[acting][decision.mode], receiving[acting][decision.mode]
+            if outgoing:
+                self._forward(outgoing, decision)
+            elif incoming and (self._is_stock or checked_truth(relay, "listens", relay.listens())):
+                medium.listen(relay.name)
 
             yield medium.slot_end
-            outcome, relay.received, relay.sent = medium.outcome, 0.0, 0.0
-            if mode in UPLINK:
-                b1.put(outcome.in1)
-                b2.put(outcome.in2)
-                relay.received = outcome.in1 + outcome.in2
-            elif mode in DOWNLINK:  # bits that were not decoded stay
-                b1.get(outcome.out1)
-                b2.get(outcome.out2)
-                relay.sent = outcome.out1 + outcome.out2
-            _discard(relay.buffer1, b1)
-            _discard(relay.buffer2, b2)
+            relay.sent = relay.received = 0.0
+            for route in incoming:
+                signal = medium.on_air[route.direction]
+                queues[route.direction].put(signal.arrived, signal.packets)
+                relay.received += signal.arrived
+            for route in outgoing:
+                arrived = medium.on_air[route.direction].arrived
+                queues[route.direction].get(arrived)  # bits that were not decoded stay
+                relay.sent += arrived
+            for j in discarding:
+                self._discard(j)
 
-    def _forward(self, decision: Decision) -> None:
-        relay, medium = self.relay, self.medium
-        most1, most2 = min(self.b1.level, decision.rate1), min(self.b2.level, decision.rate2)
-        if not (most1 > 0.0 or most2 > 0.0):
-            return
+    def drop_unwanted(self, j: int) -> None:
+        if bits := self.queues[j].drop_unwanted():
+            total = nearest(self.dropped[j] + bits, self.medium.now.layout.packet)
+            self.buffers[j].dropped = self.dropped[j] = total
+
+    def _forward(self, routes: Sequence[Route], decision: Decision) -> None:
+        granted = (
+            min(self.queues[1].level, decision.rate1),
+            min(self.queues[2].level, decision.rate2),
+        )
+        if granted[0] > 0.0 or granted[1] > 0.0:
+            bits = granted if self._is_stock else self._own_amounts(*granted)
+            for route in routes:
+                j = route.direction
+                self.medium.transmit(route, granted[j - 1], bits[j - 1], self.queues[j])
+
+    def _own_amounts(self, most1: float, most2: float) -> tuple[float, float]:
+        relay = self.relay
         answer = relay.send(most1, most2)
         try:
             bits1, bits2 = answer
         except (TypeError, ValueError):
-            raise SimulationError(
-                f"slot {medium.slot}: {relay.name}'s send() returned {answer!r}, not two amounts."
-            ) from None
-        medium.transmit(relay.name, USER2, checked_amount(relay, "send", bits1, most1))
-        medium.transmit(relay.name, USER1, checked_amount(relay, "send", bits2, most2))
+            raise wrong_answer(relay, "send", answer, "two amounts") from None
+        return checked_amount(relay, "send", bits1, most1), checked_amount(
+            relay, "send", bits2, most2
+        )
 
-
-def _discard(buffer: Buffer, queue: BufferQueue) -> None:
-    """Drop what the buffer does not want to keep into the next slot."""
-    buffer.dropped = dropped = checked_amount(buffer, "discard", buffer.discard(), queue.level)
-    queue.get(dropped)
-    queue.next_slot()
+    def _discard(self, j: int) -> None:
+        """Drop what the buffer does not want to keep into the next slot."""
+        buffer, queue = self.buffers[j], self.queues[j]
+        bits = checked_amount(buffer, "discard", buffer.discard(), queue.level)
+        buffer.dropped = self.dropped[j] = bits
+        if bits:
+            queue.drop_oldest(bits)

@@ -3,58 +3,33 @@
 import math
 from collections import abc
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.random import Generator
 
-from netsim.errors import Notice
+from netsim.errors import Flaw, Notice
 from netsim.model.blocks import Block, Log
 from netsim.model.layout import Layout
 from netsim.model.modes import name_at
 from netsim.model.policy import Policy
 from netsim.model.records import NO_RECORDS, Records
-from netsim.network.buffer import Buffer
-from netsim.network.clock import Clock, Pause
-from netsim.network.component import Component
-from netsim.network.controller import Controller, ControllerProcess, may_mix_relays
-from netsim.network.link import Link
+from netsim.network.answers import as_number, wrong_answer
+from netsim.network.blame import blaming
+from netsim.network.clock import Clock
+from netsim.network.component import Component, Context, is_stock
+from netsim.network.controller import ControllerProcess, hand_over, may_mix_relays
+from netsim.network.current_slot import CurrentSlot
+from netsim.network.discipline import Discipline
 from netsim.network.medium import Medium
-from netsim.network.queue import BufferQueue, Queue
-from netsim.network.recorder import Recorder, as_number
-from netsim.network.relay import Relay, RelayProcess
-from netsim.network.source import Source, SourceProcess
-from netsim.network.user import User, UserProcess
-
-ROLES: dict[str, type[Component]] = {
-    "user1": User,
-    "user2": User,
-    "source1": Source,
-    "source2": Source,
-    "relay": Relay,
-    "buffer1": Buffer,
-    "buffer2": Buffer,
-    "link1": Link,
-    "link2": Link,
-    "controller": Controller,
-}
-_AT_EACH_RELAY = "relay", "buffer1", "buffer2", "link1", "link2"
-
-
-class Place(NamedTuple):
-    """Where a component stands in a network."""
-
-    name: str
-    role: str
-    relay: int | None = None  # the one to which it belongs, from 1
-
-
-def places(layout: Layout) -> list[Place]:
-    """All of a network's components, in the order in which `start` and `end_slot` reach them."""
-    roles = ["user1", "user2", *(f"source{j}" for j in (1, 2) if not layout.saturated[j - 1])]
-    found = [Place(role, role) for role in roles]
-    for k in range(1, layout.relays + 1):
-        found += [Place(name_at(role, k, layout.relays), role, k) for role in _AT_EACH_RELAY]
-    return [*found, Place("controller", "controller")]
+from netsim.network.network_view import Parts
+from netsim.network.queues import BufferQueue, Queue
+from netsim.network.recorder import Recorder
+from netsim.network.register import Register, records_of_waiting
+from netsim.network.relay import RelayProcess
+from netsim.network.roles import ROLES, places
+from netsim.network.source import SourceProcess
+from netsim.network.tracked_queues import EndlessQueue, TrackedBuffer, TrackedQueue
+from netsim.network.user import UserProcess
 
 
 class SimPyEngine:
@@ -70,46 +45,122 @@ class SimPyEngine:
         streams: Callable[[str, int], Generator],
         warmup: int,
     ) -> None:
-        self._env = env = Clock()
-        self._medium = medium = Medium(env, layout, warmup)
-        self._parts: list[Component] = []
-        by_role: dict[str, list[Any]] = {role: [] for role in ROLES}
-        for name, role, relay in places(layout):
-            part = custom[name] if name in custom else ROLES[role]()
-            part.name, part.env, part._medium = name, env, medium
-            part.rng = streams(role, relay or 1)
-            self._parts.append(part)
-            by_role[role].append(part)
-        _connect(medium, by_role)
-
-        users = [UserProcess(user, medium) for user in medium.users]
-        sources = [
-            SourceProcess(source, user, medium)
-            for user, role in zip(users, ("source1", "source2"), strict=True)
-            for source in by_role[role]
-        ]
-        relays = [RelayProcess(relay, medium) for relay in medium.relays]
-        controller = ControllerProcess(medium.controller, policy, medium)
-        self._recorder = Recorder(medium, self._parts, users, relays, controller)
+        self._env, self._now = Clock(), CurrentSlot(layout, warmup)
+        self._register = Register(self._now) if layout.tracked else None
+        self._connect(custom, streams)
+        hand_over(policy, self._parts.controller)
+        with blaming(self._now, self._by_name.values()):
+            self._start_components()
+        # Only now is it known which components are stock, since `start` may replace a method.
+        self._stock = [part for part in self._by_name.values() if is_stock(part)]
+        self._start_processes()
         self.probes = list(self._recorder.probes)
 
-        for part in self._parts:
-            if isinstance(own_process := part.start(), abc.Generator):
-                env.process(own_process)
-        # Processes resume in the order in which they began to wait, so this order matters.
+    def _connect(
+        self, custom: Mapping[str, Component], streams: Callable[[str, int], Generator]
+    ) -> None:
+        """Make the stock components and the queues, and tell each component of its place."""
+        layout, relays = self._now.layout, range(1, self._now.layout.relays + 1)
+        all_places = [
+            p for p in places(layout) if p.name in custom or ROLES[p.role] is not Discipline
+        ]
+        self._by_name: dict[str, Any] = {
+            name: custom[name] if name in custom else ROLES[role]() for name, role, _ in all_places
+        }
+        self._parts = Parts(
+            users=(self._at("user1"), self._at("user2")),
+            sources=(self._at("source1"), self._at("source2")),
+            relays=tuple(self._at("relay", k) for k in relays),
+            links=tuple((self._at("link1", k), self._at("link2", k)) for k in relays),
+            controller=self._at("controller"),
+        )
+        for name, role, relay in all_places:
+            part = self._by_name[name]
+            part.name, part.env, part.rng = name, self._env, streams(role, relay or 1)
+            part.__netsim__ = Context(self._now, self._parts, relay - 1 if relay else None)
+        for node in *self._parts.users, *self._parts.relays:
+            node.sent = node.received = 0.0
+        for k, node in enumerate(self._parts.relays, 1):
+            node.buffer1, node.buffer2 = self._at("buffer1", k), self._at("buffer2", k)
+            node.buffer1.dropped = node.buffer2.dropped = 0.0
+        self._users = self._queue("user", 1), self._queue("user", 2)
+        self._buffers = [(self._queue("buffer", 1, k), self._queue("buffer", 2, k)) for k in relays]
+
+    def _at(self, role: str, relay: int | None = None) -> Any:
+        """The component in this role, or None."""
+        return self._by_name.get(name_at(role, relay, self._now.layout.relays) if relay else role)
+
+    def _queue(self, kind: str, j: int, relay: int | None = None) -> Queue:
+        """A new queue for user j, or for buffer j of a relay."""
+        now, layout, register = self._now, self._now.layout, self._register
+        owner, discipline = self._at(f"{kind}{j}", relay), self._at(f"{kind}{j}_discipline", relay)
+        level, size = layout.user_queues[j - 1], layout.user_sizes[j - 1]
+        queue: Queue
+        if register is None:
+            queue = BufferQueue(layout.sizes[j - 1], now) if relay else Queue(level, size, now)
+        elif relay:
+            queue = TrackedBuffer(layout.sizes[j - 1], relay, now, register, discipline)
+        elif level == math.inf:
+            queue = EndlessQueue(j, now, register, discipline)
+        else:
+            queue = TrackedQueue(level, size, now, register, discipline)
+        owner.__netsim__.queue = queue
+        if discipline is not None:
+            discipline.__netsim__.queue = queue
+        return queue
+
+    def _start_components(self) -> None:
+        for part in self._by_name.values():
+            answer = part.start()
+            if isinstance(answer, abc.Generator):
+                self._env.process(answer)
+            elif isinstance(answer, abc.Coroutine | abc.AsyncGenerator):
+                raise wrong_answer(part, "start", "a coroutine", "nothing, or yield SimPy's events")
+        self._env.run_slots(0)
+
+    def _start_processes(self) -> None:
+        parts = self._parts
+        self._medium = medium = Medium(
+            self._env, self._now, self._users, self._buffers, parts.links
+        )
+        users = [
+            UserProcess(user, queue, medium, self._register)
+            for user, queue in zip(parts.users, self._users, strict=True)
+        ]
+        sources = [
+            SourceProcess(source, user, medium)
+            for source, user in zip(parts.sources, users, strict=True)
+            if source is not None
+        ]
+        relays = [
+            RelayProcess(relay, queues, medium)
+            for relay, queues in zip(parts.relays, self._buffers, strict=True)
+        ]
+        controller = ControllerProcess(parts.controller, medium)
+        self._recorder = Recorder(medium, list(self._by_name.values()), users, relays, controller)
+        # At an event that they share, user 1 acts before user 2, and they before the relays.
         processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]
         for process in processes:
-            env.process(process.run())
+            self._env.process(process.run())
 
     def run(self, block: Block) -> Log:
         self._medium.draws = block.draws()
-        self._env.run(until=Pause(self._env, len(block.slots)))
+        with blaming(self._now, self._by_name.values()):
+            self._env.run_slots(len(block.slots))
+        self._departed = self._register.take_records() if self._register else NO_RECORDS
         return self._recorder.take_log()
+
+    def departed(self) -> Records:
+        return self._departed
+
+    def waiting(self) -> Records:
+        queues = [*self._users, *(queue for pair in self._buffers for queue in pair)]
+        return records_of_waiting(packet for queue in queues for packet in queue.packets())
 
     @property
     def notices(self) -> list[Notice]:
-        notices, controller = list(self._medium.notices.values()), self._medium.controller
-        if len(self._medium.relays) > 1 and may_mix_relays(controller):
+        notices, controller = list(self._now.notices.values()), self._parts.controller
+        if len(self._parts.relays) > 1 and may_mix_relays(controller):
             notices.append(
                 Notice(
                     f"{type(controller).__name__} is asked about each relay in turn, so whatever "
@@ -117,35 +168,22 @@ class SimPyEngine:
                     "netsim.Selector, which sees them all."
                 )
             )
+        for part in self._stock:
+            if not is_stock(part):
+                advice = "which netsim did not heed. Give it a class of your own in the scenario."
+                notices.append(
+                    Flaw(f"a method of {part.name} was replaced after start(), {advice}")
+                )
         return notices
-
-    def departed(self) -> Records:
-        return NO_RECORDS
-
-    def waiting(self) -> Records:
-        return NO_RECORDS
 
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         figures: dict[str, float | None] = {}
-        for part in self._parts:
-            for key, value in part.figures(dict(summary)).items():
+        for part in self._by_name.values():
+            with blaming(self._now, [part]):
+                answer = part.figures(dict(summary))
+            if not hasattr(answer, "items"):
+                raise wrong_answer(part, "figures", answer, "a dictionary of numbers")
+            for key, value in answer.items():
                 number = as_number(value, f"{part.name}'s figure {key!r}")
                 figures[f"{part.name}_{key}"] = number if math.isfinite(number) else None
         return figures
-
-
-def _connect(medium: Medium, parts: Mapping[str, list[Any]]) -> None:
-    """Tell the medium of the components, which are listed by role, and give them their queues."""
-    layout = medium.layout
-    medium.users = parts["user1"][0], parts["user2"][0]
-    medium.relays = tuple(parts["relay"])
-    medium.links = list(zip(parts["link1"], parts["link2"], strict=True))
-    [medium.controller] = parts["controller"]
-    medium.home = {place.name: place.relay - 1 for place in places(layout) if place.relay}
-    medium.queues = {}
-    for user, level in zip(medium.users, layout.user_queues, strict=True):
-        medium.queues[user.name] = Queue(level, math.inf, layout.packet)
-    for k, relay in enumerate(medium.relays):
-        relay.buffer1, relay.buffer2 = parts["buffer1"][k], parts["buffer2"][k]
-        medium.queues[relay.buffer1.name] = BufferQueue(layout.sizes[0], layout.packet)
-        medium.queues[relay.buffer2.name] = BufferQueue(layout.sizes[1], layout.packet)

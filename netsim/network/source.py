@@ -1,12 +1,16 @@
 """The traffic that arrives at a user: the class that researchers extend, and its process."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from netsim.errors import SimulationError, Slip
 from netsim.model.packets import TOLERANCE, nearest
+from netsim.network.answers import wrong_answer
 from netsim.network.clock import Process
-from netsim.network.component import Component, wrong_answer
+from netsim.network.component import Component, is_stock
 from netsim.network.medium import Medium
+from netsim.network.packet import Tags
 from netsim.network.user import UserProcess
 
 
@@ -24,12 +28,13 @@ class Source(Component):
     0.25
     """
 
-    def arrivals(self) -> float:
+    def arrivals(self) -> Any:
         """Return the bits/symbol that reach the user at the start of this slot.
 
-        With packets, they must be whole ones. By default they are what the table's keys draw.
+        With packets, they must be whole ones. By default they are what the table's keys draw. If
+        packets are tracked, you may instead return a list with a dictionary of tags for each.
         """
-        arrival1, arrival2 = self._medium.draw.arrivals
+        arrival1, arrival2 = self.__netsim__.now.draw.arrivals
         return arrival1 if self.name == "source1" else arrival2
 
 
@@ -40,14 +45,18 @@ class SourceProcess:
         self.source, self.user, self.medium = source, user, medium
 
     def run(self) -> Process:
+        source, is_own = self.source, not is_stock(self.source)
+        packet = self.medium.now.layout.packet
         while True:
             yield self.medium.slot_start
-            self.user.put(_new_bits(self.source))
+            answer = source.arrivals()
+            if isinstance(answer, list):
+                self.user.put(len(answer) * packet, _checked_tags(source, answer))
+            else:
+                self.user.put(_checked_bits(source, answer, packet) if is_own else answer, ())
 
 
-def _new_bits(source: Source) -> float:
-    bits: Any = source.arrivals()
-    packet = source._medium.packet
+def _checked_bits(source: Source, bits: Any, packet: float) -> float:
     try:
         whole = nearest(float(bits + 0.0), packet)
         if 0.0 <= bits < math.inf and abs(whole - bits) <= TOLERANCE * packet:
@@ -57,4 +66,23 @@ def _new_bits(source: Source) -> float:
     rule = "bits/symbol: a finite number of at least 0"
     if packet:
         rule += f", and a multiple of packets.size ({packet:g})"
+    if source.__netsim__.now.layout.tracked:
+        rule += "; or a list with a dictionary of tags for each packet"
     raise wrong_answer(source, "arrivals", bits, rule)
+
+
+def _checked_tags(source: Source, answer: list[Any]) -> Sequence[Tags]:
+    now = source.__netsim__.now
+    if not now.layout.tracked:
+        rule = "bits/symbol. A list of tags needs tracked packets: set packets.track = true"
+        raise wrong_answer(source, "arrivals", answer, rule)
+    checked = [Tags() for _ in answer]
+    for tags, given in zip(checked, answer, strict=True):
+        if not isinstance(given, Mapping):
+            raise wrong_answer(source, "arrivals", answer, "a dictionary of tags for each packet")
+        try:
+            tags.update(given)
+        except Slip as slip:
+            place = f"slot {now.number}, in {source.name}'s arrivals()"
+            raise SimulationError(f"{place}: {slip}") from None
+    return checked

@@ -9,7 +9,7 @@ from netsim.errors import Flaw, InputError, Notice, Remark, RunNotice
 from netsim.model.policy import Policy
 from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
-from netsim.network.simpy_engine import ROLES, places
+from netsim.network.roles import ROLES, places
 from netsim.policies.built_in import BuiltIn, DerivedPolicy
 from netsim.policies.catalogue import DEFAULT
 from netsim.runs.link_models import links_of, wrapping
@@ -46,7 +46,8 @@ class Setup:
 
     @property
     def has_custom_parts(self) -> bool:
-        return bool(self.own_parts)
+        """A policy that takes `network` counts too, since it can change the stock components."""
+        return bool(self.own_parts) or self.asks_network
 
     def policy(self, built_in: DerivedPolicy | None) -> Policy:
         """A fresh copy of the user's own policy, or else the built-in one as it was derived."""
@@ -66,6 +67,8 @@ class Setup:
         """What it is that cannot run on the compiled engine, if anything."""
         if self.own_parts:
             return f"{next(iter(self.own_parts.values())).table}.node"
+        if self.system.tracked:
+            return "packets.track"
         return "a policy that takes `network`" if self.asks_network else None
 
     def beyond_theory(self) -> str | None:

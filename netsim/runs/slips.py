@@ -6,6 +6,10 @@ from collections.abc import Iterator
 
 from netsim.errors import InputError, Notice, RunNotice
 from netsim.network.component import Component, QueueField
+from netsim.network.controller import Selector
+from netsim.network.roles import ROLES
+
+_KINDS = *dict.fromkeys(ROLES.values()), Selector
 
 
 def refuse_taken_names(table: str, part: Component, kind: type[Component]) -> None:
@@ -22,7 +26,7 @@ def refuse_taken_names(table: str, part: Component, kind: type[Component]) -> No
 
 
 def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
-    """A notice for each method whose name is almost that of one which is not overridden."""
+    """A notice for each method that has another class's hook's name, or almost one of its own."""
     own = type(part)
     inherited = [
         name
@@ -30,9 +34,13 @@ def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
         if not name.startswith("_") and getattr(own, name) is method
     ]
     for name, _ in inspect.getmembers(own, inspect.isfunction):
-        near = difflib.get_close_matches(name.lower(), inherited, n=1, cutoff=0.85)
-        if near and not hasattr(kind, name) and not name.startswith("_"):
-            yield RunNotice(
-                f"{own.__name__} has a method {name}(), which netsim never calls. "
-                f"Did you mean {near[0]}()?"
-            )
+        owners = [other for other in _KINDS if inspect.isfunction(getattr(other, name, None))]
+        is_helper = name.startswith("_") or name == "older_than"  # netsim calls that on no class
+        if is_helper or hasattr(kind, name) or isinstance(part, tuple(owners)):
+            continue
+        never = f"{own.__name__} has a method {name}(), which netsim never calls"
+        if owners:
+            homes = " or a ".join(f"netsim.{other.__name__}" for other in owners)
+            yield RunNotice(f"{never} on a {kind.__name__}. It belongs on a {homes}.")
+        elif near := difflib.get_close_matches(name.lower(), inherited, n=1, cutoff=0.85):
+            yield RunNotice(f"{never}. Did you mean {near[0]}()?")

@@ -1,16 +1,18 @@
+import ast
 import itertools
 
 import networkx as nx
 import pytest
+from helpers import ROOT
 
 import netsim
 from netsim import Scenario
 from netsim.model.modes import MODES
-from netsim.network.medium import topology
+from netsim.network.topology import topology
 
 
 def test_the_modes_are_the_sets_of_links_that_half_duplex_allows():
-    links = list(topology().edges)
+    links = list(topology([(1, 2)]).edges)
     compatible = nx.Graph(
         (a, b) for a, b in itertools.combinations(links, 2) if a[0] != b[1] != a[0] and a[1] != b[0]
     )
@@ -19,27 +21,22 @@ def test_the_modes_are_the_sets_of_links_that_half_duplex_allows():
     assert allowed == {frozenset(MODES[mode].hops) for mode in range(1, 7)}
 
 
-class TalksWhileListening(netsim.User):
-    def listens(self):
-        self._medium.transmit("user1", "relay", 1.0)
-        return True
+def test_the_graph_holds_each_hops_direction_and_link():
+    graph = topology([("near1", "far1"), ("near2", "far2")])
+    assert dict(graph.edges["relay2", "user1"]) == {"direction": 2, "link": "near2"}
+    assert dict(graph.edges["relay1", "user2"]) == {"direction": 1, "link": "far1"}
+    assert graph.number_of_edges() == 8 and not graph.has_edge("user1", "user2")
 
 
-class TalksToTheOtherUser(netsim.User):
-    def listens(self):
-        self._medium.transmit("user1", "user2", 1.0)
-
-
-@pytest.mark.parametrize(
-    ("node", "message"),
-    [
-        (TalksWhileListening, "slot 2: user1 sends and receives at once"),
-        (TalksToTheOtherUser, "slot 2: user1 has no link to user2"),
-    ],
-)
-def test_the_medium_refuses(node, message):
-    with pytest.raises(netsim.SimulationError, match=message):
-        netsim.simulate(Scenario(slots=5, policy="tdbc", user1=node))
+def test_no_file_imports_itself_through_others():
+    graph = nx.DiGraph()
+    for file in (ROOT / "netsim").rglob("[!_]*.py"):
+        module = ".".join(file.relative_to(ROOT).with_suffix("").parts)
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names = node.module, *(f"{node.module}.{item.name}" for item in node.names)
+                graph.add_edges_from((module, name) for name in names)
+    assert list(nx.simple_cycles(graph)) == []
 
 
 class Awkward(Exception):

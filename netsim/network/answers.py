@@ -1,0 +1,63 @@
+"""Checks on what a component's methods return."""
+
+import math
+import reprlib
+from collections.abc import Awaitable, Generator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import simpy
+
+from netsim.errors import SimulationError
+from netsim.model.packets import TOLERANCE, round_down
+from netsim.network.component import Component
+
+UNFINISHED = Generator, Awaitable, simpy.Event
+"""What a method returns if it yields or waits, so that its work is not done."""
+
+
+def wrong_answer(part: Component, method: str, answer: object, rule: str) -> SimulationError:
+    what = f"slot {max(0, part.__netsim__.now.number)}: {part.name}'s {method}()"
+    if isinstance(answer, UNFINISHED):
+        return SimulationError(
+            f"{what} yields or waits, but it must return {rule}. Only start() may yield, and the "
+            "processes that you begin with self.env.process()."
+        )
+    return SimulationError(f"{what} returned {_short(answer)}. It must return {rule}.")
+
+
+def _short(answer: object) -> str:
+    return repr(answer) if len(repr(answer)) < 200 else reprlib.repr(answer)
+
+
+def checked_amount(part: Component, method: str, answer: Any, most: float) -> float:
+    """The bits that a method returned, in whole packets. It was offered at `most`."""
+    packet = part.__netsim__.now.layout.packets.size
+    try:
+        if 0.0 <= answer <= most + TOLERANCE * packet:
+            return round_down(float(answer), packet) if packet else float(answer)
+    except (TypeError, ValueError):
+        pass
+    raise wrong_answer(part, method, answer, f"an amount from 0 to {most!r}")
+
+
+def checked_truth(part: Component, method: str, answer: object) -> bool:
+    """A method's yes or no. A generator, or a method that was not called, would pass for yes."""
+    if answer is True or answer is False:
+        return answer
+    if answer is None:
+        slot = part.__netsim__.now.number
+        raise SimulationError(f"slot {slot}: {part.name}'s {method}() must return True or False.")
+    if isinstance(answer, UNFINISHED) or callable(answer):
+        raise wrong_answer(part, method, answer, "True or False")
+    return bool(answer)
+
+
+def as_number(value: object, what: str) -> float:
+    """A component's column or figure. None stands for no value."""
+    if value is None:
+        return math.nan
+    if not isinstance(value, Real | np.bool_):
+        raise SimulationError(f"{what} must be a number, not {value!r}.")
+    return float(value)

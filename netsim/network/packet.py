@@ -1,0 +1,130 @@
+"""A tracked packet, as a researcher's code sees it."""
+
+import reprlib
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from netsim.errors import Slip
+from netsim.model.records import TABLE_COLUMNS, Tag
+
+_KINDS = frozenset({bool, int, float, str, type(None)})
+
+
+class Tags(dict[str, Any]):
+    """A dictionary that takes only what the table of packets can hold."""
+
+    __slots__ = ()
+
+    def __setitem__(self, name: str, value: object) -> None:
+        if not isinstance(name, str) or not name:
+            raise Slip(f"a tag's name must be text, not {reprlib.repr(name)}.")
+        if name in TABLE_COLUMNS:
+            raise Slip(f"the tag {name!r} has the name of a column of the table of packets.")
+        super().__setitem__(name, value if type(value) in _KINDS else _plain(name, value))
+
+    # A dictionary's own methods would go round __setitem__.
+    def update(self, *others: Any, **named: Any) -> None:
+        for name, value in dict(*others, **named).items():
+            self[name] = value
+
+    def setdefault(self, name: str, default: object = None) -> Any:
+        if name not in self:
+            self[name] = default
+        return self[name]
+
+    def __ior__(self, other: Any) -> Self:  # type: ignore[override,misc]
+        self.update(other)
+        return self
+
+
+def _plain(name: str, value: Any) -> Tag:
+    """NumPy's scalars as Python's own."""
+    item: Any = value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+    if isinstance(item, bool | int | float | str):
+        return item
+    raise Slip(
+        f"the tag {name!r} cannot be saved: it is {reprlib.repr(value)}. A tag is a real number, "
+        "text, True, False or None. Keep anything else in your component, by packet.id."
+    )
+
+
+@dataclass(slots=True)
+class History:
+    """A packet's own fields, which only the queues change."""
+
+    id: int
+    direction: int
+    created: int
+    entered: int | None = None
+    relay: int | None = None  # from 1
+    attempts: int = 0
+    attempts_up: int = 0  # once it has entered the relay
+    tags: Tags = field(default_factory=Tags)
+
+
+class Packet:
+    """One packet of a run with `packets.track`. netsim makes it, and you may change only its tags.
+
+    >>> class Remembering(netsim.Link):
+    ...     def decodes(self, bits, snr):
+    ...         for packet in self.packets:
+    ...             packet.tags["last_snr"] = snr
+    ...         return super().decodes(bits, snr)
+    >>> scenario = netsim.Scenario(slots=50, packets={"track": True}, link1=Remembering)
+    >>> "last_snr" in netsim.simulate(scenario).packets()
+    True
+    """
+
+    __slots__ = ("_history",)
+    _history: History
+
+    def __init__(self, history: History) -> None:
+        object.__setattr__(self, "_history", history)
+
+    @property
+    def id(self) -> int:
+        """A number that no other packet of the run has. Later packets have higher ones."""
+        return self._history.id
+
+    @property
+    def direction(self) -> int:
+        """12 or 21."""
+        return self._history.direction
+
+    @property
+    def created(self) -> int:
+        """The slot in which it reached its user. If that always has data, of its latest attempt."""
+        return self._history.created
+
+    @property
+    def entered(self) -> int | None:
+        """The slot in which it entered the relay, or None before."""
+        return self._history.entered
+
+    @property
+    def attempts(self) -> int:
+        """How often it has been sent on its present hop, with a transmission that is on the air."""
+        return self._history.attempts
+
+    @property
+    def tags(self) -> dict[str, Any]:
+        """Your own numbers and text by name. Each becomes a column of `run.packets()`."""
+        return self._history.tags
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name == "tags" and value is self.tags:  # as after `packet.tags |= {...}`
+            return
+        example = f"my_{name}" if hasattr(self, name) else name
+        raise Slip(
+            f"a packet's {name!r} cannot be set. Only what its tags hold can be changed, as in "
+            f"packet.tags[{example!r}] = ..."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packet, (self._history,)
+
+    def __repr__(self) -> str:
+        names = "id", "direction", "created", "entered", "attempts", "tags"
+        return f"Packet({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"

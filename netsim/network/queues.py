@@ -1,0 +1,91 @@
+"""Queues of bits. SimPy's Container cannot serve: it blocks for ever on a rounding error."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from netsim.model.packets import nearest, round_down
+from netsim.model.slot import advance
+from netsim.network.current_slot import CurrentSlot
+from netsim.network.packet import Packet
+
+_ROUNDING = 1 + 1e-12
+
+
+class Queue:
+    """A user's queue as one number. `level` and `size` are in bits/symbol, and either may be inf.
+
+    `put` and `get` act at once and are not events, since a node never moves more than it can.
+    The `packets` that come and go with the bits matter only to a TrackedQueue.
+    """
+
+    has_discipline = False
+
+    def __init__(self, level: float, size: float, now: CurrentSlot) -> None:
+        self._now, self._packet = now, now.layout.packet
+        self.level, self.size = level, size
+
+    @property
+    def size(self) -> float:
+        """As it was given. Lowering it drops nothing: there is just no room until enough leaves."""
+        return self._size
+
+    @size.setter
+    def size(self, bits: float) -> None:
+        self._size = bits
+        self.limit = round_down(float(bits), self._packet)  # the part that whole packets can fill
+
+    def put(self, bits: float, packets: Sequence[Packet]) -> None:
+        if bits:
+            level = advance(self.level, bits, math.inf, self._packet)
+            self.level = self.limit if self.limit < level <= self.limit * _ROUNDING else level
+
+    def offer(self, bits: float) -> Sequence[Packet]:
+        """The packets that go on the air with these bits. They stay here until `get`."""
+        return ()
+
+    def get(self, bits: float) -> None:
+        """End a transmission, of which these bits arrived: all or none."""
+        if bits:
+            self.level = advance(self.level, -bits, math.inf, self._packet)
+
+    def drop_oldest(self, bits: float) -> None:
+        self.get(bits)
+
+    def drop_unwanted(self) -> float:
+        """Drop what the discipline says. Returns the bits/symbol that were lost."""
+        return 0.0
+
+    def packets(self) -> tuple[Packet, ...]:
+        """Those held, the next to be sent first."""
+        return ()
+
+    def entered_before(self, slot: int) -> float:
+        """The bits held that entered the relay before this slot."""
+        return 0.0
+
+
+class BufferQueue(Queue):
+    """B1 or B2, first in, first out. It starts empty, and knows in which slot its bits entered."""
+
+    def __init__(self, size: float, now: CurrentSlot) -> None:
+        super().__init__(0.0, size, now)
+        # The latest puts as (slot, bits), enough of them to cover the level, and their sum.
+        self._entries: deque[tuple[int, float]] = deque()
+        self._entered = 0.0
+
+    def put(self, bits: float, packets: Sequence[Packet]) -> None:
+        if bits:
+            while self._entries and self._entered - self._entries[0][1] >= self.level:
+                self._entered -= self._entries.popleft()[1]  # all its bits have left
+            self._entries.append((self._now.number, bits))
+            self._entered += bits
+            Queue.put(self, bits, packets)
+
+    def entered_before(self, slot: int) -> float:
+        younger = 0.0
+        for entered, bits in reversed(self._entries):
+            if entered < slot:
+                return nearest(max(0.0, self.level - younger), self._packet)
+            younger += bits
+        return 0.0

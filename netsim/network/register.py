@@ -1,0 +1,74 @@
+"""Makes a run's tracked packets, and writes down what became of each."""
+
+import struct
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from netsim.errors import SimulationError
+from netsim.model.modes import DIRECTIONS
+from netsim.model.records import NEVER, RECORD, WAITING, Records, Tag
+from netsim.network.current_slot import CurrentSlot
+from netsim.network.packet import History, Packet
+
+MOST_WAITING = 1_000_000  # packets in all queues together, of about 500 bytes each
+MOST_PER_BLOCK = 4_000_000  # packets made in one block of slots, whose records are held at once
+
+_pack = struct.Struct(f"{RECORD.itemsize // 8}q").pack
+_NO_TAGS: Mapping[str, Tag] = {}
+
+
+class Register:
+    """Keeps the records as bytes, and only until the engine takes them."""
+
+    def __init__(self, now: CurrentSlot) -> None:
+        self._now = now
+        self._made = self._gone = self._made_before_block = 0
+        self._rows = bytearray()
+        self._tags: list[Mapping[str, Tag]] = []
+
+    def make(self, count: int, j: int) -> list[Packet]:
+        """New packets of user j."""
+        first, slot = self._made, self._now.number
+        self._made += count
+        if self._made - self._gone > MOST_WAITING:
+            raise SimulationError(
+                f"slot {slot}: with user {j}'s new packets, more than {MOST_WAITING:,} would wait, "
+                "which is the limit for tracked ones. Lower the load, or limit the queues."
+            )
+        if self._made - self._made_before_block > MOST_PER_BLOCK:
+            raise SimulationError(
+                f"slot {slot}: more than {MOST_PER_BLOCK:,} packets in a few thousand slots are "
+                "past the limit for tracked ones. Use a larger packets.size, or do not track them."
+            )
+        return [Packet(History(n, DIRECTIONS[j], slot)) for n in range(first, self._made)]
+
+    def sign_off(self, packets: Iterable[Packet], fate: int) -> None:
+        """Note that these packets leave the network in this slot."""
+        for packet in packets:
+            history = packet._history
+            self._rows += _row(history, self._now.number, fate)
+            self._tags.append(dict(history.tags) if history.tags else _NO_TAGS)
+            self._gone += 1
+
+    def take_records(self) -> Records:
+        """Of the packets that have left since the last call."""
+        records = Records(np.frombuffer(self._rows, RECORD), self._tags)
+        self._rows, self._tags, self._made_before_block = bytearray(), [], self._made
+        return records
+
+
+def records_of_waiting(packets: Iterable[Packet]) -> Records:
+    """The oldest come first."""
+    histories = sorted((packet._history for packet in packets), key=lambda history: history.id)
+    rows = bytearray().join(_row(history, NEVER, WAITING) for history in histories)
+    return Records(np.frombuffer(rows, RECORD), [dict(history.tags) for history in histories])
+
+
+def _row(h: History, left: int, fate: int) -> bytes:
+    """In the order of RECORD."""
+    if h.entered is None:
+        return _pack(h.id, h.direction, NEVER, h.created, NEVER, left, fate, h.attempts, 0)
+    return _pack(
+        h.id, h.direction, h.relay, h.created, h.entered, left, fate, h.attempts_up, h.attempts
+    )

@@ -1,0 +1,169 @@
+"""Queues that hold the packets themselves. Their levels move just as those of plain queues do."""
+
+import heapq
+import itertools
+import math
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Any
+
+from netsim.errors import SimulationError
+from netsim.model.records import DELIVERED, DROPPED
+from netsim.network.current_slot import CurrentSlot
+from netsim.network.discipline import Discipline, checked_drops, checked_rank
+from netsim.network.packet import Packet
+from netsim.network.queues import Queue
+from netsim.network.register import Register
+
+_Entry = tuple[Any, int, Packet]  # its rank, and its number in the order of joining
+
+
+class TrackedQueue(Queue):
+    """A priority queue. The lowest rank is sent first, and among equals the earliest."""
+
+    def __init__(
+        self,
+        level: float,
+        size: float,
+        now: CurrentSlot,
+        register: Register,
+        rule: Discipline | None,
+    ) -> None:
+        super().__init__(level, size, now)
+        self._register, self.discipline = register, rule
+        self.has_discipline = rule is not None
+        self._held: OrderedDict[Packet, None] = OrderedDict()  # in the order of joining
+        self._heap: list[_Entry] = []  # it may still list packets that were dropped
+        self._on_air: list[_Entry] = []  # held, but out of the heap
+        self._joined = 0
+        self._in_order: tuple[Packet, ...] | None = ()  # None once it is out of date
+
+    def packets(self) -> tuple[Packet, ...]:
+        if self._in_order is None:
+            self._sort()
+            self._in_order = tuple([entry[2] for entry in self._on_air + self._heap])
+        return self._in_order
+
+    def put(self, bits: float, packets: Sequence[Packet]) -> None:
+        for packet in packets:
+            rank = 0 if self.discipline is None else checked_rank(self.discipline, packet)
+            self._push((rank, self._joined, packet))
+            self._held[packet] = None
+            self._joined += 1
+            Queue.put(self, self._packet, ())  # one by one, since `rank` may look at the queue
+
+    def offer(self, bits: float) -> Sequence[Packet]:
+        return self._take_first(round(bits / self._packet))
+
+    def get(self, bits: float) -> None:
+        entries, self._on_air = self._on_air, []
+        if bits:
+            self._remove([entry[2] for entry in entries])
+        else:
+            for entry in entries:
+                self._push(entry)
+
+    def drop_oldest(self, bits: float) -> None:
+        self._drop(list(itertools.islice(self._held, round(bits / self._packet))))
+
+    def drop_unwanted(self) -> float:
+        if self.discipline is None:
+            return 0.0
+        packets = checked_drops(self.discipline, self._held)
+        if packets:
+            self._drop(packets)
+        return len(packets) * self._packet
+
+    def _take_first(self, count: int) -> list[Packet]:
+        """Put up to `count` more packets on the air."""
+        taken: list[Packet] = []
+        while len(taken) < count and self._heap:
+            try:
+                entry = heapq.heappop(self._heap)
+            except (TypeError, ValueError) as error:
+                raise self._not_comparable(error) from error
+            if entry[2] in self._held:
+                entry[2]._history.attempts += 1
+                self._on_air.append(entry)
+                taken.append(entry[2])
+        return taken
+
+    def _push(self, entry: _Entry) -> None:
+        self._in_order = None
+        try:
+            heapq.heappush(self._heap, entry)
+        except (TypeError, ValueError) as error:
+            raise self._not_comparable(error) from error
+
+    def _sort(self) -> None:
+        """Also forgets the dropped packets. A sorted list is still a heap."""
+        try:
+            self._heap = sorted([entry for entry in self._heap if entry[2] in self._held])
+        except (TypeError, ValueError) as error:
+            raise self._not_comparable(error) from error
+
+    def _remove(self, packets: Sequence[Packet]) -> None:
+        for packet in packets:
+            del self._held[packet]
+        self._in_order = None
+        Queue.get(self, len(packets) * self._packet)
+
+    def _drop(self, packets: Sequence[Packet]) -> None:
+        self._remove(packets)
+        self._register.sign_off(packets, DROPPED)
+        if len(self._heap) > 2 * len(self._held) + 16:
+            self._sort()
+
+    def _not_comparable(self, error: Exception) -> SimulationError:
+        assert self.discipline is not None
+        return SimulationError(
+            f"slot {self._now.number}: {self.discipline.name}'s rank() returned ranks that cannot "
+            f"be compared with each other: {error}."
+        )
+
+
+class EndlessQueue(TrackedQueue):
+    """At user j, who always has data. It makes packets as it needs them, after any that failed."""
+
+    def __init__(
+        self, j: int, now: CurrentSlot, register: Register, rule: Discipline | None
+    ) -> None:
+        super().__init__(math.inf, math.inf, now, register, rule)
+        self._j = j
+
+    def offer(self, bits: float) -> Sequence[Packet]:
+        count = round(bits / self._packet)
+        packets = self._take_first(count)
+        for packet in packets:
+            packet._history.created = self._now.number
+        if missing := count - len(packets):
+            self.put(missing * self._packet, self._register.make(missing, self._j))
+            packets += self._take_first(missing)
+        return packets
+
+
+class TrackedBuffer(TrackedQueue):
+    """B1 or B2 of a relay, which counts from 1."""
+
+    def __init__(
+        self, size: float, relay: int, now: CurrentSlot, register: Register, rule: Discipline | None
+    ) -> None:
+        super().__init__(0.0, size, now, register, rule)
+        self._relay = relay
+
+    def put(self, bits: float, packets: Sequence[Packet]) -> None:
+        if bits:  # otherwise these packets were sent in vain
+            for packet in packets:
+                history = packet._history
+                history.entered, history.relay = self._now.number, self._relay
+                history.attempts_up, history.attempts = history.attempts, 0
+            super().put(bits, packets)
+
+    def get(self, bits: float) -> None:
+        if bits:
+            self._register.sign_off([entry[2] for entry in self._on_air], DELIVERED)
+        super().get(bits)
+
+    def entered_before(self, slot: int) -> float:
+        older = itertools.takewhile(lambda packet: (packet.entered or 0) < slot, self._held)
+        return sum(1 for _ in older) * self._packet
