@@ -7,17 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from netsim.errors import InputError
+from netsim.measurements import chosen_column
 from netsim.measurements.addresses import AddressError, ArraySlice, along, follow, shape_of
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, contents, gathered
-from netsim.measurements.chosen_column import (
-    MOST_LISTED,
-    Cells,
-    FileColumn,
-    Rows,
-    Wanted,
-    listing,
-    runs_the_other_way,
-)
+from netsim.measurements.chosen_column import MOST_LISTED, Cells, FileColumn, Rows, Wanted, listing
 from netsim.measurements.limits import check_rows
 
 
@@ -44,7 +37,7 @@ class ArrayFile:
 
         notices = [f"{self.title}: {title} {notice}" for notice in series.array.notices]
         shape = series.array.shape
-        if runs_the_other_way(shape[series.axis], max(shape)):
+        if chosen_column.runs_the_other_way(shape[series.axis], max(shape)):
             notices.append(
                 f"{self.title}: {title} has {shape[series.axis]:,} values, but the array is "
                 f"{shape_of(shape)}. If the series runs along the axis of {max(shape):,}, choose "

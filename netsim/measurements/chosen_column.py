@@ -78,8 +78,9 @@ def choose(title: str, names: Sequence[str], wanted: Wanted) -> int:
     raise InputError(f"{title} {problem}. Its columns{unnamed} are: {choices}.")
 
 
-def others(names: Sequence[str], chosen: int) -> Iterator[tuple[int, str]]:
+def others(names: Sequence[str], wanted: Wanted) -> Iterator[tuple[int, str]]:
     """The index of each other column, with its name if that is its alone, or else its number."""
+    chosen = choose("", names, wanted)
     for index, name in enumerate(names):
         if index != chosen:
             yield index, name if name and names.count(name) == 1 else str(index + 1)

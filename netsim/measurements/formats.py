@@ -74,6 +74,12 @@ _NOT_READ = [  # how the file starts, what it is, and how to convert it
         "Open it in a spreadsheet program, or with `pandas.read_xml`, and save it as CSV.",
     ),
     (
+        rb".{0,2000}?(\n[-\d :/]{8,20},\d{3} # [-+\d][^\n,]*,[^\n]*){3}",
+        "a terminal's log, with a time before each ' # '",
+        "From its text, save the numbers alone with `open('log.csv', 'w').writelines(re.findall("
+        """r' # ([-+0-9].*\\n)', text))`. Set decimal = "." if its commas part two numbers.""",
+    ),
+    (
         rb"version https://git-lfs",
         "a Git LFS pointer to the data",
         "Fetch the file itself with `git lfs pull`.",

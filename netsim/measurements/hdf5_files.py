@@ -18,7 +18,7 @@ from netsim.measurements.array_tree import EMPTY, CellArray, Group, Index, Leaf,
 from netsim.measurements.chosen_column import Cells
 from netsim.measurements.limits import check_unpacked
 from netsim.measurements.link_keys import Options
-from netsim.measurements.matlab_files import SPARSE, matlab_object
+from netsim.measurements.matlab_files import SPARSE, as_text, matlab_object
 
 _ELSEWHERE = Unread("a link to another file", "Give that file as `file`.")
 _CIRCULAR = Unread("a link to a group that holds it")
@@ -131,10 +131,12 @@ class _Matlab(_Hdf5):
 
 
 def _unpacked(cells: Cells, attributes: Any) -> Cells:
-    """Stored numbers as the CF conventions of NetCDF define them: with gaps, scale and offset."""
-    for name in "_FillValue", "missing_value":
-        if name in attributes:
-            cells = np.where(np.isin(cells, attributes[name]), np.nan, cells)
+    """Stored numbers as the CF conventions of NetCDF define them: sign, gaps, scale and offset."""
+    stored, unsigned = cells, as_text(np.ravel(attributes.get("_Unsigned", ""))[0]).lower()
+    if unsigned in ("true", "false") and cells.dtype.kind in "iu":
+        cells = cells.astype(f"{'u' if unsigned == 'true' else 'i'}{cells.itemsize}")
+    for gaps in (attributes[key] for key in ("_FillValue", "missing_value") if key in attributes):
+        cells = np.where(np.isin(stored, gaps) | np.isin(cells, gaps), np.nan, cells)
     if "scale_factor" in attributes or "add_offset" in attributes:
         scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
         cells = cells * np.asarray(scale, float) + np.asarray(offset, float)
@@ -142,8 +144,7 @@ def _unpacked(cells: Cells, attributes: Any) -> Cells:
 
 
 def _class_of(item: Any) -> str:
-    name = item.attrs.get("MATLAB_class", "")
-    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
+    return as_text(item.attrs.get("MATLAB_class", ""))
 
 
 def _texts(rows: Cells) -> Cells:

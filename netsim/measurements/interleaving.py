@@ -29,6 +29,7 @@ _MOST_LEFT = 0.8  # of the squared jumps between groups, once each group's mean 
 _CHANCE = 1e-5
 
 Codes = NDArray[np.intp]
+_quoted = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def interleaving(source: OpenFile, wanted: Wanted, rows: Rows, values: Values) -> str | None:
@@ -46,7 +47,8 @@ def interleaving(source: OpenFile, wanted: Wanted, rows: Rows, values: Values) -
         for key, cells in source.beside(wanted, rows[sample]):
             if 1 < len(set(cells.tolist())) <= len(cells) / _FEWEST_SPELLS:
                 codes, labels = groups(cells)
-                if not _is_a_measurement(codes, labels, levels):
+                recurs = np.count_nonzero(np.diff(codes)) + 1 >= _FEWEST_SPELLS * len(labels)
+                if recurs and not _is_a_measurement(codes, labels, levels):
                     names[key], firsts[key] = codes, labels[0]
 
     def links(keys: list[str]) -> Codes:
@@ -67,10 +69,6 @@ def interleaving(source: OpenFile, wanted: Wanted, rows: Rows, values: Values) -
                 f"where = {{ {where} }}."
             )
     return None
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
 
 
 def _means(codes: Codes, levels: Array) -> Array:

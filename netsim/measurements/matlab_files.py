@@ -48,7 +48,7 @@ def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
             loaded = matlab.loadmat(part, spmatrix=False)
         for name, value in loaded.items():
             if name == "None" and isinstance(value, matlab.MatlabOpaque):
-                variables[_text(value["s0"][0])] = _node(value)
+                variables[as_text(value["s0"][0])] = _node(value)
             elif name.startswith("__"):  # the header, and the workspace of function handles
                 continue
             elif _is_logical(value, part):
@@ -85,13 +85,13 @@ def _is_logical(value: Any, part: io.BytesIO) -> bool:
     return bool(matlab.whosmat(part)[0][2] == "logical")
 
 
-def _text(value: bytes | str) -> str:
+def as_text(value: bytes | str) -> str:
     return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 
 def _node(value: Any) -> Node:
     if isinstance(value, matlab.MatlabOpaque):  # its last two fields are its class and its data
-        return matlab_object(_text(value.flat[0][-2]))
+        return matlab_object(as_text(value.flat[0][-2]))
     if isinstance(value, matlab.MatlabFunction):
         return matlab_object("function handle")
     if sparse.issparse(value):

@@ -40,13 +40,6 @@ def read(path: Path, options: Options) -> Measurement:
 
     `options` choose the column and the rows, and give their unit. Whatever is wrong with the file
     or the options raises an InputError that names the place. A sign of misreading is a notice.
-
-    >>> from pathlib import Path
-    >>> from netsim.measurements.measured import Options, read
-    >>> _ = Path("log.csv").write_text("node,loss\\nA,10\\nB,35\\nA,20\\n")
-    >>> found = read(Path("log.csv"), Options("loss", "loss-db", where=(("node", "A"),)))
-    >>> found.gains.round(3).tolist()
-    [0.1, 0.01]
     """
     options = options._replace(where=where.checked(options.where))
     raw = read_bytes(path, LIMIT_MB)

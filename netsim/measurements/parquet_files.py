@@ -10,15 +10,8 @@ import numpy as np
 from pyarrow import chunked_array, parquet, types
 
 from netsim.errors import InputError
-from netsim.measurements.chosen_column import (
-    Cells,
-    FileColumn,
-    Rows,
-    Wanted,
-    choose,
-    others,
-    title_of,
-)
+from netsim.measurements import chosen_column
+from netsim.measurements.chosen_column import Cells, FileColumn, Rows, Wanted, choose, title_of
 from netsim.measurements.limits import check_rows, check_unpacked
 from netsim.measurements.link_keys import Options
 
@@ -54,7 +47,7 @@ class ParquetFile:
 
     def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
         """The other columns. They are unpacked only as far as the last of the rows."""
-        for index, key in others(self._names, choose(self.title, self._names, wanted)):
+        for index, key in chosen_column.others(self._names, wanted):
             with suppress(InputError):
                 yield key, self._cells(index, rows[-1] + 1)[rows]
 

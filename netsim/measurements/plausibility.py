@@ -12,7 +12,8 @@ from netsim.measurements.values import Values
 from netsim.model.links import Array
 from netsim.support.numbers import counted
 
-FEWEST_VALUES = 10
+FEWEST_VALUES = 5
+_SHORTEST_FILL = 10  # rows
 _NEARLY_ALL = 0.95  # of the linear power
 _MOST_NAMED = 8
 _PLACEHOLDERS = (0, 99, 127, 128, 200, 255, 999, 9999, 32767, 32768, 65535, 99999, 2**31 - 1)
@@ -54,42 +55,29 @@ def _placeholders(column: FileColumn, values: Values, options: Options) -> Itera
     levels, counts = np.unique(values.valid, return_counts=True)
     strongest_first = slice(None, None, 1 if values.unit == "dB of loss" else -1)
     levels, counts = levels[strongest_first], counts[strongest_first]
-    gains = values.linear(levels)
-
-    def first_of(suspects: Array) -> str:
-        return column.at(int(np.argmax(np.isin(values.numbers, suspects))))
-
-    def advice(suspects: Array) -> str:
-        if len(suspects) > _MOST_NAMED or values.unit == "|h|^2":  # the file holds h itself
-            return "list the file's values in `missing`"
-        listed = [*map(json.dumps, options.missing), *map(column.spelt, np.sort(suspects))]
-        return f"set missing = [{', '.join(listed)}]"
-
-    top = _dominant(gains, counts)
-    if top:
-        rows = int(counts[:top].sum())
-        share = gains[:top] @ counts[:top] / (gains @ counts)
-        named = listing((f"{level:.7g}" for level in levels[:top]), _MOST_NAMED)
-        yield (
-            f"{first_of(levels[:top])}: {rows:,} of the {counts.sum():,} rows "
-            f"{'holds' if rows == 1 else 'hold'} {share:.0%} of the linear power, with {named}. "
-            f"The next value is {levels[top]:.7g}. If they stand for gaps, {advice(levels[:top])}."
-        )
     # A placeholder may also be too weak or too rare to hold the power.
-    for end in [levels[::-1]] if top else [levels, levels[::-1]]:
-        if far := _far_apart(end, values.in_db):
-            named = listing(f"{level:.7g}" for level in end[:far])
-            yield (
-                f"{first_of(end[:far])}: {named} {'lies' if far == 1 else 'lie'} far from all "
-                f"other values. If such a value is a placeholder, {advice(end[:far])}."
-            )
+    top = _dominant(values.linear(levels), counts) or _far_apart(levels, values.in_db)
+    for suspects in levels[:top], levels[::-1][: _far_apart(levels[::-1], values.in_db)]:
+        if not len(suspects):
+            continue
+        rows = np.flatnonzero(np.isin(values.numbers, suspects))
+        advice = "list the file's values in `missing`"
+        if len(suspects) <= _MOST_NAMED and values.unit != "|h|^2":  # or the file holds h itself
+            listed = [*map(json.dumps, options.missing), *map(column.spelt, np.sort(suspects))]
+            advice = f"set missing = [{', '.join(listed)}]"
+        named = listing((f"{level:.7g}" for level in suspects), _MOST_NAMED)
+        yield (
+            f"{column.at(rows[0])}: {named} {'lies' if len(suspects) == 1 else 'lie'} far from all "
+            f"other values, in {len(rows):,} of the {counts.sum():,} rows. If such a value is a "
+            f"placeholder, {advice}."
+        )
 
 
 def _dominant(gains: Array, counts: NDArray[np.intp]) -> int:
     """How many of the distinct gains, strongest first, are the few that hold the power, or 0.
 
-    Few is a hundredth of the rows. With a step of 10 dB down to the rest it is a tenth, or up to
-    half if they repeat no more than three values, as placeholders do.
+    They lie 20 dB above the rest: a walk away from the sender has its power in a few rows too.
+    Few is a tenth of the rows, or half if they repeat at most three values, as placeholders do.
     """
     if len(gains) < 3 or not gains[0] > 0:
         return 0
@@ -98,12 +86,9 @@ def _dominant(gains: Array, counts: NDArray[np.intp]) -> int:
     power = np.cumsum(gains / gains[0] * counts)
     enough = power[top - 1] >= _NEARLY_ALL * power[-1]
     rows = np.cumsum(counts)[top - 1] / counts.sum()
-    step = gains[top - 1] / 10 >= gains[top]
+    step = gains[top - 1] / 100 >= gains[top]
     apart = top[enough & step & (gains[top] > 0) & (rows <= np.where(top <= 3, 0.5, 0.1))]
-    if len(apart):
-        return int(apart[-1])
-    few = top[enough & (rows <= 0.01)]
-    return int(few[0]) if len(few) else 0
+    return int(apart.max(initial=0))
 
 
 def _far_apart(levels: Array, in_db: bool) -> int:
@@ -130,7 +115,7 @@ def _unwritten(column: FileColumn, numbers: Array) -> Iterator[str]:
     lengths = np.diff(starts, append=len(numbers))
     start, length = starts[lengths.argmax()], lengths.max()
     value = numbers[start]
-    stands_out = length >= FEWEST_VALUES and (5 * lengths > length).sum() == 1 < len(lengths)
+    stands_out = length >= _SHORTEST_FILL and (5 * lengths > length).sum() == 1 < len(lengths)
     if stands_out and (value == 0 or (numbers == value).sum() == length):
         yield (
             f"{column.at(start)}: {length:,} rows from here on all hold {value:.7g}, and are read "

@@ -79,6 +79,8 @@ class TextTable:
         self._lines, self._separator = lines, separator
         self._layout = TextLayout(separator, lines, rows, options)
         start, unclear = self._layout.first_data_row()
+        if wider := self._layout.grows_at:
+            unclear.append((wider, "rows grow here. The new cells are taken to stand last."))
         if start == len(rows):
             last = lines[rows[-1]][:60]
             problem = f"{self._at(rows[-1])}: found no row of numbers up to here, {last!r}."
@@ -131,7 +133,7 @@ class TextTable:
         if not self._is_one_series(names):
             table = [self._layout.split(self._lines[self._rows[row]]) for row in rows]
             columns = list(zip(*table, strict=False))
-            for index, key in others(names[: len(columns)], choose("", names, wanted)):
+            for index, key in others(names[: len(columns)], wanted):
                 yield key, np.array(columns[index], dtype=object)
 
     def _at(self, n: int) -> str:

@@ -1,5 +1,6 @@
 """The shape of a text table's data rows, which tells them from titles, headers and totals."""
 
+import bisect
 import csv
 import re
 import statistics
@@ -42,6 +43,7 @@ class TextLayout:
     def __init__(self, separator: str, lines: list[str], rows: list[int], options: Options) -> None:
         self._separator, self._lines, self._rows = separator, lines, rows
         self._column, self._gaps = options.column, options.gap_words
+        self.grows_at = self._pad_for_added_columns()
         sample = [self.split(line) for line in data_sample(lines, rows)]
         self._cells = statistics.mode(map(len, sample))  # with those after a trailing separator
         sample = [cells for cells in sample if len(cells) == self._cells]
@@ -127,6 +129,25 @@ class TextLayout:
             why = f"{first[:40]!r} is read as data, but is unlike the rest."
             unclear.append((rows[start], why))
         return start, unclear
+
+    def _pad_for_added_columns(self) -> int | None:
+        """If a logger added columns midway, give the rows above empty cells. Returns that line."""
+        lines, rows = self._lines, self._rows
+
+        def numeric(n: int) -> list[bool]:
+            return [*map(is_number, self.split(lines[n]))]
+
+        width = len(numeric(rows[-1]))
+        first = bisect.bisect(rows, False, key=lambda n: len(numeric(n)) == width)
+        near = [numeric(n) for n in rows[max(0, first - 3) : first + 3]]
+        old = near[0]  # titles and settings have their numbers in other places, if any
+        if not (any(old) and len(old) < width and [k[: len(old)] for k in near] == [old] * 6):
+            return None
+        if any(len(kinds) > len(old) and any(kinds) for kinds in map(numeric, rows[:first])):
+            return None  # a stray separator, which is an error
+        for n in rows[:first]:
+            lines[n] += f'{self._separator}""' * (width - len(old)) * (len(numeric(n)) == len(old))
+        return rows[first]
 
     def _headers(self, top: list[str], column: Wanted) -> list[int]:
         """The last of these lines that names the column, or else the last two that might."""

@@ -4,6 +4,7 @@ import numbers
 import re
 import reprlib
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -74,13 +75,10 @@ def groups(cells: Cells) -> tuple[NDArray[np.intp], list[str]]:
 
 
 def _column(source: OpenFile, key: str) -> FileColumn:
-    try:
+    with suppress(InputError):
         return source.column(key)
-    except InputError as error:
-        if not key.isdecimal():
-            raise InputError(f"where: {error}") from None
     try:
-        return source.column(int(key))  # a key in TOML is always text
+        return source.column(int(key) if key.isdecimal() else key)  # a key in TOML is always text
     except InputError as error:
         raise InputError(f"where: {error}") from None
 

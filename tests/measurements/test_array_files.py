@@ -322,6 +322,21 @@ def test_hdf5_attributes_are_applied_or_named(read, tmp_path):
     assert levels == approx(LEVELS) and "'Slope', which is not applied" in notices
 
 
+@pytest.mark.parametrize(
+    ("stored", "flag", "fill", "levels"),
+    [
+        (np.int8([100, -56, -1, -128]), np.bytes_("true"), np.int8(-1), [-10, 0, 0, -7.2]),
+        (np.array([100, 200, -1, 128], ">i2"), "True", 65535, [-10, 0, 0, -7.2]),
+        (np.uint8([100, 200, 255, 0]), ["false"], np.uint8(255), [-10, -25.6, -25.6, -20]),
+    ],
+)
+def test_netcdfs_unsigned_comes_before_the_scale(read, tmp_path, stored, flag, fill, levels):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file["snr"] = stored
+        file["snr"].attrs.update(_Unsigned=flag, _FillValue=fill, scale_factor=0.1, add_offset=-20)
+    assert read(tmp_path / "a.nc")[0] == approx(levels)
+
+
 def test_a_neighbour_that_cannot_be_read_does_not_cost_the_series(read, tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["gain"] = LEVELS * 3

@@ -1,5 +1,6 @@
 """Reading as the rest of netsim sees it. The logs' rates come from a linear programme."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -85,6 +86,38 @@ def test_logs_of_one_link_give_their_rates_as_they_stand(name, column, rate):
 )
 def test_logs_that_need_a_notice(read, name, column, notice):
     assert notice in read(LOGS / name, column=column)[1]
+
+
+def beside_a_constant_link(file, column, **keys):
+    link = {"fading": "measured", "file": file, "column": column, "mean_gain_db": 0, **keys}
+    return netsim.solve(netsim.Scenario(link1=link, link2={"fading": "constant"})).sum_rate
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "rate"),
+    [("walk_away.csv", "rssi", 1.248279), ("hopping_reader.csv", 3, 2.619002)],
+)
+def test_logs_that_only_look_suspect_get_no_notice(name, column, rate):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert beside_a_constant_link(LOGS / name, column) == approx(rate, abs=1e-6)
+
+
+def test_a_log_that_gains_a_column():
+    with pytest.warns(netsim.Notice, match="line 152: rows grow here"):
+        rate = beside_a_constant_link(LOGS / "column_added_later.csv", "rssi")
+    assert rate == approx(2.586638, abs=1e-6)
+
+
+def test_the_advice_for_a_terminals_log_gives_its_rate(here):
+    log = LOGS / "serial_terminal.txt"
+    with pytest.raises(netsim.InputError, match="a terminal's log") as refusal:
+        beside_a_constant_link(log, 2)
+    code = str(refusal.value).split("`")[1]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResourceWarning)
+        exec(code, {"re": re, "text": log.read_text()})
+    assert beside_a_constant_link("log.csv", 1, decimal=".") == approx(2.656326, abs=1e-6)
 
 
 def test_the_advice_for_those_logs_gives_their_rates():

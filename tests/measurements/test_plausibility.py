@@ -22,7 +22,7 @@ def notices(read, tmp_path):
 @pytest.mark.parametrize(
     ("values", "keys", "advice"),
     [
-        ([-7, 127, -5, 3], {}, "row 2: 1 of the 4 rows holds 100% of the linear power, with 127"),
+        ([-7, 127, -5, 3], {}, "row 2: 127 lies far from all other values, in 1 of the 4 rows"),
         ([-7, 127, 128, 3], {}, "missing = [127, 128]"),
         ([-7, 43, 1, -5, 99], {"missing": [99]}, "missing = [99, 43]"),
         ([-7, -200, -5, 3], {}, "row 2: -200 lies far from all other values"),
@@ -47,9 +47,8 @@ def test_implausible_values_get_advice(notices, values, keys, advice):
 def test_a_burst_of_many_wrong_values_is_named(notices):
     levels = rayleigh_db(np.random.default_rng(1), 5000)
     levels[100:120] = np.arange(41, 61)
-    assert "row 101: 20 of the 5,000 rows hold 100% of the linear power, with 60, 59" in notices(
-        levels
-    )
+    found = notices(levels)
+    assert "row 101: 60, 59, 58" in found and "in 20 of the 5,000 rows" in found
 
 
 @pytest.mark.parametrize("fill", [0, -1.25])
@@ -67,6 +66,11 @@ def test_a_level_that_only_stays_gets_no_notice(notices):
     assert notices(np.zeros(50)) == ""
 
 
+@pytest.mark.parametrize("rows", [9, 100, 3000])
+def test_a_walk_away_from_the_sender_gets_no_notice(notices, rows):
+    assert notices((-40 - 35 * np.log10(np.arange(1, rows + 1))).round(1)) == ""
+
+
 def test_honest_fading_gets_no_notice(notices):
     rng = np.random.default_rng(2)
     for rows in [30, 300, 3000] * 10:
@@ -74,7 +78,7 @@ def test_honest_fading_gets_no_notice(notices):
     assert notices(rayleigh_db(rng, 3000) + rng.normal(-70, 8, 3000)) == ""
 
 
-@pytest.mark.parametrize(("rows", "count"), [(9, 1), (10, 0)])
+@pytest.mark.parametrize(("rows", "count"), [(4, 1), (5, 0)])
 def test_a_very_short_series_gets_a_notice(file, rows, count):
     found = measured.read(file("-3\n" * rows), measured.Options())
     assert sum("very short" in notice for notice in found.notices) == count
@@ -130,6 +134,14 @@ def test_columns_that_only_follow_the_level_get_no_notice(read, file):
         **{f"other{k}": rayleigh_db(rng, 900).round() for k in range(30)},
     }
     assert read(file(pd.DataFrame(log).to_csv(index=False)), column="rssi")[1] == ""
+
+
+def test_a_column_that_hops_at_random_names_no_links_together_with_a_stage(read, file):
+    for seed in range(20):
+        rng, antenna = np.random.default_rng(seed), np.arange(100) // 25 % 2
+        levels = rng.normal(8 * antenna - 67, 1.5).round(1)
+        log = pd.DataFrame({"rssi": levels, "mhz": rng.integers(12, size=100), "antenna": antenna})
+        assert read(file(log.to_csv(index=False)), column="rssi")[1] == ""
 
 
 def test_losses_that_the_powers_do_not_cover_and_a_series_read_twice(here):

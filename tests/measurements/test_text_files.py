@@ -162,3 +162,19 @@ def test_doubtful_layouts_get_advice(read, file, content, advice):
 
 def test_a_table_that_is_much_wider_than_long_gets_a_notice(read, file):
     assert "12 rows of 100 values" in read(file(("1.5," * 100 + "\n") * 12), column=1)[1]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize("header", ["", "t,gain\n", "t,gain,node,crc\n"])
+@pytest.mark.parametrize("first", [3, 20, 37])
+def test_columns_that_are_added_midway_cost_no_row(read, file, separator, header, first):
+    rows = [f"{n},{-n - 0.5}" + ",A,7" * (n >= first) for n in range(40)]
+    levels, notices = read(file((header + "\n".join(rows)).replace(",", separator)), column=2)
+    assert levels == approx([-n - 0.5 for n in range(40)])
+    assert f"line {first + 1 + bool(header)}: rows grow here" in notices
+
+
+def test_a_wide_row_among_narrow_ones_stays_an_error(read, file):
+    rows = [f"{n},-3" + ",5" * (n == 10 or n >= 30) for n in range(40)]
+    with pytest.raises(netsim.InputError, match="line 11: "):
+        read(file("\n".join(rows)), column=2, decimal=".")

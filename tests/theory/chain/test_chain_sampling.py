@@ -151,7 +151,7 @@ def test_overspending_gets_a_notice_with_the_figures():
 def test_inversion_without_a_cutoff_takes_infinite_energy_in_rayleigh_fading_only():
     with pytest.warns(netsim.Notice, match="user1 spends inf"):
         assert netsim.solve(inversion(0.0)).energy_user1 == math.inf
-    for m in 1.2, 3:  # E{1 / S} = m / (m - 1)
+    for m in 1.004, 1.2, 3:  # E{1 / S} = m / (m - 1)
         link = {"fading": "nakagami", "m": m}
         solution = netsim.solve(inversion(0.0, link1=link, link2=link))
         assert solution.energy_relay == approx(m / (m - 1) / 2, rel=2e-3)
