@@ -30,7 +30,9 @@ def blaming(now: CurrentSlot, parts: Iterable[Component]) -> Iterator[None]:
         if isinstance(cause, StopSimulation):
             raise SimulationError(f"{place}: {_STOPPED}") from error
         if isinstance(cause, StopIteration):
-            raise SimulationError(f"{place}: {_RAN_OUT}") from cause
+            # With a StopIteration as its cause, contextmanager would raise that instead.
+            ran_out = SimulationError(f"{place}: {_RAN_OUT}")
+            raise ran_out.with_traceback(cause.__traceback__) from None
         if isinstance(cause, Slip):
             raise SimulationError(f"{place}: {cause}") from error
         if not isinstance(error, SimulationError | InputError):
