@@ -11,9 +11,10 @@ from netsim.analysis.fields import field_of
 from netsim.analysis.means import is_solved, notes_by_point
 from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
 from netsim.analysis.report import WHY_APPROXIMATE, run_report, solution_report
-from netsim.cli.terminal import print_json, print_report
+from netsim.cli.terminal import print_json
 from netsim.scenario.layouts import layout_of
 from netsim.scenario.scenario import Scenario
+from netsim.support.console import print_report
 from netsim.support.numbers import number, probability
 from netsim.support.tables import Heading, Report, ReportTable
 from netsim.theory.solution import Solution

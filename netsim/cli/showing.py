@@ -13,13 +13,14 @@ from netsim.analysis.window import DERIVED
 from netsim.cli import printing
 from netsim.cli.packet_rows import packets_csv, packets_report
 from netsim.cli.slots import chosen_report, trace_report
-from netsim.cli.terminal import print_json, print_report, terminal_width
+from netsim.cli.terminal import print_json, terminal_width
 from netsim.errors import InputError, suggest
 from netsim.results.run import Run, explanation_report, first_packets, load_run, pieces
 from netsim.results.storage import RUN_FILES
 from netsim.scenario.layouts import layout_of
 from netsim.studies.table import CSV_FILE
 from netsim.support import files
+from netsim.support.console import print_report
 from netsim.support.progress import say
 from netsim.support.text import csv_cell
 

@@ -10,6 +10,8 @@ from netsim.analysis.report import directions_of, is_informative, mode_title
 from netsim.cli.terminal import width_of
 from netsim.model.columns import find
 from netsim.model.layout import Layout
+from netsim.model.links import Array
+from netsim.model.modes import name_at
 from netsim.support.tables import Report, ReportTable
 
 Cells = dict[str, list[str]]  # by column: its heading, and then a cell for each slot
@@ -26,6 +28,7 @@ def chosen_report(window: pd.DataFrame) -> Report:
 def trace_report(window: pd.DataFrame, layout: Layout, width: int | None) -> Report:
     """A row for each slot, in at most `width` characters. It says which columns that left out."""
     names = [name for name in window.columns if is_informative(name, layout)]
+    names = [name for name in names if not _is_implied(name, window, layout)]
     names.sort(key=lambda name: (name != "slot", name != "relay"))  # the row is this relay's
     cells = _cells(window[names])
     if width is None or width_of(list(cells.values())) <= width:
@@ -49,6 +52,31 @@ def trace_report(window: pd.DataFrame, layout: Layout, width: int | None) -> Rep
         )
 
 
+def _is_implied(name: str, window: pd.DataFrame, layout: Layout) -> bool:
+    """Whether a column of what the user's components did shows them to act as the stock ones."""
+    found = find(name)
+    if found is None or (j := found.j) is None:
+        return False
+    match found.column.name:
+        case "granted{j}":
+            usual: Any = window[[f"in{j}", f"out{j}", f"outage{j}"]].sum(axis=1)
+        case "room{j}":
+            level = _of_acting(window, f"q{j}", layout) + _of_acting(window, f"drop{j}", layout)
+            usual = layout.sizes[j - 1] - (level - window[f"in{j}"] + window[f"out{j}"])
+        case "unheard{j}" | "user_end_drop{j}":
+            usual = 0.0
+        case _:
+            return False
+    return bool(np.allclose(window[name], usual, rtol=1e-9, atol=1e-12))
+
+
+def _of_acting(window: pd.DataFrame, name: str, layout: Layout) -> Array:
+    """Of a column that each relay has, the values at the relay that acted."""
+    relays = range(1, layout.relays + 1)
+    values = window[[name_at(name, k, layout.relays) for k in relays]].to_numpy()
+    return np.asarray(values[np.arange(len(values)), np.asarray(window.get("relay", 1)) - 1])
+
+
 def _cells(window: pd.DataFrame) -> Cells:
     return {n: [n, *(_cell(n, value) for value in window[n])] for n in window.columns}
 
@@ -69,11 +97,8 @@ def _table(cells: Cells) -> ReportTable:
 
 
 def _acting_relays_queues(window: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    relays, acting = range(1, layout.relays + 1), window["relay"].to_numpy() - 1
-    queues = {
-        j: window[[f"q{j}_relay{k}" for k in relays]].to_numpy() for j in directions_of(layout)
-    }
-    return pd.DataFrame({f"q{j}_relayK": q[np.arange(len(q)), acting] for j, q in queues.items()})
+    queues = {f"q{j}_relayK": _of_acting(window, f"q{j}", layout) for j in directions_of(layout)}
+    return pd.DataFrame(queues)
 
 
 def _families(names: list[str]) -> list[list[str]]:

@@ -38,8 +38,8 @@ def sweep(
 def paper(out: Folder, sets: Sets = None, jobs: Jobs = None, scheduler: Scheduler = None) -> None:
     """Reproduce the paper's comparison of sum rates."""
     from netsim.cli import arguments, printing
-    from netsim.cli.terminal import print_report
     from netsim.studies.paper import PICTURES, reproduce
+    from netsim.support.console import print_report
 
     print_report(printing.paper_report(reproduce(arguments.changes(sets), out, jobs, scheduler)))
     say(f"Wrote {', '.join(PICTURES)} beside the sweep in {out}.")
