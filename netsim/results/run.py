@@ -19,9 +19,8 @@ from netsim.results.record_file import RecordFile
 from netsim.results.slot_report import slot_report
 from netsim.results.trace import Trace
 from netsim.scenario.layouts import layout_of
-from netsim.scenario.loading import savable, saved_settings
+from netsim.scenario.loading import saved_form, saved_settings
 from netsim.scenario.scenario import Scenario
-from netsim.scenario.schema import settings_of
 from netsim.support.files import user_path
 from netsim.support.tables import Report, as_html
 from netsim.theory.solution import Solution
@@ -265,11 +264,7 @@ def explanation_report(run: Run, slot: int) -> Report:
 
 def finish(run: Run, draft: storage.Draft) -> None:
     """Write all but the trace into a run's draft, which completes it."""
-    keys = savable(settings_of(run.scenario))
-    if run.scenario.packets and not run.scenario.packets.track:
-        del keys["packets"]["track"]  # releases from before that key would refuse the run
-    manifest: dict[str, Any] = {
-        "scenario": keys,
+    manifest = saved_form(run.scenario) | {
         "summary": run.summary,
         "solution": run.solution and asdict(run.solution),
     }

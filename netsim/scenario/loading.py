@@ -71,10 +71,10 @@ def read_settings(path: Path) -> Settings:
 
 def saved_form(scenario: Scenario) -> dict[str, Any]:
     """The fields of a run.json from which `saved_settings` makes the same keys again."""
-    return {
-        "scenario": savable(settings_of(scenario)),
-        "explicit_powers": explicit_powers(scenario),
-    }
+    keys = savable(settings_of(scenario))
+    if scenario.packets and not scenario.packets.track:
+        del keys["packets"]["track"]  # releases from before that key would refuse the run
+    return {"scenario": keys, "explicit_powers": explicit_powers(scenario)}
 
 
 def saved_settings(path: Path, manifest: dict[str, Any]) -> Settings:

@@ -193,3 +193,13 @@ def test_inversion_without_a_cutoff_and_without_power_control():
         netsim.solve(scenario)
     s = summary(scenario.updated({"power_control": True, "snr_db": 30}), "simpy")
     assert "mean energy is infinite" in s["note"]
+
+
+@pytest.mark.parametrize("common", [{}, {"snr_db": 10}])
+def test_a_saved_power_stays_explicit_where_it_equals_the_common_one(here, command, common):
+    scenario = Scenario(slots=10, relay={"power_db": 10}, policy="mabc", **common)
+    netsim.simulate(scenario, out="run")
+    for loaded in netsim.load_run("run").scenario, netsim.load_scenario("run"):
+        louder = loaded.updated({"snr_db": 20, "policy": "optimal"})
+        assert (louder.user1.power_db, louder.relay.power_db) == (20, 10)
+    assert netsim.solve(louder).sum_rate == approx(3.471, abs=5e-4)
