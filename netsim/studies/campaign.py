@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from netsim.analysis.notes import flaws_in
+from netsim.analysis.notes import flaws_in, with_flaws
 from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.runs.setup import set_up
 from netsim.scenario.scenario import Scenario
 from netsim.studies import jobs, table
+from netsim.studies.copied_generators import SAME_DRAWS
 from netsim.studies.dispatch import Dispatcher, Order
 from netsim.studies.grid import Grid, Listed, replication_seed
 from netsim.studies.journal import Journal
@@ -51,7 +52,7 @@ class Campaign:
 
     def run(self, pool: Workers, journal: Journal) -> None:
         """Make the runs that the journal lacks, and add each as it ends."""
-        made = 0
+        made, has_many_seeds = 0, self._options.replications > 1 or "seed" in self._grid.keys
         with progress("Sweeping", len(self._grid) * self._options.replications) as report:
             for key, result in Dispatcher(pool).run(self._orders(journal)):
                 if isinstance(result, jobs.BadColumns):
@@ -60,7 +61,8 @@ class Campaign:
                     self._errors[key] = result.message
                 else:
                     self._check_names(result.measured)
-                    journal.add(key, result.row)
+                    flaws = [SAME_DRAWS] if result.has_copied_draws and has_many_seeds else []
+                    journal.add(key, with_flaws(result.row, flaws))
                     self._notify_once(result.notices)
                 made += 1
                 report(self._skipped + made)

@@ -19,6 +19,7 @@ from netsim.runs.setup import Setup
 from netsim.runs.simulation import LONGEST_TRACE_IN_MEMORY, in_memory
 from netsim.runs.solving import require_theory, theory_of
 from netsim.scenario.scenario import Scenario
+from netsim.studies.copied_generators import CopiedGenerators
 
 Measure = Callable[[Run], Mapping[str, Any]]
 
@@ -29,6 +30,7 @@ class Finished(NamedTuple):
     row: dict[str, Any]
     notices: list[Notice]
     measured: tuple[str, ...] = ()  # the columns that came from `measure`
+    has_copied_draws: bool = False  # from a generator that every replication has a copy of
 
 
 class BadColumns(NamedTuple):
@@ -44,18 +46,22 @@ class Simulating:
     setup: Setup
     engine: str
 
-    def do(self, policy: DerivedPolicy | None, seed: int) -> Finished:
+    def do(self, policy: DerivedPolicy | None, seed: int) -> Finished | BadColumns:
         """Make one replication. `policy` is the built-in one of the setup's problem, if any."""
+        execution, generators = self._begin(policy, seed)
+        return Finished(execution.run(), execution.notices, (), generators.were_used)
+
+    def _begin(self, policy: DerivedPolicy | None, seed: int) -> tuple[Execution, CopiedGenerators]:
+        generators = CopiedGenerators(self.setup)
         execution = Execution(replace(self.setup, seed=seed), policy, self.engine)
-        return Finished(execution.run(), execution.notices)
+        generators.watch_copies_in(execution.policy, execution.nodes)
+        return execution, generators
 
 
 @dataclass(frozen=True)
-class Measuring:
+class Measuring(Simulating):
     """A job whose row is the run's summary and the columns of the user's `measure`."""
 
-    setup: Setup
-    engine: str
     scenario: Scenario
     measure: Measure
 
@@ -66,18 +72,19 @@ class Measuring:
 
     def do(self, policy: DerivedPolicy | None, seed: int) -> Finished | BadColumns:
         """Make and measure one replication."""
-        execution = Execution(replace(self.setup, seed=seed), policy, self.engine)
+        execution, generators = self._begin(policy, seed)
         # `updated` would check the scenario's files again, and a worker may not have them.
         run = in_memory(
             self.scenario.model_copy(update={"seed": seed}), execution, self.keeps_trace
         )
         summary = dict(run.summary)  # `measure` may write to the run's own
+        has_copied_draws = generators.were_used  # or draw from them
         returned = self.measure(run)
         try:
             columns = _columns(returned, summary)
         except InputError as error:
             return BadColumns(str(error))
-        return Finished(summary | columns, execution.notices, tuple(columns))
+        return Finished(summary | columns, execution.notices, tuple(columns), has_copied_draws)
 
 
 @dataclass(frozen=True)
@@ -99,7 +106,7 @@ class Solving:
         return Finished(row, notices)
 
 
-Job = Simulating | Measuring | Solving
+Job = Simulating | Solving
 
 
 def needs_policy(job: Job) -> bool:

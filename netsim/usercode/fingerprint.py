@@ -9,6 +9,7 @@ import functools
 import hashlib
 import importlib
 import os
+import random
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -51,11 +52,19 @@ def users_modules(value: object) -> list[ModuleType]:
     return [sys.modules[name] for name in walk.modules - {"__main__"} if name in sys.modules]
 
 
+def generators_in(value: object) -> list[object]:
+    """The random generators, of NumPy, SciPy or Python, that `value` can reach."""
+    walk = _Walk()
+    walk.digest(value)
+    return walk.generators
+
+
 class _Walk:
-    """Digests a value from the digests of its parts, and notes the user's modules on the way."""
+    """Digests a value from the digests of its parts, and notes modules and generators."""
 
     def __init__(self) -> None:
         self.modules: set[str] = set()
+        self.generators: list[object] = []
         self._seen: dict[int, tuple[object, str]] = {}
 
     def digest(self, value: Any) -> str:
@@ -112,8 +121,11 @@ class _Walk:
 
     def _instance(self, value: Any) -> Iterator[object]:
         yield type(value)
+        if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+            self.generators.append(value)
         if hasattr(value, "dist") and hasattr(value, "ppf"):
             # A frozen SciPy distribution also holds NumPy's global generator, which never rests.
+            self.generators.append(getattr(value, "random_state", None))
             state = vars(value.dist)
             yield from (type(value.dist), value.args, value.kwds, value.support())
             yield [state.get(name) for name in ("xk", "pk", "_histogram")]

@@ -1,0 +1,33 @@
+"""Notices a run that draws from a generator of the user's, which a sweep copies into every run."""
+
+from netsim.runs.setup import Setup
+from netsim.usercode.fingerprint import fingerprint, generators_in
+
+SAME_DRAWS = (
+    "your code draws from a random generator of its own, such as a global default_rng() or a "
+    "SciPy law's rvs(). Every replication starts from a copy of it and gets the same draws, so "
+    "the intervals over replications are too narrow. Draw from self.rng, as in "
+    "law.rvs(random_state=self.rng), or in a policy use state.coin."
+)
+
+
+class CopiedGenerators:
+    """The generators that came with a job, in the states in which they came.
+
+    Merely holding one does no harm: a SciPy law always does, even if it draws from `self.rng`.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        found = generators_in((setup.own_policy, setup.own_parts))
+        self._watched = [(generator, fingerprint(generator)) for generator in found]
+
+    def watch_copies_in(self, *made: object) -> None:
+        """A run makes its own copies of the user's parameters and objects."""
+        states = {state for _, state in self._watched}
+        for generator in generators_in(made) if states else ():
+            if (state := fingerprint(generator)) in states:
+                self._watched.append((generator, state))
+
+    @property
+    def were_used(self) -> bool:
+        return any(fingerprint(generator) != state for generator, state in self._watched)
