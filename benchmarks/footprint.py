@@ -63,6 +63,9 @@ if __name__ == "__main__":
         growth("10^8 slots, no trace", "run --set slots={0}", 10**8)
         growth("10^7 slots, trace streamed to disk", "run --set slots={0} --out run{0}", 10**7)
         growth("ten slots of that trace", "show run{0} --slots 900000:900010", 10**7)
+        growth("the packets of those slots", "show run{0} --packets --slots 900000:900010", 10**7)
+        tracked = "run --set packets.track=true --set packets.buffer=8 --set slots={0}"
+        growth("10^6 slots with tracked packets, no trace", tracked, 10**6)
         sweep = "sweep --set slots=1000 --vary seed=1:{0}:1 --out sweep{0}"
         growth("a sweep of 10,000 short runs", sweep, 10**4)
         os.chdir(os.path.dirname(folder))

@@ -1,5 +1,7 @@
 """The distribution of a delay, weighted by bits."""
 
+from collections import defaultdict
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,11 +12,15 @@ _PAST_ANY_RUN = 2**62
 
 
 class Histogram:
-    """The bits delivered from slot `warmup` on, by their delay in slots. By default, none count."""
+    """The bits delivered from slot `warmup` on, by their delay in slots. By default, none count.
+
+    It is filled in one of two ways: a kernel writes into `bits`, or tracked packets go to `add`.
+    """
 
     def __init__(self, warmup: int = _PAST_ANY_RUN) -> None:
         self.warmup = warmup
         self.bits: Array = np.zeros(0)
+        self._added: dict[int, float] = defaultdict(float)
 
     def make_room(self, delay: int) -> None:
         """Make sure that `bits` has a place for this delay."""
@@ -22,13 +28,15 @@ class Histogram:
             self.bits = np.pad(self.bits, (0, delay * 3 // 2 + 1 - len(self.bits)))
 
     def add(self, delays: NDArray[np.int64], bits: float) -> None:
-        """Count so many bits with each of these delays."""
-        distinct, counts = np.unique(delays, return_counts=True)
-        self.make_room(int(delays.max(initial=0)))
-        self.bits[distinct] += bits * counts
+        """Count so many bits with each of these delays. A very long one takes no more memory."""
+        for delay, count in zip(*np.unique(delays, return_counts=True), strict=True):
+            self._added[int(delay)] += count * bits
 
     def table(self) -> tuple[NDArray[np.int64], Array]:
         """The delays that occurred, in rising order, and the bits with each."""
+        if self._added:
+            delays = np.array(sorted(self._added), np.int64)
+            return delays, np.array([self._added[delay] for delay in delays.tolist()])
         delays = np.flatnonzero(self.bits).astype(np.int64)
         return delays, self.bits[delays]
 

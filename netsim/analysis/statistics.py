@@ -150,10 +150,10 @@ class Statistics:
         In overload it has millions of rows, so no row holds a text of its own.
         """
         kinds = [DELAY, TOTAL_DELAY]
-        rows = [np.count_nonzero(histogram.bits) for histogram in self.histograms.values()]
         codes = np.array([kinds.index(kind) for kind, _ in self.histograms], np.int8)
         directions = np.array([DIRECTIONS[j] for _, j in self.histograms], np.int64)
         delays, bits = zip(*(each.table() for each in self.histograms.values()), strict=True)
+        rows = list(map(len, delays))
         columns = {
             "kind": pd.Categorical.from_codes(codes.repeat(rows), pd.Index(kinds)),
             "direction": directions.repeat(rows),

@@ -38,4 +38,4 @@ def _may_hold_text(kind: Any) -> bool:
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:.4g}" if isinstance(value, float) else str(value).replace("\n", r"\n")
+    return f"{value:.6g}" if isinstance(value, float) else str(value).replace("\n", r"\n")

@@ -206,8 +206,16 @@ def _export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None
         open(draft, "w", newline="", encoding="utf-8", errors="backslashreplace") as file,
     ):
         for n, frame in enumerate(frames):
-            frame.rename(columns=csv_cell).to_csv(file, header=n == 0, index=False, na_rep=empty)
+            frame.rename(columns=csv_cell).to_csv(
+                file, header=n == 0, index=False, na_rep=empty, lineterminator=_line_end(frame)
+            )
     say(f"Wrote {path}.")
+
+
+def _line_end(frame: pd.DataFrame) -> str | None:
+    """Python quotes a carriage return only if lines end in one. Unquoted, it would begin a row."""
+    texts = [*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()]
+    return "\r\n" if any(isinstance(text, str) and "\r" in text for text in texts) else None
 
 
 def _trace_figure(saved: Run, start: int, stop: int | None) -> "Figure":

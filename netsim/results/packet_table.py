@@ -18,8 +18,9 @@ from netsim.results.trace import Trace
 
 MOST_ROWS = 10_000_000
 MOST_TAG_CELLS = 100_000_000  # rows times tags
-_TAG_DTYPES = {"bool": "boolean", "int": "Int64", "float": "float64", "str": "string"}
-_TAG_DTYPES["float int"] = "float64"
+_TAG_DTYPES = {
+    "bool": "boolean", "int": "Int64", "float": "float64", "float int": "float64", "str": "string",
+}  # fmt: skip
 
 
 class _Part(NamedTuple):
@@ -139,6 +140,9 @@ def _table(trace: Trace, parts: list[_Part]) -> pd.DataFrame:
 
 def _tag_column(values: list[Tag], types: list[str]) -> "pd.Series[Any]":
     """Its type follows from all of the run's values, so that it is the same in every window."""
-    with suppress(OverflowError, TypeError, UnicodeError):  # no such column holds 2**64
-        return pd.Series(values, dtype=_TAG_DTYPES.get(" ".join(types), "object"))
+    kind = _TAG_DTYPES.get(" ".join(types), "object")
+    with suppress(OverflowError, UnicodeError):  # for 2**64, or text that is not valid Unicode
+        if kind == "Int64":
+            np.array([value or 0 for value in values], np.int64)  # pandas would only warn
+        return pd.Series(values, dtype=kind)
     return pd.Series(values, dtype=object)
