@@ -3,6 +3,8 @@
 import math
 import runpy
 import statistics
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -14,6 +16,14 @@ from netsim import Decision, State
 
 BLOCK = 16_000
 LEARNER = Path(__file__).parent.parent / "scenarios" / "own_learning_policy.py"
+SCRIPT = """
+import netsim
+
+def threshold(state):
+    return netsim.Decision(3 if state.cr >= {factor} * (state.cr1 + state.cr2) else 6)
+
+netsim.simulate(netsim.Scenario(slots=10**6, policy={policy}), "compiled")
+"""
 
 
 def capacities(rng, count):
@@ -81,6 +91,18 @@ def compiled(slots=5 * 10**6, **keys):
     return simulation("compiled", **keys), slots
 
 
+def scripts(policy):
+    """Whole processes, in each of which the function `threshold` has a new constant."""
+
+    def run(count):
+        for factor in np.random.default_rng().uniform(0.66, 0.67, count):
+            source = SCRIPT.format(factor=factor, policy=policy)
+            subprocess.run([sys.executable, "-c", source], check=True)
+
+    run(1)  # the loop is now on disk
+    return run, 1
+
+
 def sweeping(jobs):
     vary = {"link1.mean_gain_db": "-10:10:1"}
     return lambda runs: netsim.sweep(
@@ -119,6 +141,8 @@ if __name__ == "__main__":
     compare("researcher's script / compiled engine", "at least 7", script, plain)
     compare("user's policy / built-in policy", "at most 1.3", own, plain)
     compare("learning policy / built-in policy", "at most 1.5", compiled(policy=learner), plain)
+    edited, built_in = scripts("threshold"), scripts("'optimal'")
+    compare("script: newly edited / built-in policy", "at most 1.6", edited, built_in, 5)
     for policy in "optimal", "three-mode", "mabc", {"name": "back-pressure", "size": 10}:
         sides = compiled(policy=policy, packets={}), compiled(policy=policy)
         name = policy if isinstance(policy, str) else policy["name"]
