@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal, overload
 
 import pandas as pd
 
@@ -13,9 +13,11 @@ from netsim.analysis.notes import window_of
 from netsim.analysis.report import run_report
 from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
+from netsim.model.links import Array
 from netsim.model.records import NO_RECORDS
 from netsim.results import explanation, packet_table, storage
 from netsim.results.record_file import RecordFile
+from netsim.results.slot_packets import MOST_READ
 from netsim.results.slot_report import slot_report
 from netsim.results.trace import Trace
 from netsim.scenario.layouts import layout_of
@@ -55,6 +57,7 @@ class Run:
     total_delays: pd.DataFrame
     params: dict[str, Any]
     nodes: dict[str, Any]
+    _prices: Array | None = None  # also for a run that an earlier release pickled
 
     def __init__(
         self,
@@ -65,11 +68,13 @@ class Run:
         trace: pd.DataFrame | storage.Folder | None,
         *,
         explainable: bool = True,
+        prices: Array | None = None,
         records: RecordFile | None = None,
     ) -> None:
         self.scenario, self.summary, self.solution = scenario, summary, solution
         self.params, self.nodes = {}, {}
         self._explainable = explainable  # False if a custom controller observes or decides
+        self._prices = prices  # those of a `DerivedPolicy`
         self._delays = delays
         self.delays = _of_kind(delays, "delay")
         self.total_delays = _of_kind(delays, "total_delay")
@@ -167,27 +172,40 @@ class Run:
         measured = trace.statistics(start, stop, summary, drifts)
         return window_of(self.summary, summary | {"slots": stop, "warmup": start} | measured)
 
-    def explain(self, slot: int) -> dict[str, float | None]:
-        """What the policy saw in a slot, what it could have done, and what it did.
+    @overload
+    def explain(self, slot: int, *, words: Literal[False] = False) -> dict[str, float | None]: ...
+    @overload
+    def explain(self, slot: int, *, words: Literal[True]) -> str: ...
 
-        This works from the trace for any policy, and runs none of your code. Returns a dictionary:
+    def explain(self, slot: int, *, words: bool = False) -> dict[str, float | None] | str:
+        """What the policy saw in a slot, what it could have done, and what came of it.
+
+        This works from the trace for any policy, and runs none of your code. `words=True` returns
+        the text that `netsim show --explain` prints, which also says why bits did not move and
+        lists the packets that left. Otherwise it returns a dictionary of numbers:
 
         - The fields of the policy's `State` but the coin, such as `gain1`, `c1r` and `q1`.
         - `could_move_m1` to `could_move_m6`: the most bits/symbol that each mode could have moved.
-        - What was granted: the `mode`, `sent1` and `sent2`, and with power control the powers.
+        - The `mode`, and for each direction the bits `granted1`, `sent1` and, of those, `outage1`.
         - `mu1`, `mu2`, `t` and `lambda1` to `lambda6`: the thresholds, the time share and the
           modes' selection metrics of optimal and three-mode. For other policies they are None.
         - With several relays, the `relay` that acted, and each one's gains, queues and bid.
+        - Your components' columns.
 
-        docs/results.md lists all the keys, back-pressure's weights among them.
+        docs/results.md lists all the keys, back-pressure's weights and the powers among them.
 
-        >>> why = netsim.simulate(netsim.Scenario(slots=100)).explain(7)
+        >>> run = netsim.simulate(netsim.Scenario(slots=100))
+        >>> why = run.explain(7)
         >>> max(range(1, 7), key=lambda k: why[f"lambda{k}"]) == why["mode"]
         True
+        >>> "B1 was empty" in run.explain(7, words=True)
+        True
         """
-        slot = _trace_of(self).slot(slot)
-        rows = self.window(max(0, slot - 1), slot + 1)
-        return explanation.explain(self.scenario, self.solution, rows, self._explainable)
+        if words:
+            from netsim.support.console import as_text  # Rich is slow to load
+
+            return as_text(explanation_report(self, slot))
+        return dict(explanation_of(self, slot).why)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Save the run in `folder`, for `load_run`, `netsim show` and `netsim view`.
@@ -256,10 +274,16 @@ def first_packets(run: Run, start: int, stop: int | None, most: int) -> pd.DataF
     return packet_table.first_rows(trace, *trace.bounds(start, stop), most)
 
 
+def explanation_of(run: Run, slot: int) -> explanation.Explanation:
+    """`run.explain`, with all that its words rest on."""
+    slot = _trace_of(run).slot(slot)
+    rows = run.window(max(0, slot - 1), slot + 1)
+    return explanation.explain(run.scenario, run.solution, run._prices, rows, run._explainable)
+
+
 def explanation_report(run: Run, slot: int) -> Report:
     """`run.explain` in tables and sentences."""
-    why, row = run.explain(slot), run.window(slot, slot + 1).iloc[0]
-    return slot_report(why, dict(row), run.scenario, run._explainable)
+    return slot_report(explanation_of(run, slot), first_packets(run, slot, slot + 1, MOST_READ))
 
 
 def finish(run: Run, draft: storage.Draft) -> None:
@@ -270,6 +294,8 @@ def finish(run: Run, draft: storage.Draft) -> None:
     }
     if run.scenario.controller.node is not None:
         manifest["explainable"] = run._explainable
+    if run._prices is not None:
+        manifest["prices"] = run._prices.tolist()
     draft.finish(manifest, run._delays, layout_of(run.scenario).tracked)
 
 
@@ -293,4 +319,5 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         saved.delays(),
         saved if saved.has_trace else None,
         explainable=bool(manifest.get("explainable", scenario.controller.node is None)),
+        prices=manifest.get("prices"),
     )

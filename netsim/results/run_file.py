@@ -1,12 +1,17 @@
 """What every run.json of format 1 holds. Fields that came later may be absent."""
 
 import dataclasses
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
 from netsim.scenario.loading import saved_settings
 from netsim.support import manifests
+from netsim.theory.optimum.power_control import Prices
 from netsim.theory.solution import Solution
 
 _NUMBER = int | float
@@ -24,7 +29,18 @@ def read_run_file(path: Path) -> dict[str, Any]:
         manifests.check(path, manifest, {f"solution.{k}": v for k, v in _solution_fields().items()})
         known = {field.name for field in dataclasses.fields(Solution)}  # a later netsim has more
         manifest["solution"] = {k: v for k, v in manifest["solution"].items() if k in known}
+    if "prices" in manifest:
+        manifest["prices"] = _prices(path, manifest["prices"], keys["relay"].get("count", 1))
     return manifest
+
+
+def _prices(path: Path, saved: Any, relays: int) -> Array:
+    """With power control, the optimum's `Prices` by greedy policy and relay."""
+    with suppress(TypeError, ValueError):
+        prices = np.array(saved, float)
+        if prices.shape[1:] == (relays, len(Prices._fields)) and np.isfinite(prices).all():
+            return prices
+    raise manifests.damaged(path, "Its prices are not those of its relays.")
 
 
 def _summary_fields(has_traffic: bool) -> manifests.Fields:

@@ -3,124 +3,125 @@
 import math
 from collections.abc import Iterator
 
+import pandas as pd
+
 from netsim.analysis.report import ONE_WAY_MODES, Values, directions_of, is_informative, mode_title
 from netsim.analysis.statistics import POWER_COLUMNS
 from netsim.model import columns
 from netsim.model.layout import Layout
-from netsim.model.links import Powers
-from netsim.model.modes import MODES, RELAY, UPLINK, Hop
-from netsim.model.packets import channel_at
-from netsim.results.explanation import ACTIVE_MODES
-from netsim.scenario.layouts import built_in_of, layout_of
-from netsim.scenario.scenario import Scenario
+from netsim.model.modes import MODES, RELAY, Hop
+from netsim.results.causes import capacity_of, causes, link_of, snr_of
+from netsim.results.explanation import ACTIVE_MODES, Explanation, highest_bidders
+from netsim.results.slot_packets import packets_of_slot
 from netsim.support.numbers import number
 from netsim.support.tables import Heading, Report, ReportTable
 
 _CAPACITIES = {"c1r": 1, "c2r": 2, "cr": 3, "cr1": 4, "cr2": 5}  # and the mode that each one limits
-
-_BY_METRIC = "The largest metric among the policy's modes wins, and coins decide the rest."
-_BY_PRICE = (
-    "The policy takes the mode and powers whose bits are worth most above their energy's cost."
-)
-_BY_SCHEDULE = "The slot's number sets the mode, whatever the channel."
-_RULES = {
-    "optimal": _BY_METRIC,
-    "three-mode": _BY_METRIC,
-    "back-pressure": "Uplink or downlink wins by its sum of weights times bits, which is the bid.",
-    "max-link": "The link with the highest SNR wins, among those that the buffer lets move bits.",
-    "max-max": "Even slots receive and odd ones send, on the best link that the buffer allows.",
-    "delay-target": "The policy weighs the bits that a move delivers against the queues it leaves.",
-} | dict.fromkeys(("two-way", "tdbc", "mabc", "two-hop"), _BY_SCHEDULE)
+_MOST_NAMED = 8  # of the relays that tie
 
 
-def slot_report(why: Values, row: Values, scenario: Scenario, policy_decided: bool) -> Report:
-    """`why` is what `explain` gives, and `row` the slot's row of the trace."""
-    layout, mode = layout_of(scenario), why["mode"]
+def slot_report(slot: Explanation, packets: pd.DataFrame) -> Report:
+    """The heading, why bits did not move, the tables, and the policy's reasons.
+
+    `packets` are the first of those that left the network in the slot.
+    """
+    why, layout = slot.why, slot.layout
     relay = f", relay {why['relay']}" if "relay" in why else ""
     share = "" if why["granted_t"] is None else f", t = {_short(why['granted_t'])}"
-    yield Heading(f"Slot {why['slot']:,}{relay}: {mode_title(mode)}{share}")
-    yield _channel_table(why, layout)
-    yield _queue_table(why, layout)
-    yield _mode_table(why, layout)
-    if MODES[mode].hops:
-        yield _grant_table(why, layout)
+    yield Heading(f"Slot {why['slot']:,}{relay}: {mode_title(why['mode'])}{share}")
+    if sentences := " ".join(causes(slot)):
+        yield sentences
+    yield _channel_table(slot)
+    yield _queue_table(slot)
+    if _has_best_powers(why) or _shows_usual_powers(slot):
+        yield _mode_table(slot)
+    if MODES[why["mode"]].hops:
+        yield _grant_table(slot)
+    yield from packets_of_slot(packets, why["slot"], layout)
     if layout.relays > 1:
         yield _relay_table(why, layout)
-    if others := _other_columns(why, row, layout):
+    if others := _other_columns(slot):
         yield ReportTable(("Also in this slot", ""), others)
-    yield " ".join(_remarks(why, scenario, policy_decided))
+    yield " ".join(_remarks(slot))
 
 
 def _short(value: float | None) -> str:
     return "no limit" if value == math.inf else number(value, digits=4)
 
 
-def _channel_table(why: Values, layout: Layout) -> ReportTable:
+def _has_best_powers(why: Values) -> bool:
+    return "power1_m1" in why
+
+
+def _shows_usual_powers(slot: Explanation) -> bool:
+    """Whether power_db means something here: as the powers that are used, or as their budgets."""
+    are_budgets = slot.layout.total_power is None and not _has_best_powers(slot.why)
+    return are_budgets or not slot.reasons.sets_powers
+
+
+def _channel_table(slot: Explanation) -> ReportTable:
+    why, layout = slot.why, slot.layout
+    if not _shows_usual_powers(slot):
+        gains = ["Gain", _short(why["gain1"]), _short(why["gain2"])]
+        return ReportTable(["Channel", "link 1", "link 2"], [gains])
     header, rows = ["Channel"], [["Gain"], ["SNR"], ["Capacity"]]
-    powers = dict(zip(POWER_COLUMNS, layout.powers, strict=True))
     for key in ("c1r", "cr2") if layout.one_way else _CAPACITIES:
-        mode = MODES[_CAPACITIES[key]]
-        gains = [why[f"gain{_link(hop)}"] for hop in mode.hops]
-        snr = sum(powers[hop.sender] * gain for hop, gain in zip(mode.hops, gains, strict=True))
-        header.append(arrow(*mode.hops))
-        rows[0].append(_short(gains[0]) if len(gains) == 1 else "")
-        rows[1].append(_short(snr))
+        hops = MODES[_CAPACITIES[key]].hops
+        header.append(arrow(*hops))
+        rows[0].append(_short(why[f"gain{link_of(hops[0])}"]) if len(hops) == 1 else "")
+        rows[1].append(_short(sum(snr_of(slot, hop, layout.powers) for hop in hops)))
         rows[2].append(_short(why[key]))
     return ReportTable(header, rows)
 
 
-def _link(hop: Hop) -> str:
-    """The number of the hop's link, which is that of its user."""
-    return (hop.receiver if hop.sender == RELAY else hop.sender)[-1]
-
-
 def arrow(*hops: Hop) -> str:
     """Who sends to whom, as in "1→R" or "R→1,2"."""
-    users = ",".join(map(_link, hops))
+    users = ",".join(map(link_of, hops))
     return f"R→{users}" if hops[0].sender == RELAY else f"{users}→R"
 
 
-def _queue_table(why: Values, layout: Layout) -> ReportTable:
-    titles = {
-        "q": "Queue",
-        "room": "Room",
-        "user_q": "Waiting at its user",
-        "mu": "Threshold",
-        "weight_in": "Weight of a bit that enters",
-        "weight_out": "Weight of a bit that leaves",
-    }
-    rows = []
+def _queue_table(slot: Explanation) -> ReportTable:
+    titles = {"q": "Queue", "room": "Room", "user_q": "Waiting at its user", **slot.reasons.titles}
+    rows, directions = [], directions_of(slot.layout)
     for stem, title in titles.items():
-        values = [why.get(f"{stem}{j}") for j in directions_of(layout)]
+        values = [slot.why.get(f"{stem}{j}") for j in directions]
         if any(value not in (None, math.inf) for value in values):
             rows.append([title, *map(_short, values)])
-    return ReportTable(["As the slot began", *(f"B{j}" for j in directions_of(layout))], rows)
+    return ReportTable(["As the slot began", *(f"B{j}" for j in directions)], rows)
 
 
-def _mode_table(why: Values, layout: Layout) -> ReportTable:
+def _mode_table(slot: Explanation) -> ReportTable:
+    why, layout = slot.why, slot.layout
     modes = sorted({*ONE_WAY_MODES, why["mode"]} - {0}) if layout.one_way else ACTIVE_MODES
-    header = ["Mode", "could move at power_db" if layout.power_control else "could move"]
-    rows = [[mode_title(mode), _short(why[f"could_move_m{mode}"])] for mode in modes]
+    marks = {mode: "" if why[f"allowed_m{mode}"] else " (not allowed)" for mode in modes}
+    cells = {"Mode": [mode_title(mode) + marks[mode] for mode in modes]}
+    if _has_best_powers(why):
+        cells["best power"] = [_best_powers(why, mode) for mode in modes]
+    at = " at power_db" if slot.reasons.sets_powers and not _has_best_powers(why) else ""
+    cells[f"could move{at}"] = [_short(why[f"could_move_m{mode}"]) for mode in modes]
     if why["lambda1"] is not None:
-        header.append("metric")
-        for row, mode in zip(rows, modes, strict=True):
-            row.append(number(why[f"lambda{mode}"], digits=6))
-    return ReportTable(header, rows, chosen=modes.index(why["mode"]) if why["mode"] else None)
+        cells["metric"] = [number(why[f"lambda{mode}"], digits=6) for mode in modes]
+    chosen = modes.index(why["mode"]) if why["mode"] else None
+    return ReportTable(list(cells), list(zip(*cells.values(), strict=True)), chosen=chosen)
 
 
-def _grant_table(why: Values, layout: Layout) -> ReportTable:
+def _best_powers(why: Values, mode: int) -> str:
+    senders = dict.fromkeys(hop.sender for hop in MODES[mode].hops)
+    return ", ".join(_short(why[f"{POWER_COLUMNS[sender]}_m{mode}"]) for sender in senders)
+
+
+def _grant_table(slot: Explanation) -> ReportTable:
+    why, layout = slot.why, slot.layout
     hops = [hop for hop in MODES[why["mode"]].hops if hop.direction in directions_of(layout)]
-    rows = {"Sent": [why[f"sent{hop.direction}"] for hop in hops]}
+    stems = {"Granted": "granted", "Sent": "sent"}
     if why["outage1"] or why["outage2"]:
-        rows["  in vain"] = [why[f"outage{hop.direction}"] for hop in hops]
+        stems["  in vain"] = "outage"
+    rows = {title: [why[f"{stem}{hop.direction}"] for hop in hops] for title, stem in stems.items()}
     if layout.power_control:
-        spent = Powers(*(why[name] for name in POWER_COLUMNS.values()))
-        channel = channel_at(why["gain1"], why["gain2"], spent, layout.packets)
-        alone = (channel.c1r, channel.c2r) if why["mode"] in UPLINK else (channel.cr2, channel.cr1)
         rows["Power spent"] = [why[POWER_COLUMNS[hop.sender]] for hop in hops]
-        rows["Capacity at that power"] = [alone[hop.direction - 1] for hop in hops]
+        rows["Capacity at that power"] = [capacity_of(slot, hop, slot.spent) for hop in hops]
     cells = [[title, *map(_short, values)] for title, values in rows.items()]
-    return ReportTable(["Granted", *map(arrow, hops)], cells)
+    return ReportTable(["On the air", *map(arrow, hops)], cells)
 
 
 def _relay_table(why: Values, layout: Layout) -> ReportTable:
@@ -135,37 +136,37 @@ def _relay_table(why: Values, layout: Layout) -> ReportTable:
     return ReportTable(["All relays", *known.values()], rows, chosen=why["relay"] - 1)
 
 
-def _other_columns(why: Values, row: Values, layout: Layout) -> list[tuple[str, str]]:
+def _other_columns(slot: Explanation) -> list[tuple[str, str]]:
     """The rest of the row: the user's own columns, and those of the others that are not 0."""
     others = []
-    for name, value in row.items():
+    for name, value in slot.row.items():
         found = columns.find(name)
-        is_shown = name in why or name in ("t", "in1", "in2", "out1", "out2")
+        is_shown = name in slot.why or name in ("t", "in1", "in2", "out1", "out2")
         if found is None:
             others.append((name, _short(value)))
-        elif value and not is_shown and not found.k and is_informative(name, layout):
+        elif value and not is_shown and not found.k and is_informative(name, slot.layout):
             others.append((found.meaning, _short(value)))
     return others
 
 
-def _remarks(why: Values, scenario: Scenario, policy_decided: bool) -> Iterator[str]:
-    layout, policy = layout_of(scenario), built_in_of(scenario)
-    if not policy_decided:
-        yield "A custom controller ran this network, and may have seen other gains than these."
-    elif policy is None:
-        yield "The policy is your own, so the trace cannot tell its reasons."
-    elif policy.name in _RULES:
-        rule = _RULES[policy.name]
-        yield _BY_PRICE if layout.power_control and rule == _BY_METRIC else rule
-    if "uplink_sum" in why:
-        up, down = _short(why["uplink_sum"]), _short(why["downlink_sum"])
-        yield f"The sums are {up} for the uplink and {down} for the downlink."
-    if why.get("bid_relay1") is not None:
-        yield "The highest bid is carried out."
-    if not why["mode"]:
-        yield "The policy left this slot idle."
-    if layout.power_control:
+def _remarks(slot: Explanation) -> Iterator[str]:
+    yield from slot.reasons.sentences
+    if slot.why.get("tied_relays"):
+        yield _auction(slot.why, slot.layout.relays)
+    if slot.layout.power_control and _shows_usual_powers(slot):
         yield "The channel's SNRs and capacities are at each node's power_db."
-    if scenario.link1.node or scenario.link2.node:
+    if slot.scenario.link1.node or slot.scenario.link2.node:
         yield "The gains are those that your Link gave. It may decode more or less than a capacity."
     yield "Amounts are in bits/symbol, and gains and powers are linear."
+
+
+def _auction(why: Values, relays: int) -> str:
+    *others, last = tied = highest_bidders(why, relays)
+    if not others:
+        return "The highest bid is carried out."
+    who = f"Relays {', '.join(map(str, others))} and {last}"
+    if len(tied) > _MOST_NAMED:
+        who = f"{len(tied)} relays"
+    if relays > columns.MOST_EXACT_RELAYS:
+        return f"{who} tied for the highest bid, in the trace's 7 digits. A draw breaks a tie."
+    return f"{who} tied for the highest bid, and a draw chose relay {why['relay']}."

@@ -11,6 +11,7 @@ import pandas as pd
 from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.model.blocks import Log
 from netsim.model.records import Records
+from netsim.policies.built_in import DerivedPolicy
 from netsim.results import storage
 from netsim.results.record_file import RecordFile, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
@@ -130,6 +131,7 @@ def _run(
     trace: pd.DataFrame | None,
     records: RecordFile | None = None,
 ) -> Run:
+    policy = execution.policy
     delays, explainable = execution.statistics.delays(), execution.setup.explainable
     run = Run(
         scenario,
@@ -138,6 +140,7 @@ def _run(
         delays,
         trace,
         explainable=explainable,
+        prices=policy.prices if isinstance(policy, DerivedPolicy) else None,
         records=records,
     )
     run.params, run.nodes = OwnObjects(execution.policy.named), OwnObjects(execution.nodes)

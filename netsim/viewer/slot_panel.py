@@ -1,12 +1,10 @@
 """What happened in one slot, and why, as HTML."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from netsim.analysis.report import directions_of
 from netsim.model.modes import MODES, RELAY, name_at
-from netsim.results.run import explanation_report
+from netsim.results.run import explanation_of, explanation_report
 from netsim.scenario.layouts import layout_of
 from netsim.support.tables import as_html
 from netsim.viewer import drawing
@@ -16,8 +14,8 @@ from netsim.viewer.envelope import Envelope
 def describe_slot(envelope: Envelope, slot: int) -> str:
     """The explanation of `slot`, with a drawing of the network below its heading."""
     run, layout = envelope.run, layout_of(envelope.run.scenario)
-    why: Mapping[str, Any] = run.explain(slot)
-    row, relay = run.window(slot, slot + 1).iloc[0], why.get("relay", 1)
+    why, row, *_ = explanation_of(run, slot)
+    relay = why.get("relay", 1)
     routes = {}
     for j in directions_of(layout):
         arrows = {False: drawing.UNUSED, True: drawing.UNUSED}  # by whether the relay sends
@@ -25,7 +23,7 @@ def describe_slot(envelope: Envelope, slot: int) -> str:
             if hop.direction == j:
                 arrived = row[f"in{j}"] + row[f"out{j}"]
                 arrows[hop.sender == RELAY] = drawing.Arrow(True, arrived, why[f"outage{j}"])
-        size = layout.sizes[j - 1]
+        size = why[f"q{j}"] + why[f"room{j}"]  # a Buffer may change it
         routes[j] = drawing.Route(
             uplink=arrows[False],
             downlink=arrows[True],

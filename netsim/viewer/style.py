@@ -22,6 +22,7 @@ table { border-collapse: collapse; width: 100%; margin: 4px 0; line-height: 1.3;
 th { color: #666; font-weight: normal; border-bottom: 1px solid #ccc; }
 th, td { text-align: right; padding: 0 0 0 8px; white-space: nowrap; }
 th:first-child, td:first-child { padding: 0; min-width: 10em; overflow-wrap: anywhere; }
+td[style]:last-child { overflow-wrap: anywhere; }
 .ruled { border-left: 1px solid #ccc; }
 :has(+ .ruled) { padding-right: 8px; }
 button.slot { all: unset; color: #0072B2; text-decoration: underline; cursor: pointer; }

@@ -1,0 +1,177 @@
+"""Why a slot's bits did not move, or fewer than the channel could carry, in sentences."""
+
+import math
+from collections.abc import Iterator
+
+from netsim.analysis.report import directions_of
+from netsim.analysis.statistics import POWER_COLUMNS
+from netsim.model.links import Channel, Powers
+from netsim.model.modes import MODES, MULTIPLE_ACCESS, RELAY, Hop
+from netsim.model.packets import FLUID, channel_at
+from netsim.model.slot import capacities_left, carries
+from netsim.results.explanation import Explanation
+from netsim.support.numbers import number
+
+_CRUMB = 1e-12  # bits/symbol; less than this is a rounding error
+_HOPS = [mode.hops[0] for mode in MODES.values() if len(mode.hops) == 1]
+
+
+def causes(slot: Explanation) -> Iterator[str]:
+    """Sentences on each hop of the slot's mode. In an idle slot, on each hop that was blocked."""
+    hops = MODES[slot.why["mode"]].hops
+    if not hops:
+        yield "The policy left this slot idle."
+    for hop in hops or _HOPS:
+        if hop.direction not in directions_of(slot.layout):
+            continue
+        if hops:
+            yield from (*_short_grant(slot, hop), *_held_back(slot, hop), *_in_vain(slot, hop))
+        elif obstacles := _obstacles(slot, hop):
+            yield _sentence(
+                f"{_name(hop.sender)} could not send to {_name(hop.receiver)}", obstacles
+            )
+
+
+def link_of(hop: Hop) -> str:
+    """The number of the hop's link, which is that of its user."""
+    return (hop.receiver if hop.sender == RELAY else hop.sender)[-1]
+
+
+def snr_of(slot: Explanation, hop: Hop, powers: Powers) -> float:
+    """The hop's linear SNR at these powers."""
+    return float(_power(hop, powers) * slot.why[f"gain{link_of(hop)}"])
+
+
+def capacity_of(slot: Explanation, hop: Hop, powers: Powers) -> float:
+    """What the hop alone carries at these powers, in whole packets if the run has them."""
+    c = _channel(slot, powers)
+    return ((c.cr2, c.cr1) if hop.sender == RELAY else (c.c1r, c.c2r))[hop.direction - 1]
+
+
+def _channel(slot: Explanation, powers: Powers) -> Channel:
+    return channel_at(slot.why["gain1"], slot.why["gain2"], powers, slot.layout.packets)
+
+
+def _power(hop: Hop, powers: Powers) -> float:
+    return dict(zip(POWER_COLUMNS, powers, strict=True))[hop.sender]
+
+
+def _decided_powers(slot: Explanation, hop: Hop) -> Powers | None:
+    """None if the policy sets the powers and the sender was silent: the trace then has none."""
+    if not slot.reasons.sets_powers:
+        return slot.layout.powers
+    return slot.spent if _power(hop, slot.spent) > 0 else None
+
+
+def _supplies(slot: Explanation, hop: Hop) -> list[tuple[float, str, str]]:
+    """What limits a hop beside its link: each amount, with words for none and for a little."""
+    j, why = hop.direction, slot.why
+    if hop.sender == RELAY:
+        return [(why[f"q{j}"], f"B{j} was empty", f"B{j} held")]
+    return [
+        (why[f"user_q{j}"], "its queue was empty", f"user {j} had"),
+        (why[f"room{j}"], f"B{j} was full", f"B{j} had room for"),
+    ]
+
+
+def _obstacles(slot: Explanation, hop: Hop) -> list[str]:
+    """All that kept a hop from carrying anything, whatever was decided."""
+    found = [words for amount, words, _ in _supplies(slot, hop) if amount <= _CRUMB]
+    powers = _decided_powers(slot, hop)
+    if powers and not capacity_of(slot, hop, powers):
+        found.append(_too_weak(slot, hop, powers))
+    return found
+
+
+def _too_weak(slot: Explanation, hop: Hop, powers: Powers) -> str:
+    snr, packet = snr_of(slot, hop, powers), slot.layout.packet
+    if not packet:
+        return f"the SNR was {_short(snr)}"
+    needed = math.expm1(packet * math.log(2)) if packet < 1000 else math.inf
+    return "the SNR of {} was below the {} that a packet needs".format(*_apart(snr, needed))
+
+
+def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
+    """Why the hop was granted less than its link could carry."""
+    why, j, powers = slot.why, hop.direction, _decided_powers(slot, hop)
+    granted, other = (why[f"granted{d}"] or why[f"sent{d}"] for d in (j, 3 - j))
+    most = capacity_of(slot, hop, powers) if powers else None
+    if powers and most and why["mode"] == MULTIPLE_ACCESS:
+        most = min(most, _channel(slot, powers).cr - other)
+    # Of an earlier release's run with the user's own sender, only what it sent is known.
+    unknown = f", or {_name(hop.sender)} held bits back" if why[f"granted{j}"] is None else ""
+
+    if granted <= _CRUMB:
+        obstacles = _obstacles(slot, hop)
+        if granted and not obstacles:  # a very weak link's whole capacity may be less than a crumb
+            return
+        if not obstacles and most is not None and most <= _CRUMB:
+            obstacles = [f"user {3 - j}'s bits took all of the sum capacity"]
+        too_little = " or gave them too little power" if most is None else ""
+        yield _sentence(
+            f"{_name(hop.sender)} sent nothing to {_name(hop.receiver)}",
+            obstacles or [f"the policy asked for no bits{too_little}{unknown}"],
+        )
+    elif most is not None and _is_below(granted, most):
+        limits = [
+            words for amount, _, words in _supplies(slot, hop) if not _is_below(granted, amount)
+        ]
+        some, all_ = _apart(granted, most)
+        amounts = f"only {some} of the {all_} that link {link_of(hop)} could carry"
+        yield _sentence(
+            f"{limits[0]} {amounts}" if limits else f"the policy asked for {amounts}{unknown}"
+        )
+
+
+def _held_back(slot: Explanation, hop: Hop) -> Iterator[str]:
+    granted, sent = slot.why[f"granted{hop.direction}"], slot.why[f"sent{hop.direction}"]
+    if granted is not None and _is_below(sent, granted):
+        part = f"{_short(granted - sent)} of" if sent else "all of"
+        yield _sentence(
+            f"{_name(hop.sender)} held back {part} the {_short(granted)} that it was granted for "
+            f"{_name(hop.receiver)}"
+        )
+
+
+def _in_vain(slot: Explanation, hop: Hop) -> Iterator[str]:
+    why, j, link = slot.why, hop.direction, link_of(hop)
+    if not why[f"outage{j}"]:
+        return
+    true = channel_at(why["gain1"], why["gain2"], slot.spent, FLUID)
+    capacity = capacities_left(true, why["mode"], why["sent1"], why["sent2"])[j - 1]
+    sent, unheard = why[f"sent{j}"], why[f"unheard{j}"]
+    deaf, undecoded = f"{_name(hop.receiver)} did not listen", f"link {link} did not decode it"
+    if unheard:
+        cause = deaf
+    elif slot.layout.packet and not capacity_of(slot, hop, slot.spent):
+        cause = f"{undecoded}, and {_too_weak(slot, hop, slot.spent)}"
+    elif not carries(capacity, sent):
+        cause = f"{undecoded}, with a capacity of {_apart(capacity, sent)[0]}"
+    elif unheard is not None:
+        cause = f"{undecoded}, despite a capacity of {_short(capacity)}"
+    else:  # an earlier release's run, with the user's own receiver
+        cause = f"{deaf}, or {undecoded}" if getattr(slot.scenario, f"link{link}").node else deaf
+    yield _sentence(f"{_name(hop.sender)} sent {_short(why[f'outage{j}'])} in vain", [cause])
+
+
+def _is_below(amount: float, limit: float) -> bool:
+    return amount < limit and not math.isclose(amount, limit, rel_tol=1e-9, abs_tol=_CRUMB)
+
+
+def _name(role: str) -> str:
+    return "the relay" if role == RELAY else f"user {role[-1]}"
+
+
+def _short(value: float) -> str:
+    return number(value, digits=4)
+
+
+def _apart(smaller: float, larger: float) -> tuple[str, str]:
+    """Two numbers with enough digits to tell them apart."""
+    digits = next((n for n in range(4, 12) if f"{smaller:.{n}g}" != f"{larger:.{n}g}"), 12)
+    return number(smaller, digits=digits), number(larger, digits=digits)
+
+
+def _sentence(clause: str, reasons: list[str] | None = None) -> str:
+    because = f": {', and '.join(reasons)}" if reasons else ""
+    return f"{clause[0].upper()}{clause[1:]}{because}."
