@@ -144,7 +144,7 @@ def _proven(system: System, delay: float) -> DerivedPolicy:
     mixed, solution, chain = mdp.solve(delay)
     if system.power_control:  # it is the best at fixed powers, and a policy that sets them beats it
         solution = replace(solution, upper_bound=None)
-    noise = chain.queue_noise()
+    noise = chain.queue_noise(system)
     return DerivedPolicy(
         follow_mixed, (mixed,), solution=solution, least_buffer=0.0, queue_noise=noise
     )

@@ -10,6 +10,8 @@ from netsim.policies.catalogue import DEFAULT
 from netsim.runs.setup import Setup
 from netsim.support.memo import Memo
 from netsim.theory.chain import exact_analysis
+from netsim.theory.chain.combining import Result
+from netsim.theory.chain.cutting import Overloaded
 from netsim.theory.chain.probing import ImpossibleDecision
 from netsim.theory.solution import NoTheory, Solution
 from netsim.usercode.fingerprint import fingerprint
@@ -29,8 +31,8 @@ def require_theory(setup: Setup) -> None:
         raise InputError(f"{unknown}, so there is no theory. Simulate it instead.")
     if not (_is_finite(setup) or (policy and policy.has_theory(setup.system))):
         raise InputError(
-            f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets, "
-            "finite buffers and independent slots, nearly any policy has one. Solving the policy "
+            f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets "
+            "and finite buffers at the relay, nearly any policy has one. Solving the policy "
             f"{DEFAULT} gives an upper bound on the rate."
         )
 
@@ -44,7 +46,8 @@ def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, l
         try:
             solution, notices, _ = _from_chain(setup, built_in, exact_analysis.FULL)
         except NoTheory as reason:
-            advice = "" if isinstance(reason, ImpossibleDecision) else " Simulate it instead."
+            fails_too = isinstance(reason, ImpossibleDecision | Overloaded)
+            advice = "" if fails_too else " Simulate it instead."
             raise InputError(
                 f"{setup.policy_name} has no exact analysis here: {reason}.{advice}"
             ) from reason.__cause__  # the policy's own exception, if it raised one
@@ -87,7 +90,7 @@ def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None
             found = _from_chain(setup, built_in, exact_analysis.SLIGHT)
         except NoTheory:  # also if the policy raises, in a state that the run never met
             return None
-        return Theory(found.solution, found.chain.queue_noise())
+        return Theory(found.solution, found.chain.queue_noise(setup.system))
 
     return _recent.get(fingerprint((setup.system, setup.built_in, setup.own_policy)), from_chain)
 
@@ -107,7 +110,7 @@ def _is_finite(setup: Setup) -> bool:
 
 def _from_chain(
     setup: Setup, built_in: DerivedPolicy | None, effort: exact_analysis.Effort
-) -> exact_analysis.Result:
+) -> Result:
     if setup.has_custom_parts:
         raise NoTheory("custom nodes may keep any state, so the queues alone are no Markov chain")
     if built_in and built_in.coherence_slots > 1:

@@ -1,5 +1,7 @@
 """The answer of `netsim solve`."""
 
+import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 
 from netsim.analysis.report import solution_report
@@ -28,6 +30,10 @@ class Solution:
     violation_probability: the share of delivered bits that wait longer than `delay_bound`.
     energy_user1, energy_user2, energy_relay: with power control, the mean linear power spent per
         slot. `bits_per_energy` is the sum rate over their sum.
+    total_delay_mean, total_violation_probability: with traffic, the same two for the whole wait,
+        from the arrival at the user.
+    loss_probability: with a user's `buffer`, the bits refused over those and the delivered ones.
+    age_mean_12, age_mean_21: with one relay, the mean age of information in slots.
     approximate: True if the values rest on a sample of the gains or of the coin.
     """
 
@@ -52,9 +58,24 @@ class Solution:
     energy_user2: float | None = None
     energy_relay: float | None = None
     bits_per_energy: float | None = None
+    total_delay_mean: float | None = None
+    total_violation_probability: float | None = None
+    loss_probability: float | None = None
+    age_mean_12: float | None = None
+    age_mean_21: float | None = None
 
     def _repr_html_(self) -> str:
         return as_html(solution_report(asdict(self), one_way=False))
+
+
+def difference(
+    first: Solution, second: Solution, tolerance: Callable[[str], float], negligible: float
+) -> str | None:
+    """Words on a field in which two chains' solutions differ by over its relative `tolerance`."""
+    for (name, a), b in zip(asdict(first).items(), asdict(second).values(), strict=True):
+        if not math.isclose(a or 0.0, b or 0.0, rel_tol=tolerance(name), abs_tol=negligible):
+            return f"{a or 0:.4g} and {b or 0:.4g} for {name}"
+    return None
 
 
 def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:

@@ -54,12 +54,23 @@ class HiddenMemory(NoTheory):
 
 
 class RelayState(NamedTuple):
-    """One relay's part of the chain's state."""
+    """One relay's part of the chain's state. A lone relay's is the whole state."""
 
     relay: int  # from 1. Relays that the policy cannot tell apart share a number
     q1: int = 0  # packets
     q2: int = 0
     memory: int = 0  # the number of its value
+    user1: int = 0  # packets; 0 at a user who always has data
+    user2: int = 0
+    phases: tuple[int, ...] = (0, 0, 0, 0)  # the states of links 1 and 2, and of sources 1 and 2
+
+    @property
+    def at_relay(self) -> tuple[int, int, int, int]:
+        return self[:4]
+
+    @property
+    def surroundings(self) -> tuple[int, int, tuple[int, ...]]:
+        return self[4:]
 
 
 class Move(NamedTuple):
@@ -121,6 +132,8 @@ class PolicyProbe:
         self.policy = self.memory.policy
         self.python_calls = self.compiled_calls = self._carried_out = 0
         self.keeps_changing = False  # something in it changes even while one question is repeated
+        users = (f"user_q{j}" for j in (1, 2) if not layout.saturated[j - 1])
+        self._where = "at " + ", ".join(f"{q} = {{0.{q}:g}}" for q in ("q1", "q2", *users))
         self._used: list[str] = []
         self._withheld: Any = {field: _Withheld(field, self._used) for field in (SLOT, GAINS, COIN)}
         self._asked: dict[RelayState, list[_Asked]] = {}
@@ -201,7 +214,9 @@ class PolicyProbe:
     def move(self, state: RelayState, code: int) -> Move:
         memory, code = divmod(code, move_codes(self._layout.packets))
         in1, in2, out1, out2 = packets_moved(code, self._layout.packets)
-        after = RelayState(state.relay, state.q1 + in1 - out1, state.q2 + in2 - out2, memory)
+        queues, endless = (state.q1 + in1 - out1, state.q2 + in2 - out2), self._layout.saturated
+        users = 0 if endless[0] else state.user1 - in1, 0 if endless[1] else state.user2 - in2
+        after = RelayState(state.relay, *queues, memory, *users, state.phases)
         return Move(in1, in2, out1, out2, after)
 
     def _batch(self, state: RelayState, questions: Questions) -> Batch:
@@ -210,7 +225,9 @@ class PolicyProbe:
         seen = Channel._make((*gains, *in_packets(unrounded, layout.packets)))
         true = Channel._make((*gains, *unrounded))
         network = layout.sizes, layout.packets, layout.powers, layout.power_control
-        queues = state.q1 * layout.packet, state.q2 * layout.packet, *layout.user_queues
+        size, (user1, user2) = layout.packet, layout.user_queues  # 0, or inf without traffic
+        users = user1 + state.user1 * size, user2 + state.user2 * size
+        queues = state.q1 * size, state.q2 * size, *users
         return Batch(seen, true, questions.coin, queues, state.relay, *network)
 
     def _ask_compiled(self, state: RelayState, batch: Batch, slot: int) -> tuple[Array, Any] | None:
@@ -249,19 +266,18 @@ class PolicyProbe:
         layout = self._layout
         self.python_calls += 1
         self.memory.set(state.memory)
-        where = "at q1 = {0.q1:g}, q2 = {0.q2:g}"
         try:
             answer = self.policy.decide(asked, state.relay)
         except Exception as error:
             if self._is_built_in:
                 raise
             gains = " and gains of {0.gain1:.3g} and {0.gain2:.3g}" * (GAINS in self.shown)
-            raise NoTheory(f"{(where + gains).format(asked)}, it raised {error!r}") from error
+            raise NoTheory(f"{(self._where + gains).format(asked)}, it raised {error!r}") from error
         try:
             d = check_decision(0, answer, layout.power_control)
         except SimulationError as error:
             problem = str(error).partition(": ")[2].rstrip(".")
-            raise ImpossibleDecision(f"{where.format(asked)}, {problem}") from None
+            raise ImpossibleDecision(f"{self._where.format(asked)}, {problem}") from None
         bid = math.nan if d.bid is None else d.bid
         numbers = d.mode, d.t, d.rate1, d.rate2, bid, *powers_of(d, layout.powers)
         return numbers, self.memory.number_of(self.memory.words)

@@ -15,6 +15,7 @@ import pandas as pd
 from netsim.channels.system import System
 from netsim.compiled.batch import Outcomes
 from netsim.model.links import Array
+from netsim.theory.chain.arrivals import Links
 from netsim.theory.chain.probing import (
     COIN,
     GAINS,
@@ -25,7 +26,6 @@ from netsim.theory.chain.probing import (
     RelayState,
 )
 from netsim.theory.chain.sampling import BANDS, GainGrid, Sample, log_tails, share_below
-from netsim.theory.points import Points
 
 _FIRST_COIN, _LAST_COIN = 1e-16, 1 - 1e-13  # a coin must stay below 1 if a policy rescales it
 _COINS = np.linspace(0, 1, 65).clip(_FIRST_COIN, _LAST_COIN)  # where the search begins
@@ -58,21 +58,27 @@ class Offers(NamedTuple):
 
 
 class TransitionBuilder:
-    """Asks about each of a relay's `cells`, or about some `points` if the gains matter.
+    """Asks about each of a relay's cells, or about some `points` if the gains matter.
 
     The policy is checked with the `seed` 0. Another takes other points, to compare results with.
     """
 
     def __init__(
-        self, probe: PolicyProbe, system: System, cells: dict[int, Points], points: int, seed: int
+        self, probe: PolicyProbe, system: System, links: Links, points: int, seed: int
     ) -> None:
-        self._probe, self._system, self._cells = probe, system, cells
+        self._probe, self._system, self._links = probe, system, links
         self._points, self._seed = points, seed
         self.varies_with_coin = False  # smoothly, or at more thresholds than can be found
         self.coin_edges = np.array([0.0, 1.0])  # of the intervals that several relays share
         self._last_thresholds: Array = np.empty(0)  # the next state often has the same
-        self._grid = functools.cache(lambda relay, n: GainGrid(system.links[relay - 1], system, n))
+        self._grid = functools.cache(lambda pair, n: GainGrid(pair, system, n))
         self._coin_intervals = functools.cache(self._find_coin_intervals)
+
+    @property
+    def samples_gains(self) -> bool:
+        """A sample of the coin needs many points too, even if the state tells the gains."""
+        is_needed = self.varies_with_coin or not self._links.are_in_state
+        return GAINS in self._probe.shown and is_needed
 
     def offers(self, state: RelayState) -> Offers:
         """With several relays they go by `coin_edges`, to which this state may add."""
@@ -105,13 +111,14 @@ class TransitionBuilder:
 
     def _sample(self, state: RelayState, low: Array, widths: Array) -> Sample:
         """For each interval, the cells or else a sample of the gains."""
-        if GAINS not in self._probe.shown:
-            cells = self._cells[state.relay]
+        if not self.samples_gains:
+            cells = self._links.cells(state)
             interval, cell = np.indices((len(low), len(cells.shares))).reshape(2, -1)
             gains, place = (cells.gain1[cell], cells.gain2[cell]), np.full(len(cell), 0.5)
             return Sample(interval, *gains, place, cells.shares[cell], 0 * cell)
         count = self._points * (3 if len(low) > _MOST_THRESHOLDS else 1)
-        grid = self._grid(state.relay, max(4, min(60, round(math.sqrt(count / len(low) / 32)))))
+        boxes = max(4, min(60, round(math.sqrt(count / len(low) / 32))))
+        grid = self._grid(self._links.pair(state), boxes)
         is_spread = self.varies_with_coin and self._system.relays == 1
         places = np.array([0.001, 0.999] if is_spread else [0.5])
         coins = np.minimum(low + widths * places[:, None], _LAST_COIN).ravel()
@@ -125,10 +132,10 @@ class TransitionBuilder:
 
     def _channels(self, state: RelayState) -> tuple[Array, Array]:
         """The pairs of gains at which the coin's effect is examined."""
-        gain1, gain2, *_ = self._cells[state.relay]
-        if GAINS not in self._probe.shown:
+        gain1, gain2, *_ = self._links.cells(state)
+        if not self.samples_gains:
             return gain1, gain2
-        more1, more2 = self._grid(state.relay, 4).scattered(self._seed)
+        more1, more2 = self._grid(self._links.pair(state), 4).scattered(self._seed)
         return np.r_[gain1, more1], np.r_[gain2, more2]
 
     def _find_coin_intervals(self, state: RelayState) -> Array:
@@ -136,7 +143,7 @@ class TransitionBuilder:
         if COIN not in self._probe.shown:
             return np.array([0.0, 1.0])
         if self._seed == 0:  # a test of the coin may stand before the use of a withheld field
-            ends = _each_with_each(*self._cells[state.relay][:2], _COINS[[0, -1]])
+            ends = _each_with_each(*self._links.cells(state)[:2], _COINS[[0, -1]])
             self._probe.check_withheld(state, _spots(*self._channels(state)), ends)
         edges = None if self.varies_with_coin else self._thresholds(state, np.column_stack)
         if edges is not None:
