@@ -134,7 +134,9 @@ def _table(trace: Trace, parts: list[_Part]) -> pd.DataFrame:
     if layout.tracked:
         table |= {name: column(name) for name in TABLE_COLUMNS if name not in table}
     for name, types in _tag_types(trace).items():
-        table[name] = _tag_column([value for part in parts for value in part.tags[name]], types)
+        values = [value for part in parts for value in part.tags[name]]
+        label = name.encode(errors="backslashreplace").decode()  # pandas needs valid Unicode
+        table[label] = _tag_column(values, types)
     return pd.DataFrame(table, copy=False)
 
 

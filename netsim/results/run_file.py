@@ -1,4 +1,4 @@
-"""What every run.json of format 1 holds. Fields that came later may be absent."""
+"""What every run.json holds. Fields that came later may be absent."""
 
 import dataclasses
 from contextlib import suppress

@@ -65,6 +65,18 @@ def test_a_tag_keeps_its_values_and_has_one_type_in_every_window():
     assert run.packets(0, 1).empty and run.packets(0, 1)[usual].dtypes.equals(table[usual].dtypes)
 
 
+def test_a_table_with_many_tags_has_fewer_rows(monkeypatch):
+    class Noting(netsim.Source):
+        def arrivals(self):
+            return [{f"slot {self.state.slot} \udcff": 1}]
+
+    run = simulate(STACK.updated({"user1.traffic": Noting}))
+    monkeypatch.setattr("netsim.results.packet_table.MOST_TAG_CELLS", 400)
+    assert run.packets(0, 20).shape == (10, 12 + 40)
+    with pytest.raises(InputError, match="limited to 10 rows"):
+        run.packets(0, 23)
+
+
 def test_every_kind_of_copy_follows_the_packets(here):
     run = simulate(TAGGED)
     streamed = simulate(TAGGED, out="streamed")
