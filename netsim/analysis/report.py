@@ -6,7 +6,7 @@ from typing import Any
 
 from netsim.analysis.fields import FIELDS, Field, interval_key, label_of, with_unit
 from netsim.analysis.log_columns import is_custom
-from netsim.model.columns import TRAFFIC, find
+from netsim.model.columns import TRAFFIC, USER_LOSS, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
 from netsim.support.numbers import counted, number, percent, probability
@@ -36,7 +36,10 @@ def is_informative(column: str, layout: Layout) -> bool:
         return True
     if layout.one_way and (found.j == 2 or column == "t"):
         return False
-    return not (found.j and TRAFFIC in found.column.needs and layout.saturated[found.j - 1])
+    needs = found.column.needs
+    # A user who always has data can lose only a tracked packet, which it has sent in vain.
+    needs_traffic = TRAFFIC in needs or (USER_LOSS in needs and not layout.tracked)
+    return not (found.j and needs_traffic and layout.saturated[found.j - 1])
 
 
 def about(summary: Values, layout: Layout, slots: str | None = None) -> str:

@@ -40,6 +40,12 @@ Modes = Annotated[list[Mode], Field(min_length=1), BeforeValidator(listed)]
 _TIE = 1e-5  # relative; the thresholds are not known more closely
 _COVERING = {1: 3, 2: 3, 4: 6, 5: 6}  # the mode that can do all that each of these can
 _TITLES = {"mu": "Threshold"}
+_BY_METRIC = "The largest metric among the policy's modes wins, whatever the queues hold."
+_IN_THE_BAND = "The larger metric of M3 and M6 picks uplink or downlink, and a coin the mode."
+_BY_PRICE = (
+    "The policy takes the mode and powers whose bits are worth most above their energy's cost, "
+    "whatever the queues hold."
+)
 
 
 class WeightKeys(Table):
@@ -165,20 +171,18 @@ class _Selection(WeightKeys, BuiltIn):
         if solution:
             values = _thresholds(solution, slot.relay, layout.one_way)
         if layout.power_control:
-            rule = "The mode and powers win whose bits are worth most above their energy's cost."
+            rule = _BY_PRICE
             if slot.prices is not None and slot.spent:
                 values |= _at_best_powers(slot, slot.spent, slot.prices, modes, layout)
         else:
-            rule = "The largest metric among the policy's modes wins."
+            rule = _BY_METRIC
             if solution and solution.mu_star:
-                rule = (
-                    "The larger metric of M3 and M6 picks uplink or downlink, and a coin the mode."
-                )
+                rule = _IN_THE_BAND
             if solution:
                 values |= _metrics(slot.state, values, solution.t, self.weights or [1.0, 1.0])
         sentences = [rule, *_ties(slot, values, modes)]
         if layout.power_control and not slot.mode:
-            sentences.append("Here no mode's bits were worth that cost.")
+            sentences.append("Here no mode's bits were worth their energy.")
         return Reasons(sentences, values, _TITLES, modes, sets_powers=layout.power_control)
 
 

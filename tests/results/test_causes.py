@@ -103,9 +103,11 @@ def test_each_cause_is_named_and_no_other(sentence):
 
 
 def test_a_slot_that_used_its_links_needs_no_excuse():
-    run = played(unit_links(), Decision(3), UP1, UP2, BROADCAST)
-    for slot in range(4):
-        assert run.explain(slot, words=True).splitlines()[2].startswith("Channel")
+    for snr_db in 0, -60:
+        scenario = network(snr_db, snr_db, snr_db, link1=CONSTANT, link2=CONSTANT)
+        run = played(scenario, Decision(3), UP1, UP2, BROADCAST)
+        for slot in range(4):
+            assert run.explain(slot, words=True).splitlines()[2].startswith("Channel")
 
 
 def test_an_snr_below_a_packets_need():
@@ -187,6 +189,27 @@ def test_with_power_control_each_mode_has_its_best_powers(here):
     assert np.ptp(levels) < 0.01 * np.mean(levels)  # water-filling, in slots that M2 lost too
     assert "best power" in words(run, 5) and "power_db" not in words(run, 5)
     assert "power_db" not in words(played(scenario, Decision(2, power2=3)), 0)
+
+
+class Fickle(netsim.Discipline):
+    asked = 0
+
+    def drops(self):
+        self.asked += 1
+        return self.packets[:1] if self.asked % 3 else []
+
+
+def test_a_drop_at_the_slots_end_is_not_missing_from_what_the_policy_saw():
+    seen = []
+
+    def idle(state):
+        seen.append(state.user_q1)
+        return Decision(0)
+
+    user = {"traffic": {"rate": 2}, "discipline": Fickle, "buffer": 3}
+    run = netsim.simulate(Scenario(slots=12, packets={"size": 1}, user1=user, policy=idle))
+    assert 0 < run.trace["user_end_drop1"].sum() < run.trace["user_drop1"].sum()
+    assert [run.explain(slot)["user_q1"] for slot in range(12)] == seen[-12:]
 
 
 def test_a_slot_lists_the_packets_that_left_in_it():

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from helpers import unit_links
 from playwright.sync_api import expect
 
 import netsim
@@ -224,6 +225,34 @@ def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
     _, stop = settled(page)
     assert cells(page, "statistics", f"relay_{MARKUP}_max")[-1] == (stop - 1) / 2
     assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
+
+
+class Tagged(netsim.Source):
+    def arrivals(self):
+        return [{"note": MARKUP[:40]}] if self.state.slot == 3 else []
+
+
+class Late(netsim.Relay):
+    def send(self, bits1, bits2):
+        return (bits1, bits2) if self.state.slot >= 150 else (0.0, 0.0)
+
+
+def test_a_click_follows_a_packet_back_to_its_entry(serve, visit):
+    scenario = unit_links(
+        slots=200, one_way=True, packets={"track": True}, user1={"traffic": Tagged}, relay=Late
+    )
+    run = netsim.simulate(scenario.updated({"policy": lambda s: netsim.Decision(5 if s.q1 else 1)}))
+    page = visit(serve(run, 140, 160))
+    settled(page)
+    assert hover(page, "losses", 149)["held back 1"] == "1"
+    type_slot(page, "149")
+    expect(page.locator(".network")).to_contain_text("The relay held back all of the 1")
+    press(page, "Next")
+    expect(page.locator(".network tr", has_text="delivered")).to_contain_text(MARKUP[:40])
+    assert page.locator("img").count() == 0
+    page.locator(".network button").last.click()
+    expect(page.locator(".network h4")).to_contain_text("Slot 3: M1")
+    assert settled(page)[0] <= 3
 
 
 def test_the_standalone_page_zooms_and_hovers(own, here, command, visit):
