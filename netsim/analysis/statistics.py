@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.analysis import batches
 from netsim.analysis.delay import DELAY, TOTAL_DELAY, Departed, Tracker
+from netsim.analysis.fields import field_of
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import buffer_name, sources_of
 from netsim.analysis.replay import Followed, Position
@@ -201,6 +202,23 @@ class Statistics:
     def delay_half_width(self, kind: str) -> float | None:
         """The 95 % half-width of the mean "delay" or "total_delay" in slots, steady or not."""
         return batches.ratio_half_width(*self._waited_and_bits(kind))
+
+    def evidence(self, key: str) -> tuple[float, float]:
+        """What the value of a field that has an interval rests on.
+
+        Returns the number of slots that went into it, and for how many slots the queues or the
+        column behind it stay alike. That is 1 for a rate, which only the fading and traffic drive.
+        """
+        field, slots, probe = field_of(key), self._batch_slots, key.removesuffix("_mean")
+        count, columns = slots, self._described if field.needs_steady else []
+        if probe in self._probes:
+            count, columns = slots - self._sums(f"gaps {probe}"), [probe]
+        elif field.needs_steady and not field.probability:
+            count = self._tallies["out1"].nonzero + self._tallies["out2"].nonzero
+        if key.startswith("age_"):
+            columns = [*columns, f"age{field.names.index(key)}"]
+        memories = (batches.memory(slots, self._tallies[column]) for column in columns)
+        return float(count.sum()), max(memories, default=1.0)
 
     @property
     def _batch_slots(self) -> Array:

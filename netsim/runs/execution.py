@@ -1,5 +1,6 @@
 """One run: blocks of slots through an engine, and its log into the statistics and the trace."""
 
+import functools
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -101,7 +102,8 @@ class Execution:
         if slots.stop != stopper.due or slots.stop == self.setup.slots:
             return False
         # The theory and the books can take an interval away, but the theory takes time.
-        if stopper.is_met(self.statistics.summary()) and stopper.is_met(self._summary(slots.stop)):
+        is_met = functools.partial(stopper.is_met, statistics=self.statistics)
+        if is_met(self.statistics.summary()) and is_met(self._summary(slots.stop)):
             return True
         stopper.go_on()
         return False
@@ -126,7 +128,7 @@ class Execution:
             self.notices.append(Flaw(excess))
         summary = self._summary(slots)
         if self._stopper:
-            summary = with_remark(summary, self._stopper.shortfall(summary))
+            summary = with_remark(summary, self._stopper.shortfall(summary, self.statistics))
         figures = self._engine.figures(summary)
         # A component's own interval for the mean of its column takes the place of netsim's.
         if clashes := {key for key in figures if key in summary and not key.endswith("_mean_ci")}:

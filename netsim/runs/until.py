@@ -9,6 +9,7 @@ import numpy as np
 from netsim.analysis import batches
 from netsim.analysis.fields import field_of, interval_key
 from netsim.analysis.notes import IMPRECISE
+from netsim.analysis.statistics import Statistics
 from netsim.channels.fading import has_memory
 from netsim.channels.system import System
 from netsim.channels.traffic import Poisson
@@ -20,7 +21,9 @@ from netsim.model.modes import DIRECTIONS, name_at
 
 FIRST_STOP = 4096  # measured slots
 MOST_GROWTH = 4  # of the run from one check to the next
-MEMORIES_IN_A_BATCH = 4
+# A batch must be this many times as long as the fading and the traffic stay alike, and the queues.
+# A queue's mean is skewed: a run that has missed the long queues has a narrow interval too.
+INPUT_MEMORIES, QUEUE_MEMORIES = 4, 12
 
 
 class Target(NamedTuple):
@@ -73,7 +76,7 @@ def stops_of(warmup: int, slots: int) -> list[int]:
 class Stopper:
     """Decides from the results alone, so that any engine and any size of block stop alike.
 
-    `due` is the run's length at the next check. That is never later than the last of `stops`.
+    `due` is the run's length at the next check. The last of `stops` is the most that it may be.
     """
 
     def __init__(
@@ -83,7 +86,8 @@ class Stopper:
         self.stops = stops_of(warmup, slots)
         self.due = self.stops[0]
         self._reached = math.inf  # the precision at the last check
-        self._expected = float(slots)  # the run's length, as far as that check can tell
+        self._needed = math.inf  # how many times as long the run had to be, as far as it could tell
+        self._expected = float(slots)  # the run's length, likewise
         self._slow = list(_with_memory(system))
         own = ["gain1", "gain2", "arrival1", "arrival2"] if own_parts else []
         self._inputs = [*self._slow, *own]
@@ -102,20 +106,23 @@ class Stopper:
         inputs = {name: log[name] for name in self._inputs if name in log}
         self._tallies.add(slots.start, slots.stop, inputs)
 
-    def is_met(self, summary: Mapping[str, Any]) -> bool:
-        """Whether the summary of all the slots so far is precise enough."""
-        field = self._target.field
+    def is_met(self, summary: Mapping[str, Any], statistics: Statistics) -> bool:
+        """Whether the summary of all the slots so far is precise enough, and can be trusted."""
+        field, precision = self._target
         value, half_width = summary[field], summary[interval_key(field)]
-        self._reached = half_width / abs(value) if value and half_width is not None else math.inf
-        return self._reached <= self._target.precision and self._outlasts_memory()
+        self._reached = self._needed = math.inf
+        if value and half_width is not None:
+            self._reached = half_width / abs(value)
+            for_precision = (self._reached / precision) ** 2  # the width falls as a root
+            self._needed = max(for_precision, self._needed_for_trust(statistics))
+        return self._needed <= 1
 
     def go_on(self) -> None:
-        """Set the next check, halfway to where the precision is expected. Each takes time."""
+        """Set the next check, halfway to where the run should end. Each one takes time."""
         measured, growth = self.due - self._warmup, 2.0
-        if self._reached < math.inf:
-            needed = (self._reached / self._target.precision) ** 2  # the width falls as a root
-            self._expected = self._warmup + needed * measured
-            growth = min(needed / 2, MOST_GROWTH)
+        if self._needed < math.inf:
+            self._expected = self._warmup + self._needed * measured
+            growth = min(self._needed / 2, MOST_GROWTH)
         least = max(self.due + 1, self._warmup + growth * measured)
         self.due = next((stop for stop in self.stops if stop >= least), self.stops[-1])
 
@@ -125,14 +132,14 @@ class Stopper:
         now = "no interval yet" if self._reached == math.inf else f"±{_percent(self._reached)}"
         return slots / length, f"{self._target.field}: {now}, to reach ±{self._wanted}"
 
-    def shortfall(self, summary: Mapping[str, Any]) -> str | None:
+    def shortfall(self, summary: Mapping[str, Any], statistics: Statistics) -> str | None:
         """For the `note` of a run that has ended: why it is not precise enough, if it is not."""
-        if self.is_met(summary):
+        if self.is_met(summary, statistics):
             return None
         field = self._target.field
         if self._reached <= self._target.precision:
-            state = f"seems known to ±{_percent(self._reached)}, but the run is too short for "
-            state += "its slow fading or traffic"
+            state = f"seems known to ±{_percent(self._reached)}, but the run is too short to "
+            state += "trust that"
         elif self._reached < math.inf:
             state = f"is known to ±{_percent(self._reached)}"
         elif summary[field] == 0:
@@ -148,15 +155,20 @@ class Stopper:
     def _wanted(self) -> str:
         return _percent(self._target.precision)
 
-    def _outlasts_memory(self) -> bool:
-        """Batches that are short against a fade are not independent, and their interval is wrong.
+    def _needed_for_trust(self, statistics: Statistics) -> float:
+        """How many times as long the run must be for its interval to hold, however narrow.
 
-        A link that has memory and has not changed at all is still in its first fade.
+        Its batches must be nearly independent. And n values that agree still leave room for a share
+        of 3 / n that do not.
         """
         slots, tallies = self._tallies.slots, self._tallies
-        memory = max((batches.memory(slots, tallies[name]) for name in self._inputs), default=1.0)
-        is_still = any(batches.is_constant(slots, tallies[name]) for name in self._slow)
-        return not is_still and MEMORIES_IN_A_BATCH * memory <= slots.mean()
+        if any(batches.is_constant(slots, tallies[name]) for name in self._slow):
+            return math.inf  # it is still in its first fade
+        count, memory = statistics.evidence(self._target.field)
+        batch = [INPUT_MEMORIES * batches.memory(slots, tallies[name]) for name in self._inputs]
+        batch.append(QUEUE_MEMORIES * memory)
+        fewest = max(batches.BATCHES, 3 / self._target.precision)
+        return max(max(batch) / float(slots.mean()), fewest / count)
 
 
 def _with_memory(system: System) -> Iterator[str]:

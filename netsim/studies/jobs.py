@@ -16,7 +16,7 @@ from netsim.policies.built_in import DerivedPolicy
 from netsim.results.run import Run
 from netsim.runs.execution import Execution
 from netsim.runs.setup import Setup
-from netsim.runs.simulation import LONGEST_TRACE_IN_MEMORY, in_memory
+from netsim.runs.simulation import in_memory, may_keep_trace
 from netsim.runs.solving import require_theory, theory_of
 from netsim.scenario.scenario import Scenario
 from netsim.studies.copied_generators import CopiedGenerators
@@ -68,7 +68,7 @@ class Measuring(Simulating):
     @property
     def keeps_trace(self) -> bool:
         """Whether the run is short enough for `measure` to get its trace."""
-        return self.setup.slots <= LONGEST_TRACE_IN_MEMORY
+        return may_keep_trace(self.setup)
 
     def do(self, policy: DerivedPolicy | None, seed: int) -> Finished | BadColumns:
         """Make and measure one replication."""

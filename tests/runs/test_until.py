@@ -55,7 +55,7 @@ def test_the_result_is_that_of_the_plain_run(case, here, monkeypatch):
     monkeypatch.setattr(simulation, "FIRST_TRACE_IN_MEMORY", 1000)
     run = netsim.simulate(scenario)
     s, (field, precision) = run.summary, dict(scenario.until).values()
-    assert precision / 2 < reached(s, field) <= precision
+    assert reached(s, field) <= precision
     assert s["slots"] - s["warmup"] > 4096 and "precise" not in (s["note"] or "")
     expected = netsim.simulate(plain(scenario, s["slots"]))
     assert s == approx(expected.summary)
@@ -101,7 +101,7 @@ def test_a_users_own_column_serves_and_no_slot_runs_twice():
     [
         (outages(0.99, 60, slots=50_001), "outage_probability is still 0. The aim was ±99 %."),
         (until("delay_mean", 0.9, 50_001), "delay_mean has no interval while not steady"),
-        (until("sum_rate", 0.9, 50_001, link1={"doppler": 1e-3}), "too short for its slow fading"),
+        (until("sum_rate", 0.9, 50_001, link1={"doppler": 1e-3}), "too short to trust that"),
         (outages(0.01, slots=300), "outage_probability is known to ±"),
     ],
 )
@@ -113,6 +113,22 @@ def test_a_run_that_reaches_its_slots_says_so(scenario, words):
     assert s | {"note": 0} == approx(summary(plain(scenario, scenario.slots)) | {"note": 0})
     if found := re.search(r"known to ±([\d.]+) %", s["note"]):
         assert float(found[1]) == approx(100 * reached(s, scenario.until.field), rel=0.01)
+
+
+def test_a_few_packets_that_agree_do_not_end_the_run():
+    rare = {"traffic": {"kind": "bernoulli", "rate": 0.001}}
+    s = summary(until("delay_mean", one_way=True, policy="two-way", snr_db=30, user1=rare))
+    assert 128 <= s["slots"] * s["rate_12"] < 300
+
+
+def test_the_stopped_interval_covers_a_mean_delay():
+    """Poisson packets, of which one leaves in every other slot: the queue M/D/1, slotted."""
+    load, link = 0.7, {"fading": "constant"}
+    network = {"one_way": True, "packets": {}, "policy": "two-way", "link1": link, "link2": link}
+    scenario = until("total_delay_mean", 0.2, user1={"traffic": {"rate": load / 2}}, **network)
+    table = netsim.sweep(scenario, replications=150, jobs=1)
+    errors = table["total_delay_mean"] - (load / (1 - load) + 1.5)
+    assert (errors.abs() <= table["total_delay_mean_ci"]).mean() >= 0.9
 
 
 def test_a_link_that_has_not_left_its_first_state_does_not_end_the_run():
@@ -147,16 +163,12 @@ def rows_of(run):
 
 def test_a_sweep_gives_each_run_its_own_length(here, command, capsys):
     vary = {"snr_db": [0, 12], "until.precision": [0.2, 0.1]}
-    table = netsim.sweep(
-        outages(slots=10**7), vary, replications=2, out="s", jobs=1, measure=rows_of
-    )
+    table = netsim.sweep(outages(), vary, replications=2, out="s", jobs=1, measure=rows_of)
     assert (reached(table, "outage_probability") <= table["until.precision"]).all()
     assert table["rows"].tolist() == table["slots"].tolist()
     assert table["slots"].iloc[-1] > 5 * table["slots"].iloc[0]
     assert table["slots"].iloc[-2] == summary(outages(0.1, 12))["slots"]
-    again = netsim.sweep(
-        outages(slots=10**7), vary, replications=2, out="s", jobs=1, measure=rows_of
-    )
+    again = netsim.sweep(outages(), vary, replications=2, out="s", jobs=1, measure=rows_of)
     assert again.equals(table) and "The other 8 were already done" in capsys.readouterr().err
     assert re.search(r"runs +slots", command("show", "s")[1])
 

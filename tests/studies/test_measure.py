@@ -131,7 +131,7 @@ def test_an_error_in_measure_fails_its_run_and_names_the_users_line():
 
 
 def test_a_run_too_long_for_memory_is_measured_without_its_trace(monkeypatch):
-    monkeypatch.setattr("netsim.studies.jobs.LONGEST_TRACE_IN_MEMORY", 999)
+    monkeypatch.setattr("netsim.runs.simulation.LONGEST_TRACE_IN_MEMORY", 999)
     with pytest.warns(netsim.Notice, match="measure gets no trace"):
         assert netsim.sweep(BASE, measure=lambda run: {"none": run.trace is None})["none"][0]
 
