@@ -1,5 +1,7 @@
 """Adaptive mode selection with no regard to delay."""
 
+import functools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
@@ -10,7 +12,7 @@ from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
-from netsim.model.modes import UPLINK
+from netsim.model.modes import IDLE, UPLINK
 from netsim.model.slot import metrics, split
 from netsim.model.state import Decision, State
 from netsim.policies.built_in import (
@@ -37,6 +39,7 @@ Mode = Annotated[Whole, Field(ge=1, le=6)]
 Weights = Annotated[list[Weight], Field(min_length=2, max_length=2), BeforeValidator(listed)]
 Modes = Annotated[list[Mode], Field(min_length=1), BeforeValidator(listed)]
 
+_ByMode = dict[int, Transmission]  # what one greedy policy would do in each mode
 _TIE = 1e-5  # relative; the thresholds are not known more closely
 _COVERING = {1: 3, 2: 3, 4: 6, 5: 6}  # the mode that can do all that each of these can
 _TITLES = {"mu": "Threshold"}
@@ -167,22 +170,27 @@ class _Selection(WeightKeys, BuiltIn):
 
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
         modes, solution = self._usable(layout.one_way), slot.solution
-        values: dict[str, float | None] = {}
-        if solution:
-            values = _thresholds(solution, slot.relay, layout.one_way)
-        if layout.power_control:
-            rule = _BY_PRICE
-            if slot.prices is not None and slot.spent:
-                values |= _at_best_powers(slot, slot.spent, slot.prices, modes, layout)
-        else:
-            rule = _BY_METRIC
-            if solution and solution.mu_star:
-                rule = _IN_THE_BAND
-            if solution:
-                values |= _metrics(slot.state, values, solution.t, self.weights or [1.0, 1.0])
-        sentences = [rule, *_ties(slot, values, modes)]
-        if layout.power_control and not slot.mode:
-            sentences.append("Here no mode's bits were worth their energy.")
+        values = _thresholds(solution, slot.relay, layout.one_way) if solution else {}
+        sentences = [_BY_PRICE if layout.power_control else _BY_METRIC]
+        if slot.prices is not None and slot.spent:
+            greedy = [
+                power_control.best_by_mode(
+                    slot.state.gain1, slot.state.gain2, Prices(*row), layout.packets
+                )
+                for row in slot.prices[:, slot.relay - 1].tolist()
+            ]
+            best = min(greedy, key=functools.partial(_misfit, slot.mode, slot.spent, modes))
+            values |= _at_best_powers(slot.state, best, layout.one_way)
+            sentences += _on_powers(slot.mode, best, modes)
+            sentences += _on_tie({_winner(each, modes) for each in greedy})
+        elif solution and not layout.power_control:
+            values |= _metrics(slot.state, values, solution.t, self.weights or [1.0, 1.0])
+            if solution.mu_star:
+                sentences = [_IN_THE_BAND]
+            else:  # only Theorem 2's coins draw between a mode and one that covers it
+                sentences += _on_tie(
+                    _level(slot.mode, values, modes if solution.coins else _widest(modes))
+                )
         return Reasons(sentences, values, _TITLES, modes, sets_powers=layout.power_control)
 
 
@@ -208,51 +216,56 @@ def _metrics(
     return {"t": t} | {f"lambda{mode}": metric for mode, metric in enumerate(by_mode, 1)}
 
 
-def _at_best_powers(
-    slot: PastSlot, spent: Powers, prices: Array, modes: set[int], layout: Layout
-) -> dict[str, float]:
+def _widest(modes: set[int]) -> set[int]:
+    """Those modes that no other of them covers."""
+    return {mode for mode in modes if _COVERING.get(mode) not in modes}
+
+
+def _level(chosen: int, values: dict[str, float | None], modes: set[int]) -> set[int]:
+    """The modes whose metric is as large as the chosen one's, unless that is 0."""
+    least = (values.get(f"lambda{chosen}") or math.inf) * (1 - _TIE)
+    return {mode for mode in modes if (values.get(f"lambda{mode}") or 0.0) >= least}
+
+
+def _on_tie(modes: set[int]) -> Iterator[str]:
+    if len(modes) > 1:
+        *others, last = (f"M{mode}" for mode in sorted(modes))
+        yield f"{', '.join(others)} and {last} tie, or nearly, and a coin settles such ties."
+
+
+def _winner(best: _ByMode, modes: set[int]) -> int:
+    return max([IDLE, *sorted(_widest(modes))], key=lambda mode: best[mode].metric)
+
+
+def _misfit(chosen: int, spent: Powers, modes: set[int], best: _ByMode) -> tuple[bool, float]:
+    """The trace lacks the coin, so the greedy policy that it drew is known by what it did."""
+    own = best[chosen]
+    is_beaten = best[_winner(best, modes)].metric > own.metric * (1 + 1e-12)
+    powers = own.power1, own.power2, own.power_relay
+    return is_beaten, sum(abs(a - b) for a, b in zip(spent, powers, strict=True) if a)
+
+
+def _at_best_powers(state: State, best: _ByMode, one_way: bool) -> dict[str, float]:
     """Each mode's best powers, with the bits that it would then move and its metric."""
-    state = slot.state
-
-    def misfit(best: dict[int, Transmission]) -> tuple[bool, float]:
-        """The trace lacks the coin, so the greedy policy that it drew is known by what it did."""
-        chosen = best[slot.mode]
-        is_beaten = any(best[mode].metric > chosen.metric * (1 + 1e-12) for mode in modes)
-        powers = chosen.power1, chosen.power2, chosen.power_relay
-        return is_beaten, sum(abs(a - b) for a, b in zip(spent, powers, strict=True) if a)
-
-    candidates = (
-        power_control.best_by_mode(state.gain1, state.gain2, Prices(*row), layout.packets)
-        for row in prices[:, slot.relay - 1].tolist()
-    )
     values: dict[str, float] = {}
-    for mode, best in min(candidates, key=misfit).items():
-        if mode and not (layout.one_way and mode not in (1, 5)):
-            most1, most2 = movable(state, mode)
-            values |= {
-                f"could_move_m{mode}": min(best.bits1, most1) + min(best.bits2, most2),
-                f"power1_m{mode}": best.power1,
-                f"power2_m{mode}": best.power2,
-                f"power_relay_m{mode}": best.power_relay,
-                f"lambda{mode}": best.metric,
-            }
+    for mode in (1, 5) if one_way else range(1, 7):
+        own, (most1, most2) = best[mode], movable(state, mode)
+        values |= {
+            f"could_move_m{mode}": min(own.bits1, most1) + min(own.bits2, most2),
+            f"power1_m{mode}": own.power1,
+            f"power2_m{mode}": own.power2,
+            f"power_relay_m{mode}": own.power_relay,
+            f"lambda{mode}": own.metric,
+        }
     return values
 
 
-def _ties(slot: PastSlot, values: dict[str, float | None], modes: set[int]) -> Iterator[str]:
-    """A sentence if the chosen mode's metric is not the largest by itself."""
-    own, solution = values.get(f"lambda{slot.mode}"), slot.solution
-    if not own or (solution and solution.mu_star):
-        return
-    level = {mode for mode in modes if (values[f"lambda{mode}"] or 0.0) >= own * (1 - _TIE)}
-    if not (solution and solution.coins):  # only Theorem 2 draws between a mode and its cover
-        cover = _COVERING.get(slot.mode)
-        if cover in level:
-            yield f"M{cover} is best with one direction left out, and is then M{slot.mode}."
-        level = {mode for mode in level if _COVERING.get(mode) not in modes}
-    if len(level) > 1:
-        *others, last = (f"M{mode}" for mode in sorted(level))
-        yield f"{', '.join(others)} and {last} tie, or nearly, and a coin settles such ties."
+def _on_powers(chosen: int, best: _ByMode, modes: set[int]) -> Iterator[str]:
+    cover = _COVERING.get(chosen)
+    if chosen == IDLE:
+        yield "Here no mode's bits were worth their energy."
+    elif cover in modes and math.isclose(best[cover].metric, best[chosen].metric):
+        yield f"At its best powers M{cover} serves one direction only, and so is M{chosen}."
 
 
 def _mixture_policy(rule: Any, params: tuple[Any, ...], solution: Solution) -> DerivedPolicy:

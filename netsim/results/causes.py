@@ -147,6 +147,8 @@ def _in_vain(slot: Explanation, hop: Hop) -> Iterator[str]:
         cause = f"{undecoded}, and {_too_weak(slot, hop, slot.spent)}"
     elif not carries(capacity, sent):
         cause = f"{undecoded}, with a capacity of {_apart(capacity, sent)[0]}"
+        if why["mode"] == MULTIPLE_ACCESS and _is_below(capacity, (true.c1r, true.c2r)[j - 1]):
+            cause += f" beside user {3 - j}'s signal"
     elif unheard is not None:
         cause = f"{undecoded}, despite a capacity of {_short(capacity)}"
     else:  # an earlier release's run, with the user's own receiver

@@ -82,6 +82,10 @@ CAUSES = {
         {},
         [Decision(1, rate1=3)],
     ),
+    "link 2 did not decode it, with a capacity of 0.585 beside user 1's signal.": (
+        {},
+        [Decision(3, rate1=1, rate2=1)],
+    ),
     "User 2 sent nothing to the relay: user 1's bits took all of the sum capacity.": (
         {"packets.size": 1},
         [Decision(3, t=1)],
@@ -187,6 +191,7 @@ def test_with_power_control_each_mode_has_its_best_powers(here):
         if why["power2_m2"]:
             levels.append(why["power2_m2"] + 1 / row["gain2"])
     assert np.ptp(levels) < 0.01 * np.mean(levels)  # water-filling, in slots that M2 lost too
+    assert "coin" not in words(run, 5)
     assert "best power" in words(run, 5) and "power_db" not in words(run, 5)
     assert "power_db" not in words(played(scenario, Decision(2, power2=3)), 0)
 
