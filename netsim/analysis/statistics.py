@@ -258,11 +258,16 @@ class Statistics:
             return {"outage_probability": None, "outage_probability_ci": None}
         slots = self._batch_slots
         outages = slots - self._tallies["moved"].nonzero
-        memory = max(batches.memory(slots, self._tallies[gain]) for gain in self.gains)
+        memory = self._memory(self.gains)
         return {
             "outage_probability": float(outages.sum() / self._measured),
             "outage_probability_ci": batches.share_half_width(outages, slots, memory),
         }
+
+    def _memory(self, columns: list[str]) -> float:
+        """For how many slots these columns stay alike, and no less than a Markov link does."""
+        seen = (batches.memory(self._batch_slots, self._tallies[name]) for name in columns)
+        return max(self._layout.link_memory, *seen)
 
     def _share_fields(self) -> Fields:
         counts = {f"share_m{mode}": self._modes[mode] for mode in MODES}
@@ -313,8 +318,7 @@ class Statistics:
         """
         bits = np.sum([self._sums(flow) for flow in flows], 0)
         lot = sum(self._tallies[flow].squares.sum() for flow in flows) / bits.sum()
-        slots = self._batch_slots
-        memory = max(batches.memory(slots, self._tallies[name]) for name in queues + self.gains)
+        memory = self._memory(queues + self.gains)
         peak = max(self._peaks[queue] for queue in queues)
         burst = max(lot, memory * bits.sum() / self._measured, peak)
         some = np.minimum(some, bits)  # which rounding may pass

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from scipy import special
+from scipy.sparse import csgraph
 
 from netsim.channels.clarke import clarke
 from netsim.model.links import Array
@@ -15,6 +16,7 @@ from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p_in_place
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
+_FEWEST_MEMORIES = 20  # spent at each gain of a Markov link, which takes about 40 bursts
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,38 @@ class Markov(Discrete):
             state = int(states[-1])
             yield self.values[states]
 
+    @property
+    def period(self) -> int:
+        """The link returns to a state only after a multiple of this many slots."""
+        steps = (self.transitions > 0) & (self.shares > 0)[:, None]
+        distances = csgraph.shortest_path(steps, unweighted=True, indices=self.shares.argmax())
+        sources, targets = np.nonzero(steps)
+        return int(np.gcd.reduce((distances[sources] + 1 - distances[targets]).astype(int)))
+
+    @property
+    def memories(self) -> list[tuple[float, float]]:
+        """For each gain but the likeliest: its share of the slots, and its memory in slots.
+
+        The memory is the variance of the gain's share in a long run, over that in independent
+        slots. With f the gain's indicator less its share, and h from Poisson's equation
+        (I - P) h = f, that is the mean of 2 f h - f^2 over the mean of f^2.
+        """
+        is_at = self.values[:, None] == np.unique(self.values[self.shares > 0])
+        is_at = np.delete(is_at, np.argmax(self.shares @ is_at), axis=1)
+        shares = self.shares @ is_at
+        # The last two terms keep the system regular, also where a chance is lost in rounding.
+        identity = np.eye(len(self.shares))
+        system = identity - self.transitions + self.shares + 1e-13 * identity
+        h = np.linalg.solve(system, is_at - shares)
+        ratios = 2 * (self.shares @ ((is_at - shares) * h)) / (shares * (1 - shares)) - 1
+        return list(zip(shares.tolist(), ratios.tolist(), strict=True))
+
+    @property
+    def fewest_slots(self) -> float:
+        """A shorter run meets some gain in too few bursts to show how much their number varies."""
+        bursty = (pair for pair in self.memories if pair[0] >= 1e-3 and pair[1] > 3)
+        return _FEWEST_MEMORIES * max((memory / share for share, memory in bursty), default=0.0)
+
 
 @kernel
 def _walk(limits: Array, state: int, draws: Array) -> Any:
@@ -172,7 +206,9 @@ Fading = Continuous | Discrete | Series
 def has_memory(link: Fading) -> bool:
     if isinstance(link, Rice):
         return link.doppler is not None
-    return isinstance(link, Series | Markov)
+    if isinstance(link, Markov):
+        return bool(np.ptp(link.values[link.shares > 0]))
+    return isinstance(link, Series)
 
 
 def from_row(link: Fading, row: int) -> Fading:

@@ -29,6 +29,7 @@ class Layout:
     power_control: bool = False  # then `powers` are budgets, and what a decision leaves out
     total_power: float | None = None  # linear: one budget for all the nodes instead
     delay_bound: int | None = None  # slots
+    link_memory: float = 1.0  # slots: the longest memory of a Markov link, even if no run meets it
 
     @property
     def packet(self) -> float:

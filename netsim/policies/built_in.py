@@ -64,6 +64,10 @@ class BuiltIn(Table):
         """What to tell a user who runs the policy in a network that it was not derived for."""
         return None
 
+    def cycle(self, layout: Layout) -> int:
+        """After how many slots its choices repeat, if it goes by the slot's number."""
+        return 1
+
     def has_theory(self, system: System) -> bool:
         """Whether `derive` gives a solution."""
         return False

@@ -26,6 +26,7 @@ from netsim.support.keys import Table
 from netsim.theory.gain_distribution import distribution_of
 from netsim.theory.optimum import schedule_rates
 from netsim.theory.optimum.schedule_rates import per_cycle
+from netsim.theory.points import atoms
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import with_energies
 
@@ -74,6 +75,9 @@ class Schedule(ScheduleKeys, BuiltIn):
     def caveat(self, layout: Layout) -> str | None:
         return ideal_caveat(f"tuned {self.name}", layout) if self.form == "tuned" else None
 
+    def cycle(self, layout: Layout) -> int:
+        return 1 if self.form == "tuned" else len(self._phases(layout))
+
     def has_theory(self, system: System) -> bool:
         return len(system.links) == 1 or self.form in (None, "unbuffered")
 
@@ -117,8 +121,8 @@ def _always_carries(system: System) -> bool:
 
     Otherwise the relay is silent whenever its queue has run empty, and no formula says how often.
     """
-    never_dead = (isinstance(link, Continuous) or link.values.min() > 0 for link in system.links[0])
-    return not system.packet and all(never_dead)
+    finite = (link for link in system.links[0] if not isinstance(link, Continuous))
+    return not system.packet and all(atoms(link, 1)[0].min() > 0 for link in finite)
 
 
 def _unbuffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:

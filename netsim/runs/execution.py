@@ -17,7 +17,7 @@ from netsim.model.columns import features_of, trace_of
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
 from netsim.runs.engines import check_compiled, simpy_engine, with_lists_if_needed
-from netsim.runs.link_models import wrapping
+from netsim.runs.link_models import flaws_of_length
 from netsim.runs.setup import Setup
 from netsim.runs.solving import theory_beside
 from netsim.runs.summary import summary_of
@@ -122,7 +122,7 @@ class Execution:
         system = self.setup.system
         self.statistics.close()
         if self._stopper:
-            self.notices += wrapping(system.links, slots)
+            self.notices += flaws_of_length(system.links, slots, self.setup.warmup)
         self.notices += [*self._engine.notices, *self._books.flaws]
         if system.power_control and (excess := self.statistics.overspending()):
             self.notices.append(Flaw(excess))

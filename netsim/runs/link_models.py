@@ -1,22 +1,33 @@
 """A scenario's links: their fading models, and the powers that drive them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from netsim.channels.fading import Discrete, Distribution, Fading, Markov, Nakagami, Rice, Series
+from netsim.channels.fading import (
+    Discrete,
+    Distribution,
+    Fading,
+    Markov,
+    Nakagami,
+    Rice,
+    Series,
+    has_memory,
+)
 from netsim.errors import Flaw, InputError, Notice, Remark
 from netsim.model.links import Array, Capacities, capacities, from_db
 from netsim.model.packets import in_packets
 from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
 from netsim.scenario.layouts import layout_of
+from netsim.scenario.markov_keys import chain_of
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.schema import LinkTable
-from netsim.theory.markov import stationary_distribution
+
+Pairs = Sequence[tuple[Fading, Fading]]  # link 1 and link 2 of each relay
 
 
 class Links(NamedTuple):
@@ -77,8 +88,10 @@ def links_of(scenario: Scenario) -> Links:
             models[hop] = _law(hop, tables[hop.name])
         else:
             models[hop] = Series(given[:rows] * _scale(hop, given[:rows].mean))
-        if given is None or hop.mean_gain_db is not None:
-            _check_snr(scenario, hop)
+        if isinstance(chain := models[hop], Markov) and hop.mean_gain_db is None:
+            _check_snr(scenario, hop.name, "gains", float(chain.shares @ chain.values))
+        elif given is None or hop.mean_gain_db is not None:
+            _check_snr(scenario, hop.name, "mean_gain_db", from_db(hop.mean_gain_db or 0))
         elif tables[hop.name].unit == "loss-db":
             notices += _too_weak(scenario, hop.name, given)
     pairs = ((series[a.name, a.column], series[b.name, b.column]) for a, b in hops)
@@ -88,14 +101,48 @@ def links_of(scenario: Scenario) -> Links:
     return Links(tuple((models[first], models[second]) for first, second in hops), hashes, once)
 
 
-def wrapping(links: Iterable[tuple[Fading, Fading]], slots: int) -> Iterator[Flaw]:
-    """A flaw if a run of this length replays a series more than once."""
+def flaws_of_length(links: Pairs, slots: int, warmup: int) -> Iterator[Flaw]:
+    """Flaws if a run of this length replays a series, or is too short for a Markov link."""
+    if slots - warmup < (needed := fewest_slots(links)):
+        yield Flaw(
+            "the run is too short for the rare or long bursts of its Markov links, so its "
+            f"intervals may be too narrow. They need some {needed:.1e} slots after the warm-up."
+        )
     lengths = [len(link.values) for pair in links for link in pair if isinstance(link, Series)]
     if lengths and slots > min(lengths):
         yield Flaw(
             f"the run is longer than the series of {min(lengths):,} rows, which wraps around. "
             "The intervals take the repeated rows for new ones."
         )
+
+
+def fewest_slots(links: Pairs) -> float:
+    """How many measured slots the intervals need on these links."""
+    chains = {link for pair in links for link in pair if isinstance(link, Markov)}
+    return max((link.fewest_slots for link in chains), default=0.0)
+
+
+def locked_phase(links: Pairs, cycle: int) -> str | None:
+    """A clause if a periodic link keeps in step with another, or with a schedule's `cycle`.
+
+    The phase between the two is then drawn once, so that runs share no long-run result.
+    """
+    periods, others = [], [("the schedule", cycle)]
+    for k, pair in enumerate(links, 1):
+        for j, link in enumerate(pair, 1):
+            name = f"link{j} of relay {k}" if len(links) > 1 else f"link{j}"
+            if isinstance(link, Markov) and has_memory(link):
+                periods.append((name, link.period))
+            elif isinstance(link, Series):
+                others.append((name, len(link.values)))
+    for n, (first, period) in enumerate(periods, 1):
+        for second, other in periods[n:] + others:
+            if math.gcd(period, other) > 1:
+                return (
+                    f"{first} has a period of {period} slots and {second} one of {other:,}, and "
+                    "they stay in the phase that the seed drew"
+                )
+    return None
 
 
 def _at(relay: int, value: Any) -> Any:
@@ -110,12 +157,12 @@ def _powers_db(scenario: Scenario, link: str) -> dict[str, float]:
     return {f"{sender}.power_db": getattr(scenario, sender).power_db for sender in senders}
 
 
-def _check_snr(scenario: Scenario, hop: _Hop) -> None:
-    for key, power_db in _powers_db(scenario, hop.name).items():
-        snr_db = power_db + (hop.mean_gain_db or 0)
+def _check_snr(scenario: Scenario, link: str, gain_key: str, mean: float) -> None:
+    for key, power_db in _powers_db(scenario, link).items():
+        snr_db = round(power_db + 10 * math.log10(mean), 9) if mean else -math.inf
         if not LOWEST_SNR_DB <= snr_db <= HIGHEST_SNR_DB:
             raise InputError(
-                f"{key} and {hop.name}.mean_gain_db make a mean SNR of {snr_db:g} "
+                f"{key} and {link}.{gain_key} make a mean SNR of {snr_db:g} "
                 f"dB. It must be from {LOWEST_SNR_DB} to {HIGHEST_SNR_DB} dB. The noise power is 1."
             )
 
@@ -176,17 +223,13 @@ def _law(hop: _Hop, link: LinkTable) -> Fading:
         return _distribution(hop, link.fading)
     if link.fading == "constant":
         return Discrete(np.array([mean]), np.ones(1))
-    if link.fading == "markov":
-        return _markov(hop, np.array(link.gains), np.array(link.transitions))
+    if link.gains and link.transitions:
+        chain = chain_of(link.gains, link.transitions)
+        scale = _scale(hop, lambda: chain.shares @ chain.values)
+        return replace(chain, values=scale * chain.values)
     if link.m is not None:
         return Nakagami(mean, link.m)
     return Rice(mean, link.k_factor or 0.0, link.doppler)
-
-
-def _markov(hop: _Hop, gains: Array, transitions: Array) -> Markov:
-    transitions = transitions / transitions.sum(axis=1, keepdims=True)  # they may be rounded
-    shares = stationary_distribution(sparse.csr_matrix(transitions))
-    return Markov(gains * _scale(hop, lambda: shares @ gains), shares, transitions)
 
 
 def _distribution(hop: _Hop, law: Any) -> Fading:

@@ -12,14 +12,14 @@ from netsim.network.controller import Controller, Selector
 from netsim.network.roles import ROLES, places
 from netsim.policies.built_in import BuiltIn, DerivedPolicy
 from netsim.policies.catalogue import DEFAULT
-from netsim.runs.link_models import links_of, wrapping
+from netsim.runs.link_models import flaws_of_length, links_of, locked_phase
 from netsim.runs.own_code import OwnCode
 from netsim.runs.slips import misspelt_hooks
 from netsim.runs.until import Target, check_field
 from netsim.scenario import layouts, schema, settings
 from netsim.scenario.cross_checks import check_together
 from netsim.scenario.loading import name_of
-from netsim.scenario.scenario import Scenario
+from netsim.scenario.scenario import Scenario, explicit_powers
 from netsim.support.memo import Memo
 from netsim.usercode.finding import Finder
 from netsim.usercode.fingerprint import fingerprint
@@ -76,7 +76,13 @@ class Setup:
         for role, code in self.own_parts.items():
             if role.startswith(("link", "source")):
                 return f"{code.table}.node may change the channel or the traffic in any way"
-        return "the policy reads `network`, which only a run has" if self.asks_network else None
+        if self.asks_network:
+            return "the policy reads `network`, which only a run has"
+        return self.locked_phase()
+
+    def locked_phase(self) -> str | None:
+        cycle = self.built_in.cycle(self.system) if self.built_in else 1
+        return locked_phase(self.system.links, cycle)
 
 
 def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, str], list[Notice]]:
@@ -120,12 +126,15 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         until=Target(**dict(scenario.until)) if scenario.until else None,
     )
     notices = [*links.notices, *_caveats(setup, controller), *_unused_snr(scenario)]
+    if locked := setup.locked_phase():
+        advice = "The results hold for that phase alone. Replications meet the others."
+        notices.append(Flaw(f"{locked}. {advice}"))
     if setup.until:
         parts = (place for place in places(setup.system) if place.role in made)
         probes = [f"{part.name}_{column}" for part in parts for column in made[part.role].columns]
         check_field(setup.until.field, setup.system, bool(made), probes)
     else:  # with `until`, only the run's end can tell
-        notices += wrapping(links.models, setup.slots)
+        notices += flaws_of_length(links.models, setup.slots, setup.warmup)
     for role, component in made.items():
         notices += misspelt_hooks(component, ROLES[role])
     if (cause := setup.needs_simpy()) and engine == "compiled":
@@ -157,8 +166,7 @@ def _caveats(setup: Setup, controller: Controller) -> Iterator[Notice]:
 
 
 def _unused_snr(scenario: Scenario) -> Iterator[Notice]:
-    given = ("power_db" in getattr(scenario, role).model_fields_set for role in settings.POWERED)
-    if scenario.snr_db is not None and all(given):
+    if scenario.snr_db is not None and len(explicit_powers(scenario)) == len(settings.POWERED):
         yield Notice("snr_db has no effect, since every node has a power_db of its own.")
 
 

@@ -80,9 +80,11 @@ _recent: Memo[Theory | None] = Memo(64)  # the replications of a sweep's point s
 
 def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
     """The theory to show beside a run, if it costs little to find."""
+    if setup.has_custom_parts or setup.beyond_theory():
+        return None
     if built_in and built_in.solution and _holds(setup, built_in):
         return Theory(built_in.solution, built_in.queue_noise)
-    if setup.has_custom_parts or setup.beyond_theory() or not _is_finite(setup):
+    if not _is_finite(setup):
         return None
 
     def from_chain() -> Theory | None:

@@ -18,6 +18,7 @@ from netsim.model.blocks import Block, Log
 from netsim.model.layout import Layout
 from netsim.model.links import Capacities
 from netsim.model.modes import DIRECTIONS, name_at
+from netsim.runs.link_models import fewest_slots
 
 FIRST_STOP = 4096  # measured slots
 MOST_GROWTH = 4  # of the run from one check to the next
@@ -88,7 +89,7 @@ class Stopper:
         self._reached = math.inf  # the precision at the last check
         self._needed = math.inf  # how many times as long the run had to be, as far as it could tell
         self._expected = float(slots)  # the run's length, likewise
-        self._slow = list(_with_memory(system))
+        self._slow, self._fewest = list(_with_memory(system)), fewest_slots(system.links)
         own = ["gain1", "gain2", "arrival1", "arrival2"] if own_parts else []
         self._inputs = [*self._slow, *own]
         self._tallies = batches.Tallies(warmup, self.stops)
@@ -168,7 +169,8 @@ class Stopper:
         batch = [INPUT_MEMORIES * batches.memory(slots, tallies[name]) for name in self._inputs]
         batch.append(QUEUE_MEMORIES * memory)
         fewest = max(batches.BATCHES, 3 / self._target.precision)
-        return max(max(batch) / float(slots.mean()), fewest / count)
+        for_bursts = self._fewest / float(slots.sum())
+        return max(max(batch) / float(slots.mean()), fewest / count, for_bursts)
 
 
 def _with_memory(system: System) -> Iterator[str]:

@@ -8,7 +8,7 @@ from netsim.model.links import Powers, from_db
 from netsim.model.packets import FLUID, Packets, round_down
 from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import BUILT_IN
-from netsim.scenario import settings
+from netsim.scenario import markov_keys, settings
 from netsim.scenario.schema import Part, ScenarioKeys
 
 
@@ -29,7 +29,14 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
         power_control=scenario.power_control,
         total_power=None if total_db is None else from_db(total_db),
         delay_bound=scenario.delay_bound,
+        link_memory=_link_memory(scenario),
     )
+
+
+def _link_memory(scenario: ScenarioKeys) -> float:
+    keys = ((link.gains, link.transitions) for link in (scenario.link1, scenario.link2))
+    chains = (markov_keys.chain_of(gains, steps) for gains, steps in keys if gains and steps)
+    return max([1.0, *(memory for chain in chains for _, memory in chain.memories)])
 
 
 def sizes_of(scenario: ScenarioKeys) -> Sizes:

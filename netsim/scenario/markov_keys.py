@@ -1,4 +1,4 @@
-"""The checks on a Markov link's gains and transitions. Messages count rows and states from 1."""
+"""A Markov link's keys: their checks, which count rows from 1, and the chain that they make."""
 
 import reprlib
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from netsim.channels.fading import Markov
 from netsim.model.links import Array
-from netsim.theory.markov import closed_classes
+from netsim.theory.markov import closed_classes, stationary_distribution
 
 MOST_STATES = 1000
 HIGHEST_GAIN = 1e20  # 200 dB, as for every key in dB
@@ -47,6 +48,13 @@ def transitions(value: Any) -> list[list[float]]:
             "it starts. Join them with a small chance, or run each as a link of its own."
         )
     return list(matrix.tolist())
+
+
+def chain_of(gains: list[float], transitions: list[list[float]]) -> Markov:
+    """The link with these checked keys, before `mean_gain_db` scales it."""
+    matrix = np.array(transitions)
+    matrix /= matrix.sum(axis=1, keepdims=True)  # they may be rounded
+    return Markov(np.array(gains), stationary_distribution(sparse.csr_matrix(matrix)), matrix)
 
 
 def _numbers(value: Any, dimensions: int, form: str) -> Array:

@@ -153,7 +153,7 @@ def test_inversion_without_a_cutoff_takes_infinite_energy_in_rayleigh_fading_onl
         assert netsim.solve(inversion(0.0)).energy_user1 == math.inf
     for m in 1.004, 1.2, 3:  # E{1 / S} = m / (m - 1)
         link = {"fading": "nakagami", "m": m}
-        solution = netsim.solve(inversion(0.0, link1=link, link2=link))
+        solution = netsim.solve(inversion(0.0, snr_db=25, link1=link, link2=link))
         assert solution.energy_relay == approx(m / (m - 1) / 2, rel=2e-3)
 
 
