@@ -54,4 +54,5 @@ if __name__ == "__main__":
     print(ages.round(2))
     Path("results").mkdir(exist_ok=True)
     axes = netsim.plot_sweep(table, x="user1.traffic.rate", y="age_mean_12")
+    axes.set_xlabel("Load (packets per slot)")
     axes.figure.savefig("results/newest_first.png")

@@ -52,6 +52,8 @@ class Block(NamedTuple):
     def draws(self) -> Iterator[Draw]:
         """Slot by slot, in Python's own numbers, which are faster one at a time than NumPy's."""
         seen, true = self._channels(self.seen), self._channels(self.true)
+        if self.seen is self.true:  # without packets
+            seen, true = itertools.tee(true)
         coins, orders = self.coin.tolist(), self.order.tolist()
         ties, arrivals = _rows(*self.tie), _rows(self.arrival1, self.arrival2)
         fields = zip(self.slots, seen, true, coins, orders, ties, arrivals, strict=True)

@@ -67,7 +67,7 @@ class Clock(simpy.Environment):
     def run_slots(self, count: int) -> None:
         """Unlike `run`, this does not take a StopSimulation for the end of its work."""
         pause, step = Pause(self, count), self.step
-        while not pause.processed:
+        while pause.callbacks is not None:  # until it has been processed
             step()
 
     def _raise_failure(self, callbacks: list[Any], process: simpy.Event) -> None:

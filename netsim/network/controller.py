@@ -112,14 +112,15 @@ def hand_over(policy: Policy, controller: Controller) -> None:
 class ControllerProcess:
     """Plays the controller's slots."""
 
-    def __init__(self, controller: Controller, medium: Medium) -> None:
+    def __init__(self, controller: Controller, policy: Policy, medium: Medium) -> None:
         self.controller, self.medium, self.now = controller, medium, medium.now
         self.layout, self._is_stock = medium.now.layout, is_stock(controller)
+        self._is_trusted = self._is_stock and policy.is_built_in
         self.bids = [math.nan] * self.layout.relays  # in the current slot, for the log
 
     def run(self) -> Process:
         medium, has_traffic = self.medium, not all(self.layout.saturated)
-        choose = self._highest_bid if self.layout.relays > 1 else self._only_relay
+        choose = self._highest_bid if self.layout.relays > 1 else self._ask
         if isinstance(self.controller, Selector):
             choose = self._select
         while True:
@@ -130,15 +131,11 @@ class ControllerProcess:
             relay, seen, decision = choose()
             medium.broadcast(relay, self._granted(relay, seen, decision))
 
-    def _only_relay(self) -> tuple[int, State, Decision]:
-        seen, decision = self._ask(0)
-        return 0, seen, decision
-
     def _highest_bid(self) -> tuple[int, State, Decision]:
         """Observe and decide for each relay in turn."""
         layout, offers = self.layout, []
         for relay, tie in enumerate(self.now.draw.ties):
-            seen, decision = self._ask(relay)
+            _, seen, decision = self._ask(relay)
             self.bids[relay] = bid = bid_of(seen, decision, layout.packets, layout.powers)
             # A policy may hand out one object again and again, and change it in between.
             offers.append(_Offer(bid, tie, relay, seen, copy_of(decision)))
@@ -168,7 +165,8 @@ class ControllerProcess:
             ) from None
         return relay, seen[relay], check_decision(now.number, decision, self.layout.power_control)
 
-    def _ask(self, relay: int) -> tuple[State, Decision]:
+    def _ask(self, relay: int = 0) -> tuple[int, State, Decision]:
+        """A lone relay needs no more than this, and makes no bid."""
         controller, now = self.controller, self.now
         if self._is_stock:
             now.asked, seen = relay, now.states[relay]
@@ -176,7 +174,9 @@ class ControllerProcess:
         else:
             seen = self._observe(relay)
             decision = controller.decide(seen)
-        return seen, check_decision(now.number, decision, self.layout.power_control)
+        if not self._is_trusted:
+            decision = check_decision(now.number, decision, self.layout.power_control)
+        return relay, seen, decision
 
     def _observe(self, relay: int) -> State:
         self.now.asked = relay

@@ -46,7 +46,7 @@ class Discipline(Component):
 def checked_rank(discipline: Discipline, packet: Packet) -> Any:
     rank = discipline.rank(packet)
     try:
-        if _can_be_ordered(rank):
+        if type(rank) is int or _can_be_ordered(rank):
             return rank
     except (TypeError, ValueError):
         pass
@@ -56,15 +56,17 @@ def checked_rank(discipline: Discipline, packet: Packet) -> Any:
 
 def _can_be_ordered(rank: Any) -> bool:
     """NaN is not even at most itself. A tuple is, whatever it holds."""
-    if isinstance(rank, tuple | list):
+    if isinstance(rank, (tuple, list)):
         return all(map(_can_be_ordered, rank))
-    return bool(rank <= rank) and not isinstance(rank, set | frozenset)
+    return bool(rank <= rank) and not isinstance(rank, (set, frozenset))
 
 
 def checked_drops(discipline: Discipline, held: Container[Packet]) -> list[Packet]:
     """A packet that is named twice is dropped once."""
     answer = discipline.drops()
-    if not isinstance(answer, tuple | list | Iterable):
+    if type(answer) in (tuple, list) and not answer:
+        return []
+    if not isinstance(answer, Iterable):
         raise wrong_answer(discipline, "drops", answer, "a list of packets, which may be empty")
     packets = list(answer)
     for packet in packets:
@@ -73,4 +75,4 @@ def checked_drops(discipline: Discipline, held: Container[Packet]) -> list[Packe
                 f"slot {discipline.__netsim__.now.number}: {discipline.name}'s drops() returned "
                 f"{packet!r}, which is not in its queue. Choose among self.packets."
             )
-    return list(dict.fromkeys(packets)) if len(packets) > 1 else packets
+    return list(dict.fromkeys(packets))

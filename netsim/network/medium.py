@@ -8,7 +8,7 @@ A slot is these SimPy events, in this order. Each of them is new in every slot.
    or `listen`, or is idle.
 4. `slot_end`, one time unit after the start. The medium settles what arrives, and the nodes update
    their queues.
-5. `slot_close`. The disciplines drop packets, the components end the slot, and it is logged.
+5. The recorder's `SlotClose`. Disciplines drop packets, components end the slot, and it is logged.
 
 The medium acts first at its events, since it makes them and gives them their first callback. It is
 not a process itself: if it failed as one, the others would wait for events that it never renews.
@@ -24,7 +24,7 @@ from netsim.model.links import Channel
 from netsim.model.packets import FLUID, channel_at
 from netsim.model.slot import Outcome, capacities_left, carries, settle, true_at_powers
 from netsim.model.state import Decision, State, make_state, powers_of
-from netsim.network.clock import Clock, SlotClose, SlotEnd, SlotStart, TrafficQueued
+from netsim.network.clock import Clock, SlotEnd, SlotStart, TrafficQueued
 from netsim.network.component import is_stock
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
@@ -52,6 +52,7 @@ class Medium:
 
     draws: Iterator[Draw]  # the engine keeps these coming
     true: Sequence[Channel]  # by relay
+    _rounded: Sequence[Channel]  # the same in whole packets, as a State shows it
     on_air: dict[int, Transmission]  # by direction
     outcome: Outcome
 
@@ -63,16 +64,14 @@ class Medium:
         buffers: Sequence[tuple[Queue, Queue]],
         links: Sequence[tuple[Link, Link]],
     ) -> None:
-        self._env, self.now, self._users, self._buffers = env, now, users, buffers
+        self.env, self.now, self._users, self._buffers = env, now, users, buffers
         self._layout, self._has_traffic = now.layout, not all(now.layout.saturated)
         self._routes = timetable(topology(links), len(links))
         self._own_links = [
             (k, *pair) for k, pair in enumerate(links) if not all(map(is_stock, pair))
         ]
-        self.announcement = env.event()
-        self.slot_start, self.slot_close = SlotStart(env, 0), SlotClose(env, 1)
+        self.announcement, self.slot_start = simpy.Event(env), SlotStart(env, 0)
         self.slot_start.callbacks.append(self._start_slot)
-        self.slot_close.callbacks.append(self._close_slot)
 
     def routes_of(self, node: str) -> tuple[Timetable, Timetable]:
         """Those on which a node sends, and those on which it receives, by relay and mode."""
@@ -94,10 +93,13 @@ class Medium:
 
     def update_states(self) -> None:
         """Bring what components see as `state` up to date with the queues."""
-        self.now.states = list(map(self._state, self._rounded, self._buffers))
+        if len(self._buffers) == 1:
+            self.now.states = [self._state(self._rounded[0], self._buffers[0])]
+        else:
+            self.now.states = list(map(self._state, self._rounded, self._buffers))
 
     def _start_slot(self, _: simpy.Event) -> None:
-        env = self._env
+        env = self.env
         self.slot_end, self.slot_start = SlotEnd(env, 1), SlotStart(env, 1)
         self.slot_end.callbacks.append(self._end_slot)
         self.slot_start.callbacks.append(self._start_slot)
@@ -109,24 +111,20 @@ class Medium:
 
     def _end_slot(self, _: simpy.Event) -> None:
         self.outcome = self._settle()
-        self.announcement = self._env.event()  # which the nodes wait for next
-
-    def _close_slot(self, _: simpy.Event) -> None:
-        self.slot_close = SlotClose(self._env, 1)
-        self.slot_close.callbacks.append(self._close_slot)
+        self.announcement = simpy.Event(self.env)  # which the nodes wait for next
 
     def _fade(self) -> None:
         """Start a slot with the gains that were drawn for it, or those that the links prefer."""
         now, layout = self.now, self._layout
         now.draw = draw = next(self.draws)
-        now.number, self.true, self._rounded = draw.slot, draw.true, list(draw.seen)
+        now.number, self.true, self._rounded = draw.slot, draw.true, draw.seen
         self.update_states()  # gain() may look at the new slot
         for k, link1, link2 in self._own_links:
             drawn = draw.true[k]
             gain1, gain2 = true_gain(link1, drawn.gain1), true_gain(link2, drawn.gain2)
             if gain1 != drawn.gain1 or gain2 != drawn.gain2:
-                true = channel_at(gain1, gain2, layout.powers, FLUID)
-                self.true = (*self.true[:k], true, *self.true[k + 1 :])
+                self.true, self._rounded = list(self.true), list(self._rounded)
+                self.true[k] = channel_at(gain1, gain2, layout.powers, FLUID)
                 self._rounded[k] = channel_at(gain1, gain2, layout.powers, layout.packets)
                 now.states[k] = self._state(self._rounded[k], self._buffers[k])
 

@@ -14,7 +14,7 @@ from netsim.model.columns import relays_log
 from netsim.model.packets import nearest
 from netsim.model.slot import Outcome
 from netsim.network.answers import UNFINISHED, as_number, wrong_answer
-from netsim.network.clock import Process
+from netsim.network.clock import Process, SlotClose
 from netsim.network.component import Component, is_stock
 from netsim.network.controller import ControllerProcess
 from netsim.network.medium import Medium
@@ -58,9 +58,10 @@ class Recorder:
             self._dropping += [functools.partial(relay.drop_unwanted, j) for j in disciplined]
 
     def run(self) -> Process:
+        env = self._medium.env
         medium, pack = self._medium, struct.Struct(f"{self._width}d").pack
         while True:
-            yield medium.slot_close
+            yield SlotClose(env, 1)
             for drop_unwanted in self._dropping:
                 drop_unwanted()
             for part in self._ending:

@@ -45,13 +45,11 @@ class RelayProcess:
         self.queues, self.buffers = dict(enumerate(queues, 1)), {1: relay.buffer1, 2: relay.buffer2}
         self.dropped = {1: 0.0, 2: 0.0}  # in the current slot, for the log
         self._is_stock = is_stock(relay)
+        self._own_buffers = [j for j, buffer in self.buffers.items() if not is_stock(buffer)]
 
     def run(self) -> Process:
         relay, medium, queues = self.relay, self.medium, self.queues
         sending, receiving = medium.routes_of(relay.name)
-        discarding = [
-            j for j in queues if queues[j].has_discipline or not is_stock(self.buffers[j])
-        ]
         while True:
             acting, decision = yield medium.announcement
             outgoing, incoming = sending[acting][decision.mode], receiving[acting][decision.mode]
@@ -70,13 +68,14 @@ class RelayProcess:
                 arrived = medium.on_air[route.direction].arrived
                 queues[route.direction].get(arrived)  # bits that were not decoded stay
                 relay.sent += arrived
-            for j in discarding:
+            for j in self._own_buffers:
                 self._discard(j)
 
     def drop_unwanted(self, j: int) -> None:
-        if bits := self.queues[j].drop_unwanted():
-            total = nearest(self.dropped[j] + bits, self.medium.now.layout.packet)
-            self.buffers[j].dropped = self.dropped[j] = total
+        bits = self.queues[j].drop_unwanted()
+        if j in self._own_buffers:  # it has discarded some in this slot
+            bits = nearest(self.dropped[j] + bits, self.medium.now.layout.packet)
+        self.buffers[j].dropped = self.dropped[j] = bits
 
     def _forward(self, routes: Sequence[Route], decision: Decision) -> None:
         granted = (

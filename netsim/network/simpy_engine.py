@@ -53,7 +53,7 @@ class SimPyEngine:
             self._start_components()
         # Only now is it known which components are stock, since `start` may replace a method.
         self._stock = [part for part in self._by_name.values() if is_stock(part)]
-        self._start_processes()
+        self._start_processes(policy)
         self.probes = list(self._recorder.probes)
 
     def _connect(
@@ -118,7 +118,7 @@ class SimPyEngine:
                 raise wrong_answer(part, "start", "a coroutine", "nothing, or yield SimPy's events")
         self._env.run_slots(0)
 
-    def _start_processes(self) -> None:
+    def _start_processes(self, policy: Policy) -> None:
         parts = self._parts
         self._medium = medium = Medium(
             self._env, self._now, self._users, self._buffers, parts.links
@@ -136,7 +136,7 @@ class SimPyEngine:
             RelayProcess(relay, queues, medium)
             for relay, queues in zip(parts.relays, self._buffers, strict=True)
         ]
-        controller = ControllerProcess(parts.controller, medium)
+        controller = ControllerProcess(parts.controller, policy, medium)
         self._recorder = Recorder(medium, list(self._by_name.values()), users, relays, controller)
         # At an event that they share, user 1 acts before user 2, and they before the relays.
         processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]

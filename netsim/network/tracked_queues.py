@@ -46,17 +46,14 @@ class TrackedQueue(Queue):
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
         for packet in packets:
-            rank = 0 if self.discipline is None else checked_rank(self.discipline, packet)
-            self._push((rank, self._joined, packet))
-            self._held[packet] = None
-            self._joined += 1
+            self._push(self._join(packet))
             Queue.put(self, self._packet, ())  # one by one, since `rank` may look at the queue
 
     def offer(self, bits: float) -> Sequence[Packet]:
         return self._take_first(round(bits / self._packet))
 
     def get(self, bits: float) -> None:
-        entries, self._on_air = self._on_air, []
+        entries, self._on_air, self._in_order = self._on_air, [], None
         if bits:
             self._remove([entry[2] for entry in entries])
         else:
@@ -74,6 +71,12 @@ class TrackedQueue(Queue):
             self._drop(packets)
         return len(packets) * self._packet
 
+    def _join(self, packet: Packet) -> _Entry:
+        rank = 0 if self.discipline is None else checked_rank(self.discipline, packet)
+        self._held[packet], self._in_order = None, None
+        self._joined += 1
+        return rank, self._joined, packet
+
     def _take_first(self, count: int) -> list[Packet]:
         """Put up to `count` more packets on the air."""
         taken: list[Packet] = []
@@ -89,7 +92,6 @@ class TrackedQueue(Queue):
         return taken
 
     def _push(self, entry: _Entry) -> None:
-        self._in_order = None
         try:
             heapq.heappush(self._heap, entry)
         except (TypeError, ValueError) as error:
@@ -133,12 +135,13 @@ class EndlessQueue(TrackedQueue):
 
     def offer(self, bits: float) -> Sequence[Packet]:
         count = round(bits / self._packet)
-        packets = self._take_first(count)
+        packets = self._take_first(count) if self._held else []
         for packet in packets:
             packet._history.created = self._now.number
-        if missing := count - len(packets):
-            self.put(missing * self._packet, self._register.make(missing, self._j))
-            packets += self._take_first(missing)
+        for packet in self._register.make(count - len(packets), self._j):
+            self._on_air.append(self._join(packet))
+            packet._history.attempts = 1
+            packets.append(packet)
         return packets
 
 
@@ -157,12 +160,12 @@ class TrackedBuffer(TrackedQueue):
                 history = packet._history
                 history.entered, history.relay = self._now.number, self._relay
                 history.attempts_up, history.attempts = history.attempts, 0
-            super().put(bits, packets)
+            TrackedQueue.put(self, bits, packets)
 
     def get(self, bits: float) -> None:
         if bits:
             self._register.sign_off([entry[2] for entry in self._on_air], DELIVERED)
-        super().get(bits)
+        TrackedQueue.get(self, bits)
 
     def entered_before(self, slot: int) -> float:
         older = itertools.takewhile(lambda packet: (packet.entered or 0) < slot, self._held)
