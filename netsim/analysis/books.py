@@ -4,11 +4,11 @@ If every queue changes by its flows in every slot, then in each direction the bi
 those delivered, dropped and queued.
 """
 
-import bisect
 import math
 
 import numpy as np
 
+from netsim.analysis.fifo import NO_BITS
 from netsim.analysis.log_columns import floats
 from netsim.analysis.notes import UNBALANCED
 from netsim.errors import Flaw, SimulationError
@@ -22,14 +22,25 @@ ROUNDING = 1e-13  # in one slot, relative to the queue and its inflow: some hund
 
 
 @kernel
-def _count_unbalanced(
-    before: Array, inflow: Array, outflow: Array, lost: Array, after: Array
+def _first_unbalanced(
+    level: float, levels: Array, inflow: Array, outflow: Array, lost: Array
 ) -> int:
-    count = 0
-    for i in range(len(after)):
-        held = before[i] + inflow[i]
-        count += not abs(held - outflow[i] - lost[i] - after[i]) <= ROUNDING * held
-    return count
+    """The first row that does not follow from the one before, or -1. `lost` may be empty."""
+
+    def is_wrong(before: float, i: int) -> bool:
+        held = before + inflow[i]
+        due = held - outflow[i] - (lost[i] if len(lost) else 0.0)
+        return not abs(due - levels[i]) <= ROUNDING * held
+
+    if is_wrong(level, 0):
+        return 0
+    count = 0  # a loop with no exit is vectorised
+    for i in range(1, len(levels)):
+        count += is_wrong(levels[i - 1], i)
+    for i in range(1, len(levels) if count else 0):
+        if is_wrong(levels[i - 1], i):
+            return i
+    return -1
 
 
 class Books:
@@ -38,7 +49,6 @@ class Books:
     def __init__(self, layout: Layout) -> None:
         self._levels = {f"q{j}": 0.0 for j in DIRECTIONS}  # at the last block's end
         self._levels |= {f"user_q{j}": layout.user_queues[j - 1] for j in DIRECTIONS}
-        self._zeros = np.zeros(0)
         self.flaws: list[Flaw] = []
 
     def check(self, slots: range, log: Log) -> None:
@@ -48,8 +58,6 @@ class Books:
             raise SimulationError(
                 f"slot {slots.start + logged}: the simulation stopped before the run's end."
             )
-        if logged != len(self._zeros):
-            self._zeros = np.zeros(logged)
         for j in DIRECTIONS:
             at_user = f"user_q{j}", f"arrival{j}", f"in{j}", f"user_drop{j}"
             self._balance(f"user {j}'s queue", slots.start, log, *at_user)
@@ -60,20 +68,16 @@ class Books:
         if queue not in log or queue not in self._levels:
             return
         level, levels = self._levels[queue], floats(log[queue])
-        inflow, outflow, lost = (floats(log.get(flow, self._zeros)) for flow in flows)
-
-        def is_wrong_before(stop: int) -> bool:
-            if math.isinf(level):  # a user who always has data
-                return bool(levels[:stop].min() != level)
-            first = _count_unbalanced(np.array([level]), inflow, outflow, lost, levels[:1])
-            rest = _count_unbalanced(levels, inflow[1:], outflow[1:], lost[1:], levels[1:stop])
-            return first + rest > 0
-
-        if not is_wrong_before(len(levels)):
-            self._levels[queue] = levels[-1]
+        inflow, outflow, lost = (floats(log.get(flow, NO_BITS)) for flow in flows)
+        if math.isinf(level):  # a user who always has data
+            row = -1 if levels.min() == level else int(np.argmax(levels != level))
+        else:
+            row = _first_unbalanced(level, levels, inflow, outflow, lost)
+        if row < 0:
+            self._levels[queue] = float(levels[-1])
             return
-        row = bisect.bisect(range(1, len(levels) + 1), False, key=is_wrong_before)
-        due = (levels[row - 1] if row else level) + inflow[row] - outflow[row] - lost[row]
+        due = levels[row - 1] if row else level
+        due += inflow[row] - outflow[row] - lost[row : row + 1].sum()
         self.flaws.append(
             Flaw(
                 f"slot {start + row}: {UNBALANCED}. {name[0].upper()}{name[1:]} holds "
