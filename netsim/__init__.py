@@ -3,6 +3,8 @@
 The names in `__all__` are the public interface. Submodules are not part of it.
 """
 
+# The libraries need this one, and Python refuses to load it once the main thread has ended.
+import concurrent.futures.thread as _thread  # noqa: F401
 import importlib
 from typing import TYPE_CHECKING
 

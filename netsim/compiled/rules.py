@@ -111,8 +111,8 @@ def _typed(value: Any) -> Any:
 def compiling(policy: Policy) -> Iterator[None]:
     """Around a first call: whatever Numba has against a user's policy becomes NotCompilable."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        # Only Numba's: the filter holds for all threads, and one of them may make it last.
+        with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
             yield
     except Exception as error:  # Numba reports unsupported code with many exception types
         if policy.is_built_in:

@@ -15,7 +15,7 @@ _first_seen: dict[Path, int] = {}  # when each file was written
 @functools.cache
 def source_digest() -> str:
     """A digest of netsim's own source, as it was when this process first asked."""
-    _first_seen.update((path, path.stat().st_mtime_ns) for path in _modules(PACKAGE))
+    _first_seen.update({path: path.stat().st_mtime_ns for path in _modules(PACKAGE)})
     return digest_of(PACKAGE)
 
 

@@ -1,6 +1,8 @@
 """Keeps a bounded number of results in memory."""
 
+import threading
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -12,6 +14,7 @@ class Memo(Generic[T]):
     def __init__(self, most: float, weight: Callable[[T], float] = lambda result: 1) -> None:
         self._most, self._weight = most, weight
         self._results: dict[Hashable, T] = {}
+        self._changing = threading.Lock()
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._results
@@ -21,12 +24,14 @@ class Memo(Generic[T]):
 
     def __setitem__(self, key: Hashable, result: T) -> None:
         results = self._results
-        results[key] = result
-        while len(results) > 1 and sum(map(self._weight, results.values())) > self._most:
-            del results[next(iter(results))]
+        with self._changing:
+            results[key] = result
+            while len(results) > 1 and sum(map(self._weight, results.values())) > self._most:
+                del results[next(iter(results))]
 
     def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """The result under `key`, which is computed if it is not there."""
-        if key not in self:
-            self[key] = compute()
-        return self[key]
+        """The result under `key`, which is computed if it is not there. Threads may share this."""
+        with suppress(KeyError):
+            return self[key]
+        result = self[key] = compute()
+        return result

@@ -13,12 +13,15 @@ def prefetched(items: Iterator[Item]) -> Iterator[Item]:
 
     A worker of a pool makes them itself, since its fellow workers have the other cores.
     """
-    if multiprocessing.parent_process() is not None:
-        yield from items
-        return
-    with ThreadPoolExecutor(1) as thread:
-        item = next(items, None)
-        while item is not None:
-            upcoming = thread.submit(next, items, None)
-            yield item
-            item = upcoming.result()
+    if multiprocessing.parent_process() is None:
+        with ThreadPoolExecutor(1) as thread:
+            item = next(items, None)
+            while item is not None:
+                try:
+                    upcoming = thread.submit(next, items, None)
+                except RuntimeError:  # once the main thread has ended, an executor takes no work
+                    yield item
+                    break
+                yield item
+                item = upcoming.result()
+    yield from items

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +28,8 @@ class Finder:
         source, _, name = reference.rpartition(":")
         if source not in self._modules:
             try:
-                self._modules[source] = _run(source) if source.endswith(".py") else _import(source)
+                with _reading:
+                    self._modules[source] = (_run if source.endswith(".py") else _import)(source)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             except (Exception, SystemExit) as error:
@@ -44,6 +46,7 @@ class Finder:
         return found
 
 
+_reading = threading.RLock()  # threads share sys.path, sys.modules and _running
 _running: set[str] = set()
 
 

@@ -4,6 +4,7 @@ import copy
 import enum
 import io
 import pickle
+import threading
 from typing import Any, SupportsIndex
 
 import cloudpickle
@@ -11,12 +12,19 @@ import cloudpickle
 from netsim.errors import InputError, notify
 from netsim.usercode.fingerprint import users_modules
 
+_packing = threading.RLock()  # threads share cloudpickle's registry
+
 
 def pack(value: Any) -> bytes:
     """A pickle that carries the user's code itself, since a worker may not have their files.
 
     Loading it gives copies of the user's functions, classes and globals, even in this process.
     """
+    with _packing:
+        return _pack(value)
+
+
+def _pack(value: Any) -> bytes:
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [module for module in users_modules(value) if module.__name__ not in registered]
     for module in modules:
