@@ -8,8 +8,10 @@ import dis
 import functools
 import hashlib
 import importlib
+import inspect
 import os
 import random
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -20,8 +22,12 @@ import numpy as np
 
 from netsim.usercode.libraries import is_users
 
-# What Python adds to a class, and which shapes no result.
+# What Python adds to a class, and which shapes no result. Annotations are digested apart.
 _BOOKKEEPING = {
+    "__annotate_func__",
+    "__annotations__",
+    "__annotations_cache__",
+    "__classdictcell__",
     "__dataclass_fields__",
     "__dataclass_params__",
     "__dict__",
@@ -108,6 +114,8 @@ class _Walk:
             yield from (home, _file_digest(getattr(sys.modules[home], "__file__", None)))
             return
         self.modules.add(home)
+        if not isinstance(value, ModuleType):
+            yield _annotations(value)
         if isinstance(value, FunctionType):
             names = names_in(value.__code__)
             yield from (value.__code__, value.__defaults__, value.__kwdefaults__, vars(value))
@@ -139,6 +147,14 @@ class _Walk:
             yield recipe
         else:
             yield from (list(part) if isinstance(part, Iterator) else part for part in recipe)
+
+
+def _annotations(value: FunctionType | type) -> str | None:
+    """They say how parameters are converted. As text, without objects' addresses."""
+    try:
+        return re.sub(r" at 0x\w+", "", str(inspect.get_annotations(value)))
+    except Exception:  # from Python 3.14, they are worked out only now
+        return None
 
 
 def _imports(code: CodeType) -> Iterator[str]:
