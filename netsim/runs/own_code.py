@@ -15,6 +15,7 @@ from netsim.errors import InputError, suggest
 from netsim.model.policy import CONTEXT, Policy
 from netsim.network.component import Component
 from netsim.runs.slips import refuse_taken_names
+from netsim.usercode.signatures import by_position, copied_defaults, signature_of
 
 _ACCEPTED = {"float": (int, float), "int": (int,), "bool": (bool,), "str": (str,)}
 
@@ -29,23 +30,25 @@ class OwnCode:
     makes_arrays: bool = True  # of lists, where an annotation asks for one
 
     def policy(self) -> Policy:
-        code, params = self.code, copy.deepcopy(self.params)
+        code, params = self.code, self.params
         if isinstance(code, functools.partial) and not code.args:
-            params, code = copy.deepcopy(code.keywords) | params, code.func
+            params, code = code.keywords | params, code.func
         code = getattr(code, "py_func", code)  # the user may have applied numba.njit already
         if not inspect.isfunction(code):
-            rule = self._instance(code, params)
+            rule, named = self._instance(code, params)
             if not callable(rule):
                 raise InputError("policy.name must be a function, or a class with __call__(state).")
             context = _context(rule, {})
-            self._bind(rule, {}, 1 + len(context))
-            return Policy(rule, context=context, named=params)
+            given = 1 + len(context)  # with the state
+            bound, changing = self._bind(rule, {}, given)
+            values = bound.args[given:] if changing else ()
+            return Policy(rule, values, context=context, named=named)
         context = _context(code, params)
-        given = 1 + len(context)  # with the state
-        bound = self._bind(code, params, given)
+        given = 1 + len(context)
+        bound, params = self._bind(code, params, given)
         values = *bound.args[given:], *bound.kwargs.values()
         named = dict(list(bound.arguments.items())[given:]) | params
-        return Policy(_by_position(code, bound), values, context=context, named=named)
+        return Policy(by_position(code, bound), values, context=context, named=named)
 
     def component(self, kind: type[Component]) -> Component:
         if not issubclass(self.code if isinstance(self.code, type) else type(self.code), kind):
@@ -53,7 +56,7 @@ class OwnCode:
                 f"{self.table}.node must be a subclass of netsim.{kind.__name__}, or an object of "
                 f"one, not {self.code!r}."
             )
-        node: Component = self._instance(self.code, copy.deepcopy(self.params))
+        node: Component = self._instance(self.code, self.params)[0]
         if isinstance(node.columns, str):
             raise InputError(
                 f"{self.table}.node: `columns` must be a tuple of names, not one name."
@@ -61,10 +64,11 @@ class OwnCode:
         refuse_taken_names(self.table, node, kind)
         return node
 
-    def _instance(self, code: Any, params: dict[str, Any]) -> Any:
+    def _instance(self, code: Any, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        """A fresh object, and the parameters that it was made with."""
         if isinstance(code, type):
-            bound = self._bind(code, params)
-            return code(*bound.args, **bound.kwargs)
+            bound, params = self._bind(code, params)
+            return code(*bound.args, **bound.kwargs), params
         try:
             fresh = copy.deepcopy(code)
         except (TypeError, copy.Error) as error:
@@ -73,17 +77,24 @@ class OwnCode:
                 "Pass its class and params instead."
             ) from None
         if not params:
-            return fresh
+            return fresh, {}
         if not dataclasses.is_dataclass(fresh) or isinstance(fresh, type):
             raise InputError(
                 f"{self.table}.params cannot change an object. Pass its class instead."
             )
         given = {f.name: getattr(fresh, f.name) for f in dataclasses.fields(fresh) if f.init}
-        return self._instance(type(fresh), given | params)
+        made, used = self._instance(type(fresh), given | params)
+        return made, {name: used[name] for name in params}
 
-    def _bind(self, code: Any, params: dict[str, Any], given: int = 0) -> inspect.BoundArguments:
-        """Check and convert the `params` in place. The first `given` arguments are netsim's."""
-        signature = inspect.signature(code)
+    def _bind(
+        self, code: Any, params: dict[str, Any], given: int = 0
+    ) -> tuple[inspect.BoundArguments, dict[str, Any]]:
+        """A call's arguments, and the copies among them: of `params` and of changeable defaults.
+
+        The first `given` arguments are netsim's.
+        """
+        memo: dict[int, Any] = {}  # so that two names for one array stay one
+        signature, params = signature_of(code), copy.deepcopy(params, memo)
         declared = dict(list(signature.parameters.items())[given:])
         takes_any = any(p.kind is p.VAR_KEYWORD for p in declared.values())
         for name, value in params.items():
@@ -94,16 +105,18 @@ class OwnCode:
             if self.makes_arrays and _wants_array(value, hint):
                 value = _as_array(key, value, str(hint).lower())
             params[name] = _as_declared(key, value, hint)
-        for name, parameter in declared.items():
-            if name not in params and isinstance(parameter.default, np.ndarray | np.void):
-                params[name] = _as_declared(name, copy.deepcopy(parameter.default), None)
         try:
             bound = signature.bind(*[None] * given, **params)
         except TypeError as error:
             form = " A policy is called as policy(state, **params)." if given else ""
             raise InputError(f"{self.table}.params: {error}.{form}") from None
         bound.apply_defaults()
-        return bound
+        defaults = {name: p.default for name, p in declared.items() if name not in params}
+        copies = copied_defaults(defaults, memo)
+        arrays = {id(a): _without_axes(a) for a in copies.values() if isinstance(a, np.ndarray)}
+        copies = {name: arrays.get(id(value), value) for name, value in copies.items()}
+        bound.arguments.update(copies)
+        return bound, params | copies
 
 
 def _context(rule: Any, params: dict[str, Any]) -> tuple[str, ...]:
@@ -114,7 +127,7 @@ def _context(rule: Any, params: dict[str, Any]) -> tuple[str, ...]:
         is_plain = argument.kind is argument.POSITIONAL_OR_KEYWORD
         return argument.name in CONTEXT and is_plain and not has_value
 
-    after_state = list(inspect.signature(rule).parameters.values())[1:]
+    after_state = list(signature_of(rule).parameters.values())[1:]
     return tuple(argument.name for argument in itertools.takewhile(is_netsims, after_state))
 
 
@@ -135,11 +148,17 @@ def _as_array(key: str, value: Any, annotation: str) -> Any:
     return array.astype(np.int64)
 
 
+def _without_axes(value: Any) -> Any:
+    """An array of no dimensions as its number, or as its record."""
+    if getattr(value, "ndim", None) == 0:
+        return value[()] if value.dtype.names else value.item()
+    return value
+
+
 def _as_declared(key: str, value: Any, hint: Any) -> Any:
     """A parameter's value as the type that its annotation asks for."""
     kind = str(getattr(hint, "__name__", hint))
-    if getattr(value, "ndim", None) == 0:
-        value = value[()] if value.dtype.names else value.item()  # a record stays one
+    value = _without_axes(value)
     if kind == "int" and isinstance(value, float) and value.is_integer():
         value = int(value)
     if kind in _ACCEPTED and value is not None and type(value) not in _ACCEPTED[kind]:
@@ -147,20 +166,3 @@ def _as_declared(key: str, value: Any, hint: Any) -> Any:
     if isinstance(value, float) and value != value:
         raise InputError(f"{key} must be a number, not nan.")
     return float(value) if kind == "float" and value is not None else value
-
-
-def _by_position(function: Any, bound: inspect.BoundArguments) -> Any:
-    """The function with its keyword-only parameters made ordinary, since Numba has only those."""
-    if not bound.kwargs:
-        return function
-    code = function.__code__
-    if code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
-        names = list(bound.kwargs)
-
-        def call(state: Any, *values: Any) -> Any:
-            named = dict(zip(names, values[-len(names) :], strict=True))
-            return function(state, *values[: -len(names)], **named)
-
-        return call
-    code = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
-    return type(function)(code, function.__globals__, function.__name__, None, function.__closure__)
