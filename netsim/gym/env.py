@@ -1,6 +1,5 @@
 """The environment: Gymnasium's interface around an Episode."""
 
-import copy
 import math
 import operator
 from collections.abc import Sequence
@@ -31,6 +30,8 @@ from netsim.scenario.settings import PARTS
 
 try:
     import gymnasium
+
+    from netsim.gym.wrappers import through_wrappers
 except ImportError:
     raise ImportError(
         "netsim.RelayEnv needs Gymnasium, which comes with the extra `gym`. "
@@ -71,7 +72,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
             raise InputError("render_mode must be None. To see a run, use netsim.view.")
         self.scenario = Scenario() if scenario is None else scenario
         _check(self.scenario, queue_cost)
-        setup, _, notices = set_up(self.scenario.updated({"policy": _idle}))
+        setup, _, notices = set_up(self.scenario.updated({"policy": _idle}), "simpy")
         for notice in notices:
             notify(notice)
         self._system, self._queue_cost = setup.system, float(queue_cost)
@@ -142,7 +143,8 @@ class RelayEnv(gymnasium.Env[Array, Any]):
 
         The agent gets this environment's raw observations. If it was trained behind wrappers, such
         as NormalizeObservation, pass the outermost as `wrapped`. Its observation and action
-        wrappers then apply, with their running means frozen.
+        wrappers then apply, with their running means frozen. One that changes observations or
+        actions in its own `step` or `reset`, such as TimeAwareObservation, is refused.
         """
         if not callable(agent):
             raise InputError(
@@ -151,7 +153,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         if wrapped is not None:
             if not isinstance(getattr(wrapped, "unwrapped", None), RelayEnv):
                 raise InputError(f"wrapped must be a RelayEnv in its wrappers, not {wrapped!r}.")
-            agent = _through_wrappers(wrapped, agent)
+            agent = through_wrappers(wrapped, agent)
         policy = AgentPolicy(agent, self._observer)
         if self._observer.relays == 1:
             return self.scenario.updated({"policy": policy})
@@ -173,34 +175,6 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self._first_row = 0 if is_seeded else self._first_row + slots
         links = (tuple(from_row(link, self._first_row) for link in pair) for pair in system.links)
         return replace(system, links=tuple(links))  # type: ignore[arg-type]
-
-
-def _through_wrappers(env: gymnasium.Env[Any, Any], agent: Agent) -> Agent:
-    """An agent of the wrapped `env`, as an agent of the RelayEnv inside it."""
-    while isinstance(env, gymnasium.Wrapper):
-        if isinstance(env, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
-            agent = _Wrapped(agent, env)
-        elif env.observation_space != env.env.observation_space:
-            raise InputError(
-                f"wrapped: {type(env).__name__} changes the observations in a way that cannot be "
-                "repeated outside an episode. Do what it does in your agent's function instead."
-            )
-        env = env.env
-    return agent
-
-
-class _Wrapped:
-    """An agent behind one wrapper, which is frozen as it was at the end of training."""
-
-    def __init__(self, agent: Agent, wrapper: Any) -> None:
-        self._agent, self._wrapper = agent, copy.deepcopy(wrapper)
-        if hasattr(wrapper, "update_running_mean"):
-            self._wrapper.update_running_mean = False
-
-    def __call__(self, observation: Array) -> Any:
-        if isinstance(self._wrapper, gymnasium.ObservationWrapper):
-            return self._agent(self._wrapper.observation(observation))
-        return self._wrapper.action(self._agent(observation))
 
 
 def _idle(state: State) -> Decision:

@@ -24,6 +24,12 @@ NETWORKS = {
         "packets": {"size": 0.1, "most": 30, "buffer": 70},
         "user2": {"traffic": {"rate": 0.5, "packet": 0.3}},
     },
+    "users' buffers": {
+        "user1": {"traffic": {"rate": 0.4}, "buffer": 2.5},
+        "user2": {"traffic": {"rate": 3}, "buffer": 1},
+        "link1": {"fading": "markov", "gains": [0.01, 1], "transitions": [[0.8, 0.2], [0.1, 0.9]]},
+    },
+    "tracked": {"packets": {"track": True}, "user1": {"traffic": {"rate": 0.3}}},
     "one way": {"one_way": True, "packets": {"buffer": 2}, "relay": {"count": 2}},
     "relays": {"relay": {"count": 3}, "link1": {"mean_gain_db": [3, 0, -3]}},
 }
@@ -63,6 +69,8 @@ def test_the_same_actions_give_the_trace_of_simulate(keys):
     played = play(env, actions)
     assert trace["out1"].sum() > 0
     assert played[FLOWS].equals(trace[FLOWS])
+    assert played.filter(like="drop").equals(trace[list(played.filter(like="drop"))])
+    assert ("user_drop1" in played) == (scenario.user1.buffer is not None)
     for queue in played.filter(regex="^q"):
         assert played[queue][1:].tolist() == trace[queue][:-1].tolist()
     queued = trace.filter(regex="^(user_)?q[12]$").sum(axis=1)
@@ -153,6 +161,9 @@ class Sleepy(netsim.User):
     pass
 
 
+RANKED = {"packets": {}, "buffer1": {"discipline": netsim.Discipline}}
+
+
 def started():
     env = netsim.RelayEnv()
     env.reset()
@@ -163,6 +174,7 @@ def started():
     ("attempt", "message"),
     [
         (lambda: netsim.RelayEnv(Scenario(user1=Sleepy)), "user1.node: RelayEnv has only"),
+        (lambda: netsim.RelayEnv(Scenario(**RANKED)), "buffer1.discipline.node: RelayEnv has"),
         (lambda: netsim.RelayEnv("first.toml"), "load_scenario reads a file"),
         (lambda: netsim.RelayEnv(queue_cost=float("nan")), "queue_cost must be"),
         (lambda: netsim.RelayEnv(fields="q1"), "must be a list"),

@@ -1,0 +1,111 @@
+"""An agent that was trained behind wrappers, outside the episodes that those wrappers expect."""
+
+import copy
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
+
+from netsim.errors import InputError, notify
+from netsim.gym.agents import Agent
+from netsim.model.links import Array
+
+_TRIAL_STEPS = 1000
+
+
+def through_wrappers(env: gymnasium.Env[Any, Any], agent: Agent) -> Agent:
+    """An agent of the wrapped `env`, as an agent of the RelayEnv inside it."""
+    while isinstance(env, gymnasium.Wrapper):
+        _check(env)
+        if isinstance(env, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
+            agent = _Wrapped(agent, env)
+        env = env.env
+    return agent
+
+
+class _Wrapped:
+    """An agent behind one wrapper, which is frozen as it was at the end of training."""
+
+    def __init__(self, agent: Agent, wrapper: Any) -> None:
+        self._agent, self._wrapper = agent, _frozen(wrapper)
+
+    def __call__(self, observation: Array) -> Any:
+        return _action(self._wrapper, self._agent(_observation(self._wrapper, observation)))
+
+
+def _frozen(wrapper: Any) -> Any:
+    wrapper = copy.deepcopy(wrapper)
+    if hasattr(wrapper, "update_running_mean"):
+        wrapper.update_running_mean = False
+    return wrapper
+
+
+def _observation(wrapper: Any, observation: Any) -> Any:
+    changes_it = isinstance(wrapper, gymnasium.ObservationWrapper)
+    return wrapper.observation(observation) if changes_it else observation
+
+
+def _action(wrapper: Any, action: Any) -> Any:
+    return wrapper.action(action) if isinstance(wrapper, gymnasium.ActionWrapper) else action
+
+
+def _check(wrapper: Any) -> None:
+    """Refuse a wrapper that does more to the agent than its `observation` and `action` say."""
+    kind = type(wrapper)
+    bases = gymnasium.ObservationWrapper, gymnasium.ActionWrapper, gymnasium.RewardWrapper
+    if any(kind.step is base.step and kind.reset is base.reset for base in bases):
+        return
+    try:
+        played, replayed = _frozen(wrapper), _frozen(wrapper)
+    except TypeError as error:  # it may write to a file
+        notify(
+            f"wrapped: {kind.__name__} cannot be copied for a trial: {error}. The agent is judged "
+            "as if that wrapper changed neither observations nor actions."
+        )
+        return
+    if change := _change_in_trial(played, replayed):
+        raise InputError(
+            f"wrapped: {kind.__name__} changes the {change} in a way that cannot be repeated "
+            "outside an episode. Do what it does in your agent's function instead."
+        )
+
+
+def _change_in_trial(played: Any, replayed: Any) -> str | None:
+    """What differs, if anything, between a wrapper in an episode and its two methods alone."""
+    inside = played.env = _Recorder(played.env)
+    played.action_space.seed(0)
+    observation, _ = played.reset()
+    for _ in range(_TRIAL_STEPS):
+        if not data_equivalence(observation, _observation(replayed, inside.recorded_observation)):
+            return "observations"
+        action = played.action_space.sample()
+        observation, _, terminated, truncated, _ = played.step(action)
+        if not np.array_equal(inside.recorded_actions, [_action(replayed, action)]):
+            return "actions"
+        if terminated or truncated:
+            break
+        inside.recorded_actions.clear()
+    return None
+
+
+class _Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Keeps the actions that reach an environment, and its latest observation."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self.recorded_actions: list[Any] = []
+
+    def reset(self, **options: Any) -> Any:
+        return self._seen(self.env.reset(**options))
+
+    def step(self, action: Any) -> Any:
+        self.recorded_actions.append(action)
+        return self._seen(self.env.step(action))
+
+    def _seen(self, result: Any) -> Any:
+        self.recorded_observation = copy.deepcopy(result[0])
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.env, name)
