@@ -14,6 +14,7 @@ import netsim
 ROOT = Path(__file__).parent.parent
 NETSIM = (sys.executable, "-m", "netsim")
 CONSTANT = {"fading": "constant"}
+BURSTY = {"fading": "markov", "gains": [0.01, 1], "transitions": [[0.8, 0.2], [0.05, 0.95]]}
 
 
 def reference(name):

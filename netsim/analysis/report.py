@@ -90,7 +90,7 @@ def _rows(summary: Values, field: Field, one_way: bool, digits: int) -> Iterator
     both, forward, back = field.names
     keys = [both or forward] if one_way else [both, forward, back]
     values = [summary.get(key) for key in keys]
-    theories = [summary.get(f"theory_{key}") for key in keys]
+    theories = [summary.get(f"theory_{key}") if key in summary else None for key in keys]
     has_theory = any(theory is not None for theory in theories)
     is_empty = not any(values) if field.hide_zero else all(value is None for value in values)
     if is_empty and not has_theory:

@@ -13,10 +13,8 @@ from netsim.runs.solving import Theory
 from netsim.theory.solution import Solution
 
 _COMPARED = "sum_rate", "delay_mean", "outage_probability", "violation_probability"
-_WITH_TRAFFIC = (
-    "total_delay_mean", "total_violation_probability", "loss_probability", "age_mean_12",
-    "age_mean_21",
-)  # fmt: skip
+_WITH_TRAFFIC = "total_delay_mean", "total_violation_probability", "loss_probability"
+_AGES = "age_mean_12", "age_mean_21"
 _HALF_WIDTHS = 3.5  # an honest 95 % interval misses by this many in 2 of a million runs
 _SLACK = 0.02  # relative, for the start from empty buffers and for an approximate theory
 _MIXED = 0.1  # the most relative error of the mean queue
@@ -48,11 +46,15 @@ def summary_of(
     if system.delay_bound is not None:
         shown.append("violation_probability")
     shown += [name for name in _WITH_TRAFFIC if system.packet and name in summary]
+    if system.packet and system.relays == 1:
+        shown += _AGES
     summary |= {f"theory_{name}": getattr(solution, name, None) for name in shown}
     if system.packet or system.relays > 1:
         summary["theory_approximate"] = bool(solution.approximate) if solution else None
 
-    if theory and theory.solution.delay_mean and summary["steady"] and not system.has_memory:
+    # A theory that is no chain knows nothing of how long the fading's memory delays the long run.
+    is_judge = theory and (theory.queue_noise or not system.has_memory)
+    if theory and is_judge and theory.solution.delay_mean and summary["steady"]:
         if note := _why_not_mixed(summary, theory):
             summary = not_steady(summary, note)
         elif note := _disagreement(summary, theory.solution):
@@ -72,7 +74,8 @@ def _why_not_mixed(summary: dict[str, Any], theory: Theory) -> str | None:
     A short run whose own interval is wide enough needs none.
     """
     error = theory.queue_noise / math.sqrt(summary["slots"] - summary["warmup"])
-    claimed = (summary["delay_mean_ci"] or 0.0) / (theory.solution.delay_mean or 1.0)
+    delay = "total_delay_mean" if theory.solution.total_delay_mean else "delay_mean"
+    claimed = (summary[f"{delay}_ci"] or 0.0) / getattr(theory.solution, delay)
     if error < max(_MIXED, 2 * claimed):
         return None
     needed = (theory.queue_noise / _MIXED) ** 2
@@ -85,8 +88,8 @@ def _why_not_mixed(summary: dict[str, Any], theory: Theory) -> str | None:
 def _disagreement(summary: dict[str, Any], solution: Solution) -> str | None:
     """A note on the measured values that are further from the theory than chance explains."""
     findings = []
-    for name in _COMPARED + _WITH_TRAFFIC:
-        exact, half_width = getattr(solution, name, None), summary.get(interval_key(name))
+    for name in _COMPARED + _WITH_TRAFFIC + _AGES:
+        exact, half_width = getattr(solution, name), summary.get(interval_key(name))
         if exact is None or half_width is None:
             continue
         if abs(summary[name] - exact) > _HALF_WIDTHS * half_width + _SLACK * exact:

@@ -6,15 +6,21 @@ import random
 
 import numpy as np
 import pytest
-from helpers import example, in_packets, reference, summary
+from helpers import BURSTY, example, in_packets, reference, summary
 from pytest import approx
 
 import netsim
 from netsim import Decision, Scenario
+from netsim.analysis.fields import interval_key
 
 RESULTS = "sum_rate", "delay_mean", "outage_probability"
+WITH_TRAFFIC = (
+    "total_delay_mean", "total_violation_probability", "loss_probability", "age_mean_12",
+    "age_mean_21",
+)  # fmt: skip
 ENERGIES = "energy_user1", "energy_user2", "energy_relay"
 SMALL = {"buffer": 2}
+FLIPPING = BURSTY | {"transitions": [[0, 1], [1, 0]]}
 
 
 def assert_simulation_agrees(scenario, engine="auto"):
@@ -51,6 +57,8 @@ def test_max_link_matches_the_reference(row):
 def from_table(state, table, memory, threshold, escape, slope, inverts):
     """A random policy. Each of the last four parameters turns a feature on, unless it is 0."""
     above = int(state.gain1 > threshold) if threshold else 0
+    if state.user_q1 == 0.5 or state.user_q2 == 0.5:  # so that the users' queues matter too
+        above = 1 - above
     row = table[memory[0], round(state.q1 * 2), round(state.q2 * 2), above]
     mode, t, rate1, bid, power, remembered = row[0], row[1], row[2], row[3], row[4], row[5]
     memory[0] = remembered
@@ -90,16 +98,38 @@ def random_scenario(seed):
     )  # fmt: skip
 
 
+def with_random_traffic(seed):
+    """A lone relay's random scenario, with random sources, users' buffers and Markov links."""
+    rng, scenario = np.random.default_rng([seed, 1]), random_scenario(3 * seed)
+    keys = {"packets.buffer": 1 + seed % 2, "one_way": seed % 2 == 1}
+    users = (1,) if keys["one_way"] else [(1, 2), (2,), (1,)][seed // 2 % 3]
+    for j in users:
+        kind, packet = rng.choice(["bernoulli", "poisson", "on-off"]), rng.choice([0.5, 0.5, 1])
+        traffic = {"kind": str(kind), "rate": rng.uniform(0.02, 0.2), "packet": packet}
+        if kind == "on-off":
+            traffic |= {"mean_on": rng.uniform(1, 5), "mean_off": rng.uniform(1, 5)}
+        keys |= {f"user{j}.traffic": traffic, f"user{j}.buffer": 1 / len(users)}
+    for j in [(1,), (1, 2), (2,), (1, 2), ()][seed % 5]:
+        gains, rows = [rng.uniform(0.02, 0.3), rng.uniform(1, 3)], rng.dirichlet([1, 1], 2)
+        keys[f"link{j}"] = {"fading": "markov", "gains": gains, "transitions": rows.tolist()}
+    return scenario.updated(keys)
+
+
 @pytest.mark.filterwarnings("ignore:the policy overspends")
-@pytest.mark.parametrize("seed", range(6))
-def test_random_policies_agree_with_simulation(seed, monkeypatch):
-    """With a memory, bids, own thresholds, powers and a bound, in combination."""
+@pytest.mark.parametrize(
+    ("make", "seed"),
+    [(random_scenario, n) for n in range(6)] + [(with_random_traffic, n) for n in range(4)],
+)
+def test_random_policies_agree_with_simulation(make, seed, monkeypatch):
+    """With a memory, bids, own thresholds, powers, traffic and Markov links, in combination."""
     monkeypatch.setattr("netsim.runs.execution.theory_beside", lambda *_: None)  # solve only once
-    scenario = random_scenario(seed)
+    scenario = make(seed)
     solution, s = netsim.solve(scenario), summary(scenario)
     assert s["steady"]
-    for name in *RESULTS, "violation_probability":
-        assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name
+    for name in *RESULTS, "violation_probability", *WITH_TRAFFIC:
+        exact, width = getattr(solution, name), s.get(interval_key(name))
+        if name in s and (exact is None or width is not None):  # a rare event may have no interval
+            assert s[name] == (exact and approx(exact, abs=2.5 * width)), name
     for name in ENERGIES if scenario.power_control else ():
         assert s[name] == approx(getattr(solution, name), rel=0.03, abs=1e-3), name
 
@@ -235,7 +265,11 @@ def drain(state):
         ({"policy": seldom_random}, "random numbers"),
         ({"policy": "mabc", "packets": {}, "user1": {"traffic": {}}}, "saturated users"),
         ({"policy": two_ends}, "closed classes"),
-        ({"policy": drain, "user1": {"traffic": {}}}, "traffic"),
+        ({"policy": drain, "user1": {"traffic": {}}}, "user 1 is overloaded"),
+        ({"policy": drain, "user1": {"traffic": {}}, "relay": {"count": 2}}, "one relay only"),
+        ({"policy": drain, "link2": BURSTY, "relay": {"count": 2}}, "one relay only"),
+        ({"policy": drain, "user1": {"traffic": {}, "buffer": 1e9}}, "the limit is 12,000"),
+        ({"policy": drain, "link1": FLIPPING, "link2": FLIPPING}, "share no long-run result"),
         ({"policy": drain, "link1": {"doppler": 0.1}}, "correlated"),
         ({"policy": drain, "relay": netsim.Relay}, "custom nodes"),
         ({"policy": drain, "packets": {"buffer": 200}}, "40,401 states, and the limit is 12,000"),
