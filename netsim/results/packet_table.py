@@ -43,7 +43,7 @@ class _Part(NamedTuple):
 def whole_table(trace: Trace, start: int, stop: int) -> pd.DataFrame:
     """The packets that left in these slots and, if the last is the run's, those that wait."""
     most = min(MOST_ROWS, MOST_TAG_CELLS // max(1, len(_tag_types(trace))))
-    leaving, waiting = _fewest_rows(trace, start, stop, most)
+    leaving, waiting = _expected_rows(trace, start, stop, most)
     if leaving + waiting <= most:
         parts = list(_first(_parts(trace, start, stop), most + 1))
         if sum(part.length for part in parts) <= most:
@@ -64,10 +64,10 @@ def first_rows(trace: Trace, start: int, stop: int, most: int) -> pd.DataFrame:
     return _table(trace, list(_first(_parts(trace, start, stop), most)))
 
 
-def _fewest_rows(trace: Trace, start: int, stop: int, most: int) -> tuple[int, int]:
+def _expected_rows(trace: Trace, start: int, stop: int, most: int) -> tuple[int, int]:
     """The trace's count of the rows that left and that wait. It stops once it is past `most`.
 
-    Without packets a flow may hold several portions, so the table may have more rows.
+    Without packets this is an estimate: each flow in, out or to a user cuts off one portion.
     """
     size = trace.layout.packet
 
@@ -79,8 +79,8 @@ def _fewest_rows(trace: Trace, start: int, stop: int, most: int) -> tuple[int, i
             yield int(np.rint(bits / size).sum()) if size else len(bits)
 
     waiting = sum(count(stop - 1, ["q", "user_q"])) if stop == trace.slots else 0
-    leaving = 0
-    for leaving in itertools.accumulate(count(start, ["out", "drop", "user_drop"])):
+    leaving, flows = 0, ["out", "drop", "user_drop", *([] if size else ["in", "arrival"])]
+    for leaving in itertools.accumulate(count(start, flows)):
         if leaving + waiting > most:
             break
     return leaving, waiting

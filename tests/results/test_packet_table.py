@@ -177,13 +177,16 @@ def test_too_many_rows_are_refused(monkeypatch, command):
     status, out, _ = command("show", "flood", "--packets", "--slots", "999")
     assert status == 0 and "first 20 of over 10,000 rows" in out
 
-    run = netsim.simulate(Scenario(slots=100))
-    rows = len(run.packets())
+    in_packets = netsim.simulate(Scenario(slots=100, packets={}, policy=PRESSURE))
+    fluid = netsim.simulate(Scenario(slots=100))
+    rows, portions = len(in_packets.packets()), len(fluid.packets())
     monkeypatch.setattr("netsim.results.packet_table.MOST_ROWS", rows)
-    assert len(run.packets()) == rows
-    monkeypatch.setattr("netsim.results.packet_table.MOST_ROWS", rows - 1)
-    with pytest.raises(InputError, match="fewer slots"):
-        run.packets()
+    assert len(in_packets.packets()) == rows
+    monkeypatch.setattr("netsim.results.packet_table.Portions", None)  # no row may be built
+    for run, most in (in_packets, rows - 1), (fluid, portions - 1):
+        monkeypatch.setattr("netsim.results.packet_table.MOST_ROWS", most)
+        with pytest.raises(InputError, match="fewer slots"):
+            run.packets()
 
 
 def test_the_command_prints_and_exports(command):
