@@ -29,5 +29,5 @@ if __name__ == "__main__":
         scenario = netsim.Scenario(
             slots=slots, snr_db=5, one_way=True, packets={}, user1=user1, policy=forward_first
         )
-        age = netsim.simulate(scenario).statistics()["age_mean_12"]
+        age = netsim.simulate(scenario).summary["age_mean_12"]
         print(f"{period:6}  {age:8.2f}  {(period + 1) / 2:17.2f}")

@@ -1,6 +1,7 @@
 """netsim.Link, netsim.Source and `network`, and the messages for slips in a user's classes."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -197,10 +198,11 @@ def test_assigning_a_queue_or_a_level_gets_a_notice():
         def end_slot(self):
             self.level /= 2
 
-    with pytest.warns(netsim.Notice, match=r"slot 0: user1's queue was assigned.*netsim\.Source"):
-        summary(Scenario(slots=5, user1={"node": Adder, "traffic": {}}, policy=PRESSURE))
-    with pytest.warns(netsim.Notice, match=r"buffer1's level was assigned.*discard"):
-        summary(Scenario(slots=5, buffer1=Leaky, policy="tdbc"))
+    with pytest.warns(netsim.Notice):
+        added = summary(Scenario(slots=5, user1={"node": Adder, "traffic": {}}, policy=PRESSURE))
+        leaked = summary(Scenario(slots=5, buffer1=Leaky, policy="tdbc"))
+    assert re.search(r"slot 0: user1's queue was assigned.*netsim\.Source", added["note"])
+    assert re.search(r"buffer1's level was assigned.*discard", leaked["note"])
 
 
 def test_a_controller_that_never_asks_which_relay_gets_a_notice():
