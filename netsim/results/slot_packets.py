@@ -21,10 +21,11 @@ def packets_of_slot(table: pd.DataFrame, slot: int, layout: Layout) -> Report:
     groups = itertools.groupby(left[:_MOST_PACKETS], lambda row: _cells(row, layout))
     alike = [list(rows) for _, rows in groups]
     shown = [_cells(rows[0], layout, len(rows)) for rows in alike[:_MOST_ROWS]]
-    header = [name for name in shown[0] if any(row[name] for row in shown)] if shown else []
     if shown:
-        rows = [[row[name] for name in header] for row in shown]
-        yield ReportTable(header, rows, left=[0, len(header) - 1] if "tags" in header else [0])
+        header = [name for name in shown[0] if any(row[name] for row in shown)]
+        yield ReportTable(header, [[row[name] for name in header] for row in shown])
+    if tagged := [(str(row["id"]), tags) for row in left[:_MOST_ROWS] if (tags := _tags(row))]:
+        yield ReportTable(("Packet", "tags"), tagged, left=(0, 1))
     if len(alike) > _MOST_ROWS or len(left) > _MOST_PACKETS:
         yield f"These are only the first. run.packets({slot}, {slot + 1}) lists them all."
 
@@ -43,8 +44,12 @@ def _cells(row: Mapping[Any, Any], layout: Layout, count: int = 1) -> dict[str, 
         cells["relay"] = "" if pd.isna(row["relay"]) else str(row["relay"])
     for name in "created", "entered":
         cells[name] = "" if pd.isna(row[name]) else SlotCell(f"{row[name]:,}")
-    tags = {k: v for k, v in row.items() if k not in TABLE_COLUMNS and not pd.isna(v)}
-    return cells | {"tags": ", ".join(f"{name}={_tag(value)}" for name, value in tags.items())}
+    return cells
+
+
+def _tags(row: Mapping[Any, Any]) -> str:
+    tags = {name: row[name] for name in row if name not in TABLE_COLUMNS and not pd.isna(row[name])}
+    return ", ".join(f"{name}={_tag(value)}" for name, value in tags.items())
 
 
 def _tag(value: object) -> str:

@@ -69,13 +69,14 @@ class Frame:
         title = " and ".join(names) or "netsim"
         facts = [literal(about(run.summary, layout_of(run.scenario))) for run in runs]
         heading = f"<h1>{literal(title)}</h1>"
-        sides: list[Any] = [[box] for box in self.networks]
+        rows = [self.networks]
         if len(runs) == 1:
             heading += facts[0]
         else:
-            for n, side in enumerate(sides):
+            rows.insert(0, [])
+            for n, fact in enumerate(facts):
                 name = f": {literal(names[n])}" if names else ""
-                side.insert(0, _box("about", f"<h2>Run {n + 1}{name}</h2><p>{facts[n]}</p>"))
+                rows[0].append(_box("about", f"<h2>Run {n + 1}{name}</h2><p>{fact}</p>"))
             if any(run.summary["slots"] > self._subject.slots for run in runs):
                 heading += f"The first {self._subject.slots:,} slots, which both runs have"
 
@@ -88,9 +89,12 @@ class Frame:
         ]
         main = Column(children=[*above, charts.layout], sizing_mode="stretch_both", styles=SHRINKS)
         width = _SIDE_PIXELS[len(runs)]
-        slots = Row(children=[Column(children=side, width=width // len(runs)) for side in sides])
+        by_run = [
+            Row(children=[Column(children=[box], width=width // len(runs)) for box in boxes])
+            for boxes in rows
+        ]
         tables = Row(
-            children=[Column(children=[slots, self.statistics], width=width)],
+            children=[Column(children=[*by_run, self.statistics], width=width)],
             styles={"overflow": "hidden auto", "height": "100%", "scrollbar-gutter": "stable"},
         )
         whole: Any = {"height": "100vh", "padding": "6px 0 0 10px", "box-sizing": "border-box"}

@@ -248,7 +248,7 @@ def test_a_click_follows_a_packet_back_to_its_entry(serve, visit):
     type_slot(page, "149")
     expect(page.locator(".network")).to_contain_text("The relay held back all of the 1")
     press(page, "Next")
-    expect(page.locator(".network tr", has_text="delivered")).to_contain_text(MARKUP[:40])
+    expect(page.locator(".network tr", has_text="note=")).to_contain_text(MARKUP[:40])
     assert page.locator("img").count() == 0
     page.locator(".network button").last.click()
     expect(page.locator(".network h4")).to_contain_text("Slot 3: M1")
