@@ -135,7 +135,7 @@ class TextLayout:
         lines, rows = self._lines, self._rows
 
         def numeric(n: int) -> list[bool]:
-            return [*map(is_number, self.split(lines[n]))]
+            return [is_number(cell) or self._is_gap(cell) for cell in self.split(lines[n])]
 
         width = len(numeric(rows[-1]))
         first = bisect.bisect(rows, False, key=lambda n: len(numeric(n)) == width)
@@ -143,7 +143,7 @@ class TextLayout:
         old = near[0]  # titles and settings have their numbers in other places, if any
         if not (any(old) and len(old) < width and [k[: len(old)] for k in near] == [old] * 6):
             return None
-        if any(len(kinds) > len(old) and any(kinds) for kinds in map(numeric, rows[:first])):
+        if any(k != old and k[: len(old)] == old for k in map(numeric, rows[:first])):
             return None  # a stray separator, which is an error
         for n in rows[:first]:
             lines[n] += f'{self._separator}""' * (width - len(old)) * (len(numeric(n)) == len(old))

@@ -174,6 +174,11 @@ def test_columns_that_are_added_midway_cost_no_row(read, file, separator, header
     assert f"line {first + 1 + bool(header)}: rows grow here" in notices
 
 
+def test_a_gap_where_the_rows_grow_costs_no_row(read, file):
+    rows = [f"{n},{'NaN' if n == 5 else -n}" + ",A" * (n >= 5) for n in range(20)]
+    assert read(file("\n".join(rows)), column=2)[0][:7] == approx([0, -1, -2, -3, -4, -4, -6])
+
+
 def test_a_wide_row_among_narrow_ones_stays_an_error(read, file):
     rows = [f"{n},-3" + ",5" * (n == 10 or n >= 30) for n in range(40)]
     with pytest.raises(netsim.InputError, match="line 11: "):
