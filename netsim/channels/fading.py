@@ -120,6 +120,10 @@ class Discrete:
     values: Array
     shares: Array
 
+    @property
+    def mean(self) -> float:
+        return float(self.shares @ self.values)
+
     def gains(self, rng: Generator) -> Iterator[Array]:
         while True:
             yield rng.choice(self.values, CHUNK, p=self.shares)

@@ -23,6 +23,7 @@ from netsim.gym.agents import (
 from netsim.gym.episode import Episode
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
+from netsim.runs.link_models import FewBursts
 from netsim.runs.setup import set_up
 from netsim.scenario.layouts import parts_of
 from netsim.scenario.scenario import Scenario
@@ -74,7 +75,8 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         _check(self.scenario, queue_cost)
         setup, _, notices = set_up(self.scenario.updated({"policy": _idle}), "simpy")
         for notice in notices:
-            notify(notice)
+            if not isinstance(notice, FewBursts):
+                notify(notice)
         self._system, self._queue_cost = setup.system, float(queue_cost)
         self._observer = Observer(setup.system, fields)
         self._actions = actions_of(setup.system.relays)

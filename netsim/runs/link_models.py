@@ -89,7 +89,7 @@ def links_of(scenario: Scenario) -> Links:
         else:
             models[hop] = Series(given[:rows] * _scale(hop, given[:rows].mean))
         if isinstance(chain := models[hop], Markov) and hop.mean_gain_db is None:
-            _check_snr(scenario, hop.name, "gains", float(chain.shares @ chain.values))
+            _check_snr(scenario, hop.name, "gains", chain.mean)
         elif given is None or hop.mean_gain_db is not None:
             _check_snr(scenario, hop.name, "mean_gain_db", from_db(hop.mean_gain_db or 0))
         elif tables[hop.name].unit == "loss-db":
@@ -101,10 +101,14 @@ def links_of(scenario: Scenario) -> Links:
     return Links(tuple((models[first], models[second]) for first, second in hops), hashes, once)
 
 
+class FewBursts(Flaw):
+    """It concerns the intervals alone, and so no episode of an agent."""
+
+
 def flaws_of_length(links: Pairs, slots: int, warmup: int) -> Iterator[Flaw]:
     """Flaws if a run of this length replays a series, or is too short for a Markov link."""
     if slots - warmup < (needed := fewest_slots(links)):
-        yield Flaw(
+        yield FewBursts(
             "the run is too short for the rare or long bursts of its Markov links, so its "
             f"intervals may be too narrow. They need some {needed:.1e} slots after the warm-up."
         )
@@ -225,8 +229,7 @@ def _law(hop: _Hop, link: LinkTable) -> Fading:
         return Discrete(np.array([mean]), np.ones(1))
     if link.gains and link.transitions:
         chain = chain_of(link.gains, link.transitions)
-        scale = _scale(hop, lambda: chain.shares @ chain.values)
-        return replace(chain, values=scale * chain.values)
+        return replace(chain, values=chain.values * _scale(hop, lambda: chain.mean))
     if link.m is not None:
         return Nakagami(mean, link.m)
     return Rice(mean, link.k_factor or 0.0, link.doppler)

@@ -1,11 +1,13 @@
 """Links that follow a Markov chain, against closed forms and links with the same shares."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import CONSTANT, summary
+from matplotlib.figure import Figure
 from pytest import approx
 from scipy import stats
 
@@ -99,6 +101,15 @@ def test_the_engines_agree_and_a_saved_run_repeats(here):
     assert netsim.load_scenario("run") == scenario
     again = netsim.simulate(netsim.load_scenario("run"), "compiled")
     pd.testing.assert_frame_equal(run.trace, again.trace, check_exact=True)
+
+
+def test_the_mode_map_is_centred_on_the_mean_and_an_episode_needs_no_intervals():
+    sticky = Scenario(slots=50, link1=two_states(1e-9, 1e-9, (0, 200)), policy=PRESSURE)
+    assert netsim.plot_mode_map(sticky, ax=Figure().subplots()).get_xlim() == (-5, 35)
+    pytest.importorskip("gymnasium")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        netsim.RelayEnv(sticky).reset(seed=1)
 
 
 def test_a_sweep_varies_the_keys():
