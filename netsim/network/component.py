@@ -29,6 +29,7 @@ class Context:
     now: CurrentSlot
     parts: Parts
     home: int | None  # the relay to which it belongs, from 0
+    is_own: bool  # the scenario names its class
     queue: Queue | None = None  # of a user, a buffer or a discipline
     on_air: Sequence[Packet] = ()  # of a link, while it decodes
 
@@ -168,9 +169,8 @@ class PacketsField:
 
 def is_stock(part: Component) -> bool:
     """Whether all its methods are netsim's own, so that they need not be called and checked."""
-    kind = type(part)
-    is_patched = any(callable(getattr(kind, name, None)) for name in vars(part))
-    return kind.__module__.startswith("netsim.network.") and not is_patched
+    is_patched = any(callable(getattr(type(part), name, None)) for name in vars(part))
+    return not (part.__netsim__.is_own or is_patched)
 
 
 def _without_live_objects(value: Any) -> Any:

@@ -1,9 +1,8 @@
 """Queues of bits. SimPy's Container cannot serve: it blocks for ever on a rounding error."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
-
-import numpy as np
 
 from netsim.model.packets import nearest, round_down
 from netsim.model.slot import advance
@@ -11,7 +10,6 @@ from netsim.network.current_slot import CurrentSlot
 from netsim.network.packet import Packet
 
 _ROUNDING = 1 + 1e-12
-_FEW_ENTRIES = 256
 
 
 class Queue:
@@ -72,27 +70,29 @@ class BufferQueue(Queue):
 
     def __init__(self, size: float, now: CurrentSlot) -> None:
         super().__init__(0.0, size, now)
-        self._entries: list[tuple[int, float]] = []  # the latest puts, as (slot, bits)
-        self._most_entries = _FEW_ENTRIES
+        # The latest puts as (slot, bits), enough of them to cover the level, and their sum.
+        self._entries: deque[tuple[int, float]] = deque()
+        self._entered = 0.0
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
         if bits:
-            Queue.put(self, bits, packets)
+            self._forget_those_that_left()
             self._entries.append((self._now.number, bits))
-            if len(self._entries) > self._most_entries:
-                self._forget_those_that_left()
+            self._entered += bits
+            Queue.put(self, bits, packets)
+
+    def drop_oldest(self, bits: float) -> None:
+        self.get(bits)
+        self._forget_those_that_left()
 
     def entered_before(self, slot: int) -> float:
         younger = 0.0
         for entered, bits in reversed(self._entries):
-            if younger * _ROUNDING >= self.level:
-                break
             if entered < slot:
-                return nearest(self.level - younger, self._packet)
+                return nearest(max(0.0, self.level - younger), self._packet)
             younger += bits
         return 0.0
 
     def _forget_those_that_left(self) -> None:
-        newest_first = np.cumsum([bits for _, bits in reversed(self._entries)])
-        kept = int(newest_first.searchsorted(self.level)) + 1
-        self._entries, self._most_entries = self._entries[-kept:], 2 * kept + _FEW_ENTRIES
+        while self._entries and self._entered - self._entries[0][1] >= self.level:
+            self._entered -= self._entries.popleft()[1]

@@ -104,5 +104,4 @@ class RelayProcess:
         buffer, queue = self.buffers[j], self.queues[j]
         bits = checked_amount(buffer, "discard", buffer.discard(), queue.level)
         buffer.dropped = self.dropped[j] = bits
-        if bits:
-            queue.drop_oldest(bits)
+        queue.drop_oldest(bits)

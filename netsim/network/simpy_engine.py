@@ -77,7 +77,8 @@ class SimPyEngine:
         for name, role, relay in all_places:
             part = self._by_name[name]
             part.name, part.env, part.rng = name, self._env, streams(role, relay or 1)
-            part.__netsim__ = Context(self._now, self._parts, relay - 1 if relay else None)
+            home = relay - 1 if relay else None
+            part.__netsim__ = Context(self._now, self._parts, home, is_own=name in custom)
         for node in *self._parts.users, *self._parts.relays:
             node.sent = node.received = 0.0
         for k, node in enumerate(self._parts.relays, 1):

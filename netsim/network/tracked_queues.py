@@ -61,7 +61,8 @@ class TrackedQueue(Queue):
                 self._push(entry)
 
     def drop_oldest(self, bits: float) -> None:
-        self._drop(list(itertools.islice(self._held, round(bits / self._packet))))
+        if bits:
+            self._drop(list(itertools.islice(self._held, round(bits / self._packet))))
 
     def drop_unwanted(self) -> float:
         if self.discipline is None:
