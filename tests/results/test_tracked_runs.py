@@ -140,7 +140,7 @@ def brute_force(run):
                     packet.created = slot
                 new = make(count(f"in{j}", f"outage{j}") - len(sent), j)
                 user.put(new)
-                sent += sorted(new, key=lambda packet: packet.rank)
+                sent += new  # each goes on the air as it is made, whatever its rank
             for packet in user.send(sent, "attempts_up", row[f"in{j}"]):
                 packet.entered, packet.relay, packet.attempts = slot, relay, 0
                 buffer.put([packet])
