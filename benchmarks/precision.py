@@ -28,7 +28,7 @@ def curve():
 if __name__ == "__main__":
     pressure = {"name": "back-pressure", "size": 12}
     checking(CURVE.updated({"snr_db": 20, "policy": "back-pressure"}))
-    for field, precision in ("delay_mean", 0.001), ("sum_rate", 0.001):
+    for field, precision in ("delay_mean", 0.0004), ("sum_rate", 0.0004), ("sum_rate", 0.001):
         until = {"field": field, "precision": precision}
         checking(netsim.Scenario(slots=10**9, policy=pressure, until=until))
     curve()

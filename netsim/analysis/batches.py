@@ -20,7 +20,7 @@ FEWEST_SLOTS = 4 * BATCHES
 Edges = NDArray[np.int64]
 
 
-def edges(start: int, stop: int) -> Edges:
+def edges(start: int, stop: int | Edges) -> Edges:
     """The first slot of each batch of the slots from `start` up to `stop`, and then `stop`."""
     # NumPy 1 counts in 32 bits on Windows, where the product would overflow from 1.7e7 slots on.
     return start + np.arange(BATCHES + 1, dtype=np.int64) * (stop - start) // BATCHES
@@ -63,7 +63,7 @@ class Tallies:
 
     def __init__(self, start: int, stops: Sequence[int]) -> None:
         self._start = self._stop = start
-        self._edges = np.unique(np.concatenate([edges(start, stop) for stop in stops]))
+        self._edges = np.unique(edges(start, np.array(stops, np.int64)[:, None]))
         self._parts: dict[str, Tally] = {}
         self._batches: dict[str, Tally] = {}  # up to _stop
 
@@ -78,7 +78,8 @@ class Tallies:
     @property
     def slots(self) -> Array:
         """The length of each batch."""
-        return np.diff(edges(self._start, self._stop)).astype(float)
+        cuts = edges(self._start, self._stop)
+        return (cuts[1:] - cuts[:-1]).astype(float)
 
     def __getitem__(self, name: str) -> Tally:
         """A column's tally so far. The last slot added must be the one before a stop."""

@@ -203,6 +203,18 @@ class Statistics:
         """The 95 % half-width of the mean "delay" or "total_delay" in slots, steady or not."""
         return batches.ratio_half_width(*self._waited_and_bits(kind))
 
+    def fields_with(self, key: str) -> Fields:
+        """The part of the summary that has this field and its interval, if the run is steady."""
+        if key.removesuffix("_mean") in self._probes:
+            return self._probe_fields()
+        if "delay" in key or "violation" in key:
+            return self._delay_fields(TOTAL_DELAY if key.startswith("total") else DELAY, True)
+        if key.startswith("age"):
+            return self._age_fields(True)
+        if key.startswith("loss"):
+            return self._loss_fields(True)
+        return self._outage_fields() if key.startswith("outage") else self._rate_fields()
+
     def evidence(self, key: str) -> tuple[float, float]:
         """What the value of a field that has an interval rests on.
 

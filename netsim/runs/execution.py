@@ -1,14 +1,13 @@
 """One run: blocks of slots through an engine, and its log into the statistics and the trace."""
 
-import functools
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from netsim.analysis.books import Books
 from netsim.analysis.notes import with_flaws, with_remark
-from netsim.analysis.statistics import Statistics
+from netsim.analysis.statistics import Fields, Statistics
 from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
 from netsim.errors import Flaw, InputError, Notice, SimulationError
@@ -67,10 +66,10 @@ class Execution:
                 self.notices.append(Notice(f"{reason} It runs on SimPy."))
         return simpy_engine(setup, self.policy, self.nodes)
 
-    def run(self, keeper: Keeper | None = None) -> dict[str, Any]:
+    def run(self, keeper: Keeper | None = None) -> Fields:
         """Simulate, handing the trace and the tracked packets to `keeper`. Returns the summary."""
         setup, system, engine = self.setup, self.setup.system, self._engine
-        stopper = self._stopper
+        stopper, summary = self._stopper, None
         features = features_of(system, setup.own_policy is not None, setup.has_custom_parts)
         blocks = system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
         if engine.name == "compiled":  # its loop leaves the GIL free
@@ -89,44 +88,45 @@ class Execution:
                         keeper.add_records(departed)
                 if stopper is None:
                     report(slots / setup.slots)
-                elif self._may_stop(stopper, block.slots, log):
+                elif summary := self._if_precise(stopper, block.slots, log):
                     break
                 else:
                     report(*stopper.progress(slots))
         if keeper and system.tracked:
             keeper.add_records(engine.waiting())
-        return self._finish(slots)
+        self.statistics.close()
+        return self._finish(summary or self._summary(slots))
 
-    def _may_stop(self, stopper: Stopper, slots: range, log: Log) -> bool:
+    def _if_precise(self, stopper: Stopper, slots: range, log: Log) -> Fields | None:
+        """The summary, if the run may end with this block."""
         stopper.add(slots, log)
         if slots.stop != stopper.due or slots.stop == self.setup.slots:
-            return False
-        # The theory and the books can take an interval away, but the theory takes time.
-        is_met = functools.partial(stopper.is_met, statistics=self.statistics)
-        if is_met(self.statistics.summary()) and is_met(self._summary(slots.stop)):
-            return True
+            return None
+        statistics = self.statistics
+        # The whole summary takes time, and can only take the field's interval away.
+        if stopper.is_met(statistics.fields_with(stopper.field), statistics):
+            summary = self._summary(slots.stop)
+            if stopper.is_met(summary, statistics) and not self._books.flaws:
+                return summary
         stopper.go_on()
-        return False
+        return None
 
-    def _summary(self, slots: int) -> dict[str, Any]:
-        """Of a run that ends after so many slots, without the components' figures."""
+    def _summary(self, slots: int) -> Fields:
+        """Of a run that ends after so many slots, without its flaws and the components' figures."""
         setup = replace(self.setup, slots=slots)
         theory = theory_beside(setup, self._built_in)
         self.solution = theory.solution if theory else self.solution
-        summary = summary_of(setup, self._engine.name, self.policy, theory, self.statistics)
-        notices = [*self.notices, *self._books.flaws]
-        flaws = [str(notice) for notice in notices if isinstance(notice, Flaw)]
-        return with_flaws(summary, [*setup.flaws, *flaws])
+        return summary_of(setup, self._engine.name, self.policy, theory, self.statistics)
 
-    def _finish(self, slots: int) -> dict[str, Any]:
-        system = self.setup.system
-        self.statistics.close()
+    def _finish(self, summary: Fields) -> Fields:
+        system, slots = self.setup.system, summary["slots"]
         if self._stopper:
             self.notices += flaws_of_length(system.links, slots, self.setup.warmup)
         self.notices += [*self._engine.notices, *self._books.flaws]
         if system.power_control and (excess := self.statistics.overspending()):
             self.notices.append(Flaw(excess))
-        summary = self._summary(slots)
+        flaws = [str(notice) for notice in self.notices if isinstance(notice, Flaw)]
+        summary = with_flaws(summary, [*self.setup.flaws, *flaws])
         if self._stopper:
             summary = with_remark(summary, self._stopper.shortfall(summary, self.statistics))
         figures = self._engine.figures(summary)

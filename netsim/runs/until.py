@@ -21,7 +21,7 @@ from netsim.model.modes import DIRECTIONS, name_at
 from netsim.runs.link_models import fewest_slots
 
 FIRST_STOP = 4096  # measured slots
-MOST_GROWTH = 4  # of the run from one check to the next
+MOST_GROWTH = 8  # of the run from one check to the next
 # A batch must be this many times as long as the fading and the traffic stay alike, and the queues.
 # A queue's mean is skewed: a run that has missed the long queues has a narrow interval too.
 INPUT_MEMORIES, QUEUE_MEMORIES = 4, 12
@@ -83,7 +83,7 @@ class Stopper:
     def __init__(
         self, target: Target, system: System, own_parts: bool, warmup: int, slots: int
     ) -> None:
-        self._target, self._warmup = target, warmup
+        (self.field, self._precision), self._warmup = target, warmup
         self.stops = stops_of(warmup, slots)
         self.due = self.stops[0]
         self._reached = math.inf  # the precision at the last check
@@ -92,7 +92,7 @@ class Stopper:
         self._slow, self._fewest = list(_with_memory(system)), fewest_slots(system.links)
         own = ["gain1", "gain2", "arrival1", "arrival2"] if own_parts else []
         self._inputs = [*self._slow, *own]
-        self._tallies = batches.Tallies(warmup, self.stops)
+        self._tallies = batches.Tallies(warmup, self.stops if self._inputs else [slots])
 
     def cut(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """The same slots, in blocks of which one ends where each check is due."""
@@ -109,7 +109,7 @@ class Stopper:
 
     def is_met(self, summary: Mapping[str, Any], statistics: Statistics) -> bool:
         """Whether the summary of all the slots so far is precise enough, and can be trusted."""
-        field, precision = self._target
+        field, precision = self.field, self._precision
         value, half_width = summary[field], summary[interval_key(field)]
         self._reached = self._needed = math.inf
         if value and half_width is not None:
@@ -120,7 +120,7 @@ class Stopper:
 
     def go_on(self) -> None:
         """Set the next check, halfway to where the run should end. Each one takes time."""
-        measured, growth = self.due - self._warmup, 2.0
+        measured, growth = self.due - self._warmup, MOST_GROWTH / 2
         if self._needed < math.inf:
             self._expected = self._warmup + self._needed * measured
             growth = min(self._needed / 2, MOST_GROWTH)
@@ -131,14 +131,14 @@ class Stopper:
         """The share of the run that seems done after so many slots, and the precision so far."""
         length = min(max(self._expected, self.due), self.stops[-1])
         now = "no interval yet" if self._reached == math.inf else f"±{_percent(self._reached)}"
-        return slots / length, f"{self._target.field}: {now}, to reach ±{self._wanted}"
+        return slots / length, f"{self.field}: {now}, to reach ±{self._wanted}"
 
     def shortfall(self, summary: Mapping[str, Any], statistics: Statistics) -> str | None:
         """For the `note` of a run that has ended: why it is not precise enough, if it is not."""
         if self.is_met(summary, statistics):
             return None
-        field = self._target.field
-        if self._reached <= self._target.precision:
+        field = self.field
+        if self._reached <= self._precision:
             state = f"seems known to ±{_percent(self._reached)}, but the run is too short to "
             state += "trust that"
         elif self._reached < math.inf:
@@ -154,7 +154,7 @@ class Stopper:
 
     @property
     def _wanted(self) -> str:
-        return _percent(self._target.precision)
+        return _percent(self._precision)
 
     def _needed_for_trust(self, statistics: Statistics) -> float:
         """How many times as long the run must be for its interval to hold, however narrow.
@@ -165,10 +165,10 @@ class Stopper:
         slots, tallies = self._tallies.slots, self._tallies
         if any(batches.is_constant(slots, tallies[name]) for name in self._slow):
             return math.inf  # it is still in its first fade
-        count, memory = statistics.evidence(self._target.field)
+        count, memory = statistics.evidence(self.field)
         batch = [INPUT_MEMORIES * batches.memory(slots, tallies[name]) for name in self._inputs]
         batch.append(QUEUE_MEMORIES * memory)
-        fewest = max(batches.BATCHES, 3 / self._target.precision)
+        fewest = max(batches.BATCHES, 3 / self._precision)
         for_bursts = self._fewest / float(slots.sum())
         return max(max(batch) / float(slots.mean()), fewest / count, for_bursts)
 
