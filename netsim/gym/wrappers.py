@@ -1,6 +1,8 @@
 """An agent that was trained behind wrappers, outside the episodes that those wrappers expect."""
 
 import copy
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
@@ -12,13 +14,14 @@ from netsim.gym.agents import Agent
 from netsim.model.links import Array
 
 _TRIAL_STEPS = 1000
+_REPLAYED = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
 
 
 def through_wrappers(env: gymnasium.Env[Any, Any], agent: Agent) -> Agent:
     """An agent of the wrapped `env`, as an agent of the RelayEnv inside it."""
     while isinstance(env, gymnasium.Wrapper):
         _check(env)
-        if isinstance(env, gymnasium.ObservationWrapper | gymnasium.ActionWrapper):
+        if isinstance(env, _REPLAYED):
             agent = _Wrapped(agent, env)
         env = env.env
     return agent
@@ -52,21 +55,18 @@ def _action(wrapper: Any, action: Any) -> Any:
 
 def _check(wrapper: Any) -> None:
     """Refuse a wrapper that does more to the agent than its `observation` and `action` say."""
-    kind = type(wrapper)
-    bases = gymnasium.ObservationWrapper, gymnasium.ActionWrapper, gymnasium.RewardWrapper
-    if any(kind.step is base.step and kind.reset is base.reset for base in bases):
-        return
+    name = type(wrapper).__name__
     try:
         played, replayed = _frozen(wrapper), _frozen(wrapper)
     except TypeError as error:  # it may write to a file
-        notify(
-            f"wrapped: {kind.__name__} cannot be copied for a trial: {error}. The agent is judged "
-            "as if that wrapper changed neither observations nor actions."
-        )
+        problem = f"wrapped: {name} or a wrapper inside it cannot be copied: {error}."
+        if isinstance(wrapper, _REPLAYED):
+            raise InputError(f"{problem} Each run needs its own copy.") from None
+        notify(f"{problem} It is taken to change neither observations nor actions.")
         return
     if change := _change_in_trial(played, replayed):
         raise InputError(
-            f"wrapped: {kind.__name__} changes the {change} in a way that cannot be repeated "
+            f"wrapped: {name} changes the {change} in a way that cannot be repeated "
             "outside an episode. Do what it does in your agent's function instead."
         )
 
@@ -78,15 +78,25 @@ def _change_in_trial(played: Any, replayed: Any) -> str | None:
     observation, _ = played.reset()
     for _ in range(_TRIAL_STEPS):
         if not data_equivalence(observation, _observation(replayed, inside.recorded_observation)):
-            return "observations"
+            is_noise = _adds_noise(replayed, _observation, inside.recorded_observation)
+            return None if is_noise else "observations"
         action = played.action_space.sample()
         observation, _, terminated, truncated, _ = played.step(action)
         if not np.array_equal(inside.recorded_actions, [_action(replayed, action)]):
-            return "actions"
+            return None if _adds_noise(replayed, _action, action) else "actions"
         if terminated or truncated:
             break
         inside.recorded_actions.clear()
     return None
+
+
+def _adds_noise(wrapper: Any, apply: Callable[[Any, Any], Any], value: Any) -> bool:
+    """Whether it is nothing but a random method. A run repeats that, though with other draws."""
+    kind = type(wrapper)
+    if not any(kind.step is base.step and kind.reset is base.reset for base in _REPLAYED):
+        return False
+    results = (apply(wrapper, copy.copy(value)) for _ in range(_TRIAL_STEPS))
+    return not all(data_equivalence(*pair) for pair in itertools.pairwise(results))
 
 
 class _Recorder(gymnasium.Wrapper[Any, Any, Any, Any]):

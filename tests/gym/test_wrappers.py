@@ -1,6 +1,7 @@
 """An agent behind wrappers is judged as it played, or not at all."""
 
 import gymnasium
+import numpy as np
 import pytest
 from gymnasium import wrappers
 from helpers import summary
@@ -9,7 +10,9 @@ import netsim
 
 
 def environment():
-    return netsim.RelayEnv(netsim.Scenario(slots=200), fields=["q1", "gain1"])
+    env = netsim.RelayEnv(netsim.Scenario(slots=200), fields=["q1", "gain1"])
+    env.spec = gymnasium.envs.registration.EnvSpec("Relay-v0")  # for TimeAwareObservation in 1.0
+    return env
 
 
 def agent(observation):
@@ -36,6 +39,18 @@ class Shielded(gymnasium.Wrapper):
         return self.env.step(action or 6)
 
 
+class ReadsTheClock(gymnasium.ObservationWrapper):
+    def observation(self, observation):
+        return observation + self.get_wrapper_attr("episode_lengths")
+
+
+class Noisy(gymnasium.ObservationWrapper):
+    """On the gain only, which the agent ignores."""
+
+    def observation(self, observation):
+        return observation + np.array([0, np.random.default_rng().random() < 0.3])
+
+
 def swapped(env):
     return wrappers.TransformAction(
         env, lambda action: 9 - action, gymnasium.spaces.Discrete(8, start=2)
@@ -46,6 +61,7 @@ def swapped(env):
     "wrap",
     [
         Shaped,
+        Noisy,
         lambda env: wrappers.RecordEpisodeStatistics(swapped(wrappers.OrderEnforcing(env))),
         lambda env: wrappers.NormalizeReward(wrappers.TimeLimit(env, 200)),
         lambda env: wrappers.Autoreset(wrappers.TransformObservation(env, lambda o: o / 3, None)),
@@ -70,6 +86,7 @@ def test_it_delivers_what_it_did_in_an_episode(wrap):
         ("MaxAndSkipObservation", (2,)),
         ("StickyAction", (0.25,)),
         ("FrameStackObservation", (2,)),
+        ("ReadsTheClock", ()),
         ("Halved", ()),
         ("Shielded", ()),
     ],
@@ -79,7 +96,8 @@ def test_what_cannot_be_replayed_is_refused(name, arguments):
     if kind is None:
         pytest.skip("this Gymnasium is older than the wrapper")
     env = environment()
-    wrapped = wrappers.NormalizeReward(kind(wrappers.TimeLimit(env, 200), *arguments))
+    timed = wrappers.TimeLimit(wrappers.RecordEpisodeStatistics(env), 200)
+    wrapped = wrappers.NormalizeReward(kind(timed, *arguments))
     with pytest.raises(netsim.InputError, match=f"wrapped: {name} changes the"):
         env.with_agent(agent, wrapped)
 
@@ -87,5 +105,8 @@ def test_what_cannot_be_replayed_is_refused(name, arguments):
 def test_a_wrapper_that_cannot_be_tried_is_named(tmp_path):
     env = environment()
     wrapped = Shaped(env)
-    with open(tmp_path / "log", "w") as wrapped.log, pytest.warns(netsim.Notice, match="Shaped"):
-        env.with_agent(agent, wrapped)
+    with open(tmp_path / "log", "w") as wrapped.log:
+        with pytest.warns(netsim.Notice, match=r"Shaped .* cannot be copied"):
+            env.with_agent(agent, wrapped)
+        with pytest.raises(netsim.InputError, match=r"Noisy .* cannot be copied"):
+            env.with_agent(agent, Noisy(wrapped))

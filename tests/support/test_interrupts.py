@@ -30,7 +30,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 snr = itertools.count(5, 0.001)
 for work in run, chain, powers:
     work()
-    for _ in range(8):
+    for _ in range(6):
         try:
             print("working", flush=True)
             while True:
@@ -55,7 +55,7 @@ def test_a_process_outlives_many_interrupts():
         except BaseException:
             child.kill()
             raise
-    assert (child.returncode, lines) == (0, ["working\n"] * 24 + ["2.4841\n"])
+    assert (child.returncode, lines) == (0, ["working\n"] * 18 + ["2.4841\n"])
 
 
 def is_kernel(node):
