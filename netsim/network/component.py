@@ -16,10 +16,10 @@ from simpy.resources.base import BaseResource
 
 from netsim.errors import Flaw, Slip
 from netsim.model.state import Decision, State
+from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot, copy_of
 from netsim.network.network_view import NetworkView, Parts
 from netsim.network.packet import Packet
-from netsim.network.queues import Queue
 
 
 @dataclass

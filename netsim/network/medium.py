@@ -24,12 +24,12 @@ from netsim.model.links import Channel
 from netsim.model.packets import FLUID, channel_at
 from netsim.model.slot import Outcome, capacities_left, carries, settle, true_at_powers
 from netsim.model.state import Decision, State, make_state, powers_of
+from netsim.network.bit_queues import Queue
 from netsim.network.clock import Clock, SlotEnd, SlotStart, TrafficQueued
 from netsim.network.component import is_stock
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
 from netsim.network.packet import Packet
-from netsim.network.queues import Queue
 from netsim.network.topology import Route, Timetable, only, timetable, topology
 
 

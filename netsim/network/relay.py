@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from netsim.model.packets import nearest
 from netsim.model.state import Decision
 from netsim.network.answers import checked_amount, checked_truth, wrong_answer
+from netsim.network.bit_queues import Queue
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Process
 from netsim.network.component import Node, is_stock
 from netsim.network.medium import Medium
-from netsim.network.queues import Queue
 from netsim.network.topology import Route
 
 

@@ -14,6 +14,7 @@ from netsim.model.modes import name_at
 from netsim.model.policy import Policy
 from netsim.model.records import NO_RECORDS, Records
 from netsim.network.answers import as_number, wrong_answer
+from netsim.network.bit_queues import BufferQueue, Queue
 from netsim.network.blame import blaming
 from netsim.network.clock import Clock
 from netsim.network.component import Component, Context, is_stock
@@ -22,7 +23,6 @@ from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline
 from netsim.network.medium import Medium
 from netsim.network.network_view import Parts
-from netsim.network.queues import BufferQueue, Queue
 from netsim.network.recorder import Recorder
 from netsim.network.register import Register, records_of_waiting
 from netsim.network.relay import RelayProcess

@@ -9,10 +9,10 @@ from typing import Any
 
 from netsim.errors import SimulationError
 from netsim.model.records import DELIVERED, DROPPED
+from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline, checked_drops, checked_rank
 from netsim.network.packet import Packet
-from netsim.network.queues import Queue
 from netsim.network.register import Register
 
 _Entry = tuple[Any, int, Packet]  # its rank, and its number in the order of joining

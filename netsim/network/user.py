@@ -8,11 +8,11 @@ from netsim.model.packets import nearest
 from netsim.model.records import REFUSED
 from netsim.model.slot import fitting
 from netsim.network.answers import checked_amount, checked_truth
+from netsim.network.bit_queues import Queue
 from netsim.network.clock import Process
 from netsim.network.component import Node, PacketsField, QueueField, is_stock
 from netsim.network.medium import Medium
 from netsim.network.packet import Packet
-from netsim.network.queues import Queue
 from netsim.network.register import Register
 from netsim.network.topology import Route
 
