@@ -130,7 +130,7 @@ class Stopper:
     def progress(self, slots: int) -> tuple[float, str]:
         """The share of the run that seems done after so many slots, and the precision so far."""
         length = min(max(self._expected, self.due), self.stops[-1])
-        now = "no interval yet" if self._reached == math.inf else f"±{_percent(self._reached)}"
+        now = "not known yet" if self._reached == math.inf else f"±{_percent(self._reached)}"
         return slots / length, f"{self.field}: {now}, to reach ±{self._wanted}"
 
     def shortfall(self, summary: Mapping[str, Any], statistics: Statistics) -> str | None:

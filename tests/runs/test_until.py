@@ -123,7 +123,7 @@ def test_a_few_packets_that_agree_do_not_end_the_run():
 
 def test_the_stopped_interval_covers_a_mean_delay():
     """Poisson packets, of which one leaves in every other slot: the queue M/D/1, slotted."""
-    load, link = 0.7, {"fading": "constant"}
+    load, link = 0.6, {"fading": "constant"}
     network = {"one_way": True, "packets": {}, "policy": "two-way", "link1": link, "link2": link}
     scenario = until("total_delay_mean", 0.2, user1={"traffic": {"rate": load / 2}}, **network)
     table = netsim.sweep(scenario, replications=150, jobs=1)
@@ -132,11 +132,7 @@ def test_the_stopped_interval_covers_a_mean_delay():
 
 
 def test_a_link_that_has_not_left_its_first_state_does_not_end_the_run():
-    link = {
-        "fading": "markov",
-        "gains": [0.01, 1],
-        "transitions": [[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]],
-    }
+    link = {"fading": np.repeat([1.0, 0.01], 20_000)}
     assert summary(until("sum_rate", 0.5, 30_000, link1=link, policy="mabc"))["slots"] == 30_000
 
 

@@ -70,6 +70,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(cluster, here):
     assert done_at_kill[0] < len(table) == 45
     assert table.equals(netsim.sweep(base, vary, replications=15, jobs=1, measure=measure))
 
+    stopped = netsim.Scenario(until={"precision": 0.005}, policy="mabc")
+    table = netsim.sweep(stopped, replications=3, scheduler=address)
+    assert table["slots"].max() < stopped.slots
+    assert table.equals(netsim.sweep(stopped, replications=3, jobs=1))
+
 
 def test_no_scheduler_at_the_address(monkeypatch):
     monkeypatch.setattr("netsim.studies.workers.CONNECT_S", 0.5)
