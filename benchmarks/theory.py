@@ -1,6 +1,7 @@
 """How long the larger solves take, once their code is loaded and compiled."""
 
 import runpy
+import sys
 import time
 from pathlib import Path
 
@@ -53,6 +54,11 @@ def unlike_relays(count):
     return {"relay": {"count": count}, **links}
 
 
+def without_user_buffers(buffer):
+    users = {f"user{j}": {"traffic": {"rate": 0.08 * buffer}} for j in (1, 2)}
+    return {"packets": {"buffer": buffer}, "policy": "back-pressure", **users}
+
+
 def duration(title, aim, keys, size, outage=None):
     """`outage` is the right value, from tests/reference/chains.csv."""
     scenario = netsim.Scenario(**keys(size))
@@ -63,6 +69,19 @@ def duration(title, aim, keys, size, outage=None):
     solution = netsim.solve(scenario)
     print(f"{title:<44}{time.perf_counter() - start:6.2f} s  {aim}", flush=True)
     assert outage is None or abs(solution.outage_probability / outage - 1) < 2e-3
+
+
+def traffic_chains():
+    """Each row of tests/reference/traffic_chains.csv, which the tests hold to a relative 1e-6."""
+    sys.path.insert(0, str(ROOT / "tests"))
+    tests = runpy.run_path(str(ROOT / "tests" / "theory" / "chain" / "test_chain_traffic.py"))
+    for n, row in enumerate(tests["reference"]("traffic_chains"), 1):
+        scenario = tests["scenario_of"](row)
+        netsim.solve(scenario)  # compile before timing
+        start = time.perf_counter()
+        netsim.solve(scenario)
+        title = f"traffic chain {n}: {row['rule']}, {row['links']}"
+        print(f"{title:<44}{time.perf_counter() - start:6.2f} s  aim 10 s", flush=True)
 
 
 if __name__ == "__main__":
@@ -80,5 +99,7 @@ if __name__ == "__main__":
     )
     duration("a battery of 50 units, with the tail", "", with_battery, 20)
     duration("delay-target, buffers of 12 packets", "", delay_target, 12)
+    traffic_chains()
+    duration("two Poisson users with no buffer", "", without_user_buffers, 3)
     duration("optimum of 8 unlike relays", "aim 10 s", unlike_relays, 8)
     duration("optimum of 16 unlike relays", "", unlike_relays, 16)

@@ -144,7 +144,7 @@ def solution_report(solution: Values, one_way: bool) -> Report:
     rows = []
     for field in FIELDS:
         if (field.has_row or field.key == "region") and not (one_way and field.two_way):
-            keys = field.names[:1] if one_way else field.names
+            keys = [field.key or field.names[1]] if one_way else field.names
             rows += [(label_of(key), shown[key], key) for key in keys if key in shown]
     title = "Theory, approximate" if solution["approximate"] else "Theory"
     yield ReportTable((title, "value", "field"), rows, left=(0, 1, 2))

@@ -30,6 +30,8 @@ _KEY_LABELS = {
     "snr_db": "SNR (dB)",
     "delay_bound": "Delay bound (slots)",
     "total_power_db": "Total power (dB)",
+    "user1.traffic.rate": "Load of user 1 (bits/symbol)",
+    "user2.traffic.rate": "Load of user 2 (bits/symbol)",
 }
 
 

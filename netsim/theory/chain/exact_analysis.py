@@ -125,7 +125,8 @@ class _Analysis:
             coarse = TransitionBuilder(self.probe, self.system, self.links, 500, seed=0)
             self.own_states = len(self._explore(coarse, self._arrivals(), {}))  # they may never end
 
-        in_all = (1_000_000 if self.probe.is_compiled else 300_000) // self.own_states
+        states = self.own_states * (1 if self.cuts.is_fixed else 5)  # a cut usually grows
+        in_all = (1_000_000 if self.probe.is_compiled else 300_000) // states
         points = min(max(in_all, _FEWEST_POINTS), _MOST_POINTS)
         for factor in 1, 4, 16, 48:  # until two samples agree
             first, is_sampled = self._solve(factor * points, seed=0)
