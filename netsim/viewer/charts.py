@@ -36,7 +36,9 @@ from netsim.viewer.panels import MOST_NAMED, Panel
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
 SHRINKS: Any = {"min-height": "0", "min-width": "0"}  # a box may be smaller than its contents
 _STAYS = {"position": "sticky", "background": "white", "box-shadow": "0 -1px 0 #DDDDDD"}
-_LEFT_PIXELS, _BORDER_PIXELS, _AXIS_PIXELS, _LEGEND_PIXELS = 130, 4, 36, 18
+_BORDER_PIXELS, _AXIS_PIXELS, _LEGEND_PIXELS = 4, 36, 18
+_LEFT_PIXELS = {1: 130, 2: 145}  # for the labels, by the number of runs
+_FONT = "Helvetica, Arial, sans-serif"  # Bokeh names only the first, so Firefox may use serifs
 
 # Scales a panel to the bins in view. It runs in the browser, so a page with no server has it too.
 _FIT = """
@@ -174,7 +176,7 @@ class Charts:
         self.figures += plots
         # Its least height is that of its contents, since a legend may take several lines.
         share: Any = {"flex": f"{panel.height * len(charts)} 0 auto", "min-height": "0"}
-        children = [legend(panel, glyphs, _LEFT_PIXELS), *plots]
+        children = [legend(panel, glyphs, _LEFT_PIXELS[self._runs]), *plots]
         return Column(children=children, sizing_mode="stretch_width", styles=share)
 
     def _least_pixels(self, chart: _Chart) -> int:
@@ -238,7 +240,7 @@ class Charts:
             y_range=Range1d(start=0, end=1),
             sizing_mode="stretch_both",
             styles=SHRINKS | {"flex": f"1 0 {self._least_pixels(chart)}px"},
-            min_border_left=_LEFT_PIXELS,
+            min_border_left=_LEFT_PIXELS[self._runs],
             min_border_right=28,
             min_border_top=_BORDER_PIXELS,
             min_border_bottom=_BORDER_PIXELS,
@@ -260,6 +262,7 @@ class Charts:
         plot.yaxis.axis_label_orientation = "horizontal"
         plot.axis.axis_label_text_font_style = "normal"
         plot.axis.axis_label_text_font_size = "12px"
+        plot.axis.axis_label_text_font = plot.axis.major_label_text_font = _FONT
         plot.axis.axis_line_color = None
 
         plot.add_layout(self.marker)
