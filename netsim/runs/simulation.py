@@ -31,8 +31,8 @@ def solve(scenario: Scenario | None = None) -> Solution:
     """Return the long-run rates of the `scenario`'s policy as a Solution, by theory alone.
 
     Left out, the scenario is the paper's network at 10 dB everywhere. With packets and finite
-    buffers, your own policy too gets its exact delay and outage probability. Where there is no
-    theory, InputError says why.
+    buffers, your own policy too gets its exact delays, age and outage or loss probability, also
+    with traffic and Markov links. Where there is no theory, InputError says why.
 
     >>> round(netsim.solve().sum_rate, 4)
     2.4841
