@@ -68,4 +68,7 @@ if __name__ == "__main__":
         growth("10^6 slots with tracked packets, no trace", tracked, 10**6)
         sweep = "sweep --set slots=1000 --vary seed=1:{0}:1 --out sweep{0}"
         growth("a sweep of 10,000 short runs", sweep, 10**4)
+        overload = "--set user1.traffic.rate=5 --set user2.traffic.rate=5"
+        _, peak = netsim(f"run --set slots=1e7 --set policy.name=back-pressure {overload}")
+        print(f"{'10^7 slots in overload, no trace':<44}{peak:.0f} MB, as its queues grow")
         os.chdir(os.path.dirname(folder))
