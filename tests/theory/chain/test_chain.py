@@ -253,6 +253,7 @@ def drain(state):
     return Decision(6 if state.q1 + state.q2 else 3)
 
 
+@pytest.mark.filterwarnings("ignore::netsim.Notice")  # on the short run's intervals
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
@@ -269,7 +270,7 @@ def drain(state):
         ({"policy": drain, "user1": {"traffic": {}}, "relay": {"count": 2}}, "one relay only"),
         ({"policy": drain, "link2": BURSTY, "relay": {"count": 2}}, "one relay only"),
         ({"policy": drain, "user1": {"traffic": {}, "buffer": 1e9}}, "the limit is 12,000"),
-        ({"policy": drain, "link1": FLIPPING, "link2": FLIPPING}, "share no long-run result"),
+        ({"policy": drain, "link1": FLIPPING, "link2": FLIPPING}, "phase that the seed drew"),
         ({"policy": drain, "link1": {"doppler": 0.1}}, "correlated"),
         ({"policy": drain, "relay": netsim.Relay}, "custom nodes"),
         ({"policy": drain, "packets": {"buffer": 200}}, "40,401 states, and the limit is 12,000"),
