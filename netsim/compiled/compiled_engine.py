@@ -138,13 +138,14 @@ class CompiledEngine:
 
     def run(self, block: Block) -> Log:
         slots, layout = len(block.coin), self._layout
+        users = 0 if all(layout.saturated) else 2  # a block's unused arrays cost page faults
         record = _Record(
             mode=np.full(slots, -1, np.int8),
             relay=np.empty(slots, np.int8),
             t=np.empty(slots),
             outcome=np.empty((self._logged, slots)),
-            user_q=np.empty((2, slots)),
-            user_drop=np.empty((2, slots)),
+            user_q=np.empty((users, slots)),
+            user_drop=np.empty((users, slots)),
             q1=np.empty((layout.relays, slots)),
             q2=np.empty((layout.relays, slots)),
             bid=np.empty((layout.relays, slots)),
@@ -153,7 +154,7 @@ class CompiledEngine:
         constants = layout.sizes, layout.user_sizes, layout.powers, layout.power_control
         packing = layout.packets if layout.packet else None
         ties = block.tie if layout.relays > 1 else None
-        arrivals = None if all(layout.saturated) else (block.arrival1, block.arrival2)
+        arrivals = (block.arrival1, block.arrival2) if users else None
         try:
             bad, fields = self._loop(
                 block, *constants, packing, ties, arrivals, *self._queues, record
