@@ -11,8 +11,7 @@ class Deadline(netsim.Discipline):
         self.slots = slots
 
     def drops(self) -> list[Packet]:
-        """A packet that is still here cannot be delivered before the next slot."""
-        soonest = self.state.slot + 1
+        soonest = self.env.now  # the first slot in which these packets can still be sent
         return [packet for packet in self.packets if soonest - packet.created > self.slots]
 
 

@@ -56,7 +56,7 @@ COLUMNS = (
     Column("drop{j}", BITS, "Bits dropped by B{j}", (OWN_PARTS,), is_flow=True),
     Column("user_drop{j}", BITS, "Bits refused or dropped by user {j}", (USER_LOSS,), is_flow=True),
     Column(
-        "user_end_drop{j}", BITS, "Bits dropped by user {j} at the slot's end", (OWN_PARTS, TRACKED)
+        "user_end_drop{j}", BITS, "The part of user_drop{j} at the slot's end", (OWN_PARTS, TRACKED)
     ),
     Column("granted{j}", BITS, "User {j}'s bits that their sender was asked to send", (OWN_PARTS,)),
     Column("unheard{j}", BITS, "User {j}'s bits sent to a node that did not listen", (OWN_PARTS,)),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from netsim.errors import SimulationError
+from netsim.errors import Notice, SimulationError
 from netsim.model.packets import TOLERANCE, round_down
 from netsim.network.component import Component
 
@@ -42,15 +42,24 @@ def checked_amount(part: Component, method: str, answer: Any, most: float) -> fl
     raise wrong_answer(part, method, answer, f"an amount from 0 to {most!r}")
 
 
-def checked_truth(part: Component, method: str, answer: object) -> bool:
-    """A method's yes or no. A generator, or a method that was not called, would pass for yes."""
+def checked_truth(part: Component, method: str, answer: Any) -> bool:
+    """A method's yes or no. A generator, a list or a chance would pass for yes."""
     if answer is True or answer is False:
         return answer
+    now = part.__netsim__.now
     if answer is None:
-        slot = part.__netsim__.now.number
-        raise SimulationError(f"slot {slot}: {part.name}'s {method}() must return True or False.")
-    if isinstance(answer, UNFINISHED) or callable(answer):
-        raise wrong_answer(part, method, answer, "True or False")
+        raise SimulationError(
+            f"slot {now.number}: {part.name}'s {method}() must return True or False."
+        )
+    if isinstance(answer, (Real, np.bool_)) and answer in (0, 1):
+        return bool(answer)
+    slip = wrong_answer(part, method, answer, "one True or False")
+    is_many = isinstance(answer, np.ndarray) and answer.size != 1
+    if is_many or isinstance(answer, UNFINISHED) or callable(answer):
+        raise slip
+    # It may be meant, as in `return self.battery`.
+    notice = Notice(f"{slip} This counts as {bool(answer)}.")
+    now.notices.setdefault(f"{part.name} {method}", notice)
     return bool(answer)
 
 

@@ -80,8 +80,8 @@ class Packet:
     __slots__ = ("_history",)
     _history: History
 
-    def __init__(self, history: History) -> None:
-        object.__setattr__(self, "_history", history)
+    def __init__(self, *_: object, **__: object) -> None:
+        raise Slip("only netsim makes packets. A Source returns a dictionary of tags for each.")
 
     @property
     def id(self) -> int:
@@ -116,15 +116,21 @@ class Packet:
     def __setattr__(self, name: str, value: object) -> None:
         if name == "tags" and value is self.tags:  # as after `packet.tags |= {...}`
             return
-        example = f"my_{name}" if hasattr(self, name) else name
+        example = "name" if hasattr(self, name) else name
         raise Slip(
             f"a packet's {name!r} cannot be set. Only what its tags hold can be changed, as in "
             f"packet.tags[{example!r}] = ..."
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Packet, (self._history,)
+        return packet_of, (self._history,)
 
     def __repr__(self) -> str:
         names = "id", "direction", "created", "entered", "attempts", "tags"
         return f"Packet({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+
+
+def packet_of(history: History) -> Packet:
+    packet = object.__new__(Packet)
+    object.__setattr__(packet, "_history", history)
+    return packet

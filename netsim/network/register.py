@@ -9,7 +9,7 @@ from netsim.errors import SimulationError
 from netsim.model.modes import DIRECTIONS
 from netsim.model.records import NEVER, RECORD, WAITING, Records, Tag
 from netsim.network.current_slot import CurrentSlot
-from netsim.network.packet import History, Packet
+from netsim.network.packet import History, Packet, packet_of
 
 MOST_WAITING = 1_000_000  # packets in all queues together, of about 500 bytes each
 MOST_PER_BLOCK = 4_000_000  # packets made in one block of slots, whose records are held at once
@@ -41,7 +41,7 @@ class Register:
                 f"slot {slot}: more than {MOST_PER_BLOCK:,} packets in a few thousand slots are "
                 "past the limit for tracked ones. Use a larger packets.size, or do not track them."
             )
-        return [Packet(History(n, DIRECTIONS[j], slot)) for n in range(first, self._made)]
+        return [packet_of(History(n, DIRECTIONS[j], slot)) for n in range(first, self._made)]
 
     def sign_off(self, packets: Iterable[Packet], fate: int) -> None:
         """Note that these packets leave the network in this slot."""

@@ -169,6 +169,12 @@ class SimPyEngine:
                     "netsim.Selector, which sees them all."
                 )
             )
+        for part in self._by_name.values():
+            if isinstance(part, Discipline) and "packets" in vars(part):
+                advice = (
+                    "which hides its queue from it. Give yours another name, and order by rank()."
+                )
+                notices.append(Notice(f"{part.name} has assigned self.packets, {advice}"))
         for part in self._stock:
             if not is_stock(part):
                 advice = "which netsim did not heed. Give it a class of your own in the scenario."

@@ -17,7 +17,7 @@ _HOPS = [mode.hops[0] for mode in MODES.values() if len(mode.hops) == 1]
 
 
 def causes(slot: Explanation) -> Iterator[str]:
-    """Sentences on each hop of the slot's mode. In an idle slot, on each hop that was blocked."""
+    """Sentences on the mode's hops, or in an idle slot on the blocked ones. Then on losses."""
     hops = MODES[slot.why["mode"]].hops
     if not hops:
         yield "The policy left this slot idle."
@@ -30,6 +30,19 @@ def causes(slot: Explanation) -> Iterator[str]:
             yield _sentence(
                 f"{_name(hop.sender)} could not send to {_name(hop.receiver)}", obstacles
             )
+    for j in directions_of(slot.layout):
+        yield from _losses(slot, j)
+
+
+def _losses(slot: Explanation, j: int) -> Iterator[str]:
+    at_end = slot.row.get(f"user_end_drop{j}", 0.0)
+    if (at_start := slot.row.get(f"user_drop{j}", 0.0) - at_end) > _CRUMB:
+        verb = "refused or dropped" if f"user_end_drop{j}" in slot.row else "refused"
+        yield f"User {j} {verb} {_short(at_start)} as new bits arrived."
+    if at_end:
+        yield f"User {j} dropped {_short(at_end)} at the slot's end."
+    if dropped := slot.row.get(f"drop{j}", 0.0):
+        yield f"B{j} dropped {_short(dropped)} at the slot's end."
 
 
 def link_of(hop: Hop) -> str:

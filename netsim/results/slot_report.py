@@ -141,7 +141,7 @@ def _other_columns(slot: Explanation) -> list[tuple[str, str]]:
     others = []
     for name, value in slot.row.items():
         found = columns.find(name)
-        is_shown = name in slot.why or name in ("t", "in1", "in2", "out1", "out2")
+        is_shown = name in slot.why or name.rstrip("12") in ("t", "in", "out", "user_end_drop")
         if found is None:
             others.append((name, _short(value)))
         elif value and not is_shown and not found.k and is_informative(name, slot.layout):

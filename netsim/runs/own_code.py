@@ -14,6 +14,7 @@ import numpy as np
 from netsim.errors import InputError, suggest
 from netsim.model.policy import CONTEXT, Policy
 from netsim.network.component import Component
+from netsim.network.discipline import Discipline
 from netsim.runs.slips import refuse_taken_names
 from netsim.usercode.signatures import by_position, copied_defaults, signature_of
 
@@ -51,10 +52,13 @@ class OwnCode:
         return Policy(by_position(code, bound), values, context=context, named=named)
 
     def component(self, kind: type[Component]) -> Component:
-        if not issubclass(self.code if isinstance(self.code, type) else type(self.code), kind):
+        given = self.code if isinstance(self.code, type) else type(self.code)
+        if not issubclass(given, kind):
+            is_discipline = issubclass(given, Discipline)
+            hint = " A Discipline goes under the key `discipline` of a user or a buffer."
             raise InputError(
                 f"{self.table}.node must be a subclass of netsim.{kind.__name__}, or an object of "
-                f"one, not {self.code!r}."
+                f"one, not {self.code!r}.{hint if is_discipline else ''}"
             )
         node: Component = self._instance(self.code, self.params)[0]
         if isinstance(node.columns, str):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from netsim.errors import InputError, Notice, RunNotice
 from netsim.network.component import Component, QueueField
 from netsim.network.controller import Selector
+from netsim.network.discipline import Discipline
 from netsim.network.roles import ROLES
 
 _KINDS = *dict.fromkeys(ROLES.values()), Selector
@@ -33,6 +34,7 @@ def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
         for name, method in inspect.getmembers(kind, inspect.isfunction)
         if not name.startswith("_") and getattr(own, name) is method
     ]
+    is_idle = kind is Discipline and {"rank", "drops", "start", "end_slot"} <= set(inherited)
     for name, _ in inspect.getmembers(own, inspect.isfunction):
         owners = [other for other in _KINDS if inspect.isfunction(getattr(other, name, None))]
         is_helper = name.startswith("_") or name == "older_than"  # netsim calls that on no class
@@ -44,3 +46,5 @@ def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
             yield RunNotice(f"{never} on a {kind.__name__}. It belongs on a {homes}.")
         elif near := difflib.get_close_matches(name.lower(), inherited, n=1, cutoff=0.85):
             yield RunNotice(f"{never}. Did you mean {near[0]}()?")
+        elif is_idle:
+            yield RunNotice(f"{never}. A Discipline works through rank() and drops().")

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import math
 
+import numpy as np
 import pytest
 from helpers import delays_from_curves, summary, unit_links
 from pytest import approx
@@ -169,6 +170,34 @@ def test_only_start_may_yield(table, kind, method):
     name = table.replace(".", "_")
     with pytest.raises(SimulationError, match=rf"slot \d: {name}'s {method}\(\) yields"):
         summary(line(slots=4, **{f"{table}.node": own(kind, **{method: waiting})}))
+
+
+@pytest.mark.parametrize("answer", [[False], 0.01, 3, "no"])
+def test_an_answer_that_only_passes_for_yes_gets_a_notice(answer):
+    node = own(netsim.Link, decodes=lambda self, bits, snr: answer)
+    with pytest.warns(netsim.Notice, match=r"slot 0: link1's decodes.* counts as True"):
+        assert summary(line(slots=4, **{"link1.node": node}))["sum_rate"] == 0.5
+
+
+def test_an_array_is_no_answer_but_a_numpy_truth_value_is():
+    def answering(answer):
+        return line(slots=4, **{"link1.node": own(netsim.Link, decodes=lambda *_: answer)})
+
+    assert [summary(answering(a))["sum_rate"] for a in (np.True_, 1, 0.0)] == [0.5, 0.5, 0]
+    with pytest.raises(SimulationError, match=r"slot 0: link1's decodes.*one True or False"):
+        summary(answering(np.ones(2, bool)))
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"priority": lambda self, packet: 0}, r"priority\(\).*works through rank"),
+        ({"start": lambda self: setattr(self, "packets", [])}, "hides its queue"),
+    ],
+)
+def test_a_discipline_that_cannot_work_gets_a_notice(methods, message):
+    with pytest.warns(netsim.Notice, match=message):
+        summary(line(slots=4, **{"buffer1.discipline": own(netsim.Discipline, **methods)}))
 
 
 def test_a_method_that_was_not_called_is_no_answer():

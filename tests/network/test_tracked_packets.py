@@ -104,7 +104,7 @@ def test_a_packets_fields_on_its_way():
 
 
 def test_the_order_of_a_queue_and_of_the_calls():
-    calls = []
+    calls, times = [], []
 
     class Burst(netsim.Source):
         def arrivals(self):
@@ -116,11 +116,13 @@ def test_the_order_of_a_queue_and_of_the_calls():
 
         def drops(self):
             calls.append([packet.id for packet in self.packets])
+            times.append(self.env.now)
             yield from (packet for packet in self.packets * 2 if packet.id == 0)
 
     changes = {"user1.traffic": Burst, "user1.discipline": ByTag, "user1.buffer": 4}
     run = netsim.simulate(line(slots=8, **changes))
-    assert calls[:3] == [[3, 1, 0, 2], [1, 2], [1, 2]] and len(calls) == 9
+    assert calls[:3] == [[3, 1, 0, 2], [1, 2], [1, 2]] and times == list(range(9))
+    assert "User 1 refused or dropped 2 as new bits arrived." in run.explain(0, words=True)
     table = run.packets()
     assert list(table["id"]) == [4, 0, 3, 1, 2]
     assert list(table["fate"]) == ["refused", "dropped", *["delivered"] * 3]
@@ -262,6 +264,7 @@ STEALS = own(netsim.Discipline, drops=lambda self: self.network.relay.buffer1.pa
         ({"user1.traffic": arriving([{3: 1}])}, "slot 0, in source1's .*must be text"),
         ({"user1.traffic": arriving(["urgent"])}, "slot 0: source1's .*a dictionary of tags"),
         ({"user1.traffic": arriving([{}]), "packets.track": False}, "source1's .*packets.track"),
+        ({"link1": tagging(lambda p: netsim.Packet(tags={}))}, "only netsim makes packets"),
         ({"user1.traffic": arriving(1e9)}, "slot 0: .* more than 1,000,000 would wait"),
         ({"buffer1": own(netsim.Buffer, end_slot=lambda b: setattr(b, "level", 0))}, "counts its"),
     ],
@@ -278,3 +281,5 @@ def test_a_discipline_needs_packets_and_simpy():
         summary(line(), "compiled")
     with pytest.raises(netsim.InputError, match=r"subclass of netsim\.Discipline"):
         summary(line(**{RULE: Stale}))
+    with pytest.raises(netsim.InputError, match="goes under the key `discipline`"):
+        summary(line(buffer1=NewestFirst))
