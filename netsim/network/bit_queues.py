@@ -50,7 +50,8 @@ class Queue:
             self.level = advance(self.level, -bits, math.inf, self._packet)
 
     def drop_oldest(self, bits: float) -> None:
-        self.get(bits)
+        """Only a buffer does this."""
+        raise NotImplementedError
 
     def drop_unwanted(self) -> float:
         """Drop what the discipline says. Returns the bits/symbol that were lost."""
@@ -61,8 +62,8 @@ class Queue:
         return ()
 
     def entered_before(self, slot: int) -> float:
-        """The bits held that entered the relay before this slot."""
-        return 0.0
+        """The bits held that entered the relay before this slot. Only a buffer knows."""
+        raise NotImplementedError
 
 
 class BufferQueue(Queue):

@@ -9,7 +9,7 @@ from netsim.model.decision_checks import OUTBID_BY_IDLING, check_decision
 from netsim.model.policy import Policy
 from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
-from netsim.network.answers import UNFINISHED, wrong_answer
+from netsim.network.answers import wrong_answer
 from netsim.network.clock import Process
 from netsim.network.component import Component, is_stock
 from netsim.network.current_slot import copy_of
@@ -181,7 +181,7 @@ class ControllerProcess:
     def _observe(self, relay: int) -> State:
         self.now.asked = relay
         seen = self.controller.observe(self.now.states[relay])
-        if type(seen) is not State and (seen is None or isinstance(seen, UNFINISHED)):
+        if type(seen) is not State and not hasattr(seen, "c1r"):
             raise wrong_answer(self.controller, "observe", seen, "a State")
         return seen
 

@@ -8,7 +8,7 @@ A slot is these SimPy events, in this order. Each of them is new in every slot.
    or `listen`, or is idle.
 4. `slot_end`, one time unit after the start. The medium settles what arrives, and the nodes update
    their queues.
-5. The recorder's `SlotClose`. Disciplines drop packets, components end the slot, and it is logged.
+5. The recorder's `SlotClose`. The queues drop bits, the components end the slot, and it is logged.
 
 The medium acts first at its events, since it makes them and gives them their first callback. It is
 not a process itself: if it failed as one, the others would wait for events that it never renews.
@@ -66,7 +66,7 @@ class Medium:
     ) -> None:
         self.env, self.now, self._users, self._buffers = env, now, users, buffers
         self._layout, self._has_traffic = now.layout, not all(now.layout.saturated)
-        self._routes = timetable(topology(links), len(links))
+        self._routes = timetable(topology(links))
         self._own_links = [
             (k, *pair) for k, pair in enumerate(links) if not all(map(is_stock, pair))
         ]

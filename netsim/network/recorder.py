@@ -3,8 +3,7 @@
 import dataclasses
 import functools
 import struct
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -50,20 +49,15 @@ class Recorder:
         self._width = len(_OF_THE_SLOT) + len(relays) * len(_OF_EACH_RELAY) + len(self.probes)
         self._rows = bytearray()
         self._ending = [part for part in parts if not is_stock(part)]
-        self._dropping: list[Callable[[], None]] = [
-            user.drop_unwanted for user in users if user.queue.has_discipline
-        ]
-        for relay in relays:
-            disciplined = (j for j, queue in relay.queues.items() if queue.has_discipline)
-            self._dropping += [functools.partial(relay.drop_unwanted, j) for j in disciplined]
+        self._dropping = list(_ways_to_drop(users, relays))
 
     def run(self) -> Process:
         env = self._medium.env
         medium, pack = self._medium, struct.Struct(f"{self._width}d").pack
         while True:
             yield SlotClose(env, 1)
-            for drop_unwanted in self._dropping:
-                drop_unwanted()
+            for drop in self._dropping:
+                drop()
             for part in self._ending:
                 answer: object = part.end_slot()  # type: ignore[func-returns-value]
                 if answer is not None and isinstance(answer, UNFINISHED):
@@ -103,7 +97,13 @@ class Recorder:
                 queues[1].level, queues[2].level, dropped[1], dropped[2],
             )  # fmt: skip
         for name, (part, column) in self.probes.items():
-            value: Any = getattr(part, column, "missing")
+            try:
+                value = getattr(part, column)
+            except AttributeError as error:
+                raise SimulationError(
+                    f"slot {now.number}: the column {name} must be a number, but {error}. Set it "
+                    "in __init__, to None if it has no value yet."
+                ) from error
             if type(value) not in (float, int, bool):
                 value = as_number(value, f"slot {now.number}: the column {name}")
             row.append(value)
@@ -123,3 +123,15 @@ class Recorder:
         by_relay = {name: np.array([relay[name] for relay in relays]) for name in _OF_EACH_RELAY}
         log |= relays_log(by_relay, log["relay"], layout)
         return log | {name: next(columns) for name in self.probes}
+
+
+def _ways_to_drop(
+    users: Sequence[UserProcess], relays: Sequence[RelayProcess]
+) -> Iterator[Callable[[], None]]:
+    """At a slot's end, first the buffers discard, and then the disciplines drop."""
+    for relay in relays:
+        yield from (functools.partial(relay.discard, j) for j in relay.own_buffers)
+    yield from (user.drop_unwanted for user in users if user.queue.has_discipline)
+    for relay in relays:
+        disciplined = (j for j, queue in relay.queues.items() if queue.has_discipline)
+        yield from (functools.partial(relay.drop_unwanted, j) for j in disciplined)

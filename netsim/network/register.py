@@ -47,7 +47,7 @@ class Register:
         """Note that these packets leave the network in this slot."""
         for packet in packets:
             history = packet._history
-            self._rows += _row(history, self._now.number, fate)
+            self._rows += _record(history, self._now.number, fate)
             self._tags.append(dict(history.tags) if history.tags else _NO_TAGS)
             self._gone += 1
 
@@ -61,11 +61,11 @@ class Register:
 def records_of_waiting(packets: Iterable[Packet]) -> Records:
     """The oldest come first."""
     histories = sorted((packet._history for packet in packets), key=lambda history: history.id)
-    rows = bytearray().join(_row(history, NEVER, WAITING) for history in histories)
+    rows = bytearray().join(_record(history, NEVER, WAITING) for history in histories)
     return Records(np.frombuffer(rows, RECORD), [dict(history.tags) for history in histories])
 
 
-def _row(h: History, left: int, fate: int) -> bytes:
+def _record(h: History, left: int, fate: int) -> bytes:
     """In the order of RECORD."""
     if h.entered is None:
         return _pack(h.id, h.direction, NEVER, h.created, NEVER, left, fate, h.attempts, 0)

@@ -45,7 +45,7 @@ class RelayProcess:
         self.queues, self.buffers = dict(enumerate(queues, 1)), {1: relay.buffer1, 2: relay.buffer2}
         self.dropped = {1: 0.0, 2: 0.0}  # in the current slot, for the log
         self._is_stock = is_stock(relay)
-        self._own_buffers = [j for j, buffer in self.buffers.items() if not is_stock(buffer)]
+        self.own_buffers = [j for j, buffer in self.buffers.items() if not is_stock(buffer)]
 
     def run(self) -> Process:
         relay, medium, queues = self.relay, self.medium, self.queues
@@ -68,12 +68,17 @@ class RelayProcess:
                 arrived = medium.on_air[route.direction].arrived
                 queues[route.direction].get(arrived)  # bits that were not decoded stay
                 relay.sent += arrived
-            for j in self._own_buffers:
-                self._discard(j)
+
+    def discard(self, j: int) -> None:
+        """Drop what buffer j does not want to keep into the next slot."""
+        buffer, queue = self.buffers[j], self.queues[j]
+        bits = checked_amount(buffer, "discard", buffer.discard(), queue.level)
+        buffer.dropped = self.dropped[j] = bits
+        queue.drop_oldest(bits)
 
     def drop_unwanted(self, j: int) -> None:
         bits = self.queues[j].drop_unwanted()
-        if j in self._own_buffers:  # it has discarded some in this slot
+        if j in self.own_buffers:  # it has discarded some in this slot
             bits = nearest(self.dropped[j] + bits, self.medium.now.layout.packet)
         self.buffers[j].dropped = self.dropped[j] = bits
 
@@ -95,13 +100,5 @@ class RelayProcess:
             bits1, bits2 = answer
         except (TypeError, ValueError):
             raise wrong_answer(relay, "send", answer, "two amounts") from None
-        return checked_amount(relay, "send", bits1, most1), checked_amount(
-            relay, "send", bits2, most2
-        )
-
-    def _discard(self, j: int) -> None:
-        """Drop what the buffer does not want to keep into the next slot."""
-        buffer, queue = self.buffers[j], self.queues[j]
-        bits = checked_amount(buffer, "discard", buffer.discard(), queue.level)
-        buffer.dropped = self.dropped[j] = bits
-        queue.drop_oldest(bits)
+        bits1 = checked_amount(relay, "send", bits1, most1)
+        return bits1, checked_amount(relay, "send", bits2, most2)

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.random import Generator
 
-from netsim.errors import Flaw, Notice
+from netsim.errors import Flaw, Notice, SimulationError
 from netsim.model.blocks import Block, Log
 from netsim.model.layout import Layout
 from netsim.model.modes import name_at
@@ -116,7 +116,7 @@ class SimPyEngine:
             if isinstance(answer, abc.Generator):
                 self._env.process(answer)
             elif isinstance(answer, abc.Coroutine | abc.AsyncGenerator):
-                raise wrong_answer(part, "start", "a coroutine", "nothing, or yield SimPy's events")
+                raise SimulationError(f"{part.name}'s start() is async. Use `def` and `yield`.")
         self._env.run_slots(0)
 
     def _start_processes(self, policy: Policy) -> None:
@@ -139,7 +139,6 @@ class SimPyEngine:
         ]
         controller = ControllerProcess(parts.controller, policy, medium)
         self._recorder = Recorder(medium, list(self._by_name.values()), users, relays, controller)
-        # At an event that they share, user 1 acts before user 2, and they before the relays.
         processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]
         for process in processes:
             self._env.process(process.run())

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from netsim.model.modes import MODES, RELAY, USER1, Hop, name_at
+from netsim.model.modes import MODES, RELAY, USER1, modes_with, name_at
 from netsim.network.component import is_stock
 from netsim.network.link import Link
 
@@ -23,33 +23,32 @@ Timetable = list[dict[int, tuple[Route, ...]]]
 
 
 def topology(links: Sequence[tuple[Link, Link]]) -> Any:
-    """A NetworkX graph with four hops for each relay's pair of links. Only `MODES` says which."""
+    """A NetworkX graph, from each relay's pair of links. Its edges are the hops of `MODES`."""
     import networkx as nx  # slow to load, and the compiled engine does without
 
-    graph = nx.DiGraph()
+    graph = nx.DiGraph(relays=len(links))
     for k, (link1, link2) in enumerate(links):
-        for hop in (hop for mode in MODES.values() for hop in mode.hops):
-            link = link1 if USER1 in hop else link2
-            graph.add_edge(*_ends(hop, k, len(links)), direction=hop.direction, link=link)
+        name = name_at(RELAY, k + 1, len(links))
+        for hop in {hop for mode in MODES.values() for hop in mode.hops}:
+            graph.add_edge(
+                *(name if node == RELAY else node for node in hop),
+                direction=hop.direction,
+                link=link1 if USER1 in hop else link2,
+                relay=k,
+                modes=modes_with(hop),
+            )
     return graph
 
 
-def timetable(graph: Any, relays: int) -> Timetable:
-    def route(hop: Hop, k: int) -> Route:
-        ends = _ends(hop, k, relays)
-        edge = graph.edges[ends]
-        return Route(*ends, edge["direction"], edge["link"], is_stock(edge["link"]))
-
-    def routes(hops: Sequence[Hop], k: int) -> tuple[Route, ...]:
-        return tuple(route(hop, k) for hop in sorted(hops, key=lambda hop: hop.direction))
-
-    return [{n: routes(mode.hops, k) for n, mode in MODES.items()} for k in range(relays)]
+def timetable(graph: Any) -> Timetable:
+    """The graph's edges as a table, since a slot has no time to search them."""
+    table: Timetable = [dict.fromkeys(MODES, ()) for _ in range(graph.graph["relays"])]
+    for sender, receiver, edge in sorted(graph.edges(data=True), key=lambda e: e[2]["direction"]):
+        route = Route(sender, receiver, edge["direction"], edge["link"], is_stock(edge["link"]))
+        for mode in edge["modes"]:
+            table[edge["relay"]][mode] += (route,)
+    return table
 
 
 def only(routes: Timetable, wanted: Callable[[Route], bool]) -> Timetable:
     return [{n: tuple(filter(wanted, used)) for n, used in modes.items()} for modes in routes]
-
-
-def _ends(hop: Hop, k: int, relays: int) -> tuple[str, str]:
-    relay = name_at(RELAY, k + 1, relays)
-    return (relay, hop.receiver) if hop.sender == RELAY else (hop.sender, relay)

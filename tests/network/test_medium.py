@@ -23,8 +23,9 @@ def test_the_modes_are_the_sets_of_links_that_half_duplex_allows():
 
 def test_the_graph_holds_each_hops_direction_and_link():
     graph = topology([("near1", "far1"), ("near2", "far2")])
-    assert dict(graph.edges["relay2", "user1"]) == {"direction": 2, "link": "near2"}
-    assert dict(graph.edges["relay1", "user2"]) == {"direction": 1, "link": "far1"}
+    back, on = graph.edges["relay2", "user1"], graph.edges["relay1", "user2"]
+    assert back == {"direction": 2, "link": "near2", "relay": 1, "modes": (4, 6)}
+    assert on == {"direction": 1, "link": "far1", "relay": 0, "modes": (5, 6)}
     assert graph.number_of_edges() == 8 and not graph.has_edge("user1", "user2")
 
 

@@ -255,3 +255,24 @@ def test_the_network_shows_its_sources_and_powers():
 
     scenario = line(policy=policy, **{"relay.power_db": 20, "user1.traffic.rate": 5})
     assert summary(scenario)["sum_rate"] == approx(0.5, abs=0.002)
+
+
+def test_discard_sees_what_every_relay_did_in_this_slot():
+    class Looking(netsim.Buffer):
+        def discard(self):
+            assert sum(relay.sent + relay.received for relay in self.network.relays) == 1
+            return 0.0
+
+    assert summary(line(buffer1=Looking, **{"relay.count": 3}))["sum_rate"] > 0.4
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"observe": lambda self, state: state._asdict()}, r"observe\(\) returned .* a State"),
+        ({"columns": ("luck",)}, "slot 0: the column controller_luck .* no attribute 'luck'"),
+    ],
+)
+def test_slips_of_a_controller(methods, message):
+    with pytest.raises(SimulationError, match=message):
+        summary(line(controller=own(netsim.Controller, **methods)))

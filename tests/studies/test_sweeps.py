@@ -182,7 +182,8 @@ def test_points_whose_summaries_differ_in_their_fields(tmp_path):
     assert table["share_relay3"].notna().tolist() == [False] * 4 + [True] * 2
     assert table["outage_probability"].notna().tolist() == [False, True] * 3
     last = summary(base.updated({"relay.count": 3, "packets.size": 2}), "simpy")
-    assert list(table.columns[3:]) == list(last)
+    of_one_relay = ["theory_age_mean_12", "theory_age_mean_21"]
+    assert list(table.columns[3:].drop(of_one_relay)) == list(last)
     assert table["share_relay3"][5] == last["share_relay3"]
 
     two, gains = base.updated({"relay.count": 2}), "[3,-2],[-2,3],0"
