@@ -29,6 +29,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/components.py
 	$(BIN)/python benchmarks/precision.py
 	$(BIN)/python benchmarks/gym.py
 	$(BIN)/python benchmarks/theory.py

@@ -153,8 +153,6 @@ if __name__ == "__main__":
     eight = compiled(2 * 10**6, relay={"count": 8})
     compare("8 relays / their NumPy floor", "at most 2", eight, (eight_relays_floor, 2 * 10**6))
     compare("64 relays / 8 relays", "at most 8", compiled(320_000, relay={"count": 64}), eight)
-    traced, bare = (simulation("simpy", trace=True), 32_000), (bare_simpy, 200_000)
-    compare("SimPy engine with trace / bare SimPy", "at most 3.5", traced, bare, 15)
     five_million = lambda count: plain[0](5_000_000 * count), 1
     compare("solve / 5 million compiled slots", "at most 1", (solving, 5), five_million)
     compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 42), (sweeping(2), 42), 1)
