@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS = 10_000  # in a terminal
+_DRAWN = "slot", "gain1", "gain2", "mode", "q1", "q2"  # in every plot of a trace
 FIRST_PACKETS = 20  # are printed of a table that has more rows than that
 _TEXT_SUFFIXES = (".csv", ".txt", ".dat", ".data", ".out")
 _OURS = (*RUN_FILES, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
@@ -101,7 +102,8 @@ def run(
     if exports.csv:
         _export(_rows(saved, start, stop, names), exports.csv)
     if exports.plot:
-        _save(_trace_figure(saved, start, stop), exports.plot)
+        more = [] if columns == "all" else [name for name in names or () if name not in _DRAWN]
+        _save(_trace_figure(saved, start, stop, more), exports.plot)
 
 
 def packets(
@@ -127,7 +129,7 @@ def packets(
     if exports.csv:
         _export(packets_csv(table), exports.csv)
     if exports.plot:
-        _save(_trace_figure(saved, start, stop), exports.plot)
+        _save(_trace_figure(saved, start, stop, []), exports.plot)
 
 
 def _column_names(saved: Run, columns: str | None) -> list[str] | None:
@@ -218,13 +220,13 @@ def _line_end(frame: pd.DataFrame) -> str | None:
     return "\r\n" if any(isinstance(text, str) and "\r" in text for text in texts) else None
 
 
-def _trace_figure(saved: Run, start: int, stop: int | None) -> "Figure":
+def _trace_figure(saved: Run, start: int, stop: int | None, columns: list[str]) -> "Figure":
     from matplotlib.figure import Figure  # not through pyplot, which may want a display
 
-    from netsim.plots.trace_plots import SIZE, plot_trace, trace_axes
+    from netsim.plots.trace_plots import COLUMN_INCHES, SIZE, plot_trace, trace_axes
 
-    figure = Figure(figsize=SIZE, layout="constrained")
-    plot_trace(saved, start, stop, axes=trace_axes(figure, saved))
+    figure = Figure(figsize=(SIZE[0], SIZE[1] + COLUMN_INCHES * len(columns)), layout="constrained")
+    plot_trace(saved, start, stop, axes=trace_axes(figure, saved, len(columns)), columns=columns)
     return figure
 
 

@@ -27,7 +27,7 @@ from netsim.support.colours import MODE_COLOURS
 
 SIZE = (9, 5.5)
 BINS = 1000
-_COLUMN_INCHES = 1.1  # the height that each further column adds
+COLUMN_INCHES = 1.1  # the height that each further column adds
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them
 _MOST_LANES = 8  # of curves; the queues of more relays are drawn as a heat map
 
@@ -68,7 +68,7 @@ def plot_trace(
         raise InputError(f"axes must be three Matplotlib axes: for gains, modes and queues{more}.")
     bins = _read(run, layout, start, stop, names)
     if axes is None:
-        figure = canvas.new_figure((SIZE[0], SIZE[1] + _COLUMN_INCHES * len(names)))
+        figure = canvas.new_figure((SIZE[0], SIZE[1] + COLUMN_INCHES * len(names)))
         axes = trace_axes(figure, run, len(names))
     gains, modes, queues, *fourth = axes[: len(axes) - len(names)]
     own_axes = axes[len(axes) - len(names) :]

@@ -100,4 +100,7 @@ class BackPressure(BackPressureKeys, BuiltIn):
             f"The sums are {number(up, digits=4)} for the uplink and {number(down, digits=4)} for "
             "the downlink" + (", which wins a tie." if up and up == down else "."),
         ]
+        for j, backlog, room in (1, state.user_q1, state.room1), (2, state.user_q2, state.room2):
+            if backlog > 0 and room > 0 and (values[f"weight_in{j}"] or 0.0) <= 0:
+                sentences.append(f"User {j} waits, as its backlog counts for no more than B{j}.")
         return Reasons(sentences, values, _TITLES)

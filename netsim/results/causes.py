@@ -38,11 +38,11 @@ def _losses(slot: Explanation, j: int) -> Iterator[str]:
     at_end = slot.row.get(f"user_end_drop{j}", 0.0)
     if (at_start := slot.row.get(f"user_drop{j}", 0.0) - at_end) > _CRUMB:
         verb = "refused or dropped" if f"user_end_drop{j}" in slot.row else "refused"
-        yield f"User {j} {verb} {_short(at_start)} as new bits arrived."
+        yield f"User {j} {verb} {_short(at_start)} bits/symbol as new ones arrived."
     if at_end:
-        yield f"User {j} dropped {_short(at_end)} at the slot's end."
+        yield f"User {j} dropped {_short(at_end)} bits/symbol at the slot's end."
     if dropped := slot.row.get(f"drop{j}", 0.0):
-        yield f"B{j} dropped {_short(dropped)} at the slot's end."
+        yield f"B{j} dropped {_short(dropped)} bits/symbol at the slot's end."
 
 
 def link_of(hop: Hop) -> str:

@@ -125,7 +125,12 @@ def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, s
         explainable=_asks_the_policy(controller) and type(controller).observe is Controller.observe,
         until=Target(**dict(scenario.until)) if scenario.until else None,
     )
-    notices = [*links.notices, *_caveats(setup, controller), *_unused_snr(scenario)]
+    notices = [
+        *links.notices,
+        *_caveats(setup, controller),
+        *_unused_snr(scenario),
+        *_nothing_to_choose(setup),
+    ]
     if locked := setup.locked_phase():
         advice = "The results hold for that phase alone. Replications meet the others."
         notices.append(Flaw(f"{locked}. {advice}"))
@@ -163,6 +168,15 @@ def _caveats(setup: Setup, controller: Controller) -> Iterator[Notice]:
         )
     if built_in and _asks_the_policy(controller) and (caveat := built_in.caveat(setup.system)):
         yield RunNotice(caveat)
+
+
+def _nothing_to_choose(setup: Setup) -> Iterator[Notice]:
+    for j, size in enumerate(setup.system.user_sizes, 1):
+        if f"user{j}_discipline" in setup.own_parts and size == setup.system.packet:
+            yield RunNotice(
+                f"user{j}.buffer holds one packet, and refuses a newer one before the discipline "
+                "sees it. To keep the newer, leave the buffer out and drop the older in drops()."
+            )
 
 
 def _unused_snr(scenario: Scenario) -> Iterator[Notice]:

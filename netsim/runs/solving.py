@@ -32,7 +32,7 @@ def require_theory(setup: Setup) -> None:
     if not (_is_finite(setup) or (policy and policy.has_theory(setup.system))):
         raise InputError(
             f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets "
-            "and finite buffers at the relay, nearly any policy has one. Solving the policy "
+            "and finite buffers (packets.buffer), nearly any policy has one. Solving the policy "
             f"{DEFAULT} gives an upper bound on the rate."
         )
 
@@ -114,7 +114,10 @@ def _from_chain(
     setup: Setup, built_in: DerivedPolicy | None, effort: exact_analysis.Effort
 ) -> Result:
     if setup.has_custom_parts:
-        raise NoTheory("custom nodes may keep any state, so the queues alone are no Markov chain")
+        tables = ", ".join(code.table for code in setup.own_parts.values())
+        raise NoTheory(
+            f"custom nodes may keep any state ({tables}), so the queues alone are no Markov chain"
+        )
     if built_in and built_in.coherence_slots > 1:
         raise NoTheory(
             "it follows the slot's number, and needs saturated users and room for a cycle"

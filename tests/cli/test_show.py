@@ -165,3 +165,13 @@ def test_one_command_draws_the_outage_against_the_snr(command, here):
     assert "outage_probability ± 95 %" in command("sweep", *options.split(), "a.svg")[1]
     texts = set(re.findall("<!-- (.*) -->", (here / "a.svg").read_text()))
     assert {"SNR (dB)", "Outage probability", "mabc", "tdbc", "theory"} < texts
+
+
+def test_a_plot_has_a_panel_for_each_further_column(command, monkeypatch):
+    figures = []
+    monkeypatch.setattr("netsim.cli.showing._save", lambda figure, path: figures.append(figure))
+    netsim.simulate(netsim.Scenario(slots=50, policy="mabc"), out="short")
+    options = "--slots 0:9 --columns mode,age1 --plot x.png"
+    assert command("show", "short", *options.split())[0] == 0
+    assert len(figures[0].axes) == 4
+    assert figures[0].axes[-1].get_legend().get_texts()[0].get_text() == "age1"

@@ -122,7 +122,9 @@ def test_the_order_of_a_queue_and_of_the_calls():
     changes = {"user1.traffic": Burst, "user1.discipline": ByTag, "user1.buffer": 4}
     run = netsim.simulate(line(slots=8, **changes))
     assert calls[:3] == [[3, 1, 0, 2], [1, 2], [1, 2]] and times == list(range(9))
-    assert "User 1 refused or dropped 2 as new bits arrived." in run.explain(0, words=True)
+    assert "User 1 refused or dropped 2 bits/symbol as new ones arrived." in run.explain(
+        0, words=True
+    )
     table = run.packets()
     assert list(table["id"]) == [4, 0, 3, 1, 2]
     assert list(table["fate"]) == ["refused", "dropped", *["delivered"] * 3]
@@ -283,3 +285,8 @@ def test_a_discipline_needs_packets_and_simpy():
         summary(line(**{RULE: Stale}))
     with pytest.raises(netsim.InputError, match="goes under the key `discipline`"):
         summary(line(buffer1=NewestFirst))
+
+
+def test_a_buffer_of_one_packet_leaves_a_discipline_no_choice():
+    with pytest.warns(netsim.Notice, match="refuses a newer one before the discipline"):
+        summary(line(**{RULE: NewestFirst, "user1.traffic.rate": 0.5, "user1.buffer": 1}))
