@@ -52,7 +52,13 @@ def binned(gains: Array, shares: Array) -> tuple[Array, Array]:
     distinct, groups = np.unique(gains, return_inverse=True)
     if len(distinct) > _MOST_BINS:
         edges = np.geomspace(distinct[distinct > 0][0], distinct[-1], _MOST_BINS)
-        groups = np.unique(np.searchsorted(edges, gains, side="right"), return_inverse=True)[1]
+        groups = np.searchsorted(edges, gains, side="right")
+    return _merged(gains, shares, groups)
+
+
+def _merged(gains: Array, shares: Array, labels: Any) -> tuple[Array, Array]:
+    """The mean gain and the share of each group with one label."""
+    groups = np.unique(labels, return_inverse=True)[1]
     merged = np.bincount(groups, shares).astype(float)
     return np.bincount(groups, shares * gains) / merged, merged
 
@@ -99,14 +105,15 @@ def grid(
     link1, link2 = links
     if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
         return pairs(link1, link2, coherence_slots)
+    count = round(strata / 2**0.5)
     finite = [
-        binned(*atoms(link, coherence_slots)) for link in links if not isinstance(link, Continuous)
+        _thinned(*binned(*atoms(link, coherence_slots)), count, cuts(link, (p, powers.pr), packets))
+        for link, p in ((link1, powers.p1), (link2, powers.p2))
+        if not isinstance(link, Continuous)
     ]
-    count = max(32, strata**2 // (2 * len(finite[0][0]))) if finite else round(strata / 2**0.5)
-    edges = 2 * special.ndtri(np.arange(count + 1) / count)
-    is_coarse = bool(finite) and len(finite[0][0]) > count
-    if is_coarse:  # at a very low SNR, power control sends only at the highest gains
-        edges = np.union1d(edges, np.arange(4.0, 6.1, 0.4))
+    if finite:  # their shares are uneven, so the other link needs more strata than beside a law
+        count = max(2 * count, strata**2 // (2 * len(finite[0][0])))
+    edges = _scores(count)
     for link, power in (link1, powers.p1), (link2, powers.p2):
         if isinstance(link, Continuous):
             edges = _edges(link, cuts(link, (power, powers.pr), packets), edges)
@@ -118,10 +125,7 @@ def grid(
     def along(link: Fading, own: Any, other: Any, step: Array) -> tuple[Array, Array]:
         if not isinstance(link, Continuous):
             return finite[0][0][own], finite[0][1][own]
-        if is_coarse:
-            place = _zigzag(finite[0][1], other, (own + 1) * step)
-        else:
-            place = (0.5 + other * _GOLDEN + (own + 1) * step) % 1
+        place = (0.5 + other * _GOLDEN + (own + 1) * step) % 1
         z = _inside(edges[own], edges[own + 1], place.clip(1e-6, 1 - 1e-6))
         table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
         log_gains = np.log(link.quantiles(table).clip(1e-300))
@@ -133,15 +137,22 @@ def grid(
     return Points(gain1, gain2, share1 * share2 / 2, False)
 
 
-def _zigzag(shares: Array, index: Any, phase: Array) -> Array:
-    """Places from 0 to 1 for the gains at `index`, spread evenly by their unequal `shares`.
+def _scores(strata: int) -> Array:
+    """The edges of so many strata, as normal scores. They lie densely far into the tails."""
+    return np.asarray(2 * special.ndtri(np.arange(strata + 1) / strata))
 
-    Where many gains leave few strata to the other link, steps by the index alone would weigh some
-    places more than others. These run up and down as the shares accumulate.
+
+def _thinned(gains: Array, shares: Array, strata: int, cuts: Array) -> tuple[Array, Array]:
+    """Merge neighbours among many rising gains, which would leave the other link too few strata.
+
+    Those that are merged are close both in rank and in size, and have no cut between them.
     """
-    turns = round(math.sqrt(len(shares)) / 4)
-    below = np.cumsum(shares) - shares / 2
-    return np.asarray(np.abs(2 * ((turns * below[index] + phase) % 1) - 1))
+    if len(gains) <= strata:
+        return gains, shares
+    ranks = special.ndtri(np.cumsum(shares) - shares / 2)
+    sizes = np.geomspace(gains[gains > 0][0], gains[-1], strata // 2)
+    by_size = np.searchsorted(np.union1d(sizes, cuts), gains, side="right")
+    return _merged(gains, shares, np.searchsorted(_scores(strata), ranks) + by_size)
 
 
 def _pieces(

@@ -105,6 +105,26 @@ def test_a_long_series_beside_a_rayleigh_link_at_a_very_low_snr(level_db):
     assert (s.sum_rate, s.upper_bound) == approx((rate, rate), rel=2e-5)
 
 
+def test_a_broadcast_over_a_long_series_and_a_rayleigh_link_at_a_very_low_snr():
+    """The uplinks need next to no slots, so the rate is that of the best broadcast powers."""
+    series = np.random.default_rng(0).exponential(size=20_000)
+    ordered, edges = np.sort(series), np.linspace(0, 32, 1601)
+    a = np.r_[ordered[:-1000].reshape(200, -1).mean(axis=1), ordered[-1000:]][:, None]
+    b = (edges[1:] + edges[:-1]) / 2
+    shares = np.outer(np.r_[np.full(200, 95), np.ones(1000)] / 20_000, -np.diff(np.exp(-edges)))
+
+    def powers(price):
+        """The root of a / (1 + p a) + b / (1 + p b) = price, where it is above 0."""
+        linear, constant = price * (a + b) - 2 * a * b, np.minimum(price - a - b, 0)
+        root = np.sqrt(linear**2 - 4 * price * a * b * constant)
+        return (root - linear) / (2 * price * a * b) * (constant < 0)
+
+    p = powers(optimize.brentq(lambda price: (shares * powers(price)).sum() - 10**-5.8, 9, 17))
+    rate = (shares * np.log2((1 + p * a) * (1 + p * b))).sum()
+    s = netsim.solve(controlled(snr_db=-58, link1={"fading": series}))
+    assert s.upper_bound == approx(rate, rel=1e-4)
+
+
 def listed_choices(gain1, gain2, modes, size, most):
     """Every way to move whole packets, as in1, in2, out1, out2 and the three least powers."""
     for bits1, bits2 in itertools.product(size * np.arange(most + 1), repeat=2):
