@@ -11,7 +11,7 @@ from netsim.model.records import NEVER, RECORD, WAITING, Records, Tag
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.packet import History, Packet, packet_of
 
-MOST_WAITING = 1_000_000  # packets in all queues together, of about 500 bytes each
+MOST_WAITING = 1_000_000  # packets in all queues together, of about 450 bytes each
 MOST_PER_BLOCK = 4_000_000  # packets made in one block of slots, whose records are held at once
 
 _pack = struct.Struct(f"{RECORD.itemsize // 8}q").pack
