@@ -1,9 +1,12 @@
 import gc
 import os
+import signal
 
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 gc.set_threshold(50_000)  # Numba makes so many objects that collecting them is slow
 os.environ.pop("COLUMNS", None)  # tables would be fitted to it
 

@@ -49,6 +49,8 @@ class Rice:
         """The inverse of `quantiles`."""
         if self.k_factor == 0:
             return Nakagami(self.mean, 1.0).scores(gains)
+        if self.k_factor >= 100:  # SciPy 1.15 overflows at such gains, whose chance is below 1e-48
+            gains = np.where(gains < 1e-6 * self.mean / self.k_factor, 0.0, gains)
         return self._distribution().scores(gains)
 
     def _distribution(self) -> "Distribution":

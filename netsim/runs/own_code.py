@@ -21,6 +21,10 @@ from netsim.usercode.signatures import by_position, copied_defaults, signature_o
 _ACCEPTED = {"float": (int, float), "int": (int,), "bool": (bool,), "str": (str,)}
 
 
+class WithKeywords(functools.partial[Any]):
+    """A user's policy object, with the run's own copies of its keyword-only defaults."""
+
+
 @dataclasses.dataclass(frozen=True)
 class OwnCode:
     """A function, class or object of the user's, with its parameters."""
@@ -43,6 +47,8 @@ class OwnCode:
             given = 1 + len(context)  # with the state
             bound, changing = self._bind(rule, {}, given)
             values = bound.args[given:] if changing else ()
+            if changing and bound.kwargs:
+                rule = WithKeywords(rule, **bound.kwargs)
             return Policy(rule, values, context=context, named=named)
         context = _context(code, params)
         given = 1 + len(context)

@@ -16,6 +16,7 @@ from netsim.results import storage
 from netsim.results.record_file import RecordFile, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
+from netsim.runs.own_code import WithKeywords
 from netsim.runs.setup import Setup, built_in_policy, set_up
 from netsim.runs.solving import require_theory, theory_of
 from netsim.scenario.scenario import Scenario
@@ -144,8 +145,8 @@ def _run(
         records=records,
     )
     run.params, run.nodes = OwnObjects(execution.policy.named), OwnObjects(execution.nodes)
-    if not inspect.isfunction(execution.policy.rule):
-        run.nodes["policy"] = execution.policy.rule
+    if not inspect.isfunction(rule := execution.policy.rule):
+        run.nodes["policy"] = rule.func if isinstance(rule, WithKeywords) else rule
     return run
 
 

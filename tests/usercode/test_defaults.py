@@ -59,6 +59,11 @@ class InCall:
         return idle_at_first(count)
 
 
+class ByKeyword:
+    def __call__(self, state, *, count=[0]):
+        return idle_at_first(count)
+
+
 @pytest.mark.parametrize(
     ("policy", "engine"),
     [
@@ -67,7 +72,7 @@ class InCall:
         ({"name": in_one_array, "params": {"read": ONE}}, "simpy"),
         *(
             (policy, "auto")
-            for policy in (in_a_list, in_a_dictionary, in_an_object, InInit, InCall)
+            for policy in (in_a_list, in_a_dictionary, in_an_object, InInit, InCall, ByKeyword)
         ),
     ],
 )

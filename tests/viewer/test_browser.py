@@ -171,7 +171,7 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     check_network(page, trace, 99_999)
     window = settled(page)
     assert window[1] == 100_000
-    page.wait_for_url(f"**#slots={window[0]}:100000&slot=99999")
+    expect(page).to_have_url(re.compile(f"#slots={window[0]}:100000&slot=99999$"))
     page.reload()
     check_network(page, trace, 99_999)
     assert settled(page) == window
