@@ -70,7 +70,7 @@ class Statistics:
         self._warmup, self._measured, self._layout = warmup, 0, layout
         self._sources = sources_of(layout)
         self._counts_outage = bool(layout.packet) and not self._sources
-        self._can_lose = own_parts or layout.tracked or min(layout.user_sizes) < np.inf
+        self._can_lose = layout.can_lose(own_parts)
         self._has_ages = ages or layout.tracked or bool(self._sources)
         has_shares = self._counts_outage or self._can_lose or layout.delay_bound is not None
         self.gains = ["gain1", "gain2"] if has_shares else []  # the log must hold these

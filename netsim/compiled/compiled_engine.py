@@ -176,7 +176,7 @@ class CompiledEngine:
         if arrivals:
             log["arrival1"], log["arrival2"] = arrivals
             log["user_q1"], log["user_q2"] = record.user_q
-        if min(layout.user_sizes) < math.inf:
+        if layout.has_user_buffer:
             log["user_drop1"], log["user_drop2"] = record.user_drop
         by_relay = {"gain1": block.gain1, "gain2": block.gain2, "q1": record.q1, "q2": record.q2}
         return log | relays_log(by_relay | {"bid": record.bid}, record.relay, layout)

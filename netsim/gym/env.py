@@ -80,7 +80,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self._system, self._queue_cost = setup.system, float(queue_cost)
         self._observer = Observer(setup.system, fields)
         self._actions = actions_of(setup.system.relays)
-        self._can_refuse = min(setup.system.user_sizes) < math.inf
+        self._can_refuse = setup.system.has_user_buffer
         self._episode: Episode | None = None  # until the first reset
         self._first_row = 0  # of the measured series, in the current episode
 

@@ -1,7 +1,6 @@
 """The trace's columns: what each means, when it exists, and how a log comes by it."""
 
 import functools
-import math
 import re
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
@@ -96,11 +95,10 @@ def find(name: str) -> Found | None:
 def features_of(layout: Layout, own_policy: bool, own_parts: bool) -> set[str]:
     """Those of the columns' needs that a run meets."""
     has_traffic = not all(layout.saturated)
-    has_user_buffer = min(layout.user_sizes) < math.inf
     met = {
         TRAFFIC: has_traffic,
         TRACKED: layout.tracked,
-        USER_LOSS: (own_parts and (has_traffic or layout.tracked)) or has_user_buffer,
+        USER_LOSS: (own_parts and (has_traffic or layout.tracked)) or layout.has_user_buffer,
         RELAYS: layout.relays > 1,
         POWER_CONTROL: layout.power_control,
         OWN_CODE: own_policy or own_parts,

@@ -42,6 +42,15 @@ class Layout:
         endless1, endless2 = self.saturated[0], self.saturated[1] and not self.one_way
         return math.inf if endless1 else 0.0, math.inf if endless2 else 0.0
 
+    @property
+    def has_user_buffer(self) -> bool:
+        """Whether a user's queue is limited, so that it may refuse arrivals."""
+        return min(self.user_sizes) < math.inf
+
+    def can_lose(self, own_parts: bool) -> bool:
+        """Whether a run has a loss probability. `own_parts`: it has components of the user's."""
+        return own_parts or self.tracked or self.has_user_buffer
+
     def overspending(
         self, user1: float, user2: float, relays: Sequence[float], errors: Sequence[float] = ()
     ) -> str | None:

@@ -38,7 +38,7 @@ def check_field(field: str, layout: Layout, own_parts: bool, probes: Iterable[st
     """Refuse a field for which this network has no interval. `probes` are components' columns."""
     has_traffic, has_bound = not all(layout.saturated), layout.delay_bound is not None
     has_ages = has_traffic or layout.tracked
-    can_lose = own_parts or layout.tracked or min(layout.user_sizes) < math.inf
+    can_lose = layout.can_lose(own_parts)
     needs = {
         "sum_rate": (True, ""),
         "rate_12": (True, ""),
