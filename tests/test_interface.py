@@ -14,7 +14,7 @@ import netsim
 from netsim.cli.commands import app
 
 RELEASES = json.loads((ROOT / "tests" / "data" / "interface.json").read_text())
-COMPONENTS = "User", "Relay", "Buffer", "Controller", "Selector", "Link", "Source"
+COMPONENTS = "User", "Relay", "Buffer", "Controller", "Selector", "Link", "Source", "Discipline"
 CLASSES = "State", "Decision", "Solution", "SweepError", "RelayEnv"
 
 

@@ -9,7 +9,7 @@ from helpers import ROOT
 
 import netsim
 
-FILES = "fingerprints.json", "2b4f1e1_fingerprints.json"
+FILES = "fingerprints.json", "2b4f1e1_fingerprints.json", "0a28164_fingerprints.json"
 KNOWN = [row for name in FILES for row in json.loads((ROOT / "tests" / "data" / name).read_text())]
 # Its modes tie, and the last bit of a linear programme's duals decides. That bit differs by SciPy.
 TIED = {"slots": 4000, "seed": 1, "packets": {"size": 1, "most": 3}}
