@@ -15,7 +15,7 @@ class SimulationError(RuntimeError):
     """A run broke a rule of the model or passed a limit. The message names the slot."""
 
 
-class Slip(SimulationError, AttributeError):
+class MisuseError(SimulationError, AttributeError):
     """A misuse of a component or a packet. The engine adds the slot and the component.
 
     It is an AttributeError too, so that a subclass's `hasattr(self, "packets")` just says no.

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from simpy.core import StopSimulation
 
-from netsim.errors import InputError, SimulationError, Slip
+from netsim.errors import InputError, MisuseError, SimulationError
 from netsim.network.component import Component
 from netsim.network.current_slot import CurrentSlot
 
@@ -33,7 +33,7 @@ def blaming(now: CurrentSlot, parts: Iterable[Component]) -> Iterator[None]:
             # With a StopIteration as its cause, contextmanager would raise that instead.
             ran_out = SimulationError(f"{place}: {_RAN_OUT}")
             raise ran_out.with_traceback(cause.__traceback__) from None
-        if isinstance(cause, Slip):
+        if isinstance(cause, MisuseError):
             raise SimulationError(f"{place}: {cause}") from error
         if not isinstance(error, SimulationError | InputError):
             error.add_note(f"Raised in {place}.")

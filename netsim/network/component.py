@@ -14,7 +14,7 @@ import numpy as np
 import simpy
 from simpy.resources.base import BaseResource
 
-from netsim.errors import Flaw, Slip
+from netsim.errors import Flaw, MisuseError
 from netsim.model.state import Decision, State
 from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot, copy_of
@@ -138,10 +138,12 @@ class QueueField:
             return
         now, queue = part.__netsim__.now, part.__netsim__.queue
         if self._field == "size" and not (isinstance(value, Real) and value >= 0):
-            raise Slip(f"{part.name}'s size must be bits/symbol from 0 to math.inf, not {value!r}.")
+            raise MisuseError(
+                f"{part.name}'s size must be bits/symbol from 0 to math.inf, not {value!r}."
+            )
         if self._field == "level" and value != getattr(queue, "level", None):
             if now.layout.tracked:
-                raise Slip(f"{part.name}'s {self._name} counts its packets. {self._advice}")
+                raise MisuseError(f"{part.name}'s {self._name} counts its packets. {self._advice}")
             now.notices.setdefault(
                 part.name,
                 Flaw(
@@ -161,7 +163,7 @@ class PacketsField:
             return self  # type: ignore[return-value]
         context = part.__netsim__
         if not context.now.layout.tracked:
-            raise Slip(
+            raise MisuseError(
                 f"{part.name} has no `packets`, as none are tracked. Set packets.track = true."
             )
         return tuple(context.on_air) if context.queue is None else context.queue.packets()

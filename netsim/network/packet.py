@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from netsim.errors import Slip
+from netsim.errors import MisuseError
 from netsim.model.records import TABLE_COLUMNS, Tag
 
 _KINDS = frozenset({bool, int, float, str, type(None)})
@@ -19,9 +19,9 @@ class Tags(dict[str, Any]):
 
     def __setitem__(self, name: str, value: object) -> None:
         if not isinstance(name, str) or not name:
-            raise Slip(f"a tag's name must be text, not {reprlib.repr(name)}.")
+            raise MisuseError(f"a tag's name must be text, not {reprlib.repr(name)}.")
         if name in TABLE_COLUMNS:
-            raise Slip(f"the tag {name!r} has the name of a column of the table of packets.")
+            raise MisuseError(f"the tag {name!r} has the name of a column of the table of packets.")
         super().__setitem__(name, value if type(value) in _KINDS else _plain(name, value))
 
     # A dictionary's own methods would go round __setitem__.
@@ -44,7 +44,7 @@ def _plain(name: str, value: Any) -> Tag:
     item: Any = value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
     if isinstance(item, bool | int | float | str):
         return item
-    raise Slip(
+    raise MisuseError(
         f"the tag {name!r} cannot be saved: it is {reprlib.repr(value)}. A tag is a real number, "
         "text, True, False or None. Keep anything else in your component, by packet.id."
     )
@@ -81,7 +81,9 @@ class Packet:
     _history: History
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise Slip("only netsim makes packets. A Source returns a dictionary of tags for each.")
+        raise MisuseError(
+            "only netsim makes packets. A Source returns a dictionary of tags for each."
+        )
 
     @property
     def id(self) -> int:
@@ -117,7 +119,7 @@ class Packet:
         if name == "tags" and value is self.tags:  # as after `packet.tags |= {...}`
             return
         example = "name" if hasattr(self, name) else name
-        raise Slip(
+        raise MisuseError(
             f"a packet's {name!r} cannot be set. Only what its tags hold can be changed, as in "
             f"packet.tags[{example!r}] = ..."
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from netsim.errors import SimulationError, Slip
+from netsim.errors import MisuseError, SimulationError
 from netsim.model.packets import TOLERANCE, nearest
 from netsim.network.answers import wrong_answer
 from netsim.network.clock import Process
@@ -82,7 +82,7 @@ def _checked_tags(source: Source, answer: list[Any]) -> Sequence[Tags]:
             raise wrong_answer(source, "arrivals", answer, "a dictionary of tags for each packet")
         try:
             tags.update(given)
-        except Slip as slip:
+        except MisuseError as error:
             place = f"slot {now.number}, in {source.name}'s arrivals()"
-            raise SimulationError(f"{place}: {slip}") from None
+            raise SimulationError(f"{place}: {error}") from None
     return checked
