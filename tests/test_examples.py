@@ -15,7 +15,7 @@ import netsim
 from netsim.scenario import checks
 from netsim.studies import workers
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SCRIPTS = sorted([*ROOT.glob("scenarios/*.py"), *ROOT.glob("analysis/*.py")])
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.Notice")
 
@@ -112,5 +112,6 @@ def test_the_manual_names_every_public_name_and_key():
 
 
 def test_the_page_of_names_has_a_row_for_each_public_name_and_no_other():
-    rows = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "names.md").read_text("utf-8"), re.M)
+    page = (ROOT / "docs/reference/names.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \|", page, re.M)
     assert sorted(rows) == sorted([*netsim.__all__, "RelayEnv"])

@@ -84,9 +84,9 @@ def test_the_manual_lists_the_schemas_keys_defaults_and_meanings():
         return {row.split("`")[1]: row for row in re.findall(r"^\| `.*", section, re.M)}
 
     rows = {row.split("`")[1]: row for row in rows_of_keys(netsim.Scenario)}
-    for key in listed("measured.md"):  # that page has more to say about them
+    for key in listed("guides/measured.md"):  # that page has more to say about them
         del rows[key]
-    assert listed("scenarios.md") == rows
+    assert listed("reference/scenarios.md") == rows
 
 
 def test_no_policy_takes_anothers_key_or_gives_one_a_default():

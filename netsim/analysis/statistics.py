@@ -164,7 +164,7 @@ class Statistics:
         return pd.DataFrame(columns, copy=False)
 
     def summary(self, zero_drift: bool = False) -> Fields:
-        """The measured fields of a run's summary, which docs/results.md lists.
+        """The measured fields of a run's summary, which docs/reference/results.md lists.
 
         `zero_drift` says that theory rules out a steady state, whatever this run looks like.
         """

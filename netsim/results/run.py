@@ -34,7 +34,7 @@ class Run:
     Rates are in bits/symbol per slot, queues in bits/symbol, and delays in slots.
 
     - `summary`: a dictionary of the rates, queues and delays after the warm-up, with their 95 %
-      intervals. docs/results.md lists its keys.
+      intervals. docs/reference/results.md lists its keys.
     - `trace`: a DataFrame with a row for each slot, or None if the run kept none. `window` reads a
       part of it, `statistics` sums up a part, and `explain` says why a slot went as it did.
       `packets` tells what became of each packet.
@@ -192,7 +192,7 @@ class Run:
         - With several relays, the `relay` that acted, and each one's gains, queues and bid.
         - Your components' columns.
 
-        docs/results.md lists all the keys, back-pressure's weights and the powers among them.
+        docs/reference/results.md lists all the keys.
 
         >>> run = netsim.simulate(netsim.Scenario(slots=100))
         >>> why = run.explain(7)

@@ -11,7 +11,7 @@ from netsim import Scenario
 from netsim.analysis.fields import FIELDS, field_of, interval_key, label_of
 from netsim.model.columns import COLUMNS
 
-MANUAL = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/reference/results.md").read_text(encoding="utf-8")
 
 
 def rows_under(*titles):

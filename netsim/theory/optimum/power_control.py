@@ -1,7 +1,7 @@
 """The general solver's greedy policy with power control: the best mode and powers in one slot.
 
 A received power (an SNR) x on a link with the gain S costs g x / S, and carries log2(1 + x) bits.
-Each mode's best powers have a closed form. docs/power.md derives them.
+Each mode's best powers have a closed form. docs/background/methods.md derives them.
 """
 
 import functools
