@@ -5,6 +5,7 @@ so that the loop, which takes far longer to compile, can stay on disk while the 
 """
 
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,16 +13,15 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from cachetools import LRUCache, cached
 
 from netsim.compiled.by_address import address_of, ask_by_address
 from netsim.model.policy import Policy
 from netsim.model.state import State
 from netsim.support.kernels import kernel
-from netsim.support.memo import Memo
 from netsim.usercode.compiling import with_compiled_helpers
 from netsim.usercode.fingerprint import fingerprint
 
-_compiled: Memo[Any] = Memo(128)
 _rule: Any = None  # each policy gets a copy of _ask in which these two names are its own
 _asks_relay = False
 
@@ -47,8 +47,7 @@ def compiled_with(loop: Any, policy: Policy) -> PolicyLoop:
     if not hasattr(rule, "__code__") or hasattr(rule, "__self__"):
         raise TypeError("it is an object, not a plain function")
     params = tuple(map(_typed, policy.params))
-    # By its digest, equal code is compiled once even if it was unpickled anew.
-    ask = _compiled.get((fingerprint(rule), policy.asks_relay), lambda: _asker(policy))
+    ask = _asker(policy)
     if policy.is_built_in:
         variant = f"{rule.__module__}_{rule.__name__}_{policy.asks_relay}"
         return PolicyLoop(_variant(loop, ask, variant), params, ask)
@@ -64,6 +63,12 @@ def _ask(state: State, relay: int, params: Any) -> Any:
     return _rule(state, *params)
 
 
+# By its digest, equal code is compiled once even if it was unpickled anew.
+@cached(
+    LRUCache(128),
+    key=lambda policy: (fingerprint(policy.rule), policy.asks_relay),
+    lock=threading.Lock(),
+)
 def _asker(policy: Policy) -> Any:
     names = {"_rule": policy.rule, "_asks_relay": policy.asks_relay}
     ask = with_compiled_helpers(_ask, policy.rule.__module__, **names)
@@ -72,17 +77,14 @@ def _asker(policy: Policy) -> Any:
     return numba.njit(ask)
 
 
+@cached(LRUCache(128), key=lambda loop, _, name: (loop, name), lock=threading.Lock())
 def _variant(loop: Any, ask: Any, name: str | None) -> Any:
     """A copy of the loop that asks in this way. With a name, it is kept on disk."""
-
-    def compile_anew() -> Any:
-        copy = with_compiled_helpers(loop, "netsim", _ask=ask)
-        if name is None:
-            return numba.njit(copy, error_model="numpy", nogil=True)
-        copy.__qualname__ = f"{loop.__name__}_{name}"
-        return kernel(copy)
-
-    return _compiled.get((loop, name), compile_anew)
+    copy = with_compiled_helpers(loop, "netsim", _ask=ask)
+    if name is None:
+        return numba.njit(copy, error_model="numpy", nogil=True)
+    copy.__qualname__ = f"{loop.__name__}_{name}"
+    return kernel(copy)
 
 
 def compiled_model(loop: Any) -> Any:

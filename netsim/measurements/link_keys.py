@@ -16,6 +16,7 @@ class Options(NamedTuple):
     decimal: str | None = None
     where: tuple[tuple[str, Any], ...] = ()
     sheet: str | None = None
+    valid: tuple[float, float] | None = None
 
     @property
     def gap_words(self) -> set[str]:

@@ -1,10 +1,12 @@
 """A series of linear gains from a measurement file, and what its user should know about it."""
 
 import hashlib
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from netsim.measurements import plausibility, where
 from netsim.measurements.chosen_column import FileColumn
@@ -14,7 +16,6 @@ from netsim.measurements.limits import LIMIT_MB, MOST_ROWS
 from netsim.measurements.link_keys import Options
 from netsim.measurements.values import Values, values_of
 from netsim.model.links import Array
-from netsim.support.memo import Memo
 from netsim.support.numbers import counted
 from netsim.support.text import read_bytes
 
@@ -31,10 +32,6 @@ class Measurement(NamedTuple):
     description: str  # one line: the file, the column, and the count and range of its values
 
 
-# A sweep asks again at every point. A short series counts as longer, so at most 256 are kept.
-_recent: Memo[Measurement] = Memo(4 * MOST_ROWS, lambda kept: max(len(kept.gains), MOST_ROWS / 64))
-
-
 def read(path: Path, options: Options) -> Measurement:
     """Read one series from a file in any supported format.
 
@@ -44,9 +41,15 @@ def read(path: Path, options: Options) -> Measurement:
     options = options._replace(where=where.checked(options.where))
     raw = read_bytes(path, LIMIT_MB)
     sha256 = hashlib.sha256(raw).hexdigest()
-    return _recent.get((path, sha256, options), lambda: _measurement(path, raw, sha256, options))
+    return _measurement(path, raw, sha256, options)
 
 
+# A sweep asks again at every point. A short series counts as longer, so at most 256 are kept.
+@cached(
+    LRUCache(4 * MOST_ROWS, getsizeof=lambda kept: max(len(kept.gains), MOST_ROWS // 64)),
+    key=lambda path, _, sha256, options: (path, sha256, options),
+    lock=threading.Lock(),
+)
 def _measurement(path: Path, raw: bytes, sha256: str, options: Options) -> Measurement:
     with opened(path, raw, options) as source:
         column = source.column(options.column)

@@ -66,6 +66,8 @@ def values_of(title: str, column: FileColumn, options: Options) -> Values:
         values = Values(numbers, "dB of loss" if options.unit == "loss-db" else "dB")
 
     numbers = values.numbers
+    if options.valid:
+        numbers[(numbers < options.valid[0]) | (numbers > options.valid[1])] = np.nan
     if np.isnan(numbers).all():
         raise InputError(f"{title}: {column.title} holds no values, or only gaps.")
     _refuse(column, numbers, np.isinf(numbers), f"is not finite. {_GAP_ADVICE}")

@@ -188,6 +188,7 @@ def _measured(name: str, link: LinkTable, column: Any, notices: list[Notice]) ->
         column=column,
         unit=link.unit,
         missing=tuple(link.missing or ()),
+        valid=(link.valid[0], link.valid[1]) if link.valid else None,
         decimal=link.decimal,
         where=tuple((link.where or {}).items()),
         sheet=link.sheet,

@@ -1,7 +1,10 @@
 """A scenario with its files read and its code found: all that a run needs, on any machine."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+
+from cachetools import LRUCache, cached
 
 from netsim.channels.system import System
 from netsim.channels.traffic import Bernoulli, Poisson, Traffic
@@ -20,7 +23,6 @@ from netsim.scenario import layouts, schema, settings
 from netsim.scenario.cross_checks import check_together
 from netsim.scenario.loading import name_of
 from netsim.scenario.scenario import Scenario, explicit_powers
-from netsim.support.memo import Memo
 from netsim.usercode.finding import Finder
 from netsim.usercode.fingerprint import fingerprint
 
@@ -201,11 +203,13 @@ def _traffic(table: schema.TrafficTable | None) -> Traffic | None:
     return Poisson(table.rate, table.packet, table.mean_on or 1.0, table.mean_off or 0.0)
 
 
-_derived: Memo[DerivedPolicy] = Memo(64)
-
-
 def built_in_policy(system: System, built_in: BuiltIn | None) -> DerivedPolicy | None:
     """Solve or tune a built-in policy. Runs that differ only in seed or length share the result."""
     if built_in is None:
         return None
-    return _derived.get(fingerprint((system, built_in)), lambda: built_in.derive(system))
+    return _derived(system, built_in)
+
+
+@cached(LRUCache(64), key=lambda *problem: fingerprint(problem), lock=threading.Lock())
+def _derived(system: System, built_in: BuiltIn) -> DerivedPolicy:
+    return built_in.derive(system)

@@ -1,14 +1,16 @@
 """Which theory describes a scenario: its policy's own, its Markov chain, or none."""
 
 import math
+import threading
 from dataclasses import replace
 from typing import NamedTuple
+
+from cachetools import LRUCache, cached
 
 from netsim.errors import InputError, Notice
 from netsim.policies.built_in import DerivedPolicy
 from netsim.policies.catalogue import DEFAULT
 from netsim.runs.setup import Setup
-from netsim.support.memo import Memo
 from netsim.theory.chain import exact_analysis
 from netsim.theory.chain.combining import Result
 from netsim.theory.chain.cutting import Overloaded
@@ -75,9 +77,6 @@ def _notices_on(solution: Solution, setup: Setup) -> list[Notice]:
     return [Notice(sentence) for sentence in sentences if sentence]
 
 
-_recent: Memo[Theory | None] = Memo(64)  # the replications of a sweep's point share one chain
-
-
 def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
     """The theory to show beside a run, if it costs little to find."""
     if setup.has_custom_parts or setup.beyond_theory():
@@ -86,15 +85,21 @@ def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None
         return Theory(built_in.solution, built_in.queue_noise)
     if not _is_finite(setup):
         return None
+    return _small_chain(setup, built_in)
 
-    def from_chain() -> Theory | None:
-        try:
-            found = _from_chain(setup, built_in, exact_analysis.SLIGHT)
-        except NoTheory:  # also if the policy raises, in a state that the run never met
-            return None
-        return Theory(found.solution, found.chain.queue_noise(setup.system))
 
-    return _recent.get(fingerprint((setup.system, setup.built_in, setup.own_policy)), from_chain)
+@cached(
+    LRUCache(64),
+    key=lambda setup, _: fingerprint((setup.system, setup.built_in, setup.own_policy)),
+    lock=threading.Lock(),
+)
+def _small_chain(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
+    """The chain's theory, if it is quick to solve. The replications of a sweep's point share it."""
+    try:
+        found = _from_chain(setup, built_in, exact_analysis.SLIGHT)
+    except NoTheory:  # also if the policy raises, in a state that the run never met
+        return None
+    return Theory(found.solution, found.chain.queue_noise(setup.system))
 
 
 def _holds(setup: Setup, policy: DerivedPolicy) -> bool:

@@ -107,6 +107,17 @@ def gaps(values: list[Any]) -> list[Any]:
     return [v if isinstance(v, str) or np.isfinite(v) else str(v) for v in values]  # JSON lacks inf
 
 
+def value_range(given: Any) -> list[float]:
+    ends: list[Any] = listed(given)
+    are_finite = all(type(end) in (int, float) and math.isfinite(end) for end in ends)
+    if not (are_finite and len(ends) == 2 and ends[0] <= ends[1]):
+        raise ValueError(
+            "must be two finite numbers with the lesser first, such as [-140, -44], "
+            f"not {reprlib.repr(given)}."
+        )
+    return ends
+
+
 def kinds_of_keys(keys: Settings) -> None:
     """Refuse a key that the chosen policy, fading or traffic has no use for, or one it lacks."""
     for selector in SELECTORS:

@@ -130,6 +130,8 @@ class LinkTable(Part):
     """A workbook's sheet. Left out, the first"""
     missing: Gaps | None = None
     """Numbers or words that mark a gap"""
+    valid: Annotated[list[float], PlainValidator(checks.value_range)] | None = None
+    """The least and the greatest true value, in the file's unit. Values outside are gaps"""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. Left out, it is detected"""
     sha256: str | None = None

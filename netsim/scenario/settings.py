@@ -16,7 +16,7 @@ FADINGS = ("rayleigh", "rice", "nakagami", "constant", "markov", "measured")
 OWN = "your own"
 IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
 
-_MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "decimal", "sha256")
+_MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "valid", "decimal", "sha256")
 _LINK = {"k_factor": ("rice",), "m": ("nakagami",), "doppler": ("rayleigh", "rice")}
 _LINK |= dict.fromkeys(("gains", "transitions"), ("markov",))
 _POLICY = {

@@ -7,10 +7,11 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from cachetools import LRUCache
+
 from netsim.runs.setup import built_in_policy
 from netsim.studies.jobs import BadColumns, Finished, Job, needs_policy
 from netsim.studies.workers import Failure, Workers
-from netsim.support.memo import Memo
 from netsim.usercode.fingerprint import fingerprint
 from netsim.usercode.sending import pack
 
@@ -49,7 +50,7 @@ class Dispatcher:
 
     def __init__(self, pool: Workers) -> None:
         self._pool = pool
-        self._policies: Memo[bytes | Failure] = Memo(_KEPT_POLICIES)
+        self._policies: LRUCache[str, bytes | Failure] = LRUCache(_KEPT_POLICIES)
         self._waiting: dict[str, list[Order]] = {}  # by the problem that is being solved
         self._ready: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}

@@ -5,7 +5,7 @@ from pytest import approx
 
 import netsim
 from netsim.policies import delay_target
-from netsim.support.memo import Memo
+from netsim.runs import setup
 
 DELAY = reference("delay")
 PROMISED = {(0, 2): 0.90, (0, 3): 0.96, (0, 5): 0.987, (0, 10): 0.995}
@@ -29,7 +29,7 @@ def test_delay_target_keeps_its_promise(row):
 def test_delay_target_with_slow_fading_is_tuned_once_and_equal_on_both_engines(monkeypatch):
     scenario = target(4, link1={"doppler": 0.02}, link2={"doppler": 0.02})
     assert summary(scenario)["delay_mean"] <= 1.02 * 4
-    monkeypatch.setattr("netsim.runs.setup._derived", Memo(64))  # as in a new process
+    setup._derived.cache_clear()  # as in a new process
     monkeypatch.setattr(delay_target, "_Tuner", None)
     short = scenario.updated({"slots": 3000, "seed": 5})
     assert netsim.simulate(short, "simpy").trace.equals(netsim.simulate(short, "compiled").trace)

@@ -2,13 +2,10 @@
 
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from helpers import summary, unit_links
-
-from netsim.support.memo import Memo
 
 AFTER_THE_MAIN_THREAD = """
 import threading
@@ -40,17 +37,6 @@ threading.Thread(target=lambda: threading.main_thread().join() or print(*items))
 def test_work_goes_on_when_the_main_thread_ends(source, printed):
     done = subprocess.run([sys.executable, "-c", source], capture_output=True, text=True)
     assert done.stdout == printed, done.stderr
-
-
-def test_threads_share_a_memo_that_is_too_small():
-    def weight(result):
-        time.sleep(0)  # lets another thread in
-        return 1
-
-    memo = Memo(2, weight)
-    with ThreadPoolExecutor(4) as threads:
-        found = threads.map(lambda n: memo.get(n % 7, lambda: -(n % 7)), range(500))
-        assert list(found) == [-(n % 7) for n in range(500)]
 
 
 def test_threads_read_one_file_of_the_users(tmp_path):
