@@ -13,9 +13,8 @@ from netsim.policies.catalogue import DEFAULT
 from netsim.runs.setup import Setup
 from netsim.theory.chain import exact_analysis
 from netsim.theory.chain.combining import Result
-from netsim.theory.chain.cutting import Overloaded
-from netsim.theory.chain.probing import ImpossibleDecision
-from netsim.theory.solution import NoTheory, Solution
+from netsim.theory.refusals import ImpossibleDecision, NoTheory, Overloaded
+from netsim.theory.solution import Solution
 from netsim.usercode.fingerprint import fingerprint
 
 

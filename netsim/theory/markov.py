@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
-from netsim.theory.solution import NoTheory
+from netsim.theory.refusals import NoTheory
 
 
 def stationary_distribution(

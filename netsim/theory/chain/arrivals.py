@@ -19,8 +19,8 @@ from netsim.channels.traffic import Bernoulli, Poisson, Traffic
 from netsim.model.links import Array
 from netsim.theory import points
 from netsim.theory.chain.probing import RelayState
-from netsim.theory.queue_chain import Arrivals
-from netsim.theory.solution import NoTheory
+from netsim.theory.chain_steps import Arrivals
+from netsim.theory.refusals import NoTheory
 
 Counts = tuple[int, int]
 """Packets, at user 1 and at user 2."""

@@ -9,8 +9,8 @@ import numpy as np
 from netsim.model.links import Array
 from netsim.theory.chain.sampling import BANDS
 from netsim.theory.chain.transitions import Offers
+from netsim.theory.refusals import NoTheory
 from netsim.theory.relay_selection import win_chances
-from netsim.theory.solution import NoTheory
 
 _LARGEST_TABLES = 100_000_000  # numbers
 

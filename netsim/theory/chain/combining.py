@@ -13,7 +13,8 @@ from netsim.theory.chain.bidding import Bidding
 from netsim.theory.chain.probing import RelayState
 from netsim.theory.chain.sampling import BANDS, whole_energy
 from netsim.theory.chain.transitions import Offers
-from netsim.theory.queue_chain import QueueChain, Transitions
+from netsim.theory.chain_steps import Transitions
+from netsim.theory.queue_chain import QueueChain
 from netsim.theory.solution import Solution
 
 

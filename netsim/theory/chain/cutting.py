@@ -13,14 +13,11 @@ from netsim.channels.system import System
 from netsim.model.links import Array
 from netsim.theory.chain.arrivals import Counts
 from netsim.theory.chain.combining import Result
-from netsim.theory.solution import NoTheory, Solution, difference
+from netsim.theory.refusals import NoTheory, Overloaded
+from netsim.theory.solution import Solution, difference
 
 _ENOUGH, _AIM = 1e-8, 1e-10  # the share of a user's packets that its cut refuses
 _UNRESOLVED = 1e-30  # results below this need not stand still
-
-
-class Overloaded(NoTheory):
-    """A run has no long-run result either."""
 
 
 class Cuts:
@@ -59,7 +56,7 @@ class Cuts:
         while True:
             cuts, result = self._cuts(), solve()
             solution, _, chain = result
-            lost = chain.refused()[list(self._offered)] * self._system.packet
+            lost = chain.refused[list(self._offered)] * self._system.packet
             lost = (lost / list(self._offered.values())).clip(1e-300)
             suspect = lost > (0.03 if before is None else np.maximum(before[1] / 4, _ENOUGH))
             for n in np.flatnonzero(suspect).tolist():
@@ -123,4 +120,4 @@ class Cuts:
 def _stands_still(before: Solution, now: Solution, was_lost: float, lost: float) -> bool:
     """A result's error falls as the refused share does, so its last change bounds what is left."""
     tolerance = min(1e-3, max(1e-7, 1e-8 * was_lost / lost))
-    return lost < _ENOUGH and not difference(before, now, lambda _: tolerance, _UNRESOLVED)
+    return lost < _ENOUGH and not difference(before, now, tolerance, tolerance, _UNRESOLVED)

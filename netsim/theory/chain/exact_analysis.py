@@ -38,11 +38,10 @@ from netsim.theory.chain.probing import (
     RelayState,
 )
 from netsim.theory.chain.transitions import Offers, TransitionBuilder
-from netsim.theory.solution import NoTheory, difference
+from netsim.theory.refusals import NoTheory
+from netsim.theory.solution import chain_solution, difference
 
 _AGREEMENT, _AGREEMENT_IN_TAILS = 2e-3, 1e-2  # relative, between two samples
-_TAILS = "violation_probability", "total_violation_probability", "loss_probability"
-_AGES = "age_mean_12", "age_mean_21"  # rare long waits weigh on them, as on a tail
 _FEWEST_POINTS, _MOST_POINTS = 2_500, 30_000  # of a first sample, for each state of a relay
 _REPLAYED, _REPLAYED_IF_CHANGING = 10_000, 250_000  # questions
 
@@ -135,7 +134,9 @@ class _Analysis:
             if not is_sampled:
                 return first
             second, _ = self._solve(factor * points * 3 // 5, seed=1)
-            values = difference(first.solution, second.solution, _agreement, 1e-16)
+            values = difference(
+                first.solution, second.solution, _AGREEMENT, _AGREEMENT_IN_TAILS, 1e-16
+            )
             if not values:
                 return first
         raise NoTheory(
@@ -217,7 +218,7 @@ class _Analysis:
         chain, energies = combine(offers, bidding, self.relays, arrivals, self.states, most_work)
 
         user1, user2, *by_kind = energies.tolist()
-        solution = chain.solution(self.system, np.array([user1, user2, sum(by_kind)]), most_work)
+        solution = chain_solution(chain, self.system, np.array([user1, user2, sum(by_kind)]))
         exact = all(self.links.cells(state).exact for state in offers)
         exact &= not (
             COIN in self.probe.shown or builder.samples_gains or self.probe.keeps_changing
@@ -274,7 +275,3 @@ class _Analysis:
                     self._check_calls(*(before + (calls - before) / done))
                 report(done)
         return found
-
-
-def _agreement(name: str) -> float:
-    return _AGREEMENT_IN_TAILS if name in _TAILS + _AGES else _AGREEMENT

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsim.model.policy import Policy
-from netsim.theory.solution import NoTheory
+from netsim.theory.refusals import NoTheory
 
 MOST_VALUES = 1024
 LARGEST_ARRAY = 256  # numbers; the memory is compared after every question, so it must be small

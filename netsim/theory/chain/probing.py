@@ -30,7 +30,7 @@ from netsim.model.policy import Policy
 from netsim.model.state import State, make_state, powers_of
 from netsim.support.progress import progress
 from netsim.theory.chain.memory import LARGEST_ARRAY, MOST_VALUES, Memory
-from netsim.theory.solution import NoTheory
+from netsim.theory.refusals import ImpossibleDecision, NoTheory
 from netsim.usercode.fingerprint import fingerprint
 
 SLOT, GAINS, COIN = "slot", "gains", "coin"
@@ -39,10 +39,6 @@ _CHECKED = 2000  # compiled answers about each state that are checked for a use 
 _LATE_SLOT = 10**9 + 7
 _USES_THE_SLOT = "it looks at the slot's number, so the queues alone are no Markov chain"
 _OWN_GENERATOR = "it draws random numbers other than state.coin"
-
-
-class ImpossibleDecision(NoTheory):
-    """A run would refuse it too."""
 
 
 class FieldUsed(BaseException):  # so that no `except Exception` in a policy stops it

@@ -22,9 +22,10 @@ from netsim.channels.system import System
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 from netsim.theory import points
+from netsim.theory.chain_steps import Transitions
 from netsim.theory.markov import stationary_distribution
-from netsim.theory.queue_chain import QueueChain, Transitions
-from netsim.theory.solution import Solution
+from netsim.theory.queue_chain import QueueChain
+from netsim.theory.solution import Solution, chain_solution
 
 _MOST_STATES = 6_000
 _MOST_STEPS = 2_000_000  # states times cells
@@ -174,7 +175,7 @@ class PacketMdp:
         chain = QueueChain(np.arange(len(queues))[:, None], queues, moves)
         sends = np.c_[received > 0, delivered.any(axis=1)]  # nothing is ever sent in vain
         energies = (chain.shares[source] * matrix.data) @ sends * system.powers
-        solution = replace(chain.solution(system, energies), approximate=not self._exact)
+        solution = replace(chain_solution(chain, system, energies), approximate=not self._exact)
         values = np.array([first.values, second.values])
         policy = MixedPolicy(values, chance.reshape(shape), system.packet, self._peak)
         return Optimum(policy, solution, chain)
