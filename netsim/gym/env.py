@@ -24,7 +24,7 @@ from netsim.gym.episode import Episode
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
 from netsim.runs.link_models import FewBursts
-from netsim.runs.setup import set_up
+from netsim.runs.preparation import prepare
 from netsim.scenario.layouts import parts_of
 from netsim.scenario.scenario import Scenario
 from netsim.scenario.settings import PARTS
@@ -73,7 +73,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
             raise InputError("render_mode must be None. To see a run, use netsim.view.")
         self.scenario = Scenario() if scenario is None else scenario
         _check(self.scenario, queue_cost)
-        setup, _, notices = set_up(self.scenario.updated({"policy": _idle}), "simpy")
+        setup, _, notices = prepare(self.scenario.updated({"policy": _idle}), "simpy")
         for notice in notices:
             if not isinstance(notice, FewBursts):
                 notify(notice)

@@ -20,7 +20,8 @@ from netsim.model.state import make_state
 from netsim.plots import canvas
 from netsim.plots.canvas import literal
 from netsim.runs.link_models import capacities_of
-from netsim.runs.setup import Setup, built_in_policy, set_up
+from netsim.runs.preparation import prepare
+from netsim.runs.setup import Setup, built_in_policy
 from netsim.scenario.scenario import Scenario
 from netsim.support.colours import MODE_COLOURS
 
@@ -93,10 +94,10 @@ def plot_mode_map(
     >>> netsim.plot_mode_map(scenario, queues=(2, 5)).figure.savefig("map.png")
     """
     scenario = Scenario() if scenario is None else scenario
-    setup = set_up(scenario)[0]
+    setup = prepare(scenario).setup
     if not setup.explainable:
         notify("the map shows the scenario's policy, without its custom controller.")
-        setup = set_up(scenario.updated({"controller.node": None}))[0]
+        setup = prepare(scenario.updated({"controller.node": None})).setup
     if setup.asks_network:
         raise InputError("the policy reads `network`, which only a run has, so it has no map.")
     layout = setup.system

@@ -21,8 +21,7 @@ class DerivedPolicy(Policy):
     """A built-in policy's rule for one network, with what theory knows of it there."""
 
     is_built_in: bool = True
-    solution: Solution | None = None  # for saturated users and plain nodes
-    least_buffer: float = math.inf  # bits/symbol; with smaller buffers the solution does not hold
+    solution: Solution | None = None  # with saturated users, `least_buffer` and built-in nodes
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
     queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
     prices: Array | None = None  # those by which it sets its powers. A run keeps them for `reasons`
@@ -65,12 +64,20 @@ class BuiltIn(Table):
         return None
 
     def cycle(self, layout: Layout) -> int:
-        """After how many slots its choices repeat, if it goes by the slot's number."""
+        """The number of slots after which its schedule repeats, or 1 if it has none."""
         return 1
+
+    def follows_slot_number(self) -> bool:
+        """Whether its choices depend on the slot's number, which rules out the exact analysis."""
+        return False
 
     def has_theory(self, system: System) -> bool:
         """Whether `derive` gives a solution."""
         return False
+
+    def least_buffer(self, layout: Layout) -> float:
+        """The smallest buffer at a relay for which that solution holds, in bits/symbol."""
+        return math.inf
 
     def derive(self, system: System) -> DerivedPolicy:
         """Find the rule's parameters for this network."""

@@ -102,6 +102,9 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
     def has_theory(self, system: System) -> bool:
         return system.packets.size > 0 and not system.has_memory
 
+    def least_buffer(self, layout: Layout) -> float:
+        return 0.0  # its theory heeds the buffers' sizes
+
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
         rule = "The policy weighs the bits that a move delivers against the queues it leaves."
         return Reasons([rule])
@@ -145,9 +148,7 @@ def _proven(system: System, delay: float) -> DerivedPolicy:
     if system.power_control:  # it is the best at fixed powers, and a policy that sets them beats it
         solution = replace(solution, upper_bound=None)
     noise = chain.queue_noise(system)
-    return DerivedPolicy(
-        follow_mixed, (mixed,), solution=solution, least_buffer=0.0, queue_noise=noise
-    )
+    return DerivedPolicy(follow_mixed, (mixed,), solution=solution, queue_noise=noise)
 
 
 class _Tuner:

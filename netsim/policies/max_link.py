@@ -51,6 +51,12 @@ class MaxLink(BuiltIn):
 
 
 class MaxMax(MaxLink):
+    def cycle(self, layout: Layout) -> int:
+        return 2
+
+    def follows_slot_number(self) -> bool:
+        return True
+
     def derive(self, system: System) -> DerivedPolicy:
         return DerivedPolicy(max_max, (system.powers.p1, system.powers.pr))
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from netsim.channels.fading import Continuous
+from netsim.channels.fading import Continuous, Series, from_row
 from netsim.channels.system import System
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
@@ -78,42 +78,87 @@ class Schedule(ScheduleKeys, BuiltIn):
     def cycle(self, layout: Layout) -> int:
         return 1 if self.form == "tuned" else len(self._phases(layout))
 
+    def follows_slot_number(self) -> bool:
+        return True
+
     def has_theory(self, system: System) -> bool:
-        return len(system.links) == 1 or self.form in (None, "unbuffered")
+        return system.relays == 1 or self._is_unbuffered()
+
+    def least_buffer(self, layout: Layout) -> float:
+        """An unbuffered cycle leaves nothing behind, so one slot's packets are all that wait."""
+        if self._is_unbuffered() and layout.packet:
+            return layout.packets.most * layout.packet
+        return math.inf
+
+    def _is_unbuffered(self) -> bool:
+        return self.form in (None, "unbuffered")
 
     def _phases(self, layout: Layout) -> tuple[int, ...]:
         return PHASES["two-hop" if layout.one_way else self.name]
 
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
         sentences = ["The slot's number sets the mode, whatever the channel."]
-        if self.form in (None, "unbuffered") and slot.mode in UPLINK:
+        if self._is_unbuffered() and slot.mode in UPLINK:
             sentences.append("A user sends only what the relay can pass on in the same cycle.")
         return Reasons(sentences, modes=self._phases(layout))
 
     def derive(self, system: System) -> DerivedPolicy:
         phases = self._phases(system)
-        if self.form in (None, "unbuffered"):
+        if self._is_unbuffered():
             return _unbuffered(system, phases)
-        powers, packets = system.powers, system.packets
-        of_kind = {
-            pair: distribution_of(powers, pair, 1, packets).means for pair in set(system.links)
-        }
-        means = Capacities(*np.mean([of_kind[pair] for pair in system.links], axis=0).tolist())
-        if self.form == "buffered":
-            solution, t = schedule_rates.buffered(means, phases)
-            policy = DerivedPolicy(buffered, (np.array(phases), t))
-            modes, shares, admit = phases, [1 / len(phases)] * len(phases), (1.0, 1.0)
-        else:
-            solution, timetable = schedule_rates.tuned(means, phases)
-            policy = DerivedPolicy(tuned, (timetable, packets.size))
-            modes, shares = timetable.modes.tolist(), np.diff(timetable.limits, prepend=0).tolist()
-            admit = timetable.admit
-        if system.power_control and _always_carries(system):
-            chances = admit[0] > 0, admit[1] > 0, True
-            solution = with_energies(
-                solution, *schedule_rates.energies(powers, modes, shares, chances)
-            )
-        return replace(policy, solution=solution) if self.has_theory(system) else policy
+        policy = _buffered(system, phases) if self.form == "buffered" else _tuned(system, phases)
+        return policy if self.has_theory(system) else replace(policy, solution=None)
+
+
+def _buffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
+    solution, t = schedule_rates.buffered(_means_when_used(system, phases), phases)
+    if system.power_control and _always_carries(system):
+        shares = [1 / len(phases)] * len(phases)
+        spent = schedule_rates.energies(system.powers, phases, shares, (1.0, 1.0, 1.0))
+        solution = with_energies(solution, *spent)
+    return DerivedPolicy(buffered, (np.array(phases), t), solution=solution)
+
+
+def _tuned(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
+    solution, timetable = schedule_rates.tuned(_means(system), phases)
+    if system.power_control and _always_carries(system):
+        shares = np.diff(timetable.limits, prepend=0).tolist()
+        chances = timetable.admit[0] > 0, timetable.admit[1] > 0, True
+        spent = schedule_rates.energies(system.powers, timetable.modes.tolist(), shares, chances)
+        solution = with_energies(solution, *spent)
+    return DerivedPolicy(tuned, (timetable, system.packet), solution=solution)
+
+
+def _means(system: System, first: int = 0, step: int = 1) -> Capacities:
+    """The mean capacities of all the relays, in the slots first, first + step and so on."""
+    of_kind = {}
+    for link1, link2 in set(system.links):
+        shifted = from_row(link1, first), from_row(link2, first)
+        of_kind[link1, link2] = distribution_of(system.powers, shifted, step, system.packets).means
+    return Capacities(*np.mean([of_kind[pair] for pair in system.links], axis=0).tolist())
+
+
+def _means_when_used(system: System, phases: tuple[int, ...]) -> Capacities:
+    """Each hop's mean capacity in the slots that the schedule gives it.
+
+    If a series' length shares a factor with the cycle, each phase meets only some of its rows.
+    """
+    lengths = [len(link.values) for link in system.links[0] if isinstance(link, Series)]
+    if not lengths or math.gcd(lengths[0], len(phases)) == 1:
+        return _means(system)
+    by_mode = {mode: _means(system, first, len(phases)) for first, mode in enumerate(phases)}
+
+    def during(*modes: int) -> Capacities:
+        """The means in the phase that has one of these modes. If none has, they play no part."""
+        return next((by_mode[mode] for mode in modes if mode in by_mode), by_mode[phases[0]])
+
+    return Capacities(
+        c1r=during(1, 3).c1r,
+        c2r=during(2, 3).c2r,
+        cr=during(3).cr,
+        cr1=during(4, 6).cr1,
+        cr2=during(5, 6).cr2,
+    )
 
 
 def _always_carries(system: System) -> bool:
@@ -126,7 +171,8 @@ def _always_carries(system: System) -> bool:
 
 
 def _unbuffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
-    coherence_slots, (packet, most) = len(phases), system.packets
+    coherence_slots = len(phases)
+    packet = system.packet
     if packet or system.relays > 1:
         solution = schedule_rates.best_relay(
             RelaySelection(system, coherence_slots), phases, packet
@@ -144,11 +190,4 @@ def _unbuffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
     if system.delay_bound is not None:
         solution = schedule_rates.with_tail(solution, phases, system.delay_bound)
     params = np.array(phases), 3 in phases, schedule_rates.both_ways(phases), packet
-    least_buffer = most * packet or math.inf
-    return DerivedPolicy(
-        unbuffered,
-        params,
-        solution=solution,
-        least_buffer=least_buffer,
-        coherence_slots=coherence_slots,
-    )
+    return DerivedPolicy(unbuffered, params, solution=solution, coherence_slots=coherence_slots)

@@ -41,7 +41,7 @@ class Run:
     - `delays`: a DataFrame of the delivered `bits` by `direction` (12 or 21) and by `delay` at the
       relay. `total_delays` counts from the arrival at the user, and is empty without traffic.
     - `scenario`: what ran. Simulating it again gives the same result.
-    - `solution`: the policy's theory, or None if it has none.
+    - `solution`: what `solve` gives for the scenario, or None if the run shows no theory.
     - `params` and `nodes`: the run's own copies of your policy's parameters and of your nodes, by
       name, as it left them. Both are empty for a loaded run.
 
@@ -68,12 +68,15 @@ class Run:
         trace: pd.DataFrame | storage.Folder | None,
         *,
         explainable: bool = True,
+        derivation: Solution | None = None,
         prices: Array | None = None,
         records: RecordFile | None = None,
     ) -> None:
         self.scenario, self.summary, self.solution = scenario, summary, solution
         self.params, self.nodes = {}, {}
         self._explainable = explainable  # False if a custom controller observes or decides
+        # Without a solution: that of the network for which the policy was derived, for `explain`.
+        self._derivation = derivation
         self._prices = prices  # those of a `DerivedPolicy`
         self._delays = delays
         self.delays = _of_kind(delays, "delay")
@@ -278,7 +281,8 @@ def explanation_of(run: Run, slot: int) -> explanation.Explanation:
     """`run.explain`, with all that its words rest on."""
     slot = _trace_of(run).slot(slot)
     rows = run.window(max(0, slot - 1), slot + 1)
-    return explanation.explain(run.scenario, run.solution, run._prices, rows, run._explainable)
+    solution = run.solution or run._derivation
+    return explanation.explain(run.scenario, solution, run._prices, rows, run._explainable)
 
 
 def explanation_report(run: Run, slot: int) -> Report:
@@ -294,6 +298,8 @@ def finish(run: Run, draft: storage.Draft) -> None:
     }
     if run.scenario.controller.node is not None:
         manifest["explainable"] = run._explainable
+    if run._derivation:
+        manifest["derivation"] = asdict(run._derivation)
     if run._prices is not None:
         manifest["prices"] = run._prices.tolist()
     draft.finish(manifest, run._delays, layout_of(run.scenario).tracked)
@@ -319,5 +325,6 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         saved.delays(),
         saved if saved.has_trace else None,
         explainable=bool(manifest.get("explainable", scenario.controller.node is None)),
+        derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),
         prices=manifest.get("prices"),
     )

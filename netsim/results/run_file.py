@@ -25,10 +25,13 @@ def read_run_file(path: Path) -> dict[str, Any]:
     has_traffic = any(keys[user].get("traffic") for user in ("user1", "user2"))
     fields = _summary_fields(has_traffic)
     manifests.check(path, manifest, {f"summary.{k}": v for k, v in fields.items()})
-    if manifest["solution"] is not None:
-        manifests.check(path, manifest, {f"solution.{k}": v for k, v in _solution_fields().items()})
-        known = {field.name for field in dataclasses.fields(Solution)}  # a later netsim has more
-        manifest["solution"] = {k: v for k, v in manifest["solution"].items() if k in known}
+    known = {field.name for field in dataclasses.fields(Solution)}  # a later netsim has more
+    for name in "solution", "derivation":
+        if manifest.get(name) is not None:
+            manifests.check(
+                path, manifest, {f"{name}.{k}": v for k, v in _solution_fields().items()}
+            )
+            manifest[name] = {k: v for k, v in manifest[name].items() if k in known}
     if "prices" in manifest:
         manifest["prices"] = _prices(path, manifest["prices"], keys["relay"].get("count", 1))
     return manifest

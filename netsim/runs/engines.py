@@ -3,7 +3,6 @@
 import contextlib
 import functools
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,29 +47,6 @@ def check_compiled(setup: Setup) -> None:
         results and not np.allclose(results[0], results[1], rtol=1e-9, atol=0, equal_nan=True)
     ):
         raise NotCompilable("compiled, it does not decide as it does in Python")
-
-
-def with_lists_if_needed(setup: Setup) -> Setup:
-    """A list becomes an array of floats, but a policy may need its whole numbers as indices."""
-    own = setup.own_policy
-    if own is None:
-        return setup
-    named = own.policy().named
-    lists = [name for name, value in own.params.items() if isinstance(value, list)]
-    if any(isinstance(named.get(name), np.ndarray) for name in lists) and not _works(setup):
-        as_given = replace(setup, own_policy=replace(own, makes_arrays=False))
-        if _works(as_given):
-            return as_given
-    return setup
-
-
-def _works(setup: Setup) -> bool:
-    parts = setup.components() if setup.asks_network else {}
-    try:
-        _trial(setup, simpy_engine(setup, setup.policy(None), parts))
-    except Exception:
-        return False
-    return True
 
 
 def _trial(setup: Setup, engine: Engine) -> Log:

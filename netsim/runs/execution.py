@@ -11,11 +11,11 @@ from netsim.analysis.statistics import Fields, Statistics
 from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
 from netsim.errors import Flaw, InputError, Notice, SimulationError
-from netsim.model.blocks import Engine, Log
+from netsim.model.blocks import Block, Engine, Log
 from netsim.model.columns import features_of, trace_of
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
-from netsim.runs.engines import check_compiled, simpy_engine, with_lists_if_needed
+from netsim.runs.engines import check_compiled, simpy_engine
 from netsim.runs.link_models import flaws_of_length
 from netsim.runs.setup import Setup
 from netsim.runs.solving import theory_beside
@@ -23,6 +23,7 @@ from netsim.runs.summary import summary_of
 from netsim.runs.until import Stopper
 from netsim.support.progress import progress
 from netsim.support.threads import prefetched
+from netsim.theory.solution import Solution
 
 
 class Keeper(Protocol):
@@ -38,8 +39,9 @@ class Execution:
 
     def __init__(self, setup: Setup, built_in: DerivedPolicy | None, engine: str) -> None:
         self.notices: list[Notice] = []
-        self.setup, self._built_in = with_lists_if_needed(setup), built_in
-        self.solution = built_in.solution if built_in and not setup.beyond_theory() else None
+        self.setup = setup
+        self._built_in = built_in
+        self.solution: Solution | None = None  # of this very network, once the run has ended
         self.policy, self.nodes = self.setup.policy(built_in), setup.components()
         self._engine = self._choose(engine)
         system, own_parts = setup.system, setup.has_custom_parts
@@ -76,7 +78,7 @@ class Execution:
             blocks = prefetched(blocks)
         with progress("Simulating", 1.0) as report:
             for block in stopper.cut(blocks) if stopper else blocks:
-                log, slots = engine.run(block), block.slots.stop
+                log, slots = self._run_block(block), block.slots.stop
                 self._books.check(block.slots, log)
                 departed = engine.departed()
                 self.statistics.add(block.start, log, engine.probes, departed.rows)
@@ -97,6 +99,14 @@ class Execution:
         self.statistics.close()
         return self._finish(summary or self._summary(slots))
 
+    def _run_block(self, block: Block) -> Log:
+        try:
+            return self._engine.run(block)
+        except Exception as error:
+            if self.setup.own_policy and (advice := self.setup.own_policy.advice_on(error)):
+                error.add_note(advice)
+            raise
+
     def _if_precise(self, stopper: Stopper, slots: range, log: Log) -> Fields | None:
         """The summary, if the run may end with this block."""
         stopper.add(slots, log)
@@ -115,7 +125,7 @@ class Execution:
         """Of a run that ends after so many slots, without its flaws and the components' figures."""
         setup = replace(self.setup, slots=slots)
         theory = theory_beside(setup, self._built_in)
-        self.solution = theory.solution if theory else self.solution
+        self.solution = theory.solution if theory else None
         return summary_of(setup, self._engine.name, self.policy, theory, self.statistics)
 
     def _finish(self, summary: Fields) -> Fields:

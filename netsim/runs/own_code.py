@@ -7,7 +7,7 @@ import inspect
 import itertools
 import re
 import reprlib
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from netsim.errors import InputError, suggest
 from netsim.model.policy import CONTEXT, Policy
 from netsim.network.component import Component
 from netsim.network.discipline import Discipline
-from netsim.runs.slips import refuse_taken_names
+from netsim.runs.subclass_checks import refuse_taken_names
 from netsim.usercode.signatures import by_position, copied_defaults, signature_of
+
+Kind = TypeVar("Kind", bound=Component)
 
 _ACCEPTED = {"float": (int, float), "int": (int,), "bool": (bool,), "str": (str,)}
 
@@ -30,9 +32,8 @@ class OwnCode:
     """A function, class or object of the user's, with its parameters."""
 
     table: str  # of the scenario, such as "policy" or "user1.traffic"
-    code: Any
-    params: dict[str, Any]
-    makes_arrays: bool = True  # of lists, where an annotation asks for one
+    code: Any  # the function, class or object itself
+    params: dict[str, Any]  # its arguments, as the scenario gives them
 
     def policy(self) -> Policy:
         code, params = self.code, self.params
@@ -57,7 +58,8 @@ class OwnCode:
         named = dict(list(bound.arguments.items())[given:]) | params
         return Policy(by_position(code, bound), values, context=context, named=named)
 
-    def component(self, kind: type[Component]) -> Component:
+    def subclass_of(self, kind: type[Kind]) -> type[Kind]:
+        """The user's class, which must be of this kind."""
         given = self.code if isinstance(self.code, type) else type(self.code)
         if not issubclass(given, kind):
             is_discipline = issubclass(given, Discipline)
@@ -66,6 +68,11 @@ class OwnCode:
                 f"{self.table}.node must be a subclass of netsim.{kind.__name__}, or an object of "
                 f"one, not {self.code!r}.{hint if is_discipline else ''}"
             )
+        return given
+
+    def component(self, kind: type[Component]) -> Component:
+        """A fresh component of this kind."""
+        self.subclass_of(kind)
         node: Component = self._instance(self.code, self.params)[0]
         if isinstance(node.columns, str):
             raise InputError(
@@ -73,6 +80,20 @@ class OwnCode:
             )
         refuse_taken_names(self.table, node, kind)
         return node
+
+    def advice_on(self, error: BaseException | None) -> str | None:
+        """How to annotate a policy's list of integers, if this error may come from their floats."""
+        if not (isinstance(error, IndexError | TypeError) and "integer" in str(error)):
+            return None
+        for name, value in self.policy().named.items():
+            given = self.params.get(name)
+            is_converted = isinstance(given, list) and isinstance(value, np.ndarray)
+            if is_converted and value.dtype == float and np.array(given).dtype.kind == "i":
+                return (
+                    f"{self.table}.params.{name} became an array of floats, as its annotation "
+                    f"asks. For integers, write `{name}: NDArray[np.int64]`."
+                )
+        return None
 
     def _instance(self, code: Any, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """A fresh object, and the parameters that it was made with."""
@@ -112,7 +133,7 @@ class OwnCode:
             if name not in declared and not takes_any:
                 raise InputError(f"there is no parameter {key}. {suggest(name, declared)}")
             hint = declared[name].annotation if name in declared else None
-            if self.makes_arrays and _wants_array(value, hint):
+            if _wants_array(value, hint):
                 value = _as_array(key, value, str(hint).lower())
             params[name] = _as_declared(key, value, hint)
         try:

@@ -1,54 +1,49 @@
 """A scenario with its files read and its code found: all that a run needs, on any machine."""
 
 import threading
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from cachetools import LRUCache, cached
 
+from netsim.channels.fading import Fading
 from netsim.channels.system import System
 from netsim.channels.traffic import Bernoulli, Poisson, Traffic
-from netsim.errors import Flaw, InputError, Notice, Remark, RunNotice
 from netsim.model.policy import Policy
 from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
 from netsim.network.roles import ROLES, places
 from netsim.policies.built_in import BuiltIn, DerivedPolicy
-from netsim.policies.catalogue import DEFAULT
-from netsim.runs.link_models import flaws_of_length, links_of, locked_phase
+from netsim.runs.link_models import locked_phase
 from netsim.runs.own_code import OwnCode
-from netsim.runs.slips import misspelt_hooks
-from netsim.runs.until import Target, check_field
+from netsim.runs.until import Target
 from netsim.scenario import layouts, schema, settings
-from netsim.scenario.cross_checks import check_together
 from netsim.scenario.loading import name_of
-from netsim.scenario.scenario import Scenario, explicit_powers
+from netsim.scenario.scenario import Scenario
 from netsim.usercode.finding import Finder
 from netsim.usercode.fingerprint import fingerprint
-
-ENGINES = ("auto", "simpy", "compiled")
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The policy is either `built_in` or `own_policy`, and the other is None."""
+    """What one run is made from. A sweep sends it to its workers."""
 
-    system: System
-    slots: int
-    warmup: int
-    seed: int
-    built_in: BuiltIn | None
-    own_policy: OwnCode | None
-    own_parts: dict[str, OwnCode]  # by role
+    system: System  # the network, with its fading and traffic
+    slots: int  # the run's length, or with `until` the most that it may be
+    warmup: int  # slots left out of the statistics
+    seed: int  # of all the random streams
+    built_in: BuiltIn | None  # the policy, unless it is the user's
+    own_policy: OwnCode | None  # the policy, unless it is built in
+    own_parts: dict[str, OwnCode]  # the user's components, by role
     asks_network: bool  # the user's policy takes `network`
-    policy_name: str  # of what decides: the policy, or a controller that overrides `decide`
-    explainable: bool  # the policy decides, and on the true state
-    until: Target | None = None  # `slots` is then the most
+    policy_decides: bool  # False if the user's controller decides in the policy's place
+    policy_name: str  # of the policy, or of the controller if that decides
+    explainable: bool  # the policy decides, and it sees the true state
+    until: Target | None = None  # the precision at which the run may end
     flaws: tuple[str, ...] = ()  # what is known to make its results wrong, for their `note`
 
     @property
     def has_custom_parts(self) -> bool:
-        """A policy that takes `network` counts too, since it can change the stock components."""
+        """A policy that takes `network` counts too, since it can change the built-in components."""
         return bool(self.own_parts) or self.asks_network
 
     def policy(self, built_in: DerivedPolicy | None) -> Policy:
@@ -66,133 +61,58 @@ class Setup:
         }
 
     def needs_simpy(self) -> str | None:
-        """What it is that cannot run on the compiled engine, if anything."""
+        """Name what cannot run on the compiled engine, if anything."""
         if self.own_parts:
             return f"{next(iter(self.own_parts.values())).table}.node"
         if self.system.tracked:
             return "packets.track"
         return "a policy that takes `network`" if self.asks_network else None
 
-    def beyond_theory(self) -> str | None:
-        """Why not even the plain network's theory says anything about this one, if that is so."""
-        for role, code in self.own_parts.items():
-            if role.startswith(("link", "source")):
-                return f"{code.table}.node may change the channel or the traffic in any way"
-        if self.asks_network:
-            return "the policy reads `network`, which only a run has"
-        return self.locked_phase()
-
     def locked_phase(self) -> str | None:
+        """Name two periodic things that keep in step, so that the long run depends on the seed."""
         cycle = self.built_in.cycle(self.system) if self.built_in else 1
         return locked_phase(self.system.links, cycle)
 
 
-def set_up(scenario: Scenario, engine: str = "auto") -> tuple[Setup, dict[str, str], list[Notice]]:
-    """Check all that can be checked before the work starts. Also gives file hashes and notices."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"expected a netsim.Scenario, not {scenario!r}. load_scenario reads a file."
-        )
-    if engine not in ENGINES:
-        raise InputError(f"engine must be auto, simpy or compiled, not {engine!r}.")
-    check_together(scenario, schema.settings_of(scenario))
-    _refuse_lost_objects(scenario)
-
-    finder, own_parts = Finder(), {}
-    for role, part in layouts.parts_of(scenario).items():
-        if part.node is not None:
-            table = settings.PARTS[role]
-            own_parts[role] = OwnCode(table, finder.find(f"{table}.node", part.node), part.params)
-    made = {role: code.component(ROLES[role]) for role, code in own_parts.items()}  # as a check
-    built_in, own_policy, name = layouts.built_in_of(scenario), None, scenario.policy.name
+def set_up(scenario: Scenario, links: tuple[tuple[Fading, Fading], ...]) -> Setup:
+    """Find the code that a scenario names. `links` is its fading, by relay."""
+    finder = Finder()
+    own_parts = _own_parts(scenario, finder)
+    built_in = layouts.built_in_of(scenario)
+    own_policy = None
+    name = scenario.policy.name
     if built_in is None:
         own_policy = OwnCode("policy", finder.find("policy.name", name), scenario.policy.params)
         name = name_of(own_policy.code)
-    asks_network = own_policy is not None and own_policy.policy().asks_network
 
-    links = links_of(scenario)
+    controller = Controller
+    if "controller" in own_parts:
+        controller = own_parts["controller"].subclass_of(Controller)
+    policy_decides = controller.decide is Controller.decide and not issubclass(controller, Selector)
     traffic = _traffic(scenario.user1.traffic), _traffic(scenario.user2.traffic)
-    controller = made.get("controller", Controller())
-    assert isinstance(controller, Controller)
-    setup = Setup(
-        system=System(**vars(layouts.layout_of(scenario)), links=links.models, traffic=traffic),
+    return Setup(
+        system=System(**vars(layouts.layout_of(scenario)), links=links, traffic=traffic),
         slots=scenario.slots,
         warmup=scenario.warmup,
         seed=scenario.seed,
         built_in=built_in,
         own_policy=own_policy,
         own_parts=own_parts,
-        asks_network=asks_network,
-        policy_name=name if _asks_the_policy(controller) else type(controller).__name__,
-        explainable=_asks_the_policy(controller) and type(controller).observe is Controller.observe,
+        asks_network=own_policy is not None and own_policy.policy().asks_network,
+        policy_decides=policy_decides,
+        policy_name=name if policy_decides else controller.__name__,
+        explainable=policy_decides and controller.observe is Controller.observe,
         until=Target(**dict(scenario.until)) if scenario.until else None,
     )
-    notices = [
-        *links.notices,
-        *_caveats(setup, controller),
-        *_unused_snr(scenario),
-        *_nothing_to_choose(setup),
-    ]
-    if locked := setup.locked_phase():
-        advice = "The results hold for that phase alone. Replications meet the others."
-        notices.append(Flaw(f"{locked}. {advice}"))
-    if setup.until:
-        parts = (place for place in places(setup.system) if place.role in made)
-        probes = [f"{part.name}_{column}" for part in parts for column in made[part.role].columns]
-        check_field(setup.until.field, setup.system, bool(made), probes)
-    else:  # with `until`, only the run's end can tell
-        notices += flaws_of_length(links.models, setup.slots, setup.warmup)
-    for role, component in made.items():
-        notices += misspelt_hooks(component, ROLES[role])
-    if (cause := setup.needs_simpy()) and engine == "compiled":
-        raise InputError(f"{cause} runs only on SimPy, not on the compiled engine.")
-    if cause and engine == "auto":
-        notices.append(_OnSimPy(f"Running on SimPy, the slower engine, because of {cause}."))
-    flaws = tuple(str(notice) for notice in notices if isinstance(notice, Flaw))
-    return replace(setup, flaws=flaws), links.hashes, notices
 
 
-class _OnSimPy(Remark, RunNotice):
-    """It is in the ordinary course, and of no concern to the theory."""
-
-
-def _asks_the_policy(controller: Controller) -> bool:
-    return type(controller).decide is Controller.decide and not isinstance(controller, Selector)
-
-
-def _caveats(setup: Setup, controller: Controller) -> Iterator[Notice]:
-    """Where the controller or the policy may not do what the user expects."""
-    name, built_in = type(controller).__name__, setup.built_in
-    if built_in and built_in.name != DEFAULT and not _asks_the_policy(controller):
-        yield RunNotice(
-            f"the controller {name} makes the decisions, so the policy {built_in.name} plays "
-            "no part unless it asks Controller.decide. To run that policy, unset controller."
-        )
-    if built_in and _asks_the_policy(controller) and (caveat := built_in.caveat(setup.system)):
-        yield RunNotice(caveat)
-
-
-def _nothing_to_choose(setup: Setup) -> Iterator[Notice]:
-    for j, size in enumerate(setup.system.user_sizes, 1):
-        if f"user{j}_discipline" in setup.own_parts and size == setup.system.packet:
-            yield RunNotice(
-                f"user{j}.buffer holds one packet, and refuses a newer one before the discipline "
-                "sees it. To keep the newer, leave the buffer out and drop the older in drops()."
-            )
-
-
-def _unused_snr(scenario: Scenario) -> Iterator[Notice]:
-    if scenario.snr_db is not None and len(explicit_powers(scenario)) == len(settings.POWERED):
-        yield Notice("snr_db has no effect, since every node has a power_db of its own.")
-
-
-def _refuse_lost_objects(scenario: Scenario) -> None:
-    for key, value in settings.flatten(schema.settings_of(scenario)):
-        if isinstance(value, str) and value.startswith(settings.IN_MEMORY):
-            raise InputError(
-                f"{key} was a Python object, {value}, and a saved run holds no code. "
-                f"Pass it again with scenario.updated({{{key!r}: ...}})."
-            )
+def _own_parts(scenario: Scenario, finder: Finder) -> dict[str, OwnCode]:
+    own_parts = {}
+    for role, part in layouts.parts_of(scenario).items():
+        if part.node is not None:
+            table = settings.PARTS[role]
+            own_parts[role] = OwnCode(table, finder.find(f"{table}.node", part.node), part.params)
+    return own_parts
 
 
 def _traffic(table: schema.TrafficTable | None) -> Traffic | None:

@@ -17,7 +17,8 @@ from netsim.results.record_file import RecordFile, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
 from netsim.runs.own_code import WithKeywords
-from netsim.runs.setup import Setup, built_in_policy, set_up
+from netsim.runs.preparation import prepare
+from netsim.runs.setup import Setup, built_in_policy
 from netsim.runs.solving import require_theory, theory_of
 from netsim.scenario.scenario import Scenario
 from netsim.support.files import user_path
@@ -33,12 +34,12 @@ def solve(scenario: Scenario | None = None) -> Solution:
 
     Left out, the scenario is the paper's network at 10 dB everywhere. With packets and finite
     buffers, your own policy too gets its exact delays, age and outage or loss probability, also
-    with traffic and Markov links. Where there is no theory, InputError says why.
+    with traffic and Markov links. Where the network has no theory, InputError says what would.
 
     >>> round(netsim.solve().sum_rate, 4)
     2.4841
     """
-    setup, _, notices = set_up(Scenario() if scenario is None else scenario)
+    setup, _, notices = prepare(Scenario() if scenario is None else scenario)
     require_theory(setup)  # before a policy is tuned in vain
     solution, remarks = theory_of(setup, built_in_policy(setup.system, setup.built_in))
     for notice in notices + remarks:
@@ -66,7 +67,7 @@ def simulate(
     (1000, 1.0)
     """
     scenario = Scenario() if scenario is None else scenario
-    setup, hashes, notices = set_up(scenario, engine)
+    setup, hashes, notices = prepare(scenario, engine)
     if out is not None:
         storage.check_target(user_path(out), overwrite)
     elif trace and not may_keep_trace(setup):
@@ -79,37 +80,39 @@ def simulate(
     scenario = scenario.updated(hashes)
     policy = built_in_policy(setup.system, setup.built_in)
     execution = Execution(setup, policy, engine)
-    _tell(execution)
+    _show_notices(execution)
     if out is None:
         run = in_memory(scenario, execution, trace)
     else:
-        run = _saved(scenario, execution, trace, user_path(out), overwrite)
-    _tell(execution)
+        run = _run_into_folder(scenario, execution, trace, user_path(out), overwrite)
+    _show_notices(execution)
     return run
 
 
-def _tell(execution: Execution) -> None:
+def _show_notices(execution: Execution) -> None:
     while execution.notices:
         notify(execution.notices.pop(0))
 
 
-def _saved(
+def _run_into_folder(
     scenario: Scenario, execution: Execution, trace: bool, out: Path, overwrite: bool
 ) -> Run:
     with storage.saving(out, overwrite) as draft:
         summary = execution.run(draft if trace else None)
-        made = _run(scenario, execution, summary, None)
+        made = _finished_run(scenario, execution, summary, None)
         finish(made, draft)
     run = load_run(out)
     # The user's objects, which the saved run only describes.
-    run.scenario, run.params, run.nodes = scenario, made.params, made.nodes
+    run.scenario = scenario
+    run.params = made.params
+    run.nodes = made.nodes
     return run
 
 
 def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
     """Carry out a run of the scenario, and save nothing."""
     slots = scenario.slots
-    kept = _InMemory(min(slots, FIRST_TRACE_IN_MEMORY) if scenario.until else slots)
+    kept = _TraceInMemory(min(slots, FIRST_TRACE_IN_MEMORY) if scenario.until else slots)
     summary = execution.run(kept if trace else None)
     if trace and summary["slots"] > LONGEST_TRACE_IN_MEMORY:
         lost = (
@@ -117,7 +120,9 @@ def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
             "may have, so it kept none. In simulate, out= streams it to disk."
         )
         execution.notices.append(Notice(lost))
-    return _run(scenario, execution, summary, kept.frame(summary["slots"]), kept.records.finish())
+    return _finished_run(
+        scenario, execution, summary, kept.frame(summary["slots"]), kept.records.finish()
+    )
 
 
 def may_keep_trace(setup: Setup) -> bool:
@@ -125,33 +130,34 @@ def may_keep_trace(setup: Setup) -> bool:
     return setup.until is not None or setup.slots <= LONGEST_TRACE_IN_MEMORY
 
 
-def _run(
+def _finished_run(
     scenario: Scenario,
     execution: Execution,
     summary: dict[str, Any],
     trace: pd.DataFrame | None,
     records: RecordFile | None = None,
 ) -> Run:
-    policy = execution.policy
-    delays, explainable = execution.statistics.delays(), execution.setup.explainable
+    derived = execution.policy if isinstance(execution.policy, DerivedPolicy) else None
     run = Run(
         scenario,
         summary,
         execution.solution,
-        delays,
+        execution.statistics.delays(),
         trace,
-        explainable=explainable,
-        prices=policy.prices if isinstance(policy, DerivedPolicy) else None,
+        explainable=execution.setup.explainable,
+        derivation=derived.solution if derived and not execution.solution else None,
+        prices=derived.prices if derived else None,
         records=records,
     )
-    run.params, run.nodes = OwnObjects(execution.policy.named), OwnObjects(execution.nodes)
+    run.params = OwnObjects(execution.policy.named)
+    run.nodes = OwnObjects(execution.nodes)
     if not inspect.isfunction(rule := execution.policy.rule):
         run.nodes["policy"] = rule.func if isinstance(rule, WithKeywords) else rule
     return run
 
 
-class _InMemory:
-    """Has `room` for so many slots at first. A trace that outgrows its limit is let go."""
+class _TraceInMemory:
+    """Keeps a trace in arrays of `room` slots, which grow. Past the limit, it keeps none."""
 
     def __init__(self, room: int) -> None:
         self.records = RecordsInMemory()
@@ -163,9 +169,11 @@ class _InMemory:
             self.records.add(records)
 
     def add_trace(self, columns: Log) -> None:
-        start, stop = columns["slot"][0], columns["slot"][-1] + 1
+        start = columns["slot"][0]
+        stop = columns["slot"][-1] + 1
         if stop > LONGEST_TRACE_IN_MEMORY:
-            self._columns, self.records = {}, RecordsInMemory()
+            self._columns = {}
+            self.records = RecordsInMemory()
             return
         if stop > self._room:  # in large steps, since room costs nothing until it is written
             self._room = min(8 * stop, LONGEST_TRACE_IN_MEMORY)
@@ -177,5 +185,6 @@ class _InMemory:
             self._columns[name][start:stop] = values
 
     def frame(self, slots: int) -> pd.DataFrame | None:
+        """The trace of a run that ended after so many slots, or None if none was kept."""
         columns = {name: values[:slots] for name, values in self._columns.items()}
         return pd.DataFrame(columns, copy=False) if columns else None

@@ -1,4 +1,8 @@
-"""Which theory describes a scenario: its policy's own, its Markov chain, or none."""
+"""Finds the theory of the network that a run would simulate, or says why there is none.
+
+A theory comes from one of two places. A built-in policy may have its own, from its derivation, for
+users who always have data. Otherwise, with packets and finite buffers, it is the Markov chain's.
+"""
 
 import math
 import threading
@@ -19,72 +23,134 @@ from netsim.usercode.fingerprint import fingerprint
 
 
 class Theory(NamedTuple):
-    """What is known about the very network that a run simulates."""
+    """The theory that is shown beside a run."""
 
-    solution: Solution
+    solution: Solution  # of the very network that the run simulates
     queue_noise: float  # the relative error of a run's mean queue, times sqrt(slots); 0 if unknown
 
 
 def require_theory(setup: Setup) -> None:
-    """Refuse what plainly has none, before its policy is derived in vain."""
-    policy = setup.built_in
-    if unknown := setup.beyond_theory():
-        raise InputError(f"{unknown}, so there is no theory. Simulate it instead.")
-    if not (_is_finite(setup) or (policy and policy.has_theory(setup.system))):
-        raise InputError(
-            f"policy.name: {setup.policy_name} has no theory here, so simulate it. With packets "
-            "and finite buffers (packets.buffer), nearly any policy has one. Solving the policy "
-            f"{DEFAULT} gives an upper bound on the rate."
-        )
+    """Refuse a network that has no theory, as far as that shows before its policy is derived."""
+    if reason := _why_no_theory(setup):
+        raise InputError(reason)
 
 
 def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, list[Notice]]:
-    """The solution and its notices. `built_in` is the policy of `setup.built_in`."""
+    """The solution and its notices. `built_in` was derived from `setup.built_in`."""
     require_theory(setup)
-    if built_in and built_in.solution and _holds(setup, built_in):
+    if _has_own_theory(setup):
+        assert built_in and built_in.solution
         return built_in.solution, _notices_on(built_in.solution, setup)
-    if _is_finite(setup):
-        try:
-            solution, notices, _ = _from_chain(setup, built_in, exact_analysis.FULL)
-        except NoTheory as reason:
-            fails_too = isinstance(reason, ImpossibleDecision | Overloaded)
-            advice = "" if fails_too else " Simulate it instead."
-            raise InputError(
-                f"{setup.policy_name} has no exact analysis here: {reason}.{advice}"
-            ) from reason.__cause__  # the policy's own exception, if it raised one
-        return solution, notices
-    assert built_in and built_in.solution
-    premises = "the theory is for saturated users, unlimited buffers and built-in nodes."
-    if built_in.solution.outage_probability is not None:  # that of another network would mislead
-        raise InputError(f"{setup.policy_name} has no theory here, so simulate it: {premises}")
-    return built_in.solution, [Notice(premises), *_notices_on(built_in.solution, setup)]
+    try:
+        found = _from_chain(setup, built_in, exact_analysis.FULL)
+    except NoTheory as reason:
+        message = f"{setup.policy_name} has no exact analysis here: {reason}."
+        raised = reason.__cause__  # the policy's own exception, if it raised one
+        if setup.own_policy and (advice := setup.own_policy.advice_on(raised)):
+            message += f" {advice}"
+        elif not isinstance(reason, ImpossibleDecision | Overloaded):  # those spoil a run too
+            message += " Simulate it instead."
+        raise InputError(message) from raised
+    return found.solution, found.notices
+
+
+def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
+    """The theory to show beside a run, if there is one that costs little to find."""
+    if _why_no_theory(setup):
+        return None
+    if _has_own_theory(setup):
+        assert built_in and built_in.solution
+        return Theory(built_in.solution, built_in.queue_noise)
+    return _small_chain(setup, built_in)
+
+
+def _why_no_theory(setup: Setup) -> str | None:
+    """A message that says what stands in the way and what would have a theory, or None."""
+    if setup.own_parts:
+        keys = ", ".join(f"{code.table}.node" for code in setup.own_parts.values())
+        return (
+            f"there is no theory with your own classes ({keys}), which may do anything. "
+            "Simulate it instead, or leave them out to solve the built-in network."
+        )
+    if setup.asks_network:
+        return (
+            "the policy reads `network`, which only a run has, so there is no theory. "
+            "Simulate it instead."
+        )
+    if locked := setup.locked_phase():
+        return f"{locked}, so there is no theory. Simulate it instead."
+    if _has_own_theory(setup) or _may_have_chain(setup):
+        return None
+    return _what_would_have_theory(setup)
+
+
+def _what_would_have_theory(setup: Setup) -> str:
+    """The refusal of a policy that has neither a theory of its own here nor a chain."""
+    system = setup.system
+    policy = setup.built_in
+    if policy and policy.has_theory(system):
+        least = policy.least_buffer(system)
+        room = "unlimited buffers" if least == math.inf else f"buffers of {least:g} bits/symbol"
+        sentences = [
+            f"{policy.name} has no theory with {' and '.join(_unmet_premises(setup))}, so simulate "
+            f"it. Its own theory needs users who always have data, and {room}."
+        ]
+    else:
+        sentences = [
+            f"policy.name: {setup.policy_name} has no theory here, so simulate it. Without traffic "
+            f"and with unlimited buffers, solving {DEFAULT} gives an upper bound on the rate."
+        ]
+    if policy and policy.follows_slot_number():
+        sentences.append("The exact analysis cannot take a policy that follows the slot's number.")
+    else:
+        sentences.append(
+            "The exact analysis needs packets and finite buffers (packets.buffer), with "
+            "independent or Markov fading."
+        )
+    return " ".join(sentences)
+
+
+def _has_own_theory(setup: Setup) -> bool:
+    """Whether the policy's derivation gives a solution that holds for this network."""
+    policy = setup.built_in
+    return policy is not None and policy.has_theory(setup.system) and not _unmet_premises(setup)
+
+
+def _unmet_premises(setup: Setup) -> list[str]:
+    """What the network has that the built-in policy's own theory ignores."""
+    assert setup.built_in
+    unmet = []
+    if not all(setup.system.saturated):
+        unmet.append("traffic")
+    if (size := min(setup.system.sizes)) < setup.built_in.least_buffer(setup.system):
+        unmet.append(f"a relay's buffer of {size:g} bits/symbol")
+    return unmet
+
+
+def _may_have_chain(setup: Setup) -> bool:
+    """Whether the relays' queues take finitely many values, and the policy may go by them alone."""
+    if setup.built_in and setup.built_in.follows_slot_number():
+        return False
+    return setup.system.packet > 0 and max(setup.system.sizes) < math.inf
 
 
 def _notices_on(solution: Solution, setup: Setup) -> list[Notice]:
-    """On a built-in policy's own solution."""
-    system, sentences = setup.system, []
+    """What a reader of a built-in policy's own solution should know."""
+    system = setup.system
+    notices = []
     if system.delay_bound is not None and solution.violation_probability is None:
-        sentences.append(
+        lacking = (
             f"the theory of {setup.policy_name} is no Markov chain here, so it has no "
             "violation_probability. A run measures it."
         )
+        notices.append(Notice(lacking))
     if solution.energy_relay is not None:
         users = solution.energy_user1 or 0.0, solution.energy_user2 or 0.0
         # No built-in policy exceeds a relay's own budget, so only the relays' sum matters.
         at_relays = [solution.energy_relay / system.relays] * system.relays
-        sentences.append(system.overspending(*users, at_relays) or "")
-    return [Notice(sentence) for sentence in sentences if sentence]
-
-
-def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
-    """The theory to show beside a run, if it costs little to find."""
-    if setup.has_custom_parts or setup.beyond_theory():
-        return None
-    if built_in and built_in.solution and _holds(setup, built_in):
-        return Theory(built_in.solution, built_in.queue_noise)
-    if not _is_finite(setup):
-        return None
-    return _small_chain(setup, built_in)
+        if excess := system.overspending(*users, at_relays):
+            notices.append(Notice(excess))
+    return notices
 
 
 @cached(
@@ -101,36 +167,14 @@ def _small_chain(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
     return Theory(found.solution, found.chain.queue_noise(setup.system))
 
 
-def _holds(setup: Setup, policy: DerivedPolicy) -> bool:
-    """Whether the premises of a policy's own solution hold."""
-    saturated = all(setup.system.saturated)
-    return (
-        saturated and not setup.has_custom_parts and min(setup.system.sizes) >= policy.least_buffer
-    )
-
-
-def _is_finite(setup: Setup) -> bool:
-    """Whether the relays' queues take finitely many values."""
-    return setup.system.packets.size > 0 and max(setup.system.sizes) < math.inf
-
-
 def _from_chain(
     setup: Setup, built_in: DerivedPolicy | None, effort: exact_analysis.Effort
 ) -> Result:
-    if setup.has_custom_parts:
-        tables = ", ".join(code.table for code in setup.own_parts.values())
-        raise NoTheory(
-            f"custom nodes may keep any state ({tables}), so the queues alone are no Markov chain"
-        )
-    if built_in and built_in.coherence_slots > 1:
-        raise NoTheory(
-            "it follows the slot's number, and needs saturated users and room for a cycle"
-        )
     found = exact_analysis.analyse(
         lambda: setup.policy(built_in), setup.system, setup.slots, effort
     )
     own = built_in and built_in.solution
-    if own:  # its thresholds still explain its choices
+    if own:  # the policy still decides by these thresholds
         solution = replace(found.solution, mu1=own.mu1, mu2=own.mu2, thresholds=own.thresholds)
         return found._replace(solution=solution)
     return found

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from netsim.analysis.notes import flaws_in, with_flaws
 from netsim.errors import InputError, Notice, RunNotice, notify
-from netsim.runs.setup import set_up
+from netsim.runs.preparation import prepare
 from netsim.scenario.scenario import Scenario
 from netsim.studies import jobs, table
 from netsim.studies.copied_generators import SAME_DRAWS
@@ -101,7 +101,7 @@ class Campaign:
     def _job(self, scenario: Scenario) -> jobs.Job:
         """A job leaves the seed out, so that its digest is the same for all replications."""
         options = self._options
-        setup, hashes, notices = set_up(scenario, options.engine)
+        setup, hashes, notices = prepare(scenario, options.engine)
         setup = replace(setup, seed=0)
         if options.theory:
             self._notify_once([notice for notice in notices if not isinstance(notice, RunNotice)])

@@ -13,7 +13,7 @@ from scipy import stats
 
 import netsim
 from netsim import InputError, Scenario
-from netsim.runs.setup import set_up
+from netsim.runs.preparation import prepare
 
 
 def markov(gains, transitions, **keys):
@@ -29,7 +29,7 @@ def periodic(period):
 
 
 def model(link):
-    return set_up(Scenario(link1=link))[0].system.links[0][0]
+    return prepare(Scenario(link1=link)).setup.system.links[0][0]
 
 
 BURSTY = two_states(0.2, 0.05)
@@ -41,7 +41,7 @@ PRESSURE = {"name": "back-pressure", "size": 4}
 def test_a_run_steps_by_the_transitions_and_relays_fade_independently():
     matrix = np.array([[0.5, 0.5, 0], [0.1, 0.6, 0.3], [0.2, 0, 0.8]])
     link = markov([0, 1, 2], matrix)
-    system = set_up(Scenario(link1=link, link2=link, relay={"count": 2}))[0].system
+    system = prepare(Scenario(link1=link, link2=link, relay={"count": 2})).setup.system
     block = next(system.blocks(1, 200_000, size=200_000))
     states = np.r_[block.gain1, block.gain2].astype(int)
     steps = pd.crosstab(states[0, :-1], states[0, 1:], normalize="index").to_numpy()

@@ -139,14 +139,11 @@ def test_a_solved_sweep_claims_no_runs_or_intervals(command, here):
 
 
 def test_a_solved_row_keeps_its_warning(command, here):
-    out = command("sweep", "--theory", "--vary", "relay.buffer2=2,none", "--out", "s", "--jobs", 1)[
-        1
-    ]
+    options = "--vary", "delay_bound=2,none", "--out", "s", "--jobs", 1
+    out = command("sweep", "--theory", *options)[1]
     table = netsim.load_sweep("s")
-    assert "unlimited buffers" in table["note"][0] and table["note"].isna().tolist() == [
-        False,
-        True,
-    ]
+    assert "no violation_probability" in table["note"][0]
+    assert table["note"].isna().tolist() == [False, True]
     assert command("show", "s", "--means", "m.csv")[1] == out
     assert (words(out, "2"), words(out, "none")) == (["2.4841", "(1)"], ["2.4841"])
     assert table["note"][0] in " ".join(out.split())

@@ -1,9 +1,12 @@
 """Policies that keep a memory in their parameters, and what a run hands back."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import example
+from numpy.typing import NDArray
 from pytest import approx
 
 import netsim
@@ -82,9 +85,18 @@ def test_a_policy_that_is_an_object_comes_back():
 
 
 @pytest.mark.parametrize("engine", ["simpy", "auto"])
-def test_whole_numbers_that_serve_as_indices_stay_whole(engine):
+def test_floats_that_serve_as_indices_get_the_annotation_for_integers(engine):
     def cycle(state, order: np.ndarray):
-        return Decision((3, 6, 1)[order[state.slot % 3]])
+        return Decision((3, 6, 1)[order[int(state.q1 > 0)]])
 
-    scenario = Scenario(slots=3, policy={"name": cycle, "params": {"order": [0, 1, 1]}})
-    assert netsim.simulate(scenario, engine).trace["mode"].tolist() == [3, 6, 6]
+    def whole(state, order: NDArray[np.int64]):
+        return Decision((3, 6, 1)[order[int(state.q1 > 0)]])
+
+    scenario = Scenario(slots=2, policy={"name": cycle, "params": {"order": [0, 1]}})
+    advice = r"write `order: NDArray\[np.int64\]`"
+    with pytest.raises(TypeError, match=advice), warnings.catch_warnings(action="ignore"):
+        netsim.simulate(scenario, engine)
+    with pytest.raises(netsim.InputError, match=advice):
+        netsim.solve(scenario.updated({"packets.buffer": 1}))
+    mended = scenario.updated({"policy.name": whole, "policy.params": {"order": [0, 1]}})
+    assert netsim.simulate(mended, engine).trace["mode"].tolist() == [3, 6]

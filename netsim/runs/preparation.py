@@ -1,0 +1,131 @@
+"""Checks a scenario before the work starts, and collects what its user should be told."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from netsim.errors import Flaw, InputError, Notice, Remark, RunNotice
+from netsim.network.component import Component
+from netsim.network.roles import ROLES, places
+from netsim.policies.catalogue import DEFAULT
+from netsim.runs.link_models import flaws_of_length, links_of
+from netsim.runs.setup import Setup, set_up
+from netsim.runs.subclass_checks import misspelt_hooks
+from netsim.runs.until import check_field
+from netsim.scenario import schema, settings
+from netsim.scenario.cross_checks import check_together
+from netsim.scenario.scenario import Scenario, explicit_powers
+
+ENGINES = ("auto", "simpy", "compiled")
+
+
+class Prepared(NamedTuple):
+    """A scenario that has passed every check that needs no run."""
+
+    setup: Setup  # what its run is made from
+    hashes: dict[str, str]  # of its measured files, by scenario key
+    notices: list[Notice]  # for the caller to show, or to leave out if they do not concern it
+
+
+class _EngineRemark(Remark, RunNotice):
+    """Says which engine was chosen. It is logged, not warned, and `solve` leaves it out."""
+
+
+def prepare(scenario: Scenario, engine: str = "auto") -> Prepared:
+    """Set a scenario up for this engine. InputError says what is wrong with it."""
+    _check_scenario(scenario)
+    if engine not in ENGINES:
+        raise InputError(f"engine must be auto, simpy or compiled, not {engine!r}.")
+    links = links_of(scenario)
+    setup = set_up(scenario, links.models)
+    components = {role: code.component(ROLES[role]) for role, code in setup.own_parts.items()}
+    _check_until(setup, components)
+    notices = [
+        *links.notices,
+        *_policy_notices(setup),
+        *_unused_snr(scenario),
+        *_idle_disciplines(setup),
+        *_known_flaws(setup),
+    ]
+    for role, component in components.items():
+        notices += misspelt_hooks(component, ROLES[role])
+    notices += _check_engine(setup, engine)
+    flaws = tuple(str(notice) for notice in notices if isinstance(notice, Flaw))
+    return Prepared(replace(setup, flaws=flaws), links.hashes, notices)
+
+
+def _check_scenario(scenario: Scenario) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"expected a netsim.Scenario, not {scenario!r}. load_scenario reads a file."
+        )
+    keys = schema.settings_of(scenario)
+    check_together(scenario, keys)  # a scenario with a sweep has put this off
+    for key, value in settings.flatten(keys):
+        if isinstance(value, str) and value.startswith(settings.IN_MEMORY):
+            raise InputError(
+                f"{key} was a Python object, {value}, and a saved run holds no code. "
+                f"Pass it again with scenario.updated({{{key!r}: ...}})."
+            )
+
+
+def _check_until(setup: Setup, components: Mapping[str, Component]) -> None:
+    """Refuse a field that the run will not have. `components` are the user's, by role."""
+    if setup.until is None:
+        return
+    columns = [
+        f"{place.name}_{column}"
+        for place in places(setup.system)
+        if place.role in components
+        for column in components[place.role].columns
+    ]
+    check_field(setup.until.field, setup.system, bool(components), columns)
+
+
+def _check_engine(setup: Setup, engine: str) -> list[Notice]:
+    """Refuse the compiled engine for what needs SimPy. With "auto", say why SimPy is taken."""
+    cause = setup.needs_simpy()
+    if cause is None or engine == "simpy":
+        return []
+    if engine == "compiled":
+        raise InputError(f"{cause} runs only on SimPy, not on the compiled engine.")
+    return [_EngineRemark(f"Running on SimPy, the slower engine, because of {cause}.")]
+
+
+def _policy_notices(setup: Setup) -> Iterator[Notice]:
+    """Where a built-in policy may not do what the user expects."""
+    built_in = setup.built_in
+    if built_in is None:
+        return
+    if setup.policy_decides:
+        if caveat := built_in.caveat(setup.system):
+            yield Notice(caveat)
+    elif built_in.name != DEFAULT:
+        yield RunNotice(
+            f"the controller {setup.policy_name} makes the decisions, so the policy "
+            f"{built_in.name} plays no part unless it asks Controller.decide. To run that "
+            "policy, unset controller."
+        )
+
+
+def _unused_snr(scenario: Scenario) -> Iterator[Notice]:
+    if scenario.snr_db is not None and len(explicit_powers(scenario)) == len(settings.POWERED):
+        yield Notice("snr_db has no effect, since every node has a power_db of its own.")
+
+
+def _idle_disciplines(setup: Setup) -> Iterator[Notice]:
+    """A discipline has nothing to choose between in a queue that holds one packet."""
+    for j, size in enumerate(setup.system.user_sizes, 1):
+        if f"user{j}_discipline" in setup.own_parts and size == setup.system.packet:
+            yield RunNotice(
+                f"user{j}.buffer holds one packet, and refuses a newer one before the discipline "
+                "sees it. To keep the newer, leave the buffer out and drop the older in drops()."
+            )
+
+
+def _known_flaws(setup: Setup) -> Iterator[Flaw]:
+    if locked := setup.locked_phase():
+        advice = "The results hold for that phase alone. Replications meet the others."
+        yield Flaw(f"{locked}. {advice}")
+    if setup.until is None:  # with `until`, the length is known only at the end
+        yield from flaws_of_length(setup.system.links, setup.slots, setup.warmup)
