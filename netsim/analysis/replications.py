@@ -24,7 +24,8 @@ _SCENARIO_KEY = re.compile(
 _PLAIN_KEYS = ("slots", "warmup", "one_way", "policy")  # these may also be results' names
 _ROW_NUMBER = re.compile(r"index|level_\d+|Unnamed: [\d.]+")  # from reset_index and read_csv
 _MOST_LISTED = 20
-_FEW_OUTAGES = 100  # with fewer, the replications' spread can be small or 0 by chance
+_FEW_EVENTS = 100  # with fewer, the replications' spread can be small or 0 by chance
+_ROUNDING = 1e-12  # a smaller spread, relative to the mean, is no spread
 
 
 def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
@@ -34,8 +35,9 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     `field` is one of its numeric columns, such as "rate_12" (bits/symbol) or "delay_mean" (slots).
 
     Returns one row per point: the varied keys, then `mean`, `ci` and `replications`. `ci` is the
-    half-width from Student's t, in the field's unit, and NaN for a single replication. For a
-    probability whose event was rarely or never seen, `mean + ci` is an upper limit above 0.
+    half-width from Student's t, in the field's unit. It is NaN for a single replication, and for
+    replications that are all equal. For a probability whose event was rarely or never seen,
+    `mean + ci` is an upper limit above 0. The table's `columns.name` is the field.
 
     >>> vary = {"relay.power_db": [5, 10]}
     >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, replications=3, jobs=1)
@@ -44,7 +46,7 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     """
     table = flat(table)
     warn_of_flaws(table)
-    return _intervals(table, varied_keys(table), field)
+    return _intervals(table, varied_keys(table), field).rename_axis(columns=field)
 
 
 def paired_difference(
@@ -87,7 +89,8 @@ def paired_difference(
     if alone > 0:
         notify(f"{alone:,} runs are left out: no baseline run has their {', '.join(shared)}.")
     least = pairs[["least", "least_baseline"]].max(axis=1)
-    return _pool(pairs[keys], pairs["value"] - pairs["value_baseline"], least)
+    differences = pairs["value"] - pairs["value_baseline"]
+    return _pool(pairs[keys], differences, least).rename_axis(columns=field)
 
 
 def estimates(table: pd.DataFrame, field: str, keys: list[str] | None = None) -> pd.DataFrame:
@@ -228,25 +231,37 @@ def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame
 
 
 def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
-    """For each run, the least half-width that its point can claim. Only a probability has one.
+    """For each run, the least half-width that its point can claim, or NaN if it has no floor.
 
-    If its event is rare, the replications can agree by chance, and their spread says too little.
-    The least half-width is then the runs' own over their number, which allows for events in
-    bursts. For outages, which can be counted, it also reaches the exact Poisson limit.
+    Only the probability of a rare event has one, since its replications can agree by chance. It is
+    the runs' own half-width over their number, which allows for events in bursts. For outages,
+    which can be counted, it also reaches the exact Poisson limit.
     """
     if not field_of(field).probability:
-        return pd.Series(0.0, table.index)
-    runs = table.reindex(columns=["slots", "warmup", field, f"{field}_ci"]).astype(float)
-    own = _by_point(runs[f"{field}_ci"], table[keys])
-    least = own.transform("mean") / own.transform("size")
-    if field != "outage_probability":
-        return least
-    slots = runs["slots"] - runs["warmup"].fillna(0)
-    all_slots = _by_point(slots, table[keys]).transform("sum", min_count=1)
-    outages = _by_point(runs[field] * slots, table[keys]).transform("sum")
-    rarer = np.fmin(outages, all_slots - outages)
-    poisson = (gammaincinv(rarer + 1, 0.975) - rarer) / all_slots
-    return pd.Series(np.where(rarer < _FEW_OUTAGES, np.fmax(poisson, least), 0.0), table.index)
+        return pd.Series(math.nan, table.index)
+    names = ["slots", "warmup", "sum_rate", field, f"{field}_ci"]
+    runs = table.reindex(columns=names).astype(float)
+
+    def of_point(values: Floats, statistic: str) -> Floats:
+        return _by_point(values, table[keys]).transform(statistic)
+
+    count = of_point(runs[field], "size")
+    mean = of_point(runs[field], "mean")
+    rarer_share = np.fmin(mean, 1 - mean)
+    own_width = of_point(runs[f"{field}_ci"], "mean")
+    least = own_width / count
+    # With n independent events, a run's half-width would be 2 / sqrt(n) of its value.
+    events = count * (2 * rarer_share / own_width) ** 2
+    if field == "outage_probability":
+        slots = count * of_point(runs["slots"] - runs["warmup"].fillna(0), "mean")
+        outages = rarer_share * slots
+        poisson = (gammaincinv(outages + 1, 0.975) - outages) / slots
+        least = least.combine(poisson, np.fmax)
+        events = events.combine(outages, np.fmin)
+    # Runs that saw the event, and agree on the rate too, are copies of one run.
+    are_copies = (rarer_share > 0) & (of_point(runs["sum_rate"], "nunique") == 1)
+    are_copies &= of_point(runs[field], "nunique") == 1
+    return least.where((events < _FEW_EVENTS) & ~are_copies)
 
 
 def _by_point(values: Floats, points: pd.DataFrame) -> "SeriesGroupBy[float, Any]":
@@ -256,12 +271,20 @@ def _by_point(values: Floats, points: pd.DataFrame) -> "SeriesGroupBy[float, Any
 
 
 def _pool(points: pd.DataFrame, values: Floats, least: Floats) -> pd.DataFrame:
-    """One row for each distinct row of `points`, with Student's interval for its `values`."""
+    """One row for each distinct row of `points`, with Student's interval for its `values`.
+
+    Values that are all equal tell nothing of the error: the runs may share their random numbers,
+    or may all have missed a rare event. Then only the floor `least` can give an interval.
+    """
     groups: pd.DataFrame = _by_point(values, points).agg(["mean", "std", "count"])
-    widths = [
-        half_width(spread, count) if count > 1 else math.nan
-        for spread, count in zip(groups["std"], groups["count"], strict=True)
-    ]
-    floors = _by_point(least, points).max().fillna(0).to_numpy()
-    result = groups[["mean"]].assign(ci=np.maximum(widths, floors), replications=groups["count"])
+    floors = _by_point(least, points).max()
+    widths = []
+    for mean, spread, count, floor in groups.assign(floor=floors.to_numpy()).to_numpy():
+        if count < 2:
+            widths.append(math.nan)
+        elif spread > _ROUNDING * abs(mean):
+            widths.append(np.fmax(half_width(spread, int(count)), floor))
+        else:
+            widths.append(floor)
+    result = groups[["mean"]].assign(ci=np.array(widths, float), replications=groups["count"])
     return result.reset_index(drop=points.columns.empty)

@@ -105,3 +105,48 @@ def test_equal_counts_of_rare_outages_get_the_poisson_limit(outages):
 def test_runs_that_allow_for_bursts_of_outages_keep_that_when_pooled():
     table = table_of().assign(slots=1000, outage_probability=0.0, outage_probability_ci=0.3)
     assert netsim.intervals(table, "outage_probability")["ci"].tolist() == approx([0.1, 0.1])
+
+
+@pytest.mark.parametrize("field", ["loss_probability", "violation_probability"])
+def test_a_common_event_gets_students_interval_and_the_table_names_its_field(field):
+    first = np.array([0.0600, 0.0601, 0.0602])
+    second = first + np.array([0.0005, 0.0006, 0.0007])
+    table = table_of().assign(**{field: np.r_[first, second], f"{field}_ci": 0.004})
+    paired = netsim.paired_difference(table, "relay.power_db", 5, field)
+    points = netsim.intervals(table, field)
+    expected = stats.ttest_rel(second, first).confidence_interval()
+    assert paired["mean"][0] - paired["ci"][0] == approx(expected.low) and expected.low > 0
+    expected = stats.ttest_1samp(first, 0).confidence_interval()
+    assert points["mean"][0] + points["ci"][0] == approx(expected.high)
+    assert field in paired.to_string() and field in points.to_string()
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "own_width"),
+    [
+        ("sum_rate", 0.1 + 0.7, 0.01),
+        ("rate_21", 0.0, 0.0),
+        ("loss_probability", 0.0, math.nan),
+        ("loss_probability", 0.001, 0.001),
+        ("outage_probability", 0.002, 0.003),
+    ],
+)
+def test_replications_that_are_all_equal_get_no_interval(field, value, own_width):
+    table = table_of().assign(slots=1000, sum_rate=0.8)
+    table = table.assign(**{field: value, f"{field}_ci": own_width})
+    assert netsim.intervals(table, field)["ci"].isna().all()
+    assert netsim.paired_difference(table, "relay.power_db", 5, field)["ci"].isna().all()
+
+
+class Seeded(netsim.Link):
+    def start(self):
+        self.own = np.random.default_rng(0)
+
+    def gain(self, faded):
+        return self.own.exponential()
+
+
+def test_a_class_that_seeds_its_own_generator_earns_no_interval():
+    scenario = netsim.Scenario(slots=50, link1=Seeded, link2=Seeded, policy="mabc")
+    table = netsim.sweep(scenario, replications=3, jobs=1)
+    assert table["sum_rate"].nunique() == 1 and netsim.intervals(table)["ci"].isna().all()
