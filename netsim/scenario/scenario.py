@@ -1,5 +1,6 @@
 """`Scenario`: the keys of schema.py, as users make, change and compare them."""
 
+import operator
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from netsim.scenario import checks, settings
 from netsim.scenario.cross_checks import check_together
 from netsim.scenario.schema import DEFAULT_POWER_DB, ScenarioKeys, settings_of
 from netsim.scenario.settings import Settings
+from netsim.support.keys import Table
 from netsim.usercode.fingerprint import fingerprint
 
 
@@ -58,12 +60,10 @@ class Scenario(ScenarioKeys):
             super().__init__(**settings.anchor("", given, Path()), **sweep)
         except ValidationError as error:
             raise InputError(checks.explain(error, Scenario)) from None
-        for role in settings.POWERED:
-            node = getattr(self, role)
-            if self.snr_db is not None and "power_db" not in node.model_fields_set:
-                # Not marked as given, so that it follows when `updated` changes snr_db.
-                values = dict(node) | {"power_db": self.snr_db}
-                vars(self)[role] = node.model_construct(set(node.model_fields_set), **values)
+        for key in implied_keys(self):
+            value = self.snr_db if key.endswith("power_db") else self.packets and self.packets.size
+            if value is not None:
+                _imply(self, key, value)
         if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point
             check_together(self, settings_of(self))
 
@@ -89,11 +89,30 @@ class Scenario(ScenarioKeys):
 
 
 def given_settings(scenario: Scenario) -> Settings:
-    """As `settings_of`, without the powers that were left to `snr_db` or to their default."""
-    keys = settings_of(scenario)
-    for role in set(settings.POWERED) - set(explicit_powers(scenario)):
-        del keys[role]["power_db"]
-    return keys
+    """As `settings_of`, without the `implied_keys`."""
+    return settings.without(settings_of(scenario), implied_keys(scenario))
+
+
+def implied_keys(scenario: Scenario) -> list[str]:
+    """The keys that were left out and so follow another: `snr_db` or `packets.size`."""
+    implied = []
+    for key in settings.FOLLOWERS:
+        path, _, name = key.rpartition(".")
+        table = operator.attrgetter(path)(scenario)
+        if table is not None and name not in table.model_fields_set:
+            implied.append(key)
+    return implied
+
+
+def _imply(table: Table, key: str, value: float) -> None:
+    """Set a dotted key without marking it as given, so that it still follows after `updated`."""
+    name, dot, rest = key.partition(".")
+    if dot:
+        inner = getattr(table, name).model_copy()  # a default table is shared
+        _imply(inner, rest, value)
+        vars(table)[name] = inner
+    else:
+        vars(table)[name] = value
 
 
 def explicit_powers(scenario: Scenario) -> list[str]:

@@ -50,7 +50,7 @@ class TrafficTable(Part):
     rate: Annotated[float, Field(ge=0, le=1e6)] = 0.8
     """Mean bits/symbol per slot, over on and off together"""
     packet: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
-    """The bits/symbol that arrive at a time"""
+    """The bits/symbol that arrive at a time. Left out with `packets`, it is `packets.size`"""
     mean_on: Spell | None = None
     """The mean spell on, in slots"""
     mean_off: Spell | None = None

@@ -1,7 +1,7 @@
 """A scenario as plain nested dictionaries: dotted keys, paths, and which keys go together."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,12 @@ SELECTORS: dict[str, tuple[tuple[str, ...], Mapping[str, tuple[str, ...]]]] = {
     },
 }
 POWERED = ("user1", "user2", "relay")
+# Left out, a power follows snr_db, and what arrives at a time follows packets.size.
+FOLLOWERS = (
+    *(f"{role}.power_db" for role in POWERED),
+    "user1.traffic.packet",
+    "user2.traffic.packet",
+)
 # The tables that can hold a class of the user's, by the role that the class then plays.
 PARTS = {role: role for role in (*POWERED, "buffer1", "buffer2", "link1", "link2", "controller")}
 PARTS |= {"source1": "user1.traffic", "source2": "user2.traffic"}
@@ -78,6 +84,15 @@ def assign(settings: Settings, key: str, value: Any) -> Settings:
             raise InputError(f"cannot set {key}: {head} is not a table.")
         value = assign(dict(inner or {}), rest, value)
     return settings | {head: value}
+
+
+def without(settings: Settings, keys: Iterable[str]) -> Settings:
+    """A copy that lacks these dotted keys, each of which must lie in a table that it has."""
+    for key in keys:
+        table, _, name = key.rpartition(".")
+        rest = {other: value for other, value in get(settings, table).items() if other != name}
+        settings = assign(settings, table, rest)
+    return settings
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -127,6 +142,8 @@ def expand(key: str, value: Any) -> Any:
         keys = {name: expand(name, item) for name, item in value if item is not None}
         if "power_db" in keys and "power_db" not in value.model_fields_set:
             keys["power_db"] = Inherited(keys["power_db"])
+        if "packet" not in value.model_fields_set:
+            keys.pop("packet", None)  # it follows the packets of its new scenario
         return keys
     if key in NODES and isinstance(value, Mapping):
         inner = (name for name in value if f"{key}.{name}" in NODES)

@@ -22,7 +22,12 @@ def test_fingerprint(known, monkeypatch):
     if known["scenario"] == TIED and SCIPY < (1, 17):
         pytest.skip("recorded with SciPy 1.17; an older one finds another, equally good policy")
     monkeypatch.chdir(ROOT / "tests" / "data")  # some name the code in released_*.py
-    run = netsim.simulate(netsim.Scenario(**known["scenario"]))
+    scenario = netsim.Scenario(**known["scenario"])
+    for user in "user1", "user2":  # they were recorded when traffic.packet was 1 if left out
+        traffic = getattr(scenario, user).traffic
+        if traffic is not None and "packet" not in traffic.model_fields_set:
+            scenario = scenario.updated({f"{user}.traffic.packet": 1})
+    run = netsim.simulate(scenario)
     modes = "".join(map(str, run.trace["mode"]))
     if "modes_sha256" in known:
         assert hashlib.sha256(modes.encode()).hexdigest() == known["modes_sha256"]

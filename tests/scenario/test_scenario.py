@@ -96,3 +96,15 @@ def test_a_borrowed_part_pins_only_a_power_that_was_set():
         assert Scenario(relay=base.relay).relay.power_db == base.relay.power_db
     assert Scenario(relay=plain.relay).updated({"snr_db": 20}).relay.power_db == 20
     assert type(Scenario(relay=common.relay).relay.power_db) is float
+
+
+def test_traffic_arrives_one_packet_at_a_time_unless_it_says_otherwise():
+    traffic = {"kind": "bernoulli", "rate": 0.15}
+    halves = Scenario(slots=400, packets={"size": 0.5}, user1={"traffic": traffic}, policy="mabc")
+    pairs = halves.updated({"user1.traffic.packet": 1})
+    assert set(netsim.simulate(halves).trace["arrival1"]) == {0, 0.5}
+    assert set(netsim.simulate(pairs).trace["arrival1"]) == {0, 1}
+    for base, packet in (halves, 0.25), (pairs, 1):
+        assert base.updated({"packets.size": 0.25}).user1.traffic.packet == packet
+        assert Scenario(packets={"size": 0.25}, user2=base.user1).user2.traffic.packet == packet
+    assert halves.updated({"packets": None}).user1.traffic.packet == 1
