@@ -1,5 +1,9 @@
 """Series of gains from users' files.
 
-`measured.read` is the way in. `formats` gives a `chosen_column.OpenFile`, through one of the
-`*_files` modules; `where` picks rows; `values` makes numbers; `plausibility` gives notices.
+Start at `measured.read`, which takes these steps:
+
+1. `formats` opens the file, with one of the `*_files` modules, and takes a column from it.
+2. `where` keeps the wanted rows.
+3. `values` turns the cells into numbers.
+4. `plausibility`, `placeholders` and `interleaving` look for signs of a misreading.
 """

@@ -14,7 +14,7 @@ _BRACKETS = re.compile(r"\s*(?:\(([^()]*)\)|\{([^{}]*)\})")
 
 
 class AddressError(Exception):
-    """The address leads to no series. The message goes on from the file's name."""
+    """The address leads to no series. The message is a sentence without its subject, the file."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class ArraySlice:
     """One line of values through an array."""
 
     name: str  # of the array
-    array: Leaf
+    array: Leaf  # the whole array
     index: Index  # a slice for the axis that it runs along, and a number for each other
     siblings: dict[str, Node]  # what stands in the same struct or group, by full name
 
@@ -55,7 +55,7 @@ class ArraySlice:
 def along(name: str, array: Leaf, axis: int | None = None, position: int = 0) -> ArraySlice:
     """A whole line of an array along an axis, by default the longest.
 
-    `position` says which, from 0, if the array is a matrix.
+    If the array is a matrix, `position` says which of its lines, from 0.
     """
     axis = int(np.argmax(array.shape)) if axis is None else axis
     index: list[int | slice] = [position if length > 1 else 0 for length in array.shape]
@@ -70,7 +70,9 @@ def shape_of(shape: Shape) -> str:
 
 def follow(root: Node, address: str) -> ArraySlice:
     """The series at an address. Raises AddressError if there is none."""
-    node, name, rest = root, "", address.strip()
+    node = root
+    name = ""  # the part of the address that has been followed
+    rest = address.strip()
     siblings: dict[str, Node] = {}
     while not isinstance(node, Leaf):
         if isinstance(node, Unread):
@@ -87,9 +89,12 @@ def follow(root: Node, address: str) -> ArraySlice:
         elif brackets and ":" not in subscripts:
             index = _element(name, node.shape, subscripts)
             name = node.element_name(name, index)
-            node, rest, siblings = node.get(index), rest[brackets.end() :], {}
+            node = node.get(index)
+            rest = rest[brackets.end() :]
+            siblings = {}
         elif node.fields:  # one value from each struct
-            node, rest = Group(dict(node.fields)), rest.removeprefix("(:)").removeprefix("{:}")
+            node = Group(dict(node.fields))
+            rest = rest.removeprefix("(:)").removeprefix("{:}")
         elif array := gathered(node):
             node = array
         else:
@@ -113,6 +118,7 @@ def _member(members: list[str], name: str, rest: str, address: str) -> tuple[str
 
 
 def _series(name: str, array: Leaf, rest: str, address: str) -> ArraySlice:
+    """The line through an array that `rest`, the end of the address, selects."""
     brackets = _BRACKETS.fullmatch(rest)
     column = re.fullmatch(r":\s*([0-9]+)", rest)
     if rest and not (brackets or column):
@@ -152,6 +158,7 @@ def _element(name: str, shape: Shape, subscripts: str) -> int:
 
 
 def _index(name: str, shape: Shape, subscripts: str) -> Index:
+    """MATLAB's subscripts, such as "1,2,:", as an index for NumPy."""
     parts = subscripts.split(",")
     if len(parts) == 1 and max(shape) == math.prod(shape):  # a vector needs only one
         parts = [parts[0] if length > 1 else "1" for length in shape]

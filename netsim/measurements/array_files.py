@@ -10,7 +10,14 @@ from netsim.errors import InputError
 from netsim.measurements import chosen_column
 from netsim.measurements.addresses import AddressError, ArraySlice, along, follow, shape_of
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, contents, gathered
-from netsim.measurements.chosen_column import MOST_LISTED, Cells, FileColumn, Rows, Wanted, listing
+from netsim.measurements.chosen_column import (
+    MOST_LISTED,
+    Cells,
+    ColumnKey,
+    FileColumn,
+    Indices,
+    listing,
+)
 from netsim.measurements.limits import check_rows
 
 
@@ -23,9 +30,10 @@ class ArrayFile:
 
     def __init__(self, path: Path, root: Node, numbers_only: bool = True) -> None:
         self.title = str(path)
-        self._root, self._numbers_only = root, numbers_only
+        self._root = root
+        self._numbers_only = numbers_only
 
-    def column(self, wanted: Wanted) -> FileColumn:
+    def column(self, wanted: ColumnKey) -> FileColumn:
         """The wanted series. The error for any other address lists what the file holds."""
         series = self._find(wanted)
         title = f"column {series.address!r}" if series.address else "its only array"
@@ -45,7 +53,7 @@ class ArrayFile:
             )
         return FileColumn(title, cells, place, numbers, tuple(notices))
 
-    def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
+    def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The matrix's other lines, and the vectors of the same length in the same struct."""
         series = self._find(wanted)
         for other in itertools.islice(_neighbours(series), MOST_LISTED):
@@ -54,7 +62,7 @@ class ArrayFile:
                 index[other.axis] = slice(rows[-1] + 1)
                 yield other.address, other.array.read(tuple(index))[rows]
 
-    def _find(self, wanted: Wanted) -> ArraySlice:
+    def _find(self, wanted: ColumnKey) -> ArraySlice:
         try:
             return follow(self._root, wanted if isinstance(wanted, str) else self._address(wanted))
         except AddressError as error:
@@ -85,6 +93,7 @@ class ArrayFile:
 
 
 def _is_candidate(node: Leaf | Unread) -> bool:
+    """Whether a user who gives no `column` might mean this node."""
     if isinstance(node, Unread):
         return node.may_hold_series
     return node.kind == "numbers" and node.size > 1
@@ -99,6 +108,7 @@ def _lines(name: str, array: Leaf, axis: int | None = None) -> Iterator[ArraySli
 
 
 def _neighbours(series: ArraySlice) -> Iterator[ArraySlice]:
+    """The vectors of the same length beside the series' array, and then that array's lines."""
     for name, sibling in series.siblings.items():
         if name != series.name and isinstance(sibling, Leaf | CellArray):
             if max(sibling.shape, default=0) != len(series.positions):

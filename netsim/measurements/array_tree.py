@@ -19,12 +19,12 @@ Index = tuple[int | slice, ...]
 
 @dataclass(frozen=True)
 class Leaf:
-    """An array. `read` takes an index for every axis, from 0, and gives those cells."""
+    """An array."""
 
-    shape: Shape
-    kind: Literal["numbers", "logical", "text"]
-    read: Callable[[Index], Cells]
-    notices: tuple[str, ...] = ()
+    shape: Shape  # as the user's own program shows it
+    kind: Literal["numbers", "logical", "text"]  # of its cells
+    read: Callable[[Index], Cells]  # gives the cells at an index for every axis, from 0
+    notices: tuple[str, ...] = ()  # for a user who chooses it. Each goes after the array's name
 
     @property
     def size(self) -> int:
@@ -39,22 +39,19 @@ class Leaf:
 
 @dataclass(frozen=True)
 class Group:
-    """A struct, a group of HDF5, or the file itself. `joint` stands before a member's name."""
+    """A struct, a group of HDF5, or the file itself."""
 
-    members: dict[str, "Node"]
-    joint: str = "."
+    members: dict[str, "Node"]  # by name
+    separator: str = "."  # between the group's name and a member's
 
 
 @dataclass(frozen=True)
 class CellArray:
-    """MATLAB's cell array, or its array of structs, whose elements stand in round brackets.
+    """MATLAB's cell array, or its array of structs."""
 
-    `get` takes an element's linear index, from 0 and down the columns.
-    """
-
-    shape: Shape
-    get: Callable[[int], "Node"]
-    brackets: str = "{}"
+    shape: Shape  # as MATLAB shows it
+    get: Callable[[int], "Node"]  # gives an element by its linear index: from 0, down the columns
+    brackets: str = "{}"  # around an element's index. An array of structs has "()"
 
     def element_name(self, name: str, index: int) -> str:
         """What an element is called, if the array is called `name`."""
@@ -77,9 +74,9 @@ class CellArray:
 class Unread:
     """Something that gives no series, and how to convert it."""
 
-    what: str
-    advice: str = ""
-    may_hold_series: bool = False
+    what: str  # such as "a sparse matrix"
+    advice: str = ""  # a sentence on how to convert it
+    may_hold_series: bool = False  # if so, it could be what a user means who gives no `column`
 
 
 Node: TypeAlias = Leaf | Group | CellArray | Unread
@@ -140,4 +137,4 @@ def contents(node: Node, name: str = "") -> Iterator[tuple[str, Leaf | Unread]]:
 
 def joined(name: str, group: Group, member: str) -> str:
     """The full name of a member of the group that is called `name`."""
-    return f"{name}{group.joint}{member}" if name else member
+    return f"{name}{group.separator}{member}" if name else member

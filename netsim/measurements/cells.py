@@ -25,7 +25,7 @@ def plain(text: str) -> str:
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:
-    """Where a name stands. Letter case and stray spaces count only if they must."""
+    """The indices of a name. Letter case and stray spaces matter only to tell two names apart."""
     folded = _folded(wanted)
     alike = [k for k, name in enumerate(names) if _folded(name) == folded]
     return [k for k in alike if names[k].strip() == wanted.strip()] or alike

@@ -11,12 +11,17 @@ from numpy.typing import NDArray
 from netsim.errors import InputError
 from netsim.measurements.cells import matches
 
-Wanted = str | int | None  # the key `column`: a name, a number from 1, or the only one
+ColumnKey = str | int | None  # the key `column`: a name, a number from 1, or the only one
 Cells = NDArray[Any]  # numbers, or text as objects
-Rows = NDArray[np.int64]
+Indices = NDArray[np.int64]
 
 MOST_LISTED = 60
 TITLE_ADVICE = "If this row is a title, start it with #."
+FOOTER_ADVICE = "If this row is a footer, delete it or start it with #."
+WHAT_IS_READ = (
+    "netsim reads text tables such as CSV, .xlsx, .xls, .ods, Parquet, HDF5, .npy, .npz and "
+    "MATLAB's .mat, also packed with gzip. Save or unpack any other file as one of these."
+)
 _MUCH_LONGER = 5
 
 
@@ -25,22 +30,30 @@ class FileColumn:
     """One series of a file, before its cells are read as gains."""
 
     title: str  # for messages, such as "column 'rssi'"
-    cells: Cells
+    cells: Cells  # as the file holds them
     place: str  # what `numbers` count, such as "log.csv, line"
-    numbers: Rows
-    notices: tuple[str, ...] = ()
-    may_be_title: int = 0  # the number of the first row of text, which may be no data at all
+    numbers: Indices  # of each cell's line or row in the file, from 1
+    notices: tuple[str, ...] = ()  # what was unclear about the file's layout
+    may_be_title: int = 0  # the number of a text table's first data row, or else 0
 
     def at(self, index: int) -> str:
         """Where the cell at this index stands in the file."""
         return f"{self.place} {self.numbers[index]}"
 
+    def at_all(self, indices: Indices) -> str:
+        """Where the cells at these sorted indices stand, such as "log.csv, lines 3, 8 to 12"."""
+        if len(indices) == 1:
+            return self.at(indices[0])
+        runs = np.split(self.numbers[indices], np.flatnonzero(np.diff(indices) > 1) + 1)
+        spans = (f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        return f"{self.place}s {listing(spans, 8)}"
+
     def spelt(self, value: float) -> str:
-        """A value with just the digits that `missing` needs to find it, at the file's precision."""
+        """A value as a user would type it for `missing` or `valid`, at the file's precision."""
         precision = self.cells.dtype.type if self.cells.dtype.kind == "f" else float
         return str(precision(value)).removesuffix(".0")
 
-    def only(self, rows: Rows) -> "FileColumn":
+    def only(self, rows: Indices) -> "FileColumn":
         """The column with just the cells at these indices, which are in order."""
         return replace(self, cells=self.cells[rows], numbers=self.numbers[rows])
 
@@ -50,14 +63,14 @@ class OpenFile(Protocol):
 
     title: str  # the file's path, and the sheet if it has any
 
-    def column(self, wanted: Wanted) -> FileColumn:
+    def column(self, wanted: ColumnKey) -> FileColumn:
         """The wanted column. The error for a wrong or missing name lists the choices."""
 
-    def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
+    def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The other columns of the same table at these rows, each with its key for `where`."""
 
 
-def choose(title: str, names: Sequence[str], wanted: Wanted) -> int:
+def choose(title: str, names: Sequence[str], wanted: ColumnKey) -> int:
     """The index of the wanted column of a table. A column with no name has an empty one."""
     if isinstance(wanted, str):
         found = matches(names, wanted)
@@ -78,8 +91,8 @@ def choose(title: str, names: Sequence[str], wanted: Wanted) -> int:
     raise InputError(f"{title} {problem}. Its columns{unnamed} are: {choices}.")
 
 
-def others(names: Sequence[str], wanted: Wanted) -> Iterator[tuple[int, str]]:
-    """The index of each other column, with its name if that is its alone, or else its number."""
+def other_columns(names: Sequence[str], wanted: ColumnKey) -> Iterator[tuple[int, str]]:
+    """The index and key of each other column. The key is its name if unique, or else its number."""
     chosen = choose("", names, wanted)
     for index, name in enumerate(names):
         if index != chosen:
@@ -98,5 +111,5 @@ def listing(items: Iterable[str], most: int = MOST_LISTED) -> str:
 
 
 def runs_the_other_way(length: int, across: int) -> bool:
-    """Whether an array is so much longer across a series that the wrong axis seems chosen."""
+    """Whether another axis, of length `across`, is so much longer that it may be the one meant."""
     return across >= _MUCH_LONGER * length

@@ -88,7 +88,7 @@ class _Hdf5:
 
 
 class _Matlab(_Hdf5):
-    """The same, with MATLAB's classes, which stand in each object's attributes."""
+    """Turns h5py's objects into nodes by the MATLAB class that their attributes name."""
 
     def _group(self, group: Any, above: tuple[Any, ...]) -> Node:
         if "MATLAB_sparse" in group.attrs:
@@ -109,7 +109,8 @@ class _Matlab(_Hdf5):
         return CellArray(shape, lambda k: Group({n: f.get(k) for n, f in fields.items()}), "()")
 
     def _data_set(self, data: Any, above: tuple[Any, ...]) -> Node:
-        shape, matlab_class = data.shape[::-1], _class_of(data)
+        shape = data.shape[::-1]
+        matlab_class = _class_of(data)
         whole = functools.cache(lambda: self._read(data, ()))
         if "MATLAB_object_decode" in data.attrs:
             return matlab_object(matlab_class)
@@ -132,13 +133,15 @@ class _Matlab(_Hdf5):
 
 def _unpacked(cells: Cells, attributes: Any) -> Cells:
     """Stored numbers as the CF conventions of NetCDF define them: sign, gaps, scale and offset."""
-    stored, unsigned = cells, as_text(np.ravel(attributes.get("_Unsigned", ""))[0]).lower()
+    stored = cells
+    unsigned = as_text(np.ravel(attributes.get("_Unsigned", ""))[0]).lower()
     if unsigned in ("true", "false") and cells.dtype.kind in "iu":
         cells = cells.astype(f"{'u' if unsigned == 'true' else 'i'}{cells.itemsize}")
     for gaps in (attributes[key] for key in ("_FillValue", "missing_value") if key in attributes):
         cells = np.where(np.isin(stored, gaps) | np.isin(cells, gaps), np.nan, cells)
     if "scale_factor" in attributes or "add_offset" in attributes:
-        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        scale = attributes.get("scale_factor", 1)
+        offset = attributes.get("add_offset", 0)
         cells = cells * np.asarray(scale, float) + np.asarray(offset, float)
     return cells
 

@@ -14,7 +14,7 @@ def check_rows(what: object, rows: int) -> None:
 
 
 def check_unpacked(what: object, size: int) -> None:
-    """Refuse data that would unpack to `size` bytes or more, if that is past the limit."""
+    """Refuse data, named `what` in the message, whose unpacked `size` in bytes is too large."""
     if size > MOST_BYTES:
         raise InputError(
             f"{what} unpacks to more than the limit of {LIMIT_MB} MB. Save the series alone."

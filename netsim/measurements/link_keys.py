@@ -8,15 +8,15 @@ _GAPS = ("", "-", "na", "nan", "-nan", "n/a", "#n/a")
 
 
 class Options(NamedTuple):
-    """A link's keys of the same names. `where` holds the pairs of its table."""
+    """The link's keys of the same names. None stands for a key that is left out."""
 
-    column: str | int | None = None
-    unit: str | None = None
-    missing: tuple[float | str, ...] = ()
-    decimal: str | None = None
-    where: tuple[tuple[str, Any], ...] = ()
-    sheet: str | None = None
-    valid: tuple[float, float] | None = None
+    column: str | int | None = None  # a name, or a number from 1
+    unit: str | None = None  # "db", "linear" or "loss-db"
+    missing: tuple[float | str, ...] = ()  # the numbers and words that mark a gap
+    decimal: str | None = None  # "." or ","
+    where: tuple[tuple[str, Any], ...] = ()  # each a column, and the value that it must have
+    sheet: str | None = None  # of a workbook, by name
+    valid: tuple[float, float] | None = None  # the least and greatest value that is no gap
 
     @property
     def gap_words(self) -> set[str]:

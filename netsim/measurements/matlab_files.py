@@ -61,16 +61,20 @@ def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
 def _unpacked_size(raw: bytes) -> int:
     """The bytes in all variables once they are unpacked, counted until they pass the limit."""
     tag = struct.Struct("<II" if raw[_HEADER - 2 : _HEADER] == b"IM" else ">II")
-    size, end = 0, _HEADER
+    size = 0
+    end = _HEADER
     while end + tag.size <= len(raw) and size <= MOST_BYTES:
         kind, length = tag.unpack_from(raw, end)
-        start, end = end + tag.size, end + tag.size + length
+        start = end + tag.size
+        end = start + length
         size += _inflated_size(raw[start:end]) if kind == _COMPRESSED else len(raw[start:end])
     return size
 
 
 def _inflated_size(packed: bytes) -> int:
-    stream, size, step = zlib.decompressobj(), 0, 4096  # a step unpacks to 4 MB at most
+    stream = zlib.decompressobj()
+    size = 0
+    step = 4096  # bytes. A step unpacks to 4 MB at most
     for start in range(0, len(packed), step):
         size += len(stream.decompress(packed[start : start + step]))
         if size > MOST_BYTES:

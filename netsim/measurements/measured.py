@@ -27,7 +27,7 @@ class Measurement(NamedTuple):
 
     gains: Array  # linear, one a row, with the gaps filled
     sha256: str  # of the file as it is stored
-    notices: tuple[str, ...]
+    notices: tuple[str, ...]  # signs of a misreading, each a sentence for the user
     looks_like_dbm: bool  # levels, rather than gains over the noise
     description: str  # one line: the file, the column, and the count and range of its values
 
@@ -36,7 +36,7 @@ def read(path: Path, options: Options) -> Measurement:
     """Read one series from a file in any supported format.
 
     `options` choose the column and the rows, and give their unit. Whatever is wrong with the file
-    or the options raises an InputError that names the place. A sign of misreading is a notice.
+    or the options raises an InputError that names the place. What is only doubtful is a notice.
     """
     options = options._replace(where=where.checked(options.where))
     raw = read_bytes(path, LIMIT_MB)
@@ -57,16 +57,16 @@ def _measurement(path: Path, raw: bytes, sha256: str, options: Options) -> Measu
         if options.where:
             column = column.only(rows)
         values = values_of(source.title, column, options)
-        notices = [*column.notices, *plausibility.notices(source.title, column, values, options)]
+        notices = [*column.notices, *plausibility.check(source.title, column, values, options)]
         if mixed := interleaving(source, options.column, rows, values):
             notices.append(mixed)
-    looks_like_dbm = bool(values.unit == "dB" and np.median(values.valid) < -30)
+    looks_like_dbm = bool(values.unit == "dB" and np.median(values.without_gaps) < -30)
     description = _description(source.title, column, values, options)
     return Measurement(values.gains(), sha256, tuple(notices), looks_like_dbm, description)
 
 
 def _description(title: str, column: FileColumn, values: Values, options: Options) -> str:
-    valid = values.valid
+    valid = values.without_gaps
     rows = f" where {where.spelt(options.where)}" if options.where else ""
     count = counted(len(valid), "value")
     if gaps := len(values.numbers) - len(valid):

@@ -10,8 +10,15 @@ import numpy as np
 from pyarrow import chunked_array, parquet, types
 
 from netsim.errors import InputError
-from netsim.measurements import chosen_column
-from netsim.measurements.chosen_column import Cells, FileColumn, Rows, Wanted, choose, title_of
+from netsim.measurements.chosen_column import (
+    Cells,
+    ColumnKey,
+    FileColumn,
+    Indices,
+    choose,
+    other_columns,
+    title_of,
+)
 from netsim.measurements.limits import check_rows, check_unpacked
 from netsim.measurements.link_keys import Options
 
@@ -38,30 +45,32 @@ class ParquetFile:
             io.BytesIO(raw), read_dictionary=list(as_dictionary), page_checksum_verification=True
         )
 
-    def column(self, wanted: Wanted) -> FileColumn:
+    def column(self, wanted: ColumnKey) -> FileColumn:
         """The wanted column, with a gap for each null."""
         index = choose(self.title, self._names, wanted)
         cells = self._cells(index, self._file.metadata.num_rows)
         numbers = np.arange(1, len(cells) + 1)
         return FileColumn(title_of(self._names, index), cells, f"{self.title}, row", numbers)
 
-    def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
+    def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The other columns. They are unpacked only as far as the last of the rows."""
-        for index, key in chosen_column.others(self._names, wanted):
+        for index, key in other_columns(self._names, wanted):
             with suppress(InputError):
                 yield key, self._cells(index, rows[-1] + 1)[rows]
 
     def _cells(self, index: int, rows: int) -> Cells:
         """At least the first `rows` cells of a column, as numbers or as text."""
-        name, title = self._names[index], f"{self.title}, {title_of(self._names, index)},"
+        name = self._names[index]
+        title = f"{self.title}, {title_of(self._names, index)},"
         if types.is_nested(self._fields[index].type):
             raise InputError(f"{title} holds lists or records, not one value a row.")
         check_unpacked(title, self._sizes[name])
-        parts, count = [], 0
+        parts = []
+        count = 0
         for batch in self._file.iter_batches(min(max(rows, 1), 65536), columns=[name]):
             # PyArrow selects by name, and so gives every column that has this one.
-            namesakes = batch.schema.get_all_field_indices(name)
-            parts.append(batch.column(namesakes[self._names[:index].count(name)]))
+            same_name = batch.schema.get_all_field_indices(name)
+            parts.append(batch.column(same_name[self._names[:index].count(name)]))
             count += len(batch)
             if count >= rows:
                 break

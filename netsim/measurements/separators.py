@@ -15,37 +15,45 @@ def separator_of(
     path: Path, lines: list[str], rows: list[int], options: Options
 ) -> tuple[str, tuple[str, ...]]:
     """The separator that most of the data rows have, and a notice if it is unclear."""
-    bare = [_QUOTED.sub("x", line).strip(" ") for line in data_sample(lines, rows)]
+    # Each quoted cell becomes an x, so that the separators within it do not count.
+    sample = [_QUOTED.sub("x", line).strip(" ") for line in data_sample(lines, rows)]
 
     def usual(pattern: str) -> bool:
-        return 2 * sum(re.search(pattern, line) is not None for line in bare) > len(bare)
+        return 2 * sum(re.search(pattern, line) is not None for line in sample) > len(sample)
 
-    if usual(";") and not usual("^[^;]*,[^;]*,[^;]*;"):  # the latter is a remark in a last cell
+    # After two commas, a semicolon is part of a remark in a table with commas.
+    if usual(";") and not usual("^[^;]*,[^;]*,[^;]*;"):
         return ";", ()
-    words = (word for line in bare for word in line.split() if "," in word)
+    words = (word for line in sample for word in line.split() if "," in word)
     decimal_commas = all(re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", word) for word in words)
-    if usual(r"[^,\s] *\t+ *[^,\s]") or (usual("\t") and decimal_commas and not usual(r"\S +\S")):
+    tabs_between_cells = usual(r"[^,\s] *\t+ *[^,\s]")
+    tabs_alone = usual("\t") and decimal_commas and not usual(r"\S +\S")
+    if tabs_between_cells or tabs_alone:
         # Tabs that only line the columns up come in runs of differing length.
-        aligned = len({line.strip().count("\t") for line in bare}) > 1
-        return SPACES if aligned and len({len(line.split()) for line in bare}) == 1 else "\t", ()
+        tab_counts = {line.strip().count("\t") for line in sample}
+        word_counts = {len(line.split()) for line in sample}
+        only_line_up = len(tab_counts) > 1 and len(word_counts) == 1
+        return (SPACES if only_line_up else "\t"), ()
     if options.decimal == "," or not usual(","):
-        return "," if usual("x,") else SPACES, ()
+        commas_after_quotes = usual("x,")
+        return ("," if commas_after_quotes else SPACES), ()
     if options.decimal == "." or not decimal_commas:
         return ",", ()
     if usual(r"\S\s+\S"):
         return SPACES, ()
-    return _one_number_or_two(path, lines, rows, bare, options)
+    return _one_number_or_two(path, lines, rows, sample, options)
 
 
 def _one_number_or_two(
     path: Path, lines: list[str], rows: list[int], sample: list[str], options: Options
 ) -> tuple[str, tuple[str, ...]]:
-    """Each row is like 12,5: two whole numbers, or one with a decimal comma."""
+    """The separator of rows like 12,5, which is two whole numbers or one with a decimal comma."""
     column = options.column
     first = next(n for n in rows if is_number(lines[n].strip()))
     header = next((line for line in reversed(lines[:first]) if line.strip()), "")
     if isinstance(column, str):
-        return SPACES if matches([header.strip('# "')], column) else ",", ()
+        is_one_name = matches([header.strip('# "')], column)
+        return (SPACES if is_one_name else ","), ()
     if column == 2 or options.where or (header.count(",") == 1 and not header.startswith('"')):
         return ",", ()
     # Two whole numbers would have no leading zero, no -0, and a comma in every row.

@@ -12,13 +12,15 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.measurements.cells import plain
 from netsim.measurements.chosen_column import (
+    FOOTER_ADVICE,
     TITLE_ADVICE,
+    WHAT_IS_READ,
     Cells,
+    ColumnKey,
     FileColumn,
-    Rows,
-    Wanted,
+    Indices,
     choose,
-    others,
+    other_columns,
     runs_the_other_way,
     title_of,
 )
@@ -29,16 +31,26 @@ from netsim.measurements.text_layout import SPACES, TextLayout, is_comment, is_n
 from netsim.support.text import decode
 
 _TITLE_LINES = 100  # allowed beyond the limit on rows
+_FOOTER_LINES = 10  # a bad row this near the end may be a footer
+# Octave's own text format, and a Git LFS pointer. Either could pass for a table of numbers.
+_NO_TABLE_START = re.compile(r"(#.*\n)?# name: .*\n# type: |version https://git-lfs")
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|[-+.\deE]+\s*,))')
 
 
 def open_file(path: Path, raw: bytes, options: Options) -> "TextTable":
     """The table in a text file, whatever its encoding and separator."""
-    text = plain(decode(raw, path))
-    _refuse_json(path, text)
+    try:
+        text = plain(decode(raw, path))
+    except InputError as error:
+        raise InputError(f"{error} {WHAT_IS_READ}") from None
+    if _NO_TABLE_START.match(text) or _is_json(text):
+        raise InputError(f"{path} starts with {text[:40]!r}, and is no table. {WHAT_IS_READ}")
     check_rows(path, text.count("\n") - _TITLE_LINES)
     lines = text.split("\n")
-    if len(longest := max(lines, key=len)) > MOST_ROWS:  # a single row is one series
+    if re.fullmatch('"?sep=.+', lines[0]):  # a hint for Excel
+        lines[0] = ""
+    longest = max(lines, key=len)
+    if len(longest) > MOST_ROWS:  # a single row is one series
         check_rows(path, max(map(longest.count, ",;\t ")))
     if '"' in text:
         _join_quoted(lines)
@@ -60,9 +72,10 @@ def table_rows(title: str, lines: list[str]) -> list[int]:
 
 
 class TextTable:
-    """An `OpenFile` for lines of text, of which `rows` may hold titles or data.
+    """An `OpenFile` for lines of text.
 
-    `noun` is what messages call a line.
+    `rows` are the indices of the lines that may hold titles or data. `noun` is what messages call
+    a line.
     """
 
     def __init__(
@@ -75,8 +88,10 @@ class TextTable:
         options: Options,
         notices: tuple[str, ...] = (),
     ) -> None:
-        self.title, self._place = title, f"{title}, {noun}"
-        self._lines, self._separator = lines, separator
+        self.title = title
+        self._place = f"{title}, {noun}"
+        self._lines = lines
+        self._separator = separator
         self._layout = TextLayout(separator, lines, rows, options)
         start, unclear = self._layout.first_data_row()
         if wider := self._layout.grows_at:
@@ -85,35 +100,23 @@ class TextTable:
             last = lines[rows[-1]][:60]
             problem = f"{self._at(rows[-1])}: found no row of numbers up to here, {last!r}."
             if re.search(r"\d[ij]\b", last):
-                problem += " Save complex values as .npy or .mat."
-            raise InputError(problem)
-        self._rows, self._above = rows[start:], lines[: rows[start]]
+                raise InputError(f"{problem} Save complex values as .npy or .mat.")
+            raise InputError(f"{problem} {WHAT_IS_READ}")
+        self._rows = self._layout.without_footer(rows[start:])
+        self._above = lines[: rows[start]]
         self._notices = (*notices, *(f"{self._at(n)}: {why}" for n, why in unclear))
 
-    def column(self, wanted: Wanted) -> FileColumn:
+    def column(self, wanted: ColumnKey) -> FileColumn:
         """The wanted column as text. A row of the wrong width is an error that names its line."""
-        lines, rows, layout = self._lines, self._rows, self._layout
-        names = layout.names(self._above, wanted)
+        names = self._layout.names(self._above, wanted)
         if self._is_one_series(names):
-            choose(f"{self.title}, a single row and so one series,", [""], wanted)
-            cells = np.array(layout.split(lines[rows[0]])[: layout.width], dtype=object)
-            check_rows(self.title, len(cells))
-            place, numbers = f"{self._at(rows[0])}, value", np.arange(1, len(cells) + 1)
-            return FileColumn("its only row", cells, place, numbers, self._notices)
+            return self._only_row(wanted)
 
         notices = self._notices if any(names) else (*self._notices, *self._headerless_notices())
         index = choose(self.title, names, wanted)
-        if len(rows) > 1 and layout.is_total(lines[rows[-1]], lines[rows[-2]]):
-            raise InputError(
-                f"{self._at(rows[-1])}: {lines[rows[-1]][:40]!r} looks like a total or a "
-                "footer, not data. Delete it, or start it with #."
-            )
-        for n in rows:
-            if problem := layout.misfit(lines[n], index):
-                advice = f" {TITLE_ADVICE}" if n == rows[0] else ""
-                raise InputError(f"{self._at(n)}: {problem}{advice}")
+        self._check_rows(index)
         frame = pd.read_csv(
-            io.BytesIO("\n".join([lines[n] for n in rows]).encode()),
+            io.BytesIO("\n".join([self._lines[n] for n in self._rows]).encode()),
             sep=r"\s+" if self._separator == SPACES else self._separator,
             header=None,
             usecols=[index],
@@ -122,19 +125,45 @@ class TextTable:
             skip_blank_lines=False,
             skipinitialspace=True,
         )
-        if len(frame) != len(rows):
+        if len(frame) != len(self._rows):
             raise InputError(f"{self.title}: a stray quote runs several rows into one cell.")
-        cells, numbers = frame[index].to_numpy(), np.array(rows) + 1
+        cells = frame[index].to_numpy()
+        numbers = np.array(self._rows) + 1
         return FileColumn(title_of(names, index), cells, self._place, numbers, notices, numbers[0])
 
-    def beside(self, wanted: Wanted, rows: Rows) -> Iterator[tuple[str, Cells]]:
+    def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The other columns, as text."""
         names = self._layout.names(self._above, wanted)
         if not self._is_one_series(names):
             table = [self._layout.split(self._lines[self._rows[row]]) for row in rows]
             columns = list(zip(*table, strict=False))
-            for index, key in others(names[: len(columns)], wanted):
+            for index, key in other_columns(names[: len(columns)], wanted):
                 yield key, np.array(columns[index], dtype=object)
+
+    def _only_row(self, wanted: ColumnKey) -> FileColumn:
+        choose(f"{self.title}, a single row and so one series,", [""], wanted)
+        n = self._rows[0]
+        cells = np.array(self._layout.split(self._lines[n])[: self._layout.width], dtype=object)
+        check_rows(self.title, len(cells))
+        numbers = np.arange(1, len(cells) + 1)
+        return FileColumn("its only row", cells, f"{self._at(n)}, value", numbers, self._notices)
+
+    def _check_rows(self, index: int) -> None:
+        """Refuse a closing row of totals, and any row in which column `index` is uncertain."""
+        lines = self._lines
+        rows = self._rows
+        if len(rows) > 1 and self._layout.is_total(lines[rows[-1]], lines[rows[-2]]):
+            raise InputError(
+                f"{self._at(rows[-1])}: {lines[rows[-1]][:40]!r} looks like a total or a "
+                "footer, not data. Delete it, or start it with #."
+            )
+        for n in rows:
+            if problem := self._layout.row_problem(lines[n], index):
+                if n == rows[0]:
+                    problem += f" {TITLE_ADVICE}"
+                elif n in rows[-_FOOTER_LINES:]:
+                    problem += f" {FOOTER_ADVICE}"
+                raise InputError(f"{self._at(n)}: {problem}")
 
     def _at(self, n: int) -> str:
         return f"{self._place} {n + 1}"
@@ -143,7 +172,8 @@ class TextTable:
         return len(self._rows) == 1 and self._layout.width > 1 and not any(names[1:])
 
     def _headerless_notices(self) -> Iterator[str]:
-        rows, width = len(self._rows), self._layout.width
+        rows = len(self._rows)
+        width = self._layout.width
         if runs_the_other_way(rows, width):
             problem = (
                 f"{self.title} has {rows:,} rows of {width:,} values. A series is read down a "
@@ -159,18 +189,15 @@ class TextTable:
             )
 
 
-def _refuse_json(path: Path, text: str) -> None:
-    last = text[-10_000:].rstrip().rpartition("\n")[2]  # a log may be cut off in its last record
-    if _JSON_START.match(text) and (last.endswith(("}", "]")) or _JSON_START.match(last)):
-        raise InputError(
-            f"{path} is JSON, and is not read. Convert it to CSV, for example with "
-            "`pandas.json_normalize(records).to_csv('log.csv')`, where `records` is "
-            "`json.load(file)`, or `[json.loads(line) for line in file]` if each line is a record."
-        )
+def _is_json(text: str) -> bool:
+    """Whether the text starts and ends as JSON does. A table may have JSON as its title."""
+    last = text[-10_000:].rstrip().rpartition("\n")[2]
+    is_cut_off_record = _JSON_START.match(last)
+    return bool(_JSON_START.match(text) and (last.endswith(("}", "]")) or is_cut_off_record))
 
 
 def _join_quoted(lines: list[str]) -> None:
-    """Join the lines that a quoted cell spans. Blank ones stay behind, to keep the line numbers."""
+    """Join the lines that a quoted cell spans, and leave blank ones to keep the line numbers."""
     odd = [n for n, line in enumerate(lines) if line.count('"') % 2 and not is_comment(line)]
     for first, last in itertools.pairwise(odd):
         opens = re.search(r'(^|[,;\t]) *"([^"]|"")*$', lines[first])

@@ -6,7 +6,7 @@ import re
 import statistics
 
 from netsim.measurements.cells import SHEET_ERROR, is_number, matches
-from netsim.measurements.chosen_column import Wanted
+from netsim.measurements.chosen_column import ColumnKey
 from netsim.measurements.link_keys import Options
 from netsim.support.numbers import counted
 
@@ -38,17 +38,25 @@ def data_sample(lines: list[str], rows: list[int]) -> list[str]:
 
 
 class TextLayout:
-    """The width and the numeric columns of the table in `rows`, which index `lines`."""
+    """The width and the numeric columns of the table in `rows`, which index `lines`.
+
+    `width` is the number of columns. `grows_at` is the index of the line from which a logger wrote
+    more columns, if it did.
+    """
 
     def __init__(self, separator: str, lines: list[str], rows: list[int], options: Options) -> None:
-        self._separator, self._lines, self._rows = separator, lines, rows
-        self._column, self._gaps = options.column, options.gap_words
+        self._separator = separator
+        self._lines = lines
+        self._rows = rows
+        self._column = options.column
+        self._gaps = options.gap_words
         self.grows_at = self._pad_for_added_columns()
         sample = [self.split(line) for line in data_sample(lines, rows)]
-        self._cells = statistics.mode(map(len, sample))  # with those after a trailing separator
+        self._cells = statistics.mode(map(len, sample))  # in a row, even empty ones at its end
         sample = [cells for cells in sample if len(cells) == self._cells]
         self._first_shapes = {_shape(cells[0]) for cells in sample if cells}
-        # A column may fall silent early, so rows at the top count too if they start like data.
+        self._first_shapes_beside_numbers = {_shape(c[0]) for c in sample if any(map(is_number, c))}
+        # A column may be empty further down, so the top rows count too if they start like data.
         if len(rows) > 1 and self._cells > 1:
             top = (self.split(lines[n]) for n in rows[:_SAMPLE])
             sample += [c for c in top if len(c) == self._cells and self._starts_like_data(c)]
@@ -68,8 +76,8 @@ class TextLayout:
         cells = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
         return [cell.strip() for cell in cells]
 
-    def misfit(self, line: str, index: int) -> str | None:
-        """Why a row cannot be read, since its cells might stand under the wrong columns."""
+    def row_problem(self, line: str, index: int) -> str | None:
+        """Why column `index` cannot be taken from a row with certainty, or None if it can."""
         separator = self._separator
         count = len(line.split()) if separator == SPACES else line.count(separator) + 1
         if '"' not in line and count == self._cells:
@@ -82,7 +90,7 @@ class TextLayout:
         count = len(cells) if len(cells) < self._cells else _filled(cells)
         return f"{line[:60]!r} has {counted(count, 'cell')}, but the other rows have {self.width}."
 
-    def names(self, above: list[str], column: Wanted) -> list[str]:
+    def names(self, above: list[str], column: ColumnKey) -> list[str]:
         """The header among the lines above the data. It may be a comment, or have units below."""
         worded = (line for line in reversed(above) if re.search(r"\w", line))
         headers = [cells for line in worded if (cells := self._as_header(line))]
@@ -98,25 +106,40 @@ class TextLayout:
             return not _TOTAL.match(previous)
         return bool(_WORDS.fullmatch(first)) and bool(_LEADING_DIGIT.match(previous))
 
+    def without_footer(self, rows: list[int]) -> list[int]:
+        """The data rows without a footer: remarks at the end that an empty line sets apart."""
+        if self.width == 1:  # a remark cannot be told from a bad cell
+            return rows
+        end = len(rows)
+        for k in range(len(rows) - 1, 0, -1):
+            cells = self.split(self._lines[rows[k]])
+            if any(cells) and not self._is_remark(cells):
+                break
+            if not any(cells) or not self._lines[rows[k] - 1].strip():
+                end = k
+        return rows[:end]
+
     def first_data_row(self) -> tuple[int, list[tuple[int, str]]]:
         """Where in `rows` the data start, and the lines near there that are unclear, with why.
 
-        The first sound row of numbers is data. So is every row between it and the header, but for
-        units and remarks. With no header, so are the rows above it that look like damaged data.
-        Damaged rows must stay among the data, where they are reported.
+        The search finds the first row that is surely data, and then looks above it, since a damaged
+        row must stay among the data to be reported. Below a header, every row is data but for units
+        and remarks. With no header, only those are that look like damaged data.
         """
-        lines, rows, column = self._lines, self._rows, self._column
-        sound = next((k for k in range(len(rows)) if self._is_sound(k, column)), len(rows))
-        if sound == len(rows):
-            return sound, []
+        lines = self._lines
+        rows = self._rows
+        column = self._column
+        sure = next((k for k in range(len(rows)) if self._is_surely_data(k, column)), len(rows))
+        if sure == len(rows):
+            return sure, []
 
-        if headers := self._headers(lines[: rows[sound]], column):
-            below = [k for k in range(sound) if rows[k] > headers[-1]]
-            start = next((k for k in below if not self._is_aside(lines[rows[k]])), sound)
+        if headers := self._headers(lines[: rows[sure]], column):
+            below = [k for k in range(sure) if rows[k] > headers[-1]]
+            start = next((k for k in below if not self._belongs_to_header(lines[rows[k]])), sure)
             # The lower of two headers may be a row of data in which every cell is a word.
             skipped = [n for n in rows[:start] if n > headers[0] and not _is_units(lines[n])]
         else:
-            start = sound
+            start = sure
             while start and self._is_damaged(lines[rows[start - 1]], column):
                 start -= 1
             while start and not any(self.split(lines[rows[start]])):  # empty cells below a title
@@ -132,25 +155,30 @@ class TextLayout:
 
     def _pad_for_added_columns(self) -> int | None:
         """If a logger added columns midway, give the rows above empty cells. Returns that line."""
-        lines, rows = self._lines, self._rows
+        lines = self._lines
+        rows = self._rows
 
         def numeric(n: int) -> list[bool]:
+            """For each cell of line n, whether it is a number or a gap."""
             return [is_number(cell) or self._is_gap(cell) for cell in self.split(lines[n])]
 
         width = len(numeric(rows[-1]))
         first = bisect.bisect(rows, False, key=lambda n: len(numeric(n)) == width)
         near = [numeric(n) for n in rows[max(0, first - 3) : first + 3]]
-        old = near[0]  # titles and settings have their numbers in other places, if any
-        if not (any(old) and len(old) < width and [k[: len(old)] for k in near] == [old] * 6):
+        old = near[0]
+        # Unlike titles, three rows above and three below have their numbers in the same places.
+        is_one_table = any(old) and [k[: len(old)] for k in near] == [old] * 6
+        if not (is_one_table and len(old) < width):
             return None
         if any(k != old and k[: len(old)] == old for k in map(numeric, rows[:first])):
             return None  # a stray separator, which is an error
         for n in rows[:first]:
-            lines[n] += f'{self._separator}""' * (width - len(old)) * (len(numeric(n)) == len(old))
+            if len(numeric(n)) == len(old):
+                lines[n] += f'{self._separator}""' * (width - len(old))
         return rows[first]
 
-    def _headers(self, top: list[str], column: Wanted) -> list[int]:
-        """The last of these lines that names the column, or else the last two that might."""
+    def _headers(self, top: list[str], column: ColumnKey) -> list[int]:
+        """The index of the last line that names the column, or else of the last two headers."""
         named = [n for n, line in enumerate(top) if _has_name(self._as_header(line), column)]
         if named:
             return named[-1:]
@@ -167,17 +195,25 @@ class TextLayout:
         return sum(1 if is_number(cell) else -4 for cell in cells if not self._is_gap(cell))
 
     def _fits(self, cells: list[str]) -> bool:
+        """Whether a row has the table's width, apart from empty cells at its end."""
         return len(cells) >= self.width and _filled(cells) <= self._cells
 
     def _values(self, cells: list[str]) -> list[str]:
+        """A row's cells in the numeric columns."""
         return [cells[k] for k in self._numeric if k < len(cells)]
 
     def _starts_like_data(self, cells: list[str]) -> bool:
         """Whether the first cell is a number or a time, shaped as in the data."""
         return bool(cells) and "0" in _shape(cells[0]) and _shape(cells[0]) in self._first_shapes
 
+    def _is_remark(self, cells: list[str]) -> bool:
+        """Whether a row neither starts as the data do, nor has a number where they have one."""
+        if self._is_gap(cells[0]) or _shape(cells[0]) in self._first_shapes_beside_numbers:
+            return False
+        return not any(map(is_number, self._values(cells)))
+
     def _is_clean(self, cells: list[str]) -> bool:
-        """Whether a row has numbers or gaps where the data have them, and starts as they might."""
+        """Whether a row has a number or a gap in each numeric column, and a fitting first cell."""
         values = self._values(cells)
         if not (self._fits(cells) and all(is_number(v) or self._is_gap(v) for v in values)):
             return False
@@ -187,14 +223,14 @@ class TextLayout:
         word_above_times = _WORDS.fullmatch(cells[0]) and all("0" in s for s in self._first_shapes)
         return any(map(is_number, values)) and not word_above_times
 
-    def _is_sound(self, position: int, column: Wanted) -> bool:
+    def _is_surely_data(self, position: int, column: ColumnKey) -> bool:
         """Whether a row is clean and has a number, and is no header whose names are numbers."""
         cells = self.split(self._lines[self._rows[position]])
         if position == 0 and (_has_name(cells, column) or _is_pandas_header(cells)):
             return False
         return self._is_clean(cells) and any(map(is_number, self._values(cells)))
 
-    def _is_damaged(self, line: str, column: Wanted) -> bool:
+    def _is_damaged(self, line: str, column: ColumnKey) -> bool:
         """Whether a row with no header above it is data with gaps or faults, and so no title."""
         cells = self.split(line)
         if self._is_clean(cells) or any(map(_FAILED_NUMBER.fullmatch, self._values(cells))):
@@ -210,6 +246,7 @@ class TextLayout:
         return any(map(is_number, self._values(cells))) and not all(map(is_number, chosen))
 
     def _resembles_data(self, line: str) -> bool:
+        """Whether a line has numbers enough that it should not be skipped without a notice."""
         cells = self.split(line)
         if _LEADING_DIGIT.match(line) or (self.width == 1 and re.search(r" -\d|\d[.,]\d", line)):
             return True
@@ -229,7 +266,7 @@ class TextLayout:
             return is_name and line.lstrip(' "')[:1].isalpha() and not _HOLDS_NUMBER.search(line)
         return self._fits(cells) and all(self._values(cells)[1:]) and _filled(cells) > 1
 
-    def _is_aside(self, line: str) -> bool:
+    def _belongs_to_header(self, line: str) -> bool:
         """Whether a line below the header is units, a rule, or a remark that is no row at all."""
         cells = self.split(line)
         if self._is_clean(cells):
@@ -249,12 +286,12 @@ class TextLayout:
         return cells[: max(self.width, _filled(cells))]
 
 
-def _has_name(cells: list[str], column: Wanted) -> bool:
+def _has_name(cells: list[str], column: ColumnKey) -> bool:
     return isinstance(column, str) and bool(matches(cells, column))
 
 
 def _is_pandas_header(cells: list[str]) -> bool:
-    """With an empty cell above the index, a numbering is surely no data."""
+    """Whether a row is an empty cell and then 0, 1, 2 and so on, as pandas writes by default."""
     return cells[:1] == [""] and is_numbering(cells[1:])
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import NUMBER
-from netsim.measurements.chosen_column import TITLE_ADVICE, Cells, FileColumn
+from netsim.measurements.chosen_column import FOOTER_ADVICE, TITLE_ADVICE, Cells, FileColumn
 from netsim.measurements.link_keys import Options
 from netsim.model.links import Array
 
@@ -25,8 +25,8 @@ _GAP_ADVICE = "If it marks a gap, list it in `missing`."
 class Values:
     """A series as the file gives it, with NaN for each gap."""
 
-    numbers: Array
-    unit: Unit
+    numbers: Array  # one for each row
+    unit: Unit  # "|h|^2" if the file holds complex coefficients h
 
     @property
     def in_db(self) -> bool:
@@ -34,8 +34,8 @@ class Values:
         return self.unit in ("dB", "dB of loss")
 
     @property
-    def valid(self) -> Array:
-        """The numbers without the gaps."""
+    def without_gaps(self) -> Array:
+        """The numbers of the rows that are no gaps."""
         return self.numbers[~np.isnan(self.numbers)]
 
     def linear(self, numbers: Array) -> Array:
@@ -54,7 +54,8 @@ class Values:
 def values_of(title: str, column: FileColumn, options: Options) -> Values:
     """A column's values. The error for a cell that can be no gain names its line or row."""
     cells = column.cells
-    numbers = _without_gaps(_parsed(column, options) if cells.dtype == object else cells, options)
+    stored = _parsed(column, options) if cells.dtype == object else cells
+    numbers = _with_gaps_marked(stored, options)
     if np.iscomplexobj(numbers):
         if options.unit == "loss-db":
             raise InputError(f"{title}: {column.title} is complex, so no loss in dB. Unset `unit`.")
@@ -66,13 +67,14 @@ def values_of(title: str, column: FileColumn, options: Options) -> Values:
         values = Values(numbers, "dB of loss" if options.unit == "loss-db" else "dB")
 
     numbers = values.numbers
-    if options.valid:
-        numbers[(numbers < options.valid[0]) | (numbers > options.valid[1])] = np.nan
     if np.isnan(numbers).all():
         raise InputError(f"{title}: {column.title} holds no values, or only gaps.")
+    if options.valid:
+        numbers = _within(options.valid, title, column, numbers)
+        values = Values(numbers, values.unit)
     _refuse(column, numbers, np.isinf(numbers), f"is not finite. {_GAP_ADVICE}")
-    vast = np.abs(numbers) > 10.0 ** (_MOST_DB / 10)
-    _refuse(column, numbers, vast, f"is too large in any unit. {_GAP_ADVICE}")
+    is_huge = np.abs(numbers) > 10.0 ** (_MOST_DB / 10)
+    _refuse(column, numbers, is_huge, f"is too large in any unit. {_GAP_ADVICE}")
     if values.unit == "dB":
         why = f"is too large for a level in dB. {_GAP_ADVICE}"
         _refuse(column, numbers, numbers > _MOST_DB, why)
@@ -89,11 +91,16 @@ def _parsed(column: FileColumn, options: Options) -> Array:
     """Text as numbers, with NaN for each word that marks a gap."""
     text = pd.Series(column.cells, dtype="string[pyarrow]").str.strip()
     text = text.mask(text.str.lower().isin(options.gap_words), "nan")
-    strange = ~text.str.fullmatch(f"(?:{NUMBER}|nan)").to_numpy(bool)
-    advice = TITLE_ADVICE if column.may_be_title in column.numbers[strange] else ""
-    _refuse(column, column.cells, strange, f"is not a number. {_GAP_ADVICE} {advice}".strip())
+    is_word = ~text.str.fullmatch(f"(?:{NUMBER}|nan)").to_numpy(bool)
+    why = f"is not a number. {_GAP_ADVICE}"
+    if column.may_be_title in column.numbers[is_word]:
+        why += f" {TITLE_ADVICE}"
+    elif column.may_be_title and is_word[is_word.argmax() :].all():
+        why += f" {FOOTER_ADVICE}"
+    _refuse(column, column.cells, is_word, why)
 
-    commas, points = (text.str.contains(mark, regex=False).to_numpy(bool) for mark in ",.")
+    commas = text.str.contains(",", regex=False).to_numpy(bool)
+    points = text.str.contains(".", regex=False).to_numpy(bool)
     if options.decimal == "," or (options.decimal is None and commas.sum() > points.sum()):
         _refuse(column, column.cells, points, "does not fit a column with a decimal comma.")
     else:
@@ -101,7 +108,7 @@ def _parsed(column: FileColumn, options: Options) -> Array:
     return text.str.replace(",", ".").to_numpy(object).astype(float)
 
 
-def _without_gaps(numbers: Cells, options: Options) -> Cells:
+def _with_gaps_marked(numbers: Cells, options: Options) -> Cells:
     """The numbers in double precision, with NaN for each that `missing` lists."""
     if numbers.dtype.kind in "iu":
         numbers = numbers.astype(float)
@@ -112,7 +119,22 @@ def _without_gaps(numbers: Cells, options: Options) -> Cells:
     return np.where(is_gap, np.nan, numbers).astype(complex if np.iscomplexobj(numbers) else float)
 
 
+def _within(valid: tuple[float, float], title: str, column: FileColumn, numbers: Array) -> Array:
+    """The numbers, with NaN for each that lies outside the range `valid`."""
+    precision = column.cells.dtype if column.cells.dtype.kind == "f" else float
+    with np.errstate(over="ignore"):
+        least, greatest = np.array(valid).astype(precision).astype(float)
+    is_inside = (least <= numbers) & (numbers <= greatest)
+    if not is_inside.any():
+        raise InputError(
+            f"{title}: {column.title} has no value within valid = [{valid[0]:g}, {valid[1]:g}]. "
+            f"Its values run from {np.nanmin(numbers):g} to {np.nanmax(numbers):g}."
+        )
+    return np.where(is_inside, numbers, np.nan)
+
+
 def _refuse(column: FileColumn, cells: NDArray[Any], wrong: NDArray[np.bool_], why: str) -> None:
+    """Raise an InputError that names the first wrong cell, if there is one."""
     if wrong.any():
         index = int(np.argmax(wrong))
         cell = cells[index]

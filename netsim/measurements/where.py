@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number, matches
-from netsim.measurements.chosen_column import Cells, FileColumn, OpenFile, Rows, listing
+from netsim.measurements.chosen_column import Cells, FileColumn, Indices, OpenFile, listing
 
-Conditions = tuple[tuple[str, str], ...]
+Conditions = tuple[tuple[str, str], ...]  # each a column's key, and the text that it must hold
 
 # An exponent needs a sign or a fraction here, since 0e12 and 0e34 are different addresses.
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*([eE][-+]?[0-9]{1,3})?|[eE][-+][0-9]{1,3})?")
@@ -26,7 +26,8 @@ def checked(where: Iterable[tuple[str, Any]]) -> Conditions:
     """The pairs of `where`, with each value as the text that a cell would hold."""
     conditions = []
     for key, value in where:
-        if not (isinstance(value, str) or (isinstance(value, numbers.Real) and value == value)):
+        is_real = isinstance(value, numbers.Real) and value == value  # NaN is unequal to itself
+        if not (is_real or isinstance(value, str)):
             hint = "Put a date or a time in quotes, as the file spells it."
             if isinstance(value, list):
                 hint = "For several relays, pivot the log to a column each, and list `column`."
@@ -43,7 +44,7 @@ def spelt(conditions: Conditions) -> str:
     return " and ".join(f"{key} is {_shown(value)}" for key, value in conditions)
 
 
-def kept_rows(source: OpenFile, series: FileColumn, conditions: Conditions) -> Rows:
+def kept_rows(source: OpenFile, series: FileColumn, conditions: Conditions) -> Indices:
     """The indices of the series' rows that meet every condition. There is at least one."""
     rows = np.arange(len(series.cells))
     for count, (key, value) in enumerate(conditions, 1):
@@ -93,7 +94,7 @@ def _equal(labels: list[str], value: str) -> list[int]:
 
 
 def _exact(number: str) -> Decimal:
-    """A float would merge long identifiers that differ in their last digits."""
+    """The number with all its digits. As floats, long identifiers could compare equal."""
     return Decimal(number.replace(",", "."))
 
 

@@ -1,12 +1,15 @@
 """Text on its way in from users' files, and on its way out to theirs."""
 
-import codecs
 import math
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from netsim.errors import InputError
 from netsim.support.files import user_path
+
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
@@ -27,27 +30,20 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """The text of a file in any common encoding, with every line end as a newline."""
-    zeros = raw[1:4096:2].count(0) - raw[:4096:2].count(0)
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif abs(zeros) > len(raw[:4096]) / 8:  # UTF-16 with no mark: in ASCII, every other byte is 0
-        encodings = ["utf-16-le" if zeros > 0 else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        if "\0" in text:
-            line = text.count("\n", 0, text.index("\0")) + 1
-            raise InputError(f"{path} is not a text file, or is damaged: line {line} holds a NUL.")
-        return text
-    raise InputError(f"{path} is not a text file, or it is cut short.")
+    """The text of a file in Unicode or Windows-1252, with every line end as a newline.
+
+    Any other encoding is taken for Windows-1252, which garbles its letters but keeps its numbers.
+    """
+    # By default chardet stops after 200 kB, and a log's first accent may come later.
+    found = chardet.detect(raw, include_encodings=_ENCODINGS, max_bytes=len(raw) + 1)
+    if found["encoding"] is None:
+        raise InputError(f"{path} is not a text file, or is damaged.")
+    text = raw.decode(found["encoding"], errors="replace")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} is not a text file, or is damaged: line {line} holds a NUL.")
+    return text
 
 
 def csv_cell(value: Any) -> Any:

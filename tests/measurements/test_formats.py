@@ -30,29 +30,29 @@ def zipped(name, content):
 
 
 NOT_READ = {
-    "JSON": ('{\n "rssi": [\n  1,\n  2\n ]\n}\n', "is JSON.*json_normalize"),
-    "JSON list": ("[-61, -58, -66]", "is JSON"),
-    "JSON cut off": ('{"a": 1}\n{"a": 2}\n{"a', "is JSON"),
-    "JSON in gzip": (gzip.compress(b'[{"a": 1}]'), "is JSON"),
-    "Octave": (OCTAVE, "Octave's text format.*save -v7"),
-    "Octave binary": (b"Octave-1-L\0\1", "Octave's binary format.*save -v7"),
-    "pickle": (pickle.dumps([1, 2]), "pickle.*read_pickle"),
-    "bzip2": (bz2.compress(b"1\n2\n"), "bzip2.*Unpack"),
-    "xz": (lzma.compress(b"1\n2\n", preset=0), "xz.*Unpack"),
-    "ZIP": (zipped("log.csv", "1\n2\n"), "ZIP archive.*Unpack"),
-    "xlsb": (zipped("xl/workbook.bin", ""), r"binary workbook.*\.xlsx"),
-    "XML": ('<?xml version="1.0"?>\n<a>\n1\n2\n</a>', "XML or HTML.*CSV"),
-    "LFS": ("version https://git-lfs.github.com/spec/v1\nsize 12\n", "git lfs pull"),
-    "cut gzip": (gzip.compress(b"1\n2\n" * 99)[:-9], "as a gzip file"),
+    "JSON": '{\n "rssi": [\n  1,\n  2\n ]\n}\n',
+    "JSON list": "[-61, -58, -66]",
+    "JSON cut off": '{"a": 1}\n{"a": 2}\n{"a',
+    "JSON in gzip": gzip.compress(b'[{"a": 1}]'),
+    "Octave": OCTAVE,
+    "Octave binary": b"Octave-1-L\0\1",
+    "pickle": pickle.dumps([1, 2]),
+    "bzip2": bz2.compress(b"1\n2\n"),
+    "xz": lzma.compress(b"1\n2\n", preset=0),
+    "ZIP": zipped("log.csv", "1\n2\n"),
+    "xlsb": zipped("xl/workbook.bin", ""),
+    "XML": '<?xml version="1.0"?>\n<a>\n<b>1</b>\n<b>2</b>\n</a>',
+    "LFS": "version https://git-lfs.github.com/spec/v1\nsize 12\n",
+    "cut gzip": gzip.compress(b"1\n2\n" * 99)[:-9],
+    "gzip twice": gzip.compress(gzip.compress(b"1\n2\n")),
 }
 
 
 @pytest.mark.parametrize("kind", NOT_READ)
 @pytest.mark.parametrize("name", ["log.txt", "log.mat"])
-def test_what_is_not_read_is_named_with_a_way_out(read, file, kind, name):
-    content, message = NOT_READ[kind]
-    with pytest.raises(netsim.InputError, match=message):
-        read(file(content, name))
+def test_any_other_format_is_refused_with_a_list_of_those_that_are_read(read, file, kind, name):
+    with pytest.raises(netsim.InputError, match=r"netsim reads text tables such as CSV, \.xlsx"):
+        read(file(NOT_READ[kind], name))
 
 
 def test_matlabs_ascii_format_is_text(read, file):

@@ -1,6 +1,7 @@
 """Reading as the rest of netsim sees it. The logs' rates come from a linear programme."""
 
 import re
+import tomllib
 import warnings
 from pathlib import Path
 
@@ -58,7 +59,7 @@ def sum_rate(name, keys1, keys2):
 
 
 def test_a_log_with_two_placeholders():
-    with pytest.warns(netsim.Notice, match=r"link2: .*missing = \[254, 255\]"):
+    with pytest.raises(netsim.InputError, match=r"link2: .*missing = \[254, 255\]"):
         sum_rate("two_placeholders.csv", {"column": "a"}, {"column": "b"})
     with pytest.warns(netsim.Notice, match="the first of 4 gaps"):
         rate = sum_rate(
@@ -95,7 +96,11 @@ def beside_a_constant_link(file, column, **keys):
 
 @pytest.mark.parametrize(
     ("name", "column", "rate"),
-    [("walk_away.csv", "rssi", 1.248279), ("hopping_reader.csv", 3, 2.619002)],
+    [
+        ("walk_away.csv", "rssi", 1.248279),
+        ("hopping_reader.csv", 3, 2.619002),
+        ("two_levels_side_by_side.csv", "ap2", 2.621543),
+    ],
 )
 def test_logs_that_only_look_suspect_get_no_notice(name, column, rate):
     with warnings.catch_warnings():
@@ -109,15 +114,25 @@ def test_a_log_that_gains_a_column():
     assert rate == approx(2.586638, abs=1e-6)
 
 
-def test_the_advice_for_a_terminals_log_gives_its_rate(here):
-    log = LOGS / "serial_terminal.txt"
-    with pytest.raises(netsim.InputError, match="a terminal's log") as refusal:
-        beside_a_constant_link(log, 2)
-    code = str(refusal.value).split("`")[1]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResourceWarning)
-        exec(code, {"re": re, "text": log.read_text()})
-    assert beside_a_constant_link("log.csv", 1, decimal=".") == approx(2.656326, abs=1e-6)
+def test_an_export_with_a_footer(read):
+    assert len(read(LOGS / "export_footer.csv", column="RSRP")[0]) == 12
+    assert beside_a_constant_link(LOGS / "export_footer.csv", "RSRP") == approx(2.618459, abs=1e-6)
+
+
+def test_placeholders_that_a_resampler_has_smeared_are_refused_with_a_cure_that_works():
+    log = LOGS / "interpolated_zeros.csv"
+    with pytest.raises(netsim.InputError, match="lines 56 to 68, 136 to 148: 0 lies") as refusal:
+        beside_a_constant_link(log, "rsrp")
+    as_gaps, as_measured = map(tomllib.loads, re.findall(r"valid = \[.*?\]", str(refusal.value)))
+    with pytest.warns(netsim.Notice, match="the first of 26 gaps"):
+        assert beside_a_constant_link(log, "rsrp", **as_gaps) == approx(2.676275, abs=1e-6)
+    assert beside_a_constant_link(log, "rsrp", **as_measured) == approx(0.227118, abs=1e-6)
+
+
+@pytest.mark.parametrize("valid", [5, [], [-44, -140], [1, 2, 3], ["a", "b"], [-np.inf, 0]])
+def test_valid_must_be_a_range(valid):
+    with pytest.raises(netsim.InputError, match=r"link1\.valid.* two finite numbers"):
+        netsim.Scenario(link1={"fading": "measured", "file": "log.csv", "valid": valid})
 
 
 def test_the_advice_for_those_logs_gives_their_rates():
@@ -134,6 +149,7 @@ def test_the_advice_for_those_logs_gives_their_rates():
     [
         ("crc_bad.parquet", "snr", "checksum"),
         ("nul.csv", "rssi_a", "line 2 holds a NUL"),
+        ("serial_terminal.txt", 2, "line 203: .* has 2 cells"),
         ("far_cell.ods", 1, "row 1,048,576 and column 90. The limit is"),
     ],
 )
@@ -162,7 +178,7 @@ def test_logs_that_must_not_pass_in_silence(read):
     assert read(LOGS / "struct_and_scalar.mat") == read(LOGS / "log.h5", column="a")
     with pytest.raises(netsim.InputError, match="line 2: 'about -61'"):
         read(LOGS / "dirty_first_row.csv", column="a")
-    with pytest.raises(netsim.InputError, match=r"is JSON.*json_normalize"):
+    with pytest.raises(netsim.InputError, match="is no table"):
         read(LOGS / "json_lines.txt")
     with pytest.raises(netsim.InputError, match=r"'label' \(a MATLAB string, not read\)"):
         read(LOGS / "with_string.mat")
@@ -205,7 +221,7 @@ def test_series_are_cut_then_scaled_and_wrap(file):
 
 
 def test_a_saved_run_notices_a_changed_file(file, tmp_path):
-    link = {"fading": "measured", "file": file(CLEAN), "column": 2}
+    link = {"fading": "measured", "file": file(CLEAN), "column": 2, "valid": (-9, 9)}
     first = netsim.simulate(netsim.Scenario(slots=4, link1=link), out=tmp_path / "run")
     again = netsim.load_scenario(tmp_path / "run")
     assert netsim.simulate(again).summary == first.summary

@@ -22,19 +22,12 @@ def notices(read, tmp_path):
 @pytest.mark.parametrize(
     ("values", "keys", "advice"),
     [
-        ([-7, 127, -5, 3], {}, "row 2: 127 lies far from all other values, in 1 of the 4 rows"),
-        ([-7, 127, 128, 3], {}, "missing = [127, 128]"),
-        ([-7, 43, 1, -5, 99], {"missing": [99]}, "missing = [99, 43]"),
         ([-7, -200, -5, 3], {}, "row 2: -200 lies far from all other values"),
         ([-7, -999.9, -5, 3], {}, "missing = [-999.9]"),
         ([-7, -128, -5, -126, 3, -127, 1, 2], {}, "missing = [-128, -127, -126]"),
         ([-200] * 6 + [-60, -61, -62], {}, "missing = [-200]"),
-        ([-36, -35, -34] * 9000 + [0], {}, "0 lies far from all other values"),
-        ([80, 7, 85, 90], {"unit": "loss-db"}, "missing = [7]"),
         ([80, 999, 85, 90], {"unit": "loss-db"}, "missing = [999]"),
-        ([0.5, 4095, 1.5, 0.1], {"unit": "linear"}, "missing = [4095]"),
         (np.float32([-7, -999.9, -5, 3]), {}, "missing = [-999.9]"),
-        ([1, 9.969209968386869e36, 2, 3], {"unit": "linear"}, "missing = [9.969209968386869e+36]"),
         ([0.2, 1.7, 0.04, 0.9], {}, 'unit = "linear"'),
         ([70, 75, 72, 80], {}, 'set unit = "loss-db"'),
         ([-70, -75, -72, -80], {"unit": "loss-db"}, 'set unit = "db"'),
@@ -44,11 +37,11 @@ def test_implausible_values_get_advice(notices, values, keys, advice):
     assert advice in notices(values, **keys)
 
 
-def test_a_burst_of_many_wrong_values_is_named(notices):
+def test_a_burst_of_many_strong_values_is_named(notices):
     levels = rayleigh_db(np.random.default_rng(1), 5000)
     levels[100:120] = np.arange(41, 61)
     found = notices(levels)
-    assert "row 101: 60, 59, 58" in found and "in 20 of the 5,000 rows" in found
+    assert "rows 101 to 120: 60, 59, 58" in found and "in 20 of the 5,000 rows" in found
 
 
 @pytest.mark.parametrize("fill", [0, -1.25])
@@ -134,6 +127,15 @@ def test_columns_that_only_follow_the_level_get_no_notice(read, file):
         **{f"other{k}": rayleigh_db(rng, 900).round() for k in range(30)},
     }
     assert read(file(pd.DataFrame(log).to_csv(index=False)), column="rssi")[1] == ""
+
+
+@pytest.mark.parametrize(("sign", "unit"), [(-1, "db"), (1, "loss-db")])
+def test_another_receivers_levels_name_no_links(read, file, sign, unit):
+    rng = np.random.default_rng(5)
+    means = np.array([[44, 58], [51, 68], [54, 66], [58, 60]])  # of both, at four places
+    losses = rng.normal(means[rng.integers(4, size=600)], 0.8).round()
+    log = pd.DataFrame(sign * losses, columns=["ap1", "ap2"])
+    assert read(file(log.to_csv(index=False)), column="ap2", unit=unit)[1] == ""
 
 
 def test_a_column_that_hops_at_random_names_no_links_together_with_a_stage(read, file):

@@ -50,6 +50,11 @@ TIMED = "".join(f"2024-01-01 12:00:0{n},{level}\n" for n, level in enumerate(LEV
         ("time gain other\n---- ---- -----\n" + BODY.replace(",", " "), "gain"),
         ("Device: X310\nGain: 30 dB\n" + TIMED.replace(" ", "T").replace(",", " "), 2),
         ("time,2.4GHz,5GHz\n" + BODY, 2), ('{"radio": 2}\n' + CLEAN, "gain"),
+        (CLEAN + "\nExported\nwalk.1.log\n", "gain"), (SEMI + ";;\nThe end;;\n", 2),
+        (CLEAN.replace(",", " ") + "\nend of file\n", "gain"),
+        ("sep=,\ngain\n-3.5\n2.25\n-7\n4\n", None), (CLEAN.encode("utf-32"), "gain"),
+        (CLEAN.replace("-", "\u2013").encode("cp1252"), "gain"),
+        (CLEAN.replace("gain", "電波、").encode("shift_jis"), 2),
         (gzip.compress(SEMI.encode("utf-16"), mtime=0), "gain"),
     ],
 )  # fmt: skip
@@ -80,6 +85,11 @@ def test_files_as_people_save_them(read, file, content, column):
         ("1\n2\n#VALUE!\n4\n5\n", {}, "line 3: '#VALUE!'"),
         (CLEAN + "Total,-4.25,30\n", {"column": 2}, "line 6: .* looks like a total"),
         (TIMED + "Mittel,-1\n", {"column": 2}, "line 5: .* looks like a total"),
+        (CLEAN + "\nTotal,-4.25,30\n", {"column": 2}, "line 7: .* looks like a total"),
+        (CLEAN + "\n4\n", {"column": 2}, "line 7: '4' has 1 cell"),
+        (CLEAN + "\n4,lost,lost\n", {"column": 2}, "line 7: 'lost' is not a number"),
+        (CLEAN + "walk.1.log\n", {"column": 2}, "line 6: .* a footer, delete it"),
+        ("gain\n1\n2\n3\n\nend\n", {}, "line 6: .* a footer, delete it"),
         ("1,5\n2,7\n", {"column": 1}, "line 1: .*one number or two columns"),
         (("1.5," * 60 + "\n") * 2, {"column": 1}, "2 rows of 60 values.*transposed"),
         ("0.1-0.4i\n1.2+0.3i\n", {}, "Save complex values as"),
@@ -108,6 +118,12 @@ def test_wrong_files_are_refused(read, file, content, keys, message):
 def test_a_skipped_row_that_may_be_data_is_named(read, file, content, line):
     levels, notices = read(file(content), column=2)
     assert levels == approx(LEVELS) and f"line {line}: " in notices and "as a title" in notices
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_first_accent_may_come_late(read, file, encoding):
+    text = "room,gain\n" + f"{'hall' * 100},-3\n" * 600 + "Küche,-7\n"
+    assert read(file(text.encode(encoding)), column=2, where={"room": "Küche"})[0] == approx([-7])
 
 
 def test_the_decimal_key_settles_a_doubt(read, file):

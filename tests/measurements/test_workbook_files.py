@@ -7,6 +7,8 @@ from pytest import approx
 
 import netsim
 
+pytestmark = pytest.mark.filterwarnings("error::DeprecationWarning:netsim")
+
 LEVELS = [-3.5, 2.25, -7.0, 4.0]
 TIMED = [[datetime.datetime(2024, 1, 1, 12, n), level] for n, level in enumerate(LEVELS)]
 HEADED = [["at", "gain"], *TIMED]
@@ -38,6 +40,7 @@ def workbook(tmp_path):
         ([["gain"], ["\u22123,5"], [2.25], ["-7"], [4]], {"decimal": ","}),
         ([[], ["A walk"], [], ["gain"], *([level] for level in LEVELS)], {}),
         ([LEVELS], {}),
+        ([*HEADED, [], ["Exported on 3 May"]], {"column": "gain"}),
     ],
 )
 def test_sheets_as_people_lay_them_out(read, workbook, rows, keys):
