@@ -144,7 +144,8 @@ def _are_placeholders(values: Values, levels: Array, counts: Indices, top: int) 
         return False
     if len(levels) == 2 and levels[0] == 0 and counts[0] > counts.sum() / 10:
         return False  # a link that is either clear, at 0 dB, or blocked
-    is_one_fixed_value = top == 1 and (levels[0] % 1 == 0 or counts[0] > 1)
+    is_whole_among_fractions = levels[0] % 1 == 0 and (levels % 1).any()
+    is_one_fixed_value = top == 1 and (counts[0] > 1 or is_whole_among_fractions)
     is_usual = any(map(_is_usual, levels[:top]))
     return bool(is_one_fixed_value or is_usual or _lie_40_db_above(values, levels, top))
 

@@ -84,6 +84,7 @@ HONEST = {
     "a moment of line of sight": np.r_[NOISE, -61.3, -58.8, -60.4, NOISE],
     "the same in whole dB": np.r_[NOISE, -61, -59, -60, NOISE].round(),
     "one strong sample": np.r_[NOISE, -55.7, NOISE],
+    "one strong sample in whole dB": np.r_[NOISE, -56, NOISE].round(),
     "clear or blocked": np.tile([0.0, 0, -30], 20),
     "an attenuator's sweep": np.r_[0:-60:-2, -60:0:2, 0:-60:-2],
     "a drive past the sender": -20 * np.log10(1 + np.arange(-300, 300) ** 2 / 9),
