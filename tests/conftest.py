@@ -1,6 +1,8 @@
 import gc
 import os
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -40,3 +42,19 @@ def command(here, monkeypatch, capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def checkout(here, monkeypatch):
+    """A folder like a clone's, in which sweeps start no process and the viewer opens no browser."""
+    import matplotlib.pyplot as plt
+
+    from netsim.studies import workers
+
+    shutil.copytree(Path(__file__).parents[1] / "scenarios", here / "scenarios")
+    monkeypatch.syspath_prepend(here)
+    monkeypatch.setattr(workers, "_Processes", lambda jobs: workers.Workers())
+    monkeypatch.setattr("webbrowser.open_new_tab", lambda url: True)
+    monkeypatch.setattr("netsim.viewer.server.Viewer.wait", lambda viewer: viewer.close())
+    yield
+    plt.close("all")
