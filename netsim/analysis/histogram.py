@@ -12,9 +12,10 @@ _PAST_ANY_RUN = 2**62
 
 
 class Histogram:
-    """The bits delivered from slot `warmup` on, by their delay in slots. By default, none count.
+    """The bits delivered from slot `warmup` on, by their delay. Without a `warmup` it counts none.
 
-    It is filled in one of two ways: a kernel writes into `bits`, or tracked packets go to `add`.
+    It is filled in one of two ways. A `Fifo` adds to the array `bits`, whose index is the delay in
+    slots. Tracked packets go to `add`, which takes memory only for the delays that occur.
     """
 
     def __init__(self, warmup: int = _PAST_ANY_RUN) -> None:
@@ -28,7 +29,7 @@ class Histogram:
             self.bits = np.pad(self.bits, (0, delay * 3 // 2 + 1 - len(self.bits)))
 
     def add(self, delays: NDArray[np.int64], bits: float) -> None:
-        """Count so many bits with each of these delays. A very long one takes no more memory."""
+        """Count a packet of `bits` bits/symbol for each of these delays."""
         for delay, count in zip(*np.unique(delays, return_counts=True), strict=True):
             self._added[int(delay)] += count * bits
 
@@ -47,6 +48,7 @@ class Histogram:
         if not len(delays):
             return dict.fromkeys(names)
         shares = np.cumsum(bits) / bits.sum()
+        # A share that misses a percentile only by rounding has reached it.
         ranks = np.searchsorted(shares, np.array(PERCENTILES) / 100 - 1e-12)
         mean = float(np.average(delays, weights=bits))
         return dict(zip(names, [mean, *delays[ranks].tolist(), int(delays[-1])], strict=True))

@@ -31,8 +31,7 @@ def is_custom(name: str) -> bool:
 def floats(column: NDArray[Any]) -> Array:
     """A column as the one type of array that the kernels are compiled for.
 
-    A read-only or strided array, as pandas hands out, would need a second compilation. Numba's
-    disk cache can mix up two compilations of one kernel if two processes save them at once.
+    A read-only or strided array, as pandas hands out, would cost a second compilation.
     """
     values = np.ascontiguousarray(column, np.float64)
     return values if values.flags.writeable else values.copy()

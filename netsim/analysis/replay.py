@@ -1,8 +1,11 @@
 """Follows the bits of a finished trace again, for the delay and the age in each slot.
 
-Which bits wait in a slot follows only from all the flows before it, and a start from that slot's
-queue lengths would round differently from the run. So a replay starts at slot 0, or at a bookmark
-that an earlier one has left.
+A replay uses the run's own `Tracker`, and starts at slot 0 or at a bookmark that an earlier replay
+has left. So it rounds as the run did, and a window's statistics equal those of a run.
+
+`portions.py` follows a trace in another way, and neither can replace the other. It starts from a
+block's queue lengths, so it rounds differently from the run, and it is over ten times slower. But
+it holds only the front of a long queue and reads no older slots, as the table of packets must.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -21,19 +24,22 @@ from netsim.model.modes import DIRECTIONS
 from netsim.model.records import NEVER
 
 MOST_BOOKMARKS = 64
-CLOSEST_BOOKMARKS = 64_000  # slots
-MOST_WAITING = 20_000  # portions of bits in a bookmark, of 16 bytes each
+CLOSEST_BOOKMARKS = 64_000  # slots between two bookmarks, however short the trace
+MOST_WAITING = 20_000  # entries in the queues of one bookmark, of 16 bytes each
 
 Follower = Callable[[Log, Mapping[Delay, Histogram]], "Followed"]
 """Takes the next block, and the histograms in which to count its delays."""
 
 
 class Followed(NamedTuple):
-    """What a replay found in the block that begins at slot `start`."""
+    """The waits of the bits that one block delivered.
 
-    start: int
-    waits: dict[Delay, Waits]
-    newest_before: dict[int, int]  # when the newest bit delivered earlier was made, by direction
+    A bit is *created* when it arrives at its user or, without traffic, when it leaves the user.
+    """
+
+    start: int  # the block's first slot
+    waits: dict[Delay, Waits]  # for each kind of delay and direction
+    newest_before: dict[int, int]  # `Position.newest` as the block began
 
     def delays(self, j: int, delivered: Array) -> Array:
         """Each slot's mean delay at the relay of direction j's `delivered` bits, or NaN."""
@@ -41,17 +47,14 @@ class Followed(NamedTuple):
         means = waits.waited / np.where(waits.newest == NEVER, np.nan, delivered)
         return means.round(9)  # 10.000000000000002 slots would count as later than 10
 
-    def made(self, j: int) -> Slots:
-        """When the newest of the bits that each slot delivers was made, or NEVER.
-
-        A bit is made when it arrives at its user or, without traffic, when it leaves the user.
-        """
+    def created(self, j: int) -> Slots:
+        """For each slot, when the newest bit that it delivered was created, or NEVER."""
         return self.waits.get((TOTAL_DELAY, j), self.waits[DELAY, j]).newest
 
     def ages(self, j: int) -> Array:
         """Direction j's age of information at each slot's end, or NaN before any delivery."""
         # Older bits may follow newer ones: through a slower relay, or by a discipline's ranks.
-        newest = np.maximum.accumulate(self.made(j).clip(min=self.newest_before[j]))
+        newest = np.maximum.accumulate(self.created(j).clip(min=self.newest_before[j]))
         ages: Array = np.arange(self.start, self.start + len(newest), dtype=float) - newest
         ages[: newest.searchsorted(NEVER, "right")] = np.nan
         return ages
@@ -59,10 +62,11 @@ class Followed(NamedTuple):
 
 @dataclass
 class Position:
-    """All that is known of the bits as a slot begins. By default, the first."""
+    """How far a log has been followed. A new one stands at slot 0."""
 
-    tracker: Tracker
-    slot: int = 0
+    tracker: Tracker  # holds the bits that wait
+    slot: int = 0  # the first that has not been followed
+    # By direction, the slot in which the newest bit delivered so far was created.
     newest: dict[int, int] = field(default_factory=lambda: dict.fromkeys(DIRECTIONS, NEVER))
 
     def copy(self) -> "Position":
@@ -71,11 +75,12 @@ class Position:
     def advance(
         self, log: Log, histograms: Mapping[Delay, Histogram], departed: Departed
     ) -> Followed:
+        """Follow the next block, and count its delays in `histograms`."""
         waits = self.tracker.follow(self.slot, log, histograms, departed)
-        found = Followed(self.slot, waits, self.newest)
-        self.newest = {j: int(found.made(j).max(initial=self.newest[j])) for j in DIRECTIONS}
+        followed = Followed(self.slot, waits, self.newest)
+        self.newest = {j: int(followed.created(j).max(initial=self.newest[j])) for j in DIRECTIONS}
         self.slot += len(log["mode"])
-        return found
+        return followed
 
 
 class Replay:

@@ -125,7 +125,7 @@ def test_batch_edges_survive_32_bit_integers(monkeypatch):
 
 
 def test_each_cached_kernel_has_one_signature():
-    """Numba's disk cache can mix up two signatures that are saved at the same time."""
+    """A second signature would cost a second compilation."""
     for relays, drops in (1, False), (1, True), (2, False):
         log, _ = toy_network(50, relays, True, drops, seed=0)
         layout = Layout(saturated=(False, False), relays=relays)
@@ -133,8 +133,8 @@ def test_each_cached_kernel_has_one_signature():
         for column in log.values():
             column.flags.writeable = False
         condensed(log, layout)
-    kernels = fifo._enter, fifo._leave, fifo._match, fifo._split, batches._tally
-    assert [len(kernel.signatures) for kernel in (*kernels, statistics._add_counts)] == [1] * 6
+    kernels = fifo._write_entries, fifo._write_exits, fifo._match, batches._tally
+    assert [len(kernel.signatures) for kernel in (*kernels, statistics._add_counts)] == [1] * 5
 
 
 def outage_interval(outages, gains):
