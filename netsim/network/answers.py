@@ -11,14 +11,15 @@ import simpy
 
 from netsim.errors import Notice, SimulationError
 from netsim.model.packets import TOLERANCE, round_down
-from netsim.network.component import Component
+from netsim.network.component import Component, Node
 
 UNFINISHED = Generator, Awaitable, simpy.Event
-"""What a method returns if it yields or waits, so that its work is not done."""
+"""The types that a method returns if it yields or waits instead of doing its work."""
 
 
 def wrong_answer(part: Component, method: str, answer: object, rule: str) -> SimulationError:
-    what = f"slot {max(0, part.__netsim__.now.number)}: {part.name}'s {method}()"
+    """The error for a bad `answer`. `rule` completes the sentence "It must return ..."."""
+    what = f"slot {max(0, part._netsim.now.number)}: {part.name}'s {method}()"
     if isinstance(answer, UNFINISHED):
         return SimulationError(
             f"{what} yields or waits, but it must return {rule}. Only start() may yield, and the "
@@ -32,8 +33,8 @@ def _short(answer: object) -> str:
 
 
 def checked_amount(part: Component, method: str, answer: Any, most: float) -> float:
-    """The bits that a method returned, in whole packets. It was offered at `most`."""
-    packet = part.__netsim__.now.layout.packets.size
+    """The bits/symbol that a method returned, from 0 to `most`, rounded down to whole packets."""
+    packet = part._netsim.now.layout.packets.size
     try:
         if 0.0 <= answer <= most + TOLERANCE * packet:
             return round_down(float(answer), packet) if packet else float(answer)
@@ -43,24 +44,29 @@ def checked_amount(part: Component, method: str, answer: Any, most: float) -> fl
 
 
 def checked_truth(part: Component, method: str, answer: Any) -> bool:
-    """A method's yes or no. A generator, a list or a chance would pass for yes."""
+    """A method's True or False. bool() alone would take a generator or a probability for True."""
     if answer is True or answer is False:
         return answer
-    now = part.__netsim__.now
+    now = part._netsim.now
     if answer is None:
         raise SimulationError(
             f"slot {now.number}: {part.name}'s {method}() must return True or False."
         )
     if isinstance(answer, (Real, np.bool_)) and answer in (0, 1):
         return bool(answer)
-    slip = wrong_answer(part, method, answer, "one True or False")
+    error = wrong_answer(part, method, answer, "one True or False")
     is_many = isinstance(answer, np.ndarray) and answer.size != 1
     if is_many or isinstance(answer, UNFINISHED) or callable(answer):
-        raise slip
+        raise error
     # It may be meant, as in `return self.battery`.
-    notice = Notice(f"{slip} This counts as {bool(answer)}.")
+    notice = Notice(f"{error} This counts as {bool(answer)}.")
     now.notices.setdefault(f"{part.name} {method}", notice)
     return bool(answer)
+
+
+def is_listening(node: Node) -> bool:
+    answer = node.listens()
+    return answer is True or checked_truth(node, "listens", answer)
 
 
 def as_number(value: object, what: str) -> float:

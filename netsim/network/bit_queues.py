@@ -9,7 +9,7 @@ from netsim.model.slot import advance
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.packet import Packet
 
-_ROUNDING = 1 + 1e-12
+_ROUNDING = 1 + 1e-12  # a level within this factor above the limit is a rounding error
 
 
 class Queue:
@@ -22,12 +22,14 @@ class Queue:
     has_discipline = False
 
     def __init__(self, level: float, size: float, now: CurrentSlot) -> None:
-        self._now, self._packet = now, now.layout.packet
-        self.level, self.size = level, size
+        self._now = now
+        self._packet = now.layout.packet
+        self.level = level
+        self.size = size
 
     @property
     def size(self) -> float:
-        """As it was given. Lowering it drops nothing: there is just no room until enough leaves."""
+        """Lowering it drops nothing. The queue then has no room until enough has left."""
         return self._size
 
     @size.setter
@@ -36,6 +38,7 @@ class Queue:
         self.limit = round_down(float(bits), self._packet)  # the part that whole packets can fill
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
+        """Add these bits, for which the caller has made sure that there is room."""
         if bits:
             level = advance(self.level, bits, math.inf, self._packet)
             self.level = self.limit if self.limit < level <= self.limit * _ROUNDING else level
@@ -45,12 +48,12 @@ class Queue:
         return ()
 
     def get(self, bits: float) -> None:
-        """End a transmission, of which these bits arrived: all or none."""
+        """End a transmission, and remove the bits that arrived. They are all of it or none."""
         if bits and self.level < math.inf:
             self.level = advance(self.level, -bits, math.inf, self._packet)
 
     def drop_oldest(self, bits: float) -> None:
-        """Only a buffer does this."""
+        """Drop the bits that entered first. Only a buffer does this."""
         raise NotImplementedError
 
     def drop_unwanted(self) -> float:
@@ -58,7 +61,7 @@ class Queue:
         return 0.0
 
     def packets(self) -> tuple[Packet, ...]:
-        """Those held, the next to be sent first."""
+        """The tracked packets in the queue, the next to be sent first."""
         return ()
 
     def entered_before(self, slot: int) -> float:
@@ -71,9 +74,9 @@ class BufferQueue(Queue):
 
     def __init__(self, size: float, now: CurrentSlot) -> None:
         super().__init__(0.0, size, now)
-        # The latest puts as (slot, bits), enough of them to cover the level, and their sum.
+        # The latest puts as (slot, bits), at least enough of them to cover the level.
         self._entries: deque[tuple[int, float]] = deque()
-        self._entered = 0.0
+        self._entered = 0.0  # the sum of their bits
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
         if bits:

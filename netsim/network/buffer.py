@@ -1,6 +1,9 @@
 """B1 and B2, as users see and extend them. The bits themselves are in a Queue."""
 
-from netsim.network.component import Component, PacketsField, QueueField
+from numbers import Real
+
+from netsim.errors import MisuseError
+from netsim.network.component import Component, PacketsField
 
 
 class Buffer(Component):
@@ -17,10 +20,38 @@ class Buffer(Component):
     3
     """
 
-    size = QueueField("size")
-    level = QueueField("level", "To drop bits, return them from discard().")
     packets = PacketsField()
     dropped: float
+
+    @property
+    def level(self) -> float:
+        """The bits/symbol that it holds."""
+        return self._netsim.queue.level
+
+    @level.setter
+    def level(self, _: object) -> None:
+        raise MisuseError(
+            "netsim sets a Buffer's `level` itself, so that every bit is counted. To drop bits, "
+            "return them from discard(). Give an attribute of your own another name."
+        )
+
+    @property
+    def size(self) -> float:
+        """The bits/symbol that it can hold. Lowering it drops nothing."""
+        return self._netsim.queue.size
+
+    @size.setter
+    def size(self, bits: float) -> None:
+        if not hasattr(self, "_netsim"):
+            raise MisuseError(
+                "a Buffer's `size` comes from the scenario, and can be changed only from start() "
+                "on. Give an attribute of your own another name."
+            )
+        if not (isinstance(bits, Real) and bits >= 0):
+            raise MisuseError(
+                f"{self.name}'s size must be bits/symbol from 0 to math.inf, not {bits!r}."
+            )
+        self._netsim.queue.size = bits
 
     def discard(self) -> float:
         """Return how many of the oldest bits to drop. Asked in each slot, after its bits moved."""
@@ -28,6 +59,5 @@ class Buffer(Component):
 
     def older_than(self, slots: int) -> float:
         """Return the bits held that entered more than `slots` slots before the current one."""
-        context = self.__netsim__
-        assert context.queue is not None
+        context = self._netsim
         return float(context.queue.entered_before(context.now.number - slots))

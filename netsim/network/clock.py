@@ -1,10 +1,9 @@
-"""SimPy's environment, with a fixed order within an instant and faithful exceptions.
+"""SimPy's environment, with a fixed order for the events of one instant.
 
 Slot n lasts from time n to n + 1. At time n three things happen in this order: slot n - 1 ends
 and is logged; the events of any processes that a researcher has added run; slot n starts.
 """
 
-import functools
 from collections.abc import Generator
 from typing import Any
 
@@ -47,12 +46,15 @@ _schedule = simpy.Environment.schedule  # super() would look it up for each even
 
 
 class Clock(simpy.Environment):
-    """Orders the events above, and raises a process's exception itself.
+    """Orders the events above, and reports a failed process with the exception that was raised.
 
-    SimPy would raise a copy that it rebuilds from the exception's `args`, which can fail.
+    A failure ends the run just when it would in SimPy: if no process or callback has defused it.
+    But SimPy would raise a copy, which it rebuilds from the exception's `args`. That loses the
+    exception's attributes, and fails if its class takes other arguments.
     """
 
-    _passed_on: BaseException | None = None  # the original of a copy that a process has received
+    _last_failure: BaseException | None = None  # the exception of the last process that failed
+    _last_original: BaseException  # the same, or the exception of which it is SimPy's copy
 
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: SimTime = 0
@@ -61,40 +63,38 @@ class Clock(simpy.Environment):
 
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         process = simpy.Process(self, generator)
-        process.callbacks.append(functools.partial(self._raise_failure, process.callbacks))
+        callbacks = process.callbacks
+        # The check must follow all other callbacks, so it joins them only as the process ends.
+        callbacks.append(lambda _: callbacks.append(self._raise_unless_defused))
         return process
 
     def run_slots(self, count: int) -> None:
-        """Unlike `run`, this does not take a StopSimulation for the end of its work."""
-        pause, step = Pause(self, count), self.step
+        """Run `count` slots. Unlike `run`, this lets a StopSimulation through as an error."""
+        pause = Pause(self, count)
+        step = self.step
         while pause.callbacks is not None:  # until it has been processed
             step()
 
-    def _raise_failure(self, callbacks: list[Any], process: simpy.Event) -> None:
-        """As a process ends: raise its exception, unless another process waits to handle it."""
-        if process.ok or process.defused:
+    def _raise_unless_defused(self, process: simpy.Event) -> None:
+        if process.ok:
             return
         error: Any = process.value
-        if self._passed_on is not None and self._passed_on in _copied_from(error):
-            error = self._passed_on
-        is_awaited = len(callbacks) > 1
-        if not (is_awaited and _can_be_copied(error)):
-            raise error
-        self._passed_on = error
+        # A process that does not catch its child's exception fails with SimPy's copy of it.
+        if self._last_failure is None or not _is_simpys_copy(error, self._last_failure):
+            self._last_original = error
+        self._last_failure = error
+        if not process.defused:
+            raise self._last_original
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has only the time, since running processes cannot be copied."""
         return Clock, (self.now,)
 
 
-def _copied_from(error: BaseException) -> list[BaseException]:
-    cause = error.__cause__
-    return [cause, *_copied_from(cause)] if cause and type(cause) is type(error) else []
-
-
-def _can_be_copied(error: BaseException) -> bool:
+def _is_simpys_copy(error: BaseException, original: BaseException) -> bool:
+    """Whether `error` is what SimPy got when it copied `original`, or when it tried in vain."""
     try:
-        type(error)(*error.args)
-    except Exception:
-        return False
-    return True
+        copy = type(original)(*original.args)
+    except Exception as failure:
+        return repr(error) == repr(failure)
+    return error.__cause__ is original and repr(error) == repr(copy)

@@ -1,20 +1,19 @@
 """What the parts that users can subclass have in common.
 
-These classes hold only what a subclass may override or read, since any further name could collide
-with one in a user's subclass. The work is done by plain classes beside them.
+These classes hold what a subclass may override or read. The SimPy processes that call them are
+separate objects, so a component cannot reach the medium, and can be pickled after its run.
 """
 
 import functools
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 import simpy
 from simpy.resources.base import BaseResource
 
-from netsim.errors import Flaw, MisuseError
+from netsim.errors import MisuseError
 from netsim.model.state import Decision, State
 from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot, copy_of
@@ -26,12 +25,12 @@ from netsim.network.packet import Packet
 class Context:
     """All that one component can reach of its run."""
 
-    now: CurrentSlot
-    parts: Parts
-    home: int | None  # the relay to which it belongs, from 0
+    now: CurrentSlot  # the slot that is under way, which all components share
+    parts: Parts  # all the run's components
+    own_relay: int | None  # the relay to which it belongs, from 0
     is_own: bool  # the scenario names its class
-    queue: Queue | None = None  # of a user, a buffer or a discipline
-    on_air: Sequence[Packet] = ()  # of a link, while it decodes
+    queue: Queue = field(init=False, repr=False)  # only a user, a buffer and a discipline have one
+    on_air: Sequence[Packet] | None = None  # only of a link: the packets that it is decoding
 
 
 class Component:
@@ -47,7 +46,7 @@ class Component:
     name: str  # such as user1; with several relays, such as relay2 or buffer1_relay2
     env: simpy.Environment
     rng: np.random.Generator
-    __netsim__: Context  # under a name that no subclass can have taken
+    _netsim: Context
 
     @property
     def state(self) -> State:
@@ -56,10 +55,10 @@ class Component:
         A relay, its buffers and its links see their own. Others see those of the relay that is
         being asked about, and then of the one that acts. Before that, it is the last slot's relay.
         """
-        context = self.__netsim__
+        context = self._netsim
         if context.now.number < 0:
             raise AttributeError(f"{self.name} has no `state` before slot 0, as in start().")
-        return context.now.states[context.now.relay_for(context.home)]
+        return context.now.states[context.now.relay_for(context.own_relay)]
 
     @state.setter
     def state(self, _: object) -> None:
@@ -68,21 +67,21 @@ class Component:
     @property
     def decision(self) -> Decision:
         """The decision last broadcast, with the rates that it grants. Idle for other relays."""
-        now = self.__netsim__.now
+        now = self._netsim.now
         if self.name not in now.copies:
-            now.copies[self.name] = copy_of(now.decision_for(self.__netsim__.home))
+            now.copies[self.name] = copy_of(now.decision_for(self._netsim.own_relay))
         return now.copies[self.name]
 
     @property
     def measuring(self) -> bool:
         """Whether the current slot is past the warm-up."""
-        return self.__netsim__.now.number >= self.__netsim__.now.warmup
+        return self._netsim.now.number >= self._netsim.now.warmup
 
-    @functools.cached_property  # so that a subclass's own attribute of this name wins
+    @functools.cached_property  # unlike a property, it lets a subclass have its own `network`
     def network(self) -> NetworkView:
         """The run's live users, sources, relays, buffers and links."""
-        context = self.__netsim__
-        return NetworkView(context.parts, context.now, context.home)
+        context = self._netsim
+        return NetworkView(context.parts, context.now, context.own_relay)
 
     def start(self) -> Any:
         """Called once before slot 0. Start processes here with `self.env.process`, or yield."""
@@ -96,8 +95,7 @@ class Component:
 
     def __getstate__(self) -> object:
         """In a copy, processes, events and resources are None: they live only in their run."""
-        state = super().__getstate__()
-        return _without_live_objects(state)
+        return _without_live_objects(super().__getstate__())
 
 
 class Node(Component):
@@ -114,65 +112,27 @@ class Node(Component):
         return True
 
 
-class QueueField:
-    """An attribute of a user or a buffer that is really the `level` or the `size` of its Queue.
-
-    Assigning the level is a slip, for which there is `advice`.
-    """
-
-    def __init__(self, field: str, advice: str = "") -> None:
-        self._field, self._advice = field, advice
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, part: Component | None, owner: type) -> float:
-        if part is None:
-            return self  # type: ignore[return-value]
-        value: float = getattr(part.__netsim__.queue, self._field)
-        return value
-
-    def __set__(self, part: Component, value: float) -> None:
-        if not hasattr(part, "__netsim__"):
-            vars(part)[self._name] = value  # in __init__: the run will refuse the name
-            return
-        now, queue = part.__netsim__.now, part.__netsim__.queue
-        if self._field == "size" and not (isinstance(value, Real) and value >= 0):
-            raise MisuseError(
-                f"{part.name}'s size must be bits/symbol from 0 to math.inf, not {value!r}."
-            )
-        if self._field == "level" and value != getattr(queue, "level", None):
-            if now.layout.tracked:
-                raise MisuseError(f"{part.name}'s {self._name} counts its packets. {self._advice}")
-            now.notices.setdefault(
-                part.name,
-                Flaw(
-                    f"slot {max(0, now.number)}: {part.name}'s {self._name} was assigned. Bits "
-                    "then appear or vanish with no count in the summary, and the delays are wrong. "
-                    + self._advice
-                ),
-            )
-        setattr(queue, self._field, value)
-
-
 class PacketsField:
-    """`packets`: a queue's, or those that a link is decoding. A subclass's own attribute wins."""
+    """The attribute `packets`: those in a component's queue, or those that a link is decoding.
+
+    Unlike a property, it lets a subclass have its own attribute of that name.
+    """
 
     def __get__(self, part: Component | None, owner: type) -> tuple[Packet, ...]:
         if part is None:
             return self  # type: ignore[return-value]
-        context = part.__netsim__
+        context = part._netsim
         if not context.now.layout.tracked:
             raise MisuseError(
                 f"{part.name} has no `packets`, as none are tracked. Set packets.track = true."
             )
-        return tuple(context.on_air) if context.queue is None else context.queue.packets()
+        return context.queue.packets() if context.on_air is None else tuple(context.on_air)
 
 
-def is_stock(part: Component) -> bool:
+def is_default(part: Component) -> bool:
     """Whether all its methods are netsim's own, so that they need not be called and checked."""
     is_patched = any(callable(getattr(type(part), name, None)) for name in vars(part))
-    return not (part.__netsim__.is_own or is_patched)
+    return not (part._netsim.is_own or is_patched)
 
 
 def _without_live_objects(value: Any) -> Any:
@@ -183,3 +143,6 @@ def _without_live_objects(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(_without_live_objects, value))
     return value
+
+
+QueueField = property

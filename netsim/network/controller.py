@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from netsim.errors import Flaw, Notice, SimulationError
 from netsim.model.decision_checks import OUTBID_BY_IDLING, check_decision
 from netsim.model.policy import Policy
@@ -11,7 +13,7 @@ from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
 from netsim.network.answers import wrong_answer
 from netsim.network.clock import Process
-from netsim.network.component import Component, is_stock
+from netsim.network.component import Component, is_default
 from netsim.network.current_slot import copy_of
 from netsim.network.medium import Medium
 from netsim.network.network_view import NetworkView
@@ -31,8 +33,8 @@ class Controller(Component):
     0.5
     """
 
-    _rule: Callable[..., Decision]
-    _rule_params: list[tuple[Any, ...]]  # by relay
+    _rule: Callable[..., Decision]  # the scenario's policy
+    _rule_params: list[tuple[Any, ...]]  # by relay: the rule's arguments after the state
 
     def observe(self, state: State) -> State:
         """Return what the controller believes, given the true `state`."""
@@ -40,7 +42,7 @@ class Controller(Component):
 
     def decide(self, state: State) -> Decision:
         """Return the decision for the observed `state`. By default, ask the scenario's policy."""
-        return self._rule(state, *self._rule_params[self.__netsim__.now.relay_for(None)])
+        return self._rule(state, *self._rule_params[self._netsim.now.relay_for(None)])
 
     def __getstate__(self) -> object:
         """A copy leaves out the policy, which may not pickle. Its next run gives it one."""
@@ -67,12 +69,11 @@ class Selector(Controller):
 
     def decide(self, state: State) -> Decision:
         """Ask the scenario's policy about the relay that `state`, one of `states`, describes."""
-        now = self.__netsim__.now
-        relays = [k for k, seen in enumerate(now.observed) if seen is state] or [
-            k
-            for k, seen in enumerate(now.observed)
-            if (seen.gain1, seen.gain2) == (state.gain1, state.gain2)  # a changed copy
-        ]
+        now = self._netsim.now
+        relays = [k for k, seen in enumerate(now.observed) if seen is state]
+        if not relays:  # it may be a changed copy, which its gains give away
+            gains = state.gain1, state.gain2
+            relays = [k for k, seen in enumerate(now.observed) if (seen.gain1, seen.gain2) == gains]
         if len(relays) == 1:
             now.asked = relays[0]
         elif self._rule_params[0] != self._rule_params[-1]:
@@ -84,42 +85,52 @@ class Selector(Controller):
 
 
 def may_mix_relays(controller: Controller) -> bool:
-    """Whether its own methods are asked about each relay in turn, and have never asked which."""
+    """Whether it overrides `observe` or `decide`, but has never looked which relay is meant."""
     own = type(controller)
     is_plain = own.observe is Controller.observe and own.decide is Controller.decide
     has_read_network = isinstance(vars(controller).get("network"), NetworkView)
     return not (is_plain or has_read_network or isinstance(controller, Selector))
 
 
-class _Offer(NamedTuple):
-    """The highest bid wins, and among equal bids the highest `tie`, which is random."""
+class _Candidate(NamedTuple):
+    """One relay's decision. The greatest of these tuples is carried out."""
 
-    bid: float
-    tie: float
-    relay: int
-    seen: State
-    decision: Decision
+    bid: float  # the highest wins
+    tie: float  # a random number, of which the highest wins among equal bids
+    relay: int  # from 0
+    seen: State  # what the controller believed of this relay
+    decision: Decision  # what it would have this relay do
 
 
-def hand_over(policy: Policy, controller: Controller) -> None:
+def give_policy(policy: Policy, controller: Controller) -> None:
     """Make the policy what the controller's `decide` asks."""
-    context = controller.__netsim__
-    network, numbers = NetworkView(context.parts, context.now), range(context.now.layout.relays)
+    context = controller._netsim
+    network = NetworkView(context.parts, context.now)
+    numbers = range(1, context.now.layout.relays + 1)
     controller._rule = policy.rule
-    controller._rule_params = [policy.arguments(k + 1, network) for k in numbers]
+    controller._rule_params = [policy.arguments(number, network) for number in numbers]
 
 
 class ControllerProcess:
-    """Plays the controller's slots."""
+    """The SimPy process that chooses a relay and a decision in each slot, and broadcasts them.
+
+    `_ask`, `_highest_bid` and `_select` are its three ways to choose. Each returns the relay, the
+    state that was seen of it, and a decision that nothing else holds. A built-in policy makes a
+    new one in each call. A researcher's may reuse its object, so that is copied.
+    """
 
     def __init__(self, controller: Controller, policy: Policy, medium: Medium) -> None:
-        self.controller, self.medium, self.now = controller, medium, medium.now
-        self.layout, self._is_stock = medium.now.layout, is_stock(controller)
-        self._is_trusted = self._is_stock and policy.is_built_in
+        self.controller = controller
+        self.medium = medium
+        self.now = medium.now
+        self.layout = medium.now.layout
+        self._is_default = is_default(controller)
+        self._is_trusted = self._is_default and policy.is_built_in  # so it needs no check
         self.bids = [math.nan] * self.layout.relays  # in the current slot, for the log
 
     def run(self) -> Process:
-        medium, has_traffic = self.medium, not all(self.layout.saturated)
+        medium = self.medium
+        has_traffic = not all(self.layout.saturated)
         choose = self._highest_bid if self.layout.relays > 1 else self._ask
         if isinstance(self.controller, Selector):
             choose = self._select
@@ -129,68 +140,87 @@ class ControllerProcess:
                 yield medium.traffic_queued
                 medium.update_states()
             relay, seen, decision = choose()
-            medium.broadcast(relay, self._granted(relay, seen, decision))
+            self._grant(relay, seen, decision)
+            medium.broadcast(relay, decision)
+
+    def _ask(self, relay: int = 0) -> tuple[int, State, Decision]:
+        """Observe and decide for one relay. A lone relay needs no more, and makes no bid."""
+        controller = self.controller
+        if self._is_default:
+            self.now.asked = relay
+            seen = self.now.states[relay]
+            decision = controller._rule(seen, *controller._rule_params[relay])
+        else:
+            seen = self._observe(relay)
+            decision = controller.decide(seen)
+        return relay, seen, decision if self._is_trusted else self._checked_copy(decision)
 
     def _highest_bid(self) -> tuple[int, State, Decision]:
-        """Observe and decide for each relay in turn."""
-        layout, offers = self.layout, []
+        """Ask about each relay in turn."""
+        layout = self.layout
+        candidates = []
         for relay, tie in enumerate(self.now.draw.ties):
             _, seen, decision = self._ask(relay)
-            self.bids[relay] = bid = bid_of(seen, decision, layout.packets, layout.powers)
-            # A policy may hand out one object again and again, and change it in between.
-            offers.append(_Offer(bid, tie, relay, seen, copy_of(decision)))
-        best = max(offers)
+            bid = bid_of(seen, decision, layout.packets, layout.powers)
+            self.bids[relay] = bid
+            candidates.append(_Candidate(bid, tie, relay, seen, decision))
+        best = max(candidates)
         if best.bid == 0.0 and not best.decision.has_bid:
-            self._warn_if_idling_won(offers)
+            self._warn_if_idling_won(candidates)
         return best.relay, best.seen, best.decision
 
-    def _warn_if_idling_won(self, offers: list[_Offer]) -> None:
-        packets, powers, now = self.layout.packets, self.layout.powers, self.now
-        if any(o.bid < 0.0 < bits_expected(o.seen, o.decision, packets, powers) for o in offers):
-            now.notices.setdefault("bids", Notice(f"slot {now.number}: {OUTBID_BY_IDLING}"))
+    def _warn_if_idling_won(self, candidates: list[_Candidate]) -> None:
+        layout = self.layout
+        for bid, _, _, seen, decision in candidates:
+            if bid < 0.0 < bits_expected(seen, decision, layout.packets, layout.powers):
+                notice = Notice(f"slot {self.now.number}: {OUTBID_BY_IDLING}")
+                self.now.notices.setdefault("bids", notice)
 
     def _select(self) -> tuple[int, State, Decision]:
         """Observe each relay, and leave the choice to the Selector."""
-        controller, now = self.controller, self.now
-        assert isinstance(controller, Selector)
-        seen = now.observed = [self._observe(relay) for relay in range(self.layout.relays)]
-        answer = controller.select(tuple(seen))
+        assert isinstance(self.controller, Selector)
+        seen = [self._observe(relay) for relay in range(self.layout.relays)]
+        self.now.observed = seen
+        answer = self.controller.select(tuple(seen))
         try:
             number, decision = answer
             relay = range(1, len(seen) + 1).index(number)
         except (TypeError, ValueError):
             raise SimulationError(
-                f"slot {now.number}: select() returned {answer!r}. It must return the number of "
-                f"a relay, from 1 to {len(seen)}, and a Decision."
+                f"slot {self.now.number}: select() returned {answer!r}. It must return the number "
+                f"of a relay, from 1 to {len(seen)}, and a Decision."
             ) from None
-        return relay, seen[relay], check_decision(now.number, decision, self.layout.power_control)
-
-    def _ask(self, relay: int = 0) -> tuple[int, State, Decision]:
-        """A lone relay needs no more than this, and makes no bid."""
-        controller, now = self.controller, self.now
-        if self._is_stock:
-            now.asked, seen = relay, now.states[relay]
-            decision = controller._rule(seen, *controller._rule_params[relay])
-        else:
-            seen = self._observe(relay)
-            decision = controller.decide(seen)
-        if not self._is_trusted:
-            decision = check_decision(now.number, decision, self.layout.power_control)
-        return relay, seen, decision
+        return relay, seen[relay], self._checked_copy(decision)
 
     def _observe(self, relay: int) -> State:
         self.now.asked = relay
         seen = self.controller.observe(self.now.states[relay])
-        if type(seen) is not State and not hasattr(seen, "c1r"):
+        if not isinstance(seen, State):
             raise wrong_answer(self.controller, "observe", seen, "a State")
+        if self.layout.relays > 1 and np.ndarray in map(type, seen):
+            # The call for the next relay might write to the same array.
+            return State(*(np.asarray(value).item() for value in seen))
         return seen
 
-    def _granted(self, relay: int, seen: State, decision: Decision) -> Decision:
-        """The decision as the nodes need it: with numbers for its rates, and for its powers."""
-        layout, true, order_coin = self.layout, self.now.states[relay], self.now.draw.order
-        powers: tuple[float, ...] = ()
+    def _checked_copy(self, answer: object) -> Decision:
+        decision = check_decision(self.now.number, answer, self.layout.power_control)
+        try:
+            return copy_of(decision)
+        except TypeError:
+            raise SimulationError(
+                f"slot {self.now.number}: the policy returned {decision!r}. Each of a Decision's "
+                "arguments must be one number. Take that out of an array with .item()."
+            ) from None
+
+    def _grant(self, relay: int, seen: State, decision: Decision) -> None:
+        """Write into the decision the rates and the powers at which the nodes may send."""
+        layout = self.layout
+        true = self.now.states[relay]
         if layout.power_control:
             seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
             powers = powers_of(decision, layout.powers)
-        rate1, rate2 = grant(seen, decision, true.room1, true.room2, layout.packets, order_coin)
-        return Decision(decision.mode, decision.t, rate1, rate2, decision.bid, *powers)
+            decision.power1, decision.power2, decision.power_relay = powers
+        order = self.now.draw.order
+        rate1, rate2 = grant(seen, decision, true.room1, true.room2, layout.packets, order)
+        decision.rate1 = float(rate1)  # an observed capacity may be a researcher's array
+        decision.rate2 = float(rate2)

@@ -7,30 +7,31 @@ from netsim.model.state import Decision, State
 
 
 class CurrentSlot:
-    """Relays are counted from 0 here."""
+    """One object serves a whole run. Relays are counted from 0 here."""
 
-    draw: Draw
+    draw: Draw  # the slot's random numbers
     states: list[State]  # by relay: what a controller with perfect knowledge sees
     observed: list[State]  # by relay: what a Selector believes
 
     def __init__(self, layout: Layout, warmup: int) -> None:
-        self.layout, self.warmup = layout, warmup
-        self.number = -1
+        self.layout = layout
+        self.warmup = warmup
+        self.number = -1  # until slot 0 starts
         self.asked: int | None = None  # the relay about which the controller is being asked
         self.acting = 0  # the relay for which the last decision was broadcast
         self.decision = idle(layout)  # as broadcast. Components get only copies
-        self.copies: dict[str, Decision] = {}  # by the component that has read one
+        self.copies: dict[str, Decision] = {}  # of the decision, by the name of their reader
         self.notices: dict[str, Notice] = {}  # by their cause, so that each is given once
 
-    def relay_for(self, home: int | None) -> int:
-        """The relay that a component's `state` describes. `home` is the one that it belongs to."""
-        if home is not None:
-            return home
+    def relay_for(self, own_relay: int | None) -> int:
+        """The relay that the `state` of a component describes, given the one that it belongs to."""
+        if own_relay is not None:
+            return own_relay
         return self.acting if self.asked is None else self.asked
 
-    def decision_for(self, home: int | None) -> Decision:
-        """What a component was last told."""
-        return self.decision if home in (None, self.acting) else idle(self.layout)
+    def decision_for(self, own_relay: int | None) -> Decision:
+        """The last decision for a component. It is idle if another relay than its own acts."""
+        return self.decision if own_relay in (None, self.acting) else idle(self.layout)
 
 
 def idle(layout: Layout) -> Decision:
@@ -38,5 +39,15 @@ def idle(layout: Layout) -> Decision:
     return Decision(0, 0.5, 0.0, 0.0, None, power, power, power)
 
 
-def copy_of(d: Decision) -> Decision:
-    return Decision(d.mode, d.t, d.rate1, d.rate2, d.bid, d.power1, d.power2, d.power_relay)
+def copy_of(decision: Decision) -> Decision:
+    """A copy in Python's own numbers, which shares nothing that could change, such as an array."""
+    return Decision(
+        int(decision.mode),
+        float(decision.t),
+        float(decision.rate1),
+        float(decision.rate2),
+        None if decision.bid is None else float(decision.bid),
+        None if decision.power1 is None else float(decision.power1),
+        None if decision.power2 is None else float(decision.power2),
+        None if decision.power_relay is None else float(decision.power_relay),
+    )

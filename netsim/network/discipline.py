@@ -1,7 +1,10 @@
 """The order in which a queue sends its packets, and which of them it drops."""
 
 from collections.abc import Container, Iterable
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from netsim.errors import SimulationError
 from netsim.network.answers import wrong_answer
@@ -29,7 +32,7 @@ class Discipline(Component):
     packets = PacketsField()
 
     def rank(self, packet: Packet) -> Any:
-        """Return a number or a tuple. The lowest is sent first, and among equals the earliest.
+        """Return a number, text or a tuple. The lowest is sent first, and of equals the earliest.
 
         Asked once, as the packet joins the queue.
         """
@@ -44,25 +47,28 @@ class Discipline(Component):
 
 
 def checked_rank(discipline: Discipline, packet: Packet) -> Any:
+    """The packet's rank, in a form that the discipline cannot change afterwards."""
     rank = discipline.rank(packet)
     try:
-        if type(rank) is int or _can_be_ordered(rank):
-            return rank
-    except (TypeError, ValueError):
-        pass
-    rule = "a rank that can be compared with the others, such as a number or a tuple of numbers"
-    raise wrong_answer(discipline, "rank", rank, rule)
+        return rank if type(rank) is int else _frozen(rank)
+    except ValueError:
+        rule = "a rank that can be compared with the others: a number, text, or a tuple of those"
+        raise wrong_answer(discipline, "rank", rank, rule) from None
 
 
-def _can_be_ordered(rank: Any) -> bool:
-    """NaN is not even at most itself. A tuple is, whatever it holds."""
+def _frozen(rank: Any) -> Any:
+    """A rank with tuples in place of its lists and arrays. ValueError if it has no fixed order."""
     if isinstance(rank, (tuple, list)):
-        return all(map(_can_be_ordered, rank))
-    return bool(rank <= rank) and not isinstance(rank, (set, frozenset))
+        return tuple(map(_frozen, rank))
+    if isinstance(rank, (int, float, str, Real)) and rank == rank:  # NaN is unequal to itself
+        return rank
+    if isinstance(rank, (np.ndarray, np.bool_)):
+        return _frozen(rank.tolist())
+    raise ValueError(rank)
 
 
 def checked_drops(discipline: Discipline, held: Container[Packet]) -> list[Packet]:
-    """A packet that is named twice is dropped once."""
+    """The packets to drop, from among those `held`. One that is named twice is listed once."""
     answer = discipline.drops()
     if type(answer) in (tuple, list) and not answer:
         return []
@@ -72,7 +78,7 @@ def checked_drops(discipline: Discipline, held: Container[Packet]) -> list[Packe
     for packet in packets:
         if not (isinstance(packet, Packet) and packet in held):
             raise SimulationError(
-                f"slot {discipline.__netsim__.now.number}: {discipline.name}'s drops() returned "
+                f"slot {discipline._netsim.now.number}: {discipline.name}'s drops() returned "
                 f"{packet!r}, which is not in its queue. Choose among self.packets."
             )
     return list(dict.fromkeys(packets))

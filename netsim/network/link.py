@@ -46,6 +46,7 @@ class Link(Component):
 
 
 def true_gain(link: Link, drawn: float) -> float:
+    """The linear power gain that the link makes of the one that was drawn."""
     gain = link.gain(drawn)
     if gain is not drawn and not is_gain(gain):
         raise wrong_answer(link, "gain", gain, "a linear power gain: finite, and at least 0")
@@ -54,8 +55,8 @@ def true_gain(link: Link, drawn: float) -> float:
 
 def arrives(link: Link, bits: float, packets: Sequence[Packet], capacity: float) -> bool:
     """Whether the link decodes these bits, where `capacity` = log2(1 + snr) is left for them."""
-    snr = math.expm1(capacity * _LN2) if capacity < 1000.0 else math.inf
-    link.__netsim__.on_air = packets
+    snr = math.expm1(capacity * _LN2) if capacity < 1000.0 else math.inf  # or it would overflow
+    link._netsim.on_air = packets
     answer = link.decodes(bits, snr)
-    link.__netsim__.on_air = ()
+    link._netsim.on_air = ()
     return checked_truth(link, "decodes", answer)

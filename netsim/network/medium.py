@@ -10,8 +10,9 @@ A slot is these SimPy events, in this order. Each of them is new in every slot.
    their queues.
 5. The recorder's `SlotClose`. The queues drop bits, the components end the slot, and it is logged.
 
-The medium acts first at its events, since it makes them and gives them their first callback. It is
-not a process itself: if it failed as one, the others would wait for events that it never renews.
+The medium makes these events and gives them their first callback, so it acts before the processes
+that wait for them. It is no process itself. SimPy reports a failed process only later, and until
+then the others would run on with events that were never renewed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,11 +27,11 @@ from netsim.model.slot import Outcome, capacities_left, carries, settle, true_at
 from netsim.model.state import Decision, State, make_state, powers_of
 from netsim.network.bit_queues import Queue
 from netsim.network.clock import Clock, SlotEnd, SlotStart, TrafficQueued
-from netsim.network.component import is_stock
+from netsim.network.component import is_default
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
 from netsim.network.packet import Packet
-from netsim.network.topology import Route, Timetable, only, timetable, topology
+from netsim.network.topology import Route, RouteTable, only, route_table, topology
 
 
 @dataclass(slots=True)
@@ -44,17 +45,17 @@ class Transmission:
     arrived: float = 0.0  # all the bits, if they were decoded
 
 
-_SILENCE = Transmission()
+_SILENCE = Transmission()  # shared by all slots, so it is never written to
 
 
 class Medium:
-    """`users` and `buffers` are the queues. Those and the `links` come in pairs, one per relay."""
+    """`users` are the users' two queues. `buffers` and `links` have a pair for each relay."""
 
-    draws: Iterator[Draw]  # the engine keeps these coming
-    true: Sequence[Channel]  # by relay
+    draws: Iterator[Draw]  # of the coming slots. The engine sets them for each block
+    true: Sequence[Channel]  # by relay: the gains and capacities that decide what arrives
     _rounded: Sequence[Channel]  # the same in whole packets, as a State shows it
     on_air: dict[int, Transmission]  # by direction
-    outcome: Outcome
+    outcome: Outcome  # what the slot that ended last moved, lost and spent
 
     def __init__(
         self,
@@ -64,24 +65,35 @@ class Medium:
         buffers: Sequence[tuple[Queue, Queue]],
         links: Sequence[tuple[Link, Link]],
     ) -> None:
-        self.env, self.now, self._users, self._buffers = env, now, users, buffers
-        self._layout, self._has_traffic = now.layout, not all(now.layout.saturated)
-        self._routes = timetable(topology(links))
+        self.env = env
+        self.now = now
+        self._users = users
+        self._buffers = buffers
+        self._layout = now.layout
+        self._has_traffic = not all(now.layout.saturated)
+        self._routes = route_table(topology(links))
         self._own_links = [
-            (k, *pair) for k, pair in enumerate(links) if not all(map(is_stock, pair))
+            (relay, link1, link2)
+            for relay, (link1, link2) in enumerate(links)
+            if not (is_default(link1) and is_default(link2))
         ]
-        self.announcement, self.slot_start = simpy.Event(env), SlotStart(env, 0)
+        self.announcement = simpy.Event(env)
+        self.slot_start = SlotStart(env, 0)
         self.slot_start.callbacks.append(self._start_slot)
 
-    def routes_of(self, node: str) -> tuple[Timetable, Timetable]:
-        """Those on which a node sends, and those on which it receives, by relay and mode."""
+    def routes_of(self, node: str) -> tuple[RouteTable, RouteTable]:
+        """The routes on which a node sends, and those on which it receives."""
         sending = only(self._routes, lambda route: route.sender == node)
-        return sending, only(self._routes, lambda route: route.receiver == node)
+        receiving = only(self._routes, lambda route: route.receiver == node)
+        return sending, receiving
 
     def broadcast(self, relay: int, decision: Decision) -> None:
         """Tell all nodes what this relay and the users are to do."""
         now = self.now
-        now.asked, now.acting, now.decision, now.copies = None, relay, decision, {}
+        now.asked = None
+        now.acting = relay
+        now.decision = decision
+        now.copies = {}
         self.announcement.succeed((relay, decision))
 
     def transmit(self, route: Route, granted: float, bits: float, queue: Queue) -> None:
@@ -89,70 +101,89 @@ class Medium:
         self.on_air[route.direction] = Transmission(granted, bits, queue.offer(bits))
 
     def listen(self, node: str) -> None:
+        """Let this node receive what is sent to it in this slot."""
         self._listeners.append(node)
 
     def update_states(self) -> None:
         """Bring what components see as `state` up to date with the queues."""
-        if len(self._buffers) == 1:
+        if len(self._buffers) == 1:  # the usual case, which is faster without map()
             self.now.states = [self._state(self._rounded[0], self._buffers[0])]
         else:
             self.now.states = list(map(self._state, self._rounded, self._buffers))
 
     def _start_slot(self, _: simpy.Event) -> None:
         env = self.env
-        self.slot_end, self.slot_start = SlotEnd(env, 1), SlotStart(env, 1)
+        self.slot_end = SlotEnd(env, 1)
         self.slot_end.callbacks.append(self._end_slot)
+        self.slot_start = SlotStart(env, 1)
         self.slot_start.callbacks.append(self._start_slot)
         if self._has_traffic:
             self.traffic_queued = TrafficQueued(env, 0)
         self.on_air = {1: _SILENCE, 2: _SILENCE}
         self._listeners: list[str] = []
-        self._fade()
+        self._fade(next(self.draws))
 
     def _end_slot(self, _: simpy.Event) -> None:
         self.outcome = self._settle()
         self.announcement = simpy.Event(self.env)  # which the nodes wait for next
 
-    def _fade(self) -> None:
-        """Start a slot with the gains that were drawn for it, or those that the links prefer."""
-        now, layout = self.now, self._layout
-        now.draw = draw = next(self.draws)
-        now.number, self.true, self._rounded = draw.slot, draw.true, draw.seen
-        self.update_states()  # gain() may look at the new slot
-        for k, link1, link2 in self._own_links:
-            drawn = draw.true[k]
-            gain1, gain2 = true_gain(link1, drawn.gain1), true_gain(link2, drawn.gain2)
+    def _fade(self, draw: Draw) -> None:
+        """Start a slot with the gains that were drawn for it."""
+        self.now.draw = draw
+        self.now.number = draw.slot
+        self.true = draw.true
+        self._rounded = draw.seen
+        self.update_states()  # first, since a link's gain() may look at the new slot
+        for relay, link1, link2 in self._own_links:
+            drawn = draw.true[relay]
+            gain1 = true_gain(link1, drawn.gain1)
+            gain2 = true_gain(link2, drawn.gain2)
             if gain1 != drawn.gain1 or gain2 != drawn.gain2:
-                self.true, self._rounded = list(self.true), list(self._rounded)
-                self.true[k] = channel_at(gain1, gain2, layout.powers, FLUID)
-                self._rounded[k] = channel_at(gain1, gain2, layout.powers, layout.packets)
-                now.states[k] = self._state(self._rounded[k], self._buffers[k])
+                self._replace_gains(relay, gain1, gain2)
+
+    def _replace_gains(self, relay: int, gain1: float, gain2: float) -> None:
+        layout = self._layout
+        self.true = list(self.true)
+        self.true[relay] = channel_at(gain1, gain2, layout.powers, FLUID)
+        self._rounded = list(self._rounded)
+        self._rounded[relay] = channel_at(gain1, gain2, layout.powers, layout.packets)
+        self.now.states[relay] = self._state(self._rounded[relay], self._buffers[relay])
 
     def _state(self, rounded: Channel, buffers: tuple[Queue, Queue]) -> State:
-        now, (user1, user2), (b1, b2) = self.now, self._users, buffers
-        q1, q2 = b1.level, b2.level
+        """One relay's state, from its channel and its buffers."""
+        now = self.now
+        user1, user2 = self._users
+        buffer1, buffer2 = buffers
+        q1 = buffer1.level
+        q2 = buffer2.level
         # A buffer whose size was lowered may hold more than that. It then has no room.
-        sizes = q1 if b1.limit < q1 else b1.limit, q2 if b2.limit < q2 else b2.limit
+        size1 = q1 if buffer1.limit < q1 else buffer1.limit
+        size2 = q2 if buffer2.limit < q2 else buffer2.limit
         return make_state(
             now.number, rounded, now.draw.coin, q1, q2,
-            user1.level, user2.level, sizes, self._layout.packets.size,
+            user1.level, user2.level, (size1, size2), self._layout.packets.size,
         )  # fmt: skip
 
     def _settle(self) -> Outcome:
         """Bits arrive if their receiver listens and their link decodes them."""
-        now, on_air, powers = self.now, self.on_air, self._layout.powers
-        mode, first, second, true = now.decision.mode, on_air[1], on_air[2], self.true[now.acting]
+        now = self.now
+        mode = now.decision.mode
+        true = self.true[now.acting]
+        powers = self._layout.powers
         if self._layout.power_control:
             true = true_at_powers(true, now.decision, powers)
             powers = powers_of(now.decision, powers)
+        first = self.on_air[1]
+        second = self.on_air[2]
         capacities = capacities_left(true, mode, first.bits, second.bits)
-        for _, receiver, direction, link, is_stock_link in self._routes[now.acting][mode]:
-            sent, capacity = on_air[direction], capacities[direction - 1]
+        for _, receiver, direction, link, has_default_link in self._routes[now.acting][mode]:
+            sent = self.on_air[direction]
             if not sent.bits:
                 continue
+            capacity = capacities[direction - 1]
             if receiver not in self._listeners:
                 sent.unheard = sent.bits
-            elif is_stock_link:
+            elif has_default_link:
                 sent.arrived = sent.bits if carries(capacity, sent.bits) else 0.0
             elif arrives(link, sent.bits, sent.packets, capacity):
                 sent.arrived = sent.bits

@@ -11,13 +11,13 @@ from netsim.network.current_slot import CurrentSlot
 
 
 class Parts(NamedTuple):
-    """A run's components. They are typed as Any, since readers want their subclasses' names."""
+    """A run's components. They are typed as Any, so that a subclass's attributes can be read."""
 
-    users: tuple[Any, Any]
-    sources: tuple[Any, Any]  # None for a user without traffic
-    relays: tuple[Any, ...]
-    links: tuple[tuple[Any, Any], ...]  # by relay
-    controller: Any
+    users: tuple[Any, Any]  # user 1 and user 2
+    sources: tuple[Any, Any]  # by user; None for one without traffic
+    relays: tuple[Any, ...]  # each holds its two buffers
+    links: tuple[tuple[Any, Any], ...]  # by relay: link 1 and link 2
+    controller: Any  # a Controller or a Selector
 
 
 class NetworkView:
@@ -29,11 +29,14 @@ class NetworkView:
     user 1, user 2 and the relay.
     """
 
-    def __init__(self, parts: Parts, now: CurrentSlot, home: int | None = None) -> None:
-        self._links, self._now, self._home = parts.links, now, home
+    def __init__(self, parts: Parts, now: CurrentSlot, own_relay: int | None = None) -> None:
+        self._links = parts.links
+        self._now = now
+        self._own_relay = own_relay
         self.user1, self.user2 = parts.users
         self.source1, self.source2 = parts.sources
-        self.relays, self.controller = parts.relays, parts.controller
+        self.relays = parts.relays
+        self.controller = parts.controller
         self.powers: Powers = now.layout.powers
 
     @property
@@ -42,17 +45,17 @@ class NetworkView:
 
         For a relay, its buffers and its links, it is always their own.
         """
-        return self.relays[self._now.relay_for(self._home)]
+        return self.relays[self._now.relay_for(self._own_relay)]
 
     @property
     def link1(self) -> Any:
         """The link between user 1 and `relay`."""
-        return self._links[self._now.relay_for(self._home)][0]
+        return self._links[self._now.relay_for(self._own_relay)][0]
 
     @property
     def link2(self) -> Any:
         """The link between user 2 and `relay`."""
-        return self._links[self._now.relay_for(self._home)][1]
+        return self._links[self._now.relay_for(self._own_relay)][1]
 
     def with_gains(self, state: State, gain1: float, gain2: float) -> State:
         """Return `state` with other linear power gains, and the capacities that go with them."""
@@ -67,6 +70,7 @@ class NetworkView:
 
 
 def is_gain(value: Any) -> bool:
+    """Whether this is a possible linear power gain."""
     try:
         return 0.0 <= value < math.inf and not isinstance(value, complex)
     except (TypeError, ValueError):

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.errors import MisuseError
 from netsim.model.records import TABLE_COLUMNS, Tag
 
-_KINDS = frozenset({bool, int, float, str, type(None)})
+_TAG_TYPES = frozenset({bool, int, float, str, type(None)})
 
 
 class Tags(dict[str, Any]):
@@ -22,7 +22,7 @@ class Tags(dict[str, Any]):
             raise MisuseError(f"a tag's name must be text, not {reprlib.repr(name)}.")
         if name in TABLE_COLUMNS:
             raise MisuseError(f"the tag {name!r} has the name of a column of the table of packets.")
-        super().__setitem__(name, value if type(value) in _KINDS else _plain(name, value))
+        super().__setitem__(name, value if type(value) in _TAG_TYPES else _plain(name, value))
 
     # A dictionary's own methods would go round __setitem__.
     def update(self, *others: Any, **named: Any) -> None:
@@ -40,7 +40,7 @@ class Tags(dict[str, Any]):
 
 
 def _plain(name: str, value: Any) -> Tag:
-    """NumPy's scalars as Python's own."""
+    """The tag's value, with a NumPy scalar as Python's own. Refuses what cannot be saved."""
     item: Any = value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
     if isinstance(item, bool | int | float | str):
         return item
@@ -54,14 +54,14 @@ def _plain(name: str, value: Any) -> Tag:
 class History:
     """A packet's own fields, which only the queues change."""
 
-    id: int
-    direction: int
-    created: int
-    entered: int | None = None
-    relay: int | None = None  # from 1
-    attempts: int = 0
-    attempts_up: int = 0  # once it has entered the relay
-    tags: Tags = field(default_factory=Tags)
+    id: int  # unique in the run
+    direction: int  # 12 or 21
+    created: int  # the slot in which it reached its user
+    entered: int | None = None  # the slot in which it entered the relay
+    relay: int | None = None  # the relay that it entered, from 1
+    attempts: int = 0  # its transmissions on its present hop
+    attempts_up: int = 0  # its transmissions on the first hop, once it has entered the relay
+    tags: Tags = field(default_factory=Tags)  # the researcher's own values
 
 
 class Packet:
@@ -97,7 +97,10 @@ class Packet:
 
     @property
     def created(self) -> int:
-        """The slot in which it reached its user. If that always has data, of its latest attempt."""
+        """The slot in which it reached its user.
+
+        If the user always has data, it is the last slot in which the user sent it.
+        """
         return self._history.created
 
     @property
@@ -107,7 +110,7 @@ class Packet:
 
     @property
     def attempts(self) -> int:
-        """How often it has been sent on its present hop, with a transmission that is on the air."""
+        """How often it has been sent on its present hop. A transmission on the air counts too."""
         return self._history.attempts
 
     @property
@@ -133,6 +136,7 @@ class Packet:
 
 
 def packet_of(history: History) -> Packet:
+    """Make a packet. Its class refuses that, and any assignment, to a researcher's code."""
     packet = object.__new__(Packet)
     object.__setattr__(packet, "_history", history)
     return packet

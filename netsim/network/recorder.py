@@ -14,7 +14,7 @@ from netsim.model.packets import nearest
 from netsim.model.slot import Outcome
 from netsim.network.answers import UNFINISHED, as_number, wrong_answer
 from netsim.network.clock import Process, SlotClose
-from netsim.network.component import Component, is_stock
+from netsim.network.component import Component, is_default
 from netsim.network.controller import ControllerProcess
 from netsim.network.medium import Medium
 from netsim.network.relay import RelayProcess
@@ -31,7 +31,10 @@ _OF_EACH_RELAY = "gain1", "gain2", "bid", "q1", "q2", "drop1", "drop2"
 
 
 class Recorder:
-    """Keeps the rows as bytes, which take less memory and time than lists of numbers."""
+    """The SimPy process that closes each slot and logs it as a row.
+
+    It keeps the rows as bytes, which take less memory and time than lists of numbers.
+    """
 
     def __init__(
         self,
@@ -41,24 +44,28 @@ class Recorder:
         relays: Sequence[RelayProcess],
         controller: ControllerProcess,
     ) -> None:
-        self._medium, self._parts = medium, {part.name: part for part in parts}
-        self._users, self._relays, self._bids = users, relays, controller.bids
+        self._medium = medium
+        self._parts = {part.name: part for part in parts}
+        self._users = users
+        self._relays = relays
+        self._bids = controller.bids
+        # By the name of each component's own column: the component, and its attribute.
         self.probes = {
             f"{part.name}_{column}": (part, column) for part in parts for column in part.columns
         }
         self._width = len(_OF_THE_SLOT) + len(relays) * len(_OF_EACH_RELAY) + len(self.probes)
         self._rows = bytearray()
-        self._ending = [part for part in parts if not is_stock(part)]
-        self._dropping = list(_ways_to_drop(users, relays))
+        self._own_parts = [part for part in parts if not is_default(part)]
+        self._drop_steps = list(_drop_steps(users, relays))
 
     def run(self) -> Process:
-        env = self._medium.env
-        medium, pack = self._medium, struct.Struct(f"{self._width}d").pack
+        medium = self._medium
+        pack = struct.Struct(f"{self._width}d").pack
         while True:
-            yield SlotClose(env, 1)
-            for drop in self._dropping:
+            yield SlotClose(medium.env, 1)
+            for drop in self._drop_steps:
                 drop()
-            for part in self._ending:
+            for part in self._own_parts:
                 answer: object = part.end_slot()  # type: ignore[func-returns-value]
                 if answer is not None and isinstance(answer, UNFINISHED):
                     raise wrong_answer(part, "end_slot", answer, "at once")
@@ -70,7 +77,7 @@ class Recorder:
         """A change to a component's own copy does nothing, which cannot be what was meant."""
         now = self._medium.now
         for name, copy in now.copies.items():
-            told = now.decision_for(self._parts[name].__netsim__.home)
+            told = now.decision_for(self._parts[name]._netsim.own_relay)
             if copy != told:
                 fields = (field.name for field in dataclasses.fields(told))
                 field = next((f for f in fields if getattr(copy, f) != getattr(told, f)), "")
@@ -81,8 +88,12 @@ class Recorder:
                 )
 
     def _row(self) -> list[float]:
-        medium, now, (user1, user2) = self._medium, self._medium.now, self._users
-        state, first, second = now.states[now.acting], medium.on_air[1], medium.on_air[2]
+        medium = self._medium
+        now = medium.now
+        state = now.states[now.acting]
+        first = medium.on_air[1]
+        second = medium.on_air[2]
+        user1, user2 = self._users
         row = [
             now.decision.mode, now.acting + 1, now.decision.t, state.room1, state.room2,
             first.granted, second.granted, first.unheard, second.unheard,
@@ -91,10 +102,10 @@ class Recorder:
             *medium.outcome,
         ]  # fmt: skip
         for k, relay in enumerate(self._relays):
-            true, queues, dropped = medium.true[k], relay.queues, relay.dropped
+            true = medium.true[k]
             row += (
                 true.gain1, true.gain2, self._bids[k],
-                queues[1].level, queues[2].level, dropped[1], dropped[2],
+                relay.queues[1].level, relay.queues[2].level, relay.dropped[1], relay.dropped[2],
             )  # fmt: skip
         for name, (part, column) in self.probes.items():
             try:
@@ -115,7 +126,8 @@ class Recorder:
         columns = iter(np.frombuffer(self._rows).reshape(-1, self._width).T.copy())
         self._rows = bytearray()
         log = {name: next(columns) for name in _OF_THE_SLOT}
-        log["mode"], log["relay"] = log["mode"].astype(np.int8), log["relay"].astype(np.int8)
+        for name in "mode", "relay":
+            log[name] = log[name].astype(np.int8)
         for j in 1, 2:
             lost = log[f"user_drop{j}"] + log[f"user_end_drop{j}"]
             log[f"user_drop{j}"] = nearest(lost, layout.packet)
@@ -125,10 +137,10 @@ class Recorder:
         return log | {name: next(columns) for name in self.probes}
 
 
-def _ways_to_drop(
+def _drop_steps(
     users: Sequence[UserProcess], relays: Sequence[RelayProcess]
 ) -> Iterator[Callable[[], None]]:
-    """At a slot's end, first the buffers discard, and then the disciplines drop."""
+    """The calls that drop bits at a slot's end: first the buffers', and then the disciplines'."""
     for relay in relays:
         yield from (functools.partial(relay.discard, j) for j in relay.own_buffers)
     yield from (user.drop_unwanted for user in users if user.queue.has_discipline)

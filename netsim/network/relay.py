@@ -1,14 +1,14 @@
-"""A relay: the class that researchers extend, and the process that plays its slots."""
+"""A relay: the class that researchers extend, and its SimPy process."""
 
 from collections.abc import Sequence
 
 from netsim.model.packets import nearest
 from netsim.model.state import Decision
-from netsim.network.answers import checked_amount, checked_truth, wrong_answer
+from netsim.network.answers import checked_amount, is_listening, wrong_answer
 from netsim.network.bit_queues import Queue
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Process
-from netsim.network.component import Node, is_stock
+from netsim.network.component import Node, is_default
 from netsim.network.medium import Medium
 from netsim.network.topology import Route
 
@@ -38,24 +38,29 @@ class Relay(Node):
 
 
 class RelayProcess:
-    """Plays a relay's slots. `queues` are those behind its two buffers."""
+    """Sends or listens as each slot's decision says, and updates the `queues` of B1 and B2."""
 
     def __init__(self, relay: Relay, queues: tuple[Queue, Queue], medium: Medium) -> None:
-        self.relay, self.medium = relay, medium
-        self.queues, self.buffers = dict(enumerate(queues, 1)), {1: relay.buffer1, 2: relay.buffer2}
+        self.relay = relay
+        self.medium = medium
+        self.queues = {1: queues[0], 2: queues[1]}
+        self.buffers = {1: relay.buffer1, 2: relay.buffer2}
         self.dropped = {1: 0.0, 2: 0.0}  # in the current slot, for the log
-        self._is_stock = is_stock(relay)
-        self.own_buffers = [j for j, buffer in self.buffers.items() if not is_stock(buffer)]
+        self._is_default = is_default(relay)
+        self.own_buffers = [j for j, buffer in self.buffers.items() if not is_default(buffer)]
 
     def run(self) -> Process:
-        relay, medium, queues = self.relay, self.medium, self.queues
+        relay = self.relay
+        medium = self.medium
+        queues = self.queues
         sending, receiving = medium.routes_of(relay.name)
         while True:
             acting, decision = yield medium.announcement
-            outgoing, incoming = sending[acting][decision.mode], receiving[acting][decision.mode]
+            outgoing = sending[acting][decision.mode]
+            incoming = receiving[acting][decision.mode]
             if outgoing:
                 self._forward(outgoing, decision)
-            elif incoming and (self._is_stock or checked_truth(relay, "listens", relay.listens())):
+            elif incoming and (self._is_default or is_listening(relay)):
                 medium.listen(relay.name)
 
             yield medium.slot_end
@@ -71,24 +76,28 @@ class RelayProcess:
 
     def discard(self, j: int) -> None:
         """Drop what buffer j does not want to keep into the next slot."""
-        buffer, queue = self.buffers[j], self.queues[j]
+        buffer = self.buffers[j]
+        queue = self.queues[j]
         bits = checked_amount(buffer, "discard", buffer.discard(), queue.level)
         buffer.dropped = self.dropped[j] = bits
         queue.drop_oldest(bits)
 
     def drop_unwanted(self, j: int) -> None:
+        """Drop what the discipline of buffer j does not want to keep."""
         bits = self.queues[j].drop_unwanted()
-        if j in self.own_buffers:  # it has discarded some in this slot
+        if j in self.own_buffers:  # add what it has discarded in this slot
             bits = nearest(self.dropped[j] + bits, self.medium.now.layout.packet)
         self.buffers[j].dropped = self.dropped[j] = bits
 
     def _forward(self, routes: Sequence[Route], decision: Decision) -> None:
+        level1 = self.queues[1].level
+        level2 = self.queues[2].level
         granted = (
-            min(self.queues[1].level, decision.rate1),
-            min(self.queues[2].level, decision.rate2),
+            decision.rate1 if decision.rate1 < level1 else level1,
+            decision.rate2 if decision.rate2 < level2 else level2,
         )
         if granted[0] > 0.0 or granted[1] > 0.0:
-            bits = granted if self._is_stock else self._own_amounts(*granted)
+            bits = granted if self._is_default else self._own_amounts(*granted)
             for route in routes:
                 j = route.direction
                 self.medium.transmit(route, granted[j - 1], bits[j - 1], self.queues[j])
@@ -101,4 +110,5 @@ class RelayProcess:
         except (TypeError, ValueError):
             raise wrong_answer(relay, "send", answer, "two amounts") from None
         bits1 = checked_amount(relay, "send", bits1, most1)
-        return bits1, checked_amount(relay, "send", bits2, most2)
+        bits2 = checked_amount(relay, "send", bits2, most2)
+        return bits1, bits2

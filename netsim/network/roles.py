@@ -34,15 +34,16 @@ ROLES: dict[str, type[Component]] = {
 class Place(NamedTuple):
     """Where a component stands in a network."""
 
-    name: str
-    role: str
+    name: str  # such as buffer1_relay2
+    role: str  # a key of ROLES, such as buffer1
     relay: int | None = None  # the one to which it belongs, from 1
 
 
 def places(layout: Layout) -> list[Place]:
     """All of a network's components, in the order in which `start` and `end_slot` reach them.
 
-    A user who always has data has no source. A discipline's place is empty unless a user fills it.
+    A user who always has data has no source. Every queue has a place for a discipline, but the
+    engine fills it only if the scenario names one.
     """
     absent = {f"source{j}" for j in (1, 2) if layout.saturated[j - 1]}
     roles = [role for role in ROLES if role not in absent]

@@ -15,25 +15,29 @@ from netsim.model.policy import Policy
 from netsim.model.records import NO_RECORDS, Records
 from netsim.network.answers import as_number, wrong_answer
 from netsim.network.bit_queues import BufferQueue, Queue
-from netsim.network.blame import blaming
 from netsim.network.clock import Clock
-from netsim.network.component import Component, Context, is_stock
-from netsim.network.controller import ControllerProcess, hand_over, may_mix_relays
+from netsim.network.component import Component, Context, is_default
+from netsim.network.controller import ControllerProcess, give_policy, may_mix_relays
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline
+from netsim.network.error_places import placing_errors
 from netsim.network.medium import Medium
 from netsim.network.network_view import Parts
+from netsim.network.packet_recorder import PacketRecorder, records_of_waiting
 from netsim.network.recorder import Recorder
-from netsim.network.register import Register, records_of_waiting
 from netsim.network.relay import RelayProcess
 from netsim.network.roles import ROLES, places
 from netsim.network.source import SourceProcess
-from netsim.network.tracked_queues import EndlessQueue, TrackedBuffer, TrackedQueue
+from netsim.network.tracked_queues import SaturatedQueue, TrackedBuffer, TrackedQueue
 from netsim.network.user import UserProcess
 
 
 class SimPyEngine:
-    """`custom` holds the user's components by name. `streams(role, relay)` seeds each one."""
+    """An `Engine` that runs the network as SimPy processes.
+
+    `custom` holds the user's components by name, and all others are netsim's default ones.
+    `streams(role, relay)` gives each component its random numbers.
+    """
 
     name = "simpy"
 
@@ -45,24 +49,29 @@ class SimPyEngine:
         streams: Callable[[str, int], Generator],
         warmup: int,
     ) -> None:
-        self._env, self._now = Clock(), CurrentSlot(layout, warmup)
-        self._register = Register(self._now) if layout.tracked else None
+        self._env = Clock()
+        self._now = CurrentSlot(layout, warmup)
+        self._packet_recorder = PacketRecorder(self._now) if layout.tracked else None
+        self._departed = NO_RECORDS
         self._connect(custom, streams)
-        hand_over(policy, self._parts.controller)
-        with blaming(self._now, self._by_name.values()):
+        give_policy(policy, self._parts.controller)
+        with placing_errors(self._now, self._by_name.values()):
             self._start_components()
-        # Only now is it known which components are stock, since `start` may replace a method.
-        self._stock = [part for part in self._by_name.values() if is_stock(part)]
+        # Only now is it known which are default components, since `start` may replace a method.
+        self._defaults = [part for part in self._by_name.values() if is_default(part)]
         self._start_processes(policy)
         self.probes = list(self._recorder.probes)
 
     def _connect(
         self, custom: Mapping[str, Component], streams: Callable[[str, int], Generator]
     ) -> None:
-        """Make the stock components and the queues, and tell each component of its place."""
-        layout, relays = self._now.layout, range(1, self._now.layout.relays + 1)
+        """Make the default components and the queues, and tell each component of its place."""
+        layout = self._now.layout
+        relays = range(1, layout.relays + 1)
         all_places = [
-            p for p in places(layout) if p.name in custom or ROLES[p.role] is not Discipline
+            place
+            for place in places(layout)
+            if place.name in custom or ROLES[place.role] is not Discipline
         ]
         self._by_name: dict[str, Any] = {
             name: custom[name] if name in custom else ROLES[role]() for name, role, _ in all_places
@@ -76,38 +85,52 @@ class SimPyEngine:
         )
         for name, role, relay in all_places:
             part = self._by_name[name]
-            part.name, part.env, part.rng = name, self._env, streams(role, relay or 1)
-            home = relay - 1 if relay else None
-            part.__netsim__ = Context(self._now, self._parts, home, is_own=name in custom)
+            part.name = name
+            part.env = self._env
+            part.rng = streams(role, relay or 1)
+            own_relay = relay - 1 if relay else None
+            part._netsim = Context(self._now, self._parts, own_relay, is_own=name in custom)
+        for pair in self._parts.links:
+            for link in pair:
+                link._netsim.on_air = ()
         for node in *self._parts.users, *self._parts.relays:
             node.sent = node.received = 0.0
         for k, node in enumerate(self._parts.relays, 1):
-            node.buffer1, node.buffer2 = self._at("buffer1", k), self._at("buffer2", k)
+            node.buffer1 = self._at("buffer1", k)
+            node.buffer2 = self._at("buffer2", k)
             node.buffer1.dropped = node.buffer2.dropped = 0.0
-        self._users = self._queue("user", 1), self._queue("user", 2)
-        self._buffers = [(self._queue("buffer", 1, k), self._queue("buffer", 2, k)) for k in relays]
+        self._users = self._user_queue(1), self._user_queue(2)
+        self._buffers = [(self._buffer_queue(1, k), self._buffer_queue(2, k)) for k in relays]
 
     def _at(self, role: str, relay: int | None = None) -> Any:
         """The component in this role, or None."""
         return self._by_name.get(name_at(role, relay, self._now.layout.relays) if relay else role)
 
-    def _queue(self, kind: str, j: int, relay: int | None = None) -> Queue:
-        """A new queue for user j, or for buffer j of a relay."""
-        now, layout, register = self._now, self._now.layout, self._register
-        owner, discipline = self._at(f"{kind}{j}", relay), self._at(f"{kind}{j}_discipline", relay)
-        level, size = layout.user_queues[j - 1], layout.user_sizes[j - 1]
-        queue: Queue
-        if register is None:
-            queue = BufferQueue(layout.sizes[j - 1], now) if relay else Queue(level, size, now)
-        elif relay:
-            queue = TrackedBuffer(layout.sizes[j - 1], relay, now, register, discipline)
+    def _user_queue(self, j: int) -> Queue:
+        """A new queue for user j."""
+        now = self._now
+        level = now.layout.user_queues[j - 1]
+        size = now.layout.user_sizes[j - 1]
+        discipline = self._at(f"user{j}_discipline")
+        if self._packet_recorder is None:
+            queue = Queue(level, size, now)
         elif level == math.inf:
-            queue = EndlessQueue(j, now, register, discipline)
+            queue = SaturatedQueue(j, now, self._packet_recorder, discipline)
         else:
-            queue = TrackedQueue(level, size, now, register, discipline)
-        owner.__netsim__.queue = queue
-        if discipline is not None:
-            discipline.__netsim__.queue = queue
+            queue = TrackedQueue(level, size, now, self._packet_recorder, discipline)
+        _give_queue(queue, self._at(f"user{j}"), discipline)
+        return queue
+
+    def _buffer_queue(self, j: int, relay: int) -> Queue:
+        """A new queue for buffer j of a relay."""
+        size = self._now.layout.sizes[j - 1]
+        discipline = self._at(f"buffer{j}_discipline", relay)
+        queue: Queue
+        if self._packet_recorder is None:
+            queue = BufferQueue(size, self._now)
+        else:
+            queue = TrackedBuffer(size, relay, self._now, self._packet_recorder, discipline)
+        _give_queue(queue, self._at(f"buffer{j}", relay), discipline)
         return queue
 
     def _start_components(self) -> None:
@@ -117,15 +140,14 @@ class SimPyEngine:
                 self._env.process(answer)
             elif isinstance(answer, abc.Coroutine | abc.AsyncGenerator):
                 raise SimulationError(f"{part.name}'s start() is async. Use `def` and `yield`.")
-        self._env.run_slots(0)
+        self._env.run_slots(0)  # their processes run up to their first yield
 
     def _start_processes(self, policy: Policy) -> None:
         parts = self._parts
-        self._medium = medium = Medium(
-            self._env, self._now, self._users, self._buffers, parts.links
-        )
+        medium = Medium(self._env, self._now, self._users, self._buffers, parts.links)
+        self._medium = medium
         users = [
-            UserProcess(user, queue, medium, self._register)
+            UserProcess(user, queue, medium, self._packet_recorder)
             for user, queue in zip(parts.users, self._users, strict=True)
         ]
         sources = [
@@ -145,9 +167,10 @@ class SimPyEngine:
 
     def run(self, block: Block) -> Log:
         self._medium.draws = block.draws()
-        with blaming(self._now, self._by_name.values()):
+        with placing_errors(self._now, self._by_name.values()):
             self._env.run_slots(len(block.slots))
-        self._departed = self._register.take_records() if self._register else NO_RECORDS
+        if self._packet_recorder:
+            self._departed = self._packet_recorder.take_records()
         return self._recorder.take_log()
 
     def departed(self) -> Records:
@@ -159,7 +182,8 @@ class SimPyEngine:
 
     @property
     def notices(self) -> list[Notice]:
-        notices, controller = list(self._now.notices.values()), self._parts.controller
+        notices = list(self._now.notices.values())
+        controller = self._parts.controller
         if len(self._parts.relays) > 1 and may_mix_relays(controller):
             notices.append(
                 Notice(
@@ -174,8 +198,8 @@ class SimPyEngine:
                     "which hides its queue from it. Give yours another name, and order by rank()."
                 )
                 notices.append(Notice(f"{part.name} has assigned self.packets, {advice}"))
-        for part in self._stock:
-            if not is_stock(part):
+        for part in self._defaults:
+            if not is_default(part):
                 advice = "which netsim did not heed. Give it a class of your own in the scenario."
                 notices.append(
                     Flaw(f"a method of {part.name} was replaced after start(), {advice}")
@@ -185,7 +209,7 @@ class SimPyEngine:
     def figures(self, summary: Mapping[str, Any]) -> dict[str, float | None]:
         figures: dict[str, float | None] = {}
         for part in self._by_name.values():
-            with blaming(self._now, [part]):
+            with placing_errors(self._now, [part]):
                 answer = part.figures(dict(summary))
             if not hasattr(answer, "items"):
                 raise wrong_answer(part, "figures", answer, "a dictionary of numbers")
@@ -193,3 +217,9 @@ class SimPyEngine:
                 number = as_number(value, f"{part.name}'s figure {key!r}")
                 figures[f"{part.name}_{key}"] = number if math.isfinite(number) else None
         return figures
+
+
+def _give_queue(queue: Queue, owner: Component, discipline: Discipline | None) -> None:
+    owner._netsim.queue = queue
+    if discipline is not None:
+        discipline._netsim.queue = queue

@@ -8,7 +8,7 @@ from netsim.errors import MisuseError, SimulationError
 from netsim.model.packets import TOLERANCE, nearest
 from netsim.network.answers import wrong_answer
 from netsim.network.clock import Process
-from netsim.network.component import Component, is_stock
+from netsim.network.component import Component, is_default
 from netsim.network.medium import Medium
 from netsim.network.packet import Tags
 from netsim.network.user import UserProcess
@@ -34,18 +34,21 @@ class Source(Component):
         With packets, they must be whole ones. By default they are what the table's keys draw. If
         packets are tracked, you may instead return a list with a dictionary of tags for each.
         """
-        arrival1, arrival2 = self.__netsim__.now.draw.arrivals
+        arrival1, arrival2 = self._netsim.now.draw.arrivals
         return arrival1 if self.name == "source1" else arrival2
 
 
 class SourceProcess:
-    """Plays a source's slots. A user who always has data has no source."""
+    """Hands each slot's arrivals to the user. A user who always has data has no source."""
 
     def __init__(self, source: Source, user: UserProcess, medium: Medium) -> None:
-        self.source, self.user, self.medium = source, user, medium
+        self.source = source
+        self.user = user
+        self.medium = medium
 
     def run(self) -> Process:
-        source, is_own = self.source, not is_stock(self.source)
+        source = self.source
+        is_own = not is_default(source)
         packet = self.medium.now.layout.packet
         while True:
             yield self.medium.slot_start
@@ -58,7 +61,7 @@ class SourceProcess:
 
 def _checked_bits(source: Source, bits: Any, packet: float) -> float:
     try:
-        whole = nearest(float(bits + 0.0), packet)
+        whole = nearest(float(bits), packet)
         if 0.0 <= bits < math.inf and abs(whole - bits) <= TOLERANCE * packet:
             return whole
     except (TypeError, ValueError):
@@ -66,13 +69,13 @@ def _checked_bits(source: Source, bits: Any, packet: float) -> float:
     rule = "bits/symbol: a finite number of at least 0"
     if packet:
         rule += f", and a multiple of packets.size ({packet:g})"
-    if source.__netsim__.now.layout.tracked:
+    if source._netsim.now.layout.tracked:
         rule += "; or a list with a dictionary of tags for each packet"
     raise wrong_answer(source, "arrivals", bits, rule)
 
 
 def _checked_tags(source: Source, answer: list[Any]) -> Sequence[Tags]:
-    now = source.__netsim__.now
+    now = source._netsim.now
     if not now.layout.tracked:
         rule = "bits/symbol. A list of tags needs tracked packets: set packets.track = true"
         raise wrong_answer(source, "arrivals", answer, rule)

@@ -4,21 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from netsim.model.modes import MODES, RELAY, USER1, modes_with, name_at
-from netsim.network.component import is_stock
+from netsim.network.component import is_default
 from netsim.network.link import Link
 
 
 class Route(NamedTuple):
     """A hop of one relay: an edge of the graph."""
 
-    sender: str
-    receiver: str
-    direction: int  # 1 or 2
-    link: Link
-    is_stock: bool  # the link decodes just what is within the capacity
+    sender: str  # a node's name, such as user1 or relay2
+    receiver: str  # likewise
+    direction: int  # 1 for user 1's bits, and 2 for user 2's
+    link: Link  # between the two nodes
+    has_default_link: bool  # which decodes just what is within the capacity, and need not be asked
 
 
-Timetable = list[dict[int, tuple[Route, ...]]]
+RouteTable = list[dict[int, tuple[Route, ...]]]
 """By the relay that acts, from 0, and by the mode: the routes in use, direction 1 first."""
 
 
@@ -40,15 +40,18 @@ def topology(links: Sequence[tuple[Link, Link]]) -> Any:
     return graph
 
 
-def timetable(graph: Any) -> Timetable:
-    """The graph's edges as a table, since a slot has no time to search them."""
-    table: Timetable = [dict.fromkeys(MODES, ()) for _ in range(graph.graph["relays"])]
+def route_table(graph: Any) -> RouteTable:
+    """The graph's edges as a table, since searching the graph in each slot would be slow."""
+    table: RouteTable = [dict.fromkeys(MODES, ()) for _ in range(graph.graph["relays"])]
     for sender, receiver, edge in sorted(graph.edges(data=True), key=lambda e: e[2]["direction"]):
-        route = Route(sender, receiver, edge["direction"], edge["link"], is_stock(edge["link"]))
+        route = Route(sender, receiver, edge["direction"], edge["link"], is_default(edge["link"]))
         for mode in edge["modes"]:
             table[edge["relay"]][mode] += (route,)
     return table
 
 
-def only(routes: Timetable, wanted: Callable[[Route], bool]) -> Timetable:
-    return [{n: tuple(filter(wanted, used)) for n, used in modes.items()} for modes in routes]
+def only(routes: RouteTable, wanted: Callable[[Route], bool]) -> RouteTable:
+    """The same table with only the wanted routes."""
+    return [
+        {mode: tuple(filter(wanted, used)) for mode, used in by_mode.items()} for by_mode in routes
+    ]

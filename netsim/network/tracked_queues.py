@@ -13,9 +13,10 @@ from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline, checked_drops, checked_rank
 from netsim.network.packet import Packet
-from netsim.network.register import Register
+from netsim.network.packet_recorder import PacketRecorder
 
-_Entry = tuple[Any, int, Packet]  # its rank, and its number in the order of joining
+_Entry = tuple[Any, int, Packet]
+"""A rank, a number in the order of joining, and the packet. A named tuple would be slower."""
 
 
 class TrackedQueue(Queue):
@@ -26,22 +27,23 @@ class TrackedQueue(Queue):
         level: float,
         size: float,
         now: CurrentSlot,
-        register: Register,
-        rule: Discipline | None,
+        packet_recorder: PacketRecorder,
+        discipline: Discipline | None,
     ) -> None:
         super().__init__(level, size, now)
-        self._register, self.discipline = register, rule
-        self.has_discipline = rule is not None
+        self._packet_recorder = packet_recorder
+        self.discipline = discipline
+        self.has_discipline = discipline is not None
         self._held: OrderedDict[Packet, None] = OrderedDict()  # in the order of joining
         self._heap: list[_Entry] = []  # it may still list packets that were dropped
         self._on_air: list[_Entry] = []  # held, but out of the heap
-        self._joined = 0
-        self._in_order: tuple[Packet, ...] | None = ()  # None once it is out of date
+        self._joined = 0  # packets so far
+        self._in_order: tuple[Packet, ...] | None = ()  # of sending; None once it is out of date
 
     def packets(self) -> tuple[Packet, ...]:
         if self._in_order is None:
             self._sort()
-            self._in_order = tuple([entry[2] for entry in self._on_air + self._heap])
+            self._in_order = tuple([packet for _, _, packet in self._on_air + self._heap])
         return self._in_order
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
@@ -53,9 +55,11 @@ class TrackedQueue(Queue):
         return self._take_first(round(bits / self._packet))
 
     def get(self, bits: float) -> None:
-        entries, self._on_air, self._in_order = self._on_air, [], None
+        entries = self._on_air
+        self._on_air = []
+        self._in_order = None
         if bits:
-            self._remove([entry[2] for entry in entries])
+            self._remove([packet for _, _, packet in entries])
         else:
             for entry in entries:
                 self._push(entry)
@@ -73,8 +77,10 @@ class TrackedQueue(Queue):
         return len(packets) * self._packet
 
     def _join(self, packet: Packet) -> _Entry:
+        """Rank a new packet and hold it. The caller puts its entry in the heap or on the air."""
         rank = 0 if self.discipline is None else checked_rank(self.discipline, packet)
-        self._held[packet], self._in_order = None, None
+        self._held[packet] = None
+        self._in_order = None
         self._joined += 1
         return rank, self._joined, packet
 
@@ -86,10 +92,11 @@ class TrackedQueue(Queue):
                 entry = heapq.heappop(self._heap)
             except (TypeError, ValueError) as error:
                 raise self._not_comparable(error) from error
-            if entry[2] in self._held:
-                entry[2]._history.attempts += 1
+            _, _, packet = entry
+            if packet in self._held:
+                packet._history.attempts += 1
                 self._on_air.append(entry)
-                taken.append(entry[2])
+                taken.append(packet)
         return taken
 
     def _push(self, entry: _Entry) -> None:
@@ -99,7 +106,7 @@ class TrackedQueue(Queue):
             raise self._not_comparable(error) from error
 
     def _sort(self) -> None:
-        """Also forgets the dropped packets. A sorted list is still a heap."""
+        """Sort the heap, and take the dropped packets out of it. A sorted list is still a heap."""
         try:
             self._heap = sorted([entry for entry in self._heap if entry[2] in self._held])
         except (TypeError, ValueError) as error:
@@ -113,8 +120,8 @@ class TrackedQueue(Queue):
 
     def _drop(self, packets: Sequence[Packet]) -> None:
         self._remove(packets)
-        self._register.sign_off(packets, DROPPED)
-        if len(self._heap) > 2 * len(self._held) + 16:
+        self._packet_recorder.record_exit(packets, DROPPED)
+        if len(self._heap) > 2 * len(self._held) + 16:  # it is mostly dropped packets
             self._sort()
 
     def _not_comparable(self, error: Exception) -> SimulationError:
@@ -125,13 +132,20 @@ class TrackedQueue(Queue):
         )
 
 
-class EndlessQueue(TrackedQueue):
-    """At user j, who always has data. It makes packets as it needs them, after any that failed."""
+class SaturatedQueue(TrackedQueue):
+    """The queue of user j, if that always has data.
+
+    It holds only packets that were sent in vain. It sends those first, and makes the rest anew.
+    """
 
     def __init__(
-        self, j: int, now: CurrentSlot, register: Register, rule: Discipline | None
+        self,
+        j: int,
+        now: CurrentSlot,
+        packet_recorder: PacketRecorder,
+        discipline: Discipline | None,
     ) -> None:
-        super().__init__(math.inf, math.inf, now, register, rule)
+        super().__init__(math.inf, math.inf, now, packet_recorder, discipline)
         self._j = j
 
     def offer(self, bits: float) -> Sequence[Packet]:
@@ -139,7 +153,7 @@ class EndlessQueue(TrackedQueue):
         packets = self._take_first(count) if self._held else []
         for packet in packets:
             packet._history.created = self._now.number
-        for packet in self._register.make(count - len(packets), self._j):
+        for packet in self._packet_recorder.make(count - len(packets), self._j):
             self._on_air.append(self._join(packet))
             packet._history.attempts = 1
             packets.append(packet)
@@ -147,25 +161,32 @@ class EndlessQueue(TrackedQueue):
 
 
 class TrackedBuffer(TrackedQueue):
-    """B1 or B2 of a relay, which counts from 1."""
+    """B1 or B2 of the relay with the number `relay`, from 1."""
 
     def __init__(
-        self, size: float, relay: int, now: CurrentSlot, register: Register, rule: Discipline | None
+        self,
+        size: float,
+        relay: int,
+        now: CurrentSlot,
+        packet_recorder: PacketRecorder,
+        discipline: Discipline | None,
     ) -> None:
-        super().__init__(0.0, size, now, register, rule)
+        super().__init__(0.0, size, now, packet_recorder, discipline)
         self._relay = relay
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
         if bits:  # otherwise these packets were sent in vain
             for packet in packets:
                 history = packet._history
-                history.entered, history.relay = self._now.number, self._relay
-                history.attempts_up, history.attempts = history.attempts, 0
+                history.entered = self._now.number
+                history.relay = self._relay
+                history.attempts_up = history.attempts
+                history.attempts = 0
             TrackedQueue.put(self, bits, packets)
 
     def get(self, bits: float) -> None:
         if bits:
-            self._register.sign_off([entry[2] for entry in self._on_air], DELIVERED)
+            self._packet_recorder.record_exit([packet for _, _, packet in self._on_air], DELIVERED)
         TrackedQueue.get(self, bits)
 
     def entered_before(self, slot: int) -> float:

@@ -1,19 +1,20 @@
-"""A user: the class that researchers extend, and the process that plays its slots."""
+"""A user: the class that researchers extend, and its SimPy process."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from netsim.errors import MisuseError
 from netsim.model.modes import USER1
 from netsim.model.packets import nearest
 from netsim.model.records import REFUSED
 from netsim.model.slot import fitting
-from netsim.network.answers import checked_amount, checked_truth
+from netsim.network.answers import checked_amount, is_listening
 from netsim.network.bit_queues import Queue
 from netsim.network.clock import Process
-from netsim.network.component import Node, PacketsField, QueueField, is_stock
+from netsim.network.component import Node, PacketsField, is_default
 from netsim.network.medium import Medium
 from netsim.network.packet import Packet
-from netsim.network.register import Register
+from netsim.network.packet_recorder import PacketRecorder
 from netsim.network.topology import Route
 
 
@@ -31,8 +32,20 @@ class User(Node):
     0.0
     """
 
-    queue = QueueField("level", "Add bits with a netsim.Source, and refuse them in admit().")
     packets = PacketsField()
+
+    @property
+    def queue(self) -> float:
+        """The bits/symbol that wait here."""
+        return self._netsim.queue.level
+
+    @queue.setter
+    def queue(self, _: object) -> None:
+        raise MisuseError(
+            "netsim sets a User's `queue` itself, so that every bit is counted. Add bits with a "
+            "netsim.Source, refuse them in admit(), or drop them with a netsim.Discipline. Give an "
+            "attribute of your own another name."
+        )
 
     def send(self, bits: float) -> float:
         """Return how many of `bits` (bits/symbol) to send. Asked when there are some to send."""
@@ -44,25 +57,40 @@ class User(Node):
 
 
 class UserProcess:
-    """Plays a user's slots. `register` is None unless packets are tracked."""
+    """Sends or listens as each slot's decision says, and updates the user's queue.
 
-    def __init__(self, user: User, queue: Queue, medium: Medium, register: Register | None) -> None:
-        self.user, self.queue, self.medium, self._register = user, queue, medium, register
-        self._j, self._packet = 1 if user.name == USER1 else 2, medium.now.layout.packet
-        self._is_stock = is_stock(user)
-        # In the current slot, for the log. Bits are lost as they arrive, or at the slot's end.
-        self.arrived = self.lost_at_start = self.lost_at_end = 0.0
+    `packet_recorder` is None unless packets are tracked.
+    """
+
+    def __init__(
+        self, user: User, queue: Queue, medium: Medium, packet_recorder: PacketRecorder | None
+    ) -> None:
+        self.user = user
+        self.queue = queue
+        self.medium = medium
+        self._packet_recorder = packet_recorder
+        self._j = 1 if user.name == USER1 else 2
+        self._packet = medium.now.layout.packet
+        self._is_default = is_default(user)
+        # The current slot's bits/symbol, for the log.
+        self.arrived = 0.0
+        self.lost_at_start = 0.0  # refused, or dropped as new ones arrived
+        self.lost_at_end = 0.0  # dropped at the slot's end
 
     def run(self) -> Process:
-        user, medium, queue = self.user, self.medium, self.queue
-        own, other = self._j, 3 - self._j
+        user = self.user
+        medium = self.medium
+        queue = self.queue
+        own = self._j  # the direction in which it sends
+        other = 3 - own
         sending, receiving = medium.routes_of(user.name)
         while True:
             relay, decision = yield medium.announcement
-            outgoing, incoming = sending[relay][decision.mode], receiving[relay][decision.mode]
+            outgoing = sending[relay][decision.mode]
+            incoming = receiving[relay][decision.mode]
             if outgoing:
                 self._send(outgoing[0], decision.rate1 if own == 1 else decision.rate2)
-            elif incoming and (self._is_stock or checked_truth(user, "listens", user.listens())):
+            elif incoming and (self._is_default or is_listening(user)):
                 medium.listen(user.name)
 
             yield medium.slot_end
@@ -75,35 +103,39 @@ class UserProcess:
 
     def put(self, bits: float, tags: Sequence[Mapping[str, Any]]) -> None:
         """Take in the bits that arrive from the user's source, whose packets may have `tags`."""
-        self.arrived, self.lost_at_start = bits, 0.0
+        self.arrived = bits
+        self.lost_at_start = 0.0
         if not bits:
             return
-        user, queue = self.user, self.queue
-        wanted = bits if self._is_stock else checked_amount(user, "admit", user.admit(bits), bits)
+        user = self.user
+        queue = self.queue
+        wanted = bits if self._is_default else checked_amount(user, "admit", user.admit(bits), bits)
         admitted = fitting(wanted, queue.level, queue.limit, self._packet)
         queue.put(admitted, self._admitted_packets(bits, admitted, tags))
         dropped = queue.drop_unwanted() if admitted else 0.0
         self.lost_at_start = nearest(bits - admitted + dropped, self._packet)
 
     def drop_unwanted(self) -> None:
+        """At the slot's end, drop what the discipline does not want to keep."""
         self.lost_at_end = self.queue.drop_unwanted()
 
     def _admitted_packets(
         self, bits: float, admitted: float, tags: Sequence[Mapping[str, Any]]
     ) -> Sequence[Packet]:
         """Make all the packets that arrive. The first are admitted, and the rest refused."""
-        if self._register is None:
+        if self._packet_recorder is None:
             return ()
-        packets = self._register.make(round(bits / self._packet), self._j)
+        packets = self._packet_recorder.make(round(bits / self._packet), self._j)
         for packet, own in zip(packets, tags, strict=False):
             dict.update(packet.tags, own)  # the source has checked them
         count = round(admitted / self._packet)
-        self._register.sign_off(packets[count:], REFUSED)
+        self._packet_recorder.record_exit(packets[count:], REFUSED)
         return packets[:count]
 
     def _send(self, route: Route, rate: float) -> None:
-        user, level = self.user, self.queue.level
+        user = self.user
+        level = self.queue.level
         most = rate if rate < level else level
         if most > 0.0:
-            bits = most if self._is_stock else checked_amount(user, "send", user.send(most), most)
+            bits = most if self._is_default else checked_amount(user, "send", user.send(most), most)
             self.medium.transmit(route, most, bits, self.queue)

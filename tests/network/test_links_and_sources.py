@@ -1,7 +1,6 @@
-"""netsim.Link, netsim.Source and `network`, and the messages for slips in a user's classes."""
+"""netsim.Link, netsim.Source and `network`, and the messages for mistakes in a user's classes."""
 
 import math
-import re
 
 import numpy as np
 import pytest
@@ -189,7 +188,7 @@ def test_a_near_miss_of_a_hook_gets_a_notice(table, kind, written, meant):
         netsim.simulate(Scenario(slots=2, policy=PRESSURE).updated({f"{table}.node": node}))
 
 
-def test_assigning_a_queue_or_a_level_gets_a_notice():
+def test_a_queue_or_a_level_cannot_be_assigned():
     class Adder(netsim.User):
         def end_slot(self):
             self.queue += 1
@@ -198,11 +197,10 @@ def test_assigning_a_queue_or_a_level_gets_a_notice():
         def end_slot(self):
             self.level /= 2
 
-    with pytest.warns(netsim.Notice):
-        added = summary(Scenario(slots=5, user1={"node": Adder, "traffic": {}}, policy=PRESSURE))
-        leaked = summary(Scenario(slots=5, buffer1=Leaky, policy="tdbc"))
-    assert re.search(r"slot 0: user1's queue was assigned.*netsim\.Source", added["note"])
-    assert re.search(r"buffer1's level was assigned.*discard", leaked["note"])
+    with pytest.raises(netsim.SimulationError, match=r"slot 0, in user1's .*netsim\.Source"):
+        summary(Scenario(slots=5, user1={"node": Adder, "traffic": {}}, policy=PRESSURE))
+    with pytest.raises(netsim.SimulationError, match=r"slot 0, in buffer1's .*discard"):
+        summary(Scenario(slots=5, buffer1=Leaky, policy="tdbc"))
 
 
 def test_a_controller_that_never_asks_which_relay_gets_a_notice():
@@ -255,7 +253,7 @@ def test_a_selector_asks_the_policy_about_each_states_own_relay():
 
 
 @pytest.mark.parametrize(
-    ("method", "slip", "error", "message"),
+    ("method", "mistake", "error", "message"),
     [
         ("start", lambda self: self.state, AttributeError, "before slot 0"),
         ("start", lambda self: setattr(self, "state", "good"), AttributeError, "another name"),
@@ -267,8 +265,8 @@ def test_a_selector_asks_the_policy_about_each_states_own_relay():
         ),
     ],
 )
-def test_other_slips_name_their_cause(method, slip, error, message):
+def test_other_mistakes_name_their_cause(method, mistake, error, message):
     with pytest.raises(error, match=message):
         summary(
-            Scenario(slots=2, relay=type("Own", (netsim.Relay,), {method: slip}), policy="mabc")
+            Scenario(slots=2, relay=type("Own", (netsim.Relay,), {method: mistake}), policy="mabc")
         )

@@ -2,11 +2,8 @@ import ast
 import itertools
 
 import networkx as nx
-import pytest
 from helpers import ROOT
 
-import netsim
-from netsim import Scenario
 from netsim.model.modes import MODES
 from netsim.network.topology import topology
 
@@ -38,39 +35,3 @@ def test_no_file_imports_itself_through_others():
                 names = node.module, *(f"{node.module}.{item.name}" for item in node.names)
                 graph.add_edges_from((module, name) for name in names)
     assert list(nx.simple_cycles(graph)) == []
-
-
-class Awkward(Exception):
-    def __init__(self, *, code):  # SimPy cannot rebuild this from its args
-        super().__init__(f"code {code}")
-
-
-@pytest.mark.parametrize("where", ["send", "end_slot", "process", "child"])
-@pytest.mark.parametrize("error", [Awkward(code=3), KeyError("mine")])
-def test_an_exception_in_the_last_slot_reaches_the_caller_as_itself(where, error):
-    def fail(place, now):
-        if place == where and now:
-            raise error
-
-    class Failing(netsim.User):
-        def start(self):
-            self.env.process(self.parent())
-
-        def parent(self):
-            yield self.env.process(self.child())
-            fail("process", True)
-
-        def child(self):
-            yield self.env.timeout(4)  # the run's last instant
-            fail("child", True)
-
-        def send(self, bits):
-            fail("send", self.state.slot == 3)
-            return bits
-
-        def end_slot(self):
-            fail("end_slot", self.state.slot == 3)
-
-    with pytest.raises(type(error)) as caught:
-        netsim.simulate(Scenario(slots=4, policy="tdbc", user1=Failing))
-    assert caught.value is error

@@ -118,15 +118,22 @@ def test_start_may_be_a_process_itself():
     assert summary(unit_links(slots=90, user1=Quitter, policy=TDBC))["rate_12"] == approx(10 / 90)
 
 
+@pytest.mark.parametrize("in_class", [False, True])
 @pytest.mark.parametrize(
     ("role", "base", "name"),
-    [("buffer1", "Buffer", "size"), ("user2", "User", "sent"), ("relay", "Relay", "rng")],
+    [
+        ("buffer1", netsim.Buffer, "size"),
+        ("buffer1", netsim.Buffer, "level"),
+        ("user1", netsim.User, "queue"),
+        ("user2", netsim.User, "sent"),
+        ("relay", netsim.Relay, "rng"),
+    ],
 )
-def test_an_attribute_is_never_overwritten_in_silence(role, base, name):
-    node = type("Mine", (getattr(netsim, base),), {})()
-    setattr(node, name, 5)
-    with pytest.raises(netsim.InputError, match=f"{role}.node: .* sets the attribute '{name}'"):
-        netsim.simulate(Scenario(**{role: node}))
+def test_an_attribute_is_never_overwritten_in_silence(role, base, name, in_class):
+    members = {name: 5} if in_class else {"__init__": lambda self: setattr(self, name, 5)}
+    errors = netsim.InputError, netsim.SimulationError
+    with pytest.raises(errors, match=f"[`']{name}[`'].* another name"):
+        netsim.simulate(Scenario(slots=1, **{role: type("Mine", (base,), members)}))
 
 
 def test_listens_must_answer():

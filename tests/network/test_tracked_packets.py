@@ -249,7 +249,7 @@ STEALS = own(netsim.Discipline, drops=lambda self: self.network.relay.buffer1.pa
     [
         *[
             ({RULE: ranks(bad)}, r"slot 0: user1_discipline's rank\(\) returned .* compared")
-            for bad in (None, math.nan, (1, math.nan), 1j, {1}, np.ones(2))
+            for bad in (None, math.nan, (1, math.nan), 1j, {1}, np.array([1, math.nan]), range(2))
         ],
         ({RULE: ranks(1, "a"), "user1.traffic": arriving(2)}, "slot 0: user1_discipline.*compared"),
         ({RULE: own(netsim.Discipline, drops=lambda self: None)}, r"drops\(\) returned None"),
@@ -268,7 +268,6 @@ STEALS = own(netsim.Discipline, drops=lambda self: self.network.relay.buffer1.pa
         ({"user1.traffic": arriving([{}]), "packets.track": False}, "source1's .*packets.track"),
         ({"link1": tagging(lambda p: netsim.Packet(tags={}))}, "only netsim makes packets"),
         ({"user1.traffic": arriving(1e9)}, "slot 0: .* more than 1,000,000 would wait"),
-        ({"buffer1": own(netsim.Buffer, end_slot=lambda b: setattr(b, "level", 0))}, "counts its"),
     ],
 )
 def test_bad_input_names_its_cause(changes, message):

@@ -16,10 +16,10 @@ PRESSURE = {"name": "back-pressure", "size": 10}
 
 
 class Freshest(netsim.User):
-    """Keeps one packet, by a means that netsim cannot count."""
+    """Keeps one packet, by a private means that netsim cannot count."""
 
     def end_slot(self):
-        self.queue = min(self.queue, 1.0)
+        self._netsim.queue.level = min(self.queue, 1.0)
 
 
 def leaky(**keys):

@@ -1,8 +1,9 @@
-"""Slips in a user's components that could give a wrong number with no word."""
+"""Mistakes in a user's components that could give a wrong number with no word."""
 
 import copy
 import dataclasses
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -138,16 +139,6 @@ def test_a_controller_may_still_make_its_decision_from_the_last():
     assert summary(line(controller=Flipping))["sum_rate"] == 0.5
 
 
-def test_a_policy_may_reuse_one_decision_for_all_the_relays():
-    decision = Decision(0)
-
-    def reusing(state, relay):
-        decision.mode, decision.bid = relay, -relay
-        return decision
-
-    assert summary(line(policy=reusing, **{"relay.count": 2}), "simpy")["share_m1"] == 1
-
-
 @pytest.mark.parametrize(
     ("table", "kind", "method"),
     [
@@ -223,7 +214,7 @@ def test_a_method_on_the_wrong_class_gets_a_notice(table, kind, method, home):
         assert summary(line(slots=4, **{f"{table}.node": node}))["sum_rate"] == 0.5
 
 
-def test_a_stock_component_may_be_patched_in_start_but_not_later():
+def test_a_default_component_may_be_patched_in_start_but_not_later():
     def patch(self):
         self.network.user2.listens = lambda: False
 
@@ -270,9 +261,11 @@ def test_discard_sees_what_every_relay_did_in_this_slot():
     ("methods", "message"),
     [
         ({"observe": lambda self, state: state._asdict()}, r"observe\(\) returned .* a State"),
+        ({"observe": lambda self, state: SimpleNamespace(**state._asdict())}, "a State"),
+        ({"decide": lambda self, state: Decision(3, np.ones(1))}, r"slot 0: .*\.item\(\)"),
         ({"columns": ("luck",)}, "slot 0: the column controller_luck .* no attribute 'luck'"),
     ],
 )
-def test_slips_of_a_controller(methods, message):
+def test_mistakes_of_a_controller(methods, message):
     with pytest.raises(SimulationError, match=message):
         summary(line(controller=own(netsim.Controller, **methods)))

@@ -18,18 +18,21 @@ _pack = struct.Struct(f"{RECORD.itemsize // 8}q").pack
 _NO_TAGS: Mapping[str, Tag] = {}
 
 
-class Register:
-    """Keeps the records as bytes, and only until the engine takes them."""
+class PacketRecorder:
+    """It keeps the records as bytes, and only until the engine takes them after each block."""
 
     def __init__(self, now: CurrentSlot) -> None:
         self._now = now
-        self._made = self._gone = self._made_before_block = 0
+        self._made = 0  # packets so far, and so the next one's id
+        self._made_before_block = 0
+        self._gone = 0  # packets that have left the network
         self._rows = bytearray()
-        self._tags: list[Mapping[str, Tag]] = []
+        self._tags: list[Mapping[str, Tag]] = []  # by row
 
     def make(self, count: int, j: int) -> list[Packet]:
         """New packets of user j."""
-        first, slot = self._made, self._now.number
+        first = self._made
+        slot = self._now.number
         self._made += count
         if self._made - self._gone > MOST_WAITING:
             raise SimulationError(
@@ -43,7 +46,7 @@ class Register:
             )
         return [packet_of(History(n, DIRECTIONS[j], slot)) for n in range(first, self._made)]
 
-    def sign_off(self, packets: Iterable[Packet], fate: int) -> None:
+    def record_exit(self, packets: Iterable[Packet], fate: int) -> None:
         """Note that these packets leave the network in this slot."""
         for packet in packets:
             history = packet._history
@@ -52,21 +55,23 @@ class Register:
             self._gone += 1
 
     def take_records(self) -> Records:
-        """Of the packets that have left since the last call."""
+        """The records of the packets that have left since the last call."""
         records = Records(np.frombuffer(self._rows, RECORD), self._tags)
-        self._rows, self._tags, self._made_before_block = bytearray(), [], self._made
+        self._rows = bytearray()
+        self._tags = []
+        self._made_before_block = self._made
         return records
 
 
 def records_of_waiting(packets: Iterable[Packet]) -> Records:
-    """The oldest come first."""
+    """The records of packets that are still in a queue, the oldest first."""
     histories = sorted((packet._history for packet in packets), key=lambda history: history.id)
     rows = bytearray().join(_record(history, NEVER, WAITING) for history in histories)
     return Records(np.frombuffer(rows, RECORD), [dict(history.tags) for history in histories])
 
 
 def _record(h: History, left: int, fate: int) -> bytes:
-    """In the order of RECORD."""
+    """One packet's fields in the order of RECORD. `left` is the slot in which it left."""
     if h.entered is None:
         return _pack(h.id, h.direction, NEVER, h.created, NEVER, left, fate, h.attempts, 0)
     return _pack(

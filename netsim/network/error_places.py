@@ -15,16 +15,20 @@ _STOPPED = (
     "lifetime, note the slot in the component, let it fall silent, and return that from figures()."
 )
 _RAN_OUT = "next() found nothing more in an iterator. Give it a default, or run fewer slots."
+_FROM_GENERATOR = "generator raised StopIteration"  # Python's own message
 
 
 @contextmanager
-def blaming(now: CurrentSlot, parts: Iterable[Component]) -> Iterator[None]:
-    """Around code that calls the components. Their own exceptions pass, with a note."""
+def placing_errors(now: CurrentSlot, parts: Iterable[Component]) -> Iterator[None]:
+    """Add the slot and the component to any error that the enclosed code raises.
+
+    A researcher's own exception keeps its type and message, and gets a note.
+    """
     try:
         yield
     except Exception as error:
         # Within a process, Python turns a StopIteration into a RuntimeError.
-        is_wrapped = type(error) is RuntimeError and isinstance(error.__cause__, StopIteration)
+        is_wrapped = type(error) is RuntimeError and str(error) == _FROM_GENERATOR
         cause = error.__cause__ if is_wrapped and error.__cause__ else error
         place = f"slot {max(0, now.number)}{_method_in(cause, parts)}"
         if isinstance(cause, StopSimulation):
