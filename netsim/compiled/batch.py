@@ -28,27 +28,30 @@ class Batch(NamedTuple):
 
     seen: Any  # a Channel of arrays, with the capacities in whole packets
     true: Any  # the same, unrounded
-    coin: Array
+    coin: Array  # the policy's, by slot
     queues: tuple[float, float, float, float]  # q1, q2, user_q1 and user_q2, in bits/symbol
     relay: int  # from 1
-    sizes: Sizes
-    packets: Packets
-    powers: Powers
-    power_control: bool
+    sizes: Sizes  # of B1 and B2
+    packets: Packets  # their size, and the most per link and slot
+    powers: Powers  # those that hold where a decision sets none
+    power_control: bool  # whether a decision may set powers
 
 
 class Outcomes(NamedTuple):
-    """By slot. `move` and `chance` have two columns: user 1 is served first, or user 2 is."""
+    """What the answers to a Batch do, with a row for each slot.
 
-    bid: Array
+    `move` and `chance` have two columns: user 1 is served first in mode 3, or user 2 is.
+    """
+
+    bid: Array  # the policy's, or else the bits that it would move
     has_bid: Any  # False if the policy left it out
     move: Any  # a code for the packets that moved, which `packets_moved` reads
-    chance: Array
+    chance: Array  # the probability of that move
     energy: Array  # the mean that user 1, user 2 and the relay spend
 
 
 def move_codes(packets: Packets) -> int:
-    """How many codes there are."""
+    """The number of codes that `Outcomes.move` can hold."""
     return 2 * (packets.most + 1) ** 2
 
 
@@ -65,40 +68,47 @@ def _channel(c: Any, i: int) -> Channel:
 
 def _state(slot: int, batch: Batch, i: int) -> State:
     q1, q2, user_q1, user_q2 = batch.queues
-    seen, packet = _channel(batch.seen, i), batch.packets.size
+    seen = _channel(batch.seen, i)
+    packet = batch.packets.size
     return make_state(slot, seen, batch.coin[i], q1, q2, user_q1, user_q2, batch.sizes, packet)
 
 
 def _ask_all(
     params: Any, batch: Batch, first_slot: int, memory: Any, values: Any, answers: Array, left: Any
 ) -> int:
-    """Fill `answers`, and `left` with the row of `values` that each question leaves in `memory`.
+    """Ask the policy about each slot of the batch, and write its decisions into `answers`.
 
-    The arrays among `params` are views of `memory`, which starts each question as `values[0]`.
+    The arrays among `params` are views of `memory`, which is reset to `values[0]` after each
+    question. Each new content that the policy leaves there is added as a row of `values`, and
+    `left[i]` is the row that question i left.
+
     Returns the number of rows of `values` in use, or 0 if they ran out or an answer is impossible.
     """
     used = 1
     for i in range(len(batch.coin)):
         state = _state(first_slot + i, batch, i)
-        d = _ask(state, batch.relay, params)
-        if d is None or not is_possible(d, batch.power_control) or used == len(values):
+        answer = _ask(state, batch.relay, params)
+        if answer is None or not is_possible(answer, batch.power_control) or used == len(values):
             return 0
-        powers, bid = powers_of(d, batch.powers), d.bid if d.has_bid else math.nan
-        for column, number in enumerate(
-            (d.mode, d.t, d.rate1, d.rate2, bid, powers.p1, powers.p2, powers.pr)
-        ):
+        p1, p2, pr = powers_of(answer, batch.powers)
+        bid = answer.bid if answer.has_bid else math.nan
+        numbers = answer.mode, answer.t, answer.rate1, answer.rate2, bid, p1, p2, pr
+        for column, number in enumerate(numbers):
             answers[i, column] = number
         row = 0
-        while row < used and not _holds(memory, values, row):
+        while row < used and not _equals_row(memory, values, row):
             row += 1
         if row:
             for word in range(len(memory)):
-                values[row, word], memory[word] = memory[word], values[0, word]
-        left[i], used = row, max(used, row + 1)
+                values[row, word] = memory[word]
+                memory[word] = values[0, word]
+        left[i] = row
+        used = max(used, row + 1)
     return used
 
 
-def _holds(memory: Any, values: Any, row: int) -> bool:
+def _equals_row(memory: Any, values: Any, row: int) -> bool:
+    """Whether `memory` has the same bits as this row of `values`."""
     differences = 0
     for word in range(len(memory)):
         differences |= memory[word] ^ values[row, word]
@@ -124,44 +134,56 @@ def carry_out_all(batch: Batch, answers: Array, fill: Any = None) -> tuple[Outco
     They do if a decision sets a power, or if two users' packets collide.
     """
     slots = len(answers)
-    bids = np.empty(slots), np.empty(slots, np.bool_)
-    moves = np.empty((slots, 2), np.int64), np.empty((slots, 2))
-    outcomes = Outcomes(*bids, *moves, np.zeros((slots, 3)))
+    outcomes = Outcomes(
+        bid=np.empty(slots),
+        has_bid=np.empty(slots, np.bool_),
+        move=np.empty((slots, 2), np.int64),
+        chance=np.empty((slots, 2)),
+        energy=np.zeros((slots, 3)),
+    )
     return outcomes, (fill or _fill)(batch, answers, outcomes)
 
 
 def _fill(batch: Batch, answers: Array, outcomes: Outcomes) -> bool:
+    """The loop of `carry_out_all`, which can be compiled."""
     bids, has_bids, moves, chances, energies = outcomes
-    packets, usual, needs_gains = batch.packets, batch.powers, False
+    packets = batch.packets
+    usual = batch.powers
+    needs_gains = False
     for i in range(len(answers)):
         mode, t, rate1, rate2, bid, power1, power2, power_relay = answers[i]
         decision = Decision(mode, t, rate1, rate2)
         if Powers(power1, power2, power_relay) != usual:
             decision = Decision(mode, t, rate1, rate2, None, power1, power2, power_relay)
             needs_gains = True
-        state, true = _state(0, batch, i), _channel(batch.true, i)
+        state = _state(0, batch, i)
+        true = _channel(batch.true, i)
         has_bids[i] = not math.isnan(bid)
         bids[i] = bid if has_bids[i] else bid_of(state, decision, packets, usual)
 
-        first = t if mode == MULTIPLE_ACCESS else 1.0
+        first = t if mode == MULTIPLE_ACCESS else 1.0  # the chance that user 1 is served first
         for order, chance in enumerate((first, 1.0 - first)):
             chances[i, order] = chance
             if chance == 0.0:
                 continue
-            o = carry_out(state, true, decision, packets, usual, float(order))
-            count1 = round((o.in1 + o.out1) / packets.size)
-            count2 = round((o.in2 + o.out2) / packets.size)
-            moves[i, order] = 2 * (count1 * (packets.most + 1) + count2) + (o.out1 + o.out2 > 0.0)
-            for node, power in enumerate((o.power1, o.power2, o.power_relay)):
+            done = carry_out(state, true, decision, packets, usual, float(order))
+            count1 = round((done.in1 + done.out1) / packets.size)
+            count2 = round((done.in2 + done.out2) / packets.size)
+            delivers = done.out1 + done.out2 > 0.0
+            moves[i, order] = 2 * (count1 * (packets.most + 1) + count2) + delivers
+            for node, power in enumerate((done.power1, done.power2, done.power_relay)):
                 energies[i, node] += chance * power
-            both_sent = o.in1 + o.outage1 > 0.0 and o.in2 + o.outage2 > 0.0
-            needs_gains |= mode == MULTIPLE_ACCESS and both_sent and o.outage1 + o.outage2 > 0.0
-        if first in (0.0, 1.0) or moves[i, 0] == moves[i, 1]:  # one move, so say it in one way
+            both_sent = done.in1 + done.outage1 > 0.0 and done.in2 + done.outage2 > 0.0
+            has_outage = done.outage1 + done.outage2 > 0.0
+            needs_gains |= mode == MULTIPLE_ACCESS and both_sent and has_outage
+        if first in (0.0, 1.0) or moves[i, 0] == moves[i, 1]:  # a sure move goes in column 0
             moves[i, 0] = moves[i, 1] = moves[i, 0 if first else 1]
-            chances[i, 0], chances[i, 1] = 1.0, 0.0
+            chances[i, 0] = 1.0
+            chances[i, 1] = 0.0
     return needs_gains
 
 
 @functools.cache
 def compiled_carry_out_all() -> Any:
+    """`carry_out_all` with its loop compiled."""
     return functools.partial(carry_out_all, fill=compiled_model(_fill))

@@ -13,7 +13,7 @@ from netsim.compiled.decisions import ANSWER, STATE
 
 
 def address_of(ask: Any, params_type: Any) -> int:
-    """Compile `ask(state, relay, params)` for `ask_by_address`. It must be kept alive for that."""
+    """Compile `ask(state, relay, params)`. Its address is valid for as long as `ask` exists."""
     arguments = STATE, int64, params_type
     ask.compile(ANSWER(*arguments))
     compiled = ask.overloads[arguments]
@@ -26,8 +26,10 @@ def ask_by_address(typing_context: Any, state: Any, relay: Any, address_and_para
     arguments = STATE, int64, address_and_params[1]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Emit the LLVM instructions of the call."""
         state, relay, pair = values
-        address, params = builder.extract_value(pair, 0), builder.extract_value(pair, 1)
+        address = builder.extract_value(pair, 0)
+        params = builder.extract_value(pair, 1)
         calls = context.call_conv
         ask = builder.inttoptr(address, calls.get_function_type(ANSWER, arguments).as_pointer())
         status, answer = calls.call_function(

@@ -26,27 +26,30 @@ _ALL_FIELDS = len(Outcome._fields)
 _ask: Any = None  # `compiled_with` sets it in a copy of _loop
 
 
-class _Record(NamedTuple):
+class _BlockLog(NamedTuple):
     """Where the loop logs a block. The last axis is the slot."""
 
-    mode: Any
+    mode: Any  # -1 until the slot has been carried out
     relay: Any  # the one that acted, from 1
-    t: Array
+    t: Array  # the decision's time share
     outcome: Array  # by the fields of an Outcome: all, or only the flows
-    user_q: Array  # by user
-    user_drop: Array
-    q1: Array  # by relay
-    q2: Array
-    bid: Array
+    user_q: Array  # by user: its queue at the slot's end
+    user_drop: Array  # by user: the bits that it refused
+    q1: Array  # by relay: B1 at the slot's end
+    q2: Array  # by relay: B2, likewise
+    bid: Array  # by relay, if there are several
     outbid: Any  # whether a useful move with a negative bid lost to a default bid of 0
 
 
 def _channel(block: Block, c: Capacities, k: int, i: int) -> Channel:
-    gain1, gain2 = block.gain1[k, i], block.gain2[k, i]
+    """The channel of relay k in slot i of the block, with the capacities `c`."""
+    gain1 = block.gain1[k, i]
+    gain2 = block.gain2[k, i]
     return Channel(gain1, gain2, c.c1r[k, i], c.c2r[k, i], c.cr[k, i], c.cr1[k, i], c.cr2[k, i])
 
 
 def _fields(d: Any) -> tuple[Any, ...]:
+    """A decision as a plain tuple, which compiled code can safely hand to Python."""
     return d.mode, d.t, d.rate1, d.rate2, d.bid, d.has_bid, d.power1, d.power2, d.power_relay
 
 
@@ -63,9 +66,9 @@ def _loop(
     users: Array,
     q1: Array,
     q2: Array,
-    record: _Record,
+    record: _BlockLog,
 ) -> tuple[int, tuple[Any, ...] | None]:
-    """Run a block, and move on the queues at the `users` and in each relay's `q1` and `q2`.
+    """Run a block. It updates the queues at the `users`, and each relay's in `q1` and `q2`.
 
     `packing` is None for a fluid, `ties` for one relay, and `arrivals` if no user has traffic.
     Numba then compiles the loop without what is not used.
@@ -73,14 +76,19 @@ def _loop(
     """
     packets = FLUID if packing is None else packing
     relays = 1 if ties is None else len(ties)
-    packet, user_q1, user_q2 = packets.size, users[0], users[1]
+    packet = packets.size
+    user_q1 = users[0]
+    user_q2 = users[1]
     for i in range(len(block.coin)):
         if arrivals is not None:
             user_q1, refused1 = after_arrival(user_q1, arrivals[0][i], user_sizes[0], packet)
             user_q2, refused2 = after_arrival(user_q2, arrivals[1][i], user_sizes[1], packet)
-            record.user_drop[0, i], record.user_drop[1, i] = refused1, refused2
+            record.user_drop[0, i] = refused1
+            record.user_drop[1, i] = refused2
 
-        best, slot, coin = (-math.inf, -1.0), block.start + i, block.coin[i]
+        slot = block.start + i
+        coin = block.coin[i]
+        best = -math.inf, -1.0  # the highest bid so far, and its draw for ties
         is_useful_below_0 = False
         for k in range(relays):
             seen = _channel(block, block.seen, k, i)
@@ -97,7 +105,10 @@ def _loop(
                 if offer[0] < 0.0 and bits_expected(asked, answer, packets, powers) > 0.0:
                     is_useful_below_0 = True
             if offer > best:
-                best, relay, state, decision = offer, k, asked, answer
+                best = offer
+                relay = k
+                state = asked
+                decision = answer
         if is_useful_below_0 and not decision.has_bid:
             record.outbid[i] = best[0] == 0.0
 
@@ -105,22 +116,37 @@ def _loop(
         outcome = carry_out(state, true, decision, packets, powers, block.order[i])
         q1[relay], q2[relay], left1, left2 = after_slot(state, outcome, sizes, packet)
         if arrivals is not None:
-            user_q1, user_q2 = left1, left2
-            record.user_q[0, i], record.user_q[1, i] = user_q1, user_q2
+            user_q1 = left1
+            user_q2 = left2
+            record.user_q[0, i] = user_q1
+            record.user_q[1, i] = user_q2
 
-        record.mode[i], record.relay[i], record.t[i] = decision.mode, relay + 1, decision.t
+        record.mode[i] = decision.mode
+        record.relay[i] = relay + 1
+        record.t[i] = decision.t
         for n in range(_FLOWS):
             record.outcome[n, i] = outcome[n]
         if len(record.outcome) > _FLOWS:
             for n in range(_FLOWS, _ALL_FIELDS):
                 record.outcome[n, i] = outcome[n]
         for k in range(relays):
-            record.q1[k, i], record.q2[k, i] = q1[k], q2[k]
-    users[0], users[1] = user_q1, user_q2
+            record.q1[k, i] = q1[k]
+            record.q2[k, i] = q2[k]
+    users[0] = user_q1
+    users[1] = user_q2
     return -1, None
 
 
+def _empty_block(relays: int) -> Block:
+    none = np.empty(0)
+    rows = np.empty((relays, 0))
+    links = Capacities(rows, rows, rows, rows, rows)
+    return Block(0, rows, rows, links, links, none, none, rows, none, none)
+
+
 class CompiledEngine:
+    """An `Engine` for the built-in nodes. Making one may raise NotCompilable."""
+
     name = "compiled"
 
     def __init__(self, policy: Policy, layout: Layout) -> None:
@@ -129,17 +155,18 @@ class CompiledEngine:
         self._logged = _FLOWS if policy.is_built_in and not layout.power_control else _ALL_FIELDS
         self.probes: list[str] = []
         self.notices: list[Notice] = []
-        self._queues = np.array(layout.user_queues), *np.zeros((2, layout.relays))
-        none, rows = np.empty(0), np.empty((layout.relays, 0))
-        links = Capacities(rows, rows, rows, rows, rows)
+        self._user_queues = np.array(layout.user_queues)
+        self._q1 = np.zeros(layout.relays)
+        self._q2 = np.zeros(layout.relays)
         with compiling(policy):
             self._loop = compiled_with(_loop, policy)
-            self.run(Block(0, rows, rows, links, links, none, none, rows, none, none))
+            self.run(_empty_block(layout.relays))  # Numba compiles at the first call
 
     def run(self, block: Block) -> Log:
-        slots, layout = len(block.coin), self._layout
+        slots = len(block.coin)
+        layout = self._layout
         users = 0 if all(layout.saturated) else 2  # a block's unused arrays cost page faults
-        record = _Record(
+        record = _BlockLog(
             mode=np.full(slots, -1, np.int8),
             relay=np.empty(slots, np.int8),
             t=np.empty(slots),
@@ -155,10 +182,9 @@ class CompiledEngine:
         packing = layout.packets if layout.packet else None
         ties = block.tie if layout.relays > 1 else None
         arrivals = (block.arrival1, block.arrival2) if users else None
+        queues = self._user_queues, self._q1, self._q2
         try:
-            bad, fields = self._loop(
-                block, *constants, packing, ties, arrivals, *self._queues, record
-            )
+            bad, fields = self._loop(block, *constants, packing, ties, arrivals, *queues, record)
         except Exception as error:
             if slots:
                 slot = block.start + record.mode.argmin()
@@ -170,11 +196,16 @@ class CompiledEngine:
         if record.outbid.any() and not self.notices:
             slot = block.start + record.outbid.argmax()
             self.notices.append(Notice(f"slot {slot}: {OUTBID_BY_IDLING}"))
+        return self._columns(block, record)
 
+    def _columns(self, block: Block, record: _BlockLog) -> Log:
+        """What the loop has logged, under the trace's names."""
+        layout = self._layout
         log = {"mode": record.mode, "relay": record.relay, "t": record.t}
         log |= dict(zip(Outcome._fields, record.outcome, strict=False))
-        if arrivals:
-            log["arrival1"], log["arrival2"] = arrivals
+        if not all(layout.saturated):
+            log["arrival1"] = block.arrival1
+            log["arrival2"] = block.arrival2
             log["user_q1"], log["user_q2"] = record.user_q
         if layout.has_user_buffer:
             log["user_drop1"], log["user_drop2"] = record.user_drop

@@ -9,6 +9,7 @@ from numba.extending import overload
 
 from netsim.model.state import CompiledDecision, Decision, State
 
+# Numba's types of a policy's argument and of its result, which may be None by mistake.
 STATE = types.NamedTuple([int64] + [float64] * (len(State._fields) - 1), State)
 ANSWER = optional(
     types.NamedTuple([float64] * 5 + [boolean] + [optional(float64)] * 3, CompiledDecision)
@@ -17,7 +18,7 @@ ANSWER = optional(
 
 @numba.njit(locals={"power": optional(float64)}, forceinline=True)
 def _optional(given: Any) -> Any:
-    """A number or None as one type, so that all of a policy's decisions have the same."""
+    """A number or None as one type, so that all of a policy's decisions share a type."""
     power = given
     return power
 
@@ -27,13 +28,17 @@ def _decision(
     mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None,
     power1: Any = None, power2: Any = None, power_relay: Any = None,
 ) -> Any:  # fmt: skip
+    """Compiled code that writes Decision(...) gets a CompiledDecision."""
+
     def construct(
         mode: Any, t: Any = 0.5, rate1: Any = math.inf, rate2: Any = math.inf, bid: Any = None,
         power1: Any = None, power2: Any = None, power_relay: Any = None,
     ) -> Any:  # fmt: skip
-        offer, has_bid = 0.0, False
+        offer = 0.0
+        has_bid = False
         if bid is not None:
-            offer, has_bid = float(bid + 0.0), True
+            offer = float(bid + 0.0)  # float() alone would accept text
+            has_bid = True
         numbers = float(mode), float(t), float(rate1), float(rate2)
         powers = _optional(power1), _optional(power2), _optional(power_relay)
         return CompiledDecision(*(numbers + (offer, has_bid) + powers))  # noqa: RUF005

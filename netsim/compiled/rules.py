@@ -33,9 +33,9 @@ class NotCompilable(Exception):
 class PolicyLoop(NamedTuple):
     """Calls a compiled loop, and supplies its first argument."""
 
-    loop: Any
-    params: Any
-    ask: Any
+    loop: Any  # the compiled function
+    params: Any  # the policy's parameters; for a user's policy, its address and those
+    ask: Any  # the compiled policy, held here so that its address stays valid
 
     def __call__(self, *arguments: Any) -> Any:
         return self.loop(self.params, *arguments)
@@ -63,13 +63,14 @@ def _ask(state: State, relay: int, params: Any) -> Any:
     return _rule(state, *params)
 
 
-# By its digest, equal code is compiled once even if it was unpickled anew.
+# The key is a digest, so that equal code is compiled once even if it was unpickled anew.
 @cached(
     LRUCache(128),
     key=lambda policy: (fingerprint(policy.rule), policy.asks_relay),
     lock=threading.Lock(),
 )
 def _asker(policy: Policy) -> Any:
+    """A compiled copy of `_ask` that calls this policy's rule."""
     names = {"_rule": policy.rule, "_asks_relay": policy.asks_relay}
     ask = with_compiled_helpers(_ask, policy.rule.__module__, **names)
     if policy.is_built_in:
@@ -79,7 +80,7 @@ def _asker(policy: Policy) -> Any:
 
 @cached(LRUCache(128), key=lambda loop, _, name: (loop, name), lock=threading.Lock())
 def _variant(loop: Any, ask: Any, name: str | None) -> Any:
-    """A copy of the loop that asks in this way. With a name, it is kept on disk."""
+    """A compiled copy of the loop, whose `_ask` is `ask`. With a `name`, it is kept on disk."""
     copy = with_compiled_helpers(loop, "netsim", _ask=ask)
     if name is None:
         return numba.njit(copy, error_model="numpy", nogil=True)
@@ -113,7 +114,8 @@ def _typed(value: Any) -> Any:
 def compiling(policy: Policy) -> Iterator[None]:
     """Around a first call: whatever Numba has against a user's policy becomes NotCompilable."""
     try:
-        # Only Numba's: the filter holds for all threads, and one of them may make it last.
+        # Filters are shared by all threads, and a race can leave this one in place. So it
+        # hides only Numba's warnings.
         with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
             yield
     except Exception as error:  # Numba reports unsupported code with many exception types
@@ -123,6 +125,7 @@ def compiling(policy: Policy) -> Iterator[None]:
 
 
 def _first_reason(error: Exception) -> str:
+    """The line of Numba's long message that says what it could not compile."""
     text = re.sub(r"\x1b\[\d+m", "", str(error))
     text = re.sub(r"No implementation of .* found for signature:\s*>>>", "it has no", text)
     lines = (line.strip() for line in text.splitlines())

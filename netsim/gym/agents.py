@@ -17,7 +17,7 @@ from netsim.network.controller import Selector
 Agent = Callable[[Array], Any]
 """A function from an observation to an action."""
 MOVES = (*(Decision(mode, t=1.0) for mode in range(7)), Decision(3, t=0.0))
-"""What each relay can be told: modes 0 to 6, of which M3 favours user 1, and M3 for user 2."""
+"""One relay's actions: modes 0 to 6, in which M3 favours user 1, and then M3 favouring user 2."""
 _SHARED = ("slot", "coin", "user_q1", "user_q2")  # the same in every relay's State
 _OF_DIRECTION_21 = ("c2r", "cr", "cr1", "q2", "room2", "user_q2")
 _LARGEST = float(np.finfo(np.float32).max)  # stands for no limit, since a space should be finite
@@ -50,11 +50,13 @@ class Observer:
         )
         self.limits = np.array([limits[field] for field, _ in entries])
         length = len(State._fields)
+        # Where each entry is, once the relays' states are joined end to end.
         places = [relay * length + State._fields.index(field) for field, relay in entries]
         self._pick = operator.itemgetter(*places)
 
     def observe(self, states: Sequence[State]) -> Array:
-        return np.array(self._pick(sum(states, ())), float, ndmin=1)
+        end_to_end = sum(states, ())
+        return np.array(self._pick(end_to_end), float, ndmin=1)
 
 
 def _limits(layout: Layout) -> dict[str, float]:
@@ -94,7 +96,9 @@ class AgentPolicy:
     """An agent as the policy of a network with one relay."""
 
     def __init__(self, agent: Agent, observer: Observer) -> None:
-        self._agent, self._observer, self._actions = agent, observer, actions_of(observer.relays)
+        self._agent = agent
+        self._observer = observer
+        self._actions = actions_of(observer.relays)
 
     def __call__(self, state: State) -> Decision:
         return self.choose([state])[1]

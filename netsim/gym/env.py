@@ -77,7 +77,8 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         for notice in notices:
             if not isinstance(notice, FewBursts):
                 notify(notice)
-        self._system, self._queue_cost = setup.system, float(queue_cost)
+        self._system = setup.system
+        self._queue_cost = float(queue_cost)
         self._observer = Observer(setup.system, fields)
         self._actions = actions_of(setup.system.relays)
         self._can_refuse = setup.system.has_user_buffer
@@ -167,7 +168,8 @@ class RelayEnv(gymnasium.Env[Array, Any]):
 
     def _system_for(self, is_seeded: bool) -> System:
         """The network of the next episode, whose series go on where the last one's stopped."""
-        system, slots = self._system, self.scenario.slots
+        system = self._system
+        slots = self.scenario.slots
         series = [link for pair in system.links for link in pair if isinstance(link, Series)]
         if is_seeded and self._episode and series and len(series[0].values) > slots + 1:
             notify(

@@ -15,14 +15,16 @@ _BLOCK = 1000  # slots; a short episode should not pay for many more
 
 
 class Episode:
-    """It can be copied and pickled.
+    """A network that is stepped from outside. It can be copied and pickled.
 
     `states` has each relay's State in the current slot, and `refused` each user's bits that arrived
     in it and did not fit.
     """
 
     def __init__(self, system: System, seed: int, slots: int) -> None:
-        self._system, self._seed, self._slots = system, seed, slots
+        self._system = system
+        self._seed = seed
+        self._slots = slots
         self.slot = 0
         self._users = system.user_queues  # as the last slot left them
         self._buffers = [(0.0, 0.0)] * system.relays
@@ -42,12 +44,15 @@ class Episode:
 
     def step(self, relay: int, decision: Decision) -> Outcome:
         """Carry out a decision at this relay, which counts from 0, and begin the next slot."""
-        system, state, draw = self._system, self.states[relay], self._draw
+        system = self._system
+        state = self.states[relay]
+        draw = self._draw
         done = carry_out(
             state, draw.true[relay], decision, system.packets, system.powers, draw.order
         )
         queues = after_slot(state, done, system.sizes, system.packet)
-        self._buffers[relay], self._users = queues[:2], queues[2:]
+        self._buffers[relay] = queues[:2]
+        self._users = queues[2:]
         self.slot += 1
         self._begin_slot()
         return done
@@ -55,7 +60,9 @@ class Episode:
     def _begin_slot(self) -> None:
         """The channel fades anew, and traffic arrives."""
         self._draw = draw = next(self._draws)
-        sizes, user_sizes, packet = self._system.sizes, self._system.user_sizes, self._system.packet
+        sizes = self._system.sizes
+        user_sizes = self._system.user_sizes
+        packet = self._system.packet
         user1, refused1 = after_arrival(self._users[0], draw.arrivals[0], user_sizes[0], packet)
         user2, refused2 = after_arrival(self._users[1], draw.arrivals[1], user_sizes[1], packet)
         self.refused = refused1, refused2
@@ -65,7 +72,11 @@ class Episode:
         ]
 
     def _draws_from_here(self) -> Iterator[Draw]:
-        """From the slot that is about to begin. A copy first uses up the block that it has."""
+        """The draws from the current slot on.
+
+        A generator cannot be pickled, so a copy finishes the block that it holds, and then draws
+        the blocks again from the seed and skips those that are done.
+        """
         done = 0
         if self._block is not None:
             done = self._block.slots.stop

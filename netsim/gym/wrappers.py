@@ -1,4 +1,4 @@
-"""An agent that was trained behind wrappers, outside the episodes that those wrappers expect."""
+"""Lets an agent that was trained behind Gymnasium's wrappers act in a run, which has none."""
 
 import copy
 import itertools
@@ -14,6 +14,7 @@ from netsim.gym.agents import Agent
 from netsim.model.links import Array
 
 _TRIAL_STEPS = 1000
+# The wrappers whose work can be repeated outside an episode, by calling one method.
 _REPLAYED = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
 
 
@@ -31,13 +32,15 @@ class _Wrapped:
     """An agent behind one wrapper, which is frozen as it was at the end of training."""
 
     def __init__(self, agent: Agent, wrapper: Any) -> None:
-        self._agent, self._wrapper = agent, _frozen(wrapper)
+        self._agent = agent
+        self._wrapper = _frozen(wrapper)
 
     def __call__(self, observation: Array) -> Any:
         return _action(self._wrapper, self._agent(_observation(self._wrapper, observation)))
 
 
 def _frozen(wrapper: Any) -> Any:
+    """A copy whose running means no longer change."""
     wrapper = copy.deepcopy(wrapper)
     if hasattr(wrapper, "update_running_mean"):
         wrapper.update_running_mean = False
@@ -57,7 +60,8 @@ def _check(wrapper: Any) -> None:
     """Refuse a wrapper that does more to the agent than its `observation` and `action` say."""
     name = type(wrapper).__name__
     try:
-        played, replayed = _frozen(wrapper), _frozen(wrapper)
+        played = _frozen(wrapper)
+        replayed = _frozen(wrapper)
     except TypeError as error:  # it may write to a file
         problem = f"wrapped: {name} or a wrapper inside it cannot be copied: {error}."
         if isinstance(wrapper, _REPLAYED):
@@ -72,8 +76,12 @@ def _check(wrapper: Any) -> None:
 
 
 def _change_in_trial(played: Any, replayed: Any) -> str | None:
-    """What differs, if anything, between a wrapper in an episode and its two methods alone."""
-    inside = played.env = _Recorder(played.env)
+    """Play one copy of a wrapper, and call only `observation` and `action` on the other.
+
+    Returns "observations" or "actions" if the two copies disagree on those, and otherwise None.
+    """
+    inside = _Recorder(played.env)
+    played.env = inside
     played.action_space.seed(0)
     observation, _ = played.reset()
     for _ in range(_TRIAL_STEPS):
@@ -91,7 +99,7 @@ def _change_in_trial(played: Any, replayed: Any) -> str | None:
 
 
 def _adds_noise(wrapper: Any, apply: Callable[[Any, Any], Any], value: Any) -> bool:
-    """Whether it is nothing but a random method. A run repeats that, though with other draws."""
+    """Whether the copies disagree only because the method is random, which a run can repeat."""
     kind = type(wrapper)
     if not any(kind.step is base.step and kind.reset is base.reset for base in _REPLAYED):
         return False

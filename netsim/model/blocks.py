@@ -17,15 +17,15 @@ Log = dict[str, NDArray[Any]]
 
 
 class Draw(NamedTuple):
-    """One slot of a Block. The channels and the ties have an entry for each relay."""
+    """One slot of a Block, whose fields it has. A tuple of channels or ties is by relay."""
 
-    slot: int
-    seen: tuple[Channel, ...]
-    true: tuple[Channel, ...]
-    coin: float
-    order: float
-    ties: tuple[float, ...]
-    arrivals: tuple[float, float]
+    slot: int  # its number
+    seen: tuple[Channel, ...]  # as the policy sees them
+    true: tuple[Channel, ...]  # as they decide what is decoded
+    coin: float  # the policy's
+    order: float  # with packets, the coin that says who is served first in mode 3
+    ties: tuple[float, ...]  # the highest wins among equal bids
+    arrivals: tuple[float, float]  # the new bits at user 1 and at user 2
 
 
 class Block(NamedTuple):
@@ -34,16 +34,16 @@ class Block(NamedTuple):
     The gains, the capacities and the ties have one row per relay.
     """
 
-    start: int
-    gain1: Array
-    gain2: Array
+    start: int  # the number of the first slot
+    gain1: Array  # link 1's linear power gain
+    gain2: Array  # link 2's
     seen: Capacities  # by the policy: with packets, rounded down
     true: Capacities  # unrounded; they decide what is decoded
     coin: Array  # the policy's
     order: Array  # with packets, the coin that says who is served first in mode 3
     tie: Array  # with several relays: the highest wins among equal bids
-    arrival1: Array
-    arrival2: Array
+    arrival1: Array  # the new bits at user 1
+    arrival2: Array  # and at user 2
 
     @property
     def slots(self) -> range:
@@ -51,11 +51,15 @@ class Block(NamedTuple):
 
     def draws(self) -> Iterator[Draw]:
         """Slot by slot, in Python's own numbers, which are faster one at a time than NumPy's."""
-        seen, true = self._channels(self.seen), self._channels(self.true)
+        true = self._channels(self.true)
         if self.seen is self.true:  # without packets
             seen, true = itertools.tee(true)
-        coins, orders = self.coin.tolist(), self.order.tolist()
-        ties, arrivals = _rows(*self.tie), _rows(self.arrival1, self.arrival2)
+        else:
+            seen = self._channels(self.seen)
+        coins = self.coin.tolist()
+        orders = self.order.tolist()
+        ties = _rows(*self.tie)
+        arrivals = _rows(self.arrival1, self.arrival2)
         fields = zip(self.slots, seen, true, coins, orders, ties, arrivals, strict=True)
         return _named(Draw, fields)
 
@@ -70,21 +74,22 @@ def _named(kind: Any, rows: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
 
 
 def _rows(*columns: Array) -> Iterator[tuple[float, ...]]:
-    """Unlike tolist(), this makes each number only when it is needed: 64 relays have millions."""
+    """The columns row by row. tolist() would make all the numbers at once, perhaps millions."""
     return struct.iter_unpack(f"{len(columns)}d", np.column_stack(columns).tobytes())
 
 
 class Engine(Protocol):
     """Carries out blocks of slots, one after the other."""
 
-    name: str
+    name: str  # "simpy" or "compiled"
     probes: list[str]  # the columns that custom components add to the log
 
     @property
     def notices(self) -> list[Notice]:
-        """Of slips in the user's code so far."""
+        """The likely mistakes that the user's code has shown so far."""
 
-    def run(self, block: Block) -> Log: ...
+    def run(self, block: Block) -> Log:
+        """Carry out the block's slots, from the queues that the last block left."""
 
     def departed(self) -> Records:
         """The tracked packets that left the network in the last block."""

@@ -1,4 +1,4 @@
-"""The trace's columns: what each means, when it exists, and how a log comes by it."""
+"""The trace's columns: what each means, when it exists, and how it comes from an engine's log."""
 
 import functools
 import re
@@ -13,9 +13,13 @@ from netsim.model.modes import DIRECTIONS, MULTIPLE_ACCESS, name_at
 from netsim.model.packets import nearest
 
 # What a run must have for a column to exist.
-TRAFFIC, RELAYS, POWER_CONTROL = "traffic", "several relays", "power control"
-OWN_CODE, OWN_PARTS = "your own policy or components", "your own components"
-USER_LOSS, TRACKED = "a user who can lose bits", "tracked packets"
+TRAFFIC = "traffic"
+RELAYS = "several relays"
+POWER_CONTROL = "power control"
+OWN_CODE = "your own policy or components"
+OWN_PARTS = "your own components"
+USER_LOSS = "a user who can lose bits"
+TRACKED = "tracked packets"
 BITS = "bits/symbol"
 MOST_EXACT_RELAYS = 8  # with more, the trace holds each one's gains and bid in single precision
 
@@ -23,14 +27,15 @@ MOST_EXACT_RELAYS = 8  # with more, the trace holds each one's gains and bid in 
 class Column(NamedTuple):
     """A column, or a family of them: {j} stands for a direction or link, and {k} for a relay."""
 
-    name: str
-    unit: str
-    meaning: str
-    needs: tuple[str, ...] = ()
-    is_flow: bool = False  # the delays and the energy can be found again from these alone
+    name: str  # in the trace
+    unit: str  # empty for a pure number
+    meaning: str  # as the manual and the viewer give it
+    needs: tuple[str, ...] = ()  # what a run must have for the column to exist
+    is_flow: bool = False  # it is among those from which delays and energy are computed
     compute: Callable[[Log], Any] | None = None  # from the others, if no engine logs it
 
     def names(self, relays: int) -> Iterator[str]:
+        """The family's names in a network with so many relays."""
         for k in range(1, relays + 1) if "{k}" in self.name else [1]:
             for j in DIRECTIONS if "{j}" in self.name else [1]:
                 yield self.name.format(j=j, k=k)
@@ -61,10 +66,18 @@ COLUMNS = (
     Column("unheard{j}", BITS, "User {j}'s bits sent to a node that did not listen", (OWN_PARTS,)),
     Column("room{j}", BITS, "The room in the acting relay's B{j} as the slot began", (OWN_PARTS,)),
     Column("power{j}", "", "The linear power that user {j} spent", (POWER_CONTROL,), is_flow=True),
-    Column("power_relay", "", "The linear power that the relay spent", (POWER_CONTROL,), True),
+    Column(
+        "power_relay", "", "The linear power that the relay spent", (POWER_CONTROL,), is_flow=True
+    ),
     Column("relay", "", "The relay that acted, from 1", (RELAYS,), is_flow=True),
     Column("q{j}_relay{k}", BITS, "B{j} of relay {k} at the slot's end", (RELAYS,)),
-    Column("drop{j}_relay{k}", BITS, "Bits dropped by relay {k}'s B{j}", (RELAYS, OWN_PARTS), True),
+    Column(
+        "drop{j}_relay{k}",
+        BITS,
+        "Bits dropped by relay {k}'s B{j}",
+        (RELAYS, OWN_PARTS),
+        is_flow=True,
+    ),
     Column("gain{j}_relay{k}", "", "The linear power gain of relay {k}'s link {j}", (RELAYS,)),
     Column("bid_relay{k}", "", "Relay {k}'s bid; empty under a Selector", (RELAYS,)),
 )
@@ -73,9 +86,9 @@ COLUMNS = (
 class Found(NamedTuple):
     """What a column's name stands for."""
 
-    column: Column
-    j: int | None
-    k: int | None
+    column: Column  # its declaration
+    j: int | None  # the direction or link in the name, if it has one
+    k: int | None  # the relay in the name, likewise
 
     @property
     def meaning(self) -> str:
@@ -93,7 +106,7 @@ def find(name: str) -> Found | None:
 
 
 def features_of(layout: Layout, own_policy: bool, own_parts: bool) -> set[str]:
-    """Those of the columns' needs that a run meets."""
+    """Which of the columns' `needs` a run meets."""
     has_traffic = not all(layout.saturated)
     met = {
         TRAFFIC: has_traffic,

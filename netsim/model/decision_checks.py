@@ -15,18 +15,18 @@ _ANY_POWERS = Powers(1.0, 1.0, 1.0)
 
 
 def is_possible(decision: Decision, power_control: bool) -> bool:
-    """Compiled code asks this too."""
+    """Whether each field is in its range. Compiled code calls this too."""
     return (
         decision.mode in ALL_MODES
         and 0.0 <= decision.t <= 1.0
         and decision.rate1 >= 0.0
         and decision.rate2 >= 0.0
         and (decision.bid is None or decision.bid <= inf)
-        and (not sets_power(decision) or (power_control and _has_real_powers(decision)))
+        and (not sets_power(decision) or (power_control and _has_valid_powers(decision)))
     )
 
 
-def _has_real_powers(decision: Decision) -> bool:
+def _has_valid_powers(decision: Decision) -> bool:
     p1, p2, pr = powers_of(decision, _ANY_POWERS)
     return 0.0 <= p1 < inf and 0.0 <= p2 < inf and 0.0 <= pr < inf
 
@@ -45,14 +45,15 @@ def check_decision(slot: int, decision: object, power_control: bool) -> Decision
 
 
 def _broken_rule(decision: object, power_control: bool) -> str:
+    """The sentence that says what a refused answer should have been."""
     if type(decision) is Decision and sets_power(decision):
         if not power_control:
             return "It may set a power only if the scenario has power_control = true."
         try:
-            is_the_cause = not _has_real_powers(decision)
+            has_bad_power = not _has_valid_powers(decision)
         except (TypeError, ValueError):
-            is_the_cause = True
-        if is_the_cause:
+            has_bad_power = True
+        if has_bad_power:
             return "A power must be a finite number of at least 0. It is linear, not in dB."
     return (
         "It must return a Decision with a mode from 0 to 6, t from 0 to 1, rates of at least 0, "

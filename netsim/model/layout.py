@@ -9,26 +9,27 @@ from netsim.model.modes import RELAY, USER1, USER2, name_at
 from netsim.model.packets import FLUID, Packets
 
 BUDGET_TOLERANCE = 0.005  # relative
+_TEN_DB = Powers(10.0, 10.0, 10.0)
 
 Sizes = tuple[float, float]
-"""Of each relay's B1 and B2, in bits/symbol; inf if unlimited."""
+"""The sizes of a queue in direction 1 and one in direction 2, in bits/symbol; inf if unlimited."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """Which parts a network has, and how large they are. The defaults are the paper's network."""
 
-    powers: Powers = Powers(10.0, 10.0, 10.0)  # noqa: RUF009
-    sizes: Sizes = (math.inf, math.inf)
+    powers: Powers = _TEN_DB  # of the users and of each relay
+    sizes: Sizes = (math.inf, math.inf)  # of each relay's B1 and B2
     user_sizes: Sizes = (math.inf, math.inf)  # of the two users' queues
-    saturated: tuple[bool, bool] = (True, True)  # by user: it has no traffic source and queue
+    saturated: tuple[bool, bool] = (True, True)  # by user: it always has data, and no queue
     one_way: bool = False  # user 2 has no data at all
-    packets: Packets = FLUID
+    packets: Packets = FLUID  # the units in which bits move
     tracked: bool = False  # each packet is an object, and may leave its queue in any order
-    relays: int = 1
-    power_control: bool = False  # then `powers` are budgets, and what a decision leaves out
+    relays: int = 1  # how many there are
+    power_control: bool = False  # decisions may set powers; `powers` are budgets and defaults
     total_power: float | None = None  # linear: one budget for all the nodes instead
-    delay_bound: int | None = None  # slots
+    delay_bound: int | None = None  # slots; a longer wait counts as a violation
     link_memory: float = 1.0  # slots: the longest memory of a Markov link, even if no run meets it
 
     @property
@@ -39,8 +40,9 @@ class Layout:
     @property
     def user_queues(self) -> tuple[float, float]:
         """The bits at the users before slot 0."""
-        endless1, endless2 = self.saturated[0], self.saturated[1] and not self.one_way
-        return math.inf if endless1 else 0.0, math.inf if endless2 else 0.0
+        is_endless1 = self.saturated[0]
+        is_endless2 = self.saturated[1] and not self.one_way
+        return math.inf if is_endless1 else 0.0, math.inf if is_endless2 else 0.0
 
     @property
     def has_user_buffer(self) -> bool:
@@ -59,8 +61,11 @@ class Layout:
         `relays` has an energy for each relay. `errors` are how far chance may have raised each
         node's measured energy, in the same order.
         """
+        if not self.power_control:
+            return None
         names = [USER1, USER2, *(name_at(RELAY, k + 1, self.relays) for k in range(self.relays))]
-        spent, errors = [user1, user2, *relays], errors or [0.0] * len(names)
+        spent = [user1, user2, *relays]
+        errors = errors or [0.0] * len(names)
         budgets = [self.powers.p1, self.powers.p2] + [self.powers.pr] * self.relays
         accounts = list(zip(names, spent, errors, budgets, strict=True))
         if self.total_power is not None:
@@ -70,6 +75,6 @@ class Layout:
             for name, energy, error, budget in accounts
             if energy - error > budget * (1 + BUDGET_TOLERANCE)
         ]
-        if not (self.power_control and excesses):
+        if not excesses:
             return None
         return f"the policy overspends: {'; '.join(excesses)}. These energies are linear."

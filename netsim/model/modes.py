@@ -2,15 +2,17 @@
 
 from typing import NamedTuple
 
-DIRECTIONS = {1: 12, 2: 21}
-USER1, USER2, RELAY = "user1", "user2", "relay"
+DIRECTIONS = {1: 12, 2: 21}  # each direction's number, and its name in the results
+USER1 = "user1"
+USER2 = "user2"
+RELAY = "relay"
 
 
 class Hop(NamedTuple):
     """A transmission from one node to another."""
 
-    sender: str
-    receiver: str
+    sender: str  # USER1, USER2 or RELAY
+    receiver: str  # likewise
 
     @property
     def direction(self) -> int:
@@ -19,8 +21,10 @@ class Hop(NamedTuple):
 
 
 class Mode(NamedTuple):
-    name: str
-    hops: tuple[Hop, ...]
+    """One of the paper's transmission modes, or idling."""
+
+    name: str  # in words, for tables and legends
+    hops: tuple[Hop, ...]  # the transmissions that share the slot
 
 
 MODES = {
@@ -45,7 +49,8 @@ UPLINK = modes_with(Hop(USER1, RELAY), Hop(USER2, RELAY))
 DOWNLINK = modes_with(Hop(RELAY, USER1), Hop(RELAY, USER2))
 USES_B1 = modes_with(Hop(USER1, RELAY), Hop(RELAY, USER2))
 USES_B2 = modes_with(Hop(USER2, RELAY), Hop(RELAY, USER1))
-IDLE, MULTIPLE_ACCESS = 0, 3
+IDLE = 0
+MULTIPLE_ACCESS = 3
 
 
 def name_at(role: str, relay: int, relays: int) -> str:

@@ -15,12 +15,14 @@ from netsim.support.logarithm import log2_1p
 
 Amount = TypeVar("Amount", float, Array)
 TOLERANCE = 1e-6  # of a packet: an amount this far below a whole number counts as that number
-_ROUNDER = 1.5 * 2**52  # adding it drops a float's fraction. Unlike round(), that also suits inf
+_ROUNDER = 1.5 * 2**52  # adding and subtracting it rounds a float, and unlike round() keeps inf
 
 
 class Packets(NamedTuple):
+    """The units in which the links carry bits."""
+
     size: float = 0.0  # bits/symbol; 0 stands for a fluid, of which any amount can move
-    most: int = 1  # per link and slot
+    most: int = 1  # packets per link and slot
 
 
 FLUID = Packets()
@@ -50,13 +52,20 @@ def channel_at(gain1: float, gain2: float, powers: Powers, packets: Packets) -> 
 
     n1 = min(most, floor(C1r / size)),  nr = min(n1 + n2, floor(Cr / size)).
     """
-    snr1, snr2 = powers.p1 * gain1, powers.p2 * gain2
-    c1r, c2r, cr = log2_1p(snr1), log2_1p(snr2), log2_1p(snr1 + snr2)
-    cr1, cr2 = log2_1p(powers.pr * gain1), log2_1p(powers.pr * gain2)
-    size, most = packets.size, packets.most * packets.size
+    snr1 = powers.p1 * gain1
+    snr2 = powers.p2 * gain2
+    c1r = log2_1p(snr1)
+    c2r = log2_1p(snr2)
+    cr = log2_1p(snr1 + snr2)
+    cr1 = log2_1p(powers.pr * gain1)
+    cr2 = log2_1p(powers.pr * gain2)
+    size = packets.size
+    most = packets.most * packets.size
     if size:
-        c1r, c2r = _carried(c1r, most, size), _carried(c2r, most, size)
-        cr1, cr2 = _carried(cr1, most, size), _carried(cr2, most, size)
+        c1r = _carried(c1r, most, size)
+        c2r = _carried(c2r, most, size)
+        cr1 = _carried(cr1, most, size)
+        cr2 = _carried(cr2, most, size)
         cr = _carried(cr, c1r + c2r, size)
     return Channel(gain1, gain2, c1r, c2r, cr, cr1, cr2)
 
@@ -70,7 +79,8 @@ def in_packets(c: Capacities, packets: Packets) -> Capacities:
         return _each_carried(capacity.ravel(), most.ravel(), packets.size).reshape(most.shape)
 
     most = np.full(c.cr.shape, packets.most * packets.size)
-    c1r, c2r = whole(c.c1r, most), whole(c.c2r, most)
+    c1r = whole(c.c1r, most)
+    c2r = whole(c.c2r, most)
     cr1 = c1r if c.cr1 is c.c1r else whole(c.cr1, most)  # with equal powers they are one array
     cr2 = c2r if c.cr2 is c.c2r else whole(c.cr2, most)
     return Capacities(c1r, c2r, whole(c.cr, c1r + c2r), cr1, cr2)

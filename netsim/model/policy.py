@@ -14,8 +14,8 @@ CONTEXT = "relay", "network"
 class Policy:
     """A rule with its parameters. It is called as rule(state, *context, *params)."""
 
-    rule: Callable[..., Decision]
-    params: tuple[Any, ...] = ()
+    rule: Callable[..., Decision]  # a function, or an object with __call__
+    params: tuple[Any, ...] = ()  # its further arguments, in order
     _: KW_ONLY
     context: tuple[str, ...] = ()  # those of CONTEXT that the rule takes, in its order
     named: Mapping[str, Any] = field(default_factory=dict)  # a user's parameters, by name

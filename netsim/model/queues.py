@@ -1,4 +1,4 @@
-"""How a slot moves the queues of nodes that just obey, for the compiled engine and Gymnasium."""
+"""How a slot changes the built-in nodes' queues, for the compiled engine and Gymnasium."""
 
 from math import inf
 

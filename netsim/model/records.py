@@ -14,11 +14,16 @@ TABLE_COLUMNS = (
     "direction", "bits", "relay", "created", "entered", "left", "fate", "delay", "total_delay",
     "id", "attempts_up", "attempts_down",
 )  # fmt: skip
-"""Those of the table of packets. Each tag adds a column, so no tag may have one of these names."""
+"""The fixed columns of the table of packets. Each tag adds one, so it needs another name."""
 
 _FIELDS = "id", "direction", "relay", "created", "entered", "left", "fate"
 RECORD = np.dtype([(name, np.int64) for name in (*_FIELDS, "attempts_up", "attempts_down")])
-"""`direction` is 12 or 21, `relay` counts from 1, and `fate` is a position in FATES."""
+"""One packet's row.
+
+id: its number. direction: 12 or 21. relay: the one that it went through, from 1.
+created, entered, left: the slots in which it reached its user, entered a relay and left.
+fate: a position in FATES. attempts_up, attempts_down: how often it was sent on each hop.
+"""
 
 Tag = bool | int | float | str | None
 

@@ -1,10 +1,11 @@
 """The arithmetic of one slot, for both engines, the Gymnasium environment and the exact analysis.
 
 A slot goes through `grant`, `capacities_left` and `settle`. The SimPy network calls them one by
-one, since its nodes have a say in between. `carry_out` calls them for nodes that just obey.
+one, since its nodes have a say in between. `carry_out` calls them for the built-in nodes.
 
 All of it stays within what Numba can compile. Constants are written as floats, because Python is
-several times slower at mixing a float with an integer.
+several times slower at mixing a float with an integer. A comparison stands in for min() where
+SimPy would call it in every slot.
 """
 
 from math import inf
@@ -22,20 +23,21 @@ class Outcome(NamedTuple):
     """What a slot did. Amounts are in bits/symbol, and powers are linear."""
 
     in1: float  # into B1
-    in2: float
+    in2: float  # into B2
     out1: float  # delivered from B1
-    out2: float
+    out2: float  # delivered from B2
     outage1: float  # user 1's bits that were sent in vain. They stay with their sender
-    outage2: float
+    outage2: float  # user 2's, likewise
     power1: float  # spent by user 1
-    power2: float
-    power_relay: float
+    power2: float  # spent by user 2
+    power_relay: float  # spent by the relay that acted
 
 
 def split(c: HasCapacities, t: float) -> tuple[Any, Any]:
     """Equation (1): the users' rates C12r and C21r in mode 3 at time share t."""
-    c1r, c2r, cr = c.c1r, c.c2r, c.cr
-    return t * c1r + (1.0 - t) * (cr - c2r), (1.0 - t) * c2r + t * (cr - c1r)
+    c12r = t * c.c1r + (1.0 - t) * (c.cr - c.c2r)
+    c21r = (1.0 - t) * c.c2r + t * (c.cr - c.c1r)
+    return c12r, c21r
 
 
 def time_share(c: HasCapacities, rate1: float) -> float:
@@ -96,7 +98,8 @@ def grant(
 
     Packets cannot share a slot's time, so the coin `order` says who is served first in mode 3.
     """
-    mode, size = decision.mode, packets.size
+    mode = decision.mode
+    size = packets.size
     rate1, rate2 = mode_capacity(seen, mode, float(order < decision.t) if size else decision.t)
     if decision.rate1 != inf and mode in USES_B1:
         rate1 = decision.rate1
@@ -120,7 +123,9 @@ def capacities_left(
     """
     if mode not in UPLINK:
         return true.cr2, true.cr1
-    c1r, c2r, cr = true.c1r, true.c2r, true.cr
+    c1r = true.c1r
+    c2r = true.c2r
+    cr = true.cr
     left1 = cr - (bits2 - SLACK if bits2 - SLACK < c2r else c2r)
     left2 = cr - (bits1 - SLACK if bits1 - SLACK < c1r else c1r)
     return (left1 if left1 < c1r else c1r), (left2 if left2 < c2r else c2r)
@@ -138,7 +143,8 @@ def settle(
     moved1, lost1 = (sent1, 0.0) if decoded1 else (0.0, sent1)
     moved2, lost2 = (sent2, 0.0) if decoded2 else (0.0, sent2)
     if mode in UPLINK:
-        power1, power2 = powers.p1 if sent1 > 0.0 else 0.0, powers.p2 if sent2 > 0.0 else 0.0
+        power1 = powers.p1 if sent1 > 0.0 else 0.0
+        power2 = powers.p2 if sent2 > 0.0 else 0.0
         return Outcome(moved1, moved2, 0.0, 0.0, lost1, lost2, power1, power2, 0.0)
     power_relay = powers.pr if sent1 + sent2 > 0.0 else 0.0
     return Outcome(0.0, 0.0, moved1, moved2, lost1, lost2, 0.0, 0.0, power_relay)
@@ -156,7 +162,8 @@ def carry_out(
         seen = seen_at_powers(seen, decision, usual, packets)
     sent1, sent2 = _sent(seen, decision, packets, order)
     left1, left2 = capacities_left(true_at_powers(true, decision, usual), mode, sent1, sent2)
-    decoded1, decoded2 = carries(left1, sent1), carries(left2, sent2)
+    decoded1 = carries(left1, sent1)
+    decoded2 = carries(left2, sent2)
     return settle(mode, sent1, sent2, decoded1, decoded2, powers_of(decision, usual))
 
 
@@ -186,6 +193,7 @@ def bits_expected(seen: State, decision: Decision, packets: Packets, usual: Powe
 
 
 def _bits_moved(seen: State, decision: Decision, packets: Packets, order: float) -> float:
+    """The bits that a decision moves on the seen channel, for one value of the coin `order`."""
     sent1, sent2 = _sent(seen, decision, packets, order)
     left1, left2 = capacities_left(seen, decision.mode, sent1, sent2)
     moved = (sent1 if carries(left1, sent1) else 0.0) + (sent2 if carries(left2, sent2) else 0.0)

@@ -58,9 +58,11 @@ def make_state(
 ) -> State:
     """The state of a relay with this channel and these queues. `sizes` are those of B1 and B2."""
     gain1, gain2, c1r, c2r, cr, cr1, cr2 = seen
-    room1, room2 = sizes[0] - q1, sizes[1] - q2
+    room1 = sizes[0] - q1
+    room2 = sizes[1] - q2
     if packet:
-        room1, room2 = nearest(room1, packet), nearest(room2, packet)
+        room1 = nearest(room1, packet)
+        room2 = nearest(room2, packet)
     return State(
         slot, gain1, gain2, c1r, c2r, cr, cr1, cr2, coin, q1, q2, room1, room2, user_q1, user_q2
     )
@@ -124,31 +126,30 @@ def powers_of(decision: Decision, usual: Powers) -> Powers:
     """The decision's linear powers, and the `usual` ones where it leaves them out."""
     if not sets_power(decision):
         return usual
-    p1, p2 = _given_or(decision.power1, usual.p1), _given_or(decision.power2, usual.p2)
+    p1 = _given_or(decision.power1, usual.p1)
+    p2 = _given_or(decision.power2, usual.p2)
     return Powers(p1, p2, _given_or(decision.power_relay, usual.pr))
 
 
 def _given_or(power: float | None, usual: float) -> float:
-    return usual if power is None else float(power + 0.0)  # the sum refuses text
+    return usual if power is None else float(power + 0.0)  # float() alone would accept text
 
 
 class CompiledDecision(NamedTuple):
-    """A Decision in compiled code. The mode is a float so that 2.5 is refused, not rounded."""
+    """A Decision in compiled code, where its fields must each have one type."""
 
-    mode: float
+    mode: float  # not an int, so that 2.5 is refused instead of rounded
     t: float
     rate1: float
     rate2: float
-    bid: float
-    has_bid: bool
+    bid: float  # 0 if it was left out
+    has_bid: bool  # False if it was left out
     power1: float | None
     power2: float | None
     power_relay: float | None
 
     def in_python(self) -> Decision:
         mode: Any = int(self.mode) if self.mode % 1 == 0 else self.mode
-        bid, powers = (
-            self.bid if self.has_bid else None,
-            (self.power1, self.power2, self.power_relay),
-        )
+        bid = self.bid if self.has_bid else None
+        powers = self.power1, self.power2, self.power_relay
         return Decision(mode, self.t, self.rate1, self.rate2, bid, *powers)

@@ -38,29 +38,36 @@ def relative_weight(cap1: float, cap2: float) -> float:
 
 
 def back_pressure(state: State, cap1: float, cap2: float, packet: float) -> Decision:
-    """Maximise weight times bits moved, which is also the bid."""
+    """Move the bits with the largest sum of weight times amount. That sum is also the bid.
+
+    cap1 and cap2 are the most backlog that counts at each user, and `packet` is 0 for a fluid.
+    """
     scale2 = relative_weight(cap1, cap2)
     weight1, most1 = pressure(state.user_q1, state.q1, cap1)
     weight2, most2 = pressure(state.user_q2, state.q2, cap2)
-    in1, in2 = min(most1, state.c1r), min(most2, state.c2r)
-    if weight1 >= scale2 * weight2:
+    in1 = min(most1, state.c1r)
+    in2 = min(most2, state.c2r)
+    if weight1 >= scale2 * weight2:  # the heavier user is served first, within the sum capacity
         in2 = max(0.0, min(in2, state.cr - in1))
     else:
         in1 = max(0.0, min(in1, state.cr - in2))
-    in1, in2 = nearest(in1, packet), nearest(in2, packet)
-    out1, out2 = min(state.q1, state.cr2), min(state.q2, state.cr1)
+    in1 = nearest(in1, packet)
+    in2 = nearest(in2, packet)
+    out1 = min(state.q1, state.cr2)
+    out2 = min(state.q2, state.cr1)
     up = weight1 * in1 + scale2 * weight2 * in2
     down = state.q1 * out1 + scale2 * state.q2 * out2
     if packet:  # equal sums of whole numbers must tie, whatever the packet's size
-        up, down = nearest(up, 1e-6 * packet**2), nearest(down, 1e-6 * packet**2)
+        up = nearest(up, 1e-6 * packet**2)
+        down = nearest(down, 1e-6 * packet**2)
     return uplink(state, in1, in2, up) if up > down else downlink(out1, out2, down)
 
 
 class BackPressure(BackPressureKeys, BuiltIn):
     def check(self, layout: Layout) -> None:
-        if self.size is None and (math.inf, math.inf) in zip(
-            layout.user_queues, layout.sizes, strict=True
-        ):
+        directions = zip(layout.user_queues, layout.sizes, strict=True)
+        is_unbounded = any(backlog == size == math.inf for backlog, size in directions)
+        if self.size is None and is_unbounded:
             raise InputError(
                 "policy.size is needed: it stands for the backlog of a user who always has data "
                 "and an unlimited buffer."
@@ -73,7 +80,8 @@ class BackPressure(BackPressureKeys, BuiltIn):
     def caps(self, layout: Layout) -> tuple[float, float]:
         """The most backlog that counts at user 1 and at user 2, in bits/symbol."""
         cap = round_down(self.size or DEFAULT_CAP, layout.packet)
-        cap1, cap2 = map(min, (cap, cap), layout.sizes, layout.user_sizes)
+        cap1 = min(cap, layout.sizes[0], layout.user_sizes[0])
+        cap2 = min(cap, layout.sizes[1], layout.user_sizes[1])
         return cap1, cap2
 
     def derive(self, system: System) -> DerivedPolicy:
@@ -81,12 +89,11 @@ class BackPressure(BackPressureKeys, BuiltIn):
 
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
         """The weights, and what it would bid with only the uplink or only the downlink."""
-        state, (cap1, cap2) = slot.state, self.caps(layout)
+        state = slot.state
+        cap1, cap2 = self.caps(layout)
         scale2 = relative_weight(cap1, cap2)
-        up, down = (
-            back_pressure(one_side, cap1, cap2, layout.packet).bid
-            for one_side in (state._replace(cr1=0, cr2=0), state._replace(c1r=0, c2r=0, cr=0))
-        )
+        up = back_pressure(state._replace(cr1=0, cr2=0), cap1, cap2, layout.packet).bid
+        down = back_pressure(state._replace(c1r=0, c2r=0, cr=0), cap1, cap2, layout.packet).bid
         values = {
             "weight_in1": pressure(state.user_q1, state.q1, cap1)[0],
             "weight_in2": scale2 * pressure(state.user_q2, state.q2, cap2)[0],

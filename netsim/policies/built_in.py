@@ -20,33 +20,31 @@ from netsim.theory.solution import Solution
 class DerivedPolicy(Policy):
     """A built-in policy's rule for one network, with what theory knows of it there."""
 
-    is_built_in: bool = True
+    is_built_in: bool = True  # see Policy
     solution: Solution | None = None  # with saturated users, `least_buffer` and built-in nodes
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
     queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
-    prices: Array | None = None  # those by which it sets its powers. A run keeps them for `reasons`
+    prices: Array | None = None  # with power control: what bits and energy are worth, for `reasons`
 
 
 class PastSlot(NamedTuple):
     """A slot of a run, and what the run kept of its `DerivedPolicy`."""
 
     state: State  # of the relay that acted, without its coin
-    relay: int
-    mode: int
-    spent: Powers | None  # with power control
-    solution: Solution | None
-    prices: Array | None
+    relay: int  # that relay's number, from 1
+    mode: int  # the mode that was carried out
+    spent: Powers | None  # with power control, what each node spent
+    solution: Solution | None  # it holds the policy's thresholds, if there are any
+    prices: Array | None  # as in DerivedPolicy
 
 
 @dataclass(frozen=True)
 class Reasons:
     """What a policy can say of one of its decisions."""
 
-    sentences: Sequence[str] = ()
+    sentences: Sequence[str] = ()  # the explanation in words
     values: Mapping[str, float | None] = field(default_factory=dict)  # further keys of `explain`
-    titles: Mapping[str, str] = field(
-        default_factory=dict
-    )  # of values by buffer: "mu" for mu1, mu2
+    titles: Mapping[str, str] = field(default_factory=dict)  # by stem, as "mu" for mu1 and mu2
     modes: Collection[int] = ALL_MODES  # those that it may choose
     sets_powers: bool = False  # otherwise each node sends at its power_db
 
@@ -54,7 +52,7 @@ class Reasons:
 class BuiltIn(Table):
     """A built-in policy as a scenario chose it. A subclass's fields are its scenario keys."""
 
-    name: str
+    name: str  # as in the catalogue
 
     def check(self, layout: Layout) -> None:
         """Raise InputError if the keys are incomplete, or the policy cannot serve this network."""
@@ -89,16 +87,18 @@ class BuiltIn(Table):
 
 
 def ideal_caveat(name: str, layout: Layout) -> str | None:
-    """The caveat of a policy that counts on there always being data, and room for it."""
+    """The caveat of a policy that is derived for saturated users and unlimited buffers."""
     if not all(layout.saturated):
-        premise, fitting = "users who always have data", "back-pressure is the policy for traffic"
+        premise = "users who always have data"
+        advice = "back-pressure is the policy for traffic"
     elif min(layout.sizes) < math.inf:
-        premise, fitting = "unlimited buffers", "back-pressure heeds their sizes"
+        premise = "unlimited buffers"
+        advice = "back-pressure heeds their sizes"
         if layout.relays == 1:
-            fitting += ", and so does delay-target"
+            advice += ", and so does delay-target"
     else:
         return None
-    return f"{name} is derived for {premise}, so here it may deliver less than it could; {fitting}."
+    return f"{name} is derived for {premise}, so here it may deliver less than it could; {advice}."
 
 
 def movable(state: State, mode: int) -> tuple[float, float]:
@@ -112,14 +112,16 @@ def uplink(state: State, bits1: float, bits2: float, bid: float) -> Decision:
     """The decision that moves these bits to the relay, in the simplest mode that can."""
     if bits1 > 0 and bits2 > 0:
         return Decision(3, time_share(state, bits1), bits1, bits2, bid)
-    return Decision(1 if bits1 > 0 else 2 if bits2 > 0 else 0, 0.5, bits1, bits2, bid)
+    mode = 1 if bits1 > 0 else 2 if bits2 > 0 else 0
+    return Decision(mode, 0.5, bits1, bits2, bid)
 
 
 def downlink(bits1: float, bits2: float, bid: float) -> Decision:
     """The decision that delivers these bits from B1 and B2."""
     if bits1 > 0 and bits2 > 0:
         return Decision(6, 0.5, bits1, bits2, bid)
-    return Decision(5 if bits1 > 0 else 4 if bits2 > 0 else 0, 0.5, bits1, bits2, bid)
+    mode = 5 if bits1 > 0 else 4 if bits2 > 0 else 0
+    return Decision(mode, 0.5, bits1, bits2, bid)
 
 
 def throttled(

@@ -55,14 +55,17 @@ class DelayTargetKeys(Table):
 
 
 def follow_values(state: State, table: ValueTable) -> Decision:
+    """The rule for a fluid: the move that leaves the queues of the highest value."""
     c2r, cr = (state.c2r, state.cr) if state.user_q2 else (0.0, state.c1r)
     move1, move2 = best_move(table, (state.c1r, c2r, cr, state.cr1, state.cr2), state.q1, state.q2)
     return _moving(state, move1, move2)
 
 
 def follow_mixed(state: State, mixed: MixedPolicy) -> Decision:
+    """The rule for packets: the coin picks one of two value tables, and that picks the move."""
     size = mixed.size
-    q1, q2 = round(state.q1 / size), round(state.q2 / size)
+    q1 = round(state.q1 / size)
+    q2 = round(state.q2 / size)
     uplinks = round(state.c1r / size), round(state.c2r / size), round(state.cr / size)
     cell = (*uplinks, round(state.cr1 / size), round(state.cr2 / size))
     if q1 >= mixed.chance.shape[0] or q2 >= mixed.chance.shape[1]:  # a controller misreports them
@@ -80,8 +83,10 @@ def _moving(state: State, bits1: float, bits2: float) -> Decision:
 
 
 class _Trial(NamedTuple):
-    policy: DerivedPolicy
-    rate: float
+    """A policy, and what a pilot run measured of it."""
+
+    policy: DerivedPolicy  # the candidate
+    rate: float  # its sum rate, in bits/symbol
     excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
 
 
@@ -112,7 +117,7 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
     def derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None
         if self.has_theory(system):
-            return _proven(system, self.mean_delay)
+            return _by_linear_programme(system, self.mean_delay)
         aim = min(self.mean_delay, LONGEST_AIM)
         system = replace(system, delay_bound=None)  # it plays no part in the tuning
 
@@ -132,7 +137,8 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
         return DerivedPolicy(follow_values, (ValueTable(**saved),))
 
 
-def _proven(system: System, delay: float) -> DerivedPolicy:
+def _by_linear_programme(system: System, delay: float) -> DerivedPolicy:
+    """The best policy at this mean delay, for packets in independent slots."""
     mdp = PacketMdp(system)
     least = mdp.least_delay
     if least > 1e9:
@@ -152,8 +158,12 @@ def _proven(system: System, delay: float) -> DerivedPolicy:
 
 
 class _Tuner:
+    """Searches by pilot runs for a mean delay of `aim` slots. It calls `tick` after each."""
+
     def __init__(self, system: System, aim: float, tick: Callable[[], None]) -> None:
-        self._system, self._aim, self._tick = system, aim, tick
+        self._system = system
+        self._aim = aim
+        self._tick = tick
         sample = next(system.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).seen
         sample = Capacities(*(rows[0] for rows in sample))
         if system.one_way:
@@ -191,7 +201,7 @@ class _Tuner:
     def _by_packet_mdp(self, log_delay: float) -> DerivedPolicy:
         """The best policy for some delay in independent slots."""
         least = PacketMdp(self._system).least_delay
-        return _proven(self._system, max(math.exp(log_delay), 1.001 * least))
+        return _by_linear_programme(self._system, max(math.exp(log_delay), 1.001 * least))
 
     def _by_pressure(self, log_size: float) -> DerivedPolicy:
         size = max(self._flow * math.exp(log_size), self._system.packets.size)
@@ -208,17 +218,20 @@ class _Tuner:
                 trials[x] = self._pilot(make(x))
             return 0.0 if -0.006 < trials[x].excess <= 0 else trials[x].excess
 
-        x, step = start, -math.copysign(0.6, excess(start))
+        x = start
+        step = -math.copysign(0.6, excess(start))
         while excess(x) * step < 0 and start - 25 < x < start + reach:
             if excess(x + step) * step > 0:
                 brentq(excess, x, x + step, xtol=0.005, maxiter=6, disp=False)
                 break
-            x, step = x + step, 2 * step
+            x = x + step
+            step = 2 * step
         return list(trials.values())
 
     def _pilot(self, policy: DerivedPolicy) -> _Trial:
         system = replace(self._system, tracked=False)  # a policy is tuned with no discipline
-        engine, statistics = CompiledEngine(policy, system), Statistics(PILOT_SLOTS, 0, system)
+        engine = CompiledEngine(policy, system)
+        statistics = Statistics(PILOT_SLOTS, 0, system)
         for block in system.blocks(PILOT_SEED, PILOT_SLOTS):
             statistics.add(block.start, engine.run(block), [])
         self._tick()

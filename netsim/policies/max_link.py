@@ -8,12 +8,13 @@ from netsim.model.layout import Layout
 from netsim.model.state import Decision, State
 from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons
 
-CRUMB = 1e-12  # bits/symbol; less room or fewer bits than this are a rounding error
+ROUNDING = 1e-12  # bits/symbol; less room or fewer bits than this count as none
 
 
 def usable_snrs(state: State, p1: float, pr: float) -> tuple[float, float]:
     """The SNRs of link 1 if B1 has room, and of link 2 if B1 holds bits. Otherwise -inf."""
-    can_receive, can_send = min(state.room1, state.user_q1) > CRUMB, state.q1 > CRUMB
+    can_receive = min(state.room1, state.user_q1) > ROUNDING
+    can_send = state.q1 > ROUNDING
     return (
         p1 * state.gain1 if can_receive else -math.inf,
         pr * state.gain2 if can_send else -math.inf,
@@ -21,12 +22,14 @@ def usable_snrs(state: State, p1: float, pr: float) -> tuple[float, float]:
 
 
 def strongest(receive: float, send: float) -> Decision:
+    """Receive or send, whichever has the higher SNR, which is the bid. Idle if both are -inf."""
     if receive > send:
         return Decision(1, bid=receive)
     return Decision(5 if send > -math.inf else 0, bid=send)
 
 
 def max_link(state: State, p1: float, pr: float) -> Decision:
+    """The strongest usable link of any relay gets the slot. p1 and pr are linear powers."""
     receive, send = usable_snrs(state, p1, pr)
     return strongest(receive, send)
 

@@ -65,7 +65,11 @@ def select(
     state: State, mu1: float, mu2: float, t: float,
     p_uplink: float, p_mac: float, p_broadcast: float, other_uplink: int, other_downlink: int,
 ) -> Decision:  # fmt: skip
-    """Theorem 2's rule, for a `theorem2.Selection`. It needs only Lambda3 and Lambda6."""
+    """Theorem 2's rule. The parameters are the fields of a `theorem2.Selection`.
+
+    It chooses between uplink and downlink, by the metrics Lambda3 and Lambda6 or by the coin. The
+    coin then picks the mode.
+    """
     coin = state.coin
     if p_uplink == theorem2.BY_METRIC:
         c12r, c21r = split(state, t)
@@ -80,10 +84,15 @@ def select(
 
 
 def draw(limits: Array, coin: float) -> tuple[int, float]:
-    """The policy of a mixture that the coin picks, and a coin that is uniform again."""
-    n, low = 0, 0.0
+    """Draw one of a mixture's policies. `limits` are the running sums of their shares.
+
+    Returns its index, and the coin rescaled so that it is uniform on [0, 1) again.
+    """
+    n = 0
+    low = 0.0
     while coin >= limits[n]:
-        n, low = n + 1, limits[n]
+        low = limits[n]
+        n += 1
     return n, (coin - low) / (limits[n] - low)
 
 
@@ -92,13 +101,15 @@ def mix(
 ) -> Decision:
     """The general solver's rule: a coin picks a greedy policy, and that picks the mode.
 
-    `admit` is the mixture's, or None if it holds no uplink back.
+    `admit` has the share of each uplink that is used, by relay, or is None if all are used fully.
     """
     n, coin = draw(table.limits, state.coin)
-    c = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
+    capacities = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
     linear = table.metrics[n, relay - 1]
-    k = largest(linear, c)
-    mode, t, bid = int(table.modes[k]), float(table.t[n, relay - 1]), value(linear[k], c)
+    k = largest(linear, capacities)
+    mode = int(table.modes[k])
+    t = float(table.t[n, relay - 1])
+    bid = value(linear[k], capacities)
     if admit is None:
         return Decision(mode, t, bid=bid)
     shares = float(admit[relay - 1, 0]), float(admit[relay - 1, 1])
@@ -109,14 +120,18 @@ def mix(
 def mix_with_powers(state: State, relay: int, mixture: Mixture, choices: Choices) -> Decision:
     """The same with power control, where the greedy policy also picks the powers."""
     n, coin = draw(mixture.limits, state.coin)
-    # Read the arrays first. While one is in use, Numba counts references to it in every slot.
-    admit1, admit2 = mixture.admit[relay - 1, 0], mixture.admit[relay - 1, 1]
+    # Reading the arrays before the call saves Numba from counting references to them across it.
+    admit1 = mixture.admit[relay - 1, 0]
+    admit2 = mixture.admit[relay - 1, 1]
     row = mixture.prices[n, relay - 1]
     prices = Prices(row[0], row[1], row[2], row[3], row[4], row[5], row[6])  # Numba lacks *row
     best = Transmission(*best_transmission(state.gain1, state.gain2, prices, choices))
-    mode, bits1, bits2 = best.mode, best.bits1, best.bits2
+    mode = best.mode
+    bits1 = best.bits1
+    bits2 = best.bits2
     if mode in UPLINK:
-        bits1, bits2 = bits1 if coin < admit1 else 0.0, bits2 if coin < admit2 else 0.0
+        bits1 = bits1 if coin < admit1 else 0.0
+        bits2 = bits2 if coin < admit2 else 0.0
     if mode != 0 and min(bits1, bits2) == 0.0:  # name the mode for one direction, if it is allowed
         single = (1 if bits1 else 2) if mode in UPLINK else (5 if bits1 else 4)
         mode = single if choices.allowed[single] else mode
@@ -128,6 +143,7 @@ class _Selection(WeightKeys, BuiltIn):
     """The best choice among the `allowed` modes, from the channel alone."""
 
     def allowed(self) -> set[int]:
+        """The modes that the policy may choose."""
         raise NotImplementedError
 
     def check(self, layout: Layout) -> None:
@@ -139,7 +155,7 @@ class _Selection(WeightKeys, BuiltIn):
             raise InputError("policy.modes holds no mode for user 1's bits, which one_way needs.")
 
     def _usable(self, one_way: bool) -> set[int]:
-        """One way, M3 is no more than M1, and M6 no more than M5."""
+        """The allowed modes that can move bits. One way, M3 acts as M1, and M6 as M5."""
         if one_way:
             return {1 if mode in UPLINK else 5 for mode in self.allowed() - {2, 4}}
         return self.allowed()
@@ -151,7 +167,8 @@ class _Selection(WeightKeys, BuiltIn):
         return True
 
     def derive(self, system: System) -> DerivedPolicy:
-        (w1, w2), modes = self.weights or (1.0, 1.0), self._usable(system.one_way)
+        w1, w2 = self.weights or (1.0, 1.0)
+        modes = self._usable(system.one_way)
         weights = w1, 0.0 if system.one_way else w2
         if system.power_control:
             solution, mixture, choices = power_control.solve(system, weights, modes)
@@ -169,17 +186,17 @@ class _Selection(WeightKeys, BuiltIn):
         return _mixture_policy(mix, params, solution)
 
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
-        modes, solution = self._usable(layout.one_way), slot.solution
+        modes = self._usable(layout.one_way)
+        solution = slot.solution
         values = _thresholds(solution, slot.relay, layout.one_way) if solution else {}
         sentences = [_BY_PRICE if layout.power_control else _BY_METRIC]
         if slot.prices is not None and slot.spent:
+            gains = slot.state.gain1, slot.state.gain2
             greedy = [
-                power_control.best_by_mode(
-                    slot.state.gain1, slot.state.gain2, Prices(*row), layout.packets
-                )
+                power_control.best_by_mode(*gains, Prices(*row), layout.packets)
                 for row in slot.prices[:, slot.relay - 1].tolist()
             ]
-            best = min(greedy, key=functools.partial(_misfit, slot.mode, slot.spent, modes))
+            best = min(greedy, key=functools.partial(_mismatch, slot.mode, slot.spent, modes))
             values |= _at_best_powers(slot.state, best, layout.one_way)
             sentences += _on_powers(slot.mode, best, modes)
             sentences += _on_tie({_winner(each, modes) for each in greedy})
@@ -188,14 +205,15 @@ class _Selection(WeightKeys, BuiltIn):
             if solution.mu_star:
                 sentences = [_IN_THE_BAND]
             else:  # only Theorem 2's coins draw between a mode and one that covers it
-                sentences += _on_tie(
-                    _level(slot.mode, values, modes if solution.coins else _widest(modes))
-                )
+                rivals = modes if solution.coins else _uncovered(modes)
+                sentences += _on_tie(_tied_with(slot.mode, values, rivals))
         return Reasons(sentences, values, _TITLES, modes, sets_powers=layout.power_control)
 
 
 def _thresholds(solution: Solution, relay: int, one_way: bool) -> dict[str, float | None]:
-    mu1, mu2 = solution.mu_star or solution.mu1, solution.mu_star or solution.mu2
+    """The thresholds mu1 and mu2 by which this relay decides."""
+    mu1 = solution.mu_star or solution.mu1
+    mu2 = solution.mu_star or solution.mu2
     if solution.thresholds:
         mu1, mu2 = solution.thresholds[relay - 1]
     return {"mu1": mu1, "mu2": None if one_way else mu2}
@@ -205,7 +223,9 @@ def _metrics(
     state: State, thresholds: dict[str, float | None], t: float | None, weights: list[float]
 ) -> dict[str, float]:
     """Theorem 2's metrics. One way there is no mu2, and only those of M1 and M5."""
-    mu1, mu2, (w1, w2) = thresholds["mu1"], thresholds["mu2"], weights
+    mu1 = thresholds["mu1"]
+    mu2 = thresholds["mu2"]
+    w1, w2 = weights
     if mu1 is None:
         return {}
     if mu2 is None:
@@ -216,12 +236,12 @@ def _metrics(
     return {"t": t} | {f"lambda{mode}": metric for mode, metric in enumerate(by_mode, 1)}
 
 
-def _widest(modes: set[int]) -> set[int]:
+def _uncovered(modes: set[int]) -> set[int]:
     """Those modes that no other of them covers."""
     return {mode for mode in modes if _COVERING.get(mode) not in modes}
 
 
-def _level(chosen: int, values: dict[str, float | None], modes: set[int]) -> set[int]:
+def _tied_with(chosen: int, values: dict[str, float | None], modes: set[int]) -> set[int]:
     """The modes whose metric is as large as the chosen one's, unless that is 0."""
     least = (values.get(f"lambda{chosen}") or math.inf) * (1 - _TIE)
     return {mode for mode in modes if (values.get(f"lambda{mode}") or 0.0) >= least}
@@ -234,11 +254,14 @@ def _on_tie(modes: set[int]) -> Iterator[str]:
 
 
 def _winner(best: _ByMode, modes: set[int]) -> int:
-    return max([IDLE, *sorted(_widest(modes))], key=lambda mode: best[mode].metric)
+    """The mode that this greedy policy picks."""
+    return max([IDLE, *sorted(_uncovered(modes))], key=lambda mode: best[mode].metric)
 
 
-def _misfit(chosen: int, spent: Powers, modes: set[int], best: _ByMode) -> tuple[bool, float]:
-    """The trace lacks the coin, so the greedy policy that it drew is known by what it did."""
+def _mismatch(chosen: int, spent: Powers, modes: set[int], best: _ByMode) -> tuple[bool, float]:
+    """How badly a greedy policy fits a past slot: whether it prefers another mode, and by how much
+    its powers differ. The trace lacks the coin, so the best fit is taken as the one that was drawn.
+    """
     own = best[chosen]
     is_beaten = best[_winner(best, modes)].metric > own.metric * (1 + 1e-12)
     powers = own.power1, own.power2, own.power_relay
@@ -249,7 +272,8 @@ def _at_best_powers(state: State, best: _ByMode, one_way: bool) -> dict[str, flo
     """Each mode's best powers, with the bits that it would then move and its metric."""
     values: dict[str, float] = {}
     for mode in (1, 5) if one_way else range(1, 7):
-        own, (most1, most2) = best[mode], movable(state, mode)
+        own = best[mode]
+        most1, most2 = movable(state, mode)
         values |= {
             f"could_move_m{mode}": min(own.bits1, most1) + min(own.bits2, most2),
             f"power1_m{mode}": own.power1,
@@ -274,9 +298,10 @@ def _mixture_policy(rule: Any, params: tuple[Any, ...], solution: Solution) -> D
 
 
 def _by_theorem2(gains: GainDistribution, weight: float) -> DerivedPolicy:
+    """The paper's policy. Equal weights only scale its thresholds and its weighted rate."""
     solution, selection = theorem2.solve(gains)
-    in_weights = "weighted_rate", "upper_bound", "mu1", "mu2"
-    solution = replace(solution, **{key: weight * getattr(solution, key) for key in in_weights})
+    scaled = "weighted_rate", "upper_bound", "mu1", "mu2"
+    solution = replace(solution, **{key: weight * getattr(solution, key) for key in scaled})
     return DerivedPolicy(select, tuple(selection), solution=solution, zero_drift=True)
 
 

@@ -31,7 +31,8 @@ from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import with_energies
 
 PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6), "two-hop": (1, 5)}
-GOLDEN = 0.6180339887498949
+"""The modes of each schedule's cycle, in order."""
+GOLDEN = 0.6180339887498949  # (sqrt(5) - 1) / 2
 
 
 class ScheduleKeys(Table):
@@ -58,12 +59,14 @@ def unbuffered(
 
 
 def buffered(state: State, phases: Array, t: float) -> Decision:
+    """Each phase runs at its capacity, and the relay keeps what it cannot yet pass on."""
     return Decision(int(phases[state.slot % len(phases)]), t)
 
 
 def tuned(state: State, timetable: schedule_rates.Timetable, packet: float) -> Decision:
     """Multiples of the golden ratio spread each mode's share of the slots evenly over time."""
-    position, n = state.slot * GOLDEN % 1.0, 0
+    position = state.slot * GOLDEN % 1.0
+    n = 0
     while position >= timetable.limits[n]:
         n += 1
     mode = int(timetable.modes[n])

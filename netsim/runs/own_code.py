@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import inspect
 import itertools
+import math
 import re
 import reprlib
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from netsim.usercode.signatures import by_position, copied_defaults, signature_o
 
 Kind = TypeVar("Kind", bound=Component)
 
+# By annotation: the types that a parameter's value may have.
 _ACCEPTED = {"float": (int, float), "int": (int,), "bool": (bool,), "str": (str,)}
 
 
@@ -36,27 +38,37 @@ class OwnCode:
     params: dict[str, Any]  # its arguments, as the scenario gives them
 
     def policy(self) -> Policy:
-        code, params = self.code, self.params
+        """A fresh policy, with its own copies of the parameters."""
+        code = self.code
+        params = self.params
         if isinstance(code, functools.partial) and not code.args:
-            params, code = code.keywords | params, code.func
+            params = code.keywords | params
+            code = code.func
         code = getattr(code, "py_func", code)  # the user may have applied numba.njit already
-        if not inspect.isfunction(code):
-            rule, named = self._instance(code, params)
-            if not callable(rule):
-                raise InputError("policy.name must be a function, or a class with __call__(state).")
-            context = _context(rule, {})
-            given = 1 + len(context)  # with the state
-            bound, changing = self._bind(rule, {}, given)
-            values = bound.args[given:] if changing else ()
-            if changing and bound.kwargs:
-                rule = WithKeywords(rule, **bound.kwargs)
-            return Policy(rule, values, context=context, named=named)
-        context = _context(code, params)
-        given = 1 + len(context)
-        bound, params = self._bind(code, params, given)
+        if inspect.isfunction(code):
+            return self._policy_of_function(code, params)
+        return self._policy_of_object(code, params)
+
+    def _policy_of_function(self, function: Any, params: dict[str, Any]) -> Policy:
+        context = _context(function, params)
+        given = 1 + len(context)  # with the state
+        bound, copies = self._bind(function, params, given)
         values = *bound.args[given:], *bound.kwargs.values()
-        named = dict(list(bound.arguments.items())[given:]) | params
-        return Policy(by_position(code, bound), values, context=context, named=named)
+        named = dict(list(bound.arguments.items())[given:]) | copies
+        return Policy(by_position(function, bound), values, context=context, named=named)
+
+    def _policy_of_object(self, code: Any, params: dict[str, Any]) -> Policy:
+        """The `params` go to the class. Its __call__ gets copies of its own mutable defaults."""
+        rule, named = self._instance(code, params)
+        if not callable(rule):
+            raise InputError("policy.name must be a function, or a class with __call__(state).")
+        context = _context(rule, {})
+        given = 1 + len(context)  # with the state
+        bound, copies = self._bind(rule, {}, given)
+        values = bound.args[given:] if copies else ()
+        if copies and bound.kwargs:
+            rule = WithKeywords(rule, **bound.kwargs)
+        return Policy(rule, values, context=context, named=named)
 
     def subclass_of(self, kind: type[Kind]) -> type[Kind]:
         """The user's class, which must be of this kind."""
@@ -120,12 +132,13 @@ class OwnCode:
     def _bind(
         self, code: Any, params: dict[str, Any], given: int = 0
     ) -> tuple[inspect.BoundArguments, dict[str, Any]]:
-        """A call's arguments, and the copies among them: of `params` and of changeable defaults.
+        """Bind copies of `params` to the arguments of `code`, after the `given` that netsim passes.
 
-        The first `given` arguments are netsim's.
+        Returns the bound arguments, and by name the copies of `params` and of mutable defaults.
         """
         memo: dict[int, Any] = {}  # so that two names for one array stay one
-        signature, params = signature_of(code), copy.deepcopy(params, memo)
+        signature = signature_of(code)
+        params = copy.deepcopy(params, memo)
         declared = dict(list(signature.parameters.items())[given:])
         takes_any = any(p.kind is p.VAR_KEYWORD for p in declared.values())
         for name, value in params.items():
@@ -144,30 +157,32 @@ class OwnCode:
         bound.apply_defaults()
         defaults = {name: p.default for name, p in declared.items() if name not in params}
         copies = copied_defaults(defaults, memo)
-        arrays = {id(a): _without_axes(a) for a in copies.values() if isinstance(a, np.ndarray)}
+        arrays = {id(a): _as_scalar(a) for a in copies.values() if isinstance(a, np.ndarray)}
         copies = {name: arrays.get(id(value), value) for name, value in copies.items()}
         bound.arguments.update(copies)
         return bound, params | copies
 
 
 def _context(rule: Any, params: dict[str, Any]) -> tuple[str, ...]:
-    """Those of `relay` and `network` that follow the state, with no value from elsewhere."""
+    """Which of `relay` and `network` the rule takes after the state, for netsim to fill in."""
 
-    def is_netsims(argument: inspect.Parameter) -> bool:
+    def is_context(argument: inspect.Parameter) -> bool:
         has_value = argument.name in params or argument.default is not argument.empty
         is_plain = argument.kind is argument.POSITIONAL_OR_KEYWORD
         return argument.name in CONTEXT and is_plain and not has_value
 
     after_state = list(signature_of(rule).parameters.values())[1:]
-    return tuple(argument.name for argument in itertools.takewhile(is_netsims, after_state))
+    return tuple(argument.name for argument in itertools.takewhile(is_context, after_state))
 
 
 def _wants_array(value: Any, hint: Any) -> bool:
+    """Whether a list is given where the annotation asks for an array, and allows no list."""
     text = str(hint).lower()
     return isinstance(value, list) and "ndarray" in text and not re.search("list|sequence", text)
 
 
 def _as_array(key: str, value: Any, annotation: str) -> Any:
+    """An array of integers if the annotation names such a type, and otherwise of floats."""
     try:
         array = np.array(value, float)
     except (TypeError, ValueError):
@@ -179,8 +194,8 @@ def _as_array(key: str, value: Any, annotation: str) -> Any:
     return array.astype(np.int64)
 
 
-def _without_axes(value: Any) -> Any:
-    """An array of no dimensions as its number, or as its record."""
+def _as_scalar(value: Any) -> Any:
+    """An array of no dimensions as its number or its record. Anything else stays as it is."""
     if getattr(value, "ndim", None) == 0:
         return value[()] if value.dtype.names else value.item()
     return value
@@ -189,11 +204,11 @@ def _without_axes(value: Any) -> Any:
 def _as_declared(key: str, value: Any, hint: Any) -> Any:
     """A parameter's value as the type that its annotation asks for."""
     kind = str(getattr(hint, "__name__", hint))
-    value = _without_axes(value)
+    value = _as_scalar(value)
     if kind == "int" and isinstance(value, float) and value.is_integer():
         value = int(value)
     if kind in _ACCEPTED and value is not None and type(value) not in _ACCEPTED[kind]:
         raise InputError(f"{key} must be of type {kind}, not {value!r}.")
-    if isinstance(value, float) and value != value:
+    if isinstance(value, float) and math.isnan(value):
         raise InputError(f"{key} must be a number, not nan.")
     return float(value) if kind == "float" and value is not None else value

@@ -27,14 +27,19 @@ def refuse_taken_names(table: str, part: Component, kind: type[Component]) -> No
 
 
 def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
-    """A notice for each method that has another class's hook's name, or almost one of its own."""
+    """A notice for each method that looks meant for netsim to call, but never will be.
+
+    Its name is that of another kind of component's method, or nearly one of this kind's.
+    """
     own = type(part)
     inherited = [
         name
         for name, method in inspect.getmembers(kind, inspect.isfunction)
         if not name.startswith("_") and getattr(own, name) is method
     ]
-    is_idle = kind is Discipline and {"rank", "drops", "start", "end_slot"} <= set(inherited)
+    overrides_nothing = kind is Discipline and {"rank", "drops", "start", "end_slot"} <= set(
+        inherited
+    )
     for name, _ in inspect.getmembers(own, inspect.isfunction):
         owners = [other for other in _KINDS if inspect.isfunction(getattr(other, name, None))]
         is_helper = name.startswith("_") or name == "older_than"  # netsim calls that on no class
@@ -46,5 +51,5 @@ def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
             yield RunNotice(f"{never} on a {kind.__name__}. It belongs on a {homes}.")
         elif near := difflib.get_close_matches(name.lower(), inherited, n=1, cutoff=0.85):
             yield RunNotice(f"{never}. Did you mean {near[0]}()?")
-        elif is_idle:
+        elif overrides_nothing:
             yield RunNotice(f"{never}. A Discipline works through rank() and drops().")

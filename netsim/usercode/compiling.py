@@ -27,7 +27,7 @@ def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> Func
 
 @functools.cache
 def _inlined(function: FunctionType) -> Any:
-    """One of netsim's own functions. They never change, and a call costs more than their work."""
+    """One of netsim's own functions, compiled once. It is inlined, as a call would cost more."""
     copy = with_compiled_helpers(function, "netsim")
     return numba.njit(copy, forceinline=True, error_model="numpy")
 
@@ -48,30 +48,29 @@ def _is_random(value: Any, names: list[str]) -> bool:
 
 
 class _Copier:
-    """Raises TypeError, with the reason, for code that Numba would quietly change."""
+    """Copies functions for Numba. It raises TypeError for code that Numba would quietly change."""
 
     def __init__(self, home: str) -> None:
         self._packages = "netsim", str(home).partition(".")[0]
-        self._open: set[FunctionType] = set()
+        self._in_progress: set[FunctionType] = set()  # to notice recursion
 
     def copy(self, function: FunctionType, replacements: dict[str, Any]) -> FunctionType:
         code = function.__code__
-        if function in self._open:
+        if function in self._in_progress:
             raise TypeError(f"{code.co_name} calls itself")
         for step in dis.get_instructions(code):
-            if step.opname == "STORE_GLOBAL" or (
-                step.opname == "STORE_DEREF" and step.argval in code.co_freevars
-            ):
+            sets_global = step.opname == "STORE_GLOBAL"
+            sets_nonlocal = step.opname == "STORE_DEREF" and step.argval in code.co_freevars
+            if sets_global or sets_nonlocal:
                 raise TypeError(f"{code.co_name} keeps state in {step.argval!r}")
-        self._open.add(function)
-        names, scope = names_in(code), function.__globals__ | replacements
-        scope |= {
-            name: self._convert(scope[name], names) for name in _globals_in(code) & scope.keys()
-        }
-        cells = [
-            CellType(self._convert(c.cell_contents, names)) for c in function.__closure__ or ()
-        ]
-        self._open.remove(function)
+        self._in_progress.add(function)
+        names = names_in(code)
+        scope = function.__globals__ | replacements
+        for name in _globals_in(code) & scope.keys():
+            scope[name] = self._convert(scope[name], names)
+        closure = function.__closure__ or ()
+        cells = [CellType(self._convert(cell.cell_contents, names)) for cell in closure]
+        self._in_progress.remove(function)
         copy = FunctionType(code, scope, code.co_name, function.__defaults__, tuple(cells))
         copy.__kwdefaults__ = function.__kwdefaults__
         if is_users(function.__module__):  # Numba imports a function's module, and may not find it
@@ -79,6 +78,7 @@ class _Copier:
         return copy
 
     def _convert(self, value: Any, names: list[str]) -> Any:
+        """What compiled code gets in place of `value`. `names` are those that the code mentions."""
         if _is_random(value, names):  # Numba would swap in a generator that nobody has seeded
             raise TypeError("it draws random numbers that `seed` does not fix; use state.coin")
         if isinstance(value, FunctionType) and self._may_compile(value.__module__):

@@ -22,8 +22,8 @@ import numpy as np
 
 from netsim.usercode.libraries import is_users
 
-# What Python adds to a class, and which shapes no result. Annotations are digested apart.
-_BOOKKEEPING = {
+# Python adds these to a class, and they affect no result. Annotations are digested separately.
+_IGNORED_ATTRIBUTES = {
     "__annotate_func__",
     "__annotations__",
     "__annotations_cache__",
@@ -48,30 +48,30 @@ def names_in(code: CodeType) -> list[str]:
 
 def fingerprint(value: object) -> str:
     """A digest of a value, and of all the user's code and data that it can reach."""
-    return _Walk().digest(value)
+    return _Digester().digest(value)
 
 
 def users_modules(value: object) -> list[ModuleType]:
     """The user's own imported modules that `value` relies on."""
-    walk = _Walk()
-    walk.digest(value)
-    return [sys.modules[name] for name in walk.modules - {"__main__"} if name in sys.modules]
+    digester = _Digester()
+    digester.digest(value)
+    return [sys.modules[name] for name in digester.modules - {"__main__"} if name in sys.modules]
 
 
 def generators_in(value: object) -> list[object]:
     """The random generators, of NumPy, SciPy or Python, that `value` can reach."""
-    walk = _Walk()
-    walk.digest(value)
-    return walk.generators
+    digester = _Digester()
+    digester.digest(value)
+    return digester.generators
 
 
-class _Walk:
+class _Digester:
     """Digests a value from the digests of its parts, and notes modules and generators."""
 
     def __init__(self) -> None:
-        self.modules: set[str] = set()
-        self.generators: list[object] = []
-        self._seen: dict[int, tuple[object, str]] = {}
+        self.modules: set[str] = set()  # the user's own that were met
+        self.generators: list[object] = []  # the random generators that were met
+        self._seen: dict[int, tuple[object, str]] = {}  # by id: each value and its digest
 
     def digest(self, value: Any) -> str:
         if value is None or type(value) in (bool, int, float, complex, str, bytes):
@@ -83,6 +83,7 @@ class _Walk:
         return self._seen[id(value)][1]
 
     def _parts(self, value: Any) -> Iterator[object]:
+        """All that a value's digest depends on."""
         if isinstance(value, np.ndarray) and value.dtype != object:
             yield from (str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest())
         elif type(value) in (list, tuple):
@@ -106,6 +107,7 @@ class _Walk:
             yield from self._instance(value)
 
     def _definition(self, value: FunctionType | type | ModuleType) -> Iterator[object]:
+        """The parts of the user's code. A library's is known by its name and its file."""
         home = value.__name__ if isinstance(value, ModuleType) else value.__module__
         yield getattr(value, "__qualname__", home)
         if isinstance(value, FunctionType):  # a library's decorator may close over the user's code
@@ -123,16 +125,19 @@ class _Walk:
             yield [_late_module(name) for name in _imports(value.__code__)]
         elif isinstance(value, type):
             yield value.__bases__
-            yield {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING}
+            yield {
+                name: item for name, item in vars(value).items() if name not in _IGNORED_ATTRIBUTES
+            }
         else:
             yield {name: item for name, item in vars(value).items() if not name.startswith("__")}
 
     def _instance(self, value: Any) -> Iterator[object]:
+        """The parts of any other object: its class, and what pickle would save of it."""
         yield type(value)
         if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
             self.generators.append(value)
         if hasattr(value, "dist") and hasattr(value, "ppf"):
-            # A frozen SciPy distribution also holds NumPy's global generator, which never rests.
+            # A frozen SciPy distribution also holds NumPy's global generator, whose state changes.
             self.generators.append(getattr(value, "random_state", None))
             state = vars(value.dist)
             yield from (type(value.dist), value.args, value.kwds, value.support())
@@ -150,10 +155,10 @@ class _Walk:
 
 
 def _annotations(value: FunctionType | type) -> str | None:
-    """They say how parameters are converted. As text, without objects' addresses."""
+    """The annotations as text, without addresses. They decide how parameters are converted."""
     try:
         return re.sub(r" at 0x\w+", "", str(inspect.get_annotations(value)))
-    except Exception:  # from Python 3.14, they are worked out only now
+    except Exception:  # from Python 3.14 they are evaluated here, which may fail
         return None
 
 
@@ -162,7 +167,8 @@ def _imports(code: CodeType) -> Iterator[str]:
     package = ""
     for step in dis.get_instructions(code):
         if step.opname == "IMPORT_NAME":
-            yield (package := step.argval)
+            package = step.argval
+            yield package
         elif step.opname == "IMPORT_FROM":  # it may be a submodule
             yield f"{package}.{step.argval}"
         elif isinstance(step.argval, CodeType):
@@ -186,6 +192,7 @@ def _file_digest(path: str | None) -> str | None:
 
 
 def _contents(cell: Any) -> object:
+    """The value in a closure's cell, or None if it has none yet."""
     try:
         return cell.cell_contents
     except ValueError:

@@ -43,7 +43,10 @@ def _pack(value: Any) -> bytes:
 
 
 class OwnObjects(dict[str, Any]):
-    """A user's objects by name. They never keep what holds them from being pickled."""
+    """A user's objects by name, as a run holds them.
+
+    If they cannot be pickled or copied, they are left out with a notice, so that the run still can.
+    """
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
         objects = dict(self)
@@ -75,9 +78,10 @@ class OwnObjects(dict[str, Any]):
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """cloudpickle tags each class, and on loading writes into the one that has the tag.
+    """Pickles classes so that loading them makes new ones.
 
-    That would be the caller's own class, or the copy of an earlier run. So the tag is left out.
+    cloudpickle tags each class, and on loading overwrites the class that already has that tag.
+    That would be the caller's own, or an earlier run's copy. So this pickler leaves the tag out.
     """
 
     def reducer_override(self, value: Any) -> Any:

@@ -10,6 +10,7 @@ from netsim.usercode.fingerprint import generators_in
 
 
 def signature_of(code: Any) -> inspect.Signature:
+    """The signature of a function, a class or a callable object."""
     if sys.version_info >= (3, 14):  # where an annotation may name what was never imported
         from annotationlib import Format
 
@@ -27,12 +28,12 @@ def copied_defaults(defaults: dict[str, Any], memo: dict[int, Any]) -> dict[str,
     copies = {}
     for name, value in defaults.items():
         with suppress(TypeError, copy.Error):  # such as an open file
-            if not (inspect.isroutine(value) or _is_marker(value)):
+            if not (inspect.isroutine(value) or _is_sentinel(value)):
                 copies[name] = copy.deepcopy(value, memo)
     return {name: value for name, value in copies.items() if value is not defaults[name]}
 
 
-def _is_marker(value: Any) -> bool:
+def _is_sentinel(value: Any) -> bool:
     """Whether it has nothing but its identity, as in `if size is NOT_GIVEN`."""
     kind: Any = type(value)
     is_bare = kind.__eq__ is object.__eq__ and kind.__reduce__ is object.__reduce__
