@@ -36,7 +36,7 @@ def preferred(setting: str, ours: Any) -> Any:
 
 
 def curve_style(number: int) -> dict[str, Any]:
-    """The colour of the curve with this number from 0, and all else that the user's cycle sets."""
+    """The colour, and any other style in the user's cycle, of curve `number`, counted from 0."""
     cycle = list(preferred("axes.prop_cycle", [{"color": colour} for colour in COLOURS[:7]]))
     return {"color": "black", **cycle[number % len(cycle)]}
 
@@ -64,7 +64,7 @@ def one_axes(ax: Axes | None) -> Axes:
 
 
 def width_of(ax: Axes) -> float:
-    """In inches."""
+    """The axes' width in inches."""
     return ax.bbox.width / ax.figure.dpi
 
 
@@ -74,7 +74,7 @@ def letters_across(ax: Axes) -> float:
 
 
 def literal(text: object) -> str:
-    """A user's text, safe from being read as a formula, or hidden for its leading underscore."""
+    """A user's text as a label. Matplotlib takes $ for a formula, and hides a label like _x."""
     safe = printable(text).replace("$", r"\$")
     return f" {safe}" if safe.startswith("_") else safe
 
@@ -85,7 +85,8 @@ def legend(ax: Axes, *entries: Any, **style: Any) -> None:
         return
     style = {"fontsize": preferred("legend.fontsize", "small")} | style
     box = ax.legend(*entries, title_fontsize=style["fontsize"], **style)
-    size, columns = float(box.get_texts()[0].get_fontsize()), 1
+    size = float(box.get_texts()[0].get_fontsize())
+    columns = 1
     while True:
         extent = box.get_window_extent()
         too_tall = extent.height > 0.9 * ax.bbox.height
@@ -115,13 +116,14 @@ def fit(axes: Sequence[Axes]) -> None:
     if not isinstance(engine, PlaceHolderLayoutEngine | None) or not axes[0].get_subplotspec():
         return
     # The user lays this figure out, so its margins change only if something is cut off.
-    drawn, page = figure.get_tightbbox(), figure.bbox_inches
+    drawn = figure.get_tightbbox()
+    page = figure.bbox_inches
     if np.any(drawn.min < page.min) or np.any(drawn.max > page.max):
         figure.tight_layout(pad=0.4)
 
 
 def _wrap(text: Text, pixels: float) -> None:
-    """Break a text that is too long. Matplotlib's own wrapping unsettles the layout."""
+    """Break a text that is too long. Matplotlib's own wrapping makes the layout unstable."""
     length = max(text.get_window_extent().size)
     if length > pixels and "\n" not in text.get_text():
         letters = len(text.get_text()) * pixels / length

@@ -14,7 +14,7 @@ class SweepCurve(NamedTuple):
     """The points that share the values of all keys but the one that runs along the axis."""
 
     values: dict[str, str]  # of those keys, as text
-    # In order along the curve: x, mean and ci; theory_x, theory, approximate and has_note.
+    # In order along the curve. The columns are x, theory_x and those that `_results` gives.
     points: pd.DataFrame
 
 
@@ -36,12 +36,13 @@ def curves_of(table: pd.DataFrame, x: str, y: str) -> list[SweepCurve]:
 
     points = _results(table, keys, y)
     labels = table.drop_duplicates(keys).reset_index(drop=True)  # one row for each of `points`
-    is_label = _follows(table, x, keys)
+    is_label = _follows(table, x, keys)  # x is a key, or has one value at each point
     if is_label:
         points["x"] = points["theory_x"] = labels[x]
     else:  # a result, which differs between the replications
         results = _results(table, keys, x)
-        points["x"], points["theory_x"] = results["mean"], results["theory"]
+        points["x"] = results["mean"]
+        points["theory_x"] = results["theory"]
 
     along = _along(table, keys, x)
     others = [key for key in keys if key not in along]
@@ -71,7 +72,7 @@ def is_number(column: "pd.Series[Any]") -> bool:
 def _results(table: pd.DataFrame, keys: list[str], y: str) -> pd.DataFrame:
     """One row per point, with the simulated `mean` and `ci` of the result and its `theory`.
 
-    `approximate` describes the theory, and `has_note` says that a solved row has a note.
+    `approximate` says that the theory is so, and `has_note` that a solved row has a note.
     """
     values = replications.numbers_in(table, y)
     columns = table.reindex(
@@ -93,6 +94,8 @@ def _results(table: pd.DataFrame, keys: list[str], y: str) -> pd.DataFrame:
 
 
 def _longest(table: pd.DataFrame, keys: list[str]) -> str:
+    """The key with the most values. A numeric key comes before any other."""
+
     def rank(key: str) -> tuple[bool, int]:
         return is_number(table[key]), table[key].nunique()
 
@@ -100,13 +103,16 @@ def _longest(table: pd.DataFrame, keys: list[str]) -> str:
 
 
 def _follows(table: pd.DataFrame, column: str, keys: list[str]) -> bool:
-    """Whether the keys' values settle the column's."""
+    """Whether rows that are equal in these keys are also equal in the column."""
     both = table[list({*keys, column})]
     return len(both.drop_duplicates()) == len(both.drop_duplicates(keys))
 
 
 def _is_own_key(table: pd.DataFrame, keys: list[str], x: str) -> bool:
-    """Whether x makes points of its own: a label on joined sweeps, or the replication itself."""
+    """Whether x must count as a further key, since its rows are not to be averaged.
+
+    That holds for a column that tells joined sweeps apart, and for the replication or its seed.
+    """
     if _follows(table, x, keys):
         return False
     is_joined = bool(table.duplicated([*keys, "replication"]).any())
@@ -120,7 +126,7 @@ def _along(table: pd.DataFrame, keys: list[str], x: str) -> list[str]:
     else:
         sources = [key for key in keys if _follows(table, x, [key])]
         main = _longest(table, sources or keys)
-    # As when all powers rise together.
+    # Two keys are tied if each determines the other, as when all powers rise together.
     tied = [
         key
         for key in keys

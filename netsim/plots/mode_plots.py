@@ -26,7 +26,7 @@ from netsim.scenario.scenario import Scenario
 from netsim.support.colours import MODE_COLOURS
 
 CELLS = 240  # per axis of the map
-_NODES = {USER1: (-1, "U1"), RELAY: (0, "R"), USER2: (1, "U2")}  # place and name
+_NODES = {USER1: (-1, "U1"), RELAY: (0, "R"), USER2: (1, "U2")}  # x coordinate and name
 
 
 def plot_modes(*, axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
@@ -70,8 +70,9 @@ def _draw_mode(ax: Axes, mode: int) -> None:
             "shrinkA": 0,
             "shrinkB": 1,
         }
-        ends = (_NODES[receiver][0], 0), (_NODES[sender][0], 0)
-        ax.annotate("", *ends, arrowprops=arrow, size=size, zorder=2)
+        head = (_NODES[receiver][0], 0)
+        tail = (_NODES[sender][0], 0)
+        ax.annotate("", head, tail, arrowprops=arrow, size=size, zorder=2)
     ax.set(xlim=(-1.5, 1.5), ylim=(-0.4, 0.3), aspect="equal")
     ax.set_title(f"M{mode}\n{MODES[mode].name}", size=size)
     ax.set_axis_off()
@@ -138,7 +139,7 @@ def plot_mode_map(
 
 
 def _queues(queues: tuple[float, float], layout: Layout) -> tuple[float, float, float, float]:
-    """The checked `queues` of B1 and B2, and those of users who have data."""
+    """The queues of B1 and B2, once checked, and then those of two users who always have data."""
     try:
         q1, q2 = map(float, queues)
     except (TypeError, ValueError):

@@ -22,9 +22,13 @@ from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
 from netsim.results.run import Run
 
 _MARKERS = "os^Dv"
-_SIMULATION, _NONE, _FEW = "simulation", "none seen: upper limit", "few or none seen: may be lower"
+# Entries of the legend.
+_SIMULATION = "simulation"
+_NONE_SEEN = "none seen: upper limit"
+_FEW_SEEN = "few or none seen: may be lower"
 _NOTE = "theory with a note: see the table"
-_THEORY = {False: "theory", True: "theory, approximate"}
+_THEORY = {False: "theory", True: "theory, approximate"}  # by whether it is approximate
+
 _NOTE_STYLE: dict[str, Any] = {"marker": "x", "linestyle": ""}
 _KEY_LABELS = {
     "snr_db": "SNR (dB)",
@@ -74,25 +78,12 @@ def plot_sweep(
         _whole_ticks(ax)
 
     has_both = bool(points["theory"].notna().any() and points["mean"].notna().any())
-    compact = {}
+    compact = {}  # each label without its keys' names
     for curve in curves:
         label = _label(ax, curve) or (_SIMULATION if has_both else "")
         _draw(ax, curve, label, is_scale, has_both)
         compact[label] = literal(", ".join(curve.values.values()))
-    for is_approximate, label in _THEORY.items():
-        is_drawn = any(
-            c.points["theory"].notna().any() and c.points["approximate"].any() == is_approximate
-            for c in curves
-        )
-        if is_drawn and (has_both or points["approximate"].any()):
-            line = "--" if is_approximate else "-"
-            marker = _theory_marker(is_approximate)
-            _explain(ax, label, marker="" if is_scale else marker, ls=line if is_scale else "")
-    if points["has_note"].any():
-        _explain(ax, _NOTE, **_NOTE_STYLE)
-    mean, ci = (points[name].to_numpy(float) for name in ("mean", "ci"))
-    if ax.get_yscale() == "log" and (is_open := _reaches_zero(mean, ci)).any():
-        _explain(ax, _FEW if mean[is_open].any() else _NONE, **_arrow_style())
+    _explain_styles(ax, curves, is_scale, has_both)
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     needs_steady = field_of(x).needs_steady or field_of(y).needs_steady
@@ -108,8 +99,12 @@ def plot_sweep(
     return ax
 
 
-def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, among_theory: bool) -> None:
-    """One curve: its theory, its markers and bars, and its upper limits."""
+def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, has_both: bool) -> None:
+    """One curve: its theory, its markers and bars, and its upper limits.
+
+    `is_scale` says that the x axis has numbers and not names, and `has_both` that the figure shows
+    both theory and simulation.
+    """
     number = len(ax.containers)  # so that a second sweep on these axes gets other colours
     style: dict[str, Any] = {"marker": _MARKERS[number % len(_MARKERS)]}
     style |= canvas.curve_style(number)
@@ -118,7 +113,8 @@ def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, among_theory:
         for name in ("x", "theory_x")
     )
     mean, ci, theory = (curve.points[name].to_numpy(float) for name in ("mean", "ci", "theory"))
-    is_simulated, is_solved = not np.isnan(mean).all(), not np.isnan(theory).all()
+    is_simulated = not np.isnan(mean).all()
+    is_solved = not np.isnan(theory).all()
 
     above = below = np.where(ci > 0, ci, np.nan)
     if ax.get_yscale() == "log":  # it has no 0, so an interval that reaches 0 ends in an arrow
@@ -136,7 +132,7 @@ def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, among_theory:
         return
     if is_solved:
         ax.plot(theory_places, theory, **line)
-    if among_theory:  # a solid line would pass for theory
+    if has_both:  # a solid line would pass for theory
         style |= {"linestyle": "" if is_solved else ":", "markerfacecolor": "none"}
     if not is_scale:
         style["linestyle"] = ""
@@ -176,6 +172,25 @@ def _theory_style(theory: Array, is_scale: bool, is_approximate: bool) -> dict[s
     return style | {"linestyle": "--" if is_approximate else "-"}
 
 
+def _explain_styles(ax: Axes, curves: list[SweepCurve], is_scale: bool, has_both: bool) -> None:
+    """The legend's entries for the lines of theory, the notes and the upper limits."""
+    points = pd.concat(curve.points for curve in curves)
+    for is_approximate, label in _THEORY.items():
+        is_drawn = any(
+            c.points["theory"].notna().any() and c.points["approximate"].any() == is_approximate
+            for c in curves
+        )
+        if is_drawn and (has_both or points["approximate"].any()):
+            line = "--" if is_approximate else "-"
+            marker = _theory_marker(is_approximate)
+            _explain(ax, label, marker="" if is_scale else marker, ls=line if is_scale else "")
+    if points["has_note"].any():
+        _explain(ax, _NOTE, **_NOTE_STYLE)
+    mean, ci = (points[name].to_numpy(float) for name in ("mean", "ci"))
+    if ax.get_yscale() == "log" and (is_open := _reaches_zero(mean, ci)).any():
+        _explain(ax, _FEW_SEEN if mean[is_open].any() else _NONE_SEEN, **_arrow_style())
+
+
 def _explain(ax: Axes, label: str, **style: Any) -> None:
     """An entry for the legend that holds for all curves."""
     if label not in ax.get_legend_handles_labels()[1]:
@@ -190,7 +205,7 @@ def _label(ax: Axes, curve: SweepCurve) -> str:
 
 
 def _legend(ax: Axes, keys: list[str], compact: dict[str, str]) -> None:
-    """Several keys are named once, in the title. A policy's name needs no key at all."""
+    """The legend, with the curves first. If they have several keys, its title names those."""
     handles, labels = ax.get_legend_handles_labels()
     entries = sorted(
         zip(handles, labels, strict=True), key=lambda entry: isinstance(entry[0], Line2D)
@@ -247,8 +262,8 @@ def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
             at_least = np.cumsum(bits[::-1])[::-1] / bits.sum()
             label = f"user {' to '.join(str(direction))}, {where}"
             colour = canvas.curve_style(int(direction == 21))["color"]
-            steps = np.append(0, rows["delay"]), np.append(1, at_least)
-            ax.step(*steps, where="pre", ls=line, color=colour, label=label)
+            slots = np.append(0, rows["delay"])
+            ax.step(slots, np.append(1, at_least), where="pre", ls=line, color=colour, label=label)
     if run.scenario.delay_bound is not None:
         ax.axvline(run.scenario.delay_bound, color="0.5", linestyle=":", label="delay bound")
     ax.set(xlabel="Delay d (slots)", ylabel="Share of bits delayed\nby more than d", yscale="log")

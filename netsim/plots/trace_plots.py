@@ -25,11 +25,11 @@ from netsim.results.run import Run, pieces
 from netsim.scenario.layouts import layout_of
 from netsim.support.colours import MODE_COLOURS
 
-SIZE = (9, 5.5)
-BINS = 1000
+SIZE = (9, 5.5)  # inches
+BINS = 1000  # along the slot axis, at most
 COLUMN_INCHES = 1.1  # the height that each further column adds
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them
-_MOST_LANES = 8  # of curves; the queues of more relays are drawn as a heat map
+_MOST_LANES = 8  # relays with a row of curves each; the queues of more are drawn as a heat map
 
 
 def plot_trace(
@@ -60,23 +60,26 @@ def plot_trace(
     """
     if not isinstance(run, Run):
         raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
-    layout, are_given = layout_of(run.scenario), axes is not None
+    layout = layout_of(run.scenario)
+    are_given = axes is not None
     names = _checked_columns(run, columns)
-    counts = [(count + len(names),) for count in ((3, 4) if layout.power_control else (3,))]
-    if axes is not None and np.shape(np.asarray(axes, object)) not in counts:
+    shapes = [(3 + len(names),)]
+    if layout.power_control:
+        shapes.append((4 + len(names),))
+    if axes is not None and np.shape(np.asarray(axes, object)) not in shapes:
         more = ", and then one for each of the columns" if names else ""
         raise InputError(f"axes must be three Matplotlib axes: for gains, modes and queues{more}.")
     bins = _read(run, layout, start, stop, names)
     if axes is None:
         figure = canvas.new_figure((SIZE[0], SIZE[1] + COLUMN_INCHES * len(names)))
         axes = trace_axes(figure, run, len(names))
-    gains, modes, queues, *fourth = axes[: len(axes) - len(names)]
+    gains, modes, queues, *powers = axes[: len(axes) - len(names)]
     own_axes = axes[len(axes) - len(names) :]
     buffers = directions_of(layout)
 
     for ax, name in zip(own_axes, names, strict=True):
         _draw_column(ax, bins, name)
-    for ax in fourth:
+    for ax in powers:
         _draw_powers(ax, bins, buffers)
     _draw_gains(gains, bins, layout.relays)
     _draw_modes(modes, bins, layout.relays)
@@ -116,7 +119,8 @@ def _checked_columns(run: Run, columns: Any) -> list[str]:
 
 def _read(run: Run, layout: Layout, start: int, stop: int | None, columns: list[str]) -> Bins:
     pieces(run, start, stop)  # which checks the window
-    start, stop = int(start), int(min(stop or math.inf, run.summary["slots"]))
+    start = int(start)
+    stop = int(min(stop or math.inf, run.summary["slots"]))
     relays = range(1, layout.relays + 1)
     names = [f"{stem}{j}" for stem in ("gain", "q") for j in DIRECTIONS]
     choice = Quantity("mode", extremes=False, categories=len(MODES) * len(relays))
@@ -135,7 +139,7 @@ def _relay_and_mode(relay: NDArray[Any], mode: NDArray[Any]) -> NDArray[Any]:
 
 
 def _edges(bins: Bins) -> Array:
-    """On the slot axis, where slot k reaches from k - 0.5 to k + 0.5."""
+    """The bins' edges on the slot axis, where slot k reaches from k - 0.5 to k + 0.5."""
     return np.asarray(bins.edges - 0.5, float)
 
 
@@ -145,7 +149,7 @@ def _range(bins: Bins, column: str) -> Array:
 
 
 def trace_axes(figure: Figure, run: Run, columns: int = 0) -> Sequence[Axes]:
-    """Three axes with heights that suit the number of relays, then those of powers and columns."""
+    """Axes for the gains, the modes and the queues, then for any powers and further columns."""
     relays = layout_of(run.scenario).relays
     heights = [3, 1, 4] if relays == 1 else [2, min(relays, 4), 5]
     if run.scenario.power_control:
@@ -208,9 +212,10 @@ def _draw_modes(ax: Axes, bins: Bins, relays: int) -> None:
 
 
 def _draw_powers(ax: Axes, bins: Bins, users: tuple[int, ...]) -> None:
-    """What each node spent, stacked. Of a bin it is the mean, which a budget limits."""
+    """The nodes' powers, stacked. A bin shows their means, since a budget limits the mean."""
     nodes = [(f"power{j}", f"user {j}", j) for j in users] + [("power_relay", "relay", 3)]
-    means, below = bins.mean, np.zeros(len(bins.total))
+    means = bins.mean
+    below = np.zeros(len(bins.total))
     for column, label, number in nodes:
         above = below + means[column].to_numpy()
         ax.stairs(
@@ -225,8 +230,10 @@ def _draw_powers(ax: Axes, bins: Bins, users: tuple[int, ...]) -> None:
 def _draw_column(ax: Axes, bins: Bins, name: str) -> None:
     low, high = _range(bins, name)
     _band(ax, bins, low, high, 1, canvas.literal(name))
-    # A stepped line leaves out each value that a gap follows, and a bin may be too narrow to see.
-    edges, ends = _edges(bins), np.isnan(np.append(high[1:], 0.0)) & ~np.isnan(high)
+    # A stepped line leaves out the last value before each gap, so those are drawn here. Their
+    # ends project, since a bin may be too narrow to see.
+    edges = _edges(bins)
+    ends = np.isnan(np.append(high[1:], 0.0)) & ~np.isnan(high)
     for values in low, high:
         style = {"color": _colour(1), "linewidth": 1.5, "capstyle": "projecting"}
         ax.hlines(values[ends], edges[:-1][ends], edges[1:][ends], **style)
@@ -261,7 +268,8 @@ def _draw_queue_lanes(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: in
         for relay in range(1, relays + 1)
         for j in buffers
     }
-    least, most = np.min(list(ranges.values())), np.max(list(ranges.values()))
+    least = np.min(list(ranges.values()))
+    most = np.max(list(ranges.values()))
     for (relay, j), levels in ranges.items():
         low, high = _floor(relay) - 0.05 - 0.85 * (levels - least) / (most - least or 1)
         _band(ax, bins, low, high, j, f"$B_{j}$" if relay == 1 else None, _queue_line(bins, j))
@@ -289,7 +297,7 @@ def _draw_queue_map(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: int)
 
 
 def _floor(relay: Any) -> Any:
-    """Where a relay's row ends. Rows are centred on the relays' numbers, and count downwards."""
+    """The lower edge of a relay's row. Rows are centred on their numbers, and count downwards."""
     return relay + 0.5
 
 
@@ -328,7 +336,8 @@ def _band(
     ax: Axes, bins: Bins, low: Array, high: Array, j: int, label: str | None, line: str = "-"
 ) -> None:
     """Direction j's curve, or the band between its least and greatest values."""
-    low, high = np.append(low, low[-1]), np.append(high, high[-1])
+    low = np.append(low, low[-1])
+    high = np.append(high, high[-1])
     width = canvas.preferred("lines.linewidth", 0.9)
     ax.step(_edges(bins), high, where="post", lw=width, ls=line, color=_colour(j), label=label)
     if (low != high).any():
@@ -337,7 +346,7 @@ def _band(
 
 
 def _legend(ax: Axes, note: str | None = None) -> None:
-    """Outside the axes, which the curves fill."""
+    """A legend outside the axes, since the curves fill them."""
     size = canvas.preferred("legend.fontsize", "small")
     if canvas.width_of(ax) >= _NARROW:
         ax.legend(

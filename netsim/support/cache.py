@@ -1,8 +1,8 @@
 """What took long to compute, kept between processes. Deleting any of it is always safe.
 
 A cache must never change a result or stop a run. So each entry is one file, replaced in one step,
-that begins with a seal: a digest of its name, its content, netsim's source and the libraries'
-versions. An entry that is stale, damaged or unreadable is simply missing.
+whose first line is a checksum of its name, its content, netsim's source and the libraries'
+versions. An entry that is stale, damaged or unreadable counts as missing.
 """
 
 import hashlib
@@ -29,11 +29,11 @@ def user_folder() -> Path:
 
 
 def load(folders: Sequence[Path], name: str) -> bytes | None:
-    """The content that this very netsim stored under a file name in any of the folders."""
+    """The content that this same version of netsim stored under a name in any of the folders."""
     for folder in folders:
         with suppress(OSError):
-            seal, _, content = (folder / name).read_bytes().partition(b"\n")
-            if seal == _seal(name, content) and not installation.is_edited():
+            checksum, _, content = (folder / name).read_bytes().partition(b"\n")
+            if checksum == _checksum(name, content) and not installation.is_edited():
                 return content
     return None
 
@@ -46,19 +46,20 @@ def store(folders: Sequence[Path], name: str, content: bytes) -> bool:
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with replacing(folder / name) as draft:
-                draft.write_bytes(_seal(name, content) + b"\n" + content)
+                draft.write_bytes(_checksum(name, content) + b"\n" + content)
             return True
     return False
 
 
-def _seal(name: str, content: bytes) -> bytes:
+def _checksum(name: str, content: bytes) -> bytes:
     heading = f"{name} {installation.versions()}"
     return hashlib.sha256(heading.encode() + content).hexdigest().encode()
 
 
 def arrays(digest: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """The named arrays and floats kept under `digest`, or else from `compute`."""
-    folders, name = [user_folder()], f"{digest}.arrays"
+    """The named arrays and floats kept under `digest`. If there are none, `compute` gives them."""
+    folders = [user_folder()]
+    name = f"{digest}.arrays"
     content = _in_memory.get(name) or load(folders, name)
     if content is None:
         file = io.BytesIO()

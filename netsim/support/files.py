@@ -8,8 +8,12 @@ from pathlib import Path
 
 from netsim.errors import InputError
 
-RUN_FILE, SWEEP_FILE, JOURNAL_FILE = "run.json", "sweep.json", "runs.jsonl"
-COMMIT = ".commit"  # holds a finished run's files while they are moved into place
+RUN_FILE = "run.json"
+SWEEP_FILE = "sweep.json"
+JOURNAL_FILE = "runs.jsonl"
+COMMIT = (
+    ".commit"  # the subfolder that holds a finished run's files while they are moved into place
+)
 BACKSLASH_ADVICE = (
     "In double quotes a backslash starts an escape, so write a path with forward slashes, "
     "or in single quotes in TOML and as r'...' in Python."
@@ -49,7 +53,7 @@ def check_writable(folder: Path) -> None:
             (path for path in (folder, *folder.absolute().parents) if path.exists()),
             folder,  # on a drive that is not there
         )
-        # On Windows, `tempfile` takes a refusal for a name that is taken, and tries for ever.
+        # Not with `tempfile`: on Windows it tries new names for ever if writing is forbidden.
         probe = _draft_in(existing)
         probe.touch(exist_ok=False)
         probe.unlink()
@@ -72,7 +76,7 @@ def replacing(path: Path) -> Iterator[Path]:
         sync(draft)
         try:
             draft.replace(path)
-        except PermissionError:  # Windows keeps a file that is open
+        except PermissionError:  # Windows does not replace a file that is open
             raise PermissionError(
                 f"cannot replace {path}. Is it open in another program?"
             ) from None

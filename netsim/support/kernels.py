@@ -21,11 +21,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 def kernel(function: F, **options: Any) -> F:
     """Compile a function of netsim's on first use, and keep the result on disk.
 
-    It is kept under the function's module and `__qualname__`. So copies of a function whose
-    globals differ need names that differ, and a closure is not kept.
+    It is kept under the function's module and `__qualname__`. So give each copy of a function its
+    own name if their globals differ. A closure is not kept at all.
 
-    What Python calls must return numbers, in a plain tuple if need be, or one new array. Numba runs
-    Python code to hand over anything else, and crashes if Ctrl-C was pressed in the meantime.
+    A kernel that is called from Python must return a number, a plain tuple of numbers or one new
+    array. To return anything else Numba runs Python code, which crashes if Ctrl-C was pressed.
     """
     installation.source_digest()  # now, while the files are still those that were imported
     compiled = numba.njit(function, error_model="numpy", nogil=True, **options)
@@ -40,11 +40,11 @@ def summing_kernel(function: F) -> F:
 
 
 class _KernelCache(NullCache):
-    """Stands in for `cache=True`, with one sealed file for each signature and processor.
+    """Stands in for `cache=True`, with one checksummed file for each signature and processor.
 
-    Numba's own cache watches only the function's file, and numbers its entries in a shared index
-    that it writes first and without a lock. A race or a failed write leaves the wrong code there.
-    This one uses Numba's internals, so it takes any error for a miss.
+    Numba's own cache misses an edit to a helper in another file. It also writes a shared index
+    without a lock, so a race or a failed write can leave it pointing to the wrong code.
+    This class relies on Numba's internals, so it treats any error as a cache miss.
     """
 
     def __init__(self, kernel_name: str) -> None:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 
 def whole(value: Any) -> Any:
-    """1e6 as the integer that its writer meant."""
+    """A whole float, such as 1e6, as an integer. Anything else stays as it is."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

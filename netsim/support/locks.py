@@ -12,10 +12,10 @@ from netsim.support.files import check_writable
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Make a folder and hold it against other processes, waiting for them if need be.
+    """Make a folder and lock it. If another process has locked it, wait for that one.
 
-    The system frees its own lock when a process dies. Some network file systems have none. There
-    the lock is a file's existence, which a killed job may leave behind.
+    The operating system frees its lock when a process dies. Some network file systems have no such
+    locks. There a marker file serves instead, which a killed job may leave behind.
     """
     check_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)

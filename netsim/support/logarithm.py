@@ -23,9 +23,10 @@ def log2_1p(x: float) -> float:
     e is chosen so that 1 + f lies between sqrt(1/2) and sqrt(2), where ten terms are enough.
     """
     bits = np.float64(1 + x).view(np.int64)
-    e = (bits - _ROOT_HALF) >> 52
+    e = (bits - _ROOT_HALF) >> 52  # a float's exponent stands above its 52 bits of fraction
     f = np.int64(bits - (e << 52)).view(np.float64) - 1 if e else x
-    s, series = f / (2 + f), 0.0
+    s = f / (2 + f)
+    series = 0.0
     for k in range(19, 0, -2):
         series = series * (s * s) + 1 / k
     return float(np.int32(e) + s * series * (2 / math.log(2)))

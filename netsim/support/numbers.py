@@ -7,7 +7,11 @@ import pandas as pd
 
 
 def number(value: Any, width: float | None = None, digits: int = 5) -> str:
-    """A value to so many digits, or to two digits of its half-`width` if it has one."""
+    """A value with `digits` significant digits, or with its interval.
+
+    `width` is the interval's half-width. It gets two significant digits, and the value as many
+    decimal places.
+    """
     if value is None or pd.isna(value):
         return "-"
     if width is not None and width > 1e-12:
@@ -17,7 +21,7 @@ def number(value: Any, width: float | None = None, digits: int = 5) -> str:
 
 
 def probability(value: float | None, width: float | None) -> str:
-    """As `number`. An interval that reaches past 0 or 1 is given as its one real limit."""
+    """As `number`, but an interval that reaches past 0 or 1 becomes "at most" or "at least"."""
     if value is None or width is None or math.isnan(value + width) or width == 0:
         return number(value)
     if value <= 0.5 and width >= value:
@@ -32,7 +36,7 @@ def probability(value: float | None, width: float | None) -> str:
 
 
 def percent(share: float) -> str:
-    """A share that is not 0 is never printed as 0."""
+    """A share as a percentage. One that is not 0 is never printed as 0."""
     return "<0.01%" if 0 < share < 5e-5 else f"{share:.2%}"
 
 

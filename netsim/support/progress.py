@@ -17,7 +17,7 @@ LINE_AFTER_S = 3.0
 REDRAW_AFTER_S = 0.2  # in a notebook
 
 
-class Report(Protocol):
+class Update(Protocol):
     """Takes the amount done so far, and any words to show with it."""
 
     def __call__(self, done: float, detail: str = "") -> None: ...
@@ -45,7 +45,7 @@ def muted() -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str, total: float) -> Iterator[Report]:
+def progress(label: str, total: float) -> Iterator[Update]:
     """Yield the function to report to. Short and nested tasks show nothing."""
     if _muted.get() or sys.stderr is None:
         yield lambda done, detail="": None
@@ -54,15 +54,17 @@ def progress(label: str, total: float) -> Iterator[Report]:
         stack.enter_context(muted())
         if in_notebook():
             yield _notebook_bar(label, total, stack)
+        elif sys.stderr.isatty():
+            yield _bar(label, total, stack)
         else:
-            yield _bar(label, total, stack) if sys.stderr.isatty() else _lines(label, total)
+            yield _lines(label, total)
 
 
 def _titled(label: str, detail: str) -> str:
     return f"{label} ({printable(detail)})" if detail else label
 
 
-def _bar(label: str, total: float, stack: ExitStack) -> Report:
+def _bar(label: str, total: float, stack: ExitStack) -> Update:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress
@@ -79,33 +81,39 @@ def _bar(label: str, total: float, stack: ExitStack) -> Report:
     return update
 
 
-def _notebook_bar(label: str, total: float, stack: ExitStack) -> Report:
+def _notebook_bar(label: str, total: float, stack: ExitStack) -> Update:
     """HTML's own bar. Rich's would need ipywidgets, which a notebook may lack."""
     handle = importlib.import_module("IPython.display").DisplayHandle()
-    due, is_shown = time.monotonic() + BAR_AFTER_S, False
+    due = time.monotonic() + BAR_AFTER_S
+    is_shown = False
 
     def update(done: float, detail: str = "") -> None:
         nonlocal due, is_shown
         if time.monotonic() < due:
             return
-        share, title = min(1.0, done / total), _titled(label, detail)
+        share = min(1.0, done / total)
+        title = _titled(label, detail)
         html = f'{literal(title)} <progress value="{share:.3f}"></progress> {share:.0%}'
         show = handle.update if is_shown else handle.display
         show({"text/html": html, "text/plain": f"{title}: {share:.0%}"}, raw=True)
         if not is_shown:
             stack.callback(handle.update, {"text/html": "", "text/plain": ""}, raw=True)
-        due, is_shown = time.monotonic() + REDRAW_AFTER_S, True
+        due = time.monotonic() + REDRAW_AFTER_S
+        is_shown = True
 
     return update
 
 
-def _lines(label: str, total: float) -> Report:
-    due, tenth = time.monotonic() + LINE_AFTER_S, 0
+def _lines(label: str, total: float) -> Update:
+    """For a log file: at most one line for each tenth of the work."""
+    due = time.monotonic() + LINE_AFTER_S
+    tenth = 0
 
     def update(done: float, detail: str = "") -> None:
         nonlocal due, tenth
         if time.monotonic() > due and tenth <= 10 * done / total:
             say(f"{_titled(label, detail)}: {done / total:.0%}")
-            due, tenth = time.monotonic() + LINE_AFTER_S, int(10 * done / total) + 1
+            due = time.monotonic() + LINE_AFTER_S
+            tenth = int(10 * done / total) + 1
 
     return update

@@ -8,6 +8,8 @@ from netsim.support.text import printable
 
 
 class Heading(NamedTuple):
+    """The title of a part of a report."""
+
     text: str
 
 
@@ -16,11 +18,11 @@ class SlotCell(str):
 
 
 class ReportTable(NamedTuple):
-    """Cells of text. The columns numbered in `left` are aligned left, and the others right."""
+    """Cells of text. Rows and columns are numbered from 0."""
 
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    left: Sequence[int] = (0,)
+    header: Sequence[str]  # the columns' names
+    rows: Sequence[Sequence[str]]  # each with a cell for every column
+    left: Sequence[int] = (0,)  # these columns are aligned left, and the others right
     chosen: int | None = None  # the number of a row that stands out
     ruled: Sequence[int] = ()  # in a browser, these columns have a line at their left
 

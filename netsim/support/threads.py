@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 def prefetched(items: Iterator[Item]) -> Iterator[Item]:
     """The same items, each made in a thread while the caller works on the one before.
 
-    A worker of a pool makes them itself, since its fellow workers have the other cores.
+    In a pool's worker no thread is used, since the other workers occupy the other cores.
     """
     if multiprocessing.parent_process() is None:
         with ThreadPoolExecutor(1) as thread:
