@@ -37,7 +37,9 @@ def by_hand(run):
     """The table, from a list of the portions in each queue."""
     size = run.scenario.packets.size if run.scenario.packets else None
     relays = range(1, run.scenario.relay.count + 1)
-    users, buffers, table = {1: deque(), 2: deque()}, defaultdict(deque), []
+    users = {1: deque(), 2: deque()}
+    buffers = defaultdict(deque)
+    table = []
 
     def new(j, bits, slot):
         amounts = [size] * round(bits / size) if size else [bits] * (bits > 1e-9)
@@ -46,15 +48,18 @@ def by_hand(run):
     def take(queue, bits, **fields):
         while bits > 1e-9:
             portion = queue[0] | fields | {"bits": min(bits, queue[0]["bits"])}
-            bits, queue[0]["bits"] = bits - portion["bits"], queue[0]["bits"] - portion["bits"]
+            bits -= portion["bits"]
+            queue[0]["bits"] -= portion["bits"]
             if queue[0]["bits"] < 1e-9:
                 queue.popleft()
             yield portion
 
     for row in run.trace.to_dict("records"):
-        slot, relay = row["slot"], row.get("relay", 1)
+        slot = row["slot"]
+        relay = row.get("relay", 1)
         for j, user in users.items():
-            offered, refused = row.get(f"arrival{j}", math.nan), row.get(f"user_drop{j}", 0)
+            offered = row.get(f"arrival{j}", math.nan)
+            refused = row.get(f"user_drop{j}", 0)
             user += new(j, row[f"in{j}"] if math.isnan(offered) else offered - refused, slot)
             table += [each | {"left": slot, "fate": "refused"} for each in new(j, refused, slot)]
         for j, user in users.items():
@@ -68,7 +73,8 @@ def by_hand(run):
         table += [each | {"fate": "waiting"} for each in queue]
     table = pd.DataFrame(table, columns=COLUMNS)
     delivered = table["left"].where(table["fate"] == "delivered")
-    table["delay"], table["total_delay"] = delivered - table.entered, delivered - table.created
+    table["delay"] = delivered - table["entered"]
+    table["total_delay"] = delivered - table["created"]
     return table.astype(dict.fromkeys([*COLUMNS[2:6], *COLUMNS[7:]], "Int64"))
 
 
@@ -142,10 +148,15 @@ def test_a_run_that_a_release_saved(name):
 
 
 def test_a_late_window_reads_none_of_the_early_slots(tmp_path, monkeypatch):
-    run, groups = netsim.simulate(Scenario(slots=330_000), out=tmp_path), set()
+    run = netsim.simulate(Scenario(slots=330_000), out=tmp_path)
     run.packets(0, 1)  # this finds the columns' names
     read = parquet.ParquetFile.read_row_group
-    spy = lambda file, group, *rest: groups.add(group) or read(file, group, *rest)  # noqa: E731
+    groups = set()
+
+    def spy(file, group, *rest):
+        groups.add(group)
+        return read(file, group, *rest)
+
     monkeypatch.setattr(parquet.ParquetFile, "read_row_group", spy)
     table = run.packets(256_000, 256_100)
     assert groups == {3, 4}
@@ -155,11 +166,9 @@ def test_a_late_window_reads_none_of_the_early_slots(tmp_path, monkeypatch):
 
 def test_memory_is_that_of_the_window_even_in_overload(monkeypatch):
     monkeypatch.setattr("netsim.analysis.portions.BLOCK", 2000)
-    run, peaks = (
-        netsim.simulate(CASES["overload"].updated({"slots": 100_000, "policy": PRESSURE})),
-        [],
-    )
-    run.packets(0, 9)
+    run = netsim.simulate(CASES["overload"].updated({"slots": 100_000, "policy": PRESSURE}))
+    run.packets(0, 9)  # so that loading the kernels is not measured
+    peaks = []
     for start in 19_000, 99_000:
         tracemalloc.start()
         assert len(run.packets(start, start + 10))
@@ -179,7 +188,8 @@ def test_too_many_rows_are_refused(monkeypatch, command):
 
     in_packets = netsim.simulate(Scenario(slots=100, packets={}, policy=PRESSURE))
     fluid = netsim.simulate(Scenario(slots=100))
-    rows, portions = len(in_packets.packets()), len(fluid.packets())
+    rows = len(in_packets.packets())
+    portions = len(fluid.packets())
     monkeypatch.setattr("netsim.results.packet_table.MOST_ROWS", rows)
     assert len(in_packets.packets()) == rows
     monkeypatch.setattr("netsim.results.packet_table.Portions", None)  # no row may be built
