@@ -1,10 +1,14 @@
-"""The checks on a scenario that go beyond types and ranges, and the wording of its errors."""
+"""The checks on a scenario that go beyond types and ranges, and the wording of its errors.
+
+The check of one key returns the value to keep. Its ValueError continues a sentence that starts with
+the key's name.
+"""
 
 import math
 import re
 import reprlib
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +21,9 @@ from netsim.scenario import settings
 from netsim.scenario.settings import FADINGS, IN_MEMORY, POLICIES, SELECTORS, Settings, get
 from netsim.support.keys import listed, whole
 
-LOWEST_SNR_DB, HIGHEST_SNR_DB = -60, 150  # below, thresholds come too close to 1 to resolve
+LOWEST_SNR_DB = -60  # below it, the thresholds come too close to 1 to be resolved
+HIGHEST_SNR_DB = 150
+# By kind of fading or traffic: the keys that it cannot do without.
 _REQUIRED = {
     "rice": ("k_factor",),
     "nakagami": ("m",),
@@ -25,10 +31,17 @@ _REQUIRED = {
     "measured": ("file",),
     "on-off": ("mean_on", "mean_off"),
 }
+_REWORDED = {
+    "greater than or equal to": "at least",
+    "less than or equal to": "at most",
+    "valid integer": "whole number",
+    "valid ": "",
+}
 _CODE = "'file.py:name' or 'module:name'"
 
 
 def _names_code(text: str) -> bool:
+    """Whether it is 'file.py:name', 'module:name', or what a saved run has for an object."""
     return text.startswith(IN_MEMORY) or re.fullmatch(r".+:[^\W\d][\w.]*", text, re.S) is not None
 
 
@@ -50,6 +63,7 @@ def node(value: Any) -> Any:
 
 
 def fading(value: Any) -> Any:
+    """A law's name, a SciPy distribution, or a series. Complex values are h, and become |h|^2."""
     if isinstance(value, str):
         if value not in FADINGS and not value.startswith(IN_MEMORY):
             raise ValueError(f"cannot be {value!r}. {suggest(value, FADINGS)}")
@@ -102,9 +116,10 @@ def column(value: Any) -> Any:
 
 
 def gaps(values: list[Any]) -> list[Any]:
+    """The marks of a gap. NaN and infinity become words, since JSON lacks them."""
     if any(type(value) not in (int, float, str) for value in values):
         raise ValueError(f"must be a list of numbers or words, not {reprlib.repr(values)}.")
-    return [v if isinstance(v, str) or np.isfinite(v) else str(v) for v in values]  # JSON lacks inf
+    return [v if isinstance(v, str) or np.isfinite(v) else str(v) for v in values]
 
 
 def value_range(given: Any) -> list[float]:
@@ -121,7 +136,8 @@ def value_range(given: Any) -> list[float]:
 def kinds_of_keys(keys: Settings) -> None:
     """Refuse a key that the chosen policy, fading or traffic has no use for, or one it lacks."""
     for selector in SELECTORS:
-        table, kind = selector.rpartition(".")[0], settings.kind_of(keys, selector)
+        table = selector.rpartition(".")[0]
+        kind = settings.kind_of(keys, selector)
         if misfits := settings.misfits(keys, selector):
             key = next(iter(misfits))
             owners = " or ".join(misfits[key])
@@ -132,10 +148,11 @@ def kinds_of_keys(keys: Settings) -> None:
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
-    """The first of pydantic's findings, as a sentence that starts with the key."""
+    """One of pydantic's findings, as a sentence that names the key. An unknown key comes first."""
     finding = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     key = ".".join(part for part in finding["loc"] if isinstance(part, str))
-    kind, given = finding["type"], reprlib.repr(finding["input"])
+    kind = finding["type"]
+    given = reprlib.repr(finding["input"])
     if kind == "extra_forbidden":
         return unknown_key(key, root)
     if kind == "value_error":
@@ -143,15 +160,22 @@ def explain(error: ValidationError, root: type[BaseModel]) -> str:
     if kind in ("model_type", "dict_type"):
         hint = f" A buffer's size is relay.{key}." if key in ("buffer1", "buffer2") else ""
         return f"{key} must be a table of keys, not {given}.{hint}"
-    rule = re.sub(r"^\w+ should", "must", finding["msg"]).partition(" after validation")[0]
-    rule = rule.replace("greater than or equal to", "at least").replace("valid ", "")
+    return f"{key} {_broken_rule(finding)}, not {given}."
+
+
+def _broken_rule(finding: Mapping[str, Any]) -> str:
+    """pydantic's message in plainer words, such as "must be at least 1"."""
+    rule = re.sub(r"^\w+ should", "must", finding["msg"])
+    rule = rule.partition(" after validation")[0]
+    for theirs, ours in _REWORDED.items():
+        rule = rule.replace(theirs, ours)
     if "ctx" in finding and isinstance(limit := next(iter(finding["ctx"].values())), int):
-        rule = re.sub(r"\d{5,}$", str(limit), rule)  # pydantic rounds a long one
-    rule = rule.replace("less than or equal to", "at most").replace("a integer", "a whole number")
-    return f"{key} {rule}, not {given}."
+        rule = re.sub(r"\d{5,}$", str(limit), rule)  # pydantic rounds a long limit
+    return rule
 
 
 def unknown_key(key: str, root: type[BaseModel]) -> str:
+    """The message for a key that does not exist, with the ones that may have been meant."""
     known = list(_keys(root))
     table, _, last = key.rpartition(".")
     siblings = [name for name in known if name.rpartition(".")[0] == table]
@@ -167,6 +191,7 @@ def unknown_key(key: str, root: type[BaseModel]) -> str:
 
 
 def _keys(table: type[BaseModel]) -> Iterator[str]:
+    """All the dotted keys of a table and of the tables within it."""
     for name, field in table.model_fields.items():
         yield name
         if inner := table_in(field):

@@ -33,6 +33,7 @@ def check_together(scenario: ScenarioKeys, keys: settings.Settings) -> None:
 
 
 def _check_lists(scenario: ScenarioKeys) -> None:
+    """A link's lists must have an entry for each relay, or for each Markov state."""
     count = scenario.relay.count
     for name, link in ("link1", scenario.link1), ("link2", scenario.link2):
         for key, value in ("mean_gain_db", link.mean_gain_db), ("column", link.column):

@@ -14,6 +14,7 @@ LIMIT_MB = 32
 MOST_LEVELS = 32  # of tables and lists within each other
 
 _KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+# A dotted key with too many parts.
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MOST_LEVELS}}}")
 
 
@@ -27,7 +28,7 @@ def read_file(path: Path) -> dict[str, Any]:
 
 
 def _cause(source: str, error: tomllib.TOMLDecodeError) -> str:
-    """A sentence on a cause that is hard to see, after a space. Empty if there is none."""
+    """A space and a sentence, if the cause is a backslash or an odd character. Otherwise empty."""
     place = re.search(r"at line (\d+), column (\d+)", str(error))
     line = source.split("\n")[int(place[1]) - 1 if place else -1]
     found = line[int(place[2]) - 1 :][:1] if place else ""

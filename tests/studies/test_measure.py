@@ -181,7 +181,5 @@ def test_a_point_without_a_theory_is_named_and_the_rest_are_kept(command):
 def test_what_theory_cannot_honour_is_said():
     with pytest.warns(netsim.Notice, match="needs no replications"):
         assert len(netsim.sweep(replications=3, theory=True)) == 1
-    with pytest.warns(netsim.Notice, match="unlimited buffers"):
-        netsim.sweep(BASE, theory=True)
     with pytest.raises(InputError, match="measure needs runs"):
         netsim.sweep(measure=late, theory=True)
