@@ -16,9 +16,11 @@ if arguments.tag not in packets:
     print(f"No packet has the tag {arguments.tag!r}, so they are grouped by direction alone.")
     keys = ["direction"]
 
-# Without `packets`, the rows are portions of unlike size. So weigh each by its bits.
-weighted = packets[["delay", "total_delay"]].mul(packets["bits"], axis=0)
-sums = packets[[*keys, "bits"]].join(weighted).groupby(keys, dropna=False).sum(min_count=1)
-sums[["delay", "total_delay"]] = sums[["delay", "total_delay"]].div(sums["bits"], axis=0)
+# Without `packets`, the rows are portions that differ in size. So weight each by its bits.
+delays = ["delay", "total_delay"]
+weighted = packets[delays].mul(packets["bits"], axis=0)
+groups = packets[[*keys, "bits"]].join(weighted).groupby(keys, dropna=False)
+table = groups.sum(min_count=1)
+table[delays] = table[delays].div(table["bits"], axis=0)
 print("Delivered bits/symbol, and their mean delays in slots")
-print(sums.round(2))
+print(table.round(2))

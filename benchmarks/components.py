@@ -22,7 +22,7 @@ class AtRandom(netsim.Discipline):
 
 
 class Backlog(netsim.Source):
-    """A first burst, and then as many packets as the network can carry."""
+    """Tops the user's queue up to `packets` in every slot."""
 
     def __init__(self, packets: int):
         self.packets = packets
@@ -45,7 +45,8 @@ def backlogged(packets):
 
 
 if __name__ == "__main__":
-    own, bare = on_simpy(user1=Obedient), (bare_simpy, 200_000)
+    own = on_simpy(user1=Obedient)
+    bare = bare_simpy, 200_000
     compare("own User, with trace / bare SimPy", "at most 6", own, bare, 9)
     queue = {"one_way": True, "user1": {"traffic": {"rate": 0.4}}, "policy": forward_first}
     for name, keys in ("one way, traffic", queue), ("paper's network", {}):

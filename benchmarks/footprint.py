@@ -15,13 +15,17 @@ def netsim(arguments, **environment):
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "netsim", *arguments.split()],
-        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment,
-    )  # fmt: skip
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | environment,
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit(f"netsim {arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds = time.perf_counter() - start
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return seconds, megabytes
 
 
 def duration(title, arguments, aim="", rounds=1, **environment):
@@ -30,8 +34,9 @@ def duration(title, arguments, aim="", rounds=1, **environment):
 
 
 def growth(title, arguments, size):
-    """`arguments` has {0} where the size goes."""
-    (short, small), (long, large) = (netsim(arguments.format(n)) for n in (size // 10, size))
+    """Compare a job with one a tenth of its size. `arguments` has {0} where the size goes."""
+    short, small = netsim(arguments.format(size // 10))
+    long, large = netsim(arguments.format(size))
     print(
         f"{title:<44}memory {large / small:4.2f} ({large:.0f} MB)  "
         f"time {long / short:4.1f} ({long:.1f} s)",

@@ -39,7 +39,8 @@ def simulating(keys):
 if __name__ == "__main__":
     slots = int(sys.argv[1]) if sys.argv[1:] else 50_000
     for name, keys in NETWORKS.items():
-        sides = stepping(keys), simulating(keys)
-        for side in sides:
-            side(100)  # compile before timing
-        compare(f"step / SimPy slot: {name}", "at most 1", *((side, slots) for side in sides))
+        step = stepping(keys)
+        simulate = simulating(keys)
+        step(100)  # compile before timing
+        simulate(100)
+        compare(f"step / SimPy slot: {name}", "at most 1", (step, slots), (simulate, slots))

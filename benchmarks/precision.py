@@ -13,16 +13,19 @@ def checking(scenario):
     """The run with `until`, and the plain run of the length that it chose."""
     slots = netsim.simulate(scenario, trace=False).summary["slots"]
     plain = scenario.updated({"until": None, "slots": slots})
-    sides = [(lambda _, s=s: netsim.simulate(s, trace=False), slots) for s in (scenario, plain)]
+    stopped = lambda _: netsim.simulate(scenario, trace=False), slots
+    fixed = lambda _: netsim.simulate(plain, trace=False), slots
     title = f"until / plain: {scenario.until.field}, {slots:.1e}"
-    compare(title, "at most 1.1", *sides, rounds=15)
+    compare(title, "at most 1.1", stopped, fixed, rounds=15)
 
 
 def curve():
+    """The outage curves with `until`, and with every point as long as the longest of those."""
     hardest = int(netsim.sweep(CURVE, VARY, jobs=1)["slots"].max())
     even = CURVE.updated({"until": None, "slots": hardest})
-    sides = [(lambda _, s=s: netsim.sweep(s, VARY, jobs=1), 1) for s in (CURVE, even)]
-    compare("outage curve: until / all as the hardest", "at most 0.25", *sides, rounds=1)
+    stopped = lambda _: netsim.sweep(CURVE, VARY, jobs=1), 1
+    fixed = lambda _: netsim.sweep(even, VARY, jobs=1), 1
+    compare("outage curve: until / all as the hardest", "at most 0.25", stopped, fixed, rounds=1)
 
 
 if __name__ == "__main__":

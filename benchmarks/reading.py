@@ -54,7 +54,8 @@ def read(tiny, path):
 
     options = measured.Options("rssi", where=(("node", 1),))
     measured.read(tiny, options)
-    before, start = peak_mb(), time.perf_counter()
+    before = peak_mb()
+    start = time.perf_counter()
     measured.read(path, options)
     return time.perf_counter() - start, peak_mb() - before
 
@@ -66,11 +67,14 @@ def alone(function, *arguments):
 
 
 def growth(folder, name, rows):
-    sizes = 100, rows // 10, rows
-    tiny, *paths = files = [Path(folder, f"{size}-{name}") for size in sizes]
-    for path, size in zip(files, sizes, strict=True):
+    paths = []
+    for size in 100, rows // 10, rows:
+        path = Path(folder, f"{size}-{name}")
         alone(write, path, size)
-    (short, small), (long, large) = (alone(read, tiny, path) for path in paths)
+        paths.append(path)
+    tiny, tenth, whole = paths
+    short, small = alone(read, tiny, tenth)
+    long, large = alone(read, tiny, whole)
     memory = f"{large / small:4.1f}" if small else "   -"
     print(
         f"{name:<16}memory {memory} ({large:4.0f} MB)  time {long / short:4.1f} ({long:5.2f} s)",

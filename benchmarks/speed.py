@@ -27,7 +27,8 @@ netsim.simulate(netsim.Scenario(slots=10**6, policy={policy}), "compiled")
 
 
 def capacities(rng, count):
-    gain1, gain2 = rng.standard_exponential(count), rng.standard_exponential(count)
+    gain1 = rng.standard_exponential(count)
+    gain2 = rng.standard_exponential(count)
     snrs = 10 * gain1, 10 * gain2, 10 * (gain1 + gain2), 10 * gain1, 10 * gain2
     return [np.log2(1 + snr) for snr in snrs]
 
@@ -41,7 +42,7 @@ def numpy_floor(slots):
 
 
 def eight_relays_floor(slots):
-    """Only their gains and capacities."""
+    """Only the gains and capacities of eight relays."""
     rng = np.random.default_rng(1)
     for _ in range(8 * slots // BLOCK):
         capacities(rng, BLOCK)
@@ -50,7 +51,8 @@ def eight_relays_floor(slots):
 def researchers_script(slots, mu=0.398183):
     """Vectorised decisions, then a Python loop over the queues. It measures no delays."""
     c1r, c2r, cr, cr1, cr2 = capacities(np.random.default_rng(1), slots)
-    c12r, c21r = (c1r + cr - c2r) / 2, (c2r + cr - c1r) / 2
+    c12r = (c1r + cr - c2r) / 2
+    c21r = (c2r + cr - c1r) / 2
     uplink = (1 - mu) * cr >= mu * (cr1 + cr2)
     q1 = q2 = delivered = 0.0
     for i in range(slots):
@@ -58,8 +60,11 @@ def researchers_script(slots, mu=0.398183):
             q1 += c12r[i]
             q2 += c21r[i]
         else:
-            out1, out2 = min(q1, cr2[i]), min(q2, cr1[i])
-            q1, q2, delivered = q1 - out1, q2 - out2, delivered + out1 + out2
+            out1 = min(q1, cr2[i])
+            out2 = min(q2, cr1[i])
+            q1 -= out1
+            q2 -= out2
+            delivered += out1 + out2
     return delivered / slots
 
 
@@ -92,7 +97,7 @@ def compiled(slots=5 * 10**6, **keys):
 
 
 def scripts(policy):
-    """Whole processes, in each of which the function `threshold` has a new constant."""
+    """Runs SCRIPT as a new process. Its `threshold` changes each time, as if just edited."""
 
     def run(count):
         for factor in np.random.default_rng().uniform(0.66, 0.67, count):
@@ -116,15 +121,24 @@ def solving(count):
 
 
 def compare(title, goal, first, second, rounds=7):
-    """Each side is a function and the amount of work to give it."""
-    seconds = [], []
+    """Print the ratio of two times, each per unit of work.
+
+    `first` and `second` are each a function, and the amount of work to pass to it.
+    """
+    first_times = []
+    second_times = []
     for _ in range(rounds):
-        for (function, amount), times in zip((first, second), seconds, strict=True):
-            start = time.perf_counter()
-            function(amount)
-            times.append((time.perf_counter() - start) / amount)
-    a, b = map(statistics.median, seconds)
+        first_times.append(seconds_per_unit(*first))
+        second_times.append(seconds_per_unit(*second))
+    a = statistics.median(first_times)
+    b = statistics.median(second_times)
     print(f"{title:<44}{a / b:6.2f}  {goal:<14}{readable(a)} against {readable(b)}", flush=True)
+
+
+def seconds_per_unit(function, amount):
+    start = time.perf_counter()
+    function(amount)
+    return (time.perf_counter() - start) / amount
 
 
 def readable(seconds):
@@ -133,7 +147,8 @@ def readable(seconds):
 
 
 if __name__ == "__main__":
-    plain, script = compiled(), (researchers_script, 10**6)
+    plain = compiled()
+    script = researchers_script, 10**6
     own = compiled(policy={"name": threshold, "params": {"mu": netsim.solve().mu1}})
     learner = {"name": runpy.run_path(str(LEARNER))["learner"], "params": {"mu": [0.5, 0.5]}}
     print(f"{'ratio of times':<44}{'':8}{'goal':<14}per slot, solve or run")
@@ -141,7 +156,8 @@ if __name__ == "__main__":
     compare("researcher's script / compiled engine", "at least 7", script, plain)
     compare("user's policy / built-in policy", "at most 1.3", own, plain)
     compare("learning policy / built-in policy", "at most 1.5", compiled(policy=learner), plain)
-    edited, built_in = scripts("threshold"), scripts("'optimal'")
+    edited = scripts("threshold")
+    built_in = scripts("'optimal'")
     compare("script: newly edited / built-in policy", "at most 1.6", edited, built_in, 5)
     for policy in "optimal", "three-mode", "mabc", {"name": "back-pressure", "size": 10}:
         sides = compiled(policy=policy, packets={}), compiled(policy=policy)
@@ -153,6 +169,7 @@ if __name__ == "__main__":
     eight = compiled(2 * 10**6, relay={"count": 8})
     compare("8 relays / their NumPy floor", "at most 2", eight, (eight_relays_floor, 2 * 10**6))
     compare("64 relays / 8 relays", "at most 8", compiled(320_000, relay={"count": 64}), eight)
-    five_million = lambda count: plain[0](5_000_000 * count), 1
+    simulate, slots = plain
+    five_million = lambda runs: simulate(slots * runs), 1
     compare("solve / 5 million compiled slots", "at most 1", (solving, 5), five_million)
     compare("sweep on one core / on two", "at least 1.7", (sweeping(1), 42), (sweeping(2), 42), 1)

@@ -60,7 +60,10 @@ def without_user_buffers(buffer):
 
 
 def duration(title, aim, keys, size, outage=None):
-    """`outage` is the right value, from tests/reference/chains.csv."""
+    """Time the solve of the scenario whose keys are `keys(size)`.
+
+    `outage` is the right outage probability, from tests/reference/chains.csv.
+    """
     scenario = netsim.Scenario(**keys(size))
     netsim.solve(netsim.Scenario(**keys(2)))  # compile before timing
     if callable(scenario.policy.name):

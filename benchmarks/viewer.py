@@ -32,20 +32,22 @@ PAINTED = "new Promise((done) => requestAnimationFrame(() => requestAnimationFra
 
 
 class Figures(NamedTuple):
-    first_picture: float  # seconds
-    zooms: list[float]
-    statistics: float
-    longest_delay: float
-    memory: float  # MB
+    first_picture: float  # seconds from the command's start
+    zooms: list[float]  # seconds for each
+    statistics: float  # seconds for those of the whole run
+    longest_delay: float  # seconds to find it
+    memory: float  # the server's peak, in MB
 
 
 def windows(slots):
     """From the whole run down to 20 slots, each in another part of the trace."""
-    size, place = slots // 3, 0.9
+    size = slots // 3
+    place = 0.9
     while size >= 20:
         start = int(place * (slots - size))
         yield start, start + size
-        size, place = size // 3, 1 - place
+        size //= 3
+        place = 1 - place
 
 
 def seconds_until_drawn(page, window, since):
@@ -95,7 +97,7 @@ def main(slots):
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         found = []
-        for size in 1000, slots // 10, slots:  # the first only has everything compiled
+        for size in 1000, slots // 10, slots:  # the first only compiles the code
             run = [*NETSIM, "run", "--set", f"slots={size}", "--out", f"{folder}/{len(found)}"]
             subprocess.run(run, check=True, capture_output=True)
             found.append(measure(browser, run[-1], size))

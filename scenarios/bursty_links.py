@@ -22,7 +22,7 @@ def forward_first(state: State) -> Decision:
 
 
 def bursty(spell: float) -> dict:
-    """A link whose bad spells last so many slots on average. It then carries no packet."""
+    """A link whose bad spells last `spell` slots on average. In them it carries no packet."""
     recovers = 1 / spell
     fails = recovers * BAD_SHARE / (1 - BAD_SHARE)
     transitions = [[1 - recovers, recovers], [fails, 1 - fails]]

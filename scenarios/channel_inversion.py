@@ -36,30 +36,26 @@ def network(peak_db: float, invert: bool) -> netsim.Scenario:
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "slots",
-    nargs="?",
-    type=int,
-    default=1_000_000,
-    help="per run; 100,000 add a point, up to 7",
-)
-slots = parser.parse_args().slots
+parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
+parser.add_argument("--points", type=int, default=7, help="on each curve")
+arguments = parser.parse_args()
 
 _, ax = plt.subplots(layout="constrained")
 print(f"{'':18}peak (dB)  energy (dB)  outage: theory       run")
 for label, invert, colour in ("channel inversion", True, "C0"), ("fixed power", False, "C1"):
     rows = []
-    for peak_db in np.linspace(0, 30, np.clip(slots // 100_000, 1, 7)):
+    for peak_db in np.linspace(0, 30, arguments.points):
         scenario = network(peak_db, invert)
         theory = netsim.solve(scenario)
-        run = netsim.simulate(scenario.updated({"slots": slots}), trace=False).summary
+        run = netsim.simulate(scenario.updated({"slots": arguments.slots}), trace=False).summary
         energy_db = 10 * np.log10(theory.energy_user1 + theory.energy_relay)
-        outages = theory.outage_probability, run["outage_probability"]
-        rows.append((energy_db, *outages))
-        print(f"{label:18}{peak_db:9.0f}{energy_db:13.2f}{outages[0]:16.3e}{outages[1]:10.3e}")
-    energies_db, solved, simulated = np.transpose(rows)
-    ax.semilogy(energies_db, solved, color=colour, label=f"{label}, theory")
-    ax.semilogy(energies_db, simulated, "o", color=colour, mfc="none", label=f"{label}, runs")
+        solved = theory.outage_probability
+        simulated = run["outage_probability"]
+        rows.append((energy_db, solved, simulated))
+        print(f"{label:18}{peak_db:9.0f}{energy_db:13.2f}{solved:16.3e}{simulated:10.3e}")
+    energies_db, line, markers = np.transpose(rows)
+    ax.semilogy(energies_db, line, color=colour, label=f"{label}, theory")
+    ax.semilogy(energies_db, markers, "o", color=colour, mfc="none", label=f"{label}, runs")
 ax.set(xlabel="Mean energy per slot of both senders (dB)", ylabel="Outage probability")
 ax.set_title("One way, a buffer of 4 packets, peak powers from 0 to 30 dB")
 ax.grid(alpha=0.3)

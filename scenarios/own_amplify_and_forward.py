@@ -10,7 +10,7 @@ from netsim import Decision, Packet, State
 
 
 class Stored(netsim.Link):
-    """The relay decodes nothing, so every packet enters. It remembers the SNR at which it came."""
+    """The relay decodes nothing, so every packet enters. A tag keeps its SNR on this hop."""
 
     def decodes(self, bits: float, snr: float) -> bool:
         for packet in self.packets:
@@ -19,6 +19,8 @@ class Stored(netsim.Link):
 
 
 class Amplified(netsim.Link):
+    """User 2 decodes by the SNR of both hops together."""
+
     def decodes(self, bits: float, snr: float) -> bool:
         first = min(packet.tags["first_snr"] for packet in self.packets)
         return super().decodes(bits, first * snr / (first + snr + 1))
@@ -55,8 +57,9 @@ if __name__ == "__main__":
     print("SNR (dB)    loss        ±  closed form")
     for snr_db in 10, 15, 20, 25:
         summary = netsim.simulate(scenario(snr_db, slots), trace=False).summary
-        mean, needed = 10 ** (snr_db / 10), 2**2 - 1
+        mean = 10 ** (snr_db / 10)
+        needed = 2**2 - 1  # the SNR that carries a packet of size 2
         z = 2 * math.sqrt(needed * (needed + 1)) / mean
         exact = 1 - z * math.exp(-2 * needed / mean) * special.k1(z)
-        loss, width = summary["loss_probability"], summary["loss_probability_ci"] or math.nan
-        print(f"{snr_db:8}  {loss:6.4f}  {width:7.4f}  {exact:11.4f}")
+        half_width = summary["loss_probability_ci"] or math.nan
+        print(f"{snr_db:8}  {summary['loss_probability']:6.4f}  {half_width:7.4f}  {exact:11.4f}")

@@ -40,5 +40,6 @@ if __name__ == "__main__":
     print("deadline  longest total delay    loss")
     for deadline in 2, 4, 8, 16:
         summary = netsim.simulate(scenario(deadline, slots), trace=False).summary
-        longest, loss = summary["total_delay_max_12"], summary["loss_probability"]
+        longest = summary["total_delay_max_12"]
+        loss = summary["loss_probability"]
         print(f"{deadline:8}  {longest:19}  {loss:6.4f}")

@@ -35,6 +35,9 @@ if __name__ == "__main__":
 
     scenario = netsim.Scenario(slots=slots, one_way=True, link2=Overheard, policy=in_turn)
     table = netsim.sweep(scenario, {"link2.params.eavesdropper_db": [-10, 0, 10]})
-    hers = 10 ** (table["link2.params.eavesdropper_db"] / 10)
-    table["closed_form"] = 1 - 10 / (10 + 2 * hers) * math.exp(-1 / 10)
+    # The secrecy outage is 1 - b / (b + 2^R e) exp(-(2^R - 1) / b), for the secret rate R = 1
+    # and the mean SNRs b at user 2 and e at the eavesdropper.
+    b = 10
+    e = 10 ** (table["link2.params.eavesdropper_db"] / 10)
+    table["closed_form"] = 1 - b / (b + 2 * e) * math.exp(-1 / b)
     print(table[["link2.params.eavesdropper_db", "link2_leaks_mean", "closed_form"]])

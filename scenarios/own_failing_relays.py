@@ -11,12 +11,14 @@ class FailingRelay(netsim.Relay):
     columns = ("works",)
 
     def __init__(self, mean_up: float = 80.0, mean_down: float = 20.0):
-        self.means = {True: mean_up, False: mean_down}  # in slots
+        self.mean_up = mean_up  # in slots
+        self.mean_down = mean_down
         self.works = True
 
     def start(self):
         while True:
-            yield self.env.timeout(self.rng.geometric(1 / self.means[self.works]))
+            mean = self.mean_up if self.works else self.mean_down
+            yield self.env.timeout(self.rng.geometric(1 / mean))
             self.works = not self.works
 
     def listens(self) -> bool:
@@ -28,7 +30,8 @@ class FailingRelay(netsim.Relay):
 
 def strongest_link(state: State) -> Decision:
     """Each relay bids the gain of its stronger link, of those that its buffer lets it use."""
-    receive, send = state.gain1 * (state.room1 > 0), state.gain2 * (state.q1 > 0)
+    receive = state.gain1 if state.room1 > 0 else 0.0
+    send = state.gain2 if state.q1 > 0 else 0.0
     return Decision(1, bid=receive) if receive > send else Decision(5, bid=send)
 
 

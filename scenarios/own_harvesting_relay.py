@@ -10,14 +10,17 @@ class HarvestingRelay(netsim.Relay):
     columns = ("battery",)
 
     def __init__(self, harvest: float = 0.2, capacity: float = 20.0):
-        self.harvest, self.capacity = harvest, capacity  # in units of one transmission's energy
-        self.battery, self.transmissions = 0.0, 0
+        self.harvest = harvest  # the mean per slot, in units of one transmission's energy
+        self.capacity = capacity  # in the same units
+        self.battery = 0.0
+        self.transmissions = 0  # after the warm-up
 
     def send(self, bits1: float, bits2: float) -> tuple[float, float]:
         if self.battery < 1:
             return 0.0, 0.0
         self.battery -= 1
-        self.transmissions += self.measuring
+        if self.measuring:
+            self.transmissions += 1
         return bits1, bits2
 
     def end_slot(self) -> None:

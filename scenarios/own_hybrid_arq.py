@@ -53,6 +53,8 @@ if __name__ == "__main__":
     print("SNR (dB)    loss        ±  closed form")
     for snr_db in 0, 3, 6, 9:
         summary = netsim.simulate(scenario(snr_db, slots), trace=False).summary
-        fails = stats.gamma.cdf(2**2 - 1, a=3, scale=10 ** (snr_db / 10))  # on one hop
-        loss, width = summary["loss_probability"], summary["loss_probability_ci"] or float("nan")
-        print(f"{snr_db:8}  {loss:6.4f}  {width:7.4f}  {1 - (1 - fails) ** 2:11.4f}")
+        # A hop fails if the sum of three exponential SNRs is below what a packet of size 2 needs.
+        fails = stats.gamma.cdf(2**2 - 1, a=3, scale=10 ** (snr_db / 10))
+        exact = 1 - (1 - fails) ** 2
+        half_width = summary["loss_probability_ci"] or float("nan")
+        print(f"{snr_db:8}  {summary['loss_probability']:6.4f}  {half_width:7.4f}  {exact:11.4f}")

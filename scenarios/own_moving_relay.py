@@ -9,7 +9,8 @@ class MovingRelay(netsim.Relay):
     columns = ("position",)
 
     def __init__(self, position: float = 0.5, speed: float = 0.01):
-        self.position, self.speed = position, speed  # user 1 is at 0 and user 2 at 1; per slot
+        self.position = position  # user 1 is at 0, and user 2 at 1
+        self.speed = speed  # per slot
 
     def start(self):
         while True:

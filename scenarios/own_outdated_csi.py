@@ -9,7 +9,8 @@ from netsim import State
 
 class OutdatedController(netsim.Controller):
     def __init__(self, age: int = 1, error_db: float = 0.0):
-        self.age, self.error_db = age, error_db  # in slots; the estimate's standard deviation
+        self.age = age  # in slots
+        self.error_db = error_db  # the standard deviation of a gain's estimate
         self.histories = defaultdict(deque)
 
     def observe(self, state: State) -> State:

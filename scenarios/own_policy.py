@@ -11,7 +11,7 @@ def queue_aware(state: State, mu: float = 0.3, slope: float = 0.01) -> Decision:
     mu2 = min(1.0, mu + slope * state.q2)
     t = 0.5 if mu1 == mu2 else float(mu1 < mu2)  # favour the user with the shorter queue
     lambdas = netsim.metrics(state, mu1, mu2, t)
-    return Decision(3 if lambdas[2] >= lambdas[5] else 6, t)
+    return Decision(3 if lambdas[2] >= lambdas[5] else 6, t)  # the metrics of M3 and M6
 
 
 if __name__ == "__main__":

@@ -37,5 +37,6 @@ if __name__ == "__main__":
     links = {"link1": {"fading": "constant", "node": ShortPackets}, "link2": {"fading": "constant"}}
     scenario = netsim.Scenario(slots=slots, one_way=True, packets={}, policy=in_turn, **links)
     table = netsim.sweep(scenario, {"user1.power_db": [-0.5, 0.195, 0.5, 1.5]})
-    table["lost"] = [error_probability(1, 10 ** (db / 10), 100) for db in table["user1.power_db"]]
+    snrs = 10 ** (table["user1.power_db"] / 10)
+    table["lost"] = [error_probability(1, snr, 100) for snr in snrs]
     print(table[["user1.power_db", "lost", "rate_12", "outages_12"]])  # rate = (1 - lost) / 2

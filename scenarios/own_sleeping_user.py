@@ -9,7 +9,8 @@ class SleepyUser(netsim.User):
     columns = ("awake",)
 
     def __init__(self, mean_awake: float = 30.0, mean_asleep: float = 10.0):
-        self.means = {True: mean_awake, False: mean_asleep}  # in slots
+        self.mean_awake = mean_awake  # in slots
+        self.mean_asleep = mean_asleep
         self.awake = True
 
     def start(self) -> None:
@@ -17,7 +18,8 @@ class SleepyUser(netsim.User):
 
     def doze(self):
         while True:
-            yield self.env.timeout(self.rng.exponential(self.means[self.awake]))
+            mean = self.mean_awake if self.awake else self.mean_asleep
+            yield self.env.timeout(self.rng.exponential(mean))
             self.awake = not self.awake
 
     def send(self, bits: float) -> float:

@@ -9,15 +9,15 @@ import numpy as np
 import netsim
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "slots", nargs="?", type=int, default=200_000, help="per run; 20,000 add a point, up to 9"
-)
-slots = parser.parse_args().slots
+parser.add_argument("slots", nargs="?", type=int, default=200_000, help="in each run")
+parser.add_argument("--points", type=int, default=9, help="on each curve")
+arguments = parser.parse_args()
 
 rows = []
 print("power (dB)  energy (dB)  fixed powers  power control")
-for snr_db in np.linspace(-20, 20, np.clip(slots // 20_000, 1, 9)):
-    fixed = netsim.simulate(netsim.Scenario(slots=slots, snr_db=snr_db), trace=False).summary
+for snr_db in np.linspace(-20, 20, arguments.points):
+    scenario = netsim.Scenario(slots=arguments.slots, snr_db=snr_db)
+    fixed = netsim.simulate(scenario, trace=False).summary
     # One node sends in each mode, except that both users do in M3.
     senders = 1 - fixed["share_m0"] + fixed["share_m3"]
     energy_db = snr_db + 10 * np.log10(senders)

@@ -10,18 +10,22 @@ from collections import defaultdict
 import netsim
 
 FIELDS = "c1r", "c2r", "cr", "cr1", "cr2", "q1", "q2"  # whole packets, so they index a table
-DISCOUNT, EXPLORATION = 0.95, 0.3
+DISCOUNT = 0.95
+EXPLORATION = 0.3  # the chance of a random action
 
 
 def train(env: netsim.RelayEnv) -> dict:
     """One episode. Returns the value of each action, by observation."""
-    actions, coins = int(env.action_space.n), random.Random(env.scenario.seed)
+    actions = int(env.action_space.n)
+    rng = random.Random(env.scenario.seed)
     values = defaultdict(lambda: [0.0] * actions)
     visits = defaultdict(lambda: [0] * actions)
-    state, over = tuple(env.reset()[0].tolist()), False
+    observation, _ = env.reset()
+    state = tuple(observation.tolist())
+    over = False
     while not over:
         row = values[state]
-        action = coins.randrange(actions) if coins.random() < EXPLORATION else row.index(max(row))
+        action = rng.randrange(actions) if rng.random() < EXPLORATION else row.index(max(row))
         observation, reward, _, over, _ = env.step(action)
         visits[state][action] += 1
         following = tuple(observation.tolist())
@@ -36,10 +40,10 @@ if __name__ == "__main__":
     parser.add_argument("steps", nargs="?", type=int, default=4_000_000, help="of training")
     parser.add_argument("seed", nargs="?", type=int, default=1, help="of the fading and exploring")
     arguments = parser.parse_args()
-    steps, seed = arguments.steps, arguments.seed
+    steps = arguments.steps
 
-    powers = {node: {"power_db": 5} for node in ("user1", "user2", "relay")}
-    scenario = netsim.Scenario(slots=steps, seed=seed, packets={"most": 2, "buffer": 6}, **powers)
+    packets = {"most": 2, "buffer": 6}
+    scenario = netsim.Scenario(slots=steps, seed=arguments.seed, snr_db=5, packets=packets)
     env = netsim.RelayEnv(scenario, queue_cost=0.02, fields=FIELDS)
     best = {state: row.index(max(row)) for state, row in train(env).items()}
 

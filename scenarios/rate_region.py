@@ -9,10 +9,8 @@ import numpy as np
 import netsim
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "size", nargs="?", type=int, default=20_500, help="500 for each point of a curve, up to 41"
-)
-count = min(41, parser.parse_args().size // 500)
+parser.add_argument("--points", type=int, default=41, help="on each curve")
+points = parser.parse_args().points
 
 scenario = netsim.Scenario(link1={"mean_gain_db": 3})
 
@@ -23,10 +21,11 @@ def rates(policy):
 
 
 _, ax = plt.subplots(figsize=(6.4, 5.6), layout="constrained")
-angles = np.linspace(0.001, np.pi / 2 - 0.001, max(count, 3))
+angles = np.linspace(0.001, np.pi / 2 - 0.001, points)
 for name, line in ("optimal", "-"), ("three-mode", "--"):
     edge = [rates({"name": name, "weights": [np.cos(a), np.sin(a)]}) for a in angles]
-    x, y = np.array([(edge[0][0], 0), *edge, (0, edge[-1][1])]).T
+    edge = [(edge[0][0], 0), *edge, (0, edge[-1][1])]  # continued to both axes
+    x, y = np.transpose(edge)
     ax.plot(x, y, line, color="black", label=name)
 for name, colour in ("mabc", "C0"), ("tdbc", "C1"), ("two-way", "C2"):
     for form, marker, size in ("tuned", "s", 10), ("buffered", "o", 6), ("unbuffered", "x", 6):

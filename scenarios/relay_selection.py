@@ -13,7 +13,8 @@ from netsim import Decision, State
 
 def short_queues(state: State) -> Decision:
     """Refill a buffer that is about to run dry; otherwise send, from the longest queue first."""
-    can_receive, can_send = min(state.c1r, state.room1) > 0, min(state.cr2, state.q1) > 0
+    can_receive = min(state.c1r, state.room1) > 0
+    can_send = min(state.cr2, state.q1) > 0
     if can_receive and state.q1 == 0:
         return Decision(1, bid=100)
     if can_send:
@@ -29,18 +30,14 @@ if __name__ == "__main__":
     base = netsim.Scenario(
         slots=slots, one_way=True, relay={"count": 3}, packets={"size": 2, "buffer": 4}
     )
-    scenarios = [
-        base.updated({"policy": policy, "user1.power_db": db, "relay.power_db": db})
-        for policy in ("two-hop", "max-max", "max-link", short_queues)
-        for db in range(0, 26, 5)
-    ]
-    table = netsim.sweep(scenarios, out="results/relay_selection")
+    policies = ["two-hop", "max-max", "max-link", short_queues]
+    vary = {"policy.name": policies, "snr_db": range(0, 26, 5)}
+    table = netsim.sweep(base, vary, out="results/relay_selection")
 
     _, (outage, delay) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-    netsim.plot_sweep(table, "relay.power_db", "outage_probability", ax=outage)
-    netsim.plot_sweep(table, "relay.power_db", "delay_mean", ax=delay)
-    outage.set(xlabel="SNR (dB)", ylabel="Outage probability")
-    delay.set(xlabel="SNR (dB)", ylabel="Mean delay (slots)", yscale="log")
+    netsim.plot_sweep(table, "snr_db", "outage_probability", ax=outage)
+    netsim.plot_sweep(table, "snr_db", "delay_mean", ax=delay)
+    delay.set_yscale("log")
     delay.get_legend().remove()
     plt.savefig("results/relay_selection.png", dpi=150)
     print("Wrote results/relay_selection.png")

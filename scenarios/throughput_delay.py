@@ -8,10 +8,13 @@ import netsim
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("slots", nargs="?", type=int, default=1_000_000, help="in each run")
-slots = parser.parse_args().slots
+parser.add_argument(
+    "--targets", nargs="+", type=float, default=[1.5, 2, 3, 5, 10, 20], help="delays in slots"
+)
+arguments = parser.parse_args()
 
-base = netsim.Scenario(slots=slots)
-targets = [1.5, 2, 3, 5, 10, 20] if slots >= 100_000 else [2, 5]
+base = netsim.Scenario(slots=arguments.slots)
+targets = arguments.targets
 sizes = [3, 4, 6, 8, 12, 16, 24, 40, 64]
 curves = {
     "delay-target": [{"policy.name": "delay-target", "policy.mean_delay": d} for d in targets],

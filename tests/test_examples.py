@@ -10,8 +10,15 @@ import pytest
 from helpers import ROOT
 
 import netsim
+from netsim import sweep
 
 SCRIPTS = sorted([*ROOT.glob("scenarios/*.py"), *ROOT.glob("analysis/*.py")])
+SMALL = {  # the arguments of those that take more than a number of slots
+    "channel_inversion.py": ["3000", "--points", "1"],
+    "power_control.py": ["3000", "--points", "1"],
+    "rate_region.py": ["--points", "3"],
+    "throughput_delay.py": ["3000", "--targets", "5"],  # the README tunes the same target
+}
 pytestmark = [
     pytest.mark.filterwarnings("ignore::netsim.Notice"),
     pytest.mark.usefixtures("checkout"),
@@ -22,13 +29,27 @@ def name(path):
     return path.name
 
 
+def ends(values):
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    return [values[0], values[-1]] if is_numeric else values
+
+
+def short_sweep(scenario=None, vary=None, **options):
+    """Keeps only the ends of each numeric axis, since every point solves its own chain."""
+    if vary:
+        vary = {key: ends(values) for key, values in vary.items()}
+    return sweep(scenario, vary, **options)
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=name)
 def test_script(script, here, monkeypatch, capsys):
+    monkeypatch.setattr(netsim, "sweep", short_sweep)
     source = script.read_text()
-    reads_a_run = "load_run" in source
-    if reads_a_run:
+    arguments = SMALL.get(script.name, ["3000"])
+    if "load_run" in source:
         netsim.simulate(netsim.Scenario(slots=3000), out="run")
-    monkeypatch.setattr("sys.argv", [script.name, "run" if reads_a_run else "3000"])
+        arguments = ["run"]
+    monkeypatch.setattr("sys.argv", [script.name, *arguments])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out.strip()
     assert len(list(here.rglob("*.png"))) == source.count("savefig")
