@@ -26,9 +26,9 @@ from .plots.result_plots import plot_sweep as plot_sweep
 from .plots.trace_plots import plot_trace as plot_trace
 from .results.run import Run as Run
 from .results.run import load_run as load_run
+from .results.scenario_files import load_scenario as load_scenario
 from .runs.simulation import simulate as simulate
 from .runs.simulation import solve as solve
-from .scenario.loading import load_scenario as load_scenario
 from .scenario.scenario import Scenario as Scenario
 from .studies.sweeps import sweep as sweep
 from .studies.table import load_sweep as load_sweep

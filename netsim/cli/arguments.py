@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from netsim.errors import InputError, notify
+from netsim.results.scenario_files import build, read_settings
 from netsim.scenario import settings, toml
-from netsim.scenario.loading import build, read_settings
 from netsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -43,8 +43,13 @@ def grid(file: Path | None, sets: list[str] | None, vary: list[str] | None) -> "
     """The points of a file's [sweep] table and of `--vary`, changed by `--set`."""
     from netsim.studies.grid import Grid
 
+    return Grid(_settings(file, sets), varied(vary))
+
+
+def varied(vary: list[str] | None) -> dict[str, str]:
+    """The texts of `--vary`, by dotted key."""
     pairs = _pairs("--vary", vary)
     if len(dict(pairs)) < len(pairs):
         keys = [key for key, _ in pairs]
         raise InputError(f"--vary names {max(keys, key=keys.count)} twice.")
-    return Grid(_settings(file, sets), dict(pairs))
+    return dict(pairs)

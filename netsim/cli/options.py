@@ -14,7 +14,7 @@ File = Annotated[
     Path | None,
     typer.Argument(
         metavar="[SCENARIO]",
-        help="A TOML file, or a saved run's folder. Left out, the defaults apply.",
+        help="A TOML file, or a saved result's folder. Left out, the defaults apply.",
         show_default=False,
     ),
 ]
@@ -25,6 +25,6 @@ Y = Annotated[str | None, option("--y", "FIELD", "A sweep's result. By default, 
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw to a .png, .pdf or .svg.")]
 Slots = Annotated[str | None, option("--slots", "A:B", "The slots from A up to B.")]
 Engine = Annotated[str, option("--engine", "NAME", "auto (the default), simpy or compiled.")]
-Folder = Annotated[Path, option("--out", "DIR", "Keep the results here, and resume from here.")]
+OUT = option("--out", "DIR", "Keep the results here, and resume from here.")
 Jobs = Annotated[int | None, option("--jobs", "N", "Processes to use. By default, one per core.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster.")]

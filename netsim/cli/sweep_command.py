@@ -1,14 +1,16 @@
 """`netsim sweep` and `netsim paper`."""
 
+from pathlib import Path
 from typing import Annotated
 
-from netsim.cli.options import Engine, File, Folder, Jobs, Plot, Scheduler, Sets, X, Y, option
+from netsim.cli.options import OUT, Engine, File, Jobs, Plot, Scheduler, Sets, X, Y, option
+from netsim.errors import InputError
 from netsim.support.progress import say
 
 
 def sweep(
-    out: Folder,
     scenario: File = None,
+    out: Annotated[Path | None, OUT] = None,
     sets: Sets = None,
     vary: Annotated[
         list[str] | None, option("--vary", "KEY=VALUES", "VALUES is a,b,c or from:to:step.")
@@ -22,20 +24,33 @@ def sweep(
     y: Y = None,
     plot: Plot = None,
 ) -> None:
-    """Run a grid of scenarios, and write DIR/results.csv."""
+    """Run a grid of scenarios, and write DIR/results.csv. Or repeat a saved sweep."""
     from netsim.cli import arguments, showing
+    from netsim.studies.saved_sweep import saved_sweep
     from netsim.studies.sweeps import run_grid
-    from netsim.support.files import user_path
+    from netsim.support.files import is_sweep, user_path
 
-    grid = arguments.grid(scenario, sets, vary)
+    if scenario and is_sweep(folder := user_path(scenario)):
+        changes = arguments.changes(sets)
+        saved = saved_sweep(folder, changes, arguments.varied(vary), has_measure=False)
+        grid = saved.grid
+        engine = saved.engine if engine == "auto" else engine
+        theory = theory or saved.theory
+    elif out is None:
+        raise InputError("a new sweep needs a folder for its results. Add --out DIR.")
+    else:
+        grid = arguments.grid(scenario, sets, vary)
     exports = showing.Exports(plot and user_path(plot), None, None)
-    exports.check(user_path(out))
+    exports.check(user_path(out) if out else folder)
     table = run_grid(grid, replications, out, jobs, scheduler, engine, theory=theory)
-    say(f"Saved in {out}.")
+    if out:
+        say(f"Saved in {out}.")
     showing.sweep(table, x, y or "sum_rate", exports, json=False, most_rows=100)
 
 
-def paper(out: Folder, sets: Sets = None, jobs: Jobs = None, scheduler: Scheduler = None) -> None:
+def paper(
+    out: Annotated[Path, OUT], sets: Sets = None, jobs: Jobs = None, scheduler: Scheduler = None
+) -> None:
     """Reproduce the paper's comparison of sum rates."""
     from netsim.cli import arguments, printing
     from netsim.studies.paper import PICTURES, reproduce

@@ -111,7 +111,7 @@ def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
     most = capacity_of(slot, hop, powers) if powers else None
     if powers and most and why["mode"] == MULTIPLE_ACCESS:
         most = min(most, _channel(slot, powers).cr - other)
-    # Of an earlier release's run with the user's own sender, only what it sent is known.
+    # Where the grant is not known, a short one cannot be told from a sender that held back.
     unknown = f", or {_name(hop.sender)} held bits back" if why[f"granted{j}"] is None else ""
 
     if granted <= _CRUMB:
@@ -164,7 +164,7 @@ def _in_vain(slot: Explanation, hop: Hop) -> Iterator[str]:
             cause += f" beside user {3 - j}'s signal"
     elif unheard is not None:
         cause = f"{undecoded}, despite a capacity of {_short(capacity)}"
-    else:  # an earlier release's run, with the user's own receiver
+    else:  # it is not known whether the receiver listened
         cause = f"{deaf}, or {undecoded}" if getattr(slot.scenario, f"link{link}").node else deaf
     yield _sentence(f"{_name(hop.sender)} sent {_short(why[f'outage{j}'])} in vain", [cause])
 

@@ -11,7 +11,7 @@ from netsim.analysis.report import mode_title
 from netsim.analysis.statistics import POWER_COLUMNS
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
-from netsim.results.run import Run, pieces
+from netsim.results.run import Run, complete_window
 from netsim.results.trace import PIECE
 
 _AMOUNTS = ("in1", "in2", "out1", "out2", "outage1", "outage2", *POWER_COLUMNS.values())
@@ -25,14 +25,14 @@ class Comparison:
 
     def __init__(self, first: Run, second: Run) -> None:
         self._runs = first, second
-        self._columns = [set(run.window(0, 1).columns) for run in self._runs]
+        self._columns = [set(complete_window(run, 0, 1).columns) for run in self._runs]
         self.slots: int = min(run.summary["slots"] for run in self._runs)
 
     def fading(self) -> str:
         """A sentence on whether the gains were the same, at the relays that both runs have."""
         counts = [run.scenario.relay.count for run in self._runs]
         relays = range(1, min(counts) + 1)
-        names = ["relay", *(f"gain{j}" for j in DIRECTIONS)]
+        names = [f"gain{j}" for j in DIRECTIONS]
         names += [f"gain{j}_relay{k}" for j in DIRECTIONS for k in relays]
         compared = False
         for one, other in self._pairs(0, self.slots, names):
@@ -88,16 +88,15 @@ class Comparison:
         for edge in range(start - start % PIECE, stop, PIECE) if start < stop else ():
             first, last = max(edge, start), min(edge + PIECE, stop)
             yield [
-                pd.concat(pieces(run, first, last, columns=columns))
+                complete_window(run, first, last, columns)
                 for run, columns in zip(self._runs, own, strict=True)
             ]
 
 
 def _gains(rows: pd.DataFrame, j: int, k: int) -> Array:
-    """Link j of relay k. An older trace has it only where that relay acted, and NaN elsewhere."""
-    if f"gain{j}_relay{k}" in rows:
-        return rows[f"gain{j}_relay{k}"].to_numpy(float)
-    return np.where(rows.get("relay", 1) == k, rows[f"gain{j}"], np.nan)
+    """The gains of link j of relay k, which are NaN where they are not known."""
+    name = f"gain{j}_relay{k}"
+    return rows[name if name in rows else f"gain{j}"].to_numpy(float)
 
 
 def _choice(row: "pd.Series[float]") -> str:

@@ -68,7 +68,7 @@ def explain(
     del why["coin"]
     why |= {f"could_move_m{mode}": _could_move(state, mode, layout) for mode in ACTIVE_MODES}
     why |= {f"allowed_m{mode}": int(mode in reasons.modes) for mode in ACTIVE_MODES}
-    why |= {"granted_t": _known(row["t"])} | _amounts(row, scenario)
+    why |= {"granted_t": _known(row["t"])} | _amounts(row)
     why |= {name: row[name] for name in POWER_COLUMNS.values() if name in row}
     if layout.relays > 1:
         why |= {"relay": relay} | _all_relays(layout.relays, before, row)
@@ -117,34 +117,31 @@ def _could_move(state: State, mode: int, layout: Layout) -> float:
     return nearest(most, layout.packet)
 
 
-def _amounts(row: Values, scenario: Scenario) -> Numbers:
-    """What each direction was granted, sent, and sent in vain.
+def _amounts(row: Values) -> Numbers:
+    """What each direction was granted, sent, sent in vain, and sent to a node that did not listen.
 
-    A trace without `granted1` and `unheard1` is of stock nodes, which send all and always listen,
-    or of an earlier release, which does not tell what the user's own nodes did.
+    Without components of the user's, the trace needs no `granted1` or `unheard1`: the built-in
+    nodes send all that they are granted, and always listen.
     """
     found: Numbers = {}
-    hops = {hop.direction: hop for hop in MODES[int(row["mode"])].hops}
     for j in DIRECTIONS:
         in_vain = row.get(f"outage{j}", 0.0)
         sent = row[f"in{j}"] + row[f"out{j}"] + in_vain
-        own_sender = j in hops and getattr(scenario, hops[j].sender).node is not None
-        own_receiver = j in hops and getattr(scenario, hops[j].receiver).node is not None
         found |= {
-            f"granted{j}": row.get(f"granted{j}", None if own_sender else sent),
+            f"granted{j}": _known(row.get(f"granted{j}", sent)),
             f"sent{j}": sent,
             f"outage{j}": in_vain,
-            f"unheard{j}": row.get(f"unheard{j}", None if own_receiver and in_vain else 0.0),
+            f"unheard{j}": _known(row.get(f"unheard{j}", 0.0)),
         }
     return found
 
 
 def _all_relays(relays: int, before: Values, row: Values) -> Numbers:
-    """Each relay's gains, queues and bid. An older trace has only the queues."""
+    """Each relay's gains, queues and bid."""
     found: Numbers = {}
     for k in range(1, relays + 1):
         for name in f"gain1_relay{k}", f"gain2_relay{k}", f"bid_relay{k}":
-            found[name] = _known(row.get(name, math.nan))
+            found[name] = _known(row[name])
         found |= {f"q{j}_relay{k}": before[f"q{j}_relay{k}"] for j in DIRECTIONS}
     found["tied_relays"] = len(highest_bidders(found | {"relay": row["relay"]}, relays)) or None
     return found

@@ -17,12 +17,16 @@ from netsim.model.links import Array
 from netsim.model.records import NO_RECORDS
 from netsim.results import explanation, packet_table, storage
 from netsim.results.record_file import RecordFile
+from netsim.results.run_file import run_settings
+from netsim.results.saved_scenario import saved_provenance, saved_value
 from netsim.results.slot_packets import MOST_READ
 from netsim.results.slot_report import slot_report
 from netsim.results.trace import Trace
+from netsim.results.upgrades import upgraded_trace
 from netsim.scenario.layouts import layout_of
-from netsim.scenario.loading import saved_form, saved_settings
-from netsim.scenario.scenario import Scenario
+from netsim.scenario.provenance import Provenance
+from netsim.scenario.scenario import Scenario, implied_keys
+from netsim.scenario.schema import settings_of
 from netsim.support.files import user_path
 from netsim.support.tables import Report, as_html
 from netsim.theory.solution import Solution
@@ -40,7 +44,8 @@ class Run:
       `packets` tells what became of each packet.
     - `delays`: a DataFrame of the delivered `bits` by `direction` (12 or 21) and by `delay` at the
       relay. `total_delays` counts from the arrival at the user, and is empty without traffic.
-    - `scenario`: what ran. Simulating it again gives the same result.
+    - `scenario`: what ran. Simulating it again gives the same result, or is refused if a file
+      that it names has changed.
     - `solution`: what `solve` gives for the scenario, or None if the run shows no theory.
     - `params` and `nodes`: the run's own copies of your policy's parameters and of your nodes, by
       name, as it left them. Both are empty for a loaded run.
@@ -57,7 +62,6 @@ class Run:
     total_delays: pd.DataFrame
     params: dict[str, Any]
     nodes: dict[str, Any]
-    _prices: Array | None = None  # also for a run that an earlier release pickled
 
     def __init__(
         self,
@@ -271,6 +275,19 @@ def pieces(
     return read(*trace.bounds(start, stop), columns)
 
 
+def complete_window(
+    run: Run, start: int, stop: int, columns: list[str] | None = None
+) -> pd.DataFrame:
+    """`run.window` with every column that such a run has today, or with those named.
+
+    What the run did not record is NaN.
+    """
+    if columns is not None and set(columns) <= set(_trace_of(run).columns):
+        return pd.concat(pieces(run, start, stop, columns=columns))
+    rows = upgraded_trace(run.window(start, stop), run.scenario)
+    return rows if columns is None else rows[columns]
+
+
 def first_packets(run: Run, start: int, stop: int | None, most: int) -> pd.DataFrame:
     """The first `most` rows of `run.packets`, even if all of them are too many for a table."""
     trace = _trace_of(run)
@@ -280,7 +297,7 @@ def first_packets(run: Run, start: int, stop: int | None, most: int) -> pd.DataF
 def explanation_of(run: Run, slot: int) -> explanation.Explanation:
     """`run.explain`, with all that its words rest on."""
     slot = _trace_of(run).slot(slot)
-    rows = run.window(max(0, slot - 1), slot + 1)
+    rows = complete_window(run, max(0, slot - 1), slot + 1)
     solution = run.solution or run._derivation
     return explanation.explain(run.scenario, solution, run._prices, rows, run._explainable)
 
@@ -292,17 +309,21 @@ def explanation_report(run: Run, slot: int) -> Report:
 
 def finish(run: Run, draft: storage.Draft) -> None:
     """Write all but the trace into a run's draft, which completes it."""
-    manifest = saved_form(run.scenario) | {
+    scenario = run.scenario
+    provenance = scenario.provenance or Provenance(files=None, versions={})
+    manifest = {
+        "scenario": saved_value("", settings_of(scenario), draft.destination),
+        "implied": implied_keys(scenario),
+        "provenance": saved_provenance(provenance, draft.destination),
         "summary": run.summary,
         "solution": run.solution and asdict(run.solution),
+        "explainable": run._explainable,
     }
-    if run.scenario.controller.node is not None:
-        manifest["explainable"] = run._explainable
     if run._derivation:
         manifest["derivation"] = asdict(run._derivation)
     if run._prices is not None:
         manifest["prices"] = run._prices.tolist()
-    draft.finish(manifest, run._delays, layout_of(run.scenario).tracked)
+    draft.finish(manifest, run._delays)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
@@ -317,14 +338,14 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     """
     saved = storage.Folder(user_path(folder))
     manifest = saved.manifest
-    scenario = Scenario(**saved_settings(saved.path, manifest))
+    scenario = Scenario(**run_settings(saved.path, manifest))
     return Run(
         scenario,
         manifest["summary"],
         manifest["solution"] and Solution(**manifest["solution"]),
         saved.delays(),
         saved if saved.has_trace else None,
-        explainable=bool(manifest.get("explainable", scenario.controller.node is None)),
+        explainable=manifest["explainable"],
         derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),
         prices=manifest.get("prices"),
     )

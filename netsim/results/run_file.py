@@ -1,4 +1,4 @@
-"""What every run.json holds. Fields that came later may be absent."""
+"""Reads and checks a run.json."""
 
 import dataclasses
 from contextlib import suppress
@@ -9,19 +9,36 @@ import numpy as np
 
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
-from netsim.scenario.loading import saved_settings
-from netsim.support import manifests
+from netsim.results.saved_scenario import loaded_provenance, loaded_value
+from netsim.results.upgrades import upgraded_run
+from netsim.scenario import settings, toml
+from netsim.support import files, manifests
 from netsim.theory.optimum.power_control import Prices
 from netsim.theory.solution import Solution
 
 _NUMBER = int | float
 _FIGURE = int | float | None
+# Every saved scenario spells these out. Were one lost, its default must not pass for it.
+_ALWAYS_SAVED = (
+    "slots",
+    "seed",
+    "warmup",
+    "user1.power_db",
+    "user2.power_db",
+    "relay.power_db",
+    "link1.fading",
+    "link2.fading",
+    "policy.name",
+)
 
 
-def read_run_file(path: Path) -> dict[str, Any]:
-    """The content of a run.json. InputError names a field that is missing or of the wrong type."""
+def read_run_file(folder: Path) -> dict[str, Any]:
+    """The content of the folder's run.json in today's form. InputError names a damaged field."""
+    path = files.current(folder, files.RUN_FILE)
     manifest = manifests.read(path, {"id": str, "files": dict, "solution": dict | None})
-    keys = saved_settings(path, manifest)
+    manifests.check(path, manifest, {f"scenario.{key}": object for key in _ALWAYS_SAVED})
+    keys = manifest["scenario"]
+    toml.check_depth(str(path), keys)
     has_traffic = any(keys[user].get("traffic") for user in ("user1", "user2"))
     fields = _summary_fields(has_traffic)
     manifests.check(path, manifest, {f"summary.{k}": v for k, v in fields.items()})
@@ -34,7 +51,17 @@ def read_run_file(path: Path) -> dict[str, Any]:
             manifest[name] = {k: v for k, v in manifest[name].items() if k in known}
     if "prices" in manifest:
         manifest["prices"] = _prices(path, manifest["prices"], keys["relay"].get("count", 1))
+    manifest = upgraded_run(path, manifest)
+    manifests.check(path, manifest, {"implied": list, "explainable": bool})
     return manifest
+
+
+def run_settings(folder: Path, manifest: dict[str, Any]) -> settings.Settings:
+    """The keys of a saved run's scenario. Those that followed another key follow it again."""
+    keys = loaded_value("", manifest["scenario"], folder)
+    implied = [key for key in settings.FOLLOWERS if key in manifest["implied"]]
+    keys = settings.without(keys, [key for key in implied if settings.get(keys, key) is not None])
+    return keys | {"provenance": loaded_provenance(folder / files.RUN_FILE, manifest, folder)}
 
 
 def _prices(path: Path, saved: Any, relays: int) -> Array:

@@ -53,6 +53,7 @@ class Draft:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self.destination = folder.parent  # the run's own folder, into which the files will move
         self._id = uuid.uuid4().hex  # ties the files together
         self._trace = RowGroups(
             lambda: _local(folder / TRACE_FILE, "wb"),
@@ -70,7 +71,7 @@ class Draft:
         """Append the next tracked packets."""
         self._records.add(records)
 
-    def finish(self, manifest: dict[str, Any], delays: pd.DataFrame, tracked: bool) -> None:
+    def finish(self, manifest: dict[str, Any], delays: pd.DataFrame) -> None:
         """Write the rest. `manifest` has the scenario, the summary and the solution."""
         self._trace.finish()
         self._records.groups.finish()
@@ -84,8 +85,7 @@ class Draft:
         manifest = manifest | {"id": self._id, "files": sizes}
         if RECORDS_FILE in sizes:
             manifest["tags"] = self._records.tag_types
-        version = manifests.TRACKED_FORMAT if tracked else manifests.FORMAT
-        manifests.write(self._folder / RUN_FILE, manifest, version)
+        manifests.write(self._folder / RUN_FILE, manifest)
 
     def close(self) -> None:
         """Close the files that are open."""
@@ -136,10 +136,9 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         path = files.user_path(path)
         self.path = path.absolute()
-        head = files.current(path, RUN_FILE)
-        if not os.path.exists(head):
+        if not os.path.exists(files.current(path, RUN_FILE)):
             raise InputError(_why_no_run(path))
-        self.manifest = read_run_file(head)
+        self.manifest = read_run_file(path)
         self.has_trace = TRACE_FILE in self.manifest["files"]
         for name in DELAYS_FILE, *(name for name in _OPTIONAL if name in self.manifest["files"]):
             file = files.current(path, name)

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from netsim.errors import Flaw, InputError, Notice, Remark, RunNotice
 from netsim.network.component import Component
 from netsim.network.roles import ROLES, places
 from netsim.policies.catalogue import DEFAULT
 from netsim.runs.link_models import flaws_of_length, links_of
+from netsim.runs.repeating import checked_provenance, module_folders
 from netsim.runs.setup import Setup, set_up
 from netsim.runs.subclass_checks import misspelt_hooks
 from netsim.runs.until import check_field
 from netsim.scenario import schema, settings
 from netsim.scenario.cross_checks import check_together
 from netsim.scenario.scenario import Scenario, explicit_powers
+from netsim.usercode.finding import importable
 
 ENGINES = ("auto", "simpy", "compiled")
 
@@ -23,7 +25,7 @@ class Prepared(NamedTuple):
     """A scenario that has passed every check that needs no run."""
 
     setup: Setup  # what its run is made from
-    hashes: dict[str, str]  # of its measured files, by scenario key
+    record: dict[str, Any]  # keys for its result's scenario: `provenance`, and each link's `sha256`
     notices: list[Notice]  # for the caller to show, or to leave out if they do not concern it
 
 
@@ -37,10 +39,13 @@ def prepare(scenario: Scenario, engine: str = "auto") -> Prepared:
     if engine not in ENGINES:
         raise InputError(f"engine must be auto, simpy or compiled, not {engine!r}.")
     links = links_of(scenario)
-    setup = set_up(scenario, links.models)
+    with importable(module_folders(scenario)):
+        setup = set_up(scenario, links.models)
+        provenance, differences = checked_provenance(scenario, links.hashes)
     components = {role: code.component(ROLES[role]) for role, code in setup.own_parts.items()}
     _check_until(setup, components)
     notices = [
+        *differences,
         *links.notices,
         *_policy_notices(setup),
         *_unused_snr(scenario),
@@ -51,7 +56,8 @@ def prepare(scenario: Scenario, engine: str = "auto") -> Prepared:
         notices += misspelt_hooks(component, ROLES[role])
     notices += _check_engine(setup, engine)
     flaws = tuple(str(notice) for notice in notices if isinstance(notice, Flaw))
-    return Prepared(replace(setup, flaws=flaws), links.hashes, notices)
+    record = links.hashes | {"provenance": provenance}
+    return Prepared(replace(setup, flaws=flaws), record, notices)
 
 
 def _check_scenario(scenario: Scenario) -> None:
@@ -64,8 +70,8 @@ def _check_scenario(scenario: Scenario) -> None:
     for key, value in settings.flatten(keys):
         if isinstance(value, str) and value.startswith(settings.IN_MEMORY):
             raise InputError(
-                f"{key} was a Python object, {value}, and a saved run holds no code. "
-                f"Pass it again with scenario.updated({{{key!r}: ...}})."
+                f"{key} was a Python object, {value}, and a saved result holds no code. "
+                f"Pass it again with scenario.updated({{{key!r}: ...}}), or name it with --set."
             )
 
 

@@ -67,7 +67,7 @@ def simulate(
     (1000, 1.0)
     """
     scenario = Scenario() if scenario is None else scenario
-    setup, hashes, notices = prepare(scenario, engine)
+    setup, record, notices = prepare(scenario, engine)
     if out is not None:
         storage.check_target(user_path(out), overwrite)
     elif trace and not may_keep_trace(setup):
@@ -77,7 +77,7 @@ def simulate(
         )
     for notice in notices:
         notify(notice)
-    scenario = scenario.updated(hashes)
+    scenario = scenario.updated(record)
     policy = built_in_policy(setup.system, setup.built_in)
     execution = Execution(setup, policy, engine)
     _show_notices(execution)

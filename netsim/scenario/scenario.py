@@ -41,6 +41,7 @@ class Scenario(ScenarioKeys):
         traffic, the relay and the links have these two keys too, and so has the `discipline` of
         a user or a buffer.
     sweep: vary and replications.
+    provenance: set by a run, so that running it again notices an edit. Comparisons ignore it.
 
     >>> scenario = netsim.Scenario(slots=10_000, relay={"power_db": 5}, policy="tdbc")
     >>> scenario.relay.power_db
@@ -60,8 +61,9 @@ class Scenario(ScenarioKeys):
             super().__init__(**settings.anchor("", given, Path()), **sweep)
         except ValidationError as error:
             raise InputError(checks.explain(error, Scenario)) from None
+        packet = self.packets.size if self.packets else None
         for key in implied_keys(self):
-            value = self.snr_db if key.endswith("power_db") else self.packets and self.packets.size
+            value = self.snr_db if key.endswith("power_db") else packet
             if value is not None:
                 _imply(self, key, value)
         if not self.sweep.vary:  # a sweep may supply what is missing, and checks each point
@@ -76,12 +78,14 @@ class Scenario(ScenarioKeys):
         return Scenario(**settings.change(given_settings(self), changes))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and (
-            fingerprint(settings_of(self)) == fingerprint(settings_of(other))
-        )
+        if not isinstance(other, Scenario):
+            return False
+        mine, theirs = (settings_of(item) | {"provenance": None} for item in (self, other))
+        return fingerprint(mine) == fingerprint(theirs)
 
     def __repr__(self) -> str:
-        keys, defaults = given_settings(self), given_settings(Scenario())
+        keys = given_settings(self) | {"provenance": None}
+        defaults = given_settings(Scenario())
         differing = [
             key for key in keys if fingerprint(keys[key]) != fingerprint(defaults.get(key))
         ]

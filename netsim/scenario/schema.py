@@ -7,12 +7,14 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    InstanceOf,
     PlainValidator,
     TypeAdapter,
 )
 
 from netsim.policies.catalogue import DEFAULT, PolicyKeys
 from netsim.scenario import checks, markov_keys
+from netsim.scenario.provenance import Provenance
 from netsim.scenario.settings import Settings
 from netsim.support.keys import Table, Whole, listed
 
@@ -201,6 +203,8 @@ class ScenarioKeys(Table):
     buffer1: QueueTable = QueueTable()
     buffer2: QueueTable = QueueTable()
     sweep: SweepTable = SweepTable()
+    provenance: Annotated[InstanceOf[Provenance] | None, Field(exclude=True)] = None
+    """A result's record of its files and libraries. Unset it to run again after an edit"""
 
 
 def settings_of(table: Table) -> Settings:

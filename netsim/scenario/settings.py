@@ -1,7 +1,7 @@
 """A scenario as plain nested dictionaries: dotted keys, paths, and which keys go together."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -157,18 +157,23 @@ def expand(key: str, value: Any) -> Any:
 
 def anchor(key: str, value: Any, folder: Path) -> Any:
     """The value of a key, with the files that it names taken as relative to `folder`."""
+    return map_paths(key, value, lambda file: str((folder / os.path.expanduser(file)).absolute()))
+
+
+def map_paths(key: str, value: Any, change: Callable[[str], str]) -> Any:
+    """The value of a key, with `change` applied to the path of each file that it names."""
     if key.startswith("sweep.vary.") and isinstance(value, list):
-        return [anchor(key.removeprefix("sweep.vary."), item, folder) for item in value]
+        return [map_paths(key.removeprefix("sweep.vary."), item, change) for item in value]
     if isinstance(value, Mapping):
-        return {k: anchor(f"{key}.{k}".lstrip("."), item, folder) for k, item in value.items()}
+        return {k: map_paths(f"{key}.{k}".lstrip("."), item, change) for k, item in value.items()}
     if not isinstance(value, str | Path):
         return value
     if key in ("link1.file", "link2.file"):
-        file, name = str(value), ""
+        path = Anchored(change(str(value)))
     elif key in CODE_KEYS and ".py:" in str(value) and not str(value).startswith(IN_MEMORY):
         file, _, name = str(value).rpartition(":")
+        path = Anchored(f"{change(file)}:{name}")
     else:
         return value
-    path = Anchored(str((folder / os.path.expanduser(file)).absolute()) + (name and f":{name}"))
     path.typed = getattr(value, "typed", str(value))
     return path

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from netsim.analysis.notes import flaws_in, with_flaws
 from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.runs.preparation import prepare
+from netsim.runs.repeating import measured_files
+from netsim.scenario.provenance import FileDigest, Provenance
 from netsim.scenario.scenario import Scenario
 from netsim.studies import jobs, table
 from netsim.studies.copied_generators import SAME_DRAWS
@@ -15,7 +17,7 @@ from netsim.studies.dispatch import Dispatcher, Order
 from netsim.studies.grid import Grid, Listed, replication_seed
 from netsim.studies.journal import Journal
 from netsim.studies.workers import Failure, Workers
-from netsim.support.installation import versions
+from netsim.support.installation import library_versions, versions
 from netsim.support.progress import progress, say
 from netsim.usercode.fingerprint import fingerprint
 from netsim.usercode.sending import pack
@@ -44,6 +46,7 @@ class Campaign:
         self._notified: set[str] = set()
         self._errors: dict[str, str] = {}  # by run
         self._points: list[_Point] = []
+        self._files: dict[FileDigest, None] = {}  # those of all points, in order
         self._begun: set[str] = set()  # points that differ only in an unused key share their runs
         self._skipped = self._resumed = 0
         for job, _ in self._jobs():
@@ -85,6 +88,10 @@ class Campaign:
                 failures.append(self._failure(labels, failed))
         return rows.columns(), failures
 
+    def provenance(self) -> Provenance:
+        """The files of code and of measurements that the points use, and the libraries."""
+        return Provenance(tuple(self._files), library_versions())
+
     def _jobs(self) -> Iterator[tuple[jobs.Job, int]]:
         """Each point's job and seed. They are made anew, as holding them all could fill memory."""
         scenarios = self._grid.scenarios()
@@ -101,7 +108,9 @@ class Campaign:
     def _job(self, scenario: Scenario) -> jobs.Job:
         """A job leaves the seed out, so that its digest is the same for all replications."""
         options = self._options
-        setup, hashes, notices = prepare(scenario, options.engine)
+        setup, record, notices = prepare(scenario, options.engine)
+        for file in *record["provenance"].files, *measured_files(scenario, record):
+            self._files[file] = None
         setup = replace(setup, seed=0)
         if options.theory:
             self._notify_once([notice for notice in notices if not isinstance(notice, RunNotice)])
@@ -110,7 +119,7 @@ class Campaign:
         if options.measure is None:
             return jobs.Simulating(setup, options.engine)
         job = jobs.Measuring(
-            setup, options.engine, scenario.updated(hashes | {"seed": 0}), options.measure
+            setup, options.engine, scenario.updated(record | {"seed": 0}), options.measure
         )
         if not job.keeps_trace:
             self._notify_once(
@@ -120,7 +129,7 @@ class Campaign:
 
     def _orders(self, journal: Journal) -> Iterator[Order]:
         for job, seed in self._jobs():
-            self._points.append(_Point(fingerprint((job, versions())), seed))
+            self._points.append(_Point(_digest(job), seed))
             missing = {}
             for key, run_seed in self._runs(self._points[-1]).items():
                 if key in self._begun:
@@ -162,3 +171,10 @@ class Campaign:
         if len(errors) > 1:
             where += f" and {len(errors) - 1} more"
         return f"{where or 'its one point'}: {errors[first]}"
+
+
+def _digest(job: jobs.Job) -> str:
+    """Of all that decides a job's results. A new comment in a file of code does not change it."""
+    if isinstance(job, jobs.Measuring):
+        job = replace(job, scenario=job.scenario.model_copy(update={"provenance": None}))
+    return fingerprint((job, versions(), library_versions()))

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, notify
+from netsim.results.saved_scenario import saved_value
 from netsim.scenario import settings, toml
 from netsim.scenario.loading import name_of, savable
-from netsim.scenario.scenario import Scenario
+from netsim.scenario.scenario import Scenario, given_settings
 from netsim.scenario.schema import MOST_RUNS, settings_of
 from netsim.scenario.settings import SELECTORS, Settings
 from netsim.usercode.fingerprint import fingerprint
@@ -97,7 +98,14 @@ class Grid:
         self._size = math.prod(map(len, self._axes.values()))
         check_size(self._size)
         self._labels = [_labels(values) for values in self._axes.values()]
-        self.description = {"scenario": savable(base), "vary": savable(self._axes)}
+
+    def description(self, folder: Path) -> dict[str, Any]:
+        """The fields by which a sweep.json in `folder` tells these points."""
+        base = {key: value for key, value in self._base.items() if key != "sweep"}
+        return {
+            "scenario": saved_value("", base, folder),
+            "vary": saved_value("sweep.vary", self._axes, folder),
+        }
 
     def __len__(self) -> int:
         return self._size
@@ -127,19 +135,23 @@ class Grid:
 class Listed:
     """Given scenarios. The keys in which they differ become the table's first columns."""
 
-    replications = 1
-
-    def __init__(self, scenarios: Sequence[Scenario]) -> None:
+    def __init__(self, scenarios: Sequence[Scenario], replications: int = 1) -> None:
         if not scenarios or not all(isinstance(item, Scenario) for item in scenarios):
             raise InputError("a sweep needs a Scenario, or a list of one or more.")
         check_size(len(scenarios))
         self._scenarios = [s.updated({"sweep": None}) if s.sweep.vary else s for s in scenarios]
-        flat = [dict(settings.flatten(settings_of(item) | {"sweep": {}})) for item in scenarios]
+        self.replications = replications
+        no_columns: Settings = {"sweep": {}, "provenance": {}}
+        flat = [dict(settings.flatten(settings_of(item) | no_columns)) for item in scenarios]
         every = dict.fromkeys(key for keys in flat for key in keys)
         columns = {key: _labels([keys.get(key) for keys in flat]) for key in every}
         self._columns = {key: cells for key, cells in columns.items() if len(set(cells)) > 1}
         self.keys = list(self._columns)
-        self.description = {"scenarios": savable([settings_of(item) for item in scenarios])}
+
+    def description(self, folder: Path) -> dict[str, Any]:
+        """The fields by which a sweep.json in `folder` tells these points."""
+        keys = map(given_settings, self._scenarios)
+        return {"scenarios": [saved_value("", item, folder) for item in keys]}
 
     def __len__(self) -> int:
         return len(self._scenarios)

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, SweepError, notify
+from netsim.scenario.loading import name_of
 from netsim.scenario.scenario import Scenario, given_settings
 from netsim.studies import table, workers
 from netsim.studies.campaign import Campaign, SweepOptions
 from netsim.studies.grid import Grid, Listed, check_size
 from netsim.studies.jobs import Measure, check_measure
 from netsim.studies.journal import Journal
+from netsim.studies.saved_sweep import saved_sweep
 from netsim.support import files
 from netsim.support.locks import claimed
 
@@ -24,7 +26,7 @@ _FAILURES_SHOWN = 10
 
 
 def sweep(
-    scenario: Scenario | Sequence[Scenario] | None = None,
+    scenario: Scenario | Sequence[Scenario] | str | os.PathLike[str] | None = None,
     vary: Mapping[str, Any] | None = None,
     *,
     replications: int | None = None,
@@ -39,7 +41,7 @@ def sweep(
 
     Args:
         scenario: What all points share; by default `Scenario()`. Or a list of scenarios, each of
-            which is one point.
+            which is one point. Or the folder of a saved sweep, to repeat it.
         vary: The values of each dotted key, as a list or as the inclusive range "from:to:step".
         replications: Independent runs of each point; by default the scenario's, which is 1.
             Replication k has the same seed at every point.
@@ -72,6 +74,11 @@ def sweep(
         raise InputError(f"vary must be a dictionary of keys and their values, not {vary!r}.")
     if scenario is None or isinstance(scenario, Scenario):
         grid: Grid | Listed = Grid(given_settings(scenario or Scenario()), vary or {})
+    elif isinstance(scenario, str | os.PathLike):
+        saved = saved_sweep(files.user_path(scenario), {}, vary or {}, measure is not None)
+        grid = saved.grid
+        engine = saved.engine if engine == "auto" else engine
+        theory = theory or saved.theory
     elif vary:
         raise InputError("give either a list of scenarios or `vary`, not both.")
     else:
@@ -110,8 +117,13 @@ def run_grid(
         campaign.run(pool, journal)
         columns, failures = campaign.results(journal)
         if folder:
-            description = grid.description | {"replications": options.replications}
-            table.save(folder, description, columns, failures)
+            description = grid.description(folder) | {
+                "replications": options.replications,
+                "engine": engine,
+                "theory": bool(theory),
+                "measure": None if measure is None else name_of(measure),
+            }
+            table.save(folder, description, campaign.provenance(), columns, failures)
     result = table.frame(columns)
     if failures:
         what = "points could not be solved" if theory else "runs failed"

@@ -1,6 +1,7 @@
 """A sweep's table. On disk, sweep.json holds it exactly; results.csv is a copy for other tools."""
 
 import csv
+import itertools
 import math
 import os
 from pathlib import Path
@@ -9,8 +10,12 @@ from typing import Any
 import pandas as pd
 
 from netsim.errors import InputError, notify
+from netsim.results.saved_scenario import saved_provenance, saved_value
+from netsim.results.sweep_file import PATH, read_sweep_file
+from netsim.scenario.provenance import Provenance
 from netsim.support import files, manifests
 from netsim.support.files import RUN_FILE, SWEEP_FILE, is_sweep
+from netsim.support.relative_paths import with_relative_paths
 from netsim.support.text import csv_cell
 
 CSV_FILE = "results.csv"
@@ -57,10 +62,46 @@ def check_target(folder: Path) -> None:
         manifests.refuse_newer(folder / SWEEP_FILE)
 
 
-def save(folder: Path, description: dict[str, Any], columns: Columns, failures: list[str]) -> None:
+def save(
+    folder: Path,
+    description: dict[str, Any],
+    provenance: Provenance,
+    columns: Columns,
+    failures: list[str],
+) -> None:
     """Write sweep.json and results.csv. `description` says what was asked for."""
-    exact = {name: [_keep_infinity(cell) for cell in cells] for name, cells in columns.items()}
-    manifests.write(folder / SWEEP_FILE, description | {"failures": failures, "table": exact})
+    paths = [file.path for file in provenance.files or () if file.path]
+    exact = {name: list(map(_keep_infinity, cells)) for name, cells in columns.items()}
+    for key in itertools.takewhile(lambda name: name != "replication", columns):
+        saved = {cell: _saved_label(key, cell, paths, folder) for cell in set(columns[key])}
+        exact[key] = [saved[cell] if isinstance(cell, str) else cell for cell in exact[key]]
+    content = {
+        "provenance": saved_provenance(provenance, folder),
+        "failures": [with_relative_paths(line, paths, folder) for line in failures],
+        "table": exact,
+    }
+    manifests.write(folder / SWEEP_FILE, description | content)
+    _write_csv(folder, {name: list(map(_plain, cells)) for name, cells in exact.items()})
+
+
+def _saved_label(key: str, label: Any, paths: list[str], folder: Path) -> Any:
+    """A varied key's cell, without absolute paths. One that is a path is marked, to be restored."""
+    if not isinstance(label, str):
+        return label
+    if os.path.isabs(label) and (relative := saved_value(key, label, folder)) != label:
+        return {PATH: relative}
+    is_table = label.startswith("{")  # a table of keys, spelt out
+    return with_relative_paths(label, paths, folder) if is_table else label
+
+
+def _plain(cell: Any) -> Any:
+    """A cell of sweep.json without its mark."""
+    if not isinstance(cell, dict):
+        return cell
+    return cell[PATH] if PATH in cell else float(cell[manifests.FLOAT])
+
+
+def _write_csv(folder: Path, columns: Columns) -> None:
     try:
         with (
             files.replacing(folder / CSV_FILE) as draft,
@@ -101,18 +142,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> pd.DataFrame:
     >>> netsim.load_sweep("seeds").equals(table)
     True
     """
-    path = files.user_path(folder) / SWEEP_FILE
-    if not is_sweep(path.parent):
-        raise InputError(f"{folder} holds no sweep.")
-    if not path.exists():
-        raise InputError(f"the sweep in {folder} has not finished. Run it again to resume it.")
-    manifest = manifests.read(path, {"table.replication": list, "failures": list})
-    columns = manifest["table"]
-    varied = manifest.get("vary")
-    for name in *columns, *(varied if isinstance(varied, dict) else ()):
-        cells = columns.get(name)
-        if not isinstance(cells, list) or len(cells) != len(columns["replication"]):
-            raise manifests.damaged(path, f"Its column {name} is not whole.")
+    manifest = read_sweep_file(files.user_path(folder))
     if manifest["failures"]:
         notify(f"the table lacks runs that failed, first at {manifest['failures'][0]}")
-    return frame(columns)
+    return frame(manifest["table"])

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib.metadata
 import sys
 from pathlib import Path
 
@@ -57,3 +58,11 @@ def versions() -> dict[str, str]:
         "NumPy": np.__version__,
         "SciPy": scipy.__version__,
     }
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    """The versions of Python and of the libraries that can change a result's numbers, by name."""
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    libraries = "NumPy", "SciPy", "Numba", "SimPy", "pandas"
+    return {"Python": python} | {name: importlib.metadata.version(name) for name in libraries}

@@ -11,16 +11,15 @@ from netsim.errors import InputError
 from netsim.support.files import replacing
 from netsim.support.text import strict_json
 
-FORMAT = 1  # of sweeps, and of runs that track no packets: every release opens these
-TRACKED_FORMAT = 2  # a release that knows only format 1 would replay it as first in, first out
+FORMAT = 3  # of runs and sweeps. results/upgrades.py reads the earlier ones
 FLOAT = "$float"  # JSON lacks infinity, so it is saved as {"$float": "inf"}
 Fields = Mapping[str, type | UnionType]  # the type of each field, by its dotted name
 
 
-def write(path: Path, content: dict[str, Any], version: int = FORMAT) -> None:
+def write(path: Path, content: dict[str, Any]) -> None:
     """Replace a manifest in one step, stamped with its format and netsim's version."""
     with replacing(path) as draft, open(draft, "w", encoding="utf-8") as file:
-        json.dump(strict_json({"format": version, "netsim": VERSION} | content), file, indent=1)
+        json.dump(strict_json({"format": FORMAT, "netsim": VERSION} | content), file, indent=1)
 
 
 def read(path: Path, fields: Fields) -> dict[str, Any]:
@@ -48,7 +47,7 @@ def refuse_newer(path: Path) -> dict[str, Any]:
     """Raise InputError for a newer format. Returns the content, or nothing if it is damaged."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes(), object_hook=_revive)
-        newer = content["format"] > TRACKED_FORMAT
+        newer = content["format"] > FORMAT
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError, RecursionError):
@@ -56,7 +55,7 @@ def refuse_newer(path: Path) -> dict[str, Any]:
     if newer:
         raise InputError(
             f"{path} has format {content['format']}, which is newer than the format "
-            f"{TRACKED_FORMAT} of netsim {VERSION}. Upgrade netsim to open it."
+            f"{FORMAT} of netsim {VERSION}. Upgrade netsim to open it."
         )
     return content
 

@@ -63,7 +63,7 @@ def _run(file: str) -> ModuleType:
     sys.modules[module.__name__] = module
     _running.add(file)
     try:
-        with _importable(os.path.dirname(file)):
+        with importable([os.path.dirname(file)]):
             exec(code, vars(module))
     finally:
         _running.discard(file)
@@ -72,14 +72,16 @@ def _run(file: str) -> ModuleType:
 
 
 def _import(name: str) -> ModuleType:
-    with _importable(os.getcwd()):
+    with importable([os.getcwd()]):
         return importlib.import_module(name)
 
 
 @contextmanager
-def _importable(folder: str) -> Iterator[None]:
-    sys.path.append(folder)  # last, so that a file there cannot hide a library
+def importable(folders: list[str]) -> Iterator[None]:
+    """Within the block, Python also finds the modules in these folders."""
+    sys.path += folders  # last, so that a file there cannot hide a library
     try:
         yield
     finally:
-        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
+        for folder in folders:
+            del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]

@@ -20,11 +20,11 @@ def is_users(module_name: str | None) -> bool:
     if module is None or module_name == "__main__":
         return True
     file = getattr(module, "__file__", None) or ""
-    return file.endswith(".py") and not _is_installed(file)
+    return file.endswith(".py") and not is_installed(file)
 
 
 @functools.cache
-def _is_installed(file: str) -> bool:
+def is_installed(file: str) -> bool:
     """Either a file or its folder may be a link, as with Homebrew, Nix and Spack."""
     homes = {PACKAGE, Path(sysconfig.get_path("stdlib")), Path(site.getusersitepackages())}
     homes |= {Path(folder) for folder in site.getsitepackages() if folder != sys.prefix}

@@ -138,8 +138,8 @@ def test_any_name_is_a_local_folder(here, monkeypatch, name):
 
 
 def test_a_newer_format_is_reported(tmp_path):
-    (tmp_path / "run.json").write_text(json.dumps({"format": 3}))
-    with pytest.raises(InputError, match="format 3, which is newer"):
+    (tmp_path / "run.json").write_text(json.dumps({"format": 4}))
+    with pytest.raises(InputError, match="format 4, which is newer"):
         netsim.load_run(tmp_path)
 
 

@@ -113,16 +113,14 @@ def test_tags_stay_text_in_the_terminal_and_in_a_csv_file(command):
     assert len(json.loads(command("show", "run", "--packets", "--json")[1])["packets"]) == rows
 
 
-def test_only_a_tracked_run_has_the_new_format(here):
-    def saved(scenario, **options):
+def test_only_a_tracked_run_with_a_trace_has_records(here):
+    def has_records(scenario, **options):
         simulate(scenario, out="run", overwrite=True, **options)
-        text = (here / "run" / "run.json").read_text()
-        has_records = (here / "run" / "packet_records.parquet").exists()
-        return json.loads(text)["format"], has_records, '"track"' in text
+        return (here / "run" / "packet_records.parquet").exists()
 
-    assert saved(STACK)[:2] == (2, True)
-    assert saved(STACK.updated({"buffer1.discipline": None})) == (1, False, False)
-    assert saved(STACK.updated({"packets.track": True}), trace=False) == (2, False, True)
+    assert has_records(STACK)
+    assert not has_records(STACK.updated({"buffer1.discipline": None}))
+    assert not has_records(STACK.updated({"packets.track": True}), trace=False)
 
 
 def test_format_2_opens_whole(command):
