@@ -50,7 +50,9 @@ for command in (
     app.command()(command)
 
 
-class _Said(logging.Handler):
+class _ToTerminal(logging.Handler):
+    """Prints netsim's log without breaking up a progress bar."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
 
@@ -67,7 +69,7 @@ def main() -> None:
 
     warnings.showwarning = show_warning
     log = logging.getLogger("netsim")
-    log.handlers = [_Said()]
+    log.handlers = [_ToTerminal()]
     log.setLevel(logging.INFO)
     warnings.simplefilter("always", Notice)
     if hasattr(sys.stdout, "reconfigure"):

@@ -7,6 +7,7 @@ import typer
 
 
 def option(name: str, metavar: str | None, text: str) -> Any:
+    """An option for Typer. `metavar` stands for its value in the help, and `text` explains it."""
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
 
 

@@ -23,6 +23,7 @@ _BESIDE_THE_RATE = "outage_probability", "violation_probability", "loss_probabil
 
 
 def print_solution(found: Solution, scenario: Scenario, as_json: bool) -> None:
+    """Print what `solve` found for the scenario."""
     if as_json:
         print_json(asdict(found))
     else:
@@ -40,12 +41,13 @@ def print_summary(
 
 
 def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> Report:
-    """A field's mean at the first `most` points of a sweep. `x` is only checked.
+    """A field's mean at the first `most` points of a sweep. It refuses an unknown column `x`.
 
     With packets or several relays the theory stands beside it. The sum rate is followed by the
     outage, violation and loss probabilities, where the table has them.
     """
-    keys, found = varied_keys(table), estimates(table, field)
+    keys = varied_keys(table)
+    found = estimates(table, field)
     if x is not None and x not in table:
         check_varied(x, keys)
     columns = [[key, *map(cell_text, found[key].head(most))] for key in keys]
@@ -89,8 +91,9 @@ def _result_columns(table: pd.DataFrame, field: str, most: int) -> Iterator[list
 
 
 def _theory_cells(table: pd.DataFrame, field: str, flag: str, most: int) -> list[str]:
-    """The column `flag` says where the values of `field` are approximate."""
-    values, flags = (estimates(table, name)["mean"].head(most) for name in (field, flag))
+    """The theory's `field` at each point, with a ~ where the column `flag` says approximate."""
+    values = estimates(table, field)["mean"].head(most)
+    flags = estimates(table, flag)["mean"].head(most)
     return [
         f"~{number(value, digits=4)}" if approximate > 0 and pd.notna(value) else number(value)
         for value, approximate in zip(values, flags, strict=True)

@@ -52,10 +52,10 @@ def show(
         raise InputError(f"--x, --y and --means are for sweeps, and {folder} holds none.")
     elif statistics and explain is not None:
         raise InputError("give --statistics or --explain, not both.")
-    elif packets and (statistics or explain is not None):
-        raise InputError(
-            f"give --packets or --{'statistics' if statistics else 'explain'}, not both."
-        )
+    elif packets and statistics:
+        raise InputError("give --packets or --statistics, not both.")
+    elif packets and explain is not None:
+        raise InputError("give --packets or --explain, not both.")
     elif packets:
         showing.packets(folder, slots, columns, exports, json)
     elif columns is not None and not csv and (slots is None or statistics or explain is not None):

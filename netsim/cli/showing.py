@@ -29,17 +29,17 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 10_000  # in a terminal
 _DRAWN = "slot", "gain1", "gain2", "mode", "q1", "q2"  # in every plot of a trace
-FIRST_PACKETS = 20  # are printed of a table that has more rows than that
+FIRST_PACKETS = 20  # the rows that are printed of a table with over MOST_ROWS
 _TEXT_SUFFIXES = (".csv", ".txt", ".dat", ".data", ".out")
-_OURS = (*RUN_FILES, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
+_RESULT_FILES = (*RUN_FILES, files.SWEEP_FILE, files.JOURNAL_FILE, CSV_FILE)
 
 
 class Exports(NamedTuple):
     """The files that the user asked for."""
 
-    plot: Path | None
-    csv: Path | None
-    means: Path | None
+    plot: Path | None  # for a picture
+    csv: Path | None  # for the trace or the table
+    means: Path | None  # for a sweep's means and intervals
 
     def check(self, folder: Path) -> None:
         """Refuse, before any work, what could not be written or would mislead by its name."""
@@ -63,7 +63,9 @@ def check_exports(folder: Path, *paths: Path | None) -> None:
     """Refuse a path that cannot be written, or that is one of the files of `folder`'s result."""
     for path in filter(None, paths):
         files.check_writable(path.parent)
-        if path.is_dir() or (path.name in _OURS and path.resolve().parent == folder.resolve()):
+        if path.is_dir() or (
+            path.name in _RESULT_FILES and path.resolve().parent == folder.resolve()
+        ):
             raise InputError(f"cannot export to {path}: it is a folder, or part of the result.")
 
 
@@ -93,7 +95,8 @@ def run(
     elif json:
         print_json({"trace": pd.concat(_rows(saved, start, stop, names)).to_dict("records")})
     elif len(range(saved.summary["slots"])[start:stop]) <= MOST_ROWS:
-        window, layout = pd.concat(_rows(saved, start, stop, names)), layout_of(saved.scenario)
+        window = pd.concat(_rows(saved, start, stop, names))
+        layout = layout_of(saved.scenario)
         print_report(
             chosen_report(window) if names else trace_report(window, layout, terminal_width())
         )
@@ -215,7 +218,7 @@ def _export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None
 
 
 def _line_end(frame: pd.DataFrame) -> str | None:
-    """Python quotes a carriage return only if lines end in one. Unquoted, it would begin a row."""
+    """CRLF if a cell holds a carriage return, since Python's CSV writer quotes it only then."""
     texts = [*frame.columns, *frame.select_dtypes(exclude="number").to_numpy().ravel()]
     return "\r\n" if any(isinstance(text, str) and "\r" in text for text in texts) else None
 

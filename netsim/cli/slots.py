@@ -29,7 +29,7 @@ def trace_report(window: pd.DataFrame, layout: Layout, width: int | None) -> Rep
     """A row for each slot, in at most `width` characters. It says which columns that left out."""
     names = [name for name in window.columns if is_informative(name, layout)]
     names = [name for name in names if not _is_implied(name, window, layout)]
-    names.sort(key=lambda name: (name != "slot", name != "relay"))  # the row is this relay's
+    names.sort(key=lambda name: (name != "slot", name != "relay"))  # these two come first
     cells = _cells(window[names])
     if width is None or width_of(list(cells.values())) <= width:
         yield _table(cells)
@@ -53,7 +53,7 @@ def trace_report(window: pd.DataFrame, layout: Layout, width: int | None) -> Rep
 
 
 def _is_implied(name: str, window: pd.DataFrame, layout: Layout) -> bool:
-    """Whether a column of what the user's components did shows them to act as the stock ones."""
+    """Whether a column tells nothing here, as the user's components acted like netsim's own."""
     found = find(name)
     if found is None or (j := found.j) is None:
         return False
@@ -78,7 +78,7 @@ def _of_acting(window: pd.DataFrame, name: str, layout: Layout) -> Array:
 
 
 def _cells(window: pd.DataFrame) -> Cells:
-    return {n: [n, *(_cell(n, value) for value in window[n])] for n in window.columns}
+    return {name: [name, *(_cell(name, x) for x in window[name])] for name in window.columns}
 
 
 def _cell(column: str, value: Any) -> str:

@@ -31,8 +31,11 @@ def view(
     from netsim.viewer.subject import Subject
 
     folders = [user_path(path) for path in (folder, other) if path is not None]
-    for path in filter(is_sweep, folders):
-        raise InputError(f"{path} holds a sweep, which keeps no traces. `netsim show` opens it.")
+    for path in folders:
+        if is_sweep(path):
+            raise InputError(
+                f"{path} holds a sweep, which keeps no traces. `netsim show` opens it."
+            )
     subject = Subject([load_run(path) for path in folders], [str(path) for path in folders])
     window = launch.checked_window(subject, *showing.parse_slots(slots))
     if html is None:

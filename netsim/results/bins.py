@@ -16,11 +16,12 @@ from netsim.results.run import Run, pieces
 class Quantity:
     """One value per slot: the trace's column `key`, or else `formula` of the columns `inputs`."""
 
-    key: str
-    formula: Callable[..., NDArray[Any]] | None = None
-    inputs: tuple[str, ...] = ()
-    extremes: bool = True  # each bin's least and greatest finite values are wanted too
-    categories: int = 0  # the values number so many cases, whose shares are "key=0", "key=1"...
+    key: str  # its name in the tables of `Bins`
+    formula: Callable[..., NDArray[Any]] | None = None  # takes one array for each input
+    inputs: tuple[str, ...] = ()  # columns of the trace
+    extremes: bool = True  # whether each bin's least and greatest finite values are wanted
+    # If not 0, each value is a category from 0 up to this. They are counted as "key=0", "key=1"...
+    categories: int = 0
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,13 @@ class Bins:
     Bin n holds the slots from n * width up to (n + 1) * width that lie in `start` to `stop`.
     """
 
-    start: int
-    stop: int
-    width: int
-    low: pd.DataFrame
-    high: pd.DataFrame
-    total: pd.DataFrame
-    known: pd.DataFrame  # the slots that have a value, which a custom column may lack
+    start: int  # the window's first slot
+    stop: int  # the slot after its last
+    width: int  # slots in a bin
+    low: pd.DataFrame  # the least finite value
+    high: pd.DataFrame  # the greatest finite value
+    total: pd.DataFrame  # the sum of the finite values
+    known: pd.DataFrame  # their number, since a user's column may be empty in some slots
 
     @property
     def edges(self) -> NDArray[Any]:
@@ -56,8 +57,15 @@ class Bins:
             part = table.loc[start // self.width : (stop - 1) // self.width]
             return part.groupby(part.index // (width // self.width)).agg(how)
 
-        sums = merged(self.total, "sum"), merged(self.known, "sum")
-        return Bins(start, stop, width, merged(self.low, "min"), merged(self.high, "max"), *sums)
+        return Bins(
+            start,
+            stop,
+            width,
+            low=merged(self.low, "min"),
+            high=merged(self.high, "max"),
+            total=merged(self.total, "sum"),
+            known=merged(self.known, "sum"),
+        )
 
 
 def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, width: int) -> Bins:
@@ -70,17 +78,20 @@ def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, w
     total: dict[str, NDArray[Any]] = {}
     known: dict[str, NDArray[Any]] = {}
 
-    first, derived = start, not set(columns).isdisjoint(DERIVED)
+    first = start
+    derived = not set(columns).isdisjoint(DERIVED)
     for piece in pieces(run, start, stop, columns=columns, derived=derived):
         log = {column: piece[column].to_numpy() for column in columns}
         touched = np.arange(first // width, (first + len(piece) - 1) // width + 1)
-        rows, cuts = touched - index[0], np.maximum(touched * width - first, 0)
+        rows = touched - index[0]
+        cuts = np.maximum(touched * width - first, 0)  # where each bin begins in the piece
         for each in wanted:
             key = each.key
             values = each.formula(*map(log.get, each.inputs)) if each.formula else log[key]
             for name, sums, counts in _sums(each, values, cuts):
                 if name not in total:
-                    total[name], known[name] = np.zeros((2, len(index)))
+                    total[name] = np.zeros(len(index))
+                    known[name] = np.zeros(len(index))
                 total[name][rows] += sums
                 known[name][rows] += counts
             if each.extremes:

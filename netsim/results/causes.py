@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from netsim.analysis.report import directions_of
 from netsim.analysis.statistics import POWER_COLUMNS
@@ -12,16 +13,24 @@ from netsim.model.slot import capacities_left, carries
 from netsim.results.explanation import Explanation
 from netsim.support.numbers import number
 
-_CRUMB = 1e-12  # bits/symbol; less than this is a rounding error
-_HOPS = [mode.hops[0] for mode in MODES.values() if len(mode.hops) == 1]
+_NEGLIGIBLE = 1e-12  # bits/symbol; less than this is a rounding error
+_SINGLE_HOPS = [mode.hops[0] for mode in MODES.values() if len(mode.hops) == 1]
+
+
+class _Limit(NamedTuple):
+    """Something other than the link that limits a hop: the bits at hand, or the room for them."""
+
+    amount: float  # bits/symbol
+    if_none: str  # a clause, such as "B1 was empty"
+    if_little: str  # the start of a clause that the amount ends, such as "B1 held"
 
 
 def causes(slot: Explanation) -> Iterator[str]:
-    """Sentences on the mode's hops, or in an idle slot on the blocked ones. Then on losses."""
+    """Sentences on each hop of the mode, then on losses. An idle slot lists its blocked hops."""
     hops = MODES[slot.why["mode"]].hops
     if not hops:
         yield "The policy left this slot idle."
-    for hop in hops or _HOPS:
+    for hop in hops or _SINGLE_HOPS:
         if hop.direction not in directions_of(slot.layout):
             continue
         if hops:
@@ -36,7 +45,7 @@ def causes(slot: Explanation) -> Iterator[str]:
 
 def _losses(slot: Explanation, j: int) -> Iterator[str]:
     at_end = slot.row.get(f"user_end_drop{j}", 0.0)
-    if (at_start := slot.row.get(f"user_drop{j}", 0.0) - at_end) > _CRUMB:
+    if (at_start := slot.row.get(f"user_drop{j}", 0.0) - at_end) > _NEGLIGIBLE:
         verb = "refused or dropped" if f"user_end_drop{j}" in slot.row else "refused"
         yield f"User {j} {verb} {_short(at_start)} bits/symbol as new ones arrived."
     if at_end:
@@ -57,8 +66,10 @@ def snr_of(slot: Explanation, hop: Hop, powers: Powers) -> float:
 
 def capacity_of(slot: Explanation, hop: Hop, powers: Powers) -> float:
     """What the hop alone carries at these powers, in whole packets if the run has them."""
-    c = _channel(slot, powers)
-    return ((c.cr2, c.cr1) if hop.sender == RELAY else (c.c1r, c.c2r))[hop.direction - 1]
+    channel = _channel(slot, powers)
+    if hop.sender == RELAY:
+        return channel.cr2 if hop.direction == 1 else channel.cr1
+    return channel.c1r if hop.direction == 1 else channel.c2r
 
 
 def _channel(slot: Explanation, powers: Powers) -> Channel:
@@ -70,26 +81,26 @@ def _power(hop: Hop, powers: Powers) -> float:
 
 
 def _decided_powers(slot: Explanation, hop: Hop) -> Powers | None:
-    """None if the policy sets the powers and the sender was silent: the trace then has none."""
+    """The powers for this hop. None if the policy sets them and the sender did not send."""
     if not slot.reasons.sets_powers:
         return slot.layout.powers
     return slot.spent if _power(hop, slot.spent) > 0 else None
 
 
-def _supplies(slot: Explanation, hop: Hop) -> list[tuple[float, str, str]]:
-    """What limits a hop beside its link: each amount, with words for none and for a little."""
-    j, why = hop.direction, slot.why
+def _limits(slot: Explanation, hop: Hop) -> list[_Limit]:
+    j = hop.direction
+    why = slot.why
     if hop.sender == RELAY:
-        return [(why[f"q{j}"], f"B{j} was empty", f"B{j} held")]
+        return [_Limit(why[f"q{j}"], f"B{j} was empty", f"B{j} held")]
     return [
-        (why[f"user_q{j}"], "its queue was empty", f"user {j} had"),
-        (why[f"room{j}"], f"B{j} was full", f"B{j} had room for"),
+        _Limit(why[f"user_q{j}"], "its queue was empty", f"user {j} had"),
+        _Limit(why[f"room{j}"], f"B{j} was full", f"B{j} had room for"),
     ]
 
 
 def _obstacles(slot: Explanation, hop: Hop) -> list[str]:
     """All that kept a hop from carrying anything, whatever was decided."""
-    found = [words for amount, words, _ in _supplies(slot, hop) if amount <= _CRUMB]
+    found = [limit.if_none for limit in _limits(slot, hop) if limit.amount <= _NEGLIGIBLE]
     powers = _decided_powers(slot, hop)
     if powers and not capacity_of(slot, hop, powers):
         found.append(_too_weak(slot, hop, powers))
@@ -97,28 +108,33 @@ def _obstacles(slot: Explanation, hop: Hop) -> list[str]:
 
 
 def _too_weak(slot: Explanation, hop: Hop, powers: Powers) -> str:
-    snr, packet = snr_of(slot, hop, powers), slot.layout.packet
+    snr = snr_of(slot, hop, powers)
+    packet = slot.layout.packet
     if not packet:
         return f"the SNR was {_short(snr)}"
     needed = math.expm1(packet * math.log(2)) if packet < 1000 else math.inf
-    return "the SNR of {} was below the {} that a packet needs".format(*_apart(snr, needed))
+    snr_text, needed_text = _distinct_texts(snr, needed)
+    return f"the SNR of {snr_text} was below the {needed_text} that a packet needs"
 
 
 def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
     """Why the hop was granted less than its link could carry."""
-    why, j, powers = slot.why, hop.direction, _decided_powers(slot, hop)
-    granted, other = (why[f"granted{d}"] or why[f"sent{d}"] for d in (j, 3 - j))
+    why = slot.why
+    j = hop.direction
+    powers = _decided_powers(slot, hop)
+    granted = why[f"granted{j}"] or why[f"sent{j}"]
+    other = why[f"granted{3 - j}"] or why[f"sent{3 - j}"]  # to the other direction
     most = capacity_of(slot, hop, powers) if powers else None
     if powers and most and why["mode"] == MULTIPLE_ACCESS:
         most = min(most, _channel(slot, powers).cr - other)
     # Where the grant is not known, a short one cannot be told from a sender that held back.
     unknown = f", or {_name(hop.sender)} held bits back" if why[f"granted{j}"] is None else ""
 
-    if granted <= _CRUMB:
+    if granted <= _NEGLIGIBLE:
         obstacles = _obstacles(slot, hop)
-        if granted and not obstacles:  # a very weak link's whole capacity may be less than a crumb
+        if granted and not obstacles:  # a very weak link did carry a negligible amount
             return
-        if not obstacles and most is not None and most <= _CRUMB:
+        if not obstacles and most is not None and most <= _NEGLIGIBLE:
             obstacles = [f"user {3 - j}'s bits took all of the sum capacity"]
         too_little = " or gave them too little power" if most is None else ""
         yield _sentence(
@@ -127,9 +143,9 @@ def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
         )
     elif most is not None and _is_below(granted, most):
         limits = [
-            words for amount, _, words in _supplies(slot, hop) if not _is_below(granted, amount)
+            limit.if_little for limit in _limits(slot, hop) if not _is_below(granted, limit.amount)
         ]
-        some, all_ = _apart(granted, most)
+        some, all_ = _distinct_texts(granted, most)
         amounts = f"only {some} of the {all_} that link {link_of(hop)} could carry"
         yield _sentence(
             f"{limits[0]} {amounts}" if limits else f"the policy asked for {amounts}{unknown}"
@@ -137,7 +153,9 @@ def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
 
 
 def _held_back(slot: Explanation, hop: Hop) -> Iterator[str]:
-    granted, sent = slot.why[f"granted{hop.direction}"], slot.why[f"sent{hop.direction}"]
+    """A sentence if the sender sent less than it was granted."""
+    granted = slot.why[f"granted{hop.direction}"]
+    sent = slot.why[f"sent{hop.direction}"]
     if granted is not None and _is_below(sent, granted):
         part = f"{_short(granted - sent)} of" if sent else "all of"
         yield _sentence(
@@ -147,19 +165,24 @@ def _held_back(slot: Explanation, hop: Hop) -> Iterator[str]:
 
 
 def _in_vain(slot: Explanation, hop: Hop) -> Iterator[str]:
-    why, j, link = slot.why, hop.direction, link_of(hop)
+    """Why bits that were sent did not arrive."""
+    why = slot.why
+    j = hop.direction
+    link = link_of(hop)
     if not why[f"outage{j}"]:
         return
     true = channel_at(why["gain1"], why["gain2"], slot.spent, FLUID)
     capacity = capacities_left(true, why["mode"], why["sent1"], why["sent2"])[j - 1]
-    sent, unheard = why[f"sent{j}"], why[f"unheard{j}"]
-    deaf, undecoded = f"{_name(hop.receiver)} did not listen", f"link {link} did not decode it"
+    sent = why[f"sent{j}"]
+    unheard = why[f"unheard{j}"]
+    deaf = f"{_name(hop.receiver)} did not listen"
+    undecoded = f"link {link} did not decode it"
     if unheard:
         cause = deaf
     elif slot.layout.packet and not capacity_of(slot, hop, slot.spent):
         cause = f"{undecoded}, and {_too_weak(slot, hop, slot.spent)}"
     elif not carries(capacity, sent):
-        cause = f"{undecoded}, with a capacity of {_apart(capacity, sent)[0]}"
+        cause = f"{undecoded}, with a capacity of {_distinct_texts(capacity, sent)[0]}"
         if why["mode"] == MULTIPLE_ACCESS and _is_below(capacity, (true.c1r, true.c2r)[j - 1]):
             cause += f" beside user {3 - j}'s signal"
     elif unheard is not None:
@@ -170,7 +193,7 @@ def _in_vain(slot: Explanation, hop: Hop) -> Iterator[str]:
 
 
 def _is_below(amount: float, limit: float) -> bool:
-    return amount < limit and not math.isclose(amount, limit, rel_tol=1e-9, abs_tol=_CRUMB)
+    return amount < limit and not math.isclose(amount, limit, rel_tol=1e-9, abs_tol=_NEGLIGIBLE)
 
 
 def _name(role: str) -> str:
@@ -181,7 +204,7 @@ def _short(value: float) -> str:
     return number(value, digits=4)
 
 
-def _apart(smaller: float, larger: float) -> tuple[str, str]:
+def _distinct_texts(smaller: float, larger: float) -> tuple[str, str]:
     """Two numbers with enough digits to tell them apart."""
     digits = next((n for n in range(4, 12) if f"{smaller:.{n}g}" != f"{larger:.{n}g}"), 12)
     return number(smaller, digits=digits), number(larger, digits=digits)

@@ -30,10 +30,10 @@ class Explanation(NamedTuple):
     """All that a run can say of one slot."""
 
     why: Values  # what `Run.explain` returns
-    row: Values  # of the trace
-    scenario: Scenario
-    layout: Layout
-    reasons: Reasons
+    row: Values  # the slot's row of the trace
+    scenario: Scenario  # the run's
+    layout: Layout  # that scenario's sizes and powers
+    reasons: Reasons  # the policy's account of its choice
 
     @property
     def spent(self) -> Powers:
@@ -48,10 +48,16 @@ def explain(
     rows: pd.DataFrame,
     policy_decided: bool,
 ) -> Explanation:
-    """Explain the last of `rows`, which also holds the slot before it if there is one."""
-    layout, row = layout_of(scenario), _row(rows, -1)
+    """Explain the last of the trace's `rows`. The first is the slot before it, if there is one.
+
+    `solution` and `prices` are those from which a built-in policy was derived. `policy_decided` is
+    False if a controller of the user's observed or decided instead.
+    """
+    layout = layout_of(scenario)
+    row = _row(rows, -1)
     before = _row(rows, 0) if len(rows) > 1 else dict.fromkeys(row, 0.0)
-    relay, chosen = int(row.get("relay", 1)), int(row["mode"])
+    relay = int(row.get("relay", 1))
+    chosen = int(row["mode"])
     state = _state(layout, relay, before, row)
 
     if not policy_decided:
@@ -86,7 +92,10 @@ def _known(value: float) -> float | None:
 
 
 def _spent(row: Values) -> Powers | None:
-    return Powers(*map(row.__getitem__, POWER_COLUMNS.values())) if "power1" in row else None
+    """The powers in a row, which only a run with power control has."""
+    if "power1" not in row:
+        return None
+    return Powers(*(row[name] for name in POWER_COLUMNS.values()))
 
 
 def _state(layout: Layout, relay: int, before: Values, row: Values) -> State:
@@ -99,7 +108,8 @@ def _state(layout: Layout, relay: int, before: Values, row: Values) -> State:
             lost = row.get(f"user_drop{j}", 0.0) - row.get(f"user_end_drop{j}", 0.0)
             admitted = row[f"arrival{j}"] - lost
             waiting[j - 1] = nearest(before[f"user_q{j}"] + admitted, layout.packet)
-    slot, sizes = int(row["slot"]), layout.sizes
+    slot = int(row["slot"])
+    sizes = layout.sizes
     state = make_state(
         slot, channel, math.nan, q1, q2, waiting[0], waiting[1], sizes, layout.packet
     )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,23 +18,29 @@ from netsim.results.trace import Trace
 
 MOST_ROWS = 10_000_000
 MOST_TAG_CELLS = 100_000_000  # rows times tags
+# The type of a tag's column, by the sorted names of the types of its values.
 _TAG_DTYPES = {
-    "bool": "boolean", "int": "Int64", "float": "float64", "float int": "float64", "str": "string",
-}  # fmt: skip
+    "bool": "boolean",
+    "int": "Int64",
+    "float": "float64",
+    "float int": "float64",
+    "str": "string",
+}
 
 
 class _Part(NamedTuple):
-    """Consecutive rows of the table, before they are spelt out."""
+    """Consecutive rows of the table, in which a portion of several packets is still one row."""
 
     rows: NDArray[Any]  # of the type RECORD or PORTION
-    counts: NDArray[np.int64] | None = None  # the packets in each, if a row is not just one row
-    tags: dict[str, list[Tag]] = {}  # noqa: RUF012
+    counts: NDArray[np.int64] | None = None  # the packets in each portion; None for one row each
+    tags: Mapping[str, list[Tag]] = {}  # each tag's value in each row
 
     @property
     def length(self) -> int:
         return len(self.rows) if self.counts is None else int(self.counts.sum())
 
     def first(self, length: int) -> "_Part":
+        """The part that gives the first `length` rows of the table."""
         if self.counts is None:
             return _Part(self.rows[:length], None, {k: v[:length] for k, v in self.tags.items()})
         return _Part(self.rows, np.diff(self.counts.cumsum().clip(max=length), prepend=0))
@@ -65,7 +71,7 @@ def first_rows(trace: Trace, start: int, stop: int, most: int) -> pd.DataFrame:
 
 
 def _expected_rows(trace: Trace, start: int, stop: int, most: int) -> tuple[int, int]:
-    """The trace's count of the rows that left and that wait. It stops once it is past `most`.
+    """Count the rows that left and the rows that wait from the flows, stopping past `most`.
 
     Without packets this is an estimate: each flow in, out or to a user cuts off one portion.
     """
@@ -79,7 +85,8 @@ def _expected_rows(trace: Trace, start: int, stop: int, most: int) -> tuple[int,
             yield int(np.rint(bits / size).sum()) if size else len(bits)
 
     waiting = sum(count(stop - 1, ["q", "user_q"])) if stop == trace.slots else 0
-    leaving, flows = 0, ["out", "drop", "user_drop", *([] if size else ["in", "arrival"])]
+    leaving = 0
+    flows = ["out", "drop", "user_drop", *([] if size else ["in", "arrival"])]
     for leaving in itertools.accumulate(count(start, flows)):
         if leaving + waiting > most:
             break
@@ -105,6 +112,7 @@ def _parts(trace: Trace, start: int, stop: int) -> Iterator[_Part]:
 
 
 def _first(parts: Iterable[_Part], most: int) -> Iterator[_Part]:
+    """The parts, cut off after `most` rows."""
     for part in parts:
         if part.length >= most:
             yield part.first(most)

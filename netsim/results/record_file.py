@@ -50,6 +50,7 @@ class RecordWriter:
 
     @property
     def tag_types(self) -> TagTypes:
+        """Those of the packets so far."""
         found: TagTypes = {}
         for tag, kind in self._seen:
             names = [base.__name__ for base in _TYPES if issubclass(kind, base)]
@@ -59,10 +60,10 @@ class RecordWriter:
 
 @dataclass(frozen=True)
 class RecordFile:
-    """`opening` opens the Parquet file. Only the row groups that a question concerns are read."""
+    """Reads the records. Only the row groups that a question concerns are read."""
 
-    opening: Callable[[], AbstractContextManager[Any]]
-    tag_types: TagTypes
+    opening: Callable[[], AbstractContextManager[Any]]  # opens the Parquet file
+    tag_types: TagTypes  # of the whole run
 
     def read(self, start: int, stop: int, waiting: bool) -> Iterator[Records]:
         """The packets that left in these slots, in parts. With `waiting`, those that never left."""
@@ -71,7 +72,7 @@ class RecordFile:
             yield Records(_rows(table), json.loads(f"[{','.join(texts)}]"))
 
     def departed(self, start: int, stop: int) -> NDArray[Any]:
-        """The rows alone of those that left in these slots."""
+        """The packets that left in these slots, without their tags."""
         tables = self._tables(start, stop, False, _FIELDS)
         return np.concatenate([np.zeros(0, RECORD), *map(_rows, tables)])
 
@@ -99,7 +100,7 @@ class RecordsInMemory:
         self.add = self._writer.add
 
     def finish(self) -> RecordFile | None:
-        """None if `add` was never called."""
+        """The records for reading, or None if `add` was never called."""
         self._writer.groups.finish()
         content = self._buffer.getvalue().to_pybytes()
         opening = functools.partial(_from_memory, content)

@@ -16,7 +16,9 @@ class RowGroups:
     """
 
     def __init__(self, opening: Callable[[], Any], run: str, **options: Any) -> None:
-        self._opening, self._run, self._options = opening, run, options
+        self._opening = opening
+        self._run = run
+        self._options = options
         self._file: Any = None
         self._writer: Any = None
         self._held: list[Any] = []
@@ -35,7 +37,8 @@ class RowGroups:
 
     def close(self) -> None:
         """Close the file, if it is open."""
-        writer, self._writer = self._writer, None
+        writer = self._writer
+        self._writer = None  # first, so that a failed close is not tried again
         if writer:
             with self._file:
                 writer.close()

@@ -76,12 +76,15 @@ class Run:
         prices: Array | None = None,
         records: RecordFile | None = None,
     ) -> None:
-        self.scenario, self.summary, self.solution = scenario, summary, solution
-        self.params, self.nodes = {}, {}
+        self.scenario = scenario
+        self.summary = summary
+        self.solution = solution
+        self.params = {}
+        self.nodes = {}
         self._explainable = explainable  # False if a custom controller observes or decides
         # Without a solution: that of the network for which the policy was derived, for `explain`.
         self._derivation = derivation
-        self._prices = prices  # those of a `DerivedPolicy`
+        self._prices = prices  # by which the optimum with power control chose its powers
         self._delays = delays
         self.delays = _of_kind(delays, "delay")
         self.total_delays = _of_kind(delays, "total_delay")
@@ -171,7 +174,8 @@ class Run:
         >>> late["delay_mean"], late["age_mean_12"], late["energy_relay"]
         (1.0, 1.5, 5.0)
         """
-        trace, summary = _trace_of(self), self.summary
+        trace = _trace_of(self)
+        summary = self.summary
         start, stop = trace.bounds(summary["warmup"] if start is None else start, stop)
         if (start, stop) != (summary["warmup"], summary["slots"]):
             summary = {key: None if is_custom(key) else value for key, value in summary.items()}
@@ -224,7 +228,8 @@ class Run:
         >>> netsim.load_run("first").summary["slots"]
         100
         """
-        path, trace = user_path(folder), self._trace
+        path = user_path(folder)
+        trace = self._trace
         with storage.saving(path, overwrite) as draft:
             if trace is not None:
                 for piece in pieces(self):
@@ -238,15 +243,14 @@ class Run:
             trace.source = storage.Folder(path)  # the files that it was read from are gone
 
     def __repr__(self) -> str:
-        s = self.summary
-        return f"<Run of {s['policy']}, {s['slots']:,} slots: sum rate {s['sum_rate']:.6g}>"
+        return "<Run of {policy}, {slots:,} slots: sum rate {sum_rate:.6g}>".format(**self.summary)
 
     def _repr_html_(self) -> str:
         return as_html(run_report(self.summary, layout_of(self.scenario)))
 
 
 def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Through NumPy, since pandas would take twice the memory for an overloaded run's rows."""
+    """The rows of one kind. They are picked with NumPy, since pandas takes twice the memory."""
     rows = (delays["kind"] == kind).to_numpy()
     columns = {name: delays[name].to_numpy()[rows] for name in delays if name != "kind"}
     return pd.DataFrame(columns, copy=False)
@@ -266,7 +270,7 @@ def pieces(
     columns: list[str] | None = None,
     derived: bool = False,
 ) -> Iterator[pd.DataFrame]:
-    """`run.window` in pieces that are small, however long the window is. It is checked at once.
+    """`run.window` in small pieces. A bad window is refused at once, before any is read.
 
     `columns` names those of the trace to read, by default all.
     """
@@ -295,7 +299,7 @@ def first_packets(run: Run, start: int, stop: int | None, most: int) -> pd.DataF
 
 
 def explanation_of(run: Run, slot: int) -> explanation.Explanation:
-    """`run.explain`, with all that its words rest on."""
+    """The numbers of `run.explain`, and what its sentences need besides."""
     slot = _trace_of(run).slot(slot)
     rows = complete_window(run, max(0, slot - 1), slot + 1)
     solution = run.solution or run._derivation

@@ -11,7 +11,9 @@ from netsim.model.records import TABLE_COLUMNS
 from netsim.support.numbers import number
 from netsim.support.tables import Report, ReportTable, SlotCell
 
-_MOST_PACKETS, _MOST_ROWS, _LONGEST_TAG = 1000, 12, 60  # a slot may have millions of packets
+_MOST_PACKETS = 1000  # a slot may have millions
+_MOST_ROWS = 12
+_LONGEST_TAG = 60  # characters
 MOST_READ = _MOST_PACKETS + 1  # the last one tells that there are more
 
 

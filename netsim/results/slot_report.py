@@ -16,7 +16,7 @@ from netsim.results.slot_packets import packets_of_slot
 from netsim.support.numbers import number
 from netsim.support.tables import Heading, Report, ReportTable
 
-_CAPACITIES = {"c1r": 1, "c2r": 2, "cr": 3, "cr1": 4, "cr2": 5}  # and the mode that each one limits
+_CAPACITIES = {"c1r": 1, "c2r": 2, "cr": 3, "cr1": 4, "cr2": 5}  # the mode that each one limits
 _MOST_NAMED = 8  # of the relays that tie
 
 
@@ -25,7 +25,8 @@ def slot_report(slot: Explanation, packets: pd.DataFrame) -> Report:
 
     `packets` are the first of those that left the network in the slot.
     """
-    why, layout = slot.why, slot.layout
+    why = slot.why
+    layout = slot.layout
     relay = f", relay {why['relay']}" if "relay" in why else ""
     share = "" if why["granted_t"] is None else f", t = {_short(why['granted_t'])}"
     yield Heading(f"Slot {why['slot']:,}{relay}: {mode_title(why['mode'])}{share}")
@@ -50,6 +51,7 @@ def _short(value: float | None) -> str:
 
 
 def _has_best_powers(why: Values) -> bool:
+    """Whether the policy tells the powers that it would choose for each mode."""
     return "power1_m1" in why
 
 
@@ -60,18 +62,22 @@ def _shows_usual_powers(slot: Explanation) -> bool:
 
 
 def _channel_table(slot: Explanation) -> ReportTable:
-    why, layout = slot.why, slot.layout
+    why = slot.why
+    layout = slot.layout
     if not _shows_usual_powers(slot):
         gains = ["Gain", _short(why["gain1"]), _short(why["gain2"])]
         return ReportTable(["Channel", "link 1", "link 2"], [gains])
-    header, rows = ["Channel"], [["Gain"], ["SNR"], ["Capacity"]]
+    header = ["Channel"]
+    gains = ["Gain"]
+    snrs = ["SNR"]
+    capacities = ["Capacity"]
     for key in ("c1r", "cr2") if layout.one_way else _CAPACITIES:
         hops = MODES[_CAPACITIES[key]].hops
         header.append(arrow(*hops))
-        rows[0].append(_short(why[f"gain{link_of(hops[0])}"]) if len(hops) == 1 else "")
-        rows[1].append(_short(sum(snr_of(slot, hop, layout.powers) for hop in hops)))
-        rows[2].append(_short(why[key]))
-    return ReportTable(header, rows)
+        gains.append(_short(why[f"gain{link_of(hops[0])}"]) if len(hops) == 1 else "")
+        snrs.append(_short(sum(snr_of(slot, hop, layout.powers) for hop in hops)))
+        capacities.append(_short(why[key]))
+    return ReportTable(header, [gains, snrs, capacities])
 
 
 def arrow(*hops: Hop) -> str:
@@ -82,7 +88,8 @@ def arrow(*hops: Hop) -> str:
 
 def _queue_table(slot: Explanation) -> ReportTable:
     titles = {"q": "Queue", "room": "Room", "user_q": "Waiting at its user", **slot.reasons.titles}
-    rows, directions = [], directions_of(slot.layout)
+    rows = []
+    directions = directions_of(slot.layout)
     for stem, title in titles.items():
         values = [slot.why.get(f"{stem}{j}") for j in directions]
         if any(value not in (None, math.inf) for value in values):
@@ -91,7 +98,8 @@ def _queue_table(slot: Explanation) -> ReportTable:
 
 
 def _mode_table(slot: Explanation) -> ReportTable:
-    why, layout = slot.why, slot.layout
+    why = slot.why
+    layout = slot.layout
     modes = sorted({*ONE_WAY_MODES, why["mode"]} - {0}) if layout.one_way else ACTIVE_MODES
     marks = {mode: "" if why[f"allowed_m{mode}"] else " (not allowed)" for mode in modes}
     cells = {"Mode": [mode_title(mode) + marks[mode] for mode in modes]}
@@ -111,7 +119,8 @@ def _best_powers(why: Values, mode: int) -> str:
 
 
 def _grant_table(slot: Explanation) -> ReportTable:
-    why, layout = slot.why, slot.layout
+    why = slot.why
+    layout = slot.layout
     hops = [hop for hop in MODES[why["mode"]].hops if hop.direction in directions_of(layout)]
     stems = {"Granted": "granted", "Sent": "sent"}
     if why["outage1"] or why["outage2"]:
@@ -125,10 +134,13 @@ def _grant_table(slot: Explanation) -> ReportTable:
 
 
 def _relay_table(why: Values, layout: Layout) -> ReportTable:
-    stems = {"gain1": "gain 1", "gain2": "gain 2"} | {
-        f"q{j}": f"B{j}" for j in directions_of(layout)
+    queues = {f"q{j}": f"B{j}" for j in directions_of(layout)}
+    titles = {"gain1": "gain 1", "gain2": "gain 2", **queues, "bid": "bid"}
+    known = {
+        stem: title
+        for stem, title in titles.items()
+        if all(why[f"{stem}_relay{k}"] is not None for k in range(1, layout.relays + 1))
     }
-    known = {s: t for s, t in (stems | {"bid": "bid"}).items() if why[f"{s}_relay1"] is not None}
     rows = [
         [f"relay {k}", *(number(why[f"{stem}_relay{k}"], digits=4) for stem in known)]
         for k in range(1, layout.relays + 1)
@@ -137,7 +149,7 @@ def _relay_table(why: Values, layout: Layout) -> ReportTable:
 
 
 def _other_columns(slot: Explanation) -> list[tuple[str, str]]:
-    """The rest of the row: the user's own columns, and those of the others that are not 0."""
+    """What no other table shows: the user's own columns, and netsim's where they are not 0."""
     others = []
     for name, value in slot.row.items():
         found = columns.find(name)
@@ -152,7 +164,7 @@ def _other_columns(slot: Explanation) -> list[tuple[str, str]]:
 def _remarks(slot: Explanation) -> Iterator[str]:
     yield from slot.reasons.sentences
     if slot.why.get("tied_relays"):
-        yield _auction(slot.why, slot.layout.relays)
+        yield _winning_bid(slot.why, slot.layout.relays)
     if slot.layout.power_control and _shows_usual_powers(slot):
         yield "The channel's SNRs and capacities are at each node's power_db."
     if slot.scenario.link1.node or slot.scenario.link2.node:
@@ -160,8 +172,9 @@ def _remarks(slot: Explanation) -> Iterator[str]:
     yield "Amounts are in bits/symbol, and gains and powers are linear."
 
 
-def _auction(why: Values, relays: int) -> str:
-    *others, last = tied = highest_bidders(why, relays)
+def _winning_bid(why: Values, relays: int) -> str:
+    tied = highest_bidders(why, relays)
+    *others, last = tied
     if not others:
         return "The highest bid is carried out."
     who = f"Relays {', '.join(map(str, others))} and {last}"

@@ -27,8 +27,10 @@ from netsim.support import files, manifests
 from netsim.support.files import COMMIT, RUN_FILE
 from netsim.support.locks import claimed
 
-TRACE_FILE, DELAYS_FILE, RECORDS_FILE = "trace.parquet", "delays.parquet", "packet_records.parquet"
-_OPTIONAL = TRACE_FILE, RECORDS_FILE
+TRACE_FILE = "trace.parquet"
+DELAYS_FILE = "delays.parquet"
+RECORDS_FILE = "packet_records.parquet"
+_OPTIONAL = TRACE_FILE, RECORDS_FILE  # a run need not have these
 RUN_FILES = (*_OPTIONAL, DELAYS_FILE, RUN_FILE)
 
 
@@ -97,7 +99,7 @@ class Draft:
 
 @contextmanager
 def saving(folder: str | os.PathLike[str], overwrite: bool) -> Iterator[Draft]:
-    """The block must call the draft's `finish`. If it fails, the folder stays as it was."""
+    """Yield a draft for the block to `finish`. If the block fails, the folder stays as it was."""
     folder = files.user_path(folder)
     with claimed(folder):
         check_target(folder, overwrite)
@@ -118,6 +120,7 @@ def saving(folder: str | os.PathLike[str], overwrite: bool) -> Iterator[Draft]:
 
 
 def _move_into_place(folder: Path) -> None:
+    """Move a finished run out of `.commit`, also one that an earlier process left there."""
     commit = folder / COMMIT
     if (commit / RUN_FILE).exists():
         new = manifests.read(commit / RUN_FILE, {"files": dict})["files"]
@@ -151,7 +154,7 @@ class Folder:
             return pd.DataFrame(file.read().to_pandas())
 
     def records(self) -> RecordFile:
-        """Those of a run with a trace and tracked packets."""
+        """The packets' records, which only a run with a trace and tracked packets has."""
         if RECORDS_FILE not in self.manifest["files"]:
             raise manifests.damaged(self.path / RECORDS_FILE)
         manifests.check(self.path / RUN_FILE, self.manifest, {"tags": dict})
@@ -162,7 +165,7 @@ class Folder:
     ) -> Iterator[pd.DataFrame]:
         """The slots from `start` up to `stop`, in pieces, with all columns or those named.
 
-        Only these columns of the slots' row groups are read.
+        Only the row groups that hold these slots are read.
         """
         with self._opened(TRACE_FILE) as file:
             first = 0

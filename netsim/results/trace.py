@@ -25,9 +25,9 @@ PIECE = 4 * CHUNK  # slots
 
 
 class Trace:
-    """The `slots` rows in `source`, of a network with this layout.
+    """Reads a trace of `slots` rows from `source`, which is a DataFrame or a saved run.
 
-    A trace in memory needs the `records` of its tracked packets. A folder holds its own.
+    With tracked packets, a DataFrame comes with their `records`. A saved run holds its own.
     """
 
     def __init__(
@@ -37,13 +37,15 @@ class Trace:
         layout: Layout,
         records: RecordFile | None = None,
     ) -> None:
-        self.source, self.slots, self.layout = source, slots, layout
+        self.source = source
+        self.slots = slots
+        self.layout = layout
         self._records = records
         self._replay = Replay(layout, slots)
 
     @property
     def records(self) -> RecordFile:
-        """Those of the packets, which must be tracked."""
+        """The packets' records. The run must have tracked its packets."""
         if isinstance(self.source, Folder):
             return self.source.records()
         assert self._records is not None
@@ -51,7 +53,8 @@ class Trace:
 
     def bounds(self, start: object, stop: object) -> tuple[int, int]:
         """A user's window, checked, and cut at the run's end. A `stop` of None is that end."""
-        first, last = _slot(start), self.slots if stop is None else _slot(stop)
+        first = _slot(start)
+        last = self.slots if stop is None else _slot(stop)
         if not 0 <= first < min(last, self.slots):
             raise InputError(
                 f"the window {first}:{last} is not within the run's slots, 0:{self.slots}."
@@ -106,10 +109,12 @@ class Trace:
 
     @functools.cached_property
     def columns(self) -> list[str]:
+        """The names of the trace's columns."""
         return [name for name in next(self.pieces(0, 1)).columns if isinstance(name, str)]
 
     @functools.cached_property
     def _flows(self) -> list[str]:
+        """The columns from which the delays and the energy can be found again."""
         return [name for name in self.columns if (found := find(name)) and found.column.is_flow]
 
     def _departed(self, start: int, stop: int) -> Departed:

@@ -27,35 +27,40 @@ from netsim.usercode.sending import pack
 class SweepOptions:
     """What to do at each point."""
 
-    replications: int
-    engine: str
-    measure: jobs.Measure | None
-    theory: bool
+    replications: int  # runs, each with its own seed
+    engine: str  # "auto", "simpy" or "compiled"
+    measure: jobs.Measure | None  # the user's function that adds columns
+    theory: bool  # whether to solve instead of simulating
 
 
 class _Point(NamedTuple):
+    """What identifies a point's runs in the journal."""
+
     digest: str  # of all that decides its results, but for the seed
-    seed: int
+    seed: int  # its scenario's, from which those of the replications follow
 
 
 class Campaign:
-    """Making one checks every point, so that a mistake shows before the first run."""
+    """A sweep's runs. Every point is checked at the start, so that a mistake shows at once."""
 
     def __init__(self, grid: Grid | Listed, options: SweepOptions) -> None:
-        self._grid, self._options = grid, options
+        self._grid = grid
+        self._options = options
         self._notified: set[str] = set()
-        self._errors: dict[str, str] = {}  # by run
+        self._errors: dict[str, str] = {}  # the message of each failed run, by its key
         self._points: list[_Point] = []
         self._files: dict[FileDigest, None] = {}  # those of all points, in order
         self._begun: set[str] = set()  # points that differ only in an unused key share their runs
-        self._skipped = self._resumed = 0
+        self._skipped = 0  # runs that need not be made, for either reason
+        self._resumed = 0  # those of them that the journal already held
         for job, _ in self._jobs():
             if job.setup.own_policy or job.setup.has_custom_parts or options.measure:
                 pack(job)  # it raises if the user's code cannot travel
 
     def run(self, pool: Workers, journal: Journal) -> None:
         """Make the runs that the journal lacks, and add each as it ends."""
-        made, has_many_seeds = 0, self._options.replications > 1 or "seed" in self._grid.keys
+        made = 0
+        has_many_seeds = self._options.replications > 1 or "seed" in self._grid.keys
         with progress("Sweeping", len(self._grid) * self._options.replications) as report:
             for key, result in Dispatcher(pool).run(self._orders(journal)):
                 if isinstance(result, jobs.BadColumns):
@@ -74,7 +79,8 @@ class Campaign:
 
     def results(self, journal: Journal) -> tuple[table.Columns, list[str]]:
         """The table, and a line for each point that failed."""
-        rows, failures = table.Builder([*self._grid.keys, "replication"]), []
+        rows = table.Builder([*self._grid.keys, "replication"])
+        failures = []
         for labels, point in zip(self._grid.labels(), self._points, strict=True):
             failed = {}
             for replication, key in enumerate(self._runs(point)):
@@ -106,7 +112,7 @@ class Campaign:
         next(scenarios, None)  # its last check follows the last point
 
     def _job(self, scenario: Scenario) -> jobs.Job:
-        """A job leaves the seed out, so that its digest is the same for all replications."""
+        """The point's job. Its seed is 0, so that its digest is the same for all replications."""
         options = self._options
         setup, record, notices = prepare(scenario, options.engine)
         for file in *record["provenance"].files, *measured_files(scenario, record):
@@ -128,6 +134,7 @@ class Campaign:
         return job
 
     def _orders(self, journal: Journal) -> Iterator[Order]:
+        """The runs that are still missing, point by point."""
         for job, seed in self._jobs():
             self._points.append(_Point(_digest(job), seed))
             missing = {}
@@ -149,6 +156,7 @@ class Campaign:
         return {hashlib.sha256(f"{point.digest} {s}".encode()).hexdigest()[:32]: s for s in seeds}
 
     def _check_names(self, measured: tuple[str, ...]) -> None:
+        """Refuse a column of `measure` that has the name of a varied key."""
         for name in measured:
             if name in self._grid.keys or name == "replication":
                 raise InputError(jobs.clash(name))

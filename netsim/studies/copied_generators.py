@@ -12,7 +12,7 @@ SAME_DRAWS = (
 
 
 class CopiedGenerators:
-    """The generators that came with a job, in the states in which they came.
+    """Watches the generators that a job's code holds, to tell whether a run draws from one.
 
     Merely holding one does no harm: a SciPy law always does, even if it draws from `self.rng`.
     """
@@ -22,7 +22,7 @@ class CopiedGenerators:
         self._watched = [(generator, fingerprint(generator)) for generator in found]
 
     def watch_copies_in(self, *made: object) -> None:
-        """A run makes its own copies of the user's parameters and objects."""
+        """Also watch those in the run's own copies of the user's parameters and objects."""
         states = {state for _, state in self._watched}
         for generator in generators_in(made) if states else ():
             if (state := fingerprint(generator)) in states:
@@ -30,4 +30,5 @@ class CopiedGenerators:
 
     @property
     def were_used(self) -> bool:
+        """Whether the state of any of them has changed."""
         return any(fingerprint(generator) != state for generator, state in self._watched)

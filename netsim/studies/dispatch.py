@@ -22,10 +22,10 @@ Result = Finished | BadColumns | Failure
 
 
 class Order(NamedTuple):
-    """A point's job, and the seeds of its missing runs by their keys."""
+    """The runs that one point still needs."""
 
-    job: Job
-    seeds: dict[str, int]
+    job: Job  # what each of them does
+    seeds: dict[str, int]  # by the run's key in the journal
 
 
 def _solve(problem: bytes) -> bytes:
@@ -40,8 +40,10 @@ def _do(job: bytes, policy: bytes, seed: int) -> Result:
 
 @dataclass
 class _Task:
+    """One call for a worker."""
+
     key: str  # of the run, or of the policy that is to be solved
-    call: tuple[Any, ...]
+    call: tuple[Any, ...]  # a function and its arguments
     retried: bool = False  # it was under way when a worker died
 
 
@@ -70,6 +72,7 @@ class Dispatcher:
                 yield self._results.popleft()
 
     def _fill(self, orders: Iterator[Order]) -> None:
+        """Submit tasks while the pool has room."""
         while len(self._running) < self._pool.room():
             if self._ready:
                 # A retried task runs alone, so if a worker dies again, this task is the cause.
@@ -87,6 +90,7 @@ class Dispatcher:
             self._admit(order)
 
     def _admit(self, order: Order) -> None:
+        """Queue an order's runs, or have them wait until their policy is solved."""
         problem = order.job.setup.system, order.job.setup.built_in
         if not needs_policy(order.job):
             self._release(order, pickle.dumps(None))
@@ -101,6 +105,7 @@ class Dispatcher:
             self._ready.append(_Task(key, (_solve, pack(problem))))
 
     def _release(self, order: Order, policy: bytes | Failure) -> None:
+        """Queue an order's runs with their pickled policy. If that failed, they all fail."""
         if isinstance(policy, Failure):
             self._results.extend((key, policy) for key in order.seeds)
             return
@@ -109,6 +114,7 @@ class Dispatcher:
             self._ready.append(_Task(key, (_do, job, policy, seed)))
 
     def _collect(self, task: _Task, future: "Future[Any]") -> None:
+        """Take a finished task's result: a run, or a policy for which runs wait."""
         try:
             result = future.result()
         except BrokenExecutor:

@@ -44,7 +44,8 @@ def parse_values(key: str, text: str) -> list[Any]:
 
 def _items(text: str) -> Iterator[str]:
     """Split at the commas that stand outside quotes and brackets."""
-    depth, item = 0, ""
+    depth = 0
+    item = ""
     for token in re.findall(r"\"[^\"]*\"|'[^']*'|.", text, re.S):
         if token in ("[", "{"):
             depth += 1
@@ -59,6 +60,7 @@ def _items(text: str) -> Iterator[str]:
 
 
 def _steps(key: str, text: str) -> list[Any]:
+    """The values of the range `from:to:step`."""
     try:  # decimal arithmetic, so that 0:1:0.1 has 0.3 in it and ends at 1
         first, last, step = (decimal.Decimal(part) for part in text.split(":"))
         count = math.floor((last - first) / step) + 1
@@ -116,13 +118,11 @@ class Grid:
 
     def scenarios(self) -> Iterator[Scenario]:
         """Each point's scenario, in the order of `labels`."""
-        unused: set[str] | None = None
+        unused: set[str] | None = None  # the keys that no point so far has had a use for
         for values in itertools.product(*self._axes.values()):
-            point = {
-                k: settings.anchor(k, v, Path()) for k, v in zip(self.keys, values, strict=True)
-            }
+            point = settings.anchor("", dict(zip(self.keys, values, strict=True)), Path())
             keys = settings.change(self._base, point)
-            # Where the kind is varied, a key of one kind is left out at the others' points.
+            # If the policy is varied, policy.size is left out where it has no use, and so on.
             spare = {k for name in SELECTORS if name in point for k in settings.misfits(keys, name)}
             for key in spare:
                 keys = settings.assign(keys, key, None)
@@ -166,6 +166,7 @@ class Listed:
 
 
 def _values(key: str, given: Any) -> list[Any]:
+    """A varied key's values as a checked list. They may be given as text."""
     if not isinstance(key, str) or key.partition(".")[0] == "sweep":
         raise InputError(f"{key!r} cannot be varied.")
     toml.check_key(key)
@@ -200,7 +201,8 @@ def _labels(values: list[Any]) -> list[Any]:
         elif value is None or isinstance(value, int | float | str):
             labels.append(value)
         else:
-            name, digest = _name(value), fingerprint(value)
+            name = _name(value)
+            digest = fingerprint(value)
             known = namesakes.setdefault(name, [])
             if digest not in known:
                 known.append(digest)

@@ -27,27 +27,27 @@ Measure = Callable[[Run], Mapping[str, Any]]
 class Finished(NamedTuple):
     """A row of the table, but for the varied keys, and what the user should be told of it."""
 
-    row: dict[str, Any]
-    notices: list[Notice]
+    row: dict[str, Any]  # the cells, by column
+    notices: list[Notice]  # for the main process to show
     measured: tuple[str, ...] = ()  # the columns that came from `measure`
-    has_copied_draws: bool = False  # from a generator that every replication has a copy of
+    has_copied_draws: bool = False  # it drew from a generator that every replication copies
 
 
 class BadColumns(NamedTuple):
-    """`measure` returned what no table can hold. Once it is mended every run is made again."""
+    """`measure` returned what no table can hold. This stops the sweep, as every run would fail."""
 
-    message: str
+    message: str  # for the user
 
 
 @dataclass(frozen=True)
 class Simulating:
     """A job whose row is the run's summary."""
 
-    setup: Setup
-    engine: str
+    setup: Setup  # the point, without its seed
+    engine: str  # "auto", "simpy" or "compiled"
 
     def do(self, policy: DerivedPolicy | None, seed: int) -> Finished | BadColumns:
-        """Make one replication. `policy` is the built-in one of the setup's problem, if any."""
+        """Make one replication. `policy` is None if the policy is the user's own."""
         execution, generators = self._begin(policy, seed)
         return Finished(execution.run(), execution.notices, (), generators.were_used)
 
@@ -62,8 +62,8 @@ class Simulating:
 class Measuring(Simulating):
     """A job whose row is the run's summary and the columns of the user's `measure`."""
 
-    scenario: Scenario
-    measure: Measure
+    scenario: Scenario  # for the Run that `measure` gets
+    measure: Measure  # the user's function
 
     @property
     def keeps_trace(self) -> bool:
@@ -78,7 +78,7 @@ class Measuring(Simulating):
             self.scenario.model_copy(update={"seed": seed}), execution, self.keeps_trace
         )
         summary = dict(run.summary)  # `measure` may write to the run's own
-        has_copied_draws = generators.were_used  # or draw from them
+        has_copied_draws = generators.were_used  # read now, since `measure` may draw too
         returned = self.measure(run)
         try:
             columns = _columns(returned, summary)
@@ -91,7 +91,7 @@ class Measuring(Simulating):
 class Solving:
     """A job whose row is the theory's solution, with one number or word in each cell."""
 
-    setup: Setup
+    setup: Setup  # the point
 
     def do(self, policy: DerivedPolicy | None, seed: int) -> Finished:
         """Raises InputError if the policy has no theory. The seed plays no part."""
@@ -110,7 +110,7 @@ Job = Simulating | Solving
 
 
 def needs_policy(job: Job) -> bool:
-    """Whether a built-in policy must be solved or tuned first. None is tuned only to be refused."""
+    """Whether a built-in policy must be derived first. Not for a point that has no theory."""
     if isinstance(job, Solving):
         try:
             require_theory(job.setup)

@@ -15,7 +15,10 @@ from netsim.studies.grid import Listed
 from netsim.studies.sweeps import run_grid
 from netsim.support.colours import COLOURS
 
-GAIN, POWER, NAME, FORM = "link1.mean_gain_db", "relay.power_db", "policy.name", "policy.form"
+GAIN = "link1.mean_gain_db"
+POWER = "relay.power_db"
+NAME = "policy.name"
+FORM = "policy.form"
 FORMS = ("unbuffered", "buffered", "tuned")
 PICTURES = tuple(f"{name}.{kind}" for name in ("sum_rate", "forms") for kind in ("pdf", "png"))
 _SCHEDULES = {"two-way": "Two-way", "tdbc": "TDBC", "mabc": "MABC"}
@@ -39,13 +42,15 @@ def reproduce(
     curves += [{NAME: name, FORM: form} for name in _SCHEDULES for form in FORMS]
     points = [base.updated(curve | {GAIN: gain}) for curve in curves for gain in range(-10, 11)]
     table = run_grid(Listed(points), 1, out, jobs, scheduler, "auto")
-    for name, figure in ("sum_rate", _sum_rates(table, base)), ("forms", _forms(table)):
+    figures = {"sum_rate": _sum_rates(table, base), "forms": _forms(table)}
+    for name, figure in figures.items():
         for kind in "pdf", "png":
             save(figure, out / f"{name}.{kind}")
     return table
 
 
 def _rows(table: pd.DataFrame, name: str, form: str = "", power: float = 10) -> pd.DataFrame:
+    """The points of one curve. `power` is the relay's, in dB."""
     chosen = (table[NAME] == name) & (table[FORM].fillna("") == form) & (table[POWER] == power)
     return table[chosen]
 
@@ -85,6 +90,7 @@ def _name_regions(ax: Axes) -> None:
 
 
 def _sum_rates(table: pd.DataFrame, base: Scenario) -> Figure:
+    """The paper's figure: each policy's sum rate against the mean gain of link 1."""
     figure = Figure(figsize=(7.2, 5.6), layout="constrained")
     ax = figure.subplots()
     entries = {}
@@ -122,6 +128,7 @@ def _sum_rates(table: pd.DataFrame, base: Scenario) -> Figure:
 
 
 def _forms(table: pd.DataFrame) -> Figure:
+    """For each schedule, what buffers, tuned shares and adaptive selection add to its rate."""
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     axes = figure.subplots(1, 3, sharey=True)
     styles = {

@@ -135,6 +135,7 @@ def run_grid(
 
 
 def _replications(asked: int | None, grid: Grid | Listed, theory: bool) -> int:
+    """The number of runs at each point."""
     if asked is None:
         return 1 if theory else grid.replications
     count = Scenario(sweep={"replications": asked}).sweep.replications  # checks it
@@ -146,6 +147,7 @@ def _replications(asked: int | None, grid: Grid | Listed, theory: bool) -> int:
 
 @contextmanager
 def _journal(folder: Path | None) -> Iterator[Journal]:
+    """The folder's journal, locked against other writers. Without a folder, a temporary one."""
     if folder is None:
         with tempfile.TemporaryFile() as file:
             yield Journal(file)

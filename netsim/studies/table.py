@@ -23,7 +23,7 @@ Columns = dict[str, list[Any]]
 
 
 class Builder:
-    """Gathers rows whose results may differ in their names, as with two relays and with three."""
+    """Gathers rows into columns. A row may lack some, as two relays lack `share_relay3`."""
 
     def __init__(self, keys: list[str]) -> None:
         self._keys: Columns = {key: [] for key in keys}
@@ -46,7 +46,7 @@ class Builder:
         self._rows += 1
 
     def columns(self) -> Columns:
-        """The keys, then the results. A result with a key's name, such as `seed`, gives way."""
+        """The keys, then the results. A result with a key's name, such as `seed`, is left out."""
         results = {name: self._results[name] for name in self._order if name not in self._keys}
         return self._keys | results
 

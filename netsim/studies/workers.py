@@ -1,6 +1,7 @@
 """Where a sweep's tasks run: in this process, on this machine's cores, or on a Dask cluster."""
 
 import gc
+import math
 import multiprocessing
 import os
 import signal
@@ -21,9 +22,9 @@ CONNECT_S = 15
 
 
 class Failure(NamedTuple):
-    """An exception as text, since a user's own might not survive the journey."""
+    """An exception as text, since a user's own exception may not survive pickling."""
 
-    message: str
+    message: str  # with the place in the user's code, if it was raised there
 
 
 def perform(expected: dict[str, str], function: Callable[..., Any], *arguments: Any) -> Any:
@@ -94,7 +95,7 @@ class _Processes(Workers):
         # Each worker has one core, so libraries must not start threads for all of them.
         single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         self._executor = loky.ProcessPoolExecutor(
-            self._jobs, initializer=_follow, initargs=(os.getpid(),), env=single
+            self._jobs, initializer=_start_worker, initargs=(os.getpid(),), env=single
         )
         return self._submit(task)
 
@@ -107,7 +108,7 @@ class _Processes(Workers):
             self._executor.shutdown(kill_workers=True)
 
 
-def _follow(parent_id: int) -> None:
+def _start_worker(parent_id: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def watch() -> None:
@@ -141,7 +142,8 @@ class _Cluster(Workers):
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
         self._address = address
         self._executor = self._client.get_executor(pure=False)
-        self._threads, self._counted = 0, -1e9
+        self._threads = 0  # of all the workers
+        self._counted = -math.inf  # when they were last counted
         self.check()
         if not self._threads:
             notify(f"the scheduler at {address} has no workers yet. Waiting for them.")
@@ -157,7 +159,8 @@ class _Cluster(Workers):
         if self._client.status != "running":
             raise ConnectionError(f"lost the Dask scheduler at {self._address}")
         if time.monotonic() > self._counted + 5:  # workers come and go
-            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            self._threads = sum(self._client.nthreads().values())
+            self._counted = time.monotonic()
 
     def close(self) -> None:
         with suppress(OSError):

@@ -44,7 +44,7 @@ def check(path: Path, content: dict[str, Any], fields: Fields) -> None:
 
 
 def refuse_newer(path: Path) -> dict[str, Any]:
-    """Raise InputError for a newer format. Returns the content, or nothing if it is damaged."""
+    """Raise InputError for a newer format. Returns the content, which is empty if damaged."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes(), object_hook=_revive)
         newer = content["format"] > FORMAT
@@ -66,4 +66,5 @@ def damaged(path: Path, detail: str = "") -> InputError:
 
 
 def _revive(table: dict[str, Any]) -> Any:
+    """The number for which a JSON object stands, if it is one of those with the key FLOAT."""
     return float(table[FLOAT]) if table.get(FLOAT) in ("inf", "-inf", "nan") else table
