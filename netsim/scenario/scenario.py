@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import (
-    ValidationError,
-)
+from pydantic import ValidationError
 
 from netsim.errors import InputError
 from netsim.scenario import checks, settings
@@ -50,11 +48,12 @@ class Scenario(ScenarioKeys):
 
     def __init__(self, /, **keys: Any) -> None:
         given = {key: settings.expand(key, value) for key, value in keys.items()}
-        for role in settings.POWERED:  # a borrowed part keeps its power, unless snr_db sets it
+        # A node taken from another scenario keeps its power, unless this one's snr_db sets it.
+        for role in settings.POWERED:
             power = settings.get(given, f"{role}.power_db")
-            if isinstance(power, settings.Inherited) and (
-                given.get("snr_db") is not None or power == DEFAULT_POWER_DB
-            ):
+            if not isinstance(power, settings.Inherited):
+                continue
+            if given.get("snr_db") is not None or power == DEFAULT_POWER_DB:
                 given = settings.assign(given, f"{role}.power_db", None)
         sweep = {"sweep": given.pop("sweep", None)}  # its paths are anchored point by point
         try:

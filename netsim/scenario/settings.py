@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from netsim.errors import InputError
 from netsim.policies.catalogue import BUILT_IN, PolicyKeys
@@ -13,28 +13,41 @@ Settings = dict[str, Any]
 
 POLICIES = tuple(BUILT_IN)
 FADINGS = ("rayleigh", "rice", "nakagami", "constant", "markov", "measured")
-OWN = "your own"
+OWN = "your own"  # the kind of a policy or a fading that is not built in
 IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
 
+
+class Choice(NamedTuple):
+    """What a key such as `link1.fading` chooses among."""
+
+    kinds: tuple[str, ...]  # the built-in ones, with the default first
+    owners: Mapping[str, tuple[str, ...]]  # by other key of its table: the kinds that may have it
+
+
 _MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "valid", "decimal", "sha256")
-_LINK = {"k_factor": ("rice",), "m": ("nakagami",), "doppler": ("rayleigh", "rice")}
-_LINK |= dict.fromkeys(("gains", "transitions"), ("markov",))
+_LINK = {
+    "k_factor": ("rice",),
+    "m": ("nakagami",),
+    "doppler": ("rayleigh", "rice"),
+    "gains": ("markov",),
+    "transitions": ("markov",),
+    **dict.fromkeys(_MEASURED, ("measured",)),
+}
+_TRAFFICS = ("poisson", "bernoulli", "on-off")
+_TRAFFIC = {"mean_on": ("on-off",), "mean_off": ("on-off",)}
 _POLICY = {
     key: tuple(name for name, kind in BUILT_IN.items() if key in kind.model_fields)
     for key in PolicyKeys.model_fields
 } | {"params": (OWN,)}
-# For each key that selects a kind: the built-in kinds, default first, and who has which keys.
-SELECTORS: dict[str, tuple[tuple[str, ...], Mapping[str, tuple[str, ...]]]] = {
-    "policy.name": (POLICIES, _POLICY),
-    **{f"link{j}.fading": (FADINGS, _LINK | dict.fromkeys(_MEASURED, ("measured",))) for j in "12"},
-    **{
-        f"user{j}.traffic.kind": (
-            ("poisson", "bernoulli", "on-off"),
-            dict.fromkeys(("mean_on", "mean_off"), ("on-off",)),
-        )
-        for j in "12"
-    },
+# The keys that select a kind, and so decide which other keys their table may have.
+SELECTORS = {
+    "policy.name": Choice(POLICIES, _POLICY),
+    "link1.fading": Choice(FADINGS, _LINK),
+    "link2.fading": Choice(FADINGS, _LINK),
+    "user1.traffic.kind": Choice(_TRAFFICS, _TRAFFIC),
+    "user2.traffic.kind": Choice(_TRAFFICS, _TRAFFIC),
 }
+_OPTIONAL_TABLES = ("traffic", "packets", "discipline", "until")  # even an empty one is turned on
 POWERED = ("user1", "user2", "relay")
 # Left out, a power follows snr_db, and what arrives at a time follows packets.size.
 FOLLOWERS = (
@@ -49,13 +62,14 @@ _QUEUES = "user1", "user2", "buffer1", "buffer2"
 DISCIPLINES = {f"{queue}_discipline": f"{queue}.discipline" for queue in _QUEUES}
 PARTS |= DISCIPLINES
 NODES = tuple(PARTS.values())
+# The keys whose value may name a file of code.
 CODE_KEYS = ("policy", "policy.name", *NODES, *(f"{node}.node" for node in NODES))
 
 
 class Anchored(str):
     """An absolute path that remembers how the scenario file spelt it."""
 
-    typed: str
+    typed: str  # as it was written, for messages and labels
 
 
 class Inherited(float):
@@ -63,6 +77,7 @@ class Inherited(float):
 
 
 def get(settings: Mapping[str, Any], key: str) -> Any:
+    """The value of a dotted key, or None if it is left out."""
     value: Any = settings
     for part in key.split("."):
         value = value.get(part) if isinstance(value, Mapping) else None
@@ -74,12 +89,8 @@ def assign(settings: Settings, key: str, value: Any) -> Settings:
     head, dot, rest = key.partition(".")
     if dot:
         inner = settings.get(head)
-        if (
-            inner is None
-            and value is None
-            and head in ("traffic", "packets", "discipline", "until")
-        ):
-            return settings  # an empty table would turn them on
+        if inner is None and value is None and head in _OPTIONAL_TABLES:
+            return settings
         if inner is not None and not isinstance(inner, Mapping):
             raise InputError(f"cannot set {key}: {head} is not a table.")
         value = assign(dict(inner or {}), rest, value)
@@ -96,6 +107,7 @@ def without(settings: Settings, keys: Iterable[str]) -> Settings:
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value that is no table, with its dotted key."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
@@ -104,7 +116,9 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def kind_of(settings: Settings, selector: str) -> str:
-    kinds, value = SELECTORS[selector][0], get(settings, selector)
+    """The built-in kind that this key of SELECTORS has chosen, or OWN."""
+    kinds = SELECTORS[selector].kinds
+    value = get(settings, selector)
     if value is None:
         return kinds[0]
     return value if isinstance(value, str) and value in kinds else OWN
@@ -112,10 +126,11 @@ def kind_of(settings: Settings, selector: str) -> str:
 
 def misfits(settings: Settings, selector: str) -> dict[str, tuple[str, ...]]:
     """The keys that are set but belong to other kinds, with those kinds."""
-    table, kind = selector.rpartition(".")[0], kind_of(settings, selector)
+    table = selector.rpartition(".")[0]
+    kind = kind_of(settings, selector)
     return {
         f"{table}.{key}": owners
-        for key, owners in SELECTORS[selector][1].items()
+        for key, owners in SELECTORS[selector].owners.items()
         if kind not in owners and get(settings, f"{table}.{key}") is not None
     }
 
@@ -131,7 +146,8 @@ def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     stale += [f"link{j}.sha256" for j in "12" if f"link{j}.file" in changes]
     stale += [f"{n}.params" for n in NODES if changes.get(f"{n}.node", True) is None]
     for key in stale:
-        if not any(f"{given}.".startswith(f"{key}.") for given in changes):
+        is_changed_too = any(f"{given}.".startswith(f"{key}.") for given in changes)
+        if not is_changed_too:
             settings = assign(settings, key, None)
     return settings
 
@@ -152,7 +168,9 @@ def expand(key: str, value: Any) -> Any:
         return value
     if isinstance(value, str) and key.startswith(("link", "user1.", "user2.")) and ":" not in value:
         return value  # such as link1 = "rice", which is then refused as no table
-    return {"name": value} if key == "policy" else {"node": value} if key in NODES else value
+    if key == "policy":
+        return {"name": value}
+    return {"node": value} if key in NODES else value
 
 
 def anchor(key: str, value: Any, folder: Path) -> Any:

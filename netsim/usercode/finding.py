@@ -1,6 +1,7 @@
 """Finds the code that a scenario names."""
 
 import importlib
+import importlib.util
 import os
 import sys
 import threading
@@ -13,6 +14,8 @@ from typing import Any
 
 from netsim.errors import InputError, suggest
 from netsim.support import text
+
+_LIMIT_MB = 32
 
 
 class Finder:
@@ -28,8 +31,9 @@ class Finder:
         source, _, name = reference.rpartition(":")
         if source not in self._modules:
             try:
+                load = _run if source.endswith(".py") else _import
                 with _reading:
-                    self._modules[source] = (_run if source.endswith(".py") else _import)(source)
+                    self._modules[source] = load(source)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             except (Exception, SystemExit) as error:
@@ -47,15 +51,16 @@ class Finder:
 
 
 _reading = threading.RLock()  # threads share sys.path, sys.modules and _running
-_running: set[str] = set()
+_running: set[str] = set()  # the files that are being executed
 
 
 def _run(file: str) -> ModuleType:
+    """Execute a file of code as a new module."""
     if file in _running:
         raise InputError(
             f'{file} starts a run as it is read. Put that under `if __name__ == "__main__":`.'
         )
-    code = compile(text.decode(text.read_bytes(Path(file), 32), Path(file)), file, "exec")
+    code = compile(_source_of(file), file, "exec")
     module = ModuleType(f"netsim_user_{Path(file).stem.replace('.', '_')}")
     module.__file__ = file
     # Dataclasses look their module up while they are defined. Once it is gone from sys.modules,
@@ -71,6 +76,15 @@ def _run(file: str) -> ModuleType:
     return module
 
 
+def _source_of(file: str) -> str:
+    """The file's text, decoded as Python itself would."""
+    raw = text.read_bytes(Path(file), _LIMIT_MB)
+    try:
+        return importlib.util.decode_source(raw)
+    except (SyntaxError, UnicodeDecodeError) as error:
+        raise InputError(f"Python cannot decode {file}: {error}. Save it as UTF-8.") from None
+
+
 def _import(name: str) -> ModuleType:
     with importable([os.getcwd()]):
         return importlib.import_module(name)
@@ -83,5 +97,6 @@ def importable(folders: list[str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for folder in folders:
-            del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
+        for folder in folders:  # remove its last entry, since it may have been on the path before
+            last = max(n for n, entry in enumerate(sys.path) if entry == folder)
+            del sys.path[last]

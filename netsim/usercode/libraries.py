@@ -25,7 +25,10 @@ def is_users(module_name: str | None) -> bool:
 
 @functools.cache
 def is_installed(file: str) -> bool:
-    """Either a file or its folder may be a link, as with Homebrew, Nix and Spack."""
+    """Whether a file belongs to netsim, the standard library or an installed package.
+
+    The file or its folder may be a symbolic link, as with Homebrew, Nix and Spack.
+    """
     homes = {PACKAGE, Path(sysconfig.get_path("stdlib")), Path(site.getusersitepackages())}
     homes |= {Path(folder) for folder in site.getsitepackages() if folder != sys.prefix}
     homes |= {home.resolve() for home in homes}

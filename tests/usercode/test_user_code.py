@@ -158,3 +158,22 @@ def test_a_saved_run_describes_objects_and_keeps_infinite_parameters(tmp_path):
     with pytest.raises(InputError, match=r"policy\.name was a Python object"):
         netsim.simulate(saved)
     assert summary(saved.updated({"policy.name": capped}), "simpy") == first.summary
+
+
+ACCENTED = 'import netsim\r\ndef idle(state):\r\n    return netsim.Decision(len("ä") - 1)\r\n'
+
+
+@pytest.mark.parametrize(
+    "content",
+    [ACCENTED.encode("utf-8-sig"), f"# coding: cp1252\n{ACCENTED}".encode("cp1252")],
+)
+def test_code_is_decoded_as_python_does(here, content):
+    (here / "mine.py").write_bytes(content)
+    assert summary(Scenario(slots=5, policy="mine.py:idle"), "simpy")["share_m0"] == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_code_that_python_cannot_decode_gets_the_cure(here, encoding):
+    (here / "mine.py").write_bytes(ACCENTED.encode(encoding))
+    with pytest.raises(InputError, match=r"cannot decode .*mine\.py.*Save it as UTF-8"):
+        netsim.simulate(Scenario(slots=5, policy="mine.py:idle"))
