@@ -1,4 +1,9 @@
-"""The long run of a finite Markov chain. A transition matrix is a sparse array."""
+"""The long run of a finite Markov chain. A matrix P of transitions is a sparse array.
+
+Probabilities are found by the elimination of Grassmann, Taksar and Heyman, on a band of P. It
+never subtracts, so tiny probabilities keep their relative accuracy. Each `most_work` limits the
+multiplications of an elimination. Beyond it, NoTheory is raised.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
+from threadpoolctl import threadpool_limits
 
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 from netsim.theory.refusals import NoTheory
+
+_DISCOUNT = 1 - 1e-13  # keeps Poisson's equation regular if some states never reach the others
 
 
 def stationary_distribution(
@@ -34,12 +42,12 @@ def stationary_distribution(
     states, band, lower = _banded(matrix, reached[closed[0]], most_work)
     _eliminate(band, lower, np.zeros(len(states)))
     shares = np.zeros(matrix.shape[0])
-    shares[states] = _put_back(band, lower)
+    shares[states] = _back_substitute(band, lower)
     return shares
 
 
 def closed_classes(transitions: Any) -> list[Any]:
-    """The states of each set that the chain never leaves, and in which each leads to all."""
+    """The states of each closed communicating class: a set that the chain never leaves."""
     steps = transitions.tocoo()
     count, classes = csgraph.connected_components(steps, connection="strong")
     leaving = classes[steps.row] != classes[steps.col]
@@ -47,81 +55,134 @@ def closed_classes(transitions: Any) -> list[Any]:
     return [np.flatnonzero(classes == label) for label in closed]
 
 
-class Sojourn:
-    """A chain that makes these `transitions` until it is left, with the chances `exits` by state.
+def relative_values(transitions: Any, rewards: Array, reference: int) -> tuple[Array, float]:
+    """Solve Poisson's equation, h + g = r + P h, for the relative values h and the gain g.
 
-    `most_work` limits the multiplications, for so many `uses` of `slots`.
+    g is the long-run mean of the reward per slot. h[s] is how much more reward the chain gathers
+    in all if it begins in the state s than if it begins in the state `reference`.
+
+    transitions: P. If few of its entries are 0, a dense array is quicker than a sparse one.
+    rewards: r, the mean reward of a slot that begins in each state.
+    reference: the state whose h is 0. Values near to its own keep the most digits.
+    """
+    # Since h[reference] is known, g takes its place among the unknowns.
+    count = len(rewards)
+    if sparse.issparse(transitions):
+        system = (sparse.identity(count) - _DISCOUNT * transitions).tocsc()
+        columns = [system[:, :reference], np.ones((count, 1)), system[:, reference + 1 :]]
+        values = np.atleast_1d(spsolve(sparse.hstack(columns, format="csc"), rewards))
+    else:
+        system = -_DISCOUNT * transitions
+        system[np.diag_indices(count)] += 1
+        system[:, reference] = 1
+        with threadpool_limits(1):  # the last bits must not depend on the number of cores
+            values = np.linalg.solve(system, rewards)
+    gain = float(values[reference])
+    values[reference] = 0.0
+    return values, gain
+
+
+class AbsorbingChain:
+    """A chain that makes some `transitions` until it is absorbed.
+
+    exits: by state, the chance to be absorbed in the next slot. It is 1 minus the sum of that row
+        of the transitions, but is given so that a tiny one keeps its digits.
+    uses: how often `visits` will be called, which counts towards `most_work`.
     """
 
     def __init__(self, transitions: Any, exits: Array, most_work: float, uses: int) -> None:
-        everywhere = np.arange(len(exits))
-        self._states, self._band, self._lower = _banded(transitions, everywhere, most_work, uses)
-        self._leaving = _eliminate(self._band, self._lower, exits[self._states])
+        states = np.arange(len(exits))
+        self._states, self._band, self._lower = _banded(transitions, states, most_work, uses)
+        self._pivots = _eliminate(self._band, self._lower, exits[self._states])
 
-    def slots(self, start: Array) -> Array:
-        """The mean slots in each state, from these chances at the `start`: start (I - P)^-1."""
-        slots = np.empty(len(start))
-        slots[self._states] = _visits(self._band, self._lower, self._leaving, start[self._states])
-        return slots
+    def visits(self, start: Array) -> Array:
+        """The mean slots spent in each state, given the chances to `start` in each.
+
+        That is `start` times the fundamental matrix (I - P)^-1.
+        """
+        visits = np.empty(len(start))
+        visits[self._states] = _visits(self._band, self._lower, self._pivots, start[self._states])
+        return visits
 
 
 class _Band(NamedTuple):
-    """P[i, j] is at band[i, j - i + lower], for i and j that count along `states`."""
+    """The transitions among some states, stored by diagonals."""
 
-    states: Any
-    band: Array
-    lower: int
+    states: Any  # those that the rows stand for
+    band: Array  # P[states[i], states[j]] is band[i, j - i + lower]
+    lower: int  # the number of diagonals below the main one
+
+
+class _Ordering(NamedTuple):
+    """An order of some states, and the band that the transitions among them have in it."""
+
+    states: Any  # in this order
+    rows: Any  # by transition: the position of its source
+    jumps: Any  # by transition: the position of its target, less that of its source
+    lower: int  # the number of diagonals below the main one
+    upper: int  # and above it
+    work: int  # in multiplications
 
 
 def _banded(matrix: Any, states: Any, most_work: float, uses: int = 0) -> _Band:
-    """The `states` in Cuthill and McKee's order, unless their own gives a far narrower band."""
-    reordered = states[csgraph.reverse_cuthill_mckee(matrix[states][:, states])]
-    steps, place, found = matrix[states][:, states].tocoo(), np.empty(matrix.shape[0], int), []
-    for order, penalty in (reordered, 1), (np.sort(states), 2):
-        place[order] = np.arange(len(order))
-        rows = place[states][steps.row]
-        jumps = place[states][steps.col] - rows
-        lower, upper = -int(jumps.min(initial=0)), int(jumps.max(initial=0))
+    """The band of the matrix among some `states`, in an order that keeps it narrow.
+
+    That is the reverse Cuthill-McKee order, unless the states' own takes under half of its work.
+    """
+    among = matrix[states][:, states]
+    steps = among.tocoo()
+
+    def ordering(permutation: Any) -> _Ordering:
+        position = np.argsort(permutation)
+        rows = position[steps.row]
+        jumps = position[steps.col] - rows
+        lower = -int(jumps.min(initial=0))
+        upper = int(jumps.max(initial=0))
         work = len(states) * (lower * upper + uses * (lower + upper))
-        found.append((penalty * work, work, order, rows, jumps, lower, upper))
-    _, work, order, rows, jumps, lower, upper = min(found, key=lambda choice: choice[0])
-    if work > most_work:
+        return _Ordering(states[permutation], rows, jumps, lower, upper, work)
+
+    reordered = ordering(csgraph.reverse_cuthill_mckee(among))
+    own = ordering(np.argsort(states))
+    best = own if 2 * own.work < reordered.work else reordered
+    if best.work > most_work:
         raise NoTheory(
-            f"its chain would take {work:.2g} multiplications to solve, and the limit is "
+            f"its chain would take {best.work:.2g} multiplications to solve, and the limit is "
             f"{most_work:.2g}. Smaller buffers take fewer"
         )
-    band = np.zeros((len(states), lower + upper + 1))
-    band[rows, jumps + lower] = steps.data
-    return _Band(order, band, lower)
+    band = np.zeros((len(states), best.lower + best.upper + 1))
+    band[best.rows, best.jumps + best.lower] = steps.data
+    return _Band(best.states, band, best.lower)
 
 
 @kernel
 def _eliminate(band: Array, lower: int, exits: Array) -> Array:
-    """The elimination of Grassmann, Taksar and Heyman, in place. Returns the pivots.
+    """Remove the states from the last to the first, and keep the paths that led through each.
 
-    It never subtracts, so tiny probabilities keep their relative accuracy.
+    It changes `band` and `exits`. Returns the pivots: each state's chance, when it is removed, to
+    go to an earlier state or to be absorbed.
     """
-    upper, leaving = band.shape[1] - lower - 1, np.empty(len(band))
-    for n in range(
-        len(band) - 1, -1, -1
-    ):  # remove state n, and keep the paths that lead through it
+    upper = band.shape[1] - lower - 1
+    pivots = np.empty(len(band))
+    for n in range(len(band) - 1, -1, -1):
         first = max(0, n - lower)
-        row = band[n, first - n + lower : lower]
-        leaving[n] = max(row.sum() + exits[n], 1e-280)
+        to_earlier = band[n, first - n + lower : lower]
+        pivots[n] = max(to_earlier.sum() + exits[n], 1e-280)
         for i in range(max(0, n - upper), n):
             if band[i, n - i + lower] > 0:
-                band[i, n - i + lower] /= leaving[n]
-                visits, target = band[i, n - i + lower], band[i, first - i + lower : n - i + lower]
+                band[i, n - i + lower] /= pivots[n]
+                visits = band[i, n - i + lower]  # to n, for each slot in i
                 exits[i] += visits * exits[n]
-                for j in range(len(row)):
-                    target[j] += visits * row[j]
-    return leaving
+                from_i = band[i, first - i + lower : n - i + lower]
+                for j in range(len(to_earlier)):
+                    from_i[j] += visits * to_earlier[j]
+    return pivots
 
 
 @kernel
-def _put_back(band: Array, lower: int) -> Array:
-    """The stationary distribution, as the eliminated states are put back one by one."""
-    upper, shares = band.shape[1] - lower - 1, np.zeros(len(band))
+def _back_substitute(band: Array, lower: int) -> Array:
+    """The stationary distribution of an eliminated band. Each share follows from earlier ones."""
+    upper = band.shape[1] - lower - 1
+    shares = np.zeros(len(band))
     shares[0] = 1.0
     for n in range(1, len(band)):
         for i in range(max(0, n - upper), n):
@@ -132,24 +193,17 @@ def _put_back(band: Array, lower: int) -> Array:
 
 
 @kernel
-def _visits(band: Array, lower: int, leaving: Array, start: Array) -> Array:
-    """The start is passed down to the states that were eliminated later, and the visits back up."""
-    count, visits = len(band), start.copy()
-    for n in range(count - 1, -1, -1):
-        visits[n] /= leaving[n]
+def _visits(band: Array, lower: int, pivots: Array, start: Array) -> Array:
+    """`start` times (I - P)^-1, by the two triangular factors that the elimination left."""
+    visits = start.copy()
+    for n in range(len(band) - 1, -1, -1):
+        visits[n] /= pivots[n]
         for j in range(max(0, n - lower), n):
             visits[j] += visits[n] * band[n, j - n + lower]
-    for i in range(count):
-        here, row, later = visits[i], band[i, lower + 1 :], visits[i + 1 :]
-        for j in range(min(len(row), len(later))):
-            later[j] += here * row[j]
+    for i in range(len(band)):
+        here = visits[i]
+        to_later = band[i, lower + 1 :]
+        later = visits[i + 1 :]
+        for j in range(min(len(to_later), len(later))):
+            later[j] += here * to_later[j]
     return visits
-
-
-def relative_values(transitions: Any, rewards: Array) -> Array:
-    """h of Poisson's equation (I - P) h = r, for `rewards` r whose long-run mean is 0.
-
-    A slight discount keeps the system regular.
-    """
-    system = sparse.identity(len(rewards)) - (1 - 1e-11) * transitions
-    return np.atleast_1d(spsolve(system.tocsc(), rewards))

@@ -38,6 +38,11 @@ class Points(NamedTuple):
         return np.column_stack(in_packets(capacities(powers, self.gain1, self.gain2), packets))
 
 
+def is_constant(link: Fading) -> bool:
+    """Whether a link has the same gain in every slot."""
+    return isinstance(link, Discrete) and len(link.values) == 1
+
+
 def atoms(link: Discrete | Series, coherence_slots: int) -> tuple[Array, Array]:
     """The gains of a link that has finitely many, and their shares."""
     if isinstance(link, Discrete):

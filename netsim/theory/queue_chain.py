@@ -112,7 +112,8 @@ class QueueChain:
 
         by_seen_state = np.bincount(steps.source, steps.chance * deviation, len(queues))
         in_next_slot = self._arrivals.matrix @ by_seen_state
-        later = relative_values(self._matrix, in_next_slot)[steps.target]
+        values, _ = relative_values(self._matrix, in_next_slot, int(self.shares.argmax()))
+        later = values[steps.target]
         later -= self.frequencies @ later  # Poisson's equation leaves a constant open
         variance = max(0.0, float(self.frequencies @ (deviation * (deviation + 2 * later))))
         return math.sqrt(variance) / mean if mean else 0.0

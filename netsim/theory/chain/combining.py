@@ -10,18 +10,20 @@ from netsim.model.links import Array
 from netsim.support.progress import progress
 from netsim.theory.chain.arrivals import ArrivalProcess
 from netsim.theory.chain.bidding import Bidding
-from netsim.theory.chain.probing import RelayState
+from netsim.theory.chain.offers import Offers
+from netsim.theory.chain.relay_state import RelayState
 from netsim.theory.chain.sampling import BANDS, whole_energy
-from netsim.theory.chain.transitions import Offers
 from netsim.theory.chain_steps import Transitions
 from netsim.theory.queue_chain import QueueChain
 from netsim.theory.solution import Solution
 
 
 class Result(NamedTuple):
-    solution: Solution
-    notices: list[Notice]
-    chain: QueueChain
+    """What the exact analysis finds."""
+
+    solution: Solution  # the policy's long run
+    notices: list[Notice]  # what the user should be told about it
+    chain: QueueChain  # that the solution was read from
 
 
 def combine(
@@ -32,51 +34,68 @@ def combine(
     expected_states: int,
     most_work: float,
 ) -> tuple[QueueChain, Array]:
-    """The chain of all `relays`, and the mean energies of the users and of each kind of relay.
+    """The network's chain, and the mean energies of user 1, user 2 and each kind of relay.
 
-    A state is the sorted numbers of the relays' own states. That merges the states which differ
-    only in the order of like relays.
+    A state of the network is the sorted numbers of the relays' own states. That merges the states
+    which differ only in the order of like relays.
+
+    offers: for each own state that the policy can see. `bidding` numbers them in this order.
+    relays: each relay's `RelayState.relay`, which is its kind.
+    expected_states: an estimate, for the progress bar.
+    most_work: as `QueueChain` takes it.
     """
-    own_states, kinds = list(offers), list(dict.fromkeys(relays))
-    first, between = [[RelayState(relay) for relay in relays]], None
-    if len(arrivals) > 1:  # a lone relay, some of whose states occur only at a slot's end
-        ends = {*arrivals.starts(1), *(move.after for own in offers.values() for move in own.moves)}
-        own_states += sorted(ends - offers.keys())
+    own_states = list(offers)
+    kinds = list(dict.fromkeys(relays))
+    if len(arrivals) > 1:
+        # There is one relay, so all states are known. Some occur only at a slot's end.
+        slot_ends = {move.after for own in offers.values() for move in own.moves}
+        slot_ends.update(arrivals.starts(1))
+        own_states += sorted(slot_ends - offers.keys())
         in_order = arrivals.in_order(own_states)
-        first, between = [[state] for state in in_order], arrivals.among(in_order)
-    number = {state: n for n, state in enumerate(own_states)}
-    states = [tuple(sorted(map(number.__getitem__, state))) for state in first]
-    index, rows, chances, spent = {state: n for n, state in enumerate(states)}, [], [], []
+        known_states = [[own] for own in in_order]
+        arrival_step = arrivals.among(in_order)
+    else:
+        known_states = [[RelayState(relay) for relay in relays]]  # all buffers are empty
+        arrival_step = None
+    own_number = {own: n for n, own in enumerate(own_states)}
+    states = [tuple(sorted(own_number[own] for own in state)) for state in known_states]
+    number = {state: n for n, state in enumerate(states)}
+
+    rows = []  # of the transitions
+    chances = []
+    spent = []  # by state, by user or kind of relay, and by band
     with progress("Combining the relays", 1.0) as report:
         for source, state in enumerate(states):  # the list grows as states are reached
-            counts = Counter(state)
             spent.append(np.zeros((2 + len(kinds), BANDS)))
             if own_states[state[0]] not in offers:
                 continue
-            won = bidding.won(list(counts), list(counts.values()))
-            for before, sums in zip(counts, won, strict=True):
+            counts = Counter(state)
+            wins = bidding.wins(list(counts), list(counts.values()))
+            for before, won in zip(counts, wins, strict=True):
                 own = own_states[before]
-                moves, others = offers[own].moves, list(state)
+                moves = offers[own].moves
+                others = list(state)
                 others.remove(before)
-                for move, chance in zip(moves, sums.tolist(), strict=False):
+                for move, chance in zip(moves, won[: len(moves)].tolist(), strict=True):
                     if chance > 0:
-                        after = number[move.after]
-                        reached = tuple(sorted([*others, after]))
-                        if reached not in index:
-                            index[reached] = len(states)
-                            states.append(reached)
+                        after = own_number[move.after]
+                        target = tuple(sorted([*others, after]))
+                        if target not in number:
+                            number[target] = len(states)
+                            states.append(target)
                         packets = move.in1, move.in2, move.out1, move.out2
-                        rows.append((source, index[reached], before, after, *packets))
+                        rows.append((source, number[target], before, after, *packets))
                         chances.append(chance)
-                if len(sums) > len(moves):  # with power control
-                    accounts = [0, 1, 2 + kinds.index(own.relay)]
-                    spent[source][accounts] += sums[len(moves) :].reshape(-1, BANDS)
+                if len(won) > len(moves):  # with power control, the energies follow
+                    nodes = [0, 1, 2 + kinds.index(own.relay)]
+                    spent[source][nodes] += won[len(moves) :].reshape(-1, BANDS)
             report(source / max(expected_states, len(states)))
 
-    sources, targets, befores, afters, *amounts = np.array(rows).T
-    received, delivered = np.column_stack(amounts[:2]), np.column_stack(amounts[2:])
-    steps = Transitions(sources, targets, np.array(chances), befores, afters, received, delivered)
-    queues = np.array([(state.q1, state.q2) for state in own_states])
-    chain = QueueChain(np.array(states), queues, steps, between, most_work)
+    sources, targets, befores, afters, in1, in2, out1, out2 = np.array(rows).T
+    transitions = Transitions(
+        sources, targets, np.array(chances), befores, afters, np.c_[in1, in2], np.c_[out1, out2]
+    )
+    queues = np.array([(own.q1, own.q2) for own in own_states])
+    chain = QueueChain(np.array(states), queues, transitions, arrival_step, most_work)
     by_band = np.tensordot(chain.seen, np.array(spent), 1)
     return chain, np.array([whole_energy(*bands) for bands in by_band.tolist()])

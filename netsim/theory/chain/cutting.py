@@ -1,7 +1,6 @@
-"""A user with traffic and no buffer: its queue is cut, ever further out, until nothing changes.
+"""Cuts the queue of a user with traffic and no buffer, so that the chain is finite.
 
-The share of the packets that the cut refuses falls geometrically with it, unless the user is
-overloaded. So two cuts tell how long the last one must be, and whether that is within reach.
+The cut grows until the results no longer change. They never settle if the user is overloaded.
 """
 
 import math
@@ -11,113 +10,134 @@ import numpy as np
 
 from netsim.channels.system import System
 from netsim.model.links import Array
-from netsim.theory.chain.arrivals import Counts
+from netsim.theory.chain.arrivals import UserSizes
 from netsim.theory.chain.combining import Result
+from netsim.theory.growing_cuts import Trial, cuts_for, trials
 from netsim.theory.refusals import NoTheory, Overloaded
-from netsim.theory.solution import Solution, difference
+from netsim.theory.solution import difference
 
-_ENOUGH, _AIM = 1e-8, 1e-10  # the share of a user's packets that its cut refuses
-_UNRESOLVED = 1e-30  # results below this need not stand still
+_ENOUGH = 1e-8  # the highest share of a user's packets that its last cut may refuse
+_UNRESOLVED = 1e-30  # a result below this may still change
 
 
-class Cuts:
-    """`sizes` are those of the users' queues in packets: a buffer's, the cut so far, or 0."""
+class UserQueues:
+    """The sizes that the chain gives to the users' queues.
+
+    sizes: in packets, each user's buffer or its cut so far.
+    are_final: False while a cut may still grow.
+    """
 
     def __init__(self, system: System) -> None:
-        self._system, sizes = system, [0, 0]
-        self._offered: dict[int, float] = {}  # bits/symbol per slot, by user with a cut, from 0
-        for j, traffic in enumerate(system.traffic):
-            if traffic and traffic.rate and system.user_sizes[j] < math.inf:
-                sizes[j] = round(system.user_sizes[j] / system.packet)
-            elif traffic and traffic.rate:
-                sizes[j] = 4 * round(traffic.packet / system.packet) + 2 * system.packets.most
-                self._offered[j] = traffic.rate
-        self.sizes: Counts = sizes[0], sizes[1]
-        self.is_fixed = not self._offered
+        self._packet = system.packet
+        self._offered: dict[int, float] = {}  # bits/symbol per slot, by each user with a cut
+        sizes = [0, 0]
+        for user, traffic in enumerate(system.traffic):  # users count from 0 here
+            if not (traffic and traffic.rate):
+                continue
+            if system.user_sizes[user] < math.inf:
+                sizes[user] = round(system.user_sizes[user] / system.packet)
+            else:
+                sizes[user] = 4 * round(traffic.packet / system.packet) + 2 * system.packets.most
+                self._offered[user] = traffic.rate
+        self._users_with_cut = list(self._offered)
+        self._first_cuts = np.array(sizes, float)[self._users_with_cut]
+        self.sizes: UserSizes = sizes[0], sizes[1]
+        self.are_final = not self._users_with_cut
 
-    def at_least(self) -> Counts:
-        """The sizes of the second trial, without which the first tells nothing."""
-        return self._with(2 * self._cuts())
+    def least_final_sizes(self) -> UserSizes:
+        """Those of the second trial, since one trial cannot show that the results have settled."""
+        return self._sizes_with(2 * self._first_cuts)
 
     def settle(
         self,
         solve: Callable[[], Result],
-        fits: Callable[[Counts], bool],
-        carried: Callable[[int], float],
+        fits: Callable[[UserSizes], bool],
+        saturated_rate: Callable[[int], float],
     ) -> Result:
-        """Grow `sizes`, for which `solve` gives the result, once and as far as `fits` allows.
+        """Grow the cuts until the result settles, and return it. Later calls keep those cuts.
 
-        `carried(j)` is the rate of a user if it always had data, or inf if that is unknown.
+        solve: gives the result for the present `sizes`.
+        fits: tells whether the chain with some sizes is small enough to solve.
+        saturated_rate: gives a user's rate if it always had data, or inf if that is unknown.
         """
-        if self.is_fixed:
+        if self.are_final:
             return solve()
-        before: tuple[Array, Array, Solution] | None = None
-        unchecked = dict(enumerate(self._offered))
-        while True:
-            cuts, result = self._cuts(), solve()
-            solution, _, chain = result
-            lost = chain.refused[list(self._offered)] * self._system.packet
-            lost = (lost / list(self._offered.values())).clip(1e-300)
-            suspect = lost > (0.03 if before is None else np.maximum(before[1] / 4, _ENOUGH))
-            for n in np.flatnonzero(suspect).tolist():
-                if n in unchecked:
-                    self._refuse_overload(j := unchecked.pop(n), carried(j))
-            if before is None:
-                choices = [2 * cuts]
-            elif _stands_still(before[2], solution, before[1].sum(), lost.sum()):
-                self.is_fixed = True
-                return result
-            else:
-                choices = self._next_cuts(before[0], cuts, before[1], lost, fits)
-            before, sizes = (
-                (cuts, lost, solution),
-                next(filter(fits, map(self._with, choices)), None),
-            )
-            if sizes is None:
-                raise self._too_long(lost)
-            self.sizes = sizes
 
-    def _next_cuts(
-        self, last: Array, cuts: Array, was_lost: Array, lost: Array, fits: Callable[[Counts], bool]
-    ) -> list[Array]:
-        """Those to try next, the best first. None if those that it takes are out of reach."""
-        decay = np.log(was_lost / lost).clip(1e-9) / (cuts - last)  # per packet
-        needed, aim = (cuts + (np.log(lost / share) / decay).clip(0) for share in (_ENOUGH, _AIM))
-        # A lone user who is not overloaded may be served only once its queue is longer still.
-        may_wait = len(cuts) == 1 and lost[0] > 0.9 * was_lost[0]
-        if not (may_wait or fits(self._with(needed))):
-            return []
-        least = cuts + np.maximum(2, cuts // 4)
-        wanted = aim.clip(least, 3 * cuts) if lost.max() > _AIM else 1.5 * cuts
-        return [least + part * (wanted - least) for part in np.linspace(1, 0, 9)]
+        def solve_at(cuts: Array) -> Trial[Result]:
+            self.sizes = self._sizes_with(cuts)
+            result = solve()
+            refused = result.chain.refused[self._users_with_cut] * self._packet
+            return Trial(cuts, refused / list(self._offered.values()), result)
 
-    def _cuts(self) -> Array:
-        return np.array([self.sizes[j] for j in self._offered], float)
+        def cuts_fit(cuts: Array) -> bool:
+            return fits(self._sizes_with(cuts))
 
-    def _with(self, cuts: Array) -> Counts:
-        sizes = dict(enumerate(self.sizes)) | dict(zip(self._offered, cuts.tolist(), strict=True))
-        return math.ceil(sizes[0]), math.ceil(sizes[1])
+        previous = None
+        checked: set[int] = set()  # for overload, which takes an analysis of its own
+        for trial in trials(self._first_cuts, solve_at, cuts_fit, extrapolate=True):
+            for user in self._suspected_of_overload(previous, trial):
+                if user not in checked:
+                    self._refuse_overload(user, saturated_rate(user))
+                    checked.add(user)
+            if previous and _has_settled(previous, trial):
+                self.are_final = True
+                return trial.result
+            if previous and _is_out_of_reach(previous, trial, cuts_fit):
+                break
+            previous = trial
+        raise self._too_long(trial.spoiled)
 
-    def _refuse_overload(self, j: int, carried: float) -> None:
-        if carried <= self._offered[j] * (1 + 1e-9):
+    def _sizes_with(self, cuts: Array) -> UserSizes:
+        sizes = list(self.sizes)
+        for user, cut in zip(self._users_with_cut, cuts.tolist(), strict=True):
+            sizes[user] = math.ceil(cut)
+        return sizes[0], sizes[1]
+
+    def _suspected_of_overload(
+        self, previous: Trial[Result] | None, latest: Trial[Result]
+    ) -> list[int]:
+        """The users whose first cut refuses much, or whose longer cut helped little."""
+        harmless = np.maximum(previous.spoiled / 4, _ENOUGH) if previous else 0.03
+        return [self._users_with_cut[n] for n in np.flatnonzero(latest.spoiled > harmless)]
+
+    def _refuse_overload(self, user: int, saturated_rate: float) -> None:
+        offered = self._offered[user]
+        if saturated_rate <= offered * (1 + 1e-9):
             raise Overloaded(
-                f"user {j + 1} is overloaded. It is offered {self._offered[j]:.4g} bits/symbol per "
-                f"slot and can send {carried:.4g}, so its queue grows without end. Lower "
-                f"user{j + 1}.traffic.rate, or set user{j + 1}.buffer"
+                f"user {user + 1} is overloaded. It is offered {offered:.4g} bits/symbol per slot "
+                f"and can send {saturated_rate:.4g}, so its queue grows without end. Lower "
+                f"user{user + 1}.traffic.rate, or set user{user + 1}.buffer"
             )
 
-    def _too_long(self, lost: Array) -> NoTheory:
-        j = list(self._offered)[int(lost.argmax())]
-        cause = f"with a cut at {self.sizes[j]:,} packets, the results have not yet settled"
-        if lost.max() > _ENOUGH:
-            cause = f"a cut at {self.sizes[j]:,} packets still refuses {lost.max():.2g} of them"
+    def _too_long(self, refused: Array) -> NoTheory:
+        """`refused` has the share of its user's packets that each of the last cuts refused."""
+        user = self._users_with_cut[int(refused.argmax())]
+        cut = self.sizes[user]
+        cause = f"with a cut at {cut:,} packets, the results have not yet settled"
+        if refused.max() > _ENOUGH:
+            cause = f"a cut at {cut:,} packets still refuses {refused.max():.2g} of them"
         return NoTheory(
-            f"user {j + 1} has no buffer, and its queue is too long for the limit on the states: "
-            f"{cause}. Lower the load, or set user{j + 1}.buffer"
+            f"user {user + 1} has no buffer, and its queue is too long for the limit on the "
+            f"states: {cause}. Lower the load, or set user{user + 1}.buffer"
         )
 
 
-def _stands_still(before: Solution, now: Solution, was_lost: float, lost: float) -> bool:
-    """A result's error falls as the refused share does, so its last change bounds what is left."""
-    tolerance = min(1e-3, max(1e-7, 1e-8 * was_lost / lost))
-    return lost < _ENOUGH and not difference(before, now, tolerance, tolerance, _UNRESOLVED)
+def _has_settled(previous: Trial[Result], latest: Trial[Result]) -> bool:
+    """Whether the latest results are final.
+
+    A result's error falls as the refused share does. So the more that share has just fallen, the
+    larger the result's last change may be.
+    """
+    refused = latest.spoiled.sum()
+    tolerance = min(1e-3, max(1e-7, 1e-8 * previous.spoiled.sum() / refused))
+    solutions = previous.result.solution, latest.result.solution
+    return refused < _ENOUGH and not difference(*solutions, tolerance, tolerance, _UNRESOLVED)
+
+
+def _is_out_of_reach(
+    previous: Trial[Result], latest: Trial[Result], fits: Callable[[Array], bool]
+) -> bool:
+    """Whether the cuts that would be long enough make too large a chain."""
+    # If one cut has hardly helped, the policy may serve its user only from a longer queue on.
+    may_be_waiting = len(latest.cuts) == 1 and latest.spoiled[0] > 0.9 * previous.spoiled[0]
+    return not (may_be_waiting or fits(cuts_for(_ENOUGH, previous, latest)))

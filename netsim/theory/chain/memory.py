@@ -1,5 +1,6 @@
-"""The arrays among a policy's parameters, as one value that can be set and read."""
+"""A policy's memory: the arrays among its parameters, as one value that can be set and read."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from netsim.model.policy import Policy
 from netsim.theory.refusals import NoTheory
 
-MOST_VALUES = 1024
+MOST_VALUES = 1024  # that the memory may take
 LARGEST_ARRAY = 256  # numbers; the memory is compared after every question, so it must be small
 
 
@@ -17,21 +18,25 @@ class MemoryTooLarge(NoTheory):
 
 
 class Memory:
-    """`policy` is a copy whose small arrays are all views of `words`. The originals never change.
+    """Numbers the values that a policy's memory takes, from 0 for the one that it starts with.
 
-    Each value that the memory takes gets a number, from 0 for the one that it starts with.
-    Unless it is `tracked`, it holds no arrays and has only that value.
+    If the memory is not `tracked`, it holds no arrays and has only that value.
+
+    words: the bytes of all the policy's small arrays, as 64-bit words.
+    policy: a copy of the policy, in which those arrays are views of `words`. So the original's
+        arrays never change.
     """
 
     def __init__(self, policy: Policy, tracked: bool) -> None:
         arrays = {id(array): array for array in _small_arrays(policy.params) if tracked}
-        starts = np.cumsum([0, *(-(-array.nbytes // 8) for array in arrays.values())])
+        word_counts = [math.ceil(array.nbytes / 8) for array in arrays.values()]
+        starts = np.cumsum([0, *word_counts])
         self.words = np.zeros(starts[-1], np.int64)
         views = {}
-        for (key, array), start in zip(arrays.items(), starts, strict=False):
-            view: Any = np.ndarray(array.shape, array.dtype, self.words, 8 * start)
+        for (key, array), start in zip(arrays.items(), starts[:-1], strict=True):
+            view: Any = np.ndarray(array.shape, array.dtype, buffer=self.words, offset=8 * start)
             view[...] = array
-            views[key] = view[()] if isinstance(array, np.void) else view
+            views[key] = view[()] if isinstance(array, np.void) else view  # a record stays one
         self.policy = replace(policy, params=_substituted(policy.params, views))
         self._values = [self.words.copy()]
         self._numbers = {self.words.tobytes(): 0}
@@ -40,9 +45,11 @@ class Memory:
         return len(self._values)
 
     def set(self, number: int) -> None:
+        """Give the memory the value that has this number."""
         self.words[:] = self._values[number]
 
     def number_of(self, words: Any) -> int:
+        """The number of a value. A new value gets the next one."""
         number = self._numbers.setdefault(words.tobytes(), len(self))
         if number == MOST_VALUES:
             raise MemoryTooLarge(
@@ -55,6 +62,7 @@ class Memory:
 
 
 def _small_arrays(value: Any) -> list[Any]:
+    """The arrays and records in a parameter that can be a memory. Tuples are searched too."""
     if isinstance(value, tuple):
         return [array for item in value for array in _small_arrays(item)]
     if type(value) in (np.ndarray, np.void) and not value.dtype.hasobject:
@@ -63,6 +71,7 @@ def _small_arrays(value: Any) -> list[Any]:
 
 
 def _substituted(value: Any, views: dict[int, Any]) -> Any:
+    """The parameter with each small array replaced. `views` goes by the array's id."""
     if isinstance(value, tuple) and _small_arrays(value):
         make = getattr(value, "_make", tuple)  # a named tuple stays one
         return make(_substituted(item, views) for item in value)

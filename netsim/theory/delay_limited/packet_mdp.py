@@ -16,20 +16,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 from netsim.channels.system import System
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 from netsim.theory import points
 from netsim.theory.chain_steps import Transitions
-from netsim.theory.markov import stationary_distribution
+from netsim.theory.growing_cuts import NEGLIGIBLE, Trial, trials
+from netsim.theory.markov import relative_values, stationary_distribution
 from netsim.theory.queue_chain import QueueChain
 from netsim.theory.solution import Solution, chain_solution
 
 _MOST_STATES = 6_000
 _MOST_STEPS = 2_000_000  # states times cells
-_LEAK = 1e-13  # a discount, which keeps the system regular if some states never reach the others
 _TOLERANCE = 1e-10  # of the shortfall
 
 
@@ -114,18 +113,25 @@ class PacketMdp:
         """
         most_states = max(16, min(_MOST_STATES, _MOST_STEPS // len(self._cells)))
         longest = math.isqrt(most_states) - 1 if all(self._buffers) else most_states - 1
-        cut = min(16, longest)
-        while True:
+
+        def solve_at(cuts: Array) -> Trial[Optimum]:
+            cut = min(cuts[0], longest)  # one for both buffers
             rows, columns = (round(min(buffer, cut)) + 1 for buffer in self._buffers)
             best = self._solve(delay, (rows, columns))
             shares = best.chain.shares.reshape(rows, columns)
             at_cut = shares[-1].sum() * (self._buffers[0] > cut + 0.5)
             at_cut += shares[:, -1].sum() * (self._buffers[1] > cut + 0.5)
-            if at_cut < 1e-10 and self._exact:
-                return best
-            if at_cut < 1e-10 or cut == longest:
-                return best._replace(solution=replace(best.solution, upper_bound=None))
-            cut = min(2 * cut, longest)
+            return Trial(np.array([cut]), np.array([at_cut]), best)
+
+        # The best policy stops filling a queue at some length, so no geometric law holds.
+        for trial in trials(np.array([16.0]), solve_at, lambda _: True, extrapolate=False):
+            is_long_enough = trial.spoiled[0] < NEGLIGIBLE
+            if is_long_enough or trial.cuts[0] == longest:
+                break
+        best = trial.result
+        if is_long_enough and self._exact:
+            return best
+        return best._replace(solution=replace(best.solution, upper_bound=None))
 
     def _solve(self, delay: float, shape: tuple[int, int]) -> Optimum:
         # At a cost of 1 / D, a policy that gains anything has a delay below D.
@@ -195,14 +201,9 @@ class PacketMdp:
         shape, queues = values.shape, np.indices(values.shape).sum(axis=0).ravel()
         steps = _best_steps(values, self._peak, self._cells)
         for _ in range(100):
-            # (I - P) h + g = r, with h = 0 in the best state, whose unknown carries the gain g.
-            # The values that matter most are then the smallest, and keep their digits.
-            best, matrix = int(values.argmax()), self._matrix(steps, shape)
-            system = (sparse.identity(len(queues)) - (1 - _LEAK) * matrix).tocsc()
-            columns = [system[:, :best], np.ones((len(queues), 1)), system[:, best + 1 :]]
+            # The values near the best state's matter most, so they must keep their digits.
             rewards = -self._shortfalls(steps) - cost * queues
-            found = np.atleast_1d(spsolve(sparse.hstack(columns, format="csc"), rewards))
-            gain, found[best] = found[best], 0.0
+            found, gain = relative_values(self._matrix(steps, shape), rewards, int(values.argmax()))
             previous, values = values, found.reshape(shape)
             steps = _best_steps(values, self._peak, self._cells)
             if np.allclose(values, previous, rtol=_TOLERANCE, atol=_TOLERANCE * abs(gain)):
