@@ -27,20 +27,23 @@ _SCORES = np.linspace(-Z_MAX, Z_MAX, 32769)
 class GainDistribution:
     """One relay's fading, as far as the means of linear metrics depend on it."""
 
-    powers: Powers
+    powers: Powers  # at which the gains give the capacities
     partition: Callable[[Array], Array]  # metrics -> partition, as `quadrature` defines them
     continuous: bool  # both gains are continuous, so Theorem 2 applies
     exact: bool = True  # False if it rests on a sample
 
     @functools.cached_property
     def means(self) -> Capacities:
+        """The mean capacities, in bits/symbol."""
         return Capacities(*self.partition(np.zeros((1, 6)))[0, :5].tolist())
 
     @property
     def scale(self) -> float:
+        """The order of magnitude of any sum rate."""
         return scale_of(self.means)
 
     def mean_of_largest(self, *metrics: Array) -> float:
+        """The mean over the slots of the largest of some linear metrics."""
         stacked = np.array(metrics)
         return float(np.sum(stacked * self.partition(stacked)))
 
@@ -54,7 +57,7 @@ class GainDistribution:
 
 
 def scale_of(c: Capacities) -> float:
-    """The mean capacity of the better direction's weaker hop: the order of any sum rate."""
+    """The order of magnitude of any sum rate: the capacity of the better direction's weaker hop."""
     return float(max(min(c.c1r, c.cr2), min(c.c2r, c.cr1))) or 1.0
 
 
@@ -69,33 +72,39 @@ def flow_metrics(mode: int, t: float) -> Array:
 def distribution_of(
     powers: Powers, links: points.Pair, coherence_slots: int = 1, packets: Packets = FLUID
 ) -> GainDistribution:
-    """One relay's links. Two series are paired row by row, and any other two are independent."""
+    """The distribution of one relay's two links.
+
+    Two series are paired row by row, and any other two links are independent. `coherence_slots` is
+    the length of a fading block, as `points.atoms` takes it.
+    """
+    link1, link2 = links
     if packets.size:
         return _of_points(points.cells(powers, links, packets, coherence_slots), powers, packets)
-    link1, link2 = links
-    if isinstance(link2, Continuous):
-        table2 = _log_gains(link2)
-
-        def given(metrics: Array, gains1: Array) -> Array:
-            return quadrature.over_link2(metrics, gains1, table2, powers)
-
+    if not isinstance(link2, Continuous):
         if isinstance(link1, Continuous):
-            table1 = _log_gains(link1)
-            return GainDistribution(
-                powers,
-                lambda metrics: quadrature.normal_mean(
-                    lambda z: given(metrics, np.exp(np.interp(z, _SCORES, table1)))
-                ),
-                continuous=True,
-            )
-        gains, shares = points.binned(*points.atoms(link1, coherence_slots))
-        return GainDistribution(
-            powers, lambda m: np.einsum("i,ijk", shares, given(m, gains)), continuous=False
-        )
-    if isinstance(link1, Continuous):
-        return distribution_of(powers.swapped(), (link2, link1), coherence_slots).mirrored()
+            return distribution_of(powers.swapped(), (link2, link1), coherence_slots).mirrored()
+        return _of_points(points.pairs(link1, link2, coherence_slots), powers, FLUID)
 
-    return _of_points(points.pairs(link1, link2, coherence_slots), powers, FLUID)
+    log_gains2 = _log_gains(link2)
+    if isinstance(link1, Continuous):
+        log_gains1 = _log_gains(link1)
+
+        def integral_over_link1(metrics: Array) -> Array:
+            def at_scores(z: Array) -> Array:
+                gains1 = np.exp(np.interp(z, _SCORES, log_gains1))
+                return quadrature.over_link2(metrics, gains1, log_gains2, powers)
+
+            return quadrature.normal_mean(at_scores)
+
+        return GainDistribution(powers, integral_over_link1, continuous=True)
+
+    gains, shares = points.binned(*points.atoms(link1, coherence_slots))
+
+    def sum_over_link1(metrics: Array) -> Array:
+        by_gain = quadrature.over_link2(metrics, gains, log_gains2, powers)
+        return np.asarray(np.einsum("i,ijk", shares, by_gain))
+
+    return GainDistribution(powers, sum_over_link1, continuous=False)
 
 
 def _of_points(found: points.Points, powers: Powers, packets: Packets) -> GainDistribution:
@@ -105,6 +114,7 @@ def _of_points(found: points.Points, powers: Powers, packets: Packets) -> GainDi
 
 
 def _log_gains(link: Continuous) -> Array:
+    """The logarithm of the link's gain at each of the _SCORES."""
     scores = _SCORES[::16]  # quantile functions can be slow
     gains = link.quantiles(scores)
     if not np.isfinite(gains).all():

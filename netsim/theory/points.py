@@ -1,9 +1,11 @@
 """One relay's two gains as a finite set of points with probabilities.
 
-With packets, a cell is a value of (n1, n2, nr, d1, d2). Its region in the plane of the gains is a
-rectangle cut by lines, so one point can stand for it, with the exact probability. A continuous gain
-is handled by its normal score z, with P(gain < S) = Phi(z). Each probability comes from the nearer
-tail and never as 1 minus the rest, so that one of 1e-12 is as accurate as any other.
+With packets, a *cell* is one value of the five capacities in packets. Its region in the plane of
+the gains is a rectangle cut by lines, so one point can stand for it, with the exact probability.
+
+A continuous gain is handled by its normal *score* z, with P(gain < S) = Phi(z). Each probability
+comes from the nearer tail and never as 1 minus the rest, so that one of 1e-12 is as accurate as
+any other.
 """
 
 import math
@@ -18,19 +20,24 @@ from netsim.model.links import Array, Powers, capacities
 from netsim.model.packets import Packets, in_packets
 
 Pair = tuple[Fading, Fading]
+"""One relay's link 1 and link 2."""
 
 _Z_MAX = 8.0  # a rate that needs a higher score is reached in under 1e-15 of the slots
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_PIECES = 5_000_000  # of cells; with more, a sample of the gains stands in for the integral
-_MOST_BINS = 8192
-_MOST_PAIRS = 20_000_000
-_GOLDEN, _STEPS = (math.sqrt(5) - 1) / 2, np.array([math.sqrt(2) - 1, math.sqrt(3) - 1])
+_MOST_BINS = 8192  # of a link's gains, where each gain costs an integral over the other link
+_MOST_PAIRS = 20_000_000  # of two links' gains
+# Irrational steps spread points evenly.
+_GOLDEN_STEP = (math.sqrt(5) - 1) / 2
+_OTHER_STEPS = np.array([math.sqrt(2) - 1, math.sqrt(3) - 1])
 
 
 class Points(NamedTuple):
-    gain1: Array
-    gain2: Array
-    shares: Array
+    """Pairs of gains that stand for all. Each array has an entry for each point."""
+
+    gain1: Array  # of link 1, linear
+    gain2: Array  # of link 2
+    shares: Array  # the probabilities
     exact: bool  # False for a sample
 
     def seen(self, powers: Powers, packets: Packets) -> Array:
@@ -44,16 +51,19 @@ def is_constant(link: Fading) -> bool:
 
 
 def atoms(link: Discrete | Series, coherence_slots: int) -> tuple[Array, Array]:
-    """The gains of a link that has finitely many, and their shares."""
+    """The gains of a link that has finitely many, and their shares.
+
+    If a gain is held for a block of `coherence_slots`, only a series' rows that begin one count.
+    """
     if isinstance(link, Discrete):
         return link.values[link.shares > 0], link.shares[link.shares > 0]
     step = math.gcd(coherence_slots, len(link.values))
-    rows = link.values[::step]  # those that can start a fading block
+    rows = link.values[::step]
     return rows, np.full(len(rows), 1 / len(rows))
 
 
 def binned(gains: Array, shares: Array) -> tuple[Array, Array]:
-    """Merge equal gains, and close ones too if there are many: each costs an integral."""
+    """The gains and their shares, with equal gains merged, and close ones too if there are many."""
     distinct, groups = np.unique(gains, return_inverse=True)
     if len(distinct) > _MOST_BINS:
         edges = np.geomspace(distinct[distinct > 0][0], distinct[-1], _MOST_BINS)
@@ -69,15 +79,18 @@ def _merged(gains: Array, shares: Array, labels: Any) -> tuple[Array, Array]:
 
 
 def pairs(link1: Discrete | Series, link2: Discrete | Series, coherence_slots: int) -> Points:
-    """Two series are paired row by row. Any other two links are independent."""
+    """The points of two links with finitely many gains.
+
+    Two series are paired row by row. Any other two links are independent.
+    """
     gains1, shares1 = atoms(link1, coherence_slots)
     gains2, shares2 = atoms(link2, coherence_slots)
     if isinstance(link1, Series) and isinstance(link2, Series):
-        return Points(gains1, gains2, shares1, True)
+        return Points(gains1, gains2, shares1, exact=True)
     if len(gains1) * len(gains2) > _MOST_PAIRS:
         raise InputError(f"the two links have more than {_MOST_PAIRS:,} pairs of gains.")
     shares = np.outer(shares1, shares2).ravel()
-    return Points(np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1)), shares, True)
+    return Points(np.repeat(gains1, len(gains2)), np.tile(gains2, len(gains1)), shares, exact=True)
 
 
 def cells(powers: Powers, links: Pair, packets: Packets, coherence_slots: int = 1) -> Points:
@@ -91,66 +104,76 @@ def cells(powers: Powers, links: Pair, packets: Packets, coherence_slots: int = 
     else:
         pieces = pairs(link1, link2, coherence_slots)
     pieces = pieces or grid(powers, links, packets, 700, coherence_slots=coherence_slots)
+
+    # Merge the pieces of each cell. The likeliest piece gives the cell's point.
     order = np.argsort(-pieces.shares, kind="stable")[: np.count_nonzero(pieces.shares > 0)]
     codes = _cell_codes(pieces, powers, packets)[order]
     _, first, cell = np.unique(codes, return_index=True, return_inverse=True)
     shares = np.bincount(cell, pieces.shares[order]).astype(float)
-    heaviest = order[first]
-    return Points(pieces.gain1[heaviest], pieces.gain2[heaviest], shares, pieces.exact)
+    likeliest = order[first]
+    return Points(pieces.gain1[likeliest], pieces.gain2[likeliest], shares, pieces.exact)
 
 
 def grid(
     powers: Powers, links: Pair, packets: Packets, strata: int, coherence_slots: int = 1
 ) -> Points:
-    """About strata^2 points: two in each rectangle of a grid that reaches far into the tails.
+    """A stratified sample of about strata^2 points, which reaches far into the tails.
 
-    Each lies at another place in its rectangle, so a threshold on one gain is resolved far more
-    finely than by the grid. No rectangle straddles a packet's threshold.
+    Each rectangle of a grid gets two points, and no rectangle straddles a packet's threshold. The
+    points' places differ between the rectangles, so that a threshold on one gain is resolved far
+    more finely than by the grid alone.
     """
     link1, link2 = links
     if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
         return pairs(link1, link2, coherence_slots)
-    count = round(strata / 2**0.5)
-    finite = [
-        _thinned(*binned(*atoms(link, coherence_slots)), count, cuts(link, (p, powers.pr), packets))
-        for link, p in ((link1, powers.p1), (link2, powers.p2))
-        if not isinstance(link, Continuous)
-    ]
-    if finite:  # their shares are uneven, so the other link needs more strata than beside a law
-        count = max(2 * count, strata**2 // (2 * len(finite[0][0])))
-    edges = _scores(count)
-    for link, power in (link1, powers.p1), (link2, powers.p2):
+    cuts1 = cuts(link1, (powers.p1, powers.pr), packets)
+    cuts2 = cuts(link2, (powers.p2, powers.pr), packets)
+    with_cuts = (link1, cuts1), (link2, cuts2)
+
+    count = round(strata / 2**0.5)  # of strata for a continuous link
+    finite_gains = finite_shares = np.empty(0)  # of the link with finitely many gains, if one has
+    for link, link_cuts in with_cuts:
+        if not isinstance(link, Continuous):
+            gains, shares = binned(*atoms(link, coherence_slots))
+            finite_gains, finite_shares = _thinned(gains, shares, count, link_cuts)
+            # These shares are uneven, so the other link needs more strata than usual.
+            count = max(2 * count, strata**2 // (2 * len(finite_gains)))
+    edges = _scores(count)  # two continuous links share them
+    for link, link_cuts in with_cuts:
         if isinstance(link, Continuous):
-            edges = _edges(link, cuts(link, (power, powers.pr), packets), edges)
-    sides = [
-        len(edges) - 1 if isinstance(link, Continuous) else len(finite[0][0]) for link in links
-    ]
+            edges = _edges(link, link_cuts, edges)
+    sides = [len(edges) - 1 if isinstance(x, Continuous) else len(finite_gains) for x in links]
     i, j, twin = np.indices((*sides, 2)).reshape(3, -1)
 
-    def along(link: Fading, own: Any, other: Any, step: Array) -> tuple[Array, Array]:
+    def along(link: Fading, stratum: Any, other_stratum: Any, step: Array) -> tuple[Array, Array]:
+        """One link's gain at each point, and the share of its stratum."""
         if not isinstance(link, Continuous):
-            return finite[0][0][own], finite[0][1][own]
-        place = (0.5 + other * _GOLDEN + (own + 1) * step) % 1
-        z = _inside(edges[own], edges[own + 1], place.clip(1e-6, 1 - 1e-6))
+            return finite_gains[stratum], finite_shares[stratum]
+        place = (0.5 + other_stratum * _GOLDEN_STEP + (stratum + 1) * step) % 1
+        z = _inside(edges[stratum], edges[stratum + 1], place.clip(1e-6, 1 - 1e-6))
         table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
         log_gains = np.log(link.quantiles(table).clip(1e-300))
-        return np.exp(np.interp(z, table, log_gains)), _mass(edges[:-1], edges[1:])[own]
+        return np.exp(np.interp(z, table, log_gains)), _mass(edges[:-1], edges[1:])[stratum]
 
-    # The twins swap their steps, so that like links are sampled as exact mirror images.
-    gain1, share1 = along(link1, i, j, _STEPS[twin])
-    gain2, share2 = along(link2, j, i, _STEPS[1 - twin])
-    return Points(gain1, gain2, share1 * share2 / 2, False)
+    # A rectangle's two points swap their steps, so that like links get mirrored samples.
+    gain1, share1 = along(link1, i, j, _OTHER_STEPS[twin])
+    gain2, share2 = along(link2, j, i, _OTHER_STEPS[1 - twin])
+    return Points(gain1, gain2, share1 * share2 / 2, exact=False)
 
 
 def _scores(strata: int) -> Array:
-    """The edges of so many strata, as normal scores. They lie densely far into the tails."""
+    """The edges of so many strata, as normal scores.
+
+    They lie twice as far out as those of equally likely strata, so that the tails get many.
+    """
     return np.asarray(2 * special.ndtri(np.arange(strata + 1) / strata))
 
 
 def _thinned(gains: Array, shares: Array, strata: int, cuts: Array) -> tuple[Array, Array]:
-    """Merge neighbours among many rising gains, which would leave the other link too few strata.
+    """The rising `gains` and their `shares`, with neighbours merged if there are over `strata`.
 
-    Those that are merged are close both in rank and in size, and have no cut between them.
+    So many would leave too few strata for the other link. Those that are merged are close both in
+    rank and in size, and have none of the `cuts` between them.
     """
     if len(gains) <= strata:
         return gains, shares
@@ -163,9 +186,14 @@ def _thinned(gains: Array, shares: Array, strata: int, cuts: Array) -> tuple[Arr
 def _pieces(
     powers: Powers, link1: Fading, link2: Continuous, packets: Packets, coherence_slots: int
 ) -> Points | None:
-    """For each node of an integral over S1, the intervals of S2 in which the cell is constant."""
+    """Points that each lie within one cell, with exact shares. None if it would take too many.
+
+    For each node of an integral over link 1's gain S1, there is a point for each interval of link
+    2's gain S2 in which the cell is constant.
+    """
     cuts2 = cuts(link2, (powers.p2, powers.pr), packets)
     cuts1 = cuts(link1, (powers.p1, powers.pr), packets)
+    # The sums of the two users' SNRs at which Cr carries one more packet.
     sums = _snrs(packets.size, min(2 * packets.most, len(cuts1) + len(cuts2)))
     if isinstance(link1, Continuous):
         # The integrand bends where a line of equal Cr meets a cut of S2, or the end of its range.
@@ -181,13 +209,15 @@ def _pieces(
         gains1, shares1 = atoms(link1, coherence_slots)
     if len(gains1) * (len(cuts2) + len(sums)) > _MOST_PIECES:
         return None
-    lines = ((sums - powers.p1 * gains1[:, None]) / powers.p2).clip(0)
-    ends = np.sort(np.c_[np.tile(np.r_[0, cuts2], (len(gains1), 1)), lines])
-    z = np.c_[link2.scores(ends), np.full(len(gains1), np.inf)]
+
+    # By node: the lower end of each interval of S2, and the scores of all its ends.
+    cuts_of_cr = ((sums - powers.p1 * gains1[:, None]) / powers.p2).clip(0)
+    lows = np.sort(np.c_[np.tile(np.r_[0, cuts2], (len(gains1), 1)), cuts_of_cr])
+    z = np.c_[link2.scores(lows), np.full(len(gains1), np.inf)]
     z[:, 0] = -np.inf
-    middles = (ends + np.c_[ends[:, 1:], 2 * ends[:, -1]]) / 2
+    middles = (lows + np.c_[lows[:, 1:], 2 * lows[:, -1]]) / 2
     shares = shares1[:, None] * _mass(z[:, :-1], z[:, 1:])
-    return Points(np.repeat(gains1, ends.shape[1]), middles.ravel(), shares.ravel(), True)
+    return Points(np.repeat(gains1, lows.shape[1]), middles.ravel(), shares.ravel(), exact=True)
 
 
 def _snrs(size: float, count: int) -> Array:
@@ -213,6 +243,7 @@ def _edges(link: Continuous, gains: Array, scores: Array) -> Array:
 
 
 def _mass(low: Array, high: Array) -> Array:
+    """The probability between two scores."""
     lower_tail = special.ndtr(high) - special.ndtr(low)
     upper_tail = special.ndtr(-low) - special.ndtr(-high)
     return np.asarray(np.where(high <= 0, lower_tail, upper_tail).clip(0))
@@ -227,5 +258,6 @@ def _inside(low: Array, high: Array, fraction: Array) -> Array:
 
 
 def _cell_codes(points: Points, powers: Powers, packets: Packets) -> Array:
+    """For each point, a number that tells its cell."""
     counts = np.rint(points.seen(powers, packets) / packets.size).astype(np.int64)
     return np.asarray(counts @ (2 * packets.most + 1) ** np.arange(5, dtype=np.int64))

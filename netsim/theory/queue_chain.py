@@ -69,12 +69,11 @@ class QueueChain:
         """The directions whose user has a traffic source, and gets some of its packets through."""
         return [j for j in (0, 1) if not layout.saturated[j] and self.delivered[j]]
 
-    def late_at_relay(self, direction: int, bound: int) -> float:
-        """The packets of a direction, per slot, that wait over `bound` slots at their relay."""
-        return self.tagged_relay.late_at_relay(direction, bound)
-
     def late_in_network(self, direction: int, bound: int) -> float:
-        """The same for the wait from the arrival at the user. It needs a lone relay."""
+        """The packets of a direction, per slot, that wait over `bound` slots in all.
+
+        The wait begins with their arrival at the user. It needs a lone relay.
+        """
         lengths = self.in_network[:, direction]  # the user's queue and the relay's act as one
         joins = sparse.csr_array((self.shares, (np.arange(len(lengths)), lengths)))
         moves = bound + 1  # a packet arrives before the move of its first slot

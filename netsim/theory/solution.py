@@ -45,7 +45,7 @@ def _violation(chain: QueueChain, layout: Layout) -> float | None:
     delivered = float(chain.delivered.sum())
     if not delivered or layout.delay_bound is None:
         return None
-    late = sum(chain.late_at_relay(direction, layout.delay_bound) for direction in (0, 1))
+    late = sum(chain.tagged_relay.late(direction, layout.delay_bound) for direction in (0, 1))
     return min(1.0, late / delivered)
 
 

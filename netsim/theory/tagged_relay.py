@@ -74,7 +74,7 @@ class TaggedRelay:
         packets = positions.data * self._queues[positions.col, direction]
         return float((self._seen[positions.row] * packets)[will_leave].sum())
 
-    def late_at_relay(self, direction: int, bound: int) -> float:
+    def late(self, direction: int, bound: int) -> float:
         """The packets of a direction, per slot, that wait over `bound` slots at their relay."""
         transitions = self._transitions
         queues = self._queues[:, direction]

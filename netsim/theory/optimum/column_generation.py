@@ -24,14 +24,17 @@ from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.theory.solution import Solution, with_energies
 
-ROUNDS = 300  # and as many again for each budget
-STEP = 0.2
-LEAST_COST = 100  # in gaps: what a node's usual energy costs at least, so that none is wasted
+ROUNDS = 300  # the most of a search, and as many again for each budget
+STEP = 0.2  # the share of the way to the programme's duals that the prices go in a round
+LEAST_COST = 100  # times `Problem.gap`: the least cost of a node's usual energy, so none is wasted
 WIDEST_GAP = 1e-3  # relative; with power control, a search that ends further apart is refused
-# Nearly equal policies can defeat the simplex method, or so tight a tolerance.
+# Methods and tolerances to try in turn, since nearly equal policies can defeat the first.
 _ATTEMPTS = (("highs-ds", 1e-10), ("highs-ipm", 1e-10), ("highs-ipm", 1e-7))
 _NO_BUDGETS = np.empty(0)
-_IN, _OUT, _ENERGIES = slice(0, 2), slice(2, 4), slice(4, 7)  # the columns of `Problem.greedy`
+# The columns of `Problem.greedy`.
+_IN = slice(0, 2)
+_OUT = slice(2, 4)
+_ENERGIES = slice(4, 7)
 
 
 class Problem(NamedTuple):
@@ -43,30 +46,32 @@ class Problem(NamedTuple):
     """
 
     greedy: Callable[[Array], Array]
-    kind_of: list[int]  # by relay
-    scale: float  # the order of the sum rate
+    kind_of: list[int]  # each relay's kind, from 0
+    scale: float  # the order of magnitude of the sum rate
     gap: float  # how near to the bound to come, relative to `scale`
     exact: bool  # False if `greedy` rests on a sample, whose bound proves nothing
     budget_of: NDArray[np.int64]  # by kind: the budget that each column of energy counts against
-    budgets: Array = _NO_BUDGETS
+    budgets: Array = _NO_BUDGETS  # the mean energy per slot that each allows, linear
     tie_break: float = 0.0  # the most that `greedy` adds to a metric in order to break ties
 
 
 class Mixture(NamedTuple):
     """Greedy policies, one of which a coin picks in each slot."""
 
-    limits: Array  # policy n serves the coins below limits[n] that no earlier one serves
+    limits: Array  # the running sum of their shares. The first above the coin picks the policy
     prices: Array  # by policy and relay, in the columns of `Problem.greedy`
-    admit: Array  # by relay, the shares of the uplinks' capacity that keep the queues from growing
+    admit: Array  # by relay and user: the share of its uplink that keeps the queue from growing
 
 
 class _Greedy(NamedTuple):
+    """The greedy policy at some prices. It is one column of the linear programme."""
+
     duals: Array  # mu by buffer, and then g by budget
-    prices: Array  # the argument of `Problem.greedy`
-    means: Array  # and its result
-    flows: Array  # a row for `best_shares`
-    spent: Array  # by budget
-    metric: float  # its mean
+    prices: Array  # the same, as the argument of `Problem.greedy`
+    means: Array  # the result of `Problem.greedy`
+    flows: Array  # its mean flows, as a row for `best_shares`
+    spent: Array  # its mean energy, by budget
+    metric: float  # its mean metric
 
 
 def best_shares(
@@ -77,12 +82,17 @@ def best_shares(
     A row of `flows` holds the flows into each buffer and then those out of each. `weights` has one
     entry per buffer. A row of `spent` holds the energy that counts against each of the `budgets`,
     and each unit of it takes `cost` off the rate. Rates and energies should be near 1.
+
+    The duals are mu by buffer, and then g by budget.
     """
-    count, buffers = len(flows), len(weights)
+    count = len(flows)
+    buffers = len(weights)
     spent = np.empty((count, 0)) if spent is None else spent
     # A policy that spends a million budgets gets at most a millionth of the time, so scale its row.
     unit = 1 / spent.max(axis=1, initial=1.0)
-    flows, spent = flows * unit[:, None], spent * unit[:, None]
+    flows = flows * unit[:, None]
+    spent = spent * unit[:, None]
+    # The unknowns are the rows' shares, and then each buffer's rate.
     below_flows = np.c_[-flows.T, np.tile(np.eye(buffers), (2, 1))]  # a rate is at most each flow
     for method, tolerance in _ATTEMPTS:
         result = linprog(
@@ -112,39 +122,54 @@ def rates_and_admission(flows: Array) -> tuple[Array, Array]:
 
 
 class _Search:
-    """The greedy policies found so far, and their best mixture. `w` are the weights by buffer."""
+    """The greedy policies found so far, and their best mixture.
 
-    best: _Greedy  # the one with the least bound
+    `weights` has the weight of each buffer's rate, for each kind of relay in turn.
+    """
+
+    best: _Greedy  # the policy with the least bound
     shares: Array  # of each policy in the mixture
     rates: Array  # the mixture's, by buffer
-    admit: Array
-    rate: float  # its weighted rate
-    spent: Array
+    admit: Array  # by buffer: the share of its possible inflow that the mixture needs
+    rate: float  # the mixture's weighted rate
+    spent: Array  # its mean energy, by budget
 
-    def __init__(self, problem: Problem, w: Array) -> None:
-        self.problem, self.w = problem, w
+    def __init__(self, problem: Problem, weights: Array) -> None:
+        self.problem = problem
+        self.weights = weights
         self.policies: list[_Greedy] = []
-        self.rate_unit, self.energy_units = problem.scale, problem.budgets
+        # The linear programme gets rates and energies in these units, so that they are near 1.
+        self.rate_unit = problem.scale
+        self.energy_units = problem.budgets
 
     def add(self, duals: Array) -> _Greedy:
-        problem, w = self.problem, self.w
-        mu, g = np.split(duals.copy(), [len(w)])
-        prices = np.c_[(w - mu).reshape(-1, 2), mu.reshape(-1, 2), g[problem.budget_of]]
+        """Add the policy that is greedy at these duals, and return it."""
+        problem = self.problem
+        mu, g = np.split(duals.copy(), [len(self.weights)])
+        worth = self.weights - mu  # of a bit that enters each buffer
+        prices = np.c_[worth.reshape(-1, 2), mu.reshape(-1, 2), g[problem.budget_of]]
         means = problem.greedy(prices)
         flows = np.r_[means[:, _IN].ravel(), means[:, _OUT].ravel()]
         spent: Any = np.bincount(problem.budget_of.ravel(), means[:, _ENERGIES].ravel(), len(g))
-        metric = float(np.r_[w - mu, mu] @ flows - g @ spent + problem.tie_break)
+        metric = float(np.r_[worth, mu] @ flows - g @ spent + problem.tie_break)
         self.policies.append(_Greedy(np.r_[mu, g], prices, means, flows, spent, metric))
         return self.policies[-1]
 
     def bound(self, policy: _Greedy, least_price: Any = 0.0) -> float:
-        """No policy has a higher weighted rate, after paying `least_price` for its energy."""
-        g = policy.duals[len(self.w) :]
+        """The upper bound on the weighted rate that a greedy policy's prices give.
+
+        With a `least_price` for each budget's energy, it bounds the rate less that cost.
+        """
+        g = policy.duals[len(self.weights) :]
         return policy.metric + float((g - least_price).clip(0) @ self.problem.budgets)
 
     def descend(self, duals: Array) -> None:
-        """With many prices, a descent on the bound comes near far sooner than `converge` would."""
-        buffers, scale = len(self.w), self.rate_unit
+        """Add the policies that a quasi-Newton descent on the bound meets, from these duals on.
+
+        With many prices, that comes near to the optimum far sooner than `converge` would.
+        """
+        buffers = len(self.weights)
+        scale = self.rate_unit
 
         def bound_and_slope(x: Array) -> tuple[float, Array]:
             g = np.exp(x[buffers:])  # these prices can lie orders of magnitude apart
@@ -154,7 +179,8 @@ class _Search:
             return self.bound(policy) / scale, np.r_[outflows - inflows, unspent]
 
         start = np.r_[duals[:buffers], np.log(duals[buffers:])]
-        bounds = [(0, w) for w in self.w] + [(x - 8, x + 2) for x in start[buffers:]]
+        bounds = [(0, weight) for weight in self.weights]
+        bounds += [(log_g - 8, log_g + 2) for log_g in start[buffers:]]
         options = {"maxfun": 30 + len(start), "ftol": 1e-7}
         minimize(bound_and_slope, start, jac=True, bounds=bounds, options=options)
 
@@ -163,18 +189,21 @@ class _Search:
 
         Each round's prices lie a `step` from the best so far towards the programme's duals.
         """
-        w, budgets, cost = self.w, self.problem.budgets, LEAST_COST * self.problem.gap
-        price_units = np.r_[np.ones(len(w)), self.rate_unit / self.energy_units]
-        least_price = cost * price_units[len(w) :]
+        weights = self.weights
+        budgets = self.problem.budgets
+        cost = LEAST_COST * self.problem.gap
+        price_units = np.r_[np.ones(len(weights)), self.rate_unit / self.energy_units]
+        least_price = cost * price_units[len(weights) :]
         for _ in range(ROUNDS * (1 + len(budgets))):
             self.add(duals)
             self.best = min(self.policies, key=lambda policy: self.bound(policy, least_price))
             flows = np.array([policy.flows for policy in self.policies])
             spent = np.array([policy.spent for policy in self.policies])
             in_units = spent / self.energy_units, budgets / self.energy_units
-            self.shares, duals = best_shares(flows / self.rate_unit, w, *in_units, cost)
+            self.shares, duals = best_shares(flows / self.rate_unit, weights, *in_units, cost)
             self.rates, self.admit = rates_and_admission(np.einsum("n,nf", self.shares, flows))
-            self.rate, self.spent = float(w @ self.rates), self.shares @ spent
+            self.rate = float(weights @ self.rates)
+            self.spent = self.shares @ spent
             gap = self.bound(self.best, least_price) - (self.rate - least_price @ self.spent)
             if gap <= self.problem.gap * self.rate_unit:
                 break
@@ -185,25 +214,31 @@ class _Search:
     def rescale(self) -> bool:
         """Take the mixture's rate and energies as the units. Returns whether that changed much.
 
-        Of a budget that is of no use, each further search then spends a hundred times less, until
-        the mixture spends only what it needs.
+        Energy has a least cost per unit, so a smaller unit makes waste dearer. Each further search
+        then spends about a hundred times less of a budget that it does not need.
         """
-        old, new = np.r_[self.rate_unit, self.energy_units], np.r_[self.rate, self.spent]
+        old = np.r_[self.rate_unit, self.energy_units]
+        new = np.r_[self.rate, self.spent]
         new = np.where(new > 0, new, old)
-        self.rate_unit, self.energy_units = float(new[0]), np.asarray(new[1:])
+        self.rate_unit = float(new[0])
+        self.energy_units = np.asarray(new[1:])
         return bool(self.rate > 0 and (new < old / 2).any())
 
 
 def solve(problem: Problem, weights: tuple[float, float]) -> tuple[Solution, Mixture]:
     """The policy with the highest w1 rate_12 + w2 rate_21."""
-    unit, kinds, budgets = max(weights), max(problem.kind_of) + 1, problem.budgets
+    unit = max(weights)
+    kinds = max(problem.kind_of) + 1
+    budgets = problem.budgets
     search = _Search(problem, np.tile(weights, kinds) / unit)
-    start = np.r_[search.w / 2, problem.scale / (2 * len(budgets) * budgets)]
-    # Many prices would swing wildly from round to round, and free energy has no best power.
+    start = np.r_[search.weights / 2, problem.scale / (2 * len(budgets) * budgets)]
+    # Full steps would make many prices swing from round to round. They could also make energy
+    # free, and then no power is the best.
     step = min(STEP, 1 / kinds) if kinds > 1 or len(budgets) else 1.0
-    if len(budgets):  # idling keeps every budget, and bounds nothing
-        table, flows = np.zeros((kinds, 7)), np.zeros(4 * kinds)
-        search.policies.append(_Greedy(start, table, table, flows, 0 * budgets, np.inf))
+    if len(budgets):  # begin with idling, so that some mixture keeps within every budget
+        zeros = np.zeros((kinds, 7))
+        idling = _Greedy(start, zeros, zeros, np.zeros(4 * kinds), 0 * budgets, metric=np.inf)
+        search.policies.append(idling)  # its metric keeps it from giving the least bound
     if kinds > 2:
         search.descend(start)
     search.converge(start, step)
@@ -221,9 +256,11 @@ def solve(problem: Problem, weights: tuple[float, float]) -> tuple[Solution, Mix
 
 
 def _solution(search: _Search, unit: float) -> Solution:
-    """`unit` is the larger weight, by which the search has divided both."""
-    kind_of, exact = search.problem.kind_of, search.problem.exact
-    rate_12, rate_21 = float(search.rates[::2].sum()), float(search.rates[1::2].sum())
+    """The mixture's results. `unit` is the larger weight, by which the search has divided both."""
+    kind_of = search.problem.kind_of
+    exact = search.problem.exact
+    rate_12 = float(search.rates[::2].sum())
+    rate_21 = float(search.rates[1::2].sum())
     thresholds: Any = (unit * search.best.prices[kind_of, _OUT]).tolist()
     mu1, mu2 = thresholds[0] if len(kind_of) == 1 else (None, None)
     bound = max(min(map(search.bound, search.policies)), search.rate)  # equal but for noise

@@ -13,26 +13,27 @@ from netsim.theory.optimum.column_generation import Problem
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
 
-GAP = 1e-7  # relative to the rate, or in bits/symbol if the rate is above 1
-SAMPLE_GAP = 2e-5  # the same where the gains are a sample, which is itself no closer
+# How near the search comes to its bound: relative to a rate below 1, and otherwise in bits/symbol.
+GAP = 1e-7
+SAMPLE_GAP = 2e-5  # where the gains are a sample, which is itself no more accurate
 
 
 class ChannelStatistics(NamedTuple):
     """The fading of all the relays, as far as a greedy policy depends on it."""
 
-    partition: Callable[[Array], Array]  # as in `quadrature`, but by kind of relay
-    kind_of: list[int]  # by relay
-    scale: float  # the order of the sum rate
-    exact: bool
+    partition: Callable[[Array], Array]  # as in `quadrature`, but with a first axis for the kind
+    kind_of: list[int]  # each relay's kind, from 0
+    scale: float  # the order of magnitude of the sum rate
+    exact: bool  # False if `partition` rests on a sample
 
 
 class MetricTable(NamedTuple):
     """A `Mixture`, with each greedy policy's prices worked out into its modes' linear metrics."""
 
-    limits: Array
+    limits: Array  # as in `Mixture`
     metrics: Array  # by policy, relay and mode
-    modes: Array
-    t: Array  # by policy and relay
+    modes: Array  # the number of each of those modes
+    t: Array  # mode 3's time share, by policy and relay
 
 
 def one_relay(gains: GainDistribution) -> ChannelStatistics:
@@ -54,10 +55,11 @@ def several_relays(relays: RelaySelection) -> ChannelStatistics:
 def solve(
     channels: ChannelStatistics, weights: tuple[float, float], allowed: Collection[int]
 ) -> tuple[Solution, MetricTable, Array]:
-    """The optimum on the `allowed` modes, its policy, and `Mixture.admit`."""
+    """The highest weighted rate on the `allowed` modes, its policy, and `Mixture.admit`."""
     # M3 can do all that M1 and M2 can, and M6 all that M4 and M5 can.
     covered = ({1, 2} if 3 in allowed else set()) | ({4, 5} if 6 in allowed else set())
-    modes, scale = sorted(set(allowed) - covered), channels.scale
+    modes = sorted(set(allowed) - covered)
+    scale = channels.scale
     flows_by_t = np.array([[flow_metrics(mode, t) for mode in modes] for t in (0.0, 1.0)])
     # Where two metrics are equal in every slot, this decides between them rather than rounding.
     tie_breaks = 1e-11 * scale * np.arange(len(modes))
@@ -67,6 +69,7 @@ def solve(
         return (prices[..., 0] > prices[..., 1]).astype(float)
 
     def flows_and_metrics(prices: Array) -> tuple[Array, Array]:
+        """By row of `prices` and by mode: the four `flow_metrics`, and their priced sum."""
         flows = flows_by_t[time_shares(prices).astype(int)]
         metrics = np.einsum("rf,rkfc->rkc", prices, flows)
         metrics[:, :, quadrature.CONSTANT] = tie_breaks
@@ -83,7 +86,7 @@ def solve(
         scale,
         gap=(gap + 2 * tie_breaks[-1]) / scale,
         exact=channels.exact,
-        budget_of=np.empty((max(channels.kind_of) + 1, 0), int),
+        budget_of=np.empty((max(channels.kind_of) + 1, 0), int),  # no energy is counted
         tie_break=tie_breaks[-1],
     )
     solution, (limits, prices, admit) = column_generation.solve(problem, weights)

@@ -23,11 +23,11 @@ from netsim.theory.optimum.column_generation import Mixture, Problem
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import Solution
 
-GAP = 1e-7  # relative to the rate
+GAP = 1e-7  # how near the search comes to its bound, relative to the rate
 SAMPLE_GAP = 1e-6  # the same with several relays, whose sample is coarser
 MOST_COUNTS = 200  # of packets, to try in a broadcast
 MOST_KINDS = 16  # of relays
-RAREST = 3e-7  # bits/symbol or packets per slot; a little below a mean SNR of -60 dB
+LEAST_RATE = 3e-7  # bits/symbol or packets per slot; a little below a mean SNR of -60 dB
 _LN2 = math.log(2)
 _LEAST_GAIN = 1e-100  # stands in for 0, so that a dead link's cost is a number
 
@@ -37,13 +37,13 @@ _inline_kernel = functools.partial(kernel, forceinline=True)
 class Prices(NamedTuple):
     """A row of `Problem`'s prices: of a bit that enters or leaves a buffer, and of energy."""
 
-    worth1: float  # w1 - mu1
-    worth2: float
-    mu1: float
-    mu2: float
-    g1: float
-    g2: float
-    g_relay: float
+    worth1: float  # of a bit that enters B1, which is w1 - mu1
+    worth2: float  # of one that enters B2
+    mu1: float  # of a bit that leaves B1
+    mu2: float  # of one that leaves B2
+    g1: float  # of a unit of user 1's energy
+    g2: float  # of user 2's
+    g_relay: float  # of the relay's
 
 
 class Choices(NamedTuple):
@@ -56,16 +56,16 @@ class Choices(NamedTuple):
 
 
 class Transmission(NamedTuple):
-    """One slot's choice. The bits go into or out of B1 and B2, and the powers are linear."""
+    """One slot's choice."""
 
-    metric: float
-    mode: int
-    t: float
-    bits1: float
-    bits2: float
-    power1: float
-    power2: float
-    power_relay: float
+    metric: float  # the worth of its bits, less the cost of its energy
+    mode: int  # 0 to idle
+    t: float  # mode 3's time share
+    bits1: float  # into or out of B1, in bits/symbol
+    bits2: float  # into or out of B2
+    power1: float  # of user 1, linear
+    power2: float  # of user 2
+    power_relay: float  # of the relay
 
 
 _IDLE = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -73,18 +73,22 @@ _IDLE = Transmission(0.0, 0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 @_inline_kernel
 def _water_filling(worth: float, cost: float, choices: Choices) -> float:
-    """The SNR x that maximises worth log2(1 + x) - cost x, or its like in whole packets.
+    """The SNR x that maximises worth log2(1 + x) - cost x.
 
-    In packets the search stops once x is more than both users together can use.
+    With packets, x carries a whole number of them. The search then stops once x is more than both
+    users together can use.
     """
     size = choices.size
     if size == 0.0:
         return worth / (cost * _LN2) - 1.0 if worth > cost * _LN2 else 0.0
     # Add packets while they pay. Each needs 2^size times as much more SNR as the one before.
-    snr, step, most = 0.0, choices.snr_of_one, choices.snr_of_most
+    snr = 0.0
+    step = choices.snr_of_one
+    most = choices.snr_of_most
     both_full = most * (2.0 + most)  # the sum of the SNRs when two users send all that they may
     while cost * step < worth * size and snr <= both_full:
-        snr, step = snr + step, step * (1.0 + choices.snr_of_one)
+        snr += step
+        step *= 1.0 + choices.snr_of_one
     return snr
 
 
@@ -94,7 +98,8 @@ def _multiple_access(
 ) -> tuple[float, float]:
     """The SNR of the user whose SNR costs more, and the sum of both users' SNRs.
 
-    That user is decoded last, free of interference. The other adds what the sum rate needs.
+    That user is decoded last, free of interference. The other adds what the sum rate needs. Each
+    has a worth for each of its bits, and a cost for each unit of its SNR.
     """
     most = choices.snr_of_most
     own = min(most, _water_filling(worth - other_worth, cost - other_cost, choices))
@@ -111,16 +116,24 @@ def _multiple_access(
 def _uplink(
     mode: int, gain1: float, gain2: float, prices: Prices, choices: Choices
 ) -> Transmission:
-    worth1, worth2 = prices.worth1, prices.worth2
-    gain1, gain2 = max(gain1, _LEAST_GAIN), max(gain2, _LEAST_GAIN)
-    cost1, cost2 = prices.g1 / gain1, prices.g2 / gain2
+    """The best powers of an uplink. `mode` only labels the result."""
+    worth1 = prices.worth1
+    worth2 = prices.worth2
+    gain1 = max(gain1, _LEAST_GAIN)
+    gain2 = max(gain2, _LEAST_GAIN)
+    cost1 = prices.g1 / gain1
+    cost2 = prices.g2 / gain2
     if cost1 >= cost2:
+        t = 1.0
         snr1, total = _multiple_access(worth1, cost1, worth2, cost2, choices)
-        t, bits1, snr2 = 1.0, math.log2(1.0 + snr1), total - snr1
+        snr2 = total - snr1
+        bits1 = math.log2(1.0 + snr1)
         bits2 = math.log2(1.0 + total) - bits1
     else:
+        t = 0.0
         snr2, total = _multiple_access(worth2, cost2, worth1, cost1, choices)
-        t, bits2, snr1 = 0.0, math.log2(1.0 + snr2), total - snr2
+        snr1 = total - snr2
+        bits2 = math.log2(1.0 + snr2)
         bits1 = math.log2(1.0 + total) - bits2
     metric = worth1 * bits1 + worth2 * bits2 - cost1 * snr1 - cost2 * snr2
     return Transmission(metric, mode, t, bits1, bits2, snr1 / gain1, snr2 / gain2, 0.0)
@@ -129,28 +142,37 @@ def _uplink(
 @_inline_kernel
 def _broadcast(gain1: float, gain2: float, mu1: float, mu2: float, g: float) -> float:
     """The power P at which mu1 S2 / (1 + P S2) + mu2 S1 / (1 + P S1) = g ln 2, or else 0."""
-    a, c = g * _LN2 * gain1 * gain2, g * _LN2 - mu1 * gain2 - mu2 * gain1
+    # That is the positive root of a P^2 + b P + c.
+    c = g * _LN2 - mu1 * gain2 - mu2 * gain1
     if c >= 0.0:
         return 0.0
+    a = g * _LN2 * gain1 * gain2
     b = g * _LN2 * (gain1 + gain2) - (mu1 + mu2) * gain1 * gain2
     root = math.sqrt(b * b - 4.0 * a * c)
-    return -2.0 * c / (b + root) if b > 0.0 else (root - b) / (2.0 * a)  # neither form cancels
+    return -2.0 * c / (b + root) if b > 0.0 else (root - b) / (2.0 * a)  # neither loses digits
 
 
 @kernel
 def _downlink(
     mode: int, gain1: float, gain2: float, prices: Prices, choices: Choices
 ) -> Transmission:
-    mu1, mu2, g, size = prices.mu1, prices.mu2, prices.g_relay, choices.size
+    """The best power of a downlink. `mode` only labels the result."""
+    mu1 = prices.mu1
+    mu2 = prices.mu2
+    g = prices.g_relay
+    size = choices.size
     if size == 0.0:
         power = _broadcast(gain1, gain2, mu1, mu2, g)
-        bits1, bits2 = math.log2(1.0 + power * gain2), math.log2(1.0 + power * gain1)
+        bits1 = math.log2(1.0 + power * gain2)
+        bits2 = math.log2(1.0 + power * gain1)
         metric = mu1 * bits1 + mu2 * bits2 - g * power
         return Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
 
     # Try each power at which a link carries one more packet, from the least upwards.
-    best, one = _IDLE, choices.snr_of_one
-    bits1, bits2, next_snr1, next_snr2 = 0.0, 0.0, one, one
+    best = _IDLE
+    one = choices.snr_of_one
+    bits1 = bits2 = 0.0
+    next_snr1 = next_snr2 = one  # that one more packet from B1 needs, and one more from B2
     limit = choices.snr_of_most * (1 + 1e-9)
     while True:
         power1 = next_snr1 / gain2 if next_snr1 <= limit else math.inf
@@ -159,9 +181,11 @@ def _downlink(
         if not g * power < (mu1 + mu2) * (max(bits1, bits2) + size):
             return best  # even packets on both links would no longer pay for the power
         if power1 == power:
-            bits1, next_snr1 = bits1 + size, next_snr1 + one * (1.0 + next_snr1)
+            bits1 += size
+            next_snr1 += one * (1.0 + next_snr1)
         if power2 == power:
-            bits2, next_snr2 = bits2 + size, next_snr2 + one * (1.0 + next_snr2)
+            bits2 += size
+            next_snr2 += one * (1.0 + next_snr2)
         metric = mu1 * bits1 + mu2 * bits2 - g * power
         if metric > best.metric:
             best = Transmission(metric, mode, 0.5, bits1, bits2, 0.0, 0.0, power)
@@ -180,7 +204,8 @@ def best_transmission(
 
     A mode for one direction is M3 or M6 with the other link dead, so those two cover it.
     """
-    best, allowed = _IDLE, choices.allowed
+    best = _IDLE
+    allowed = choices.allowed
     if allowed[3]:
         best = _better(best, _uplink(3, gain1, gain2, prices, choices))
     if allowed[1] and not allowed[3]:
@@ -193,7 +218,7 @@ def best_transmission(
         best = _better(best, _downlink(4, gain1, 0.0, prices, choices))
     if allowed[5] and not allowed[6]:
         best = _better(best, _downlink(5, 0.0, gain2, prices, choices))
-    return best[:]
+    return best[:]  # a plain tuple, as `kernel` asks
 
 
 @kernel
@@ -203,8 +228,12 @@ def _at_points(gain1: Array, gain2: Array, prices: Prices, choices: Choices, row
     for i in range(len(gain1)):
         best = Transmission(*best_transmission(gain1[i], gain2[i], prices, choices))
         first = 0 if best.mode in UPLINK else 2
-        metrics[i], rows[i, first], rows[i, first + 1] = best.metric, best.bits1, best.bits2
-        rows[i, 4], rows[i, 5], rows[i, 6] = best.power1, best.power2, best.power_relay
+        metrics[i] = best.metric
+        rows[i, first] = best.bits1
+        rows[i, first + 1] = best.bits2
+        rows[i, 4] = best.power1
+        rows[i, 5] = best.power2
+        rows[i, 6] = best.power_relay
     return metrics
 
 
@@ -225,7 +254,10 @@ def best_by_mode(
 
 
 def _rate_scale(capacity: float, packets: Packets, snr_of_one: float) -> float:
-    """The order of the sum rate, given the mean `capacity` at the budgets. Refuses the extremes."""
+    """The order of magnitude of the sum rate, given the mean `capacity` at the budgets.
+
+    It refuses a network whose packets are too small, or whose budgets are.
+    """
     size, most = packets
     if size and min(most, (capacity + 3) / size) > MOST_COUNTS:
         raise InputError(
@@ -236,7 +268,7 @@ def _rate_scale(capacity: float, packets: Packets, snr_of_one: float) -> float:
     scale = capacity
     if size:  # at a low SNR, each packet takes the energy of many slots
         scale = min(scale, most * size, size * math.expm1(capacity * _LN2) / snr_of_one)
-    if scale < RAREST * max(size, 1):
+    if scale < LEAST_RATE * max(size, 1):
         raise InputError(
             "power_control: the budgets are so small that the best policy would send only at gains "
             "too rare to integrate over. Raise them" + (", or lower packets.size." if size else ".")
@@ -262,18 +294,21 @@ def solve(
         ]
         return np.array([won @ rows for won, rows in zip(relays.wins(metrics), flows, strict=True)])
 
-    kinds, (p1, p2, pr) = len(relays.counts), system.powers
+    kinds = len(relays.counts)
     if kinds > MOST_KINDS:
         raise InputError(
             f"power_control: the best powers are found for at most {MOST_KINDS} unlike relays, "
             f"not {kinds}, since each adds its own prices to the search."
         )
     if system.total_power is None:  # like relays spend alike, so they can pool their budgets
+        p1, p2, pr = system.powers
         budgets = np.r_[p1, p2, pr * relays.counts]
         budget_of = np.array([[0, 1, 2 + kind] for kind in range(kinds)])
     else:
-        budgets, budget_of = np.array([system.total_power]), np.zeros((kinds, 3), int)
+        budgets = np.array([system.total_power])
+        budget_of = np.zeros((kinds, 3), int)
     exact = relays.exact or system.relays == 1
     gap = GAP if exact else SAMPLE_GAP
     problem = Problem(greedy, relays.kind_of, scale, gap, exact, budget_of, budgets)
-    return *column_generation.solve(problem, weights), choices
+    solution, mixture = column_generation.solve(problem, weights)
+    return solution, mixture, choices

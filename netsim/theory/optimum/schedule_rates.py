@@ -1,4 +1,10 @@
-"""Rates of the fixed schedules: the two-way protocol, TDBC, MABC and the one-way two-hop."""
+"""Rates of the fixed schedules: the two-way protocol, TDBC, MABC and the one-way two-hop.
+
+A schedule's `phases` are its modes in their order, and a *cycle* goes through them once. In the
+*unbuffered* form, one cycle lies within one fading block, and the relay passes on at once what it
+receives. In the *buffered* form the phases are long, so that only the mean capacities count. The
+*tuned* form also chooses each mode's share of the slots.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -21,9 +27,9 @@ class Timetable(NamedTuple):
     """Fixed shares of the slots for each mode."""
 
     limits: Array  # the running sum of the shares
-    modes: Array
-    t: float
-    admit: tuple[float, float]  # the shares of the uplinks' capacity that the downlinks can pass on
+    modes: Array  # the mode of each share
+    t: float  # mode 3's time share
+    admit: tuple[float, float]  # by user: the share of its uplink that its downlink can pass on
 
 
 def per_cycle(c: State | Capacities, joint: bool, both_ways: bool) -> tuple[float, float]:
@@ -31,18 +37,22 @@ def per_cycle(c: State | Capacities, joint: bool, both_ways: bool) -> tuple[floa
 
     A `joint` uplink carries at most Cr in all, and both directions give up the same amount.
     """
-    bits1, bits2 = min(c.c1r, c.cr2), min(c.c2r, c.cr1) if both_ways else 0.0
+    bits1 = min(c.c1r, c.cr2)
+    bits2 = min(c.c2r, c.cr1) if both_ways else 0.0
     cut = max(0.0, bits1 + bits2 - c.cr) / 2 if joint else 0.0
     return max(0.0, bits1 - cut), max(0.0, bits2 - cut)
 
 
 def both_ways(phases: tuple[int, ...]) -> bool:
+    """Whether user 2 sends in one of these phases."""
     return 2 in phases or 3 in phases
 
 
 def unbuffered(gains: GainDistribution, phases: tuple[int, ...]) -> Solution:
-    """E{per_cycle} / phases. Each minimum is minus the largest of the negated capacities."""
-    hops1, hops2 = (BASIS.c1r, BASIS.cr2), (BASIS.c2r, BASIS.cr1)
+    """The unbuffered form at one relay, without packets. Its rates are E{per_cycle} / phases."""
+    # The least of some capacities is minus the largest of their negatives.
+    hops1 = BASIS.c1r, BASIS.cr2
+    hops2 = BASIS.c2r, BASIS.cr1
     bits1, bits2 = (-gains.mean_of_largest(-up, -down) for up, down in (hops1, hops2))
     cut = 0.0
     if not both_ways(phases):
@@ -57,7 +67,8 @@ def _cycles(
     relays: RelaySelection, phases: tuple[int, ...], packet: float
 ) -> tuple[Array, Array, Array]:
     """By kind of relay and point: the share of cycles won there, and each direction's bits."""
-    joint, both = 3 in phases, both_ways(phases)
+    joint = 3 in phases
+    both = both_ways(phases)
     by_kind = [
         np.array([per_cycle(Capacities(*row), joint, both) for row in c.tolist()])
         for c in relays.capacities
@@ -68,7 +79,7 @@ def _cycles(
 
 
 def best_relay(relays: RelaySelection, phases: tuple[int, ...], packet: float) -> Solution:
-    """The unbuffered form where the relay that carries the most keeps the cycle, or in packets."""
+    """The unbuffered form in packets, or with several relays. The one that carries most acts."""
     wins, bits1, bits2 = _cycles(relays, phases, packet)
     solution = _of_cycles(float(wins @ bits1), float(wins @ bits2), phases)
     moved = (bits1 * (mode in USES_B1) + bits2 * (mode in USES_B2) for mode in phases)
@@ -83,7 +94,7 @@ def chances_to_send(
 ) -> tuple[float, float, float]:
     """The shares of unbuffered cycles that carry bits of user 1, of user 2, and of either."""
     wins, bits1, bits2 = _cycles(relays, phases, packet)
-    # Half a packet stands for a whole one in half of the cycles.
+    # `per_cycle` may give half a packet. That stands for a whole one in half of the cycles.
     sends1, sends2 = (
         (bits / packet).clip(max=1) if packet else bits > 0 for bits in (bits1, bits2)
     )
@@ -125,14 +136,17 @@ def _of_cycles(bits1: float, bits2: float, phases: tuple[int, ...]) -> Solution:
 
 
 def buffered(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, float]:
-    """per_cycle(E{C}) / phases, and the t that attains it."""
+    """The buffered form, whose rates are per_cycle(E{C}) / phases, and mode 3's time share."""
     bits1, bits2 = per_cycle(means, 3 in phases, both_ways(phases))
     t = time_share(means, bits1)
     return _solution(bits1 / len(phases), bits2 / len(phases), t if 3 in phases else None), t
 
 
 def tuned(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, Timetable]:
-    """A linear programme in the mean capacities. M3 enters at t = 0 and at t = 1."""
+    """The tuned form, from a linear programme in the mean capacities.
+
+    Mode 3 enters the programme twice, with t = 0 and with t = 1.
+    """
     options = [(mode, 0.0) for mode in phases]
     if 3 in phases:
         options.append((3, 1.0))

@@ -21,42 +21,46 @@ from netsim.theory.solution import Solution
 # Powers this close count as equal. That moves a rate by under 1e-6, whereas the thresholds of the
 # unequal cases would lie closer to the corner (1, 0) than rounding can resolve.
 EQUAL_DB = 2e-6
-BY_METRIC = -1.0
+BY_METRIC = -1.0  # as `p_uplink`: a slot is an uplink if Lambda3 >= Lambda6
 
 
 class Selection(NamedTuple):
     """How to pick a mode, in a form that covers every case of the theorem."""
 
-    mu1: float
-    mu2: float
-    t: float
-    p_uplink: float = BY_METRIC  # a probability, or uplink where Lambda3 >= Lambda6
+    mu1: float  # the selection threshold of B1
+    mu2: float  # and of B2
+    t: float  # mode 3's time share
+    p_uplink: float = BY_METRIC  # a slot is an uplink with this probability
     p_mac: float = 1.0  # an uplink slot is M3 with this probability
     p_broadcast: float = 1.0  # a downlink slot is M6 with this probability
-    other_uplink: int = 2
-    other_downlink: int = 5
+    other_uplink: int = 2  # the mode of an uplink slot that is not M3
+    other_downlink: int = 5  # the mode of a downlink slot that is not M6
 
 
 @dataclass(frozen=True)
 class _Case:
-    region: str
-    name: str
-    selection: Selection
-    coins: dict[str, float] = field(default_factory=dict)
+    """One case of the theorem."""
+
+    region: str  # R0 or R1
+    name: str  # as in `Solution.case`
+    selection: Selection  # its optimal policy
+    coins: dict[str, float] = field(default_factory=dict)  # their odds, by the paper's names
     corner: bool = False  # the optimal thresholds are (1, 0), whatever the selection uses
 
 
 class _Means(NamedTuple):
-    """E{q C} and E{(1 - q) C}, where q is 1 in uplink slots."""
+    """The mean capacities, split by q, which is 1 in uplink slots and 0 in downlink slots."""
 
-    up: Capacities
-    down: Capacities
+    up: Capacities  # E{q C}
+    down: Capacities  # E{(1 - q) C}
 
 
 _MeansAt = Callable[[float, float], _Means]
+"""The means under the thresholds mu1 and mu2."""
 
 
 def solve(gains: GainDistribution) -> tuple[Solution, Selection]:
+    """The highest sum rate, and the selection that reaches it."""
     means = _means_at(gains)
     # Region R0 with 0 < t < 1: mu* balances the total flow, and t then balances B1.
     mu = _balance(lambda m: _total(means(m, m)))
@@ -71,7 +75,7 @@ def solve(gains: GainDistribution) -> tuple[Solution, Selection]:
 
 
 def _link1_stronger(gains: GainDistribution, mu_star: float) -> _Case:
-    """Region R1, or R0 with t = 0."""
+    """Region R1, or R0 with t = 0. `mu_star` is the threshold that balances the total flow."""
     means = _means_at(gains)
     excess_db = 10 * math.log10(gains.powers.p2 / gains.powers.pr)
     if abs(excess_db) <= EQUAL_DB:
@@ -102,17 +106,21 @@ def _link1_stronger(gains: GainDistribution, mu_star: float) -> _Case:
 def _equal_powers(gains: GainDistribution, mu_star: float) -> _Case:
     """P2 = Pr. At (mu1, mu2) = (1, 0), M2, M3, M5 and M6 tie in every slot."""
     c = gains.means
-    w3_lower, w3_upper = c.cr2 / (c.cr - c.c2r + c.cr2), c.cr1 / (c.cr1 + c.c2r)
+    w3_lower = c.cr2 / (c.cr - c.c2r + c.cr2)
+    w3_upper = c.cr1 / (c.cr1 + c.c2r)
     in_band = w3_lower >= w3_upper
     if in_band:
-        # The theorem's gap: its two-dimensional search has no solution, and no p3 serves.
-        # R0's rule picks uplink or downlink instead.
-        selection, coins = Selection(mu_star, mu_star, 0.0), {}
+        # The theorem does not cover this band: its two-dimensional search has no solution, and
+        # no p3 serves. So R0's rule picks uplink or downlink instead.
+        selection = Selection(mu_star, mu_star, 0.0)
+        coins = {}
     else:
         p3 = (w3_lower + w3_upper) / 2  # any value between them gives the same sum rate
-        selection, coins = Selection(1.0, 0.0, 0.0, p_uplink=p3), {"p3": p3}
+        selection = Selection(1.0, 0.0, 0.0, p_uplink=p3)
+        coins = {"p3": p3}
     up, down = _means_under(gains, selection)
-    p4, p5 = min(1.0, down.cr2 / (up.cr - up.c2r)), min(1.0, up.c2r / down.cr1)
+    p4 = min(1.0, down.cr2 / (up.cr - up.c2r))
+    p5 = min(1.0, up.c2r / down.cr1)
     return _Case(
         "R1",
         "P=Pr band" if in_band else "P=Pr",
@@ -123,6 +131,7 @@ def _equal_powers(gains: GainDistribution, mu_star: float) -> _Case:
 
 
 def _finish(gains: GainDistribution, case: _Case) -> tuple[Solution, Selection]:
+    """The rates of a case's selection, and the upper bound that its thresholds give."""
     s = case.selection
     up, down = _means_under(gains, s)
     c12r, c21r = split(up, s.t)
@@ -130,7 +139,7 @@ def _finish(gains: GainDistribution, case: _Case) -> tuple[Solution, Selection]:
     rate_21 = min(s.p_mac * c21r + (1 - s.p_mac) * up.c2r, s.p_broadcast * down.cr1)
     mu1, mu2 = (1.0, 0.0) if case.corner else (s.mu1, s.mu2)
     bound = gains.mean_of_largest(*_mac_and_broadcast(mu1, mu2))
-    return Solution(
+    solution = Solution(
         sum_rate=rate_12 + rate_21,
         rate_12=rate_12,
         rate_21=rate_21,
@@ -143,11 +152,13 @@ def _finish(gains: GainDistribution, case: _Case) -> tuple[Solution, Selection]:
         t=s.t,
         coins=case.coins,
         mu_star=s.mu1 if case.corner and s.p_uplink == BY_METRIC else None,
-    ), s
+    )
+    return solution, s
 
 
 def _mirrored(solution: Solution, s: Selection) -> tuple[Solution, Selection]:
-    return replace(
+    """The same answer with the users exchanged."""
+    mirrored = replace(
         solution,
         rate_12=solution.rate_21,
         rate_21=solution.rate_12,
@@ -156,11 +167,12 @@ def _mirrored(solution: Solution, s: Selection) -> tuple[Solution, Selection]:
         region="R2" if solution.region == "R1" else "R0",
         case="t=1" if solution.case == "t=0" else solution.case,
         t=1.0,
-    ), s._replace(mu1=s.mu2, mu2=s.mu1, t=1.0, other_uplink=1, other_downlink=4)
+    )
+    return mirrored, s._replace(mu1=s.mu2, mu2=s.mu1, t=1.0, other_uplink=1, other_downlink=4)
 
 
 def _mac_and_broadcast(mu1: float, mu2: float) -> np.ndarray:
-    """The linear metrics Lambda3 at t = 0, which with mu1 = mu2 holds for any t, and Lambda6."""
+    """The linear metrics Lambda3 at t = 0 and Lambda6. If mu1 = mu2, t does not change Lambda3."""
     _, _, lambda3, _, _, lambda6 = metrics(BASIS, mu1, mu2, 0.0)
     return np.array([lambda3, lambda6])
 
@@ -181,7 +193,7 @@ def _means_under(gains: GainDistribution, s: Selection) -> _Means:
     return _Means(*(Capacities(*(share * c for c in gains.means)) for share in shares))
 
 
-# Inflow and outflow at t = 0, for constraint C1, constraint C2 and their sum.
+# The inflow and the outflow at t = 0: of B1 (constraint C1), of B2 (C2) and of both together.
 
 
 def _buffer1(m: _Means) -> tuple[float, float]:
