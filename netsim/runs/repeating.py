@@ -1,6 +1,7 @@
 """Records what a run depends on, and compares that when its scenario is run again."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from netsim.errors import InputError, Notice
@@ -39,32 +40,59 @@ def checked_provenance(
     """
     code = _own_code(scenario)
     sources = dict.fromkeys(name.rpartition(":")[0] for name in code if isinstance(name, str))
-    named = _digests(file for source in sources for file in named_files(source))
-    objects = (item for item in code if not isinstance(item, str))
-    defining = _digests(filter(None, map(defining_file, objects)))
-    now = Provenance(tuple(dict.fromkeys([*named, *defining])), library_versions())
+    files = [file for source in sources for file in named_files(source)]
+    on_disk = [_digest(file, file.sha256()) for file in files]
+    loaded = [_digest(file, file.loaded_sha256()) for file in files]
+    objects = [item for item in code if not isinstance(item, str)]
+    defining = [_digest(file, file.sha256()) for file in map(defining_file, objects) if file]
+    now = Provenance(tuple(dict.fromkeys([*loaded, *defining])), library_versions())
 
-    before = scenario.provenance
-    if before is None:
-        return now, []
-    notices = list(_other_versions(before.versions, now.versions))
-    pinned = scenario.link1.sha256, scenario.link2.sha256  # reading the files has checked these
-    named += [file for file in measured_files(scenario, hashes) if file.sha256 not in pinned]
+    sentences = []
+    if stale := _changed(on_disk, loaded):
+        sentences.append(
+            f"{_names(stale)} changed after Python imported it, so the old code still runs. "
+            "Restart Python to use the new."
+        )
+    if before := scenario.provenance:
+        pinned = scenario.link1.sha256, scenario.link2.sha256  # reading the files checked these
+        measured = [file for file in measured_files(scenario, hashes) if file.sha256 not in pinned]
+        advice = _where_to_run(sources, files)
+        sentences += _check_files(before, [*on_disk, *measured], defining, advice)
+        sentences += _other_versions(before.versions, now.versions)
+    return now, [Notice(sentence) for sentence in sentences]
+
+
+def _check_files(
+    before: Provenance, named: list[FileDigest], defining: list[FileDigest], advice: str
+) -> Iterator[str]:
+    """Refuse an edit of the `named` files, and tell of one of the files `defining` an object."""
     if before.files is None:
         if named:
-            unknown = f"this result was saved without a digest of {_names(named)}, so an edit "
-            notices.append(Notice(unknown + "since then cannot be noticed."))
-        return now, notices
-    if edited := _changed(named, before.files):
+            yield (
+                f"this result was saved without a digest of {_names(named)}, so an edit since "
+                "then cannot be noticed."
+            )
+    elif edited := _changed(named, before.files):
         raise InputError(
             f"{_names(edited)} changed after this result was made, so it cannot be repeated. "
             "Undo the change, or run the files as they are now with --set provenance=none "
-            "(in Python, scenario.updated({'provenance': None}))."
+            f"(in Python, scenario.updated({{'provenance': None}})).{advice}"
         )
-    if edited := _changed(defining, before.files):
-        cause = f"{_names(edited)}, which defines an object of this scenario, changed after "
-        notices.append(Notice(cause + "this result was made. Its numbers may not repeat."))
-    return now, notices
+    elif edited := _changed(defining, before.files):
+        yield (
+            f"{_names(edited)}, which defines an object of this scenario, changed after this "
+            "result was made. Its numbers may not repeat."
+        )
+
+
+def _where_to_run(sources: Collection[str], files: list[SourceFile]) -> str:
+    """Advice, after a space, if a named module lies where only the provenance would find it."""
+    for path, module in files:
+        if module and module in sources and not is_installed(path):
+            folder = import_folder(path, module)
+            if folder != os.getcwd():
+                return f" Do that in the folder {folder}, which holds {module}."
+    return ""
 
 
 def _own_code(scenario: Scenario) -> list[Any]:
@@ -75,15 +103,14 @@ def _own_code(scenario: Scenario) -> list[Any]:
     return code
 
 
-def _digests(files: Iterable[SourceFile]) -> list[FileDigest]:
-    digests = []
-    for file in dict.fromkeys(files):
-        is_library = file.module is not None and is_installed(file.path)
-        digests.append(FileDigest(None if is_library else file.path, file.sha256(), file.module))
-    return digests
+def _digest(file: SourceFile, sha256: str) -> FileDigest:
+    """A library's module is recorded without its path, which is not part of the project."""
+    is_library = file.module is not None and is_installed(file.path)
+    return FileDigest(None if is_library else file.path, sha256, file.module)
 
 
 def _changed(files: list[FileDigest], earlier: Iterable[FileDigest]) -> list[FileDigest]:
+    """Those of the `files` that had another digest `earlier`."""
     return [
         file
         for old in earlier
@@ -97,11 +124,11 @@ def _names(files: list[FileDigest]) -> str:
     return " and ".join(dict.fromkeys(names))
 
 
-def _other_versions(before: dict[str, str], now: dict[str, str]) -> Iterator[Notice]:
+def _other_versions(before: dict[str, str], now: dict[str, str]) -> Iterator[str]:
     changes = [
         f"{name} {before[name]} (now {version})"
         for name, version in now.items()
         if before.get(name, version) != version
     ]
     if changes:
-        yield Notice(f"this result was made with {', '.join(changes)}. Its numbers may not repeat.")
+        yield f"this result was made with {', '.join(changes)}. Its numbers may not repeat."

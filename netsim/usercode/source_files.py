@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import inspect
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
@@ -12,6 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netsim.usercode.libraries import is_installed
+
+_first_seen: dict[str, tuple[ModuleSpec, str]] = {}  # by module: its import, and the digest then
 
 
 class SourceFile(NamedTuple):
@@ -23,6 +26,16 @@ class SourceFile(NamedTuple):
     def sha256(self) -> str:
         """The digest of its content, which is the same whatever a system's line ends."""
         return hashlib.sha256(Path(self.path).read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+    def loaded_sha256(self) -> str:
+        """The digest of the code that runs. An imported module does not follow a later edit."""
+        name = self.module or ""
+        spec = getattr(sys.modules.get(name), "__spec__", None)
+        if spec is None:
+            return self.sha256()
+        if name not in _first_seen or _first_seen[name][0] is not spec:  # a reload makes a new spec
+            _first_seen[name] = spec, self.sha256()
+        return _first_seen[name][1]
 
 
 def named_files(source: str) -> list[SourceFile]:

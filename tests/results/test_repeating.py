@@ -142,6 +142,17 @@ def test_another_module_of_the_same_name_does_not_pass(project, monkeypatch):
         netsim.simulate(netsim.load_scenario("one"))
 
 
+def test_a_run_records_the_code_that_ran_and_not_a_later_edit(project):
+    scenario = Scenario(slots=60, policy="study_rule.py:policy")
+    first = summary(scenario, "simpy")
+    Path("study_parts/base.py").write_text("LIMIT = 20\n")
+    with pytest.warns(netsim.Notice, match=r"base\.py changed after Python imported it"):
+        assert netsim.simulate(scenario, "simpy", out="one").summary == first
+    forget_modules()
+    with pytest.raises(InputError, match="cannot be repeated"):
+        netsim.simulate(netsim.load_scenario("one"))
+
+
 def test_an_object_must_be_passed_again_and_an_edit_of_its_file_is_noticed(project, monkeypatch):
     monkeypatch.syspath_prepend(project)
     policy = __import__("study_rule").policy
@@ -196,6 +207,10 @@ def test_a_sweep_repeats_in_a_moved_project_until_an_edit(project, command, monk
         assert status == 2 and file in error and "--set provenance=none" in error
         with pytest.raises(InputError, match="cannot be repeated"):
             netsim.sweep(netsim.load_scenario(folder))
+        if ".py" not in policy and Path.cwd() != project:
+            assert f"Do that in the folder {project}" in error
+            monkeypatch.chdir(project)
+        forget_modules()
         anew = "--set", "provenance=none", "--out", folder, "--jobs", 1
         assert command("sweep", folder, *anew)[0] == 0
     assert command("sweep", folder, "--jobs", 1)[1] not in ("", first)
