@@ -143,6 +143,3 @@ def _without_live_objects(value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(map(_without_live_objects, value))
     return value
-
-
-QueueField = property

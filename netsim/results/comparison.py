@@ -8,16 +8,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis.report import mode_title
-from netsim.analysis.statistics import POWER_COLUMNS
+from netsim.model.columns import find
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
 from netsim.results.run import Run, complete_window
 from netsim.results.trace import PIECE
 
-_AMOUNTS = ("in1", "in2", "out1", "out2", "outage1", "outage2", *POWER_COLUMNS.values())
+# The bits that a slot brings, moves and loses, each with its value in a trace that lacks it.
+# A user who always has data has NaN for its arrivals.
+_FLOWS = {"arrival": np.nan, "in": 0.0, "out": 0.0, "outage": 0.0, "drop": 0.0, "user_drop": 0.0}
+_IF_ABSENT = {f"{flow}{j}": value for flow, value in _FLOWS.items() for j in DIRECTIONS}
 _TOLERANCE = 1e-6  # relative; with many relays the trace holds their gains in single precision
 SKIPPED = "Slots that differ only in amounts or powers are skipped."
-ONLY_AMOUNTS = "From here on they differ in nothing else."
+ONLY_AMOUNTS = "No later slot has another mode or relay."
 
 
 class Comparison:
@@ -58,11 +61,10 @@ class Comparison:
                 yield one.index[differs].to_numpy()
 
     def other_amounts(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
-        """Likewise, the slots with other amounts or powers."""
-        shared = [name for name in _AMOUNTS if all(name in names for names in self._columns)]
-        for one, other in self._pairs(start, stop, shared):
-            if (unequal := ~np.isclose(one, other, rtol=1e-9, atol=1e-12).all(axis=1)).any():
-                yield one.index.to_numpy()[unequal]
+        """Likewise, the slots in which other bits arrive, move or are lost, or powers differ."""
+        for differs in self._unequal_amounts(start, stop):
+            if (unequal := differs.any(axis=1)).any():
+                yield differs.index[unequal].to_numpy()
 
     def next_difference(self, start: int) -> tuple[int | None, str]:
         """The first slot from `start` on with another choice, or else other amounts, in words too.
@@ -70,14 +72,28 @@ class Comparison:
         After one other choice nearly all amounts differ, so they would hide the next.
         """
         for slots in self.other_choices(start, self.slots):
-            slot, (one, other) = int(slots[0]), self._choices(int(slots[0]))
+            slot = int(slots[0])
+            one, other = self._choices(slot)
             return slot, f"Slot {slot:,}: run 1 chose {one}, and run 2 {other}. {SKIPPED}"
         for slots in self.other_amounts(start, self.slots):
-            slot, (both, _) = int(slots[0]), self._choices(int(slots[0]))
-            sentence = f"Slot {slot:,}: both chose {both}, with other amounts or powers."
+            slot = int(slots[0])
+            both, _ = self._choices(slot)
+            differs = next(self._unequal_amounts(slot, slot + 1)).iloc[0]
+            names = ", ".join(differs.index[differs])
+            sentence = f"Slot {slot:,}: both chose {both}, with other amounts of {names}."
             return slot, f"{sentence} {ONLY_AMOUNTS}"
-        where = f"after slot {start - 1:,}" if start else "in any slot"
-        return None, f"The runs do not differ {where}."
+        where = f"after slot {start - 1:,}" if start else "in every slot"
+        return None, f"The runs have the same modes and flows of bits {where}."
+
+    def _unequal_amounts(self, start: int, stop: int) -> Iterator[pd.DataFrame]:
+        """By slot and column, whether the runs' amounts differ, a piece at a time."""
+        first, second = self._columns
+        names = [name for name in _IF_ABSENT if name in first | second]
+        names += sorted(name for name in first & second if _is_flow(name) and name not in names)
+        for pair in self._pairs(start, stop, names):
+            one, other = (rows.reindex(columns=names).fillna(_IF_ABSENT) for rows in pair)
+            is_close = np.isclose(one, other, rtol=1e-9, atol=1e-12, equal_nan=True)
+            yield pd.DataFrame(~is_close, one.index, names)
 
     def _choices(self, slot: int) -> list[str]:
         return [_choice(run.window(slot, slot + 1).iloc[0]) for run in self._runs]
@@ -86,11 +102,18 @@ class Comparison:
         """The same slots of both traces, each with those of the named columns that it has."""
         own = [[name for name in names if name in columns] for columns in self._columns]
         for edge in range(start - start % PIECE, stop, PIECE) if start < stop else ():
-            first, last = max(edge, start), min(edge + PIECE, stop)
+            first = max(edge, start)
+            last = min(edge + PIECE, stop)
             yield [
                 complete_window(run, first, last, columns)
                 for run, columns in zip(self._runs, own, strict=True)
             ]
+
+
+def _is_flow(name: str) -> bool:
+    """Whether a column holds bits or power of one slot, such as one relay's drops."""
+    found = find(name)
+    return found is not None and found.column.is_flow and name not in ("mode", "relay")
 
 
 def _gains(rows: pd.DataFrame, j: int, k: int) -> Array:

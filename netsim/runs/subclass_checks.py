@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterator
 
 from netsim.errors import InputError, Notice, RunNotice
-from netsim.network.component import Component, QueueField
+from netsim.network.component import Component
 from netsim.network.controller import Selector
 from netsim.network.discipline import Discipline
 from netsim.network.roles import ROLES
@@ -16,7 +16,7 @@ _KINDS = *dict.fromkeys(ROLES.values()), Selector
 def refuse_taken_names(table: str, part: Component, kind: type[Component]) -> None:
     """Refuse a new component that has an attribute which netsim would overwrite."""
     declared = [name for base in kind.__mro__ for name in inspect.get_annotations(base)]
-    declared += [name for name, member in vars(kind).items() if isinstance(member, QueueField)]
+    declared += [name for name, member in vars(kind).items() if isinstance(member, property)]
     for name in declared:
         is_own = inspect.getattr_static(part, name, None) is not getattr(kind, name, None)
         if name != "columns" and not name.startswith("_") and (is_own or name in vars(part)):

@@ -1,6 +1,8 @@
 """A run in the browser. Only this part imports Bokeh.
 
-`subject` holds the run, or two. `panels` says what there is to draw, `envelope` condenses it, and
-`charts` draws it in a `frame`. `page` answers the user's clicks and zooms, with `search` and
-`slot_panel`, and `server` serves that page. `standalone` writes one that needs no server.
+- `launch` is `netsim.view`, and `subject` holds the run to show, or two.
+- `panels` says what there is to draw, and `envelope` reads it in bins of slots.
+- `charts` draws the panels, and `frame` lays them out beside the tables.
+- `page` answers clicks and zooms, with `search` and `slot_panel`. `server` serves that page.
+- `standalone` writes a page that needs no server.
 """

@@ -28,7 +28,7 @@ window.address_timer = setTimeout(() => {
 
 
 def keep_in_address(charts: Charts) -> CustomJS:
-    """Write each move into the address. Returns what reads it back, for when the page is ready."""
+    """Write each move into the address. Returns a script that reads it back as the page opens."""
     parts = {"axis": charts.axis, "marker": charts.marker}
     write = CustomJS(args=parts, code=_WRITE)
     charts.axis.js_on_change("start", write)

@@ -32,6 +32,7 @@ class Worker:
 
     def _take(self) -> Callable[[], None] | None:
         with self._lock:
-            job, self._waiting = self._waiting, None
+            job = self._waiting
+            self._waiting = None
             self._busy = job is not None
             return job

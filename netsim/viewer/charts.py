@@ -30,80 +30,26 @@ from bokeh.transform import transform
 
 from netsim.model.links import Array
 from netsim.results.bins import Bins
+from netsim.viewer import chart_scripts
 from netsim.viewer.legends import legend
 from netsim.viewer.panels import MOST_NAMED, Panel
 
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
 SHRINKS: Any = {"min-height": "0", "min-width": "0"}  # a box may be smaller than its contents
-_STAYS = {"position": "sticky", "background": "white", "box-shadow": "0 -1px 0 #DDDDDD"}
-_BORDER_PIXELS, _AXIS_PIXELS, _LEGEND_PIXELS = 4, 36, 18
+_STICKY = {"position": "sticky", "background": "white", "box-shadow": "0 -1px 0 #DDDDDD"}
+_BORDER_PIXELS = 4  # above and below each panel
+_AXIS_PIXELS = 36  # the height of the slot axis
+_LEGEND_PIXELS = 18  # the height of a legend of one line
 _LEFT_PIXELS = {1: 130, 2: 145}  # for the labels, by the number of runs
 _FONT = "Helvetica, Arial, sans-serif"  # Bokeh names only the first, so Firefox may use serifs
-
-# Scales a panel to the bins in view. It runs in the browser, so a page with no server has it too.
-_FIT = """
-const {left, right} = source.data
-let low = from_zero ? 0 : Infinity, high = from_zero ? 0 : -Infinity
-for (const [glyph, field] of drawn) {
-    if (!glyph.visible)
-        continue
-    const values = source.data[field]
-    for (let i = 0; i < left.length; i++) {
-        if (right[i] > x.start && left[i] < x.end && isFinite(values[i])) {
-            low = Math.min(low, values[i])
-            high = Math.max(high, values[i])
-        }
-    }
-}
-if (low <= high) {
-    const margin = (high - low) * 0.06 || Math.abs(high) * 0.06 || 1
-    y.setv({start: low - margin, end: high + margin}, {sync: false})
-}
-"""
-
-# The widest round step that gives the `fewest` ticks. Bokeh's own may give one, and so no scale.
-_TICKS = """
-const {start, end} = cb_data, decade = 10 ** Math.floor(Math.log10(end - start))
-for (const step of [5, 2, 1, 0.5, 0.2, 0.1].map((factor) => factor * decade)) {
-    const first = Math.ceil(start / step), count = Math.floor(end / step) - first + 1
-    if (count >= fewest)
-        return Array.from({length: count}, (_, n) => (first + n) * step)
-}
-return []
-"""
-
-# A stepped line leaves out each value that a gap follows, so these are drawn by themselves.
-_BEFORE_GAPS = "return xs.map((x, i) => i + 1 < xs.length && !isFinite(xs[i + 1]) ? x : NaN)"
-# A gain of 0 has no value in dB. Its band reaches below the panel.
-_FLOORED = "return xs.map((x) => isFinite(x) ? x : -1000)"
-
-# A tooltip's cell. `format` is "slots", a curve's field, or "shares" and several fields.
-_CELL = """
-const data = source.data, i = special_vars.index
-const first = data.left[i] + 0.5, last = data.right[i] - 0.5
-const whole = (x) => Math.round(x).toLocaleString("en-US")
-const show = (x) => !isFinite(x) ? "-" : Math.abs(x) >= 1e4 ? whole(x) : `${+x.toPrecision(5)}`
-const [kind, ...fields] = format.split(" ")
-if (kind == "slots")
-    return first == last ? whole(first) : `${whole(first)} to ${whole(last)}`
-if (kind == "shares") {
-    const found = fields.filter((field) => data[field][i] > 0)
-    const share = (field) => first == last ? "" : ` ${+(100 * data[field][i]).toPrecision(3)} %`
-    return found.map((field) => labels.get(field) + share(field)).join(", ") || "-"
-}
-const mean = show(data[kind][i]), low = data[`${kind}_low`], high = data[`${kind}_high`]
-if (first == last)
-    return mean
-return low ? `mean ${mean}, from ${show(low[i])} to ${show(high[i])}` : `mean ${mean}`
-"""
 
 
 class _Chart(NamedTuple):
     """One panel of one run."""
 
     run: int  # from 0
-    panel: Panel
-    fields: list[str]  # each curve's in the data source
+    panel: Panel  # what is drawn
+    fields: list[str]  # by curve: the name of its column in the data source
 
 
 class Charts:
@@ -113,7 +59,9 @@ class Charts:
     """
 
     def __init__(self, panels: list[list[Panel]], start: int, stop: int) -> None:
-        self._start, self._stop, self._runs = start, stop, len(panels)
+        self._start = start
+        self._stop = stop
+        self._runs = len(panels)
         self._charts = _interleaved(panels)
         self._source = ColumnDataSource(name="bins")
         self.axis = Range1d(
@@ -132,38 +80,45 @@ class Charts:
             for curve, field in zip(panel.curves, fields, strict=True)
         ]
         self._cell = CustomJSHover(
-            args={"source": self._source, "pairs": labels},
-            code="const labels = new Map(pairs)" + _CELL,
+            args={"source": self._source, "pairs": labels}, code=chart_scripts.CELL
         )
-        self._before_gaps = CustomJSTransform(v_func=_BEFORE_GAPS)
-        self._floored = CustomJSTransform(v_func=_FLOORED)
+        self._before_gaps = CustomJSTransform(v_func=chart_scripts.BEFORE_GAPS)
+        self._floored = CustomJSTransform(v_func=chart_scripts.FLOORED)
         self._cursor = Span(dimension="height", line_color="#888888", line_width=1)
-        self.rescalers: list[CustomJS] = []
+        self.rescalers: list[CustomJS] = []  # each fits one panel to the bins in view
         self.figures: list[Any] = []
         # One row of no width, since BokehJS loops for ever on a stepped area with no points.
         self._source.data = {field: [0.0] for field in self._all_fields()}
+        self.layout = self._lay_out()
 
-        # The panels share the window's height. If they are too many for that they scroll, but
-        # the last, which are the queues with the slot axis, stay in view.
+    def _lay_out(self) -> Any:
+        """All figures in a column, with one toolbar.
+
+        They share the window's height. If they are too many for that they scroll, but the queues
+        and the slot axis stay in view at the bottom.
+        """
         alike = [list(charts) for _, charts in itertools.groupby(self._charts, _kind)]
-        groups, below = [self._group(charts) for charts in alike], 0
+        groups = [self._group(charts) for charts in alike]
+        below = 0  # pixels
         for charts, group in zip(alike[::-1], groups[::-1], strict=True):
             if charts[0].panel.name == "queues":
-                group.styles |= _STAYS | {"bottom": f"{below}px"}
+                group.styles |= _STICKY | {"bottom": f"{below}px"}
                 below += _LEGEND_PIXELS + sum(map(self._least_pixels, charts))
         scrolls = SHRINKS | {"overflow": "hidden auto"}
-        self.layout = gridplot(
+        layout = gridplot(
             [[Column(children=groups, sizing_mode="stretch_both", styles=scrolls)]],
             sizing_mode="stretch_both",
             toolbar_location="right",
             toolbar_options={"logo": None},
         )
-        self.layout.update(styles=SHRINKS, rows="minmax(0, 1fr)", cols="minmax(0, 1fr)")
+        layout.update(styles=SHRINKS, rows="minmax(0, 1fr)", cols="minmax(0, 1fr)")
+        return layout
 
     def _group(self, charts: list[_Chart]) -> Any:
         """The figures of like panels, below the legend that they share."""
-        panel, plots = charts[0].panel, []
-        glyphs: list[list[Any]] = [[] for _ in panel.curves]
+        panel = charts[0].panel
+        plots = []
+        glyphs: list[list[Any]] = [[] for _ in panel.curves]  # by curve, of all these figures
         for chart in charts:
             plots.append(self._figure(chart))
             # A stack is painted from its top down, each bar over the taller ones.
@@ -174,7 +129,7 @@ class Charts:
             if not panel.shares:
                 self._rescale(plots[-1], chart, drawn)
         self.figures += plots
-        # Its least height is that of its contents, since a legend may take several lines.
+        # The group never shrinks below its contents, since a legend may take several lines.
         share: Any = {"flex": f"{panel.height * len(charts)} 0 auto", "min-height": "0"}
         children = [legend(panel, glyphs, _LEFT_PIXELS[self._runs]), *plots]
         return Column(children=children, sizing_mode="stretch_width", styles=share)
@@ -186,9 +141,11 @@ class Charts:
     @property
     def window(self) -> tuple[int, int]:
         """The slots whose middles are in view, as start and stop. There is at least one."""
-        left, right = cast(float, self.axis.start), cast(float, self.axis.end)
+        left = cast(float, self.axis.start)
+        right = cast(float, self.axis.end)
         start = min(max(self._start, math.ceil(left)), self._stop - 1)
-        return start, max(start + 1, min(self._stop, math.floor(right) + 1))
+        stop = max(start + 1, min(self._stop, math.floor(right) + 1))
+        return start, stop
 
     def move_to(self, start: int, slots: int) -> None:
         """Show `slots` slots from `start` on, or the nearest such window that exists."""
@@ -202,15 +159,18 @@ class Charts:
 
     def draw(self, bins: list[Bins]) -> None:
         """Replace the data of all panels with each run's bins, which have the same edges."""
-        edges, means = bins[0].edges - 0.5, [each.mean for each in bins]
+        edges = bins[0].edges - 0.5
+        means = [each.mean for each in bins]
         data = {"left": edges[:-1], "right": edges[1:]}
         for run, panel, fields in self._charts:
+            # How far the stacked bars reach so far, by whether they point downward.
             reach = {False: np.zeros(len(edges) - 1), True: np.zeros(len(edges) - 1)}
             for curve, field in zip(panel.curves, fields, strict=True):
                 data[field] = _scaled(panel, means[run][curve.key].to_numpy())
                 if panel.stacked:
                     step = -data[field] if curve.downward else data[field]
-                    reach[curve.downward] = data[f"{field}_top"] = reach[curve.downward] + step
+                    reach[curve.downward] = reach[curve.downward] + step
+                    data[f"{field}_top"] = reach[curve.downward]
                 else:
                     data[f"{field}_low"] = _scaled(panel, bins[run].low[curve.key].to_numpy())
                     data[f"{field}_high"] = _scaled(panel, bins[run].high[curve.key].to_numpy())
@@ -252,7 +212,7 @@ class Charts:
         plot.xaxis.visible = chart is self._charts[-1]
         plot.xaxis.formatter = NumeralTickFormatter(format="0,0")
         fewest = 3 if panel.height // self._runs >= 100 else 2
-        ticker = CustomJSTicker(args={"fewest": fewest}, major_code=_TICKS)
+        ticker = CustomJSTicker(args={"fewest": fewest}, major_code=chart_scripts.TICKS)
         plot.yaxis.ticker = plot.ygrid.ticker = ticker
         plot.yaxis.major_label_policy = NoOverlap(min_distance=0)
         if panel.shares:
@@ -270,7 +230,10 @@ class Charts:
         return plot
 
     def _glyphs(self, plot: Any, chart: _Chart, n: int) -> list[Any]:
-        panel, curve, field = chart.panel, chart.panel.curves[n], chart.fields[n]
+        """Draw curve n as bars, or as a line in the band of its extremes."""
+        panel = chart.panel
+        curve = panel.curves[n]
+        field = chart.fields[n]
         common = {"x": "left", "source": self._source, "color": curve.colour}
         if panel.stacked:
             return [plot.varea_step(y1=0, y2=f"{field}_top", step_mode="after", **common)]
@@ -300,7 +263,7 @@ class Charts:
         return [band, line, ends]
 
     def _hover(self, plot: Any, hovered: _Chart) -> HoverTool:
-        """The slot's values in this panel and in its run's main panels, and every run's mode."""
+        """A tooltip with this panel's values, its run's main values, and every run's mode."""
         rows = [("Slot", "@left{slots}")]
         if self._runs > 1:
             rows.append(("Values of", f"run {hovered.run + 1}"))
@@ -327,6 +290,7 @@ class Charts:
         )
 
     def _rescale(self, plot: Any, chart: _Chart, glyphs: dict[int, list[Any]]) -> None:
+        """Keep the figure's vertical axis fitted to the visible `glyphs`, which are by curve."""
         drawn = [
             (glyphs[n][0], extreme)
             for n, field in enumerate(chart.fields)
@@ -339,7 +303,7 @@ class Charts:
             "drawn": drawn,
             "from_zero": chart.panel.stacked,
         }
-        fit = CustomJS(args=arguments, code=_FIT)
+        fit = CustomJS(args=arguments, code=chart_scripts.FIT)
         self._source.js_on_change("data", fit)
         self.axis.js_on_change("start", fit)
         self.axis.js_on_change("end", fit)
@@ -351,7 +315,7 @@ class Charts:
 def _interleaved(panels: list[list[Panel]]) -> list[_Chart]:
     """All runs' panels, with those of one name next to each other and the queues last.
 
-    Their fields are numbered, so that no name of a user's reaches a template or a script.
+    The fields get numbers for names, so that no user's text reaches a template or a script.
     """
     names = list(dict.fromkeys(panel.name for own in panels for panel in own))
     fields = (f"c{n}" for n in itertools.count())

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 from netsim.viewer.style import DIRECTION_COLOURS, LOSS_COLOUR, number
 
-_WIDTH, _RELAY_LEFT, _RELAY_RIGHT, _USER_RADIUS = 380, 130, 250, 19
+# Lengths are in the drawing's own units, which are about a pixel.
+_WIDTH = 380
+_RELAY_LEFT = 130
+_RELAY_RIGHT = 250
+_USER_RADIUS = 19
 _USER_X = {1: 21, 2: _WIDTH - 21}
-_IDLE = "#CCCCCC"
+_IDLE_COLOUR = "#CCCCCC"
 
 
 class Arrow(NamedTuple):
@@ -23,10 +27,10 @@ UNUSED = Arrow(False, 0.0, 0.0)
 class Route(NamedTuple):
     """A direction's way from its user, through its buffer, to the other user."""
 
-    uplink: Arrow
-    downlink: Arrow
+    uplink: Arrow  # from the user to the relay
+    downlink: Arrow  # from the relay to the other user
     before: float  # the buffer's level as the slot began
-    after: float
+    after: float  # and as it ended
     full: float  # the level that fills the bar
     limited: bool  # that level is the buffer's size, and not just the run's peak
 
@@ -62,15 +66,19 @@ def _text(x: float, y: float, words: str, colour: str = "#222", weight: str = "n
 
 
 def _arrow(name: str, tail: float, tip: float, y: float, arrow: Arrow, colour: str) -> str:
-    sign, middle = (1 if tip > tail else -1), (tail + tip) / 2
-    tail, tip = tail + 4 * sign, tip - 4 * sign
+    sign = 1 if tip > tail else -1
+    middle = (tail + tip) / 2
+    tail += 4 * sign  # a gap at each end
+    tip -= 4 * sign
     neck = tip - 10 * sign
     if arrow.lost:
-        colour, label = LOSS_COLOUR, f"{number(arrow.lost)} lost"
+        colour = LOSS_COLOUR
+        label = f"{number(arrow.lost)} lost"
     elif arrow.granted:
         label = number(arrow.bits)
     else:
-        colour, label = _IDLE, ""
+        colour = _IDLE_COLOUR
+        label = ""
     stroke = 'stroke-width="3"' if arrow.bits else 'stroke-dasharray="4 3"'
     return (
         f'<g class="{name}"><path d="M{tail} {y}H{neck}" stroke="{colour}" {stroke}/>'
@@ -80,7 +88,9 @@ def _arrow(name: str, tail: float, tip: float, y: float, arrow: Arrow, colour: s
 
 
 def _buffer(j: int, y: float, route: Route) -> str:
-    left, width = _RELAY_LEFT + 8, _RELAY_RIGHT - _RELAY_LEFT - 16
+    """A bar for the level at the slot's end, with a tick at the level before."""
+    left = _RELAY_LEFT + 8
+    width = _RELAY_RIGHT - _RELAY_LEFT - 16
     scale = width / route.full if route.full else 0.0
     digits = 4 if route.after < 100 else 6  # enough to show one slot's change
     change = f"{number(route.before, digits)} → {number(route.after, digits)}"

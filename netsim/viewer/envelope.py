@@ -10,22 +10,29 @@ OVERVIEW_BINS = 20_000  # so memory does not grow with the run
 
 
 def bin_width(slots: int, most_bins: int) -> int:
-    """The least power of two that fits `slots` into `most_bins`. Such bins nest."""
+    """The slots in each bin, so that `slots` need at most `most_bins`.
+
+    It is a power of two, so that a wider bin is always made of whole narrower ones.
+    """
     return 1 << ((slots - 1) // most_bins).bit_length()
 
 
 class Envelope:
-    """The first `slots` of a run. Wide windows come from an overview, and narrow ones from disk."""
+    """The mean and the extremes of each curve, by bins, over the first `slots` of a run.
+
+    A wide window comes from an overview in memory, and a narrow one from the trace.
+    """
 
     def __init__(self, run: Run, slots: int | None = None) -> None:
-        self.run, self.panels = run, panels_of(run)
+        self.run = run
+        self.panels = panels_of(run)
         self.slots: int = slots or run.summary["slots"]
-        self._width = bin_width(self.slots, OVERVIEW_BINS)
+        self._width = bin_width(self.slots, OVERVIEW_BINS)  # of the overview's bins
         self._overview: Bins | None = None
         self._lock = threading.Lock()
 
     def curves(self, *names: str) -> list[Curve]:
-        """The curves of those of the named panels that this run has."""
+        """The curves of the named panels. A panel that this run lacks is skipped."""
         return [curve for panel in self.panels if panel.name in names for curve in panel.curves]
 
     def read(self, start: int, stop: int, width: int) -> Bins:
@@ -41,7 +48,8 @@ class Envelope:
 
     def around(self, start: int, stop: int, most_bins: int) -> Bins:
         """A window in at most `most_bins`, and half as much again on each side to pan into."""
-        width, margin = bin_width(stop - start, most_bins), (stop - start) // 2 + 1
+        width = bin_width(stop - start, most_bins)
+        margin = (stop - start) // 2 + 1
         first = max(0, (start - margin) // width * width)
         last = min(self.slots, ((stop + margin) // width + 1) * width)
         if width < self._width:

@@ -93,7 +93,7 @@ def open_browser(url: str) -> None:
 
 
 def _read_ahead(envelope: Envelope) -> None:
-    with contextlib.suppress(InputError):  # the page will meet it too, and show it
+    with contextlib.suppress(InputError):  # the page will get the same error, and show it
         envelope.overview()
 
 

@@ -21,7 +21,10 @@ _TOGGLE = "glyphs.forEach((own, n) => own.forEach((g) => g.visible = cb_obj.acti
 
 
 def legend(panel: Panel, glyphs: list[list[Any]], indent: int) -> Div | CheckboxGroup:
-    """The names, `indent` pixels in. A line's checkbox hides its entry of `glyphs`."""
+    """The curves' names, `indent` pixels from the left.
+
+    Each line gets a checkbox, which hides what draws it. `glyphs` holds that, by curve.
+    """
     curves = panel.curves
     place: dict[str, Any] = {
         "margin": 0,

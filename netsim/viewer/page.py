@@ -18,7 +18,7 @@ from netsim.results.comparison import Comparison
 from netsim.viewer import frame
 from netsim.viewer.background import Worker
 from netsim.viewer.charts import Charts
-from netsim.viewer.search import Finding, Search
+from netsim.viewer.search import Search, SearchResult
 from netsim.viewer.slot_panel import describe_slot
 from netsim.viewer.style import paragraph
 from netsim.viewer.subject import Subject, statistics_heading
@@ -26,8 +26,9 @@ from netsim.viewer.subject import Subject, statistics_heading
 T = TypeVar("T")
 BINS = 800  # in view, at most
 CLOSE_UP = 60  # the slots in view after a jump
-_DRAW_AFTER_MS, _COUNT_AFTER_MS = 30, 250
-_LONG_WINDOW = 10**6
+_DRAW_AFTER_MS = 30  # from a move of the window to its new picture
+_STATISTICS_AFTER_MS = 250  # from that picture to the statistics
+_LONG_WINDOW = 10**6  # slots, whose statistics take long enough to need a worker of their own
 _HINT = (
     "Scroll to zoom, drag to pan, hover for values, and click a slot to see why it went as it did."
 )
@@ -54,16 +55,20 @@ class Page:
     """
 
     def __init__(self, document: Document, subject: Subject, window: tuple[int, int]) -> None:
-        self._document, self._subject = document, subject
-        self._pictures, self._slots, self._searches = Worker(), Worker(), Worker()
-        self._short_windows, self._long_windows = Worker(), Worker()
-        self._selected: int | None = None
-        self._requests = 0  # for a slot. A search's answer is dropped if a later request came
-        self._drawing = False
-        self._counted: tuple[int, int] | None = None  # the window whose statistics are asked for
-        self._tables = ""
+        self._document = document
+        self._subject = subject
+        self._picture_worker = Worker()
+        self._slot_worker = Worker()
+        self._search_worker = Worker()
+        self._short_statistics_worker = Worker()
+        self._long_statistics_worker = Worker()
+        self._selected: int | None = None  # the chosen slot
+        self._requests = 0  # clicks and searches so far. Only the latest one's answer is shown
+        self._is_draw_due = False
+        self._statistics_window: tuple[int, int] | None = None  # the last that they were asked for
+        self._tables = ""  # the last statistics, which stay in grey until the next are ready
         self._has_drawn = False
-        self._open = True
+        self._is_open = True
 
         self._charts = Charts([each.panels for each in subject.envelopes], 0, subject.slots)
         self._charts.move_to(window[0], window[1] - window[0])
@@ -84,13 +89,13 @@ class Page:
         lost = {"status": self._frame.status, "html": paragraph(_LOST)}
         document.js_on_event(ConnectionLost, CustomJS(args=lost, code="status.text = html"))
 
-        # Last, because a document hears only of the events that a model had when it joined.
+        # This comes last, since Bokeh ignores an event handler that is added to a placed model.
         self._frame.fill(document, self._charts, self._controls(), "server")
 
     def _controls(self) -> list[Any]:
         subject = self._subject
 
-        def asking(question: Callable[[Search], Finding]) -> Callable[[], None]:
+        def asking(question: Callable[[Search], SearchResult]) -> Callable[[], None]:
             return lambda: self._find(lambda: subject.find(question))
 
         actions = {
@@ -105,10 +110,8 @@ class Page:
             actions["Next difference"] = functools.partial(
                 self._next_difference, subject.comparison
             )
-        back, forward = (
-            _button("Previous", lambda: self._step(-1)),
-            _button("Next", lambda: self._step(1)),
-        )
+        back = _button("Previous", lambda: self._step(-1))
+        forward = _button("Next", lambda: self._step(1))
         buttons = [_button(label, action) for label, action in actions.items()]
         return [*buttons, Row(children=[back, self._entry, forward])]
 
@@ -125,20 +128,21 @@ class Page:
             except Exception as error:
                 traceback.print_exc()
                 then = functools.partial(self._fail, f"Error: {error!r}")
-            if self._open:
+            if self._is_open:
                 self._document.add_next_tick_callback(then)
 
         worker.submit(job)
 
     def _fail(self, sentence: str) -> None:
-        """Say so, and leave nothing on the page that is stale or seems to be on its way."""
+        """Show an error, and clear the tables, which may be out of date."""
         self._say(sentence)
-        self._counted, self._tables = None, ""
+        self._statistics_window = None
+        self._tables = ""
         for box in *self._frame.networks, self._frame.statistics:
             box.text = ""
 
     def _closed(self, context: Any) -> None:
-        self._open = False
+        self._is_open = False
 
     def _say(self, sentence: str | None) -> None:
         self._frame.status.text = paragraph(sentence) if sentence else paragraph(_HINT, "quiet")
@@ -149,20 +153,22 @@ class Page:
     # The window
 
     def _moved(self, attribute: str, old: Any, new: Any) -> None:
-        if not self._drawing:  # one zoom moves both ends, and a drag moves them many times
-            self._drawing = True
+        if not self._is_draw_due:  # one zoom moves both ends, and a drag moves them many times
+            self._is_draw_due = True
             self._document.add_timeout_callback(self._draw, _DRAW_AFTER_MS)
 
     def _draw(self) -> None:
-        self._drawing = False
-        if self._counted != self._charts.window:
+        self._is_draw_due = False
+        if self._statistics_window != self._charts.window:
             self._show_pending()
         self._read_bins()
 
     def _read_bins(self) -> None:
-        window, envelopes = self._charts.window, self._subject.envelopes
+        start, stop = self._charts.window
         self._in_background(
-            self._pictures, lambda: [e.around(*window, BINS) for e in envelopes], self._show_bins
+            self._picture_worker,
+            lambda: [envelope.around(start, stop, BINS) for envelope in self._subject.envelopes],
+            self._show_bins,
         )
 
     def _show_bins(self, bins: list[Bins]) -> None:
@@ -171,27 +177,29 @@ class Page:
             self._has_drawn = True
             self._say(None)
             self._in_background(Worker(), lambda: self._subject.fading, self._say_fading)
-        count = functools.partial(self._count, self._charts.window)
-        self._document.add_timeout_callback(count, _COUNT_AFTER_MS)
+        update = functools.partial(self._update_statistics, self._charts.window)
+        self._document.add_timeout_callback(update, _STATISTICS_AFTER_MS)
 
     def _show_pending(self) -> None:
-        self._counted = None
+        self._statistics_window = None
         stale = f'<div class="stale">{self._tables}</div>'
         self._frame.statistics.text = f"<h4>Working out the statistics…</h4>{stale}"
 
-    def _count(self, window: tuple[int, int]) -> None:
+    def _update_statistics(self, window: tuple[int, int]) -> None:
         """Work out the statistics, once the window has come to rest."""
-        if window != self._charts.window or window == self._counted:
+        if window != self._charts.window or window == self._statistics_window:
             return
         self._show_pending()
-        self._counted = start, stop = window
+        self._statistics_window = window
+        start, stop = window
 
         def show(tables: str) -> None:
             if window == self._charts.window:
                 self._tables = tables
                 self._frame.statistics.text = statistics_heading(start, stop) + tables
 
-        worker = self._long_windows if stop - start > _LONG_WINDOW else self._short_windows
+        is_long = stop - start > _LONG_WINDOW
+        worker = self._long_statistics_worker if is_long else self._short_statistics_worker
         self._in_background(worker, lambda: self._subject.statistics(start, stop), show)
 
     # The slot
@@ -203,7 +211,7 @@ class Page:
         self._charts.mark(slot)
         self._say(sentence)
         self._in_background(
-            self._slots,
+            self._slot_worker,
             lambda: [describe_slot(envelope, slot) for envelope in self._subject.envelopes],
             self._show_slot,
         )
@@ -214,9 +222,14 @@ class Page:
 
     def _marked(self, attribute: str, old: Any, left: float) -> None:
         """The browser has marked a slot: that of a link, or the one in the page's address."""
-        slot, (start, stop) = self._nearest(round(left + 0.5)), self._charts.window
-        if slot != self._selected:
-            (self._select if start <= slot < stop else self._jump)(slot)
+        slot = self._nearest(round(left + 0.5))
+        start, stop = self._charts.window
+        if slot == self._selected:
+            return
+        if start <= slot < stop:
+            self._select(slot)
+        else:
+            self._jump(slot)
 
     def _jump(self, slot: int, sentence: str | None = None) -> None:
         """Select a slot, and bring it into a window in which single slots show."""
@@ -250,8 +263,9 @@ class Page:
     def _search_start(self) -> int:
         """The slot after the selected one if that is in view, and otherwise the first in view."""
         start, stop = self._charts.window
-        in_view = self._selected is not None and start <= self._selected < stop
-        return (self._selected or 0) + 1 if in_view else start
+        if self._selected is not None and start <= self._selected < stop:
+            return self._selected + 1
+        return start
 
     def _next_loss(self) -> None:
         start = self._search_start()
@@ -259,13 +273,13 @@ class Page:
 
     def _next_difference(self, comparison: Comparison) -> None:
         start = self._search_start()
-        self._find(lambda: Finding(*comparison.next_difference(start)))
+        self._find(lambda: SearchResult(*comparison.next_difference(start)))
 
-    def _find(self, search: Callable[[], Finding]) -> None:
+    def _find(self, search: Callable[[], SearchResult]) -> None:
         self._requests += 1
         request = self._requests
 
-        def show(found: Finding) -> None:
+        def show(found: SearchResult) -> None:
             if request != self._requests:
                 return
             if found.slot is None:
@@ -274,7 +288,7 @@ class Page:
                 self._jump(found.slot, found.sentence)
 
         self._say("Searching…")
-        self._in_background(self._searches, search, show)
+        self._in_background(self._search_worker, search, show)
 
 
 def _button(label: str, action: Callable[[], None]) -> Button:

@@ -24,32 +24,33 @@ from netsim.viewer.style import DIRECTION_COLOURS, PALE_COLOURS
 
 MOST_NAMED = len(COLOURS)  # more curves than this cannot be told apart by a legend
 _COMPONENT = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and link1_relay2_snr
-# These are the axis, or the panels above and a slot's explanation show what they say.
+# Columns that get no panel of their own, since the axis, another panel or a slot's explanation
+# already shows them.
 _NOT_DRAWN = "slot", "mode", "t", "relay", "granted{j}", "unheard{j}", "room{j}", "user_end_drop{j}"
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A line or a bar. `key` names its column in the Bins that are made of its `quantity`."""
+    """A line or a bar."""
 
-    key: str
-    label: str
-    colour: str
-    quantity: Quantity
-    downward: bool = False
+    key: str  # its column in the Bins that are read
+    label: str  # in the legend and the tooltip
+    colour: str  # as CSS writes it
+    quantity: Quantity  # what to read from the trace
+    downward: bool = False  # a bar that is drawn below the axis
 
 
 @dataclass(frozen=True)
 class Panel:
     """Curves that share a vertical axis."""
 
-    name: str
-    title: str
-    curves: list[Curve]
+    name: str  # by which the code finds it
+    title: str  # at its axis
+    curves: list[Curve]  # in the order of the legend
     height: int = 100  # its share of the window's height
-    unit: str = ""
+    unit: str = ""  # with "dB", the linear values are converted
     stacked: bool = False  # as bars, one on another; otherwise as lines
-    shares: bool = False  # the bars say which one thing happened in a slot
+    shares: bool = False  # the bars are shares of a bin's slots, such as each mode's
 
 
 def quantities_of(panels: list[Panel]) -> list[Quantity]:
@@ -59,15 +60,20 @@ def quantities_of(panels: list[Panel]) -> list[Quantity]:
 
 def panels_of(run: Run) -> list[Panel]:
     """A run's panels, from top to bottom. Raises `InputError` if it kept no trace."""
-    names, layout = list(run.window(0, 1).columns), layout_of(run.scenario)
+    names = list(run.window(0, 1).columns)
+    layout = layout_of(run.scenario)
+    # The columns of netsim's own that no panel has taken yet.
     unused = {n: found for n in names if (found := find(n)) and is_informative(n, layout)}
 
     def take(family: str, label: str, colours: Any = DIRECTION_COLOURS) -> list[Curve]:
-        """A curve for each column of one row of the table of columns."""
+        """A curve for each unused column of a family in COLUMNS, such as "in{j}"."""
         taken = {name: found for name, found in unused.items() if found.column.name == family}
         for name in taken:
             del unused[name]
-        return [_curve(n, label.format(j=f.j), colours[f.j or 0]) for n, f in taken.items()]
+        return [
+            _curve(name, label.format(j=found.j), colours[found.j or 0])
+            for name, found in taken.items()
+        ]
 
     delivered = [replace(c, downward=True) for c in take("out{j}", "out of B{j}", PALE_COLOURS)]
     powers = take("power{j}", "user {j}") + take("power_relay", "relay", [COLOURS[2]])
@@ -96,7 +102,8 @@ def _curve(column: str, label: str, colour: str) -> Curve:
 
 def _modes(names: list[str], layout: Layout) -> list[Curve]:
     built_in = "outage1" not in names  # a user's code may choose any mode, even one way
-    quantity, curves = Quantity("mode", categories=len(MODES)), []
+    quantity = Quantity("mode", categories=len(MODES))
+    curves = []
     for mode in ONE_WAY_MODES if layout.one_way and built_in else MODES:
         label = f"M{mode} {arrow(*MODES[mode].hops)}" if mode else "idle"
         curves.append(Curve(f"mode={mode}", label, MODE_COLOURS[mode], quantity))
@@ -152,7 +159,7 @@ def _held_back(names: list[str], scenario: Scenario) -> list[Curve]:
 
 
 def _silence(layout: Layout) -> list[Curve]:
-    """What the outage probability counts, where it is defined."""
+    """The slots in which no packet moves, if the run has an outage probability."""
     if not layout.packet or not all(layout.saturated):
         return []
     silent = Quantity("silent", lambda *flows: _most(*flows) == 0, ("in1", "in2", "out1", "out2"))
@@ -160,7 +167,7 @@ def _silence(layout: Layout) -> list[Curve]:
 
 
 def _other_panels(unused: dict[str, Found]) -> list[Panel]:
-    """A panel for each column of the table that has no place above and is not a relay's own."""
+    """A panel for each of netsim's columns that is left, except those of single relays."""
     return [
         Panel(name, name, [_curve(name, found.meaning, COLOURS[0])], 60, found.column.unit)
         for name, found in unused.items()
@@ -169,7 +176,7 @@ def _other_panels(unused: dict[str, Found]) -> list[Panel]:
 
 
 def _own_panels(names: list[str]) -> list[Panel]:
-    """One panel per attribute, which the components that log it share."""
+    """Panels for the components' own columns. Those that log the same attribute share one."""
     groups: dict[str, list[str]] = defaultdict(list)
     for name in names:
         groups[_COMPONENT.sub("", name)].append(name)

@@ -11,50 +11,52 @@ from netsim.viewer.envelope import Envelope
 from netsim.viewer.style import number
 
 
-class Finding(NamedTuple):
-    """A slot, or None if there is no such slot, and a sentence about it."""
+class SearchResult(NamedTuple):
+    """What a search found in one run."""
 
-    slot: int | None
-    sentence: str
-    rank: float = 0.0  # of two runs' findings, the one with the higher rank is shown
+    slot: int | None  # None if there is no such slot
+    sentence: str  # for the page's status line
+    rank: float = 0.0  # of two runs' results, the one with the higher rank is shown
 
 
 class Search:
     """Searches a whole run, its warm-up included. Of equal slots, it finds the first.
 
-    A finding with no slot is shown only if none of the page's `runs` has one, so it speaks for all.
+    `runs` is the number of runs on the page. A result with no slot is shown only if no run has
+    one, so its sentence speaks of them all.
     """
 
     def __init__(self, envelope: Envelope, runs: int = 1) -> None:
         self._envelope = envelope
         self._has_no = "This run has no" if runs == 1 else "These runs have no"
 
-    def longest_queue(self, panel: str = "queues") -> Finding:
+    def longest_queue(self, panel: str = "queues") -> SearchResult:
         """The peak of the relay's buffers, or with `panel` "waiting" of the users' queues."""
         labels = {curve.key: curve.label for curve in self._envelope.curves(panel)}
         if not labels:
-            return Finding(None, f"{self._has_no} such queue.")
+            return SearchResult(None, f"{self._has_no} such queue.")
         overview = self._envelope.overview()
         index, _ = _peak(overview.high[list(labels)])
         levels = self._slots_of(overview, index).high[list(labels)]
         slot, key = _peak(levels)
         level = levels[key][slot]
         if not level:
-            return Finding(None, "These queues are empty at the end of every slot.", 1.0)
+            return SearchResult(None, "These queues are empty at the end of every slot.", 1.0)
         where = labels[key] if panel == "waiting" else f"in {labels[key]}"
         sentence = f"Longest queue: {number(level)} bits/symbol {where}, slot {slot:,}."
-        return Finding(slot, sentence, level)
+        return SearchResult(slot, sentence, level)
 
     @functools.cached_property
-    def longest_delay(self) -> Finding:
+    def longest_delay(self) -> SearchResult:
         """The slot whose delivered bits had, on average, waited longest at the relay."""
-        longest, found = -1.0, Finding(None, f"{self._has_no} delivered bits.")
+        longest = -1.0
+        found = SearchResult(None, f"{self._has_no} delivered bits.")
         for piece in pieces(self._envelope.run, 0, self._envelope.slots, columns=[], derived=True):
             delays = piece[["delay1", "delay2"]].fillna(-1.0)
             slot, key = _peak(delays)
             if delays[key][slot] > longest:
                 longest = delays[key][slot]
-                found = Finding(
+                found = SearchResult(
                     slot,
                     f"Longest delay: the bits that B{key[-1]} delivers in slot {slot:,} "
                     f"have waited {number(longest)} slots on average.",
@@ -62,7 +64,7 @@ class Search:
                 )
         return found
 
-    def next_loss(self, start: int) -> Finding:
+    def next_loss(self, start: int) -> SearchResult:
         """The first slot from `start` on with an outage, or with bits dropped or refused."""
         curves = self._envelope.curves("losses", "silence")
         labels = {curve.key: curve.label for curve in curves if not curve.downward}
@@ -71,10 +73,10 @@ class Search:
             bins = self._slots_of(overview, index)
             if slots := _with_any(bins, list(labels), start):
                 what = ", ".join(labels[key] for key in labels if bins.total[key][slots[0]])
-                return Finding(slots[0], f"Slot {slots[0]:,}: {what}.", -slots[0])
+                return SearchResult(slots[0], f"Slot {slots[0]:,}: {what}.", -slots[0])
         if _with_any(overview, list(labels), 0):
-            return Finding(None, f"There is no outage or drop after slot {start - 1:,}.", 1.0)
-        return Finding(None, f"{self._has_no} outage or drop.")
+            return SearchResult(None, f"There is no outage or drop after slot {start - 1:,}.", 1.0)
+        return SearchResult(None, f"{self._has_no} outage or drop.")
 
     def _slots_of(self, overview: Bins, index: int) -> Bins:
         """One bin of the overview, slot by slot."""

@@ -26,7 +26,7 @@ _PATHS = re.compile(r"/|/ws|/static/js/bokeh(-widgets)?(\.min)?\.js")
 
 
 class _Application(BokehTornado):
-    """Answers only the page itself, and only with the page, its socket and BokehJS."""
+    """Serves only the page, its socket and BokehJS, and refuses other hosts and origins."""
 
     def find_handler(self, request: HTTPServerRequest, **named: Any) -> Any:
         # A foreign site may point its own name at this address, so the host counts too. The port
@@ -64,7 +64,8 @@ class Viewer:
 
     def close(self) -> None:
         """Stop serving, and free the port."""
-        stop, self._stop = self._stop, lambda: None
+        stop = self._stop
+        self._stop = lambda: None  # so that closing twice does no harm
         stop()
         self._thread.join(5)
 
@@ -93,7 +94,8 @@ async def _serve(
     started: Future[Callable[[], object]],
 ) -> None:
     """Serve until the function that is handed to `started` is called, from any thread."""
-    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    stopping = asyncio.Event()
     try:
         application = _Application(fill, extra_websocket_origins=_HOSTS)
         http = HTTPServer(application)
@@ -106,6 +108,7 @@ async def _serve(
     started.set_result(lambda: loop.call_soon_threadsafe(stopping.set))
     await stopping.wait()
     server.stop()
-    if stopped := getattr(server, "wait_until_stopped", None):  # from Bokeh 3.10, stop only begins
+    # From Bokeh 3.10 on, stop() returns before the server has stopped.
+    if stopped := getattr(server, "wait_until_stopped", None):
         await stopped()
     await http.close_all_connections()

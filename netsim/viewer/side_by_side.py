@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from netsim.support.tables import Report, ReportTable
 
-_Rows = dict[str, dict[str, Sequence[str]]]  # cells, by a row's label and those indented below it
+_Group = dict[str, Sequence[str]]
+"""A row and the indented rows below it, such as a delay and its maximum: their cells by label."""
 
 
 def side_by_side(first: Report, second: Report) -> Report:
@@ -18,12 +19,15 @@ def side_by_side(first: Report, second: Report) -> Report:
 
 
 def _joined(title: str, tables: list[ReportTable | None]) -> ReportTable:
-    header, widths = [title], []
+    """One table with the columns of both runs' tables. A run that lacks the table has None."""
+    header = [title]
+    widths = []  # by run: its number of columns
     for n, table in enumerate(tables, 1):
         first, *others = table.header[1:] if table else [""]
         header += [f"Run {n}: {first}" if first else f"Run {n}", *others]
         widths.append(1 + len(others))
-    by_run, rows = list(map(_rows, tables)), []
+    by_run = [_groups(table) for table in tables]
+    rows = []
     for label in _merged(*by_run):
         groups = [own.get(label, {}) for own in by_run]
         for name in _merged(*groups):
@@ -34,8 +38,9 @@ def _joined(title: str, tables: list[ReportTable | None]) -> ReportTable:
     return ReportTable(header, rows, ruled=(1, 1 + widths[0]))
 
 
-def _rows(table: ReportTable | None) -> _Rows:
-    found: _Rows = {}
+def _groups(table: ReportTable | None) -> dict[str, _Group]:
+    """A table's groups of rows, by the label of their first row."""
+    found: dict[str, _Group] = {}
     label = ""
     for name, *cells in table.rows if table else ():
         label = label if name.startswith(" ") else name
@@ -45,12 +50,14 @@ def _rows(table: ReportTable | None) -> _Rows:
 
 def _merged(first: Iterable[str], second: Iterable[str]) -> Iterator[str]:
     """Each label once, in an order that agrees with both lists as far as it can."""
-    one, other = list(first), list(second)
+    one = list(first)
+    other = list(second)
     while one and other:
         if (one[0] in other) == (other[0] in one):
             label = min(one[0], other[0])
         else:  # a label that both have waits for those that come before it in the other list
             label = other[0] if one[0] in other else one[0]
-        one, other = ([each for each in rest if each != label] for rest in (one, other))
+        one = [each for each in one if each != label]
+        other = [each for each in other if each != label]
         yield label
     yield from one + other

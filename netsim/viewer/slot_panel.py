@@ -13,7 +13,8 @@ from netsim.viewer.envelope import Envelope
 
 def describe_slot(envelope: Envelope, slot: int) -> str:
     """The explanation of `slot`, with a drawing of the network below its heading."""
-    run, layout = envelope.run, layout_of(envelope.run.scenario)
+    run = envelope.run
+    layout = layout_of(run.scenario)
     why, row, *_ = explanation_of(run, slot)
     relay = why.get("relay", 1)
     routes = {}

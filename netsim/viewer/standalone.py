@@ -21,7 +21,8 @@ from netsim.viewer.subject import Subject, statistics_heading
 MOST_BINS = 10_000  # about 5 MB for each run
 _HINT = "Scroll to zoom, drag to pan, and hover for values. The command netsim view shows more."
 
-# Marks the next of `slots`: after the marked one if that is in view, or else from the left edge.
+# Marks the next of `slots`. It starts after the marked slot if that is in view, and otherwise at
+# the left edge.
 _NEXT_DIFFERENCE = """
 const last = marker.visible ? marker.left + 0.5 : NaN
 const from = axis.start <= last && last <= axis.end ? last + 1 : axis.start
@@ -42,7 +43,8 @@ if (slot - 0.5 < axis.start || slot + 0.5 > axis.end) {
 
 def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     """Write the slots from `start` up to `stop`. Returns how many slots share each bin."""
-    width, frame = bin_width(stop - start, MOST_BINS), Frame(subject)
+    width = bin_width(stop - start, MOST_BINS)
+    frame = Frame(subject)
     charts = Charts([envelope.panels for envelope in subject.envelopes], start, stop)
     charts.draw([envelope.read(start, stop, width) for envelope in subject.envelopes])
     frame.status.text = paragraph(_HINT, "quiet")
@@ -70,9 +72,10 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
 
 
 def _differences(comparison: Comparison, start: int, stop: int, width: int) -> dict[str, Any]:
-    """The `slots` for Next difference, and the `words` for each.
+    """The arguments of _NEXT_DIFFERENCE.
 
-    They are those with another choice, and after the last of these, those with other amounts.
+    `slots` begins with those in which the runs choose differently, and `choices` is their number.
+    The later slots with other amounts follow. `words` has a sentence for each of the two kinds.
     """
     choices = _one_per_bin(comparison.other_choices(start, stop), width)
     after = (choices[-1] // width + 1) * width if choices else start

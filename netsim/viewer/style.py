@@ -11,7 +11,6 @@ LOSS_COLOUR = "#B00020"
 STYLE_SHEET = """
 :host { font-size: 12px; color: #222; }
 .bk-clearfix { width: 100%; }
-:host(.statistics) .bk-clearfix, :host(.network) .bk-clearfix { overflow-x: auto; }
 h1 { font-size: 17px; margin: 0 12px 0 0; display: inline; overflow-wrap: anywhere; }
 h2 { font-size: 15px; margin: 2px 0; overflow-wrap: anywhere; }
 h4 { font-size: 13px; margin: 6px 0 4px; }
@@ -22,6 +21,8 @@ table { border-collapse: collapse; width: 100%; margin: 4px 0; line-height: 1.3;
 th { color: #666; font-weight: normal; border-bottom: 1px solid #ccc; }
 th, td { text-align: right; padding: 0 0 0 8px; white-space: nowrap; }
 th:first-child, td:first-child { padding: 0; }
+:host(.statistics) td { white-space: normal; }
+.unbroken { white-space: nowrap; }
 :host(.statistics) td:first-child { min-width: 10em; overflow-wrap: anywhere; }
 td[style]:last-child { overflow-wrap: anywhere; }
 .ruled { border-left: 1px solid #ccc; }

@@ -1,6 +1,7 @@
 """What a page is about: one run, or two on one slot axis. All browser tabs share it."""
 
 import functools
+import re
 from collections.abc import Callable
 
 from netsim.analysis.report import summary_report
@@ -10,15 +11,16 @@ from netsim.scenario.layouts import layout_of
 from netsim.support.progress import muted
 from netsim.support.tables import as_html
 from netsim.viewer.envelope import Envelope
-from netsim.viewer.search import Finding, Search
+from netsim.viewer.search import Search, SearchResult
 from netsim.viewer.side_by_side import side_by_side
 
 
 class Subject:
-    """The slots that all the `runs` have. `names` are those of their folders, if any."""
+    """The `runs`, cut to the `slots` that they all have. `names` are their folders', if any."""
 
     def __init__(self, runs: list[Run], names: list[str] | None = None) -> None:
-        self.runs, self.names = runs, names or []
+        self.runs = runs
+        self.names = names or []
         self.slots: int = min(run.summary["slots"] for run in runs)
         self.envelopes = [Envelope(run, self.slots) for run in runs]
         self.comparison = Comparison(*runs) if len(runs) > 1 else None
@@ -29,7 +31,7 @@ class Subject:
         """A sentence on whether two runs had the same fading."""
         return self.comparison.fading() if self.comparison else ""
 
-    def find(self, question: Callable[[Search], Finding]) -> Finding:
+    def find(self, question: Callable[[Search], SearchResult]) -> SearchResult:
         """The best answer that any of the runs gives."""
         found = [question(search) for search in self._searches]
         best = max(found, key=lambda each: (each.slot is not None, each.rank))
@@ -47,7 +49,9 @@ class Subject:
             with muted():
                 values = run.statistics(start, stop)
             reports.append(summary_report(values, layout_of(run.scenario), digits=4))
-        return as_html(side_by_side(*reports) if self.comparison else reports[0])
+        html = as_html(side_by_side(*reports) if self.comparison else reports[0])
+        # A narrow cell may break before its interval, but not after the ± or within 1e-06.
+        return re.sub(r"± \d|e-\d", r'<span class="unbroken">\g<0></span>', html)
 
 
 def statistics_heading(start: int, stop: int) -> str:

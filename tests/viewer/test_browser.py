@@ -211,7 +211,7 @@ def own():
 def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
     page, trace = visit(serve(own, 50, 120)), own.trace
     assert settled(page) == (50, 120)
-    assert float(hover(page, "own0", 60)[f"relay_{MARKUP}"]) == 30
+    assert float(hover(page, "own0", 66)[f"relay_{MARKUP}"]) == 33
     assert [is_painted(page, "own1", slot, 60) for slot in (58, 60, 62)] == [False, True, False]
     assert float(hover(page, "waiting", 70)["waiting at user 1"]) == close_to(trace["user_q1"][70])
     for slot in 90, 140:
@@ -315,7 +315,24 @@ def test_two_runs_on_one_axis(pair, serve, visit):
     press(page, "Next")
     expect(page.locator(".network h4").last).to_contain_text("Slot 299:")
     press(page, "Next difference")
-    expect(status).to_have_text("The runs do not differ after slot 299.")
+    expect(status).to_have_text("The runs have the same modes and flows of bits after slot 299.")
+
+
+class DropsOnce(netsim.Buffer):
+    def discard(self):
+        return 1.0 if self.state.slot == 12 else 0.0
+
+
+def test_two_runs_that_differ_only_in_a_drop(serve, visit):
+    scenario = unit_links(slots=20, policy=lambda state: netsim.Decision(1))
+    runs = [
+        netsim.simulate(each, "simpy")
+        for each in (scenario, scenario.updated({"buffer1": DropsOnce}))
+    ]
+    page = visit(serve(runs[0], beside=runs[1]))
+    settled(page)
+    press(page, "Next difference")
+    expect(page.locator(".status")).to_contain_text(re.compile("Slot 12: .* amounts of drop1"))
 
 
 def test_two_runs_on_a_standalone_page(pair, here, command, visit):
@@ -376,3 +393,31 @@ def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, 
         assert overflow < 1 and (ticks >= 2 or name.startswith(("modes", "relays"))), name
     heights = [row.bounding_box()["height"] for row in page.locator(".statistics tr").all()]
     assert height == 768 or max(heights) < 20  # so no label of the two runs is broken
+
+
+# Whether the right end of each cell can be seen, once the start of its row is in view.
+IS_WHOLE = """(cells) => cells.map((cell) => {
+    cell.parentElement.firstChild.scrollIntoView({block: "center"})
+    const {right, top, height} = cell.getBoundingClientRect()
+    return cell.contains(cell.getRootNode().elementFromPoint(right - 2, top + height / 2))
+})"""
+
+
+@pytest.mark.filterwarnings("ignore::netsim.Notice")
+@pytest.mark.parametrize("count", [1, 2])
+def test_no_number_is_cut_off(count, serve, visit):
+    user = {"traffic": {"rate": 3e-6, "packet": 1e-6}, "buffer": 2e-5}  # so the numbers are long
+    policy = {"name": "back-pressure", "size": 1e-4}
+    scenario = netsim.Scenario(
+        slots=2000, snr_db=-50, user1=user, user2=user, relay={"count": 2}, policy=policy
+    )
+    run = netsim.simulate(scenario, "simpy")
+    page = visit(serve(run, beside=run if count == 2 else None))
+    page.set_viewport_size({"width": 1366, "height": 768})
+    settled(page)
+    page.mouse.click(*point(page, "queues", 1000))
+    page.locator(".network h4").last.wait_for()
+    for part in "statistics", "network":
+        whole = page.locator(f".{part} td:last-child").evaluate_all(IS_WHOLE)
+        assert len(whole) > 10 and all(whole), part
+    assert point(page, "queues", 1999)[0] - point(page, "queues", 0)[0] > 300  # pixels
