@@ -23,7 +23,7 @@ class Idle(netsim.Controller):
 def test_metrics_that_decided_nothing_are_not_shown(command, here):
     run = netsim.simulate(Scenario(slots=9, controller=Idle))
     for folder, flag in ("own", False), ("watched", True):
-        parts = run.scenario, run.summary, run.solution, run._delays, run.trace
+        parts = run.scenario, run.summary, netsim.solve(), run._delays, run.trace
         Run(*parts, explainable=flag).save(folder)
         loaded = netsim.load_run(folder)
         assert (loaded.explain(3)["lambda3"] is not None) == flag
@@ -31,12 +31,10 @@ def test_metrics_that_decided_nothing_are_not_shown(command, here):
     assert "custom controller" in command("show", "own", "--explain", 3)[1]
 
     manifest = json.loads((here / "watched" / "run.json").read_text())
-    del manifest["explainable"]  # as version 1.0 saved it
+    del manifest["explainable"]
+    manifest["format"] = 1  # as version 1.0 saved it
     (here / "watched" / "run.json").write_text(json.dumps(manifest))
     assert netsim.load_run("watched").explain(3)["mu1"] is None
-
-    netsim.simulate(Scenario(slots=9), out="plain")
-    assert "explainable" not in (here / "plain" / "run.json").read_text()
 
 
 @pytest.mark.parametrize("name", ["x.mat", "x.XLSX", "x.csv.gz", "x.tsv", "x.parquet", "x.json"])

@@ -143,7 +143,7 @@ def test_a_worker_ends_with_a_parent_whose_id_it_keeps(monkeypatch):
     monkeypatch.setattr("os._exit", lambda status: ended.set())
     monkeypatch.setattr("signal.signal", lambda *arguments: None)
     monkeypatch.setattr("gc.set_threshold", lambda count: None)
-    workers._follow(os.getppid())
+    workers._start_worker(os.getppid())
     assert not ended.wait(0.05)
     os.close(held_by_parent)
     assert ended.wait(60)
