@@ -32,7 +32,8 @@ def test_runs_reach_the_optimum(row):
 @pytest.mark.parametrize("row", reference("packets_delay"))
 def test_the_best_policy_for_a_delay_matches_the_reference(row):
     scenario = in_packets(row, policy=target(row["mean_delay"]), slots=500_000)
-    solution, s = netsim.solve(scenario), summary(scenario)
+    solution = netsim.solve(scenario)
+    s = summary(scenario)
     assert solution.sum_rate == approx(row["sum_rate"], rel=1e-6)
     assert solution.delay_mean <= row["mean_delay"] * (1 + 1e-6)
     assert s["sum_rate"] == approx(row["sum_rate"], abs=2.5 * s["sum_rate_ci"])
@@ -74,7 +75,8 @@ def test_two_ways_the_outage_keeps_its_slope_to_80_db():
 def test_two_hop_has_its_closed_form():
     both_hops = math.exp(-2 * (2**1.5 - 1) / 10)
     scenario = Scenario(one_way=True, packets={"size": 1.5}, policy="two-hop", slots=200_000)
-    solution, s = netsim.solve(scenario), summary(scenario)
+    solution = netsim.solve(scenario)
+    s = summary(scenario)
     expected = 1.5 * both_hops / 2, 1 - both_hops, 1
     assert (solution.sum_rate, solution.outage_probability, solution.delay_mean) == approx(expected)
     assert (s["sum_rate"], s["outage_probability"], s["delay_mean"]) == approx(expected, rel=0.015)

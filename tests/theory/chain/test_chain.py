@@ -24,7 +24,8 @@ FLIPPING = BURSTY | {"transitions": [[0, 1], [1, 0]]}
 
 
 def assert_simulation_agrees(scenario, engine="auto"):
-    solution, s = netsim.solve(scenario), summary(scenario, engine)
+    solution = netsim.solve(scenario)
+    s = summary(scenario, engine)
     for name in RESULTS:
         exact = getattr(solution, name)
         assert s[f"theory_{name}"] == exact
@@ -60,7 +61,12 @@ def from_table(state, table, memory, threshold, escape, slope, inverts):
     if state.user_q1 == 0.5 or state.user_q2 == 0.5:  # so that the users' queues matter too
         above = 1 - above
     row = table[memory[0], round(state.q1 * 2), round(state.q2 * 2), above]
-    mode, t, rate1, bid, power, remembered = row[0], row[1], row[2], row[3], row[4], row[5]
+    mode = row[0]
+    t = row[1]
+    rate1 = row[2]
+    bid = row[3]
+    power = row[4]
+    remembered = row[5]
     memory[0] = remembered
     if slope:
         bid += slope * (row[1] - 0.5) * state.coin
@@ -76,8 +82,10 @@ def from_table(state, table, memory, threshold, escape, slope, inverts):
 
 
 def random_scenario(seed):
-    rng, shape = np.random.default_rng(seed), (3, 3, 3, 2)
-    relays, (threshold, escape, slope, inverts) = 1 + seed % 3, rng.random(4) < 0.5
+    rng = np.random.default_rng(seed)
+    shape = (3, 3, 3, 2)
+    relays = 1 + seed % 3
+    threshold, escape, slope, inverts = rng.random(4) < 0.5
     columns = [
         rng.integers(1, 7, shape), rng.random(shape),
         rng.choice([0.5, 1, math.inf, math.inf], shape),  # some rates are above the capacity
@@ -100,17 +108,20 @@ def random_scenario(seed):
 
 def with_random_traffic(seed):
     """A lone relay's random scenario, with random sources, users' buffers and Markov links."""
-    rng, scenario = np.random.default_rng([seed, 1]), random_scenario(3 * seed)
+    rng = np.random.default_rng([seed, 1])
+    scenario = random_scenario(3 * seed)
     keys = {"packets.buffer": 1 + seed % 2, "one_way": seed % 2 == 1}
     users = (1,) if keys["one_way"] else [(1, 2), (2,), (1,)][seed // 2 % 3]
     for j in users:
-        kind, packet = rng.choice(["bernoulli", "poisson", "on-off"]), rng.choice([0.5, 0.5, 1])
+        kind = rng.choice(["bernoulli", "poisson", "on-off"])
+        packet = rng.choice([0.5, 0.5, 1])
         traffic = {"kind": str(kind), "rate": rng.uniform(0.02, 0.2), "packet": packet}
         if kind == "on-off":
             traffic |= {"mean_on": rng.uniform(1, 5), "mean_off": rng.uniform(1, 5)}
         keys |= {f"user{j}.traffic": traffic, f"user{j}.buffer": 1 / len(users)}
     for j in [(1,), (1, 2), (2,), (1, 2), ()][seed % 5]:
-        gains, rows = [rng.uniform(0.02, 0.3), rng.uniform(1, 3)], rng.dirichlet([1, 1], 2)
+        gains = [rng.uniform(0.02, 0.3), rng.uniform(1, 3)]
+        rows = rng.dirichlet([1, 1], 2)
         keys[f"link{j}"] = {"fading": "markov", "gains": gains, "transitions": rows.tolist()}
     return scenario.updated(keys)
 
@@ -124,10 +135,12 @@ def test_random_policies_agree_with_simulation(make, seed, monkeypatch):
     """With a memory, bids, own thresholds, powers, traffic and Markov links, in combination."""
     monkeypatch.setattr("netsim.runs.execution.theory_beside", lambda *_: None)  # solve only once
     scenario = make(seed)
-    solution, s = netsim.solve(scenario), summary(scenario)
+    solution = netsim.solve(scenario)
+    s = summary(scenario)
     assert s["steady"]
     for name in *RESULTS, "violation_probability", *WITH_TRAFFIC:
-        exact, width = getattr(solution, name), s.get(interval_key(name))
+        exact = getattr(solution, name)
+        width = s.get(interval_key(name))
         if name in s and (exact is None or width is not None):  # a rare event may have no interval
             assert s[name] == (exact and approx(exact, abs=2.5 * width)), name
     for name in ENERGIES if scenario.power_control else ():
@@ -167,7 +180,8 @@ def test_the_order_of_a_policys_conditions_does_not_matter(seed, monkeypatch):
     scenario = Scenario(
         slots=400_000, seed=seed, one_way=True, snr_db=20, packets={"buffer": 3}, policy=policy
     )
-    solution, s = netsim.solve(scenario), summary(scenario)
+    solution = netsim.solve(scenario)
+    s = summary(scenario)
     assert solution.outage_probability > 0.02  # four times that of a policy that never sleeps
     for name in RESULTS:
         assert s[name] == approx(getattr(solution, name), abs=2.5 * s[f"{name}_ci"]), name

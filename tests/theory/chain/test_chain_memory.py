@@ -39,7 +39,8 @@ def test_a_run_shows_the_theory_of_its_memory():
 
 class StoresItsLastAnswer:
     def __call__(self, state):
-        self.state, self.answer = state, drain(state)
+        self.state = state
+        self.answer = drain(state)
         return self.answer
 
 

@@ -19,7 +19,8 @@ def burst(state, sent=np.zeros(1)):  # noqa: B008
 
 
 def by_queue(state, size=4.0):
-    can_send, can_receive = min(state.q1, state.cr2) > 0, min(state.room1, state.c1r) > 0
+    can_send = min(state.q1, state.cr2) > 0
+    can_receive = min(state.room1, state.c1r) > 0
     if can_send and state.q1 >= 2 * size:
         return Decision(5, bid=1000 + state.q1)
     if can_receive:
@@ -57,7 +58,8 @@ def errors(solution, row):
 
 @pytest.mark.parametrize("row", [row for row in reference("chains") if not is_slow(row)])
 def test_the_chain_matches_the_reference(row):
-    solution, uses_gains = netsim.solve(scenario_of(row)), row["rule"] == "max-link"
+    solution = netsim.solve(scenario_of(row))
+    uses_gains = row["rule"] == "max-link"
     assert solution.approximate == uses_gains
     for name, error in errors(solution, row).items():
         sampled = 2e-2 if name == "violation_probability" else 2e-3
@@ -80,7 +82,8 @@ def unmerged(state, relay, rule):
 def test_merged_and_unmerged_chains_agree(rule, keys):
     merged = Scenario(policy=rule, relay={"count": 3}, delay_bound=12, **keys)
     apart = merged.updated({"policy": {"name": unmerged, "params": {"rule": rule}}})
-    first, second = vars(netsim.solve(merged)), vars(netsim.solve(apart))
+    first = vars(netsim.solve(merged))
+    second = vars(netsim.solve(apart))
     assert first["violation_probability"] > 0
     for name, value in first.items():
         assert second[name] == (value and approx(value, rel=1e-10, abs=0)), name

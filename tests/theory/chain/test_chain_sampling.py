@@ -130,11 +130,9 @@ def inversion(cutoff, **keys):
 @pytest.mark.parametrize("cutoff", [1.0, 0.05, 1e-6])
 def test_channel_inversion_has_its_closed_form(cutoff):
     """A hop works with the chance exp(-c), and takes E1(c) in each slot that is its turn."""
-    solution, works, energy = (
-        netsim.solve(inversion(cutoff)),
-        math.exp(-cutoff),
-        special.exp1(cutoff) / 2,
-    )
+    solution = netsim.solve(inversion(cutoff))
+    works = math.exp(-cutoff)
+    energy = special.exp1(cutoff) / 2
     expected = {
         "sum_rate": works / 2, "delay_mean": 1 / works, "outage_probability": 1 - works,
         "energy_user1": energy, "energy_user2": 0, "energy_relay": energy,
@@ -167,6 +165,7 @@ def test_inversion_without_a_cutoff_takes_infinite_energy_in_rayleigh_fading_onl
 )
 def test_policies_with_fixed_powers_report_their_energy(keys):
     scenario = Scenario(slots=400_000, power_control=True, packets={"buffer": 2}, **keys)
-    solution, s = netsim.solve(scenario), summary(scenario)
+    solution = netsim.solve(scenario)
+    s = summary(scenario)
     for name in "energy_user1", "energy_user2", "energy_relay", "bits_per_energy":
         assert s[name] == approx(getattr(solution, name), rel=0.01), name

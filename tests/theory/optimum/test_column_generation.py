@@ -58,13 +58,15 @@ def test_series_with_ties_against_one_linear_programme(seed):
     rng = np.random.default_rng(seed)
     gains = 10 ** (rng.integers(-4, 4, (2, 60)) * 0.3) * (rng.random((2, 60)) > 0.05)
     modes = [range(1, 7), [1, 2, 6], [3, 4, 5], [1, 2, 4, 5], [1, 5], [1, 2, 3]][seed % 6]
-    weights, pr = rng.uniform(0.1, 2, 2), rng.choice([5, 10])
+    weights = rng.uniform(0.1, 2, 2)
+    pr = rng.choice([5, 10])
     scenario = netsim.Scenario(
         link1={"fading": gains[0]}, link2={"fading": gains[1]}, relay={"power_db": pr},
         policy={"weights": weights, "modes": modes},
     )  # fmt: skip
     expected = one_linear_programme(*gains, 10 ** (pr / 10), weights, modes)
-    s, run = netsim.solve(scenario), summary(scenario)
+    s = netsim.solve(scenario)
+    run = summary(scenario)
     assert (s.weighted_rate, s.upper_bound) == approx((expected, expected), abs=1e-6)
     assert np.dot(weights, (run["rate_12"], run["rate_21"])) == approx(expected, rel=0.005)
     assert all(run[f"share_m{k}"] == 0 for k in range(1, 7) if k not in modes)

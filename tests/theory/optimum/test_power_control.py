@@ -54,7 +54,8 @@ def test_reference_rates(row):
 @pytest.mark.parametrize("row", [ROWS[8], ROWS[9], ROWS[12], ROWS[16]])
 def test_a_run_delivers_and_spends_what_the_theory_says(row):
     scenario = of_row(row).updated({"slots": 10**6})
-    s, run = netsim.solve(scenario), summary(scenario)
+    s = netsim.solve(scenario)
+    run = summary(scenario)
     assert run["sum_rate"] == approx(s.sum_rate, rel=0.005)
     assert [run[node] for node in NODES] == approx(energies(s), abs=0.005 * energies(s).sum())
     assert run["outages_12"] == run["outages_21"] == 0
@@ -108,14 +109,16 @@ def test_a_long_series_beside_a_rayleigh_link_at_a_very_low_snr(level_db):
 def test_a_broadcast_over_a_long_series_and_a_rayleigh_link_at_a_very_low_snr():
     """The uplinks need next to no slots, so the rate is that of the best broadcast powers."""
     series = np.random.default_rng(0).exponential(size=20_000)
-    ordered, edges = np.sort(series), np.linspace(0, 32, 1601)
+    ordered = np.sort(series)
+    edges = np.linspace(0, 32, 1601)
     a = np.r_[ordered[:-1000].reshape(200, -1).mean(axis=1), ordered[-1000:]][:, None]
     b = (edges[1:] + edges[:-1]) / 2
     shares = np.outer(np.r_[np.full(200, 95), np.ones(1000)] / 20_000, -np.diff(np.exp(-edges)))
 
     def powers(price):
         """The root of a / (1 + p a) + b / (1 + p b) = price, where it is above 0."""
-        linear, constant = price * (a + b) - 2 * a * b, np.minimum(price - a - b, 0)
+        linear = price * (a + b) - 2 * a * b
+        constant = np.minimum(price - a - b, 0)
         root = np.sqrt(linear**2 - 4 * price * a * b * constant)
         return (root - linear) / (2 * price * a * b) * (constant < 0)
 
@@ -128,7 +131,9 @@ def test_a_broadcast_over_a_long_series_and_a_rayleigh_link_at_a_very_low_snr():
 def listed_choices(gain1, gain2, modes, size, most):
     """Every way to move whole packets, as in1, in2, out1, out2 and the three least powers."""
     for bits1, bits2 in itertools.product(size * np.arange(most + 1), repeat=2):
-        snr1, snr2, total = 2**bits1 - 1, 2**bits2 - 1, 2 ** (bits1 + bits2) - 1
+        snr1 = 2**bits1 - 1
+        snr2 = 2**bits2 - 1
+        total = 2 ** (bits1 + bits2) - 1
         up, down = (
             ({3}, {6}) if bits1 and bits2 else ({1, 3}, {5, 6}) if bits1 else ({2, 3}, {4, 6})
         )
@@ -142,9 +147,12 @@ def listed_choices(gain1, gain2, modes, size, most):
 @pytest.mark.parametrize("seed", range(6))
 def test_measured_links_in_packets_against_one_linear_programme(seed):
     rng = np.random.default_rng(seed)
-    gains, weights = 10 ** (rng.integers(-3, 3, (2, 12)) * 0.3), rng.uniform(0.5, 2, 2)
+    gains = 10 ** (rng.integers(-3, 3, (2, 12)) * 0.3)
+    weights = rng.uniform(0.5, 2, 2)
     modes = [set(range(1, 7)), {1, 2, 6}, {3, 4, 5}][seed % 3]
-    size, most, levels = rng.choice([0.3, 1.0]), int(rng.integers(2, 5)), rng.uniform(-5, 8, 3)
+    size = rng.choice([0.3, 1.0])
+    most = int(rng.integers(2, 5))
+    levels = rng.uniform(-5, 8, 3)
 
     columns = np.hstack([np.transpose([*listed_choices(*g, modes, size, most)]) for g in gains.T])
     rates = np.r_[np.tile(np.eye(2), (2, 1)), np.zeros((3, 2))]
@@ -161,7 +169,8 @@ def test_measured_links_in_packets_against_one_linear_programme(seed):
         user1={"power_db": levels[0]}, user2={"power_db": levels[1]}, relay={"power_db": levels[2]},
         packets={"size": size, "most": most}, policy={"weights": weights, "modes": sorted(modes)},
     )  # fmt: skip
-    s, run = netsim.solve(scenario), summary(scenario)
+    s = netsim.solve(scenario)
+    run = summary(scenario)
     assert s.weighted_rate == approx(expected, rel=1e-5)
     assert expected * (1 - 1e-9) <= s.upper_bound <= expected * (1 + 1e-4)
     assert np.dot(weights, (run["rate_12"], run["rate_21"])) == approx(expected, rel=0.005)
@@ -217,7 +226,8 @@ def test_nothing_is_spent_where_nothing_can_arrive():
     ],
 )
 def test_the_schedules_keep_their_powers_and_report_their_energy(keys):
-    s, run = netsim.solve(controlled(**keys)), summary(controlled(slots=400_000, **keys))
+    s = netsim.solve(controlled(**keys))
+    run = summary(controlled(slots=400_000, **keys))
     assert s.sum_rate == netsim.solve(netsim.Scenario(**keys)).sum_rate
     assert [run[node] for node in NODES] == approx(energies(s), rel=0.01)
 

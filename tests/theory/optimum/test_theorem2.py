@@ -63,7 +63,8 @@ def test_nearly_equal_powers(omega1, excess_db):
 
 
 def test_the_rate_is_continuous_at_a_region_border():
-    low, high = 3.0, 4.0
+    low = 3.0
+    high = 4.0
     for _ in range(14):
         middle = (low + high) / 2
         inside = netsim.solve(network(omega1=middle)).region == "R0"
@@ -82,12 +83,15 @@ def test_flows_balance_under_the_true_fading(row):
     c1r, c2r, cr, cr1, cr2 = np.log2(
         1 + np.array([10 * s1, 10 * s2, 10 * (s1 + s2), pr * s1, pr * s2])
     )
-    c12r, c21r = s.t * c1r + (1 - s.t) * (cr - c2r), (1 - s.t) * c2r + s.t * (cr - c1r)
-    mu1, mu2 = s.mu_star or s.mu1, s.mu_star or s.mu2
+    c12r = s.t * c1r + (1 - s.t) * (cr - c2r)
+    c21r = (1 - s.t) * c2r + s.t * (cr - c1r)
+    mu1 = s.mu_star or s.mu1
+    mu2 = s.mu_star or s.mu2
     up = s.coins.get("p3", (1 - mu1) * c12r + (1 - mu2) * c21r >= mu1 * cr2 + mu2 * cr1)
     mac = s.coins.get("p1", s.coins.get("p4", 1))
     broadcast = s.coins.get("p2", s.coins.get("p5", 1))
-    r1, r2 = s.region == "R1", s.region == "R2"
+    r1 = s.region == "R1"
+    r2 = s.region == "R2"
     inflows = mac * c12r + r2 * (1 - mac) * c1r, mac * c21r + r1 * (1 - mac) * c2r
     outflows = (broadcast if r2 else 1) * cr2, (broadcast if r1 else 1) * cr1
     for inflow, outflow, rate in zip(inflows, outflows, (s.rate_12, s.rate_21), strict=True):
