@@ -38,12 +38,35 @@ class RunNotice(Notice):
     """A notice that concerns a simulation only, and not the theory."""
 
 
-class Flaw(RunNotice):
+class ResultWarning(RunNotice):
     """Something that makes a run's numbers wrong. It is kept in the summary's `note` too."""
+
+    kind = "warning"  # in the summary's field `findings`
+    voids_intervals = False
+
+
+class Unbalanced(ResultWarning):
+    """A queue changed by other than its flows."""
+
+    kind = "unbalanced"
+    voids_intervals = True
+
+
+class LockedPhase(ResultWarning):
+    """Two periodic things keep in step, so the result depends on the seed at any length."""
+
+    kind = "locked-phase"
+    voids_intervals = True
+
+
+class CopiedDraws(ResultWarning):
+    """Every replication of a sweep draws the same numbers from a generator of the user's."""
+
+    kind = "copied-draws"
 
 
 class Remark(Notice):
-    """What was read or done, in the ordinary course. It goes to the log `netsim`, at level INFO."""
+    """Says what was read or done, where all is well. It goes to the log `netsim`, at level INFO."""
 
 
 def notify(notice: Notice | str) -> None:

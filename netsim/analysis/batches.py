@@ -1,7 +1,6 @@
 """What can be told from sums over consecutive batches of one run: intervals, and steadiness."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri, stdtrit
 
 from netsim.analysis.log_columns import floats
-from netsim.model.blocks import Log
 from netsim.model.links import Array
 from netsim.support.kernels import summing_kernel
 
@@ -29,8 +27,8 @@ def edges(start: int, stop: int | Edges) -> Edges:
 class Tally:
     """A column's sums, sums of squares and counts of values other than 0, by batch."""
 
-    def __init__(self, totals: Array | None = None) -> None:
-        self.totals = np.zeros((3, BATCHES)) if totals is None else totals
+    def __init__(self, batches: int = BATCHES) -> None:
+        self.totals = np.zeros((3, batches))
         self.sums, self.squares, self.nonzero = self.totals
 
     def add(self, column: NDArray[Any], cuts: Edges) -> None:
@@ -44,7 +42,9 @@ def _tally(column: Array, cuts: Edges, totals: Array) -> None:
         if cuts[batch] >= len(column):
             break
         part = column[max(0, cuts[batch]) : cuts[batch + 1]]
-        total, squares, nonzero = 0.0, 0.0, 0
+        total = 0.0
+        squares = 0.0
+        nonzero = 0
         for i in range(len(part)):
             total += part[i]
             squares += part[i] * part[i]
@@ -54,45 +54,6 @@ def _tally(column: Array, cuts: Edges, totals: Array) -> None:
         totals[2, batch] += nonzero
 
 
-class Tallies:
-    """The tallies of a log's columns from slot `start` on, for a run that ends at one of `stops`.
-
-    The batches depend on where it ends. So the sums are kept between the edges of all the
-    batches that it may come to have. A column that was never added sums to 0.
-    """
-
-    def __init__(self, start: int, stops: Sequence[int]) -> None:
-        self._start = self._stop = start
-        self._edges = np.unique(edges(start, np.array(stops, np.int64)[:, None]))
-        self._parts: dict[str, Tally] = {}
-        self._batches: dict[str, Tally] = {}  # up to _stop
-
-    def add(self, start: int, stop: int, columns: Log) -> None:
-        """Take in the slots from `start` up to `stop`."""
-        self._stop, self._batches, cuts = stop, {}, self._edges - start
-        for name, column in columns.items():
-            if name not in self._parts:
-                self._parts[name] = Tally(np.zeros((3, len(cuts) - 1)))
-            self._parts[name].add(column, cuts)
-
-    @property
-    def slots(self) -> Array:
-        """The length of each batch."""
-        cuts = edges(self._start, self._stop)
-        return (cuts[1:] - cuts[:-1]).astype(float)
-
-    def __getitem__(self, name: str) -> Tally:
-        """A column's tally so far. The last slot added must be the one before a stop."""
-        if name not in self._batches:
-            self._batches[name] = tally = Tally()
-            if name in self._parts:
-                places = self._edges.searchsorted(edges(self._start, self._stop))
-                parts = self._parts[name].totals[:, : places[-1]]
-                used = places[:-1] < places[1:]  # a short run has empty batches
-                tally.totals[:, used] = np.add.reduceat(parts, places[:-1][used], axis=1)
-        return self._batches[name]
-
-
 def half_width(spread: float, count: int) -> float:
     """Student's 95 % half-width for the mean of `count` values with this standard deviation."""
     return float(stdtrit(count - 1, 0.975) * spread / math.sqrt(count))
@@ -100,7 +61,8 @@ def half_width(spread: float, count: int) -> float:
 
 def ratio_half_width(numerators: Array, denominators: Array) -> float | None:
     """The 95 % half-width of sum(numerators) / sum(denominators), by the delta method."""
-    top, bottom = (x.reshape(GROUPS, -1).sum(axis=1) for x in (numerators, denominators))
+    top = numerators.reshape(GROUPS, -1).sum(axis=1)
+    bottom = denominators.reshape(GROUPS, -1).sum(axis=1)
     if np.count_nonzero(bottom) < 2:
         return None
     residuals = top - top.sum() / bottom.sum() * bottom
@@ -119,14 +81,16 @@ def share_half_width(events: Array, slots: Array, memory: float) -> float:
     if events.sum() > total / 2:
         events = slots - events  # the rarer outcome has the skewed law
     count = events.sum()
-    variance, burst = 0.0, memory
+    variance = 0.0
+    burst = memory
     if count:
         from_batches = ((ratio_half_width(events, slots) or 0.0) * total / ndtri(0.975)) ** 2
         variance = max(from_batches, count * (1 - count / total))  # at least the binomial's
         length = variance / count
         bursts = count / length
         burst = max(length, (memory + bursts * length) / (1 + bursts))
-    mean, variance = count + burst, variance + burst**2
+    mean = count + burst
+    variance += burst**2
     limit = gammaincinv(mean**2 / variance, 0.975) * variance / mean
     return float((min(limit, total) - count) / total)
 
@@ -148,17 +112,18 @@ def is_constant(slots: Array, tally: Tally) -> bool:
     return not squares - tally.sums.sum() ** 2 / slots.sum() > 1e-9 * squares
 
 
-def has_settled(slots: Array, tally: Tally) -> bool:
-    """Whether a queue moves within batches about as much as between them.
+def memory_in_batches(slots: Array, tally: Tally) -> float:
+    """For about how many batches a column stays alike: its variance between them over that within.
 
-    A settled queue forgets its past well within a batch. For one that drifts or wanders, the
-    variance within a batch is a few per cent of that between batches, however long the run.
-    The first eighth is left out, so that filling up from empty does not count as drift.
+    Unlike `memory`, this can exceed the length of a batch. For a queue that drifts or wanders it is
+    some tens, however long the run. The first eighth of the run is left out, so that filling up
+    from empty does not count.
     """
     rest = slice(BATCHES // 8, None)
     means = tally.sums[rest] / slots[rest]
     within = np.mean(tally.squares[rest] / slots[rest] - means**2)
-    return bool(within + 1e-12 * np.mean(means**2) >= 0.2 * means.var())
+    rounding = 1e-12 * np.mean(means**2) + 1e-300
+    return float(means.var() / (max(within, 0.0) + rounding))
 
 
 def is_stuck(slots: Array, tally: Tally) -> bool:

@@ -1,85 +1,29 @@
-"""The one table of the fields of a summary, of a window's statistics and of a Solution.
+"""The table of all fields: those of a summary, of a window's statistics and of a Solution.
 
 The terminal, the notebook, the viewer and the plots' labels all follow it, in its order. A field's
 95 % half-width and its theory need no entry: `interval_key` and the prefix `theory_` find them.
 """
 
+import functools
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
 
+from netsim.analysis.declaration import SLOTS, Field, Scope
+from netsim.analysis.families.age_fields import Ages
+from netsim.analysis.families.delay_fields import Delays
+from netsim.analysis.families.energy_fields import Energies
+from netsim.analysis.families.loss_fields import Losses
+from netsim.analysis.families.own_fields import OwnColumns
+from netsim.analysis.families.queue_fields import Queues
+from netsim.analysis.families.rate_fields import Rates
+from netsim.analysis.families.share_fields import Shares
 from netsim.model.columns import BITS
-from netsim.model.modes import DIRECTIONS
 
-SLOTS = "slots"
-
-
-class Field(NamedTuple):
-    """One quantity, which is one row of a summary's table."""
-
-    title: str  # of its row. An indented title continues the row above
-    unit: str = ""
-    key: str = ""  # of its value for the whole network. {k} is a mode's or a relay's number
-    each: str = ""  # of its value for one direction. {d} is 12 or 21, and {j} is 1 or 2
-    label: str = ""  # what it is called on its own, as on an axis, if the title will not do
-    has_row: bool = True  # False if a summary shows it in a heading, a sentence or its own table
-    probability: bool = False  # it may be tiny, and its interval lopsided
-    needs_steady: bool = False  # unless the queues settle, it depends on the run's length
-    hide_zero: bool = False
-    two_way: bool = False  # it says nothing if user 2 has no data
-
-    @property
-    def names(self) -> list[str]:
-        """The keys for both directions, for direction 1 and for direction 2. "" if it has none."""
-        return [self.key, *(self.each.format(j=j, d=d) for j, d in DIRECTIONS.items())]
-
-
-def _delay(prefix: str, title: str) -> Iterator[Field]:
-    name, mean = title.lower(), f"{prefix}_mean"
-    yield Field(title, SLOTS, mean, f"{mean}_{{d}}", f"Mean {name}", needs_steady=True)
-    spread = {"p50": "median", "p95": "95th percentile", "p99": "99th percentile", "max": "maximum"}
-    for suffix, words in spread.items():
-        each = f"{prefix}_{suffix}_{{d}}"
-        yield Field(f"  {words}", SLOTS, "", each, f"{title}, {words}", needs_steady=True)
-
-
-def _violation(key: str, title: str) -> Field:
-    return Field(title, key=key, probability=True, needs_steady=True)
-
-
-def _queue(prefix: str, title: str) -> Iterator[Field]:
-    yield Field(title, BITS, "", f"{prefix}queue_mean_{{j}}", f"Mean {title.lower()}")
-    for stem, unit, words in (
-        ("queue_max", BITS, "maximum"),
-        ("queue_max_slot", "", "first reached in slot"),
-        ("backlog", BITS, "backlog at the end"),
-    ):
-        yield Field(f"  {words}", unit, "", f"{prefix}{stem}_{{j}}", f"{title}, {words}")
-
+FAMILIES = Rates, Delays, Losses, Ages, Queues, Energies, Shares, OwnColumns
 
 FIELDS = (
-    # What was measured, and what theory says of it
-    Field("Rate", BITS, "sum_rate", "rate_{d}"),
-    Field("  offered", BITS, each="offered_{d}", label="Offered rate"),
-    Field("Outage probability", key="outage_probability", probability=True),
-    *_delay("delay", "Delay at the relay"),
-    _violation("violation_probability", "Violation probability"),
-    *_delay("total_delay", "Total delay"),
-    _violation("total_violation_probability", "Total violation probability"),
-    Field("Loss probability", key="loss_probability", probability=True, needs_steady=True),
-    Field("Age of information", SLOTS, "", "age_mean_{d}", "Mean age", needs_steady=True),
-    Field("  maximum", SLOTS, each="age_max_{d}", label="Maximum age", needs_steady=True),
-    *_queue("", "Relay queue"),
-    *_queue("user_", "User queue"),
-    Field("Sent in vain", SLOTS, each="outages_{d}", hide_zero=True),
-    Field("Dropped", BITS, each="dropped_{d}", hide_zero=True),
-    Field("Energy per slot, user 1", key="energy_user1"),
-    Field("Energy per slot, user 2", key="energy_user2", two_way=True),
-    Field("Energy per slot, relay", key="energy_relay"),
-    Field("Bits/symbol per unit energy", key="bits_per_energy"),
-    Field("Share of slots in mode {k}", key="share_m{k}", has_row=False),
-    Field("Share of slots of relay {k}", key="share_relay{k}", has_row=False),
+    *(field for family in FAMILIES for field in family.fields),
     Field("Steady", key="steady", has_row=False),
+    Field("Replications needed", key="replications_needed", has_row=False),
     # What only a Solution has
     Field("Weighted rate", BITS, "weighted_rate"),
     Field("Upper bound on the weighted rate", BITS, "upper_bound"),
@@ -99,6 +43,7 @@ FIELDS = (
     Field("Engine", key="engine", has_row=False),
     Field("Policy", key="policy", has_row=False),
     Field("Note", key="note", has_row=False),
+    Field("Findings", key="findings", has_row=False),
 )
 
 
@@ -107,6 +52,7 @@ def interval_key(key: str) -> str:
     return re.sub(r"(_12|_21)?$", r"_ci\1", key, count=1)
 
 
+@functools.lru_cache(maxsize=1024)
 def field_of(key: str) -> Field:
     """The field that a key or its theory belongs to. For a user's key, it is one with no title."""
     key = str(key).removeprefix("theory_")
@@ -116,13 +62,34 @@ def field_of(key: str) -> Field:
     return Field("")
 
 
+def keys_with_interval(scope: Scope) -> list[str]:
+    """The keys of the values that can have an interval in this network."""
+    keys = []
+    for field in FIELDS:
+        if field.interval and field.exists(scope):
+            keys.append(field.key)
+        if field.each_interval and field.exists(scope):
+            keys += [field.key_of(1)] if scope.layout.one_way else field.names[1:]
+    return keys + [f"{column}_mean" for column in scope.own_columns]
+
+
+def keys_with_theory(scope: Scope) -> list[str]:
+    """The keys of the values whose theory a summary shows in this network."""
+    keys = []
+    for field in FIELDS:
+        if field.theory is not None and all(need.is_met(scope) for need in field.theory):
+            keys += [field.key] if field.key else field.names[1:]
+    return keys
+
+
 def with_unit(words: str, unit: str) -> str:
     return f"{words} ({unit})" if unit else words
 
 
 def label_of(key: str) -> str:
     """A key in words and with its unit, as in "Rate, 1 to 2 (bits/symbol)", or else as it is."""
-    field, plain = field_of(key), str(key).removeprefix("theory_")
+    field = field_of(key)
+    plain = str(key).removeprefix("theory_")
     if not field.title:
         return str(key)
     words = "Sum rate" if plain == "sum_rate" else field.label or field.title

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.analysis.fields import interval_key
-from netsim.analysis.notes import beyond_steadiness, flaws_in
+from netsim.analysis.findings import NOT_STEADY, has_warning, kinds_in
 from netsim.analysis.replications import estimates, first_values, varied_keys
 
 _SETTINGS = ("replication", "seed", "slots", "warmup")  # numbers, but no results
@@ -18,7 +18,8 @@ def point_means(table: pd.DataFrame) -> pd.DataFrame:
     theory's values have none, nor has the share of `steady` runs. A result that no run has is
     left out. `note` comes last, if any point has one.
     """
-    keys, solved = varied_keys(table), is_solved(table)
+    keys = varied_keys(table)
+    solved = is_solved(table)
     points = estimates(table, "replication")
     columns = {name: points[name] for name in (*keys, "replications")}
     for field in _results(table, keys):
@@ -32,14 +33,15 @@ def point_means(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def notes_by_point(table: pd.DataFrame) -> "pd.Series[Any]":
-    """Each point's `note`, if it has one. Why a run is not steady is left to `steady`.
+    """Each point's `note`, unless it only says why a run is not steady. `steady` tells that.
 
     Of a point's replications, the first with a warning speaks for all.
     """
-    columns, points = table.reindex(columns=["note", "steady"]), table[varied_keys(table)]
-    notes = columns["note"].astype(object)
-    notes = notes.mask(columns["steady"].eq(False), notes.map(beyond_steadiness).astype(object))
-    urgent = first_values(notes.where(notes.map(flaws_in).astype(bool)), points)
+    points = table[varied_keys(table)]
+    columns = table.reindex(columns=["note", "findings"]).astype(object)
+    is_only_unsteady = columns["findings"].map(lambda cell: kinds_in(cell) == {NOT_STEADY})
+    notes = columns["note"].mask(is_only_unsteady)
+    urgent = first_values(notes.where(columns["findings"].map(has_warning)), points)
     return urgent.where(urgent.notna(), first_values(notes, points))
 
 
@@ -50,7 +52,8 @@ def is_solved(table: pd.DataFrame) -> bool:
 
 def _results(table: pd.DataFrame, keys: list[str]) -> list[str]:
     """The columns of numbers or truth values, without the runs' own half-widths."""
-    results, widths = [], {interval_key(name) for name in table.columns}
+    results = []
+    widths = {interval_key(name) for name in table.columns}
     for name in table.columns:
         values = table[name].dropna().infer_objects()
         is_numeric = len(values) > 0 and pd.api.types.is_numeric_dtype(values)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,8 @@ from scipy.special import gammaincinv
 
 from netsim.analysis.batches import half_width
 from netsim.analysis.fields import field_of, interval_key
-from netsim.analysis.notes import flaws_in
-from netsim.errors import InputError, notify, suggest
+from netsim.analysis.findings import STILL_FILLING, has_warning, kinds_in
+from netsim.errors import CopiedDraws, InputError, notify, suggest
 
 Floats: TypeAlias = "pd.Series[float]"
 
@@ -35,9 +35,10 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     `field` is one of its numeric columns, such as "rate_12" (bits/symbol) or "delay_mean" (slots).
 
     Returns one row per point: the varied keys, then `mean`, `ci` and `replications`. `ci` is the
-    half-width from Student's t, in the field's unit. It is NaN for a single replication, and for
-    replications that are all equal. For a probability whose event was rarely or never seen,
-    `mean + ci` is an upper limit above 0. The table's `columns.name` is the field.
+    half-width from Student's t, in the field's unit. It is NaN for a single replication, for
+    replications that are all equal, and for runs that are too short even together. For a
+    probability whose event was rarely or never seen, `mean + ci` is an upper limit above 0. The
+    table's `columns.name` is the field.
 
     >>> vary = {"relay.power_db": [5, 10]}
     >>> table = netsim.sweep(netsim.Scenario(slots=2000), vary, replications=3, jobs=1)
@@ -45,7 +46,7 @@ def intervals(table: pd.DataFrame, field: str = "sum_rate") -> pd.DataFrame:
     ['relay.power_db', 'mean', 'ci', 'replications']
     """
     table = flat(table)
-    warn_of_flaws(table)
+    repeat_warnings(table)
     return _intervals(table, varied_keys(table), field).rename_axis(columns=field)
 
 
@@ -69,7 +70,7 @@ def paired_difference(
     keys = varied_keys(table)
     check_varied(key, keys)
     _warn_of_repeats(table, keys)
-    warn_of_flaws(table)
+    repeat_warnings(table)
     is_baseline = _rows_with(table[key], baseline)
     rows = table[[*keys, "replication"]].assign(
         value=numbers_in(table, field), least=_least_widths(table, keys, field)
@@ -151,12 +152,13 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
     return list(filter(is_key, columns))
 
 
-def warn_of_flaws(table: pd.DataFrame) -> bool:
-    """Give a notice if the `note` of any run has a warning. Returns whether one has."""
-    flawed = [flaws for note in table.get("note", ()) if (flaws := flaws_in(note))]
-    if flawed:
-        notify(f"{len(flawed):,} of {len(table):,} runs have a warning, such as: {flawed[0][0]}")
-    return bool(flawed)
+def repeat_warnings(table: pd.DataFrame) -> bool:
+    """Give a notice if any run has a warning. Returns whether one has."""
+    runs = table.reindex(columns=["findings", "note"])
+    notes = runs["note"][runs["findings"].map(has_warning).astype(bool)]
+    if len(notes):
+        notify(f"{len(notes):,} of {len(table):,} runs have a warning, such as: {notes.iloc[0]}")
+    return len(notes) > 0
 
 
 def check_varied(key: str, keys: list[str]) -> None:
@@ -231,7 +233,28 @@ def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame
 
 
 def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
-    """For each run, the least half-width that its point can claim, or NaN if it has no floor.
+    """For each run, the least half-width that its point can claim. inf if it can claim none."""
+    return _floors(table, keys, field).mask(_is_unearned(table, keys, field), math.inf)
+
+
+def _is_unearned(table: pd.DataFrame, keys: list[str], field: str) -> "pd.Series[bool]":
+    """For each run, whether most runs of its point share a fault that their spread cannot show.
+
+    That is so if their queues were still filling, if even together they met too few of some spell,
+    or if they drew the same numbers. A run that has its own interval was long enough for the field.
+    """
+    runs = table.reindex(columns=["findings", "replications_needed", interval_key(field)])
+    kinds = runs["findings"].astype(object).map(kinds_in)
+    count = _by_point(runs["replications_needed"], table[keys]).transform("size")
+    is_short = runs["replications_needed"].astype(float) > count
+    is_short |= kinds.map(lambda found: STILL_FILLING in found).astype(bool)
+    is_short &= runs[interval_key(field)].isna()
+    is_copy = kinds.map(lambda found: CopiedDraws.kind in found).astype(bool)
+    return _by_point((is_short | is_copy).astype(float), table[keys]).transform("mean") > 0.5
+
+
+def _floors(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
+    """For each run, a floor for its point's half-width, or NaN if there is none.
 
     Only the probability of a rare event has one, since its replications can agree by chance. It is
     the runs' own half-width over their number, which allows for events in bursts. For outages,
@@ -242,7 +265,7 @@ def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
     names = ["slots", "warmup", "sum_rate", field, f"{field}_ci"]
     runs = table.reindex(columns=names).astype(float)
 
-    def of_point(values: Floats, statistic: str) -> Floats:
+    def of_point(values: Floats, statistic: Literal["size", "mean", "nunique"]) -> Floats:
         return _by_point(values, table[keys]).transform(statistic)
 
     count = of_point(runs[field], "size")
@@ -280,7 +303,7 @@ def _pool(points: pd.DataFrame, values: Floats, least: Floats) -> pd.DataFrame:
     floors = _by_point(least, points).max()
     widths = []
     for mean, spread, count, floor in groups.assign(floor=floors.to_numpy()).to_numpy():
-        if count < 2:
+        if count < 2 or floor == math.inf:
             widths.append(math.nan)
         elif spread > _ROUNDING * abs(mean):
             widths.append(np.fmax(half_width(spread, int(count)), floor))

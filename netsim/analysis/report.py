@@ -4,7 +4,8 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netsim.analysis.fields import FIELDS, Field, interval_key, label_of, with_unit
+from netsim.analysis.declaration import Field
+from netsim.analysis.fields import FIELDS, interval_key, label_of, with_unit
 from netsim.analysis.log_columns import is_custom
 from netsim.model.columns import TRAFFIC, USER_LOSS, find
 from netsim.model.layout import Layout
@@ -97,17 +98,20 @@ def _rows(summary: Values, field: Field, one_way: bool, digits: int) -> Iterator
         return
 
     def cell(key: str) -> str:
-        value, width = summary.get(key), summary.get(interval_key(key))
+        value = summary.get(key)
+        width = summary.get(interval_key(key))
         return probability(value, width) if field.probability else number(value, width, digits)
 
     title = field.title if field.title.startswith(" ") else with_unit(field.title, field.unit)
     yield [title, *(cell(key) if key else "" for key in keys)]
     if has_theory:
-        title, digits = "  theory", _SOLUTION_DIGITS
+        title = "  theory"
+        digits = _SOLUTION_DIGITS
         if both == "sum_rate" and summary["region"]:
             title += f", region {summary['region']}"
         if summary.get("theory_approximate"):
-            title, digits = f"{title}, approximate", 4
+            title += ", approximate"
+            digits = 4
         yield [title, *("" if x is None else number(x, digits=digits) for x in theories)]
 
 

@@ -41,13 +41,16 @@ def clarke(rng: Generator, doppler: float, chunk: int) -> Iterator[Any]:
     if step >= 1:
         yield from _filtered(rng, doppler)
     source = _filtered(rng, 1 / SAMPLES_PER_PERIOD)
-    samples, first, slot = next(source), 0, 0
+    samples = next(source)
+    first = 0  # the number of samples that have been let go
+    slot = 0
     while True:
         x, whole = np.modf((slot + np.arange(chunk)) * step)
         index = whole.astype(int) - first
         if index[-1] + 4 > len(samples):
             samples = np.concatenate([samples[index[0] :], next(source)])
-            first, index = first + index[0], index - index[0]
+            first += index[0]
+            index = index - index[0]
         a, b, c, d = (samples[index + offset] for offset in range(4))
         # The cubic through four samples, evaluated between the middle two.
         yield (

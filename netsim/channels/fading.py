@@ -16,16 +16,15 @@ from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p_in_place
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
-_FEWEST_MEMORIES = 20  # spent at each gain of a Markov link, which takes about 40 bursts
 
 
 @dataclass(frozen=True)
 class Rice:
     """h = sqrt(K / (K + 1)) + w / sqrt(K + 1) with w complex normal. K = 0 is Rayleigh."""
 
-    mean: float
-    k_factor: float = 0.0
-    doppler: float | None = None
+    mean: float  # of the gain, linear
+    k_factor: float = 0.0  # K, linear
+    doppler: float | None = None  # in cycles per slot. If None, slots are independent
 
     def gains(self, rng: Generator) -> Iterator[Array]:
         if self.k_factor == 0 and self.doppler is None:
@@ -82,7 +81,8 @@ class Nakagami:
             yield rng.gamma(self.m, self.mean / self.m, CHUNK)
 
     def quantiles(self, z: Array) -> Array:
-        tail, gains = special.ndtr(-np.abs(z)), np.empty(z.shape)
+        tail = special.ndtr(-np.abs(z))
+        gains = np.empty(z.shape)
         gains[z < 0] = special.gammaincinv(self.m, tail[z < 0])
         gains[z >= 0] = special.gammainccinv(self.m, tail[z >= 0])
         return self.mean / self.m * gains
@@ -104,13 +104,16 @@ class Distribution:
             yield self.scale * np.asarray(self.frozen.rvs(CHUNK, random_state=rng), float)
 
     def quantiles(self, z: Array) -> Array:
-        tail, gains = special.ndtr(-np.abs(z)), np.empty(z.shape)
-        gains[z < 0], gains[z >= 0] = self.frozen.ppf(tail[z < 0]), self.frozen.isf(tail[z >= 0])
+        tail = special.ndtr(-np.abs(z))
+        gains = np.empty(z.shape)
+        gains[z < 0] = self.frozen.ppf(tail[z < 0])
+        gains[z >= 0] = self.frozen.isf(tail[z >= 0])
         return self.scale * gains
 
     def scores(self, gains: Array) -> Array:
         below = np.asarray(self.frozen.cdf(gains / self.scale))
-        above, high = 1 - below, below > 0.5
+        above = 1 - below
+        high = below > 0.5
         above[high] = self.frozen.sf(gains[high] / self.scale)  # Rice's overflows in a deep fade
         return _scores(below, above)
 
@@ -119,8 +122,8 @@ class Distribution:
 class Discrete:
     """Gains from a finite set, here drawn independently. One value makes a constant link."""
 
-    values: Array
-    shares: Array
+    values: Array  # linear gains
+    shares: Array  # of the slots, for each value
 
     @property
     def mean(self) -> float:
@@ -157,30 +160,6 @@ class Markov(Discrete):
         distances = csgraph.shortest_path(steps, unweighted=True, indices=self.shares.argmax())
         sources, targets = np.nonzero(steps)
         return int(np.gcd.reduce((distances[sources] + 1 - distances[targets]).astype(int)))
-
-    @property
-    def memories(self) -> list[tuple[float, float]]:
-        """For each gain but the likeliest: its share of the slots, and its memory in slots.
-
-        The memory is the variance of the gain's share in a long run, over that in independent
-        slots. With f the gain's indicator less its share, and h from Poisson's equation
-        (I - P) h = f, that is the mean of 2 f h - f^2 over the mean of f^2.
-        """
-        is_at = self.values[:, None] == np.unique(self.values[self.shares > 0])
-        is_at = np.delete(is_at, np.argmax(self.shares @ is_at), axis=1)
-        shares = self.shares @ is_at
-        # The last two terms keep the system regular, also where a chance is lost in rounding.
-        identity = np.eye(len(self.shares))
-        system = identity - self.transitions + self.shares + 1e-13 * identity
-        h = np.linalg.solve(system, is_at - shares)
-        ratios = 2 * (self.shares @ ((is_at - shares) * h)) / (shares * (1 - shares)) - 1
-        return list(zip(shares.tolist(), ratios.tolist(), strict=True))
-
-    @property
-    def fewest_slots(self) -> float:
-        """A shorter run meets some gain in too few bursts to show how much their number varies."""
-        bursty = (pair for pair in self.memories if pair[0] >= 1e-3 and pair[1] > 3)
-        return _FEWEST_MEMORIES * max((memory / share for share, memory in bursty), default=0.0)
 
 
 @kernel

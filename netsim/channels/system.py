@@ -39,7 +39,8 @@ class _Reader:
         while len(self._left) < count:
             chunk = next(self._chunks)
             self._left = np.concatenate([self._left, chunk]) if len(self._left) else chunk
-        piece, self._left = self._left[:count], self._left[count:]
+        piece = self._left[:count]
+        self._left = self._left[count:]
         return piece
 
 
@@ -71,7 +72,8 @@ class System(Layout):
             _Reader(traffic.arrivals(stream(seed, f"traffic{j}"))) if traffic else None
             for j, traffic in enumerate(self.traffic, 1)
         ]
-        coins, orders = stream(seed, "coin"), stream(seed, "order")
+        coins = stream(seed, "coin")
+        orders = stream(seed, "order")
         ties = [stream(seed, "tie", relay + 1) for relay in range(len(self.links))]
         nothing = np.zeros(min(size, slots))
         for start in range(0, slots, size):
@@ -85,7 +87,8 @@ class System(Layout):
                 nearest(user.take(count), self.packets.size) if user else nothing[:count]
                 for user in users
             )
-            seen, coin = in_packets(true, self.packets), coins.random(count)
+            seen = in_packets(true, self.packets)
+            coin = coins.random(count)
             tie = _held(tie, coherence_slots)
             yield Block(start, gain1, gain2, seen, true, coin, order, tie, *arrivals)
 

@@ -31,6 +31,11 @@ class Poisson:
     mean_on: float = 1.0  # slots
     mean_off: float = 0.0  # slots; 0 is a plain Poisson source
 
+    @property
+    def alternates(self) -> bool:
+        """Whether it is on in every other slot."""
+        return self.mean_on == self.mean_off == 1
+
     def arrivals(self, rng: Generator) -> Iterator[Array]:
         share_on = self.mean_on / (self.mean_on + self.mean_off)
         packets = self.rate / self.packet / share_on

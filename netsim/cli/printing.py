@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.analysis.fields import field_of
+from netsim.analysis.fields import FIELDS, field_of
 from netsim.analysis.means import is_solved, notes_by_point
 from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
 from netsim.analysis.report import WHY_APPROXIMATE, run_report, solution_report
@@ -19,7 +19,7 @@ from netsim.support.numbers import number, probability
 from netsim.support.tables import Heading, Report, ReportTable
 from netsim.theory.solution import Solution
 
-_BESIDE_THE_RATE = "outage_probability", "violation_probability", "loss_probability"
+_BESIDE_THE_RATE = [field.key for field in FIELDS if field.probability]
 
 
 def print_solution(found: Solution, scenario: Scenario, as_json: bool) -> None:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from netsim.analysis.derived_columns import DERIVED
 from netsim.analysis.means import point_means
 from netsim.analysis.replications import estimates
-from netsim.analysis.window import DERIVED
 from netsim.cli import printing
 from netsim.cli.packet_rows import packets_csv, packets_report
 from netsim.cli.slots import chosen_report, trace_report

@@ -23,7 +23,6 @@ from netsim.gym.agents import (
 from netsim.gym.episode import Episode
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
-from netsim.runs.link_models import FewBursts
 from netsim.runs.preparation import prepare
 from netsim.scenario.layouts import parts_of
 from netsim.scenario.scenario import Scenario
@@ -75,8 +74,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         _check(self.scenario, queue_cost)
         setup, _, notices = prepare(self.scenario.updated({"policy": _idle}), "simpy")
         for notice in notices:
-            if not isinstance(notice, FewBursts):
-                notify(notice)
+            notify(notice)
         self._system = setup.system
         self._queue_cost = float(queue_cost)
         self._observer = Observer(setup.system, fields)

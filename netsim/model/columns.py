@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
-from netsim.model.modes import DIRECTIONS, MULTIPLE_ACCESS, name_at
+from netsim.model.modes import DIRECTIONS, MULTIPLE_ACCESS, RELAY, USER1, USER2, name_at
 from netsim.model.packets import nearest
 
 # What a run must have for a column to exist.
@@ -21,6 +21,7 @@ OWN_PARTS = "your own components"
 USER_LOSS = "a user who can lose bits"
 TRACKED = "tracked packets"
 BITS = "bits/symbol"
+POWER_COLUMNS = {USER1: "power1", USER2: "power2", RELAY: "power_relay"}
 MOST_EXACT_RELAYS = 8  # with more, the trace holds each one's gains and bid in single precision
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from netsim.model.links import Powers
 from netsim.model.modes import RELAY, USER1, USER2, name_at
@@ -13,6 +14,15 @@ _TEN_DB = Powers(10.0, 10.0, 10.0)
 
 Sizes = tuple[float, float]
 """The sizes of a queue in direction 1 and one in direction 2, in bits/symbol; inf if unlimited."""
+
+
+class Spell(NamedTuple):
+    """A state in which a link or some traffic stays for long, so that short runs may miss it."""
+
+    name: str  # in messages
+    share: float  # of the slots, at most 1/2
+    memory: float  # slots: about twice the mean length of one spell
+    rate: float = 0.0  # the most bits/symbol per slot during it, if that may be more than usual
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +41,8 @@ class Layout:
     total_power: float | None = None  # linear: one budget for all the nodes instead
     delay_bound: int | None = None  # slots; a longer wait counts as a violation
     link_memory: float = 1.0  # slots: the longest memory of a Markov link, even if no run meets it
+    spells: tuple[Spell, ...] = ()  # of the links and the traffic
+    replayed: tuple[bool, bool] = (False, False)  # by link: its gains come from a series
 
     @property
     def packet(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.errors import Flaw, Notice, SimulationError
+from netsim.errors import Notice, ResultWarning, SimulationError
 from netsim.model.decision_checks import OUTBID_BY_IDLING, check_decision
 from netsim.model.policy import Policy
 from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
@@ -77,7 +77,7 @@ class Selector(Controller):
         if len(relays) == 1:
             now.asked = relays[0]
         elif self._rule_params[0] != self._rule_params[-1]:
-            now.notices["decide"] = Flaw(
+            now.notices["decide"] = ResultWarning(
                 "the policy tells the relays apart, but the state given to decide() is none of "
                 "those that select() got. Change what the policy sees in observe() instead."
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.random import Generator
 
-from netsim.errors import Flaw, Notice, SimulationError
+from netsim.errors import Notice, ResultWarning, SimulationError
 from netsim.model.blocks import Block, Log
 from netsim.model.layout import Layout
 from netsim.model.modes import name_at
@@ -202,7 +202,7 @@ class SimPyEngine:
             if not is_default(part):
                 advice = "which netsim did not heed. Give it a class of your own in the scenario."
                 notices.append(
-                    Flaw(f"a method of {part.name} was replaced after start(), {advice}")
+                    ResultWarning(f"a method of {part.name} was replaced after start(), {advice}")
                 )
         return notices
 

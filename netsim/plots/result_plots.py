@@ -12,14 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from netsim.analysis.fields import field_of, label_of
-from netsim.analysis.notes import flaws_in
-from netsim.analysis.replications import cell_text, flat, warn_of_flaws
+from netsim.analysis.replications import cell_text, flat, repeat_warnings
 from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.plots import canvas
 from netsim.plots.canvas import literal, preferred
 from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
-from netsim.results.run import Run
+from netsim.results.run import Run, has_warnings
 
 _MARKERS = "os^Dv"
 # Entries of the legend.
@@ -87,7 +86,7 @@ def plot_sweep(
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     needs_steady = field_of(x).needs_steady or field_of(y).needs_steady
-    if warn_of_flaws(table):
+    if repeat_warnings(table):
         ax.set_title("Some runs have a warning:\nsee the table's note", size="medium")
     elif needs_steady and "steady" in table and not table["steady"].all():
         ax.set_title(
@@ -270,7 +269,7 @@ def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
     _whole_ticks(ax)
     if run.delays.empty:
         ax.set_title("No bits were delivered", size="medium")
-    elif flaws_in(run.summary["note"]):
+    elif has_warnings(run):
         ax.set_title("This run has a warning:\nsee its note", size="medium")
     elif not run.summary["steady"]:
         ax.set_title("Not steady: these delays\ndepend on the run's length", size="medium")

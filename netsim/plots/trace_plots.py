@@ -11,11 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
+from netsim.analysis.derived_columns import DERIVED
 from netsim.analysis.report import directions_of
-from netsim.analysis.statistics import POWER_COLUMNS
-from netsim.analysis.window import DERIVED
 from netsim.errors import InputError, suggest
-from netsim.model.columns import find
+from netsim.model.columns import POWER_COLUMNS, find
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, MODES

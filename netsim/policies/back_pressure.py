@@ -85,7 +85,8 @@ class BackPressure(BackPressureKeys, BuiltIn):
         return cap1, cap2
 
     def derive(self, system: System) -> DerivedPolicy:
-        return DerivedPolicy(back_pressure, (*self.caps(system), system.packet))
+        caps = self.caps(system)
+        return DerivedPolicy(back_pressure, (*caps, system.packet), queue_cap=max(caps))
 
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
         """The weights, and what it would bid with only the uplink or only the downlink."""

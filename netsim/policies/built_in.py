@@ -23,6 +23,7 @@ class DerivedPolicy(Policy):
     is_built_in: bool = True  # see Policy
     solution: Solution | None = None  # with saturated users, `least_buffer` and built-in nodes
     zero_drift: bool = False  # by design, some queue's mean inflow equals its mean outflow
+    queue_cap: float = math.inf  # bits/symbol: it heeds a queue's level up to this, if at all
     queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
     prices: Array | None = None  # with power control: what bits and energy are worth, for `reasons`
 

@@ -17,6 +17,7 @@ import numpy as np
 from pydantic import AfterValidator
 from scipy.optimize import brentq
 
+from netsim.analysis.declaration import Scope
 from netsim.analysis.statistics import Statistics
 from netsim.channels.system import System
 from netsim.compiled.compiled_engine import CompiledEngine
@@ -115,6 +116,12 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
         return Reasons([rule])
 
     def derive(self, system: System) -> DerivedPolicy:
+        assert self.mean_delay is not None
+        # By Little's law, its queues level off at the delay times the rate, which is below this.
+        capacity = float(next(system.blocks(PILOT_SEED, PILOT_SLOTS)).seen.cr.mean())
+        return replace(self._derive(system), queue_cap=self.mean_delay * capacity)
+
+    def _derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None
         if self.has_theory(system):
             return _by_linear_programme(system, self.mean_delay)
@@ -231,14 +238,15 @@ class _Tuner:
     def _pilot(self, policy: DerivedPolicy) -> _Trial:
         system = replace(self._system, tracked=False)  # a policy is tuned with no discipline
         engine = CompiledEngine(policy, system)
-        statistics = Statistics(PILOT_SLOTS, 0, system)
+        statistics = Statistics(PILOT_SLOTS, 0, Scope(system))
         for block in system.blocks(PILOT_SEED, PILOT_SLOTS):
-            statistics.add(block.start, engine.run(block), [])
+            statistics.add(engine.run(block))
         self._tick()
-        summary = statistics.summary()
-        delay = summary["delay_mean"] or 1.0
+        rate = statistics.estimate("sum_rate").value or 0.0
+        measured = statistics.estimate("delay_mean")
+        delay = measured.value or 1.0
         # Another run of this length differs by up to about 1.5 half-widths; 3 leaves a reserve.
-        noise = 3 * (statistics.delay_half_width("delay") or 0.0)
+        noise = 3 * (measured.half_width or 0.0)
         allowed = max(min(self._aim, MARGIN * self._aim - noise), self._aim / 2)
         floor = 1 + (MARGIN - 1) * 3 / 4  # no policy reaches a delay of exactly 1
-        return _Trial(policy, summary["sum_rate"], math.log(delay / max(allowed, floor)))
+        return _Trial(policy, rate, math.log(delay / max(allowed, floor)))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from netsim.analysis.window import DERIVED
+from netsim.analysis.derived_columns import DERIVED
 from netsim.results.run import Run, pieces
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from netsim.analysis.report import directions_of
-from netsim.analysis.statistics import POWER_COLUMNS
+from netsim.model.columns import POWER_COLUMNS
 from netsim.model.links import Channel, Powers
 from netsim.model.modes import MODES, MULTIPLE_ACCESS, RELAY, Hop
 from netsim.model.packets import FLUID, channel_at

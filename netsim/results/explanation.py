@@ -6,8 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from netsim.analysis.report import Values
-from netsim.analysis.statistics import POWER_COLUMNS
-from netsim.model.columns import find
+from netsim.model.columns import POWER_COLUMNS, find
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
 from netsim.model.modes import DIRECTIONS, MODES, MULTIPLE_ACCESS, name_at

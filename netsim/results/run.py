@@ -9,9 +9,8 @@ from typing import Any, Literal, overload
 import pandas as pd
 
 from netsim.analysis.log_columns import is_custom
-from netsim.analysis.notes import window_of
+from netsim.analysis.premises import Premises
 from netsim.analysis.report import run_report
-from netsim.analysis.steadiness import ZERO_DRIFT
 from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.model.records import NO_RECORDS
@@ -74,6 +73,7 @@ class Run:
         explainable: bool = True,
         derivation: Solution | None = None,
         prices: Array | None = None,
+        premises: Premises,
         records: RecordFile | None = None,
     ) -> None:
         self.scenario = scenario
@@ -85,6 +85,7 @@ class Run:
         # Without a solution: that of the network for which the policy was derived, for `explain`.
         self._derivation = derivation
         self._prices = prices  # by which the optimum with power control chose its powers
+        self._premises = premises
         self._delays = delays
         self.delays = _of_kind(delays, "delay")
         self.total_delays = _of_kind(delays, "total_delay")
@@ -177,11 +178,11 @@ class Run:
         trace = _trace_of(self)
         summary = self.summary
         start, stop = trace.bounds(summary["warmup"] if start is None else start, stop)
-        if (start, stop) != (summary["warmup"], summary["slots"]):
-            summary = {key: None if is_custom(key) else value for key, value in summary.items()}
-        drifts = (summary["note"] or "").startswith(ZERO_DRIFT)
-        measured = trace.statistics(start, stop, summary, drifts)
-        return window_of(self.summary, summary | {"slots": stop, "warmup": start} | measured)
+        measured = trace.statistics(start, stop, summary, self._premises)
+        if (start, stop) == (summary["warmup"], summary["slots"]):
+            return summary | {key: measured[key] for key in measured if key not in summary}
+        summary = {key: None if is_custom(key) else value for key, value in summary.items()}
+        return summary | {"slots": stop, "warmup": start} | measured
 
     @overload
     def explain(self, slot: int, *, words: Literal[False] = False) -> dict[str, float | None]: ...
@@ -262,6 +263,10 @@ def _trace_of(run: Run) -> Trace:
     return run._trace
 
 
+def has_warnings(run: Run) -> bool:
+    return bool(run._premises.warnings)
+
+
 def pieces(
     run: Run,
     start: int = 0,
@@ -322,6 +327,7 @@ def finish(run: Run, draft: storage.Draft) -> None:
         "summary": run.summary,
         "solution": run.solution and asdict(run.solution),
         "explainable": run._explainable,
+        "premises": run._premises.as_json(),
     }
     if run._derivation:
         manifest["derivation"] = asdict(run._derivation)
@@ -352,4 +358,5 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         explainable=manifest["explainable"],
         derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),
         prices=manifest.get("prices"),
+        premises=Premises.from_json(manifest["premises"]),
     )

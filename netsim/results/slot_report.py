@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from netsim.analysis.report import ONE_WAY_MODES, Values, directions_of, is_informative, mode_title
-from netsim.analysis.statistics import POWER_COLUMNS
 from netsim.model import columns
+from netsim.model.columns import POWER_COLUMNS
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES, RELAY, Hop
 from netsim.results.causes import capacity_of, causes, link_of, snr_of

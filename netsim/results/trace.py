@@ -2,17 +2,19 @@
 
 import functools
 import numbers
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from netsim.analysis.declaration import Scope
 from netsim.analysis.delay import Departed
+from netsim.analysis.derived_columns import DERIVED, derived_columns
+from netsim.analysis.families.queue_fields import queue_columns
 from netsim.analysis.log_columns import is_custom
+from netsim.analysis.premises import Premises
 from netsim.analysis.replay import Replay
-from netsim.analysis.statistics import Fields
-from netsim.analysis.window import DERIVED, Window, derived_columns
+from netsim.analysis.statistics import Fields, Statistics
 from netsim.channels.fading import CHUNK
 from netsim.errors import InputError
 from netsim.model.blocks import Log
@@ -96,16 +98,17 @@ class Trace:
             derived = derived_columns(log, follow(log, {}), self.layout.powers)
             yield (piece if wanted is None else piece[wanted]).assign(**derived)
 
-    def statistics(self, start: int, stop: int, summary: Fields, zero_drift: bool) -> Fields:
+    def statistics(self, start: int, stop: int, summary: Fields, premises: Premises) -> Fields:
         """The measured fields of a window. The run's `summary` tells which columns it describes."""
-        probes = [name for name in self.columns if is_custom(name) and f"{name}_mean" in summary]
-        queues = [name for name in self.columns if re.match(r"(user_)?q[12]", name)]
-        window = Window(start, stop, self.layout, probes, own_parts="drop1" in self.columns)
+        own = [name for name in self.columns if is_custom(name) and f"{name}_mean" in summary]
+        scope = Scope(self.layout, "drop1" in self.columns, own, is_window=True)
+        statistics = Statistics(stop, start, scope)
+        columns = [*self._flows, *queue_columns(self.layout), *statistics.judged_columns, *own]
         first = start - start % CHUNK
         follow = self._replay.follower(first, self._flow_blocks, self._departed)
-        for log in self._blocks(first, stop, [*self._flows, *queues, *window.gains, *probes]):
-            window.add(log, follow)
-        return window.fields(zero_drift)
+        for log in self._blocks(first, stop, list(dict.fromkeys(columns))):
+            statistics.add_followed(log, follow(log, statistics.histograms))
+        return statistics.summary(premises).as_fields()
 
     @functools.cached_property
     def columns(self) -> list[str]:

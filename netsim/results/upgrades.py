@@ -1,7 +1,7 @@
 """Brings what earlier releases saved to today's form. No other code knows of releases.
 
 Formats 1 and 2 differ only in that a run of format 2 has tracked packets. Format 3 added the
-provenance and made the paths relative.
+provenance and the premises, and made the paths relative.
 """
 
 from pathlib import Path
@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.analysis.findings import note_fields
+from netsim.analysis.premises import Premises
+from netsim.errors import ResultWarning, Unbalanced
 from netsim.model.modes import DIRECTIONS, MODES
 from netsim.scenario import settings
 from netsim.scenario.scenario import Scenario
@@ -37,9 +40,24 @@ def upgraded_run(path: Path, manifest: Manifest) -> Manifest:
     ]
     return manifest | {
         "implied": implied,
+        "premises": _premises_in(manifest["summary"]["note"]).as_json(),
         "provenance": _NO_PROVENANCE,
         "explainable": manifest.get("explainable", settings.get(keys, "controller.node") is None),
     }
+
+
+def _premises_in(note: object) -> Premises:
+    """What a run of format 1 or 2 kept only in the sentences of its note."""
+    if not isinstance(note, str):
+        return Premises()
+    warnings = [
+        Unbalanced(text.strip())
+        if "the bits do not add up" in text
+        else ResultWarning(text.strip())
+        for text in note.split("Warning: ")[1:]
+    ]
+    zero_drift = note.startswith("This policy holds its queues at zero drift")
+    return Premises(zero_drift=zero_drift, warnings=tuple(warnings))
 
 
 def upgraded_sweep(manifest: Manifest) -> Manifest:
@@ -52,6 +70,10 @@ def upgraded_sweep(manifest: Manifest) -> Manifest:
         "theory": "theory" in manifest["table"].get("engine", ()),
         "measure": None,
     }
+    warnings = [_premises_in(note).warnings for note in manifest["table"].get("note", ())]
+    if any(warnings):
+        findings = [note_fields(each)["findings"] for each in warnings]
+        manifest["table"] = manifest["table"] | {"findings": findings}
     base = manifest.get("scenario")
     vary = manifest.get("vary")
     if not (isinstance(base, dict) and isinstance(vary, dict)):

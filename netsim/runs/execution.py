@@ -1,25 +1,28 @@
 """One run: blocks of slots through an engine, and its log into the statistics and the trace."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from netsim.analysis.books import Books
-from netsim.analysis.notes import with_flaws, with_remark
-from netsim.analysis.statistics import Fields, Statistics
+from netsim.analysis.balance import BitBalance
+from netsim.analysis.declaration import Scope
+from netsim.analysis.families.energy_fields import overspending
+from netsim.analysis.premises import Premises
+from netsim.analysis.statistics import Fields, Statistics, Summary
 from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.compiled.rules import NotCompilable
-from netsim.errors import Flaw, InputError, Notice, SimulationError
+from netsim.errors import InputError, Notice, ResultWarning, SimulationError
 from netsim.model.blocks import Block, Engine, Log
 from netsim.model.columns import features_of, trace_of
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
 from netsim.runs.engines import check_compiled, simpy_engine
-from netsim.runs.link_models import flaws_of_length
+from netsim.runs.link_models import wrap_warnings
 from netsim.runs.setup import Setup
 from netsim.runs.solving import theory_beside
-from netsim.runs.summary import summary_of
+from netsim.runs.summary import premises_of, whole_summary
 from netsim.runs.until import Stopper
 from netsim.support.progress import progress
 from netsim.support.threads import prefetched
@@ -42,17 +45,15 @@ class Execution:
         self.setup = setup
         self._built_in = built_in
         self.solution: Solution | None = None  # of this very network, once the run has ended
-        self.policy, self.nodes = self.setup.policy(built_in), setup.components()
+        self.premises = Premises()  # likewise
+        self.policy = setup.policy(built_in)
+        self.nodes = setup.components()
         self._engine = self._choose(engine)
-        system, own_parts = setup.system, setup.has_custom_parts
-        self._books = Books(system)
-        self._stopper = None
-        if setup.until:
-            self._stopper = Stopper(setup.until, system, own_parts, setup.warmup, setup.slots)
+        self._balance = BitBalance(setup.system)
+        self._stopper = Stopper(setup.until, setup.warmup, setup.slots) if setup.until else None
+        self._scope = Scope(setup.system, setup.has_custom_parts, self._engine.probes)
         stops = self._stopper.stops if self._stopper else ()
-        self.statistics = Statistics(
-            setup.slots, setup.warmup, system, own_parts=own_parts, stops=stops
-        )
+        self.statistics = Statistics(setup.slots, setup.warmup, self._scope, stops)
 
     def _choose(self, engine: str) -> Engine:
         setup = self.setup
@@ -70,34 +71,41 @@ class Execution:
 
     def run(self, keeper: Keeper | None = None) -> Fields:
         """Simulate, handing the trace and the tracked packets to `keeper`. Returns the summary."""
-        setup, system, engine = self.setup, self.setup.system, self._engine
-        stopper, summary = self._stopper, None
-        features = features_of(system, setup.own_policy is not None, setup.has_custom_parts)
-        blocks = system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
-        if engine.name == "compiled":  # its loop leaves the GIL free
+        setup = self.setup
+        stopper = self._stopper
+        blocks = setup.system.blocks(setup.seed, setup.slots, self.policy.coherence_slots)
+        if self._engine.name == "compiled":  # its loop leaves the GIL free
             blocks = prefetched(blocks)
         with progress("Simulating", 1.0) as report:
             for block in stopper.cut(blocks) if stopper else blocks:
-                log, slots = self._run_block(block), block.slots.stop
-                self._books.check(block.slots, log)
-                departed = engine.departed()
-                self.statistics.add(block.start, log, engine.probes, departed.rows)
-                if keeper:
-                    log["slot"] = np.arange(block.start, slots)
-                    probes = {name: log[name] for name in engine.probes}
-                    keeper.add_trace(trace_of(log, system, features) | probes)
-                    if system.tracked:
-                        keeper.add_records(departed)
+                self._take(block, keeper)
+                slots = block.slots.stop
                 if stopper is None:
                     report(slots / setup.slots)
-                elif summary := self._if_precise(stopper, block.slots, log):
+                elif slots == stopper.due < setup.slots and self._is_precise(stopper):
                     break
                 else:
                     report(*stopper.progress(slots))
-        if keeper and system.tracked:
-            keeper.add_records(engine.waiting())
+        if keeper and setup.system.tracked:
+            keeper.add_records(self._engine.waiting())
         self.statistics.close()
-        return self._finish(summary or self._summary(slots))
+        return self._finish(slots)
+
+    def _take(self, block: Block, keeper: Keeper | None) -> None:
+        """Simulate a block, and hand its log to the statistics and the keeper."""
+        setup = self.setup
+        log = self._run_block(block)
+        self._balance.check(block.slots, log)
+        departed = self._engine.departed()
+        self.statistics.add(log, departed.rows)
+        if keeper is None:
+            return
+        log["slot"] = np.arange(block.start, block.slots.stop)
+        features = features_of(setup.system, setup.own_policy is not None, setup.has_custom_parts)
+        own_columns = {name: log[name] for name in self._scope.own_columns}
+        keeper.add_trace(trace_of(log, setup.system, features) | own_columns)
+        if setup.system.tracked:
+            keeper.add_records(departed)
 
     def _run_block(self, block: Block) -> Log:
         try:
@@ -107,38 +115,35 @@ class Execution:
                 error.add_note(advice)
             raise
 
-    def _if_precise(self, stopper: Stopper, slots: range, log: Log) -> Fields | None:
-        """The summary, if the run may end with this block."""
-        stopper.add(slots, log)
-        if slots.stop != stopper.due or slots.stop == self.setup.slots:
-            return None
-        statistics = self.statistics
-        # The whole summary takes time, and can only take the field's interval away.
-        if stopper.is_met(statistics.fields_with(stopper.field), statistics):
-            summary = self._summary(slots.stop)
-            if stopper.is_met(summary, statistics) and not self._books.flaws:
-                return summary
+    def _is_precise(self, stopper: Stopper) -> bool:
+        """Whether the run may end at the check that is due. If not, set the next one."""
+        is_promising = stopper.may_be_met(self.statistics.estimate(stopper.field))
+        if is_promising and stopper.is_met(self._summary(stopper.due, self._balance.warnings)):
+            return True
         stopper.go_on()
-        return None
+        return False
 
-    def _summary(self, slots: int) -> Fields:
-        """Of a run that ends after so many slots, without its flaws and the components' figures."""
+    def _summary(self, slots: int, found: Sequence[Notice]) -> Summary:
+        """Of a run that ends after so many slots, and has `found` these notices on the way."""
         setup = replace(self.setup, slots=slots)
         theory = theory_beside(setup, self._built_in)
+        warnings = [notice for notice in found if isinstance(notice, ResultWarning)]
         self.solution = theory.solution if theory else None
-        return summary_of(setup, self._engine.name, self.policy, theory, self.statistics)
+        self.premises = premises_of(self.policy, theory, [*setup.warnings, *warnings])
+        measured = self.statistics.summary(self.premises)
+        return whole_summary(measured, setup, self._engine.name, self._scope, self.solution)
 
-    def _finish(self, summary: Fields) -> Fields:
-        system, slots = self.setup.system, summary["slots"]
+    def _finish(self, slots: int) -> Fields:
+        system = self.setup.system
         if self._stopper:
-            self.notices += flaws_of_length(system.links, slots, self.setup.warmup)
-        self.notices += [*self._engine.notices, *self._books.flaws]
-        if system.power_control and (excess := self.statistics.overspending()):
-            self.notices.append(Flaw(excess))
-        flaws = [str(notice) for notice in self.notices if isinstance(notice, Flaw)]
-        summary = with_flaws(summary, [*self.setup.flaws, *flaws])
-        if self._stopper:
-            summary = with_remark(summary, self._stopper.shortfall(summary, self.statistics))
+            self.notices += wrap_warnings(system.links, slots)
+        self.notices += [*self._engine.notices, *self._balance.warnings]
+        if system.power_control and (excess := overspending(self.statistics.sums, system)):
+            self.notices.append(ResultWarning(excess))
+        finished = self._summary(slots, self.notices)
+        if self._stopper and (shortfall := self._stopper.shortfall(finished)):
+            finished.findings.append(shortfall)
+        summary = finished.as_fields()
         figures = self._engine.figures(summary)
         # A component's own interval for the mean of its column takes the place of netsim's.
         if clashes := {key for key in figures if key in summary and not key.endswith("_mean_ci")}:

@@ -16,9 +16,8 @@ from netsim.channels.fading import (
     Nakagami,
     Rice,
     Series,
-    has_memory,
 )
-from netsim.errors import Flaw, InputError, Notice, Remark
+from netsim.errors import InputError, Notice, Remark, ResultWarning
 from netsim.model.links import Array, Capacities, capacities, from_db
 from netsim.model.packets import in_packets
 from netsim.scenario.checks import HIGHEST_SNR_DB, LOWEST_SNR_DB
@@ -48,13 +47,14 @@ class _Hop(NamedTuple):
     """One link of one relay, with the keys that can differ from relay to relay."""
 
     name: str  # link1 or link2
-    column: Any
-    mean_gain_db: float | None
+    column: Any  # of a measured file
+    mean_gain_db: float | None  # None leaves given gains unscaled
 
 
 def links_of(scenario: Scenario) -> Links:
     """Read the scenario's files, cut its series to one length, and scale each link to its mean."""
-    tables, relays = {"link1": scenario.link1, "link2": scenario.link2}, scenario.relay.count
+    tables = {"link1": scenario.link1, "link2": scenario.link2}
+    relays = scenario.relay.count
     hops = [
         [
             _Hop(name, _at(k, link.column), _at(k, link.mean_gain_db))
@@ -101,52 +101,14 @@ def links_of(scenario: Scenario) -> Links:
     return Links(tuple((models[first], models[second]) for first, second in hops), hashes, once)
 
 
-class FewBursts(Flaw):
-    """It concerns the intervals alone, and so no episode of an agent."""
-
-
-def flaws_of_length(links: Pairs, slots: int, warmup: int) -> Iterator[Flaw]:
-    """Flaws if a run of this length replays a series, or is too short for a Markov link."""
-    if slots - warmup < (needed := fewest_slots(links)):
-        yield FewBursts(
-            "the run is too short for the rare or long bursts of its Markov links, so its "
-            f"intervals may be too narrow. They need some {needed:.1e} slots after the warm-up."
-        )
+def wrap_warnings(links: Pairs, slots: int) -> Iterator[ResultWarning]:
+    """A warning if a run of this length replays a series."""
     lengths = [len(link.values) for pair in links for link in pair if isinstance(link, Series)]
     if lengths and slots > min(lengths):
-        yield Flaw(
+        yield ResultWarning(
             f"the run is longer than the series of {min(lengths):,} rows, which wraps around. "
-            "The intervals take the repeated rows for new ones."
+            "The intervals are for these rows replayed, not for the channel that they came from."
         )
-
-
-def fewest_slots(links: Pairs) -> float:
-    """How many measured slots the intervals need on these links."""
-    chains = {link for pair in links for link in pair if isinstance(link, Markov)}
-    return max((link.fewest_slots for link in chains), default=0.0)
-
-
-def locked_phase(links: Pairs, cycle: int) -> str | None:
-    """A clause if a periodic link keeps in step with another, or with a schedule's `cycle`.
-
-    The phase between the two is then drawn once, so that runs share no long-run result.
-    """
-    periods, others = [], [("the schedule", cycle)]
-    for k, pair in enumerate(links, 1):
-        for j, link in enumerate(pair, 1):
-            name = f"link{j} of relay {k}" if len(links) > 1 else f"link{j}"
-            if isinstance(link, Markov) and has_memory(link):
-                periods.append((name, link.period))
-            elif isinstance(link, Series):
-                others.append((name, len(link.values)))
-    for n, (first, period) in enumerate(periods, 1):
-        for second, other in periods[n:] + others:
-            if math.gcd(period, other) > 1:
-                return (
-                    f"{first} has a period of {period} slots and {second} one of {other:,}, and "
-                    "they stay in the phase that the seed drew"
-                )
-    return None
 
 
 def _at(relay: int, value: Any) -> Any:
@@ -252,7 +214,8 @@ def _distribution(hop: _Hop, law: Any) -> Fading:
         return Distribution(law, scale)
     listed = getattr(getattr(law, "dist", law), "xk", None)
     if listed is not None:
-        values, shares = listed - listed[0] + lowest, getattr(law, "dist", law).pk
+        values = listed - listed[0] + lowest
+        shares = getattr(law, "dist", law).pk
     elif law.isf(1e-12) - law.ppf(1e-12) < 1e6:
         values = np.arange(law.ppf(1e-12), law.isf(1e-12) + 1)
         shares = law.pmf(values)

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from netsim.errors import Flaw, InputError, Notice, Remark, RunNotice
+from netsim.analysis.declaration import Scope
+from netsim.errors import InputError, LockedPhase, Notice, Remark, ResultWarning, RunNotice
 from netsim.network.component import Component
 from netsim.network.roles import ROLES, places
 from netsim.policies.catalogue import DEFAULT
-from netsim.runs.link_models import flaws_of_length, links_of
+from netsim.runs.link_models import links_of, wrap_warnings
 from netsim.runs.repeating import checked_provenance, module_folders
 from netsim.runs.setup import Setup, set_up
 from netsim.runs.subclass_checks import misspelt_hooks
@@ -50,14 +51,14 @@ def prepare(scenario: Scenario, engine: str = "auto") -> Prepared:
         *_policy_notices(setup),
         *_unused_snr(scenario),
         *_idle_disciplines(setup),
-        *_known_flaws(setup),
+        *_known_warnings(setup),
     ]
     for role, component in components.items():
         notices += misspelt_hooks(component, ROLES[role])
     notices += _check_engine(setup, engine)
-    flaws = tuple(str(notice) for notice in notices if isinstance(notice, Flaw))
+    warnings = tuple(notice for notice in notices if isinstance(notice, ResultWarning))
     record = links.hashes | {"provenance": provenance}
-    return Prepared(replace(setup, flaws=flaws), record, notices)
+    return Prepared(replace(setup, warnings=warnings), record, notices)
 
 
 def _check_scenario(scenario: Scenario) -> None:
@@ -85,7 +86,7 @@ def _check_until(setup: Setup, components: Mapping[str, Component]) -> None:
         if place.role in components
         for column in components[place.role].columns
     ]
-    check_field(setup.until.field, setup.system, bool(components), columns)
+    check_field(setup.until.field, Scope(setup.system, setup.has_custom_parts, columns))
 
 
 def _check_engine(setup: Setup, engine: str) -> list[Notice]:
@@ -129,9 +130,9 @@ def _idle_disciplines(setup: Setup) -> Iterator[Notice]:
             )
 
 
-def _known_flaws(setup: Setup) -> Iterator[Flaw]:
+def _known_warnings(setup: Setup) -> Iterator[ResultWarning]:
     if locked := setup.locked_phase():
-        advice = "The results hold for that phase alone. Replications meet the others."
-        yield Flaw(f"{locked}. {advice}")
+        advice = "The results hold for that phase alone. Only replications give an interval."
+        yield LockedPhase(f"{locked}. {advice}")
     if setup.until is None:  # with `until`, the length is known only at the end
-        yield from flaws_of_length(setup.system.links, setup.slots, setup.warmup)
+        yield from wrap_warnings(setup.system.links, setup.slots)

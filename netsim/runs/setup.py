@@ -8,13 +8,14 @@ from cachetools import LRUCache, cached
 from netsim.channels.fading import Fading
 from netsim.channels.system import System
 from netsim.channels.traffic import Bernoulli, Poisson, Traffic
+from netsim.errors import ResultWarning
 from netsim.model.policy import Policy
 from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
 from netsim.network.roles import ROLES, places
 from netsim.policies.built_in import BuiltIn, DerivedPolicy
-from netsim.runs.link_models import locked_phase
 from netsim.runs.own_code import OwnCode
+from netsim.runs.phases import locked_phase
 from netsim.runs.until import Target
 from netsim.scenario import layouts, schema, settings
 from netsim.scenario.loading import name_of
@@ -39,7 +40,7 @@ class Setup:
     policy_name: str  # of the policy, or of the controller if that decides
     explainable: bool  # the policy decides, and it sees the true state
     until: Target | None = None  # the precision at which the run may end
-    flaws: tuple[str, ...] = ()  # what is known to make its results wrong, for their `note`
+    warnings: tuple[ResultWarning, ...] = ()  # those that are known before the run
 
     @property
     def has_custom_parts(self) -> bool:
@@ -71,7 +72,7 @@ class Setup:
     def locked_phase(self) -> str | None:
         """Name two periodic things that keep in step, so that the long run depends on the seed."""
         cycle = self.built_in.cycle(self.system) if self.built_in else 1
-        return locked_phase(self.system.links, cycle)
+        return locked_phase(self.system, cycle)
 
 
 def set_up(scenario: Scenario, links: tuple[tuple[Fading, Fading], ...]) -> Setup:

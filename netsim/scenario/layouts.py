@@ -3,17 +3,21 @@
 import math
 import operator
 
+import numpy as np
+
 from netsim.model.layout import Layout, Sizes
 from netsim.model.links import Powers, from_db
 from netsim.model.packets import FLUID, Packets, round_down
 from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import BUILT_IN
-from netsim.scenario import markov_keys, settings
-from netsim.scenario.schema import Part, ScenarioKeys
+from netsim.scenario import settings
+from netsim.scenario.known_spells import link_memory, spells_of
+from netsim.scenario.schema import LinkTable, Part, ScenarioKeys
 
 
 def layout_of(scenario: ScenarioKeys) -> Layout:
-    packets, total_db = scenario.packets, scenario.total_power_db
+    packets = scenario.packets
+    total_db = scenario.total_power_db
     return Layout(
         powers=Powers(*(from_db(getattr(scenario, role).power_db) for role in settings.POWERED)),
         sizes=sizes_of(scenario),
@@ -29,22 +33,23 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
         power_control=scenario.power_control,
         total_power=None if total_db is None else from_db(total_db),
         delay_bound=scenario.delay_bound,
-        link_memory=_link_memory(scenario),
+        spells=tuple(spells_of(scenario)),
+        link_memory=link_memory(scenario),
+        replayed=(_is_replayed(scenario.link1), _is_replayed(scenario.link2)),
     )
 
 
-def _link_memory(scenario: ScenarioKeys) -> float:
-    keys = ((link.gains, link.transitions) for link in (scenario.link1, scenario.link2))
-    chains = (markov_keys.chain_of(gains, steps) for gains, steps in keys if gains and steps)
-    return max([1.0, *(memory for chain in chains for _, memory in chain.memories)])
+def _is_replayed(link: LinkTable) -> bool:
+    return link.file is not None or isinstance(link.fading, np.ndarray)
 
 
 def sizes_of(scenario: ScenarioKeys) -> Sizes:
     """With packets they are whole. One way, the unused B2 is like B1."""
-    packets, relay = scenario.packets, scenario.relay
+    packets = scenario.packets
     if packets and packets.buffer:
         return packets.buffer * packets.size, packets.buffer * packets.size
-    size1, size2 = _whole(scenario, relay.buffer1), _whole(scenario, relay.buffer2)
+    size1 = _whole(scenario, scenario.relay.buffer1)
+    size2 = _whole(scenario, scenario.relay.buffer2)
     return size1, size1 if scenario.one_way else size2
 
 

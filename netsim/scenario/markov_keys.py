@@ -1,6 +1,7 @@
 """A Markov link's keys: their checks, which count rows from 1, and the chain that they make."""
 
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def transitions(value: Any) -> list[list[float]]:
     return list(matrix.tolist())
 
 
-def chain_of(gains: list[float], transitions: list[list[float]]) -> Markov:
+def chain_of(gains: Sequence[float], transitions: Sequence[Sequence[float]]) -> Markov:
     """The link with these checked keys, before `mean_gain_db` scales it."""
     matrix = np.array(transitions)
     matrix /= matrix.sum(axis=1, keepdims=True)  # they may be rounded

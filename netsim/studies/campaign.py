@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from netsim.analysis.notes import flaws_in, with_flaws
+from netsim.analysis.findings import has_warning, with_warning
 from netsim.errors import InputError, Notice, RunNotice, notify
 from netsim.runs.preparation import prepare
 from netsim.runs.repeating import measured_files
@@ -69,8 +69,11 @@ class Campaign:
                     self._errors[key] = result.message
                 else:
                     self._check_names(result.measured)
-                    flaws = [SAME_DRAWS] if result.has_copied_draws and has_many_seeds else []
-                    journal.add(key, with_flaws(result.row, flaws))
+                    row = result.row
+                    if result.has_copied_draws and has_many_seeds:
+                        row = with_warning(row, SAME_DRAWS)
+                        self._notify_once([SAME_DRAWS])
+                    journal.add(key, row)
                     self._notify_once(result.notices)
                 made += 1
                 report(self._skipped + made)
@@ -89,7 +92,8 @@ class Campaign:
                 else:
                     row = journal[key]
                     rows.add([*labels, replication], row)
-                    self._notify_once(flaws_in(row.get("note")))  # the run may be an earlier one
+                    if self._resumed and has_warning(row.get("findings")):
+                        self._notify_once([f"a run of this sweep has a warning: {row['note']}"])
             if failed:
                 failures.append(self._failure(labels, failed))
         return rows.columns(), failures

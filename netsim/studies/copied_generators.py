@@ -1,12 +1,13 @@
 """Notices a run that draws from a generator of the user's, which a sweep copies into every run."""
 
+from netsim.errors import CopiedDraws
 from netsim.runs.setup import Setup
 from netsim.usercode.fingerprint import fingerprint, generators_in
 
-SAME_DRAWS = (
+SAME_DRAWS = CopiedDraws(
     "your code draws from a random generator of its own, such as a global default_rng() or a "
     "SciPy law's rvs(). Every replication starts from a copy of it and gets the same draws, so "
-    "the intervals over replications are too narrow. Draw from self.rng, as in "
+    "the replications give no interval together. Draw from self.rng, as in "
     "law.rvs(random_state=self.rng), or in a policy use state.coin."
 )
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from netsim.analysis.families.energy_fields import energy_results
 from netsim.analysis.report import solution_report
-from netsim.analysis.statistics import energy_fields
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import RELAY, USER1, USER2
@@ -160,7 +160,7 @@ def chain_solution(chain: QueueChain, layout: Layout, energies: Array) -> Soluti
 def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:
     """The solution with these mean energies per slot."""
     energies = {USER1: user1, USER2: user2, RELAY: relay}
-    return replace(solution, **energy_fields(energies, solution.sum_rate))
+    return replace(solution, **energy_results(energies, solution.sum_rate))
 
 
 def difference(

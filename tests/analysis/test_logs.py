@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from netsim.analysis import batches, fifo, statistics
+from netsim.analysis import batches, fifo
+from netsim.analysis.declaration import Scope
+from netsim.analysis.families import share_fields
+from netsim.analysis.premises import Premises
 from netsim.analysis.statistics import Statistics
 from netsim.model.layout import Layout
 from netsim.model.packets import Packets
@@ -41,15 +44,15 @@ def toy_network(slots, relays, traffic, drops, seed):
                 row[f"q{j}_relay{k}"] = len(buffers[j, k])
                 row[f"q{j}"] += len(buffers[j, k])
         amounts = {name: packets * SIZE for name, packets in row.items()}
-        rows.append(amounts | {"mode": 3 if uplink else 6, "relay": relay})
+        rows.append(amounts | {"mode": 3 if uplink else 6, "relay": relay, "gain1": 1, "gain2": 1})
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}, deliveries
 
 
 def condensed(log, layout, warmup=0, block=397):
     slots = len(log["mode"])
-    found = Statistics(slots, warmup, layout)
+    found = Statistics(slots, warmup, Scope(layout))
     for start in range(0, slots, block):
-        found.add(start, {name: column[start : start + block] for name, column in log.items()}, [])
+        found.add({name: column[start : start + block] for name, column in log.items()})
     return found
 
 
@@ -70,7 +73,7 @@ def test_delays_are_those_of_each_packet(relays, traffic, drops):
     table = found.delays().set_index(["kind", "direction", "delay"])["bits"]
     assert table.to_dict() == approx(dict(expected))
 
-    s = found.summary()
+    s = found.summary(Premises()).as_fields()
     kind = "total_delay" if traffic else "delay"
     waits = [left - arrival for _, arrival, _, left in deliveries if left >= 500]
     assert s[f"{kind}_mean"] == approx(np.mean(waits))
@@ -95,7 +98,7 @@ def idle_log(slots, relays=1, **columns):
 
 def note_on(relays=1, **queues):
     log = idle_log(6400, relays, **queues)
-    return condensed(log, Layout(relays=relays), block=6400).summary()["note"]
+    return condensed(log, Layout(relays=relays), block=6400).summary(Premises()).as_fields()["note"]
 
 
 def test_steady_looks_at_every_buffer_and_the_note_reads_well():
@@ -134,12 +137,16 @@ def test_each_cached_kernel_has_one_signature():
             column.flags.writeable = False
         condensed(log, layout)
     kernels = fifo._write_entries, fifo._write_exits, fifo._match, batches._tally
-    assert [len(kernel.signatures) for kernel in (*kernels, statistics._add_counts)] == [1] * 5
+    assert [len(kernel.signatures) for kernel in (*kernels, share_fields._add_counts)] == [1] * 5
 
 
 def outage_interval(outages, gains):
     log = idle_log(len(outages), in1=1.0 - outages, gain1=gains, gain2=gains)
-    s = condensed(log, Layout(packets=Packets(1.0)), block=len(outages)).summary()
+    s = (
+        condensed(log, Layout(packets=Packets(1.0)), block=len(outages))
+        .summary(Premises())
+        .as_fields()
+    )
     return s["outage_probability"], s["outage_probability_ci"]
 
 

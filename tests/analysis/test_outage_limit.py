@@ -6,7 +6,7 @@ import netsim
 
 
 def test_slow_fading_widens_the_limit_with_or_without_a_trace():
-    slow, strong = {"doppler": 0.002}, {"power_db": 80}
+    slow, strong = {"doppler": 0.04}, {"power_db": 80}
     scenario = netsim.Scenario(
         slots=2000, packets={"size": 1}, policy="two-way",
         link1=slow, link2=slow, user1=strong, user2=strong, relay=strong,

@@ -13,7 +13,7 @@ from pytest import approx
 
 import netsim
 from netsim import Scenario
-from netsim.analysis.window import DERIVED
+from netsim.analysis.derived_columns import DERIVED
 from netsim.results.run import pieces
 
 TRAFFIC = {"traffic": {"rate": 1.1}}

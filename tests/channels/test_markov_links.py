@@ -13,6 +13,7 @@ from scipy import stats
 
 import netsim
 from netsim import InputError, Scenario
+from netsim.channels.spells import memories
 from netsim.runs.preparation import prepare
 
 
@@ -60,7 +61,8 @@ def test_shares_and_memory_have_their_closed_forms(recover, fail):
     link, total = model(two_states(recover, fail, mean_gain_db=3)), recover + fail
     assert link.shares == approx([fail / total, recover / total], rel=1e-12, abs=0)
     assert (link.shares @ link.values, link.values[1] / link.values[0]) == approx((10**0.3, 100))
-    assert link.memories == [approx((min(link.shares), (2 - total) / total), rel=1e-5)]
+    rarer = (link.shares == min(link.shares))[:, None]
+    assert memories(rarer, link.shares, link.transitions) == approx([(2 - total) / total], rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -156,16 +158,6 @@ def test_an_outage_interval_allows_for_a_burst_that_the_run_never_met():
     assert run.summary["outage_probability"] == 0
     assert run.summary["outage_probability_ci"] == approx(-math.log(0.025) * 199 / 20_000, rel=0.01)
     assert run.statistics()["outage_probability_ci"] == run.summary["outage_probability_ci"]
-
-
-def test_a_run_that_is_short_against_the_bursts_says_so():
-    scenario = Scenario(slots=5000, link1=two_states(0.004, 0.001), link2=CONSTANT, policy="mabc")
-    with pytest.warns(netsim.Notice, match=r"too short.*4\.0e\+04 slots"):
-        assert "too short" in summary(scenario)["note"]
-    # No burst need come for long, and link 2 alone would soon give the precision.
-    rare = {"link1": two_states(0.1, 2e-4), "link2": {}, "slots": 10**7}
-    s = summary(scenario.updated(rare | {"until": {"field": "sum_rate", "precision": 0.5}}))
-    assert 189_000 <= s["slots"] < 10**7 and s["note"] is None
 
 
 @pytest.mark.parametrize(

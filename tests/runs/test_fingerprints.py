@@ -11,6 +11,8 @@ import netsim
 
 FILES = "fingerprints.json", "2b4f1e1_fingerprints.json", "0a28164_fingerprints.json"
 KNOWN = [row for name in FILES for row in json.loads((ROOT / "tests" / "data" / name).read_text())]
+# By seed: the intervals that version 1.4.0 widens, or withholds from so short a run.
+CHANGED = json.loads((ROOT / "tests" / "data" / "changed_intervals.json").read_text())
 # Its modes tie, and the last bit of a linear programme's duals decides. That bit differs by SciPy.
 TIED = {"slots": 4000, "seed": 1, "packets": {"size": 1, "most": 3}}
 SCIPY = tuple(map(int, scipy.__version__.split(".")[:2]))
@@ -35,6 +37,8 @@ def test_fingerprint(known, monkeypatch):
         assert modes[-40:] == known["last_modes"]
     means = run.trace[list(known["means"])].mean().to_dict()
     assert means == pytest.approx(known["means"], rel=1e-5)
-    for key, value in known.get("summary", {}).items():
+    changed = CHANGED.get(str(scenario.seed), {}) if "summary" in known else {}
+    assert all("_ci" in key for key in changed)
+    for key, value in (known.get("summary", {}) | changed).items():
         expected = pytest.approx(value, rel=1e-5) if isinstance(value, float) else value
         assert run.summary[key] == expected, key

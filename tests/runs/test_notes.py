@@ -1,4 +1,4 @@
-"""netsim checks its own books, and whatever makes a result wrong stays in its `note`."""
+"""netsim checks that the bits add up, and whatever makes a result wrong stays in its `note`."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import netsim
 from netsim import Scenario
-from netsim.analysis.books import Books
+from netsim.analysis.balance import BitBalance
 from netsim.analysis.means import point_means
 from netsim.model.layout import Layout
 
@@ -33,7 +33,7 @@ def widths(fields):
     return [value for key, value in fields.items() if "_ci" in key]
 
 
-def test_a_run_whose_books_fail_says_so_everywhere(here, command):
+def test_a_run_whose_bits_do_not_add_up_says_so_everywhere(here, command):
     with pytest.warns(netsim.Notice):
         run = netsim.simulate(leaky(), out="run")
     trace = run.trace
@@ -67,8 +67,9 @@ def test_a_resumed_sweep_warns_again(here, command):
 def test_a_warning_is_not_hidden_by_another_replications_remark():
     notes = ["A remark.", "B1 grows. Warning: it is wrong.", "B1 grows.", None]
     columns = {"snr_db": [0, 0, 5, 5], "replication": [0, 1, 0, 1], "note": notes}
-    table = pd.DataFrame(columns | {"steady": [True, False, False, True]})
-    assert point_means(table)["note"].fillna("").tolist() == ["Warning: it is wrong.", ""]
+    findings = ["disagrees", "not-steady warning", "not-steady", None]
+    table = pd.DataFrame(columns | {"findings": findings})
+    assert point_means(table)["note"].fillna("").tolist() == [notes[1], ""]
 
 
 def test_overspending_is_noted_and_keeps_the_intervals():
@@ -91,19 +92,19 @@ def test_overspending_is_noted_and_keeps_the_intervals():
         {"relay": {"count": 3, "buffer1": 0.7}, "snr_db": 90, "policy": PRESSURE},
     ],
 )
-def test_rounding_is_no_flaw(keys):
+def test_rounding_gives_no_warning(keys):
     assert "Warning" not in (summary(Scenario(slots=100_000, **keys))["note"] or "")
 
 
-def test_the_books_find_the_slot_across_blocks():
+def test_the_balance_finds_the_slot_across_blocks():
     log = dict.fromkeys(("in1", "in2", "out1", "out2", "q1", "q2"), np.zeros(5))
-    books = Books(Layout())
-    books.check(range(5), log | {"in2": np.ones(5), "q2": np.arange(1.0, 6)})
-    assert books.flaws == []
-    books.check(range(5, 10), log | {"q1": np.array([0, 0, 0, 1e-9, 0])})
-    assert [str(flaw).partition(" bits/")[0] for flaw in books.flaws] == [
+    balance = BitBalance(Layout())
+    balance.check(range(5), log | {"in2": np.ones(5), "q2": np.arange(1.0, 6)})
+    assert balance.warnings == []
+    balance.check(range(5, 10), log | {"q1": np.array([0, 0, 0, 1e-9, 0])})
+    assert [str(warning).partition(" bits/")[0] for warning in balance.warnings] == [
         "slot 8: the bits do not add up. B1 holds 1e-09",
         "slot 5: the bits do not add up. B2 holds 0",
     ]
     with pytest.raises(netsim.SimulationError, match="slot 15: the simulation stopped"):
-        books.check(range(10, 20), log)
+        balance.check(range(10, 20), log)

@@ -100,9 +100,9 @@ def test_a_users_own_column_serves_and_no_slot_runs_twice():
     ("scenario", "words"),
     [
         (outages(0.99, 60, slots=50_001), "outage_probability is still 0. The aim was ±99 %."),
-        (until("delay_mean", 0.9, 50_001), "delay_mean has no interval while not steady"),
-        (until("sum_rate", 0.9, 50_001, link1={"doppler": 1e-3}), "too short to trust that"),
-        (outages(0.01, slots=300), "outage_probability is known to ±"),
+        (until("delay_mean", 0.9, 50_001), "delay_mean has no interval"),
+        (until("sum_rate", 0.9, 50_001, link1={"doppler": 1e-3}), "at least 60,000 slots"),
+        (outages(0.01, slots=3000), "outage_probability is known to ±"),
     ],
 )
 def test_a_run_that_reaches_its_slots_says_so(scenario, words):
@@ -110,7 +110,8 @@ def test_a_run_that_reaches_its_slots_says_so(scenario, words):
     s = run.summary
     assert s["slots"] == scenario.slots and words in s["note"]
     assert run.statistics()["note"] == s["note"]
-    assert s | {"note": 0} == approx(summary(plain(scenario, scenario.slots)) | {"note": 0})
+    words = {"note": 0, "findings": 0}
+    assert s | words == approx(summary(plain(scenario, scenario.slots)) | words)
     if found := re.search(r"known to ±([\d.]+) %", s["note"]):
         assert float(found[1]) == approx(100 * reached(s, scenario.until.field), rel=0.01)
 
@@ -169,7 +170,7 @@ def test_a_sweep_gives_each_run_its_own_length(here, command, capsys):
     assert re.search(r"runs +slots", command("show", "s")[1])
 
     unsteady = netsim.sweep(until("delay_mean", slots=5000), {"snr_db": [0]}, jobs=1)
-    assert point_means(unsteady)["note"][0].startswith("Not precise enough")
+    assert "Not precise enough" in point_means(unsteady)["note"][0]
 
 
 def test_progress_shows_the_precision(monkeypatch, capsys):

@@ -10,8 +10,7 @@ import numpy as np
 
 from netsim.analysis.fifo import NO_BITS
 from netsim.analysis.log_columns import floats
-from netsim.analysis.notes import UNBALANCED
-from netsim.errors import Flaw, SimulationError
+from netsim.errors import SimulationError, Unbalanced
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
@@ -37,19 +36,20 @@ def _first_unbalanced(
     count = 0  # a loop with no exit is vectorised
     for i in range(1, len(levels)):
         count += is_wrong(levels[i - 1], i)
-    for i in range(1, len(levels) if count else 0):
-        if is_wrong(levels[i - 1], i):
-            return i
+    if count:
+        for i in range(1, len(levels)):
+            if is_wrong(levels[i - 1], i):
+                return i
     return -1
 
 
-class Books:
-    """`flaws` has an entry for each queue that has ever changed by other than its flows."""
+class BitBalance:
+    """`warnings` has an entry for each queue that has ever changed by other than its flows."""
 
     def __init__(self, layout: Layout) -> None:
         self._levels = {f"q{j}": 0.0 for j in DIRECTIONS}  # at the last block's end
         self._levels |= {f"user_q{j}": layout.user_queues[j - 1] for j in DIRECTIONS}
-        self.flaws: list[Flaw] = []
+        self.warnings: list[Unbalanced] = []
 
     def check(self, slots: range, log: Log) -> None:
         """Take in the log of the next `slots`. SimulationError if it is not complete."""
@@ -67,7 +67,8 @@ class Books:
         """`flows` are the columns of what comes, what leaves and what is lost."""
         if queue not in log or queue not in self._levels:
             return
-        level, levels = self._levels[queue], floats(log[queue])
+        level = self._levels[queue]
+        levels = floats(log[queue])
         inflow, outflow, lost = (floats(log.get(flow, NO_BITS)) for flow in flows)
         if math.isinf(level):  # a user who always has data
             row = -1 if levels.min() == level else int(np.argmax(levels != level))
@@ -78,9 +79,9 @@ class Books:
             return
         due = levels[row - 1] if row else level
         due += inflow[row] - outflow[row] - lost[row : row + 1].sum()
-        self.flaws.append(
-            Flaw(
-                f"slot {start + row}: {UNBALANCED}. {name[0].upper()}{name[1:]} holds "
+        self.warnings.append(
+            Unbalanced(
+                f"slot {start + row}: the bits do not add up. {name[0].upper()}{name[1:]} holds "
                 f"{levels[row]:.6g} bits/symbol, where its flows leave {due:.6g}. So the delays "
                 "and the losses are wrong, and the run gives no intervals."
             )
