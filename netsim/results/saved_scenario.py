@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from netsim.scenario import settings
-from netsim.scenario.loading import savable
 from netsim.scenario.provenance import FileDigest, Provenance
+from netsim.scenario.saved_values import savable
 from netsim.support import manifests
 from netsim.support.relative_paths import absolute_path, relative_path
 

@@ -18,7 +18,7 @@ from netsim.runs.own_code import OwnCode
 from netsim.runs.phases import locked_phase
 from netsim.runs.until import Target
 from netsim.scenario import layouts, schema, settings
-from netsim.scenario.loading import name_of
+from netsim.scenario.saved_values import name_of
 from netsim.scenario.scenario import Scenario
 from netsim.usercode.finding import Finder
 from netsim.usercode.fingerprint import fingerprint

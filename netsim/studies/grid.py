@@ -14,7 +14,7 @@ import numpy as np
 from netsim.errors import InputError, notify
 from netsim.results.saved_scenario import saved_value
 from netsim.scenario import settings, toml
-from netsim.scenario.loading import name_of, savable
+from netsim.scenario.saved_values import name_of, savable
 from netsim.scenario.scenario import Scenario, given_settings
 from netsim.scenario.schema import MOST_RUNS, settings_of
 from netsim.scenario.settings import SELECTORS, Settings

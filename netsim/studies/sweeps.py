@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, SweepError, notify
-from netsim.scenario.loading import name_of
+from netsim.scenario.saved_values import name_of
 from netsim.scenario.scenario import Scenario, given_settings
 from netsim.studies import table, workers
 from netsim.studies.campaign import Campaign, SweepOptions
