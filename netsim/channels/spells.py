@@ -55,7 +55,7 @@ def memories(members: Array, shares: Array, transitions: Array) -> list[float]:
 def _memory_of_phase(transitions: Array) -> float:
     """(1 + r) / (1 - r) slots, for the largest modulus r of an eigenvalue that oscillates.
 
-    One of modulus 1 is a strict period. Its phase never drifts, and `runs/phases.py` judges it.
+    One of modulus 1 is a strict period. That phase never drifts: see `runs/locked_phases.py`.
     """
     eigenvalues = np.linalg.eigvals(transitions)
     moduli = np.abs(eigenvalues[np.abs(np.angle(eigenvalues)) > 1e-6])

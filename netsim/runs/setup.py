@@ -14,8 +14,8 @@ from netsim.network.component import Component
 from netsim.network.controller import Controller, Selector
 from netsim.network.roles import ROLES, places
 from netsim.policies.built_in import BuiltIn, DerivedPolicy
+from netsim.runs.locked_phases import locked_phase
 from netsim.runs.own_code import OwnCode
-from netsim.runs.phases import locked_phase
 from netsim.runs.until import Target
 from netsim.scenario import layouts, schema, settings
 from netsim.scenario.saved_values import name_of

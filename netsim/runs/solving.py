@@ -105,7 +105,7 @@ def _what_would_have_theory(setup: Setup) -> str:
     else:
         sentences.append(
             "The exact analysis needs packets and finite buffers (packets.buffer), with "
-            "independent or Markov fading."
+            "independent or Markov fading. With traffic or Markov links, it is for one relay."
         )
     return " ".join(sentences)
 
