@@ -43,11 +43,11 @@ class Field(NamedTuple):
     each: str = ""  # the key of its value for one direction. {d} is 12 or 21, and {j} is 1 or 2
     label: str = ""  # what it is called on its own, as on an axis, if the title will not do
     needs: tuple[Need, ...] = ()
-    interval: bool = False  # `key` has a 95 % interval, so a run can go on until it is precise
-    each_interval: bool = False  # so have the keys of the two directions
+    interval: bool = False  # its `main_keys` have 95 % intervals, so `until` can take them
+    each_interval: bool = False  # beside `key`, each direction has one too
     theory: tuple[Need, ...] | None = None  # where these are met, its theory is shown beside it
     probability: bool = False  # it may be tiny, and its interval lopsided
-    needs_steady: bool = False  # unless the queues settle, it depends on the run's length
+    needs_steady: bool = False  # it follows the queues' levels, so its interval needs a steady run
     has_row: bool = True  # False if a summary shows it in a heading, a sentence or its own table
     hide_zero: bool = False  # its row is left out where it is 0
     two_way: bool = False  # it says nothing if user 2 has no data
@@ -56,6 +56,11 @@ class Field(NamedTuple):
     def names(self) -> list[str]:
         """The keys for both directions, for direction 1 and for direction 2. "" if it has none."""
         return [self.key, *(self.key_of(j) for j in DIRECTIONS)]
+
+    @property
+    def main_keys(self) -> list[str]:
+        """`key`, or if it has none, those of the two directions."""
+        return [self.key] if self.key else self.names[1:]
 
     def key_of(self, j: int) -> str:
         """The key for direction j, which is 1 or 2."""

@@ -26,7 +26,10 @@ def mean_of(sums: Sums, column: str) -> Estimate:
 
 
 def share_of_slots(sums: Sums, layout: Layout, events: Array) -> Estimate:
-    """The share of the slots that have an event. `events` has their number in each batch."""
+    """The share of the slots that have an event. `events` has their number in each batch.
+
+    If the event follows a queue's level, name that queue in the result's `slow_columns`.
+    """
     memory = max(layout.link_memory, sums.memory(GAINS))
     return Estimate(
         value=float(events.sum() / sums.measured),

@@ -48,7 +48,7 @@ FIELDS = (
 
 
 def interval_key(key: str) -> str:
-    """The key of a value's 95 % half-width: `sum_rate_ci`, but `rate_ci_12`."""
+    """The key of a value's 95 % half-width: it ends in `_ci`, or `_ci_12` as in `rate_ci_12`."""
     return re.sub(r"(_12|_21)?$", r"_ci\1", key, count=1)
 
 
@@ -67,9 +67,9 @@ def keys_with_interval(scope: Scope) -> list[str]:
     keys = []
     for field in FIELDS:
         if field.interval and field.exists(scope):
-            keys.append(field.key)
-        if field.each_interval and field.exists(scope):
-            keys += [field.key_of(1)] if scope.layout.one_way else field.names[1:]
+            keys += field.names if field.each_interval else field.main_keys
+            if scope.layout.one_way and field.key_of(2) in keys:
+                keys.remove(field.key_of(2))
     return keys + [f"{column}_mean" for column in scope.own_columns]
 
 
@@ -78,7 +78,7 @@ def keys_with_theory(scope: Scope) -> list[str]:
     keys = []
     for field in FIELDS:
         if field.theory is not None and all(need.is_met(scope) for need in field.theory):
-            keys += [field.key] if field.key else field.names[1:]
+            keys += field.main_keys
     return keys
 
 

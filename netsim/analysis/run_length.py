@@ -1,10 +1,10 @@
 """The one rule of how long a run must be for an interval, with `until` or without.
 
-An interval comes from how the run's batches differ. So it holds only if the run has met many times
-all that stays alike for long. Each such memory asks for a length, and the longest counts:
+An interval comes from how the run's batches differ, so the run must be much longer than every
+correlation time, or *memory*, in the network. Each asks for a length, and the longest counts:
 
-1. The spells of the links and the traffic, which the scenario tells. A rare spell asks for nothing
-   while what it could add to the field is small against the interval.
+1. The *spells* of the links and the traffic: slow states such as a fade, which the scenario tells.
+   A rare one asks for nothing while what it could add to the field is small against the interval.
 2. A queue that is still filling a buffer, or has not yet reached the level that the policy heeds.
 3. The queues' memory by their Markov chain, where there is one.
 4. The memory that the run shows itself: of its queues, its columns, and any gains and arrivals that
@@ -164,7 +164,7 @@ class RunLength:
             met = sums.measured * spell.share / spell.memory
             error = aftermath * _could_add(spell, estimate, rate) / math.sqrt(max(1.0, met))
             if not self._is_negligible(error, estimate):
-                slots = memories * spell.memory / spell.share
+                slots = round(memories * spell.memory / spell.share)
                 # Each replication starts with a draw of its own, which is as good as a memory.
                 yield Length(slots, spell.name, slots / max(sums.measured, spell.memory))
 

@@ -145,11 +145,13 @@ class Statistics:
 
 
 def _too_short(lacking: dict[str, Length]) -> Iterator[TooShort]:
-    """A finding for each cause among the lengths that these keys lack."""
-    for cause in dict.fromkeys(length.cause for length in lacking.values()):
-        lengths = {key: length for key, length in lacking.items() if length.cause == cause}
-        longest = max(lengths.values())
-        yield TooShort(list(lengths), longest.slots, cause, longest.replications == math.inf)
+    """A finding for each length that some keys lack. Measured ones are rough, so they share one."""
+    groups: dict[object, list[str]] = {}
+    for key, length in lacking.items():
+        groups.setdefault(length.cause if length.is_measured else length, []).append(key)
+    for keys in groups.values():
+        longest = max(lacking[key] for key in keys)
+        yield TooShort(keys, longest.slots, longest.cause, longest.replications == math.inf)
 
 
 def _replications_needed(lacking: dict[str, Length]) -> int | None:

@@ -11,8 +11,8 @@ A slot is these SimPy events, in this order. Each of them is new in every slot.
 5. The recorder's `SlotClose`. The queues drop bits, the components end the slot, and it is logged.
 
 The medium makes these events and gives them their first callback, so it acts before the processes
-that wait for them. It is no process itself. SimPy reports a failed process only later, and until
-then the others would run on with events that were never renewed.
+that wait for them. It uses callbacks and not a process, so that an error in it stops the run at
+once. A process's error would come out later, after the nodes had run on without the next slot.
 """
 
 from collections.abc import Iterator, Sequence

@@ -73,7 +73,7 @@ class Run:
         explainable: bool = True,
         derivation: Solution | None = None,
         prices: Array | None = None,
-        premises: Premises,
+        premises: Premises | None = None,
         records: RecordFile | None = None,
     ) -> None:
         self.scenario = scenario
@@ -85,7 +85,7 @@ class Run:
         # Without a solution: that of the network for which the policy was derived, for `explain`.
         self._derivation = derivation
         self._prices = prices  # by which the optimum with power control chose its powers
-        self._premises = premises
+        self._premises = premises or Premises()
         self._delays = delays
         self.delays = _of_kind(delays, "delay")
         self.total_delays = _of_kind(delays, "total_delay")

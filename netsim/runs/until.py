@@ -34,7 +34,7 @@ def check_field(key: str, scope: Scope) -> None:
     field = field_of(key)
     if key not in field.names:
         cause = f"this scenario has no field {key!r} with an interval"
-    elif not (field.interval if key == field.key else field.each_interval):
+    elif not (field.interval and (key in field.main_keys or field.each_interval)):
         cause = f"{key} has no interval"
     else:
         needs = " and ".join(need.words for need in field.needs)

@@ -150,7 +150,8 @@ def test_format_1_still_opens():
     assert run.delays["bits"].sum() == approx(300 * run.summary["sum_rate"])
     assert run.total_delays["bits"].sum() == approx(300 * run.summary["rate_21"])
     again = summary(run.scenario)
-    assert {key: again[key] for key in run.summary} == approx(run.summary)
+    values = {key: value for key, value in run.summary.items() if "_ci" not in key}
+    assert {key: again[key] for key in values} == approx(values)  # its intervals are now wider
 
     folder = ROOT / "tests" / "data" / "format1_sweep"
     table, copy = netsim.load_sweep(folder), pd.read_csv(folder / "results.csv")

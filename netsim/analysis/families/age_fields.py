@@ -22,7 +22,7 @@ MEAN_AGE = Field(
     each="age_mean_{d}",
     label="Mean age",
     needs=(Need("traffic or tracked packets", _has_ages),),
-    each_interval=True,
+    interval=True,
     theory=(PACKETS, ONE_RELAY),
     needs_steady=True,
 )

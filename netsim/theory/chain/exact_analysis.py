@@ -81,7 +81,7 @@ def analyse(
         raise NoTheory("with correlated or measured fading, the queues alone are no Markov chain")
     if system.relays > 1 and (system.has_memory or not all(system.saturated)):
         raise NoTheory("traffic and Markov links can be solved with one relay only")
-    shown: frozenset[str] = frozenset()
+    shown: frozenset[str] = frozenset()  # the fields of a State that the policy turned out to read
     too_large: MemoryTooLarge | None = None
     while True:  # each pass learns something about the policy, and starts afresh
         tracks_memory = system.relays == 1 and not too_large
@@ -169,7 +169,8 @@ class _Analysis:
             self.own_states = len(self._explore(coarse, self._arrivals(), {}))
 
     def _points_of_first_sample(self) -> int:
-        states = self.own_states * (1 if self.user_queues.are_final else 5)  # a cut usually grows
+        # An unlimited queue is truncated, and will most likely have to be truncated further out.
+        states = self.own_states * (1 if self.user_queues.are_final else 5)
         in_all = 1_000_000 if self.asker.is_compiled else 300_000
         return min(max(in_all // states, _FEWEST_POINTS), _MOST_POINTS)
 

@@ -168,8 +168,8 @@ def test_a_sweep_draws_the_theory_through_its_markers():
 def test_a_run_shorter_than_its_links_memory_says_so():
     link = BURSTY | {"transitions": [[1 - 1e-3, 1e-3], [1e-5, 1 - 1e-5]]}
     base = ONE_WAY.updated({"link1": link, "link2": CONSTANT, "slots": 5000})
-    with pytest.warns(netsim.Notice, match="bursts of its Markov links"):
-        s = summary(loaded(base, 0.1, buffer=20))
+    s = summary(loaded(base, 0.1, buffer=20))
+    assert "the spells of link 1" in s["note"]
     assert not s["steady"] and s["total_delay_mean_ci"] is None and "Markov chain" in s["note"]
 
 
