@@ -1,43 +1,32 @@
 """The most throughput for a given mean delay at the relay.
 
-Value iteration gives a policy for each cost of waiting. Pilot runs on the scenario's own fading
-find the cost at which the delay meets the target, so it is met with correlated fading too.
-Back-pressure is tuned the same way, and serves wherever it delivers more.
-
 With packets, a linear programme gives the best policy, and independent slots need no pilot runs.
+Every other case is tuned by `delay_tuning`.
 """
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple
+from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator
-from scipy.optimize import brentq
 
-from netsim.analysis.declaration import Scope
-from netsim.analysis.statistics import Statistics
 from netsim.channels.system import System
-from netsim.compiled.compiled_engine import CompiledEngine
 from netsim.errors import InputError
 from netsim.model.layout import Layout
-from netsim.model.links import Array, Capacities
 from netsim.model.state import Decision, State
-from netsim.policies.back_pressure import BackPressure, back_pressure
-from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons, downlink, uplink
+from netsim.policies.back_pressure import back_pressure
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons, downlink
+from netsim.policies.delay_tuning import PILOT_SEED, PILOT_SLOTS, Tuner, follow_values, moving
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
-from netsim.theory.delay_limited import fluid_mdp
-from netsim.theory.delay_limited.fluid_mdp import ValueTable, best_move
+from netsim.theory.delay_limited.fluid_mdp import ValueTable
 from netsim.theory.delay_limited.packet_mdp import MixedPolicy, PacketMdp, best_step
 from netsim.usercode.fingerprint import fingerprint
 
-PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading it was tuned on
-PILOT_SLOTS = 1_000_000
-MARGIN = 1.02  # the promise: a run's mean delay is at most this times the target
 LONGEST_AIM = 300.0  # slots; a pilot cannot measure much more, and there is nothing left to gain
 
 
@@ -55,13 +44,6 @@ class DelayTargetKeys(Table):
     """For delay-target: the most that a bit may wait at the relay on average, in slots"""
 
 
-def follow_values(state: State, table: ValueTable) -> Decision:
-    """The rule for a fluid: the move that leaves the queues of the highest value."""
-    c2r, cr = (state.c2r, state.cr) if state.user_q2 else (0.0, state.c1r)
-    move1, move2 = best_move(table, (state.c1r, c2r, cr, state.cr1, state.cr2), state.q1, state.q2)
-    return _moving(state, move1, move2)
-
-
 def follow_mixed(state: State, mixed: MixedPolicy) -> Decision:
     """The rule for packets: the coin picks one of two value tables, and that picks the move."""
     size = mixed.size
@@ -73,22 +55,7 @@ def follow_mixed(state: State, mixed: MixedPolicy) -> Decision:
         return downlink(state.cr2, state.cr1, 0.0)
     values = mixed.values[0 if state.coin < mixed.chance[q1, q2] else 1]
     step1, step2 = best_step(values, mixed.peak, cell, q1, q2)
-    return _moving(state, step1 * size, step2 * size)
-
-
-def _moving(state: State, bits1: float, bits2: float) -> Decision:
-    """The decision that adds these bits to B1 and B2, or takes them if they are negative."""
-    if bits1 + bits2 > 0:
-        return uplink(state, bits1, bits2, 0.0)
-    return downlink(-bits1, -bits2, 0.0)
-
-
-class _Trial(NamedTuple):
-    """A policy, and what a pilot run measured of it."""
-
-    policy: DerivedPolicy  # the candidate
-    rate: float  # its sum rate, in bits/symbol
-    excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
+    return moving(state, step1 * size, step2 * size)
 
 
 class DelayTarget(DelayTargetKeys, BuiltIn):
@@ -131,7 +98,8 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
         def tune() -> dict[str, Any]:
             with progress("Tuning the delay target", 24) as report:
                 counter = itertools.count(1)
-                policy = _Tuner(system, aim, lambda: report(min(23, next(counter)))).best()
+                tuner = Tuner(system, aim, lambda: report(min(23, next(counter))))
+                policy = tuner.best(partial(_in_independent_slots, system))
             if policy.rule is back_pressure:
                 return {"caps": np.array(policy.params)}
             return dict(policy.params[0]._asdict())
@@ -164,89 +132,7 @@ def _by_linear_programme(system: System, delay: float) -> DerivedPolicy:
     return DerivedPolicy(follow_mixed, (mixed,), solution=solution, queue_noise=noise)
 
 
-class _Tuner:
-    """Searches by pilot runs for a mean delay of `aim` slots. It calls `tick` after each."""
-
-    def __init__(self, system: System, aim: float, tick: Callable[[], None]) -> None:
-        self._system = system
-        self._aim = aim
-        self._tick = tick
-        sample = next(system.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).seen
-        sample = Capacities(*(rows[0] for rows in sample))
-        if system.one_way:
-            sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
-        self._cells = fluid_mdp.channel_cells(sample)
-        c1r, c2r, _, cr1, cr2 = self._cells.mean(axis=0).tolist()
-        self._flow = max(min(c1r, cr2), min(c2r, cr1)) or 1.0  # the scale of the rates
-        self._bursts: Array = self._cells[:, [4, 3]].max(axis=0).clip(1e-9 * self._flow)
-        self._table: ValueTable | None = None
-
-    def best(self) -> DerivedPolicy:
-        if self._system.packets.size:
-            trials = self._search(self._by_packet_mdp, math.log(self._aim), reach=1.0)
-        else:
-            trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
-        trials += self._search(self._by_pressure, math.log(self._aim - 0.5), reach=3.0)
-        met = [trial for trial in trials if trial.excess <= 0]
-        if not met or (self._system.packets.size and not any(trial.rate for trial in met)):
-            raise InputError(
-                f"policy.mean_delay: no policy was found that keeps the delay to {self._aim:g} "
-                "slots, because a link stays out for too long. Raise it, or use back-pressure."
-            )
-        return max(met, key=lambda trial: trial.rate).policy
-
-    def _by_values(self, log_patience: float) -> DerivedPolicy:
-        patience = math.exp(log_patience)
-        # Beyond this a bit would cost more in waiting than it is worth, even on the best channel.
-        worthwhile = self._bursts * min(1 + patience, 20 * patience)
-        extents = np.minimum(worthwhile, 2.5 * (self._aim + 3) * self._flow)
-        extent1, extent2 = np.minimum(extents, self._system.sizes).clip(1e-300).tolist()
-        cost = min(1 / (1 + patience), 0.95)
-        self._table = fluid_mdp.solve(self._cells, cost, (extent1, extent2), self._table)
-        return DerivedPolicy(follow_values, (self._table,))
-
-    def _by_packet_mdp(self, log_delay: float) -> DerivedPolicy:
-        """The best policy for some delay in independent slots."""
-        least = PacketMdp(self._system).least_delay
-        return _by_linear_programme(self._system, max(math.exp(log_delay), 1.001 * least))
-
-    def _by_pressure(self, log_size: float) -> DerivedPolicy:
-        size = max(self._flow * math.exp(log_size), self._system.packets.size)
-        return BackPressure(name="back-pressure", size=size).derive(self._system)
-
-    def _search(
-        self, make: Callable[[float], DerivedPolicy], start: float, reach: float
-    ) -> list[_Trial]:
-        """Trials that close in on the target. The delay rises with `make`'s argument."""
-        trials: dict[float, _Trial] = {}
-
-        def excess(x: float) -> float:
-            if x not in trials:
-                trials[x] = self._pilot(make(x))
-            return 0.0 if -0.006 < trials[x].excess <= 0 else trials[x].excess
-
-        x = start
-        step = -math.copysign(0.6, excess(start))
-        while excess(x) * step < 0 and start - 25 < x < start + reach:
-            if excess(x + step) * step > 0:
-                brentq(excess, x, x + step, xtol=0.005, maxiter=6, disp=False)
-                break
-            x = x + step
-            step = 2 * step
-        return list(trials.values())
-
-    def _pilot(self, policy: DerivedPolicy) -> _Trial:
-        system = replace(self._system, tracked=False)  # a policy is tuned with no discipline
-        engine = CompiledEngine(policy, system)
-        statistics = Statistics(PILOT_SLOTS, 0, Scope(system))
-        for block in system.blocks(PILOT_SEED, PILOT_SLOTS):
-            statistics.add(engine.run(block))
-        self._tick()
-        rate = statistics.estimate("sum_rate").value or 0.0
-        measured = statistics.estimate("delay_mean")
-        delay = measured.value or 1.0
-        # Another run of this length differs by up to about 1.5 half-widths; 3 leaves a reserve.
-        noise = 3 * (measured.half_width or 0.0)
-        allowed = max(min(self._aim, MARGIN * self._aim - noise), self._aim / 2)
-        floor = 1 + (MARGIN - 1) * 3 / 4  # no policy reaches a delay of exactly 1
-        return _Trial(policy, rate, math.log(delay / max(allowed, floor)))
+def _in_independent_slots(system: System, log_delay: float) -> DerivedPolicy:
+    """The best policy in packets for some delay, were the slots independent."""
+    least = PacketMdp(system).least_delay
+    return _by_linear_programme(system, max(math.exp(log_delay), 1.001 * least))

@@ -30,7 +30,7 @@ def test_delay_target_with_slow_fading_is_tuned_once_and_equal_on_both_engines(m
     scenario = target(4, link1={"doppler": 0.02}, link2={"doppler": 0.02})
     assert summary(scenario)["delay_mean"] <= 1.02 * 4
     setup._derived.cache_clear()  # as in a new process
-    monkeypatch.setattr(delay_target, "_Tuner", None)
+    monkeypatch.setattr(delay_target, "Tuner", None)
     short = scenario.updated({"slots": 3000, "seed": 5})
     assert netsim.simulate(short, "simpy").trace.equals(netsim.simulate(short, "compiled").trace)
 
