@@ -63,7 +63,7 @@ def _is_implied(name: str, window: pd.DataFrame, layout: Layout) -> bool:
         case "room{j}":
             level = _of_acting(window, f"q{j}", layout) + _of_acting(window, f"drop{j}", layout)
             usual = layout.sizes[j - 1] - (level - window[f"in{j}"] + window[f"out{j}"])
-        case "unheard{j}" | "user_end_drop{j}":
+        case "unheard{j}" | "user_end_drop{j}" | "send_drop{j}":
             usual = 0.0
         case _:
             return False

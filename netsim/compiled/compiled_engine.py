@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netsim.compiled.rules import compiled_with, compiling
 from netsim.errors import Notice
@@ -16,7 +17,7 @@ from netsim.model.links import Array, Capacities, Channel, Powers
 from netsim.model.packets import FLUID, Packets
 from netsim.model.policy import Policy
 from netsim.model.queues import after_arrival, after_slot
-from netsim.model.records import NO_RECORDS, Records
+from netsim.model.records import NO_RECORDS, NO_TRANSMISSIONS, Records
 from netsim.model.slot import Outcome, bid_of, bits_expected, carry_out
 from netsim.model.state import CompiledDecision, make_state
 
@@ -214,6 +215,9 @@ class CompiledEngine:
 
     def departed(self) -> Records:
         return NO_RECORDS
+
+    def transmissions(self) -> NDArray[Any]:
+        return NO_TRANSMISSIONS
 
     def waiting(self) -> Records:
         return NO_RECORDS

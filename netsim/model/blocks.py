@@ -94,6 +94,9 @@ class Engine(Protocol):
     def departed(self) -> Records:
         """The tracked packets that left the network in the last block."""
 
+    def transmissions(self) -> NDArray[Any]:
+        """The tracked packets that were on the air in the last block, as TRANSMISSION rows."""
+
     def waiting(self) -> Records:
         """The tracked packets that are in a queue now."""
 

@@ -63,6 +63,12 @@ COLUMNS = (
     Column(
         "user_end_drop{j}", BITS, "The part of user_drop{j} at the slot's end", (OWN_PARTS, TRACKED)
     ),
+    Column(
+        "send_drop{j}",
+        BITS,
+        "The part of user_drop{j} or drop{j} that was about to be sent",
+        (OWN_PARTS, TRACKED),
+    ),
     Column("granted{j}", BITS, "User {j}'s bits that their sender was asked to send", (OWN_PARTS,)),
     Column("unheard{j}", BITS, "User {j}'s bits sent to a node that did not listen", (OWN_PARTS,)),
     Column("room{j}", BITS, "The room in the acting relay's B{j} as the slot began", (OWN_PARTS,)),

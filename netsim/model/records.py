@@ -1,4 +1,4 @@
-"""What became of each packet: the rows that an engine logs when packets are tracked."""
+"""The rows that an engine logs of tracked packets: what became of each, and when it was sent."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -36,3 +36,18 @@ class Records(NamedTuple):
 
 
 NO_RECORDS = Records(np.zeros(0, RECORD), ())
+
+TRANSMISSION = np.dtype(
+    [
+        ("slot", np.int64),  # in which the packet was on the air
+        ("id", np.int64),  # the packet's
+        ("direction", np.int8),  # 12 or 21
+        ("relay", np.int16),  # the one that acted, from 1
+        ("hop", np.int8),  # 1 to the relay, and 2 from it
+        ("attempt", np.int32),  # on this hop, from 1
+        ("decoded", np.bool_),  # whether it arrived
+    ]
+)
+"""One packet on the air. Within a slot, direction 12 comes first, in the order of its queue."""
+
+NO_TRANSMISSIONS = np.zeros(0, TRANSMISSION)

@@ -11,6 +11,9 @@ from netsim.network.packet import Packet
 
 _ROUNDING = 1 + 1e-12  # a level within this factor above the limit is a rounding error
 
+Offer = tuple[float, Sequence[Packet], float]
+"""The bits that go on the air, their packets, and the bits that were dropped instead of sent."""
+
 
 class Queue:
     """A user's queue as one number. `level` and `size` are in bits/symbol, and either may be inf.
@@ -43,9 +46,9 @@ class Queue:
             level = advance(self.level, bits, math.inf, self._packet)
             self.level = self.limit if self.limit < level <= self.limit * _ROUNDING else level
 
-    def offer(self, bits: float) -> Sequence[Packet]:
-        """The packets that go on the air with these bits. They stay here until `get`."""
-        return ()
+    def offer(self, bits: float) -> Offer:
+        """Put up to `bits` on the air. They stay here until `get`."""
+        return bits, (), 0.0
 
     def get(self, bits: float) -> None:
         """End a transmission, and remove the bits that arrived. They are all of it or none."""

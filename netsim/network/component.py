@@ -31,6 +31,8 @@ class Context:
     is_own: bool  # the scenario names its class
     queue: Queue = field(init=False, repr=False)  # only a user, a buffer and a discipline have one
     on_air: Sequence[Packet] | None = None  # only of a link: the packets that it is decoding
+    sent_packets: tuple[Packet, ...] = ()  # only of a node
+    received_packets: tuple[Packet, ...] = ()  # likewise
 
 
 class Component:
@@ -98,14 +100,31 @@ class Component:
         return _without_live_objects(super().__getstate__())
 
 
+class NodePacketsField:
+    """`sent_packets` or `received_packets`. A subclass may have its own attribute of that name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, node: Component | None, owner: type) -> tuple[Packet, ...]:
+        if node is None:
+            return self  # type: ignore[return-value]
+        _require_tracking(node, self._name)
+        packets: tuple[Packet, ...] = getattr(node._netsim, self._name)
+        return packets
+
+
 class Node(Component):
     """A radio. `sent` and `received` are the bits/symbol that arrived, in both directions together.
 
     They are this slot's in `discard`, `drops` and `end_slot`, and before that the last slot's.
+    If packets are tracked, `sent_packets` and `received_packets` are the packets behind them.
     """
 
     sent: float
     received: float
+    sent_packets = NodePacketsField()
+    received_packets = NodePacketsField()
 
     def listens(self) -> bool:
         """Return whether to listen. Asked in slots whose mode sends to this node."""
@@ -121,12 +140,16 @@ class PacketsField:
     def __get__(self, part: Component | None, owner: type) -> tuple[Packet, ...]:
         if part is None:
             return self  # type: ignore[return-value]
+        _require_tracking(part, "packets")
         context = part._netsim
-        if not context.now.layout.tracked:
-            raise MisuseError(
-                f"{part.name} has no `packets`, as none are tracked. Set packets.track = true."
-            )
         return context.queue.packets() if context.on_air is None else tuple(context.on_air)
+
+
+def _require_tracking(part: Component, attribute: str) -> None:
+    if not part._netsim.now.layout.tracked:
+        raise MisuseError(
+            f"{part.name} has no `{attribute}`, as none are tracked. Set packets.track = true."
+        )
 
 
 def is_default(part: Component) -> bool:

@@ -15,9 +15,9 @@ from netsim.network.packet import Packet
 class Discipline(Component):
     """Ranks and drops the packets of one queue: a user's, or B1 or B2 of one relay.
 
-    `packets` is that queue as a tuple, the next to be sent first. Override `rank` or `drops`, and
-    put the class under `discipline` in the scenario's table `user1`, `user2`, `buffer1` or
-    `buffer2`. The run then tracks its packets.
+    `packets` is that queue as a tuple, the next to be sent first. Override `rank`, `drops` or
+    `drops_before_sending`, and put the class under `discipline` in the scenario's table `user1`,
+    `user2`, `buffer1` or `buffer2`. The run then tracks its packets.
 
     >>> class Freshest(netsim.Discipline):
     ...     def rank(self, packet):
@@ -44,6 +44,14 @@ class Discipline(Component):
         Asked at the end of every slot, and at a user also as soon as new packets have arrived.
         """
         return ()
+
+    def drops_before_sending(self, packet: Packet) -> bool:
+        """Return whether to drop this packet instead of sending it. The next then takes its place.
+
+        Asked before each attempt. The packet is still in `packets`, and its `attempts` do not yet
+        count this one.
+        """
+        return False
 
 
 def checked_rank(discipline: Discipline, packet: Packet) -> Any:

@@ -31,6 +31,7 @@ from netsim.network.component import is_default
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
 from netsim.network.packet import Packet
+from netsim.network.packet_recorder import PacketRecorder
 from netsim.network.topology import Route, RouteTable, only, route_table, topology
 
 
@@ -41,8 +42,13 @@ class Transmission:
     granted: float = 0.0  # what the sender was asked to send
     bits: float = 0.0  # what it sent
     packets: Sequence[Packet] = ()  # if they are tracked
+    dropped: float = 0.0  # what its discipline dropped instead of sending
     unheard: float = 0.0  # all the bits, if the receiver did not listen
     arrived: float = 0.0  # all the bits, if they were decoded
+
+    @property
+    def arrived_packets(self) -> tuple[Packet, ...]:
+        return tuple(self.packets) if self.arrived else ()
 
 
 _SILENCE = Transmission()  # shared by all slots, so it is never written to
@@ -64,11 +70,13 @@ class Medium:
         users: tuple[Queue, Queue],
         buffers: Sequence[tuple[Queue, Queue]],
         links: Sequence[tuple[Link, Link]],
+        packet_recorder: PacketRecorder | None,
     ) -> None:
         self.env = env
         self.now = now
         self._users = users
         self._buffers = buffers
+        self._packet_recorder = packet_recorder
         self._layout = now.layout
         self._has_traffic = not all(now.layout.saturated)
         self._routes = route_table(topology(links))
@@ -98,7 +106,7 @@ class Medium:
 
     def transmit(self, route: Route, granted: float, bits: float, queue: Queue) -> None:
         """Send the first `bits` of a queue, whose node was asked for `granted`."""
-        self.on_air[route.direction] = Transmission(granted, bits, queue.offer(bits))
+        self.on_air[route.direction] = Transmission(granted, *queue.offer(bits))
 
     def listen(self, node: str) -> None:
         """Let this node receive what is sent to it in this slot."""
@@ -187,4 +195,6 @@ class Medium:
                 sent.arrived = sent.bits if carries(capacity, sent.bits) else 0.0
             elif arrives(link, sent.bits, sent.packets, capacity):
                 sent.arrived = sent.bits
+            if self._packet_recorder:
+                self._packet_recorder.record_transmission(sent.packets, sent.arrived > 0.0)
         return settle(mode, first.bits, second.bits, first.arrived > 0, second.arrived > 0, powers)

@@ -1,13 +1,15 @@
-"""Makes a run's tracked packets, and writes down what became of each."""
+"""Makes a run's tracked packets, and writes down when each was sent and what became of it."""
 
 import struct
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netsim.errors import SimulationError
 from netsim.model.modes import DIRECTIONS
-from netsim.model.records import NEVER, RECORD, WAITING, Records, Tag
+from netsim.model.records import NEVER, RECORD, TRANSMISSION, WAITING, Records, Tag
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.packet import History, Packet, packet_of
 
@@ -15,6 +17,7 @@ MOST_WAITING = 1_000_000  # packets in all queues together, of about 450 bytes e
 MOST_PER_BLOCK = 4_000_000  # packets made in one block of slots, whose records are held at once
 
 _pack = struct.Struct(f"{RECORD.itemsize // 8}q").pack
+_pack_transmission = struct.Struct("=qqbhbi?").pack  # the types of TRANSMISSION
 _NO_TAGS: Mapping[str, Tag] = {}
 
 
@@ -28,6 +31,8 @@ class PacketRecorder:
         self._gone = 0  # packets that have left the network
         self._rows = bytearray()
         self._tags: list[Mapping[str, Tag]] = []  # by row
+        self._leaving: list[History] = []  # in this slot, whose tags may still change
+        self._transmissions = bytearray()
 
     def make(self, count: int, j: int) -> list[Packet]:
         """New packets of user j."""
@@ -51,8 +56,30 @@ class PacketRecorder:
         for packet in packets:
             history = packet._history
             self._rows += _record(history, self._now.number, fate)
-            self._tags.append(dict(history.tags) if history.tags else _NO_TAGS)
+            self._leaving.append(history)
             self._gone += 1
+
+    def record_transmission(self, packets: Iterable[Packet], decoded: bool) -> None:
+        """Note that these packets were on the air in this slot. Their queues still hold them."""
+        slot = self._now.number
+        relay = self._now.acting + 1
+        for packet in packets:
+            h = packet._history
+            hop = 1 if h.entered is None else 2
+            row = _pack_transmission(slot, h.id, h.direction, relay, hop, h.attempts, decoded)
+            self._transmissions += row
+
+    def close_slot(self) -> None:
+        """Keep the tags of the packets that left in this slot, as they are now."""
+        for history in self._leaving:
+            self._tags.append(dict(history.tags) if history.tags else _NO_TAGS)
+        self._leaving.clear()
+
+    def take_transmissions(self) -> NDArray[Any]:
+        """The transmissions since the last call."""
+        rows = np.frombuffer(self._transmissions, TRANSMISSION)
+        self._transmissions = bytearray()
+        return rows
 
     def take_records(self) -> Records:
         """The records of the packets that have left since the last call."""

@@ -10,6 +10,7 @@ import numpy as np
 from netsim.errors import SimulationError
 from netsim.model.blocks import Log
 from netsim.model.columns import relays_log
+from netsim.model.modes import UPLINK
 from netsim.model.packets import nearest
 from netsim.model.slot import Outcome
 from netsim.network.answers import UNFINISHED, as_number, wrong_answer
@@ -17,12 +18,14 @@ from netsim.network.clock import Process, SlotClose
 from netsim.network.component import Component, is_default
 from netsim.network.controller import ControllerProcess
 from netsim.network.medium import Medium
+from netsim.network.packet_recorder import PacketRecorder
 from netsim.network.relay import RelayProcess
 from netsim.network.user import UserProcess
 
 # A slot's row, in the order in which `_row` writes it. The components' own columns follow.
 _OF_THE_SLOT = (
     "mode", "relay", "t", "room1", "room2", "granted1", "granted2", "unheard1", "unheard2",
+    "send_drop1", "send_drop2",
     "user_q1", "arrival1", "user_drop1", "user_end_drop1",
     "user_q2", "arrival2", "user_drop2", "user_end_drop2",
     *Outcome._fields,
@@ -43,11 +46,13 @@ class Recorder:
         users: Sequence[UserProcess],
         relays: Sequence[RelayProcess],
         controller: ControllerProcess,
+        packet_recorder: PacketRecorder | None,
     ) -> None:
         self._medium = medium
         self._parts = {part.name: part for part in parts}
         self._users = users
         self._relays = relays
+        self._packet_recorder = packet_recorder
         self._bids = controller.bids
         # By the name of each component's own column: the component, and its attribute.
         self.probes = {
@@ -71,6 +76,8 @@ class Recorder:
                     raise wrong_answer(part, "end_slot", answer, "at once")
             if medium.now.copies:
                 self._refuse_changed_decisions()
+            if self._packet_recorder:
+                self._packet_recorder.close_slot()
             self._rows += pack(*self._row())
 
     def _refuse_changed_decisions(self) -> None:
@@ -97,6 +104,7 @@ class Recorder:
         row = [
             now.decision.mode, now.acting + 1, now.decision.t, state.room1, state.room2,
             first.granted, second.granted, first.unheard, second.unheard,
+            first.dropped, second.dropped,
             user1.queue.level, user1.arrived, user1.lost_at_start, user1.lost_at_end,
             user2.queue.level, user2.arrived, user2.lost_at_start, user2.lost_at_end,
             *medium.outcome,
@@ -130,6 +138,7 @@ class Recorder:
             log[name] = log[name].astype(np.int8)
         for j in 1, 2:
             lost = log[f"user_drop{j}"] + log[f"user_end_drop{j}"]
+            lost += np.where(np.isin(log["mode"], UPLINK), log[f"send_drop{j}"], 0.0)
             log[f"user_drop{j}"] = nearest(lost, layout.packet)
         relays = [{name: next(columns) for name in _OF_EACH_RELAY} for _ in self._relays]
         by_relay = {name: np.array([relay[name] for relay in relays]) for name in _OF_EACH_RELAY}

@@ -46,12 +46,14 @@ class RelayProcess:
         self.queues = {1: queues[0], 2: queues[1]}
         self.buffers = {1: relay.buffer1, 2: relay.buffer2}
         self.dropped = {1: 0.0, 2: 0.0}  # in the current slot, for the log
+        self._dropped_unsent = {1: 0.0, 2: 0.0}  # the part of it that was about to be sent
         self._is_default = is_default(relay)
         self.own_buffers = [j for j, buffer in self.buffers.items() if not is_default(buffer)]
 
     def run(self) -> Process:
         relay = self.relay
         medium = self.medium
+        context = relay._netsim
         queues = self.queues
         sending, receiving = medium.routes_of(relay.name)
         while True:
@@ -65,14 +67,19 @@ class RelayProcess:
 
             yield medium.slot_end
             relay.sent = relay.received = 0.0
+            context.sent_packets = context.received_packets = ()
+            self._dropped_unsent = {1: 0.0, 2: 0.0}
             for route in incoming:
                 signal = medium.on_air[route.direction]
                 queues[route.direction].put(signal.arrived, signal.packets)
                 relay.received += signal.arrived
+                context.received_packets += signal.arrived_packets
             for route in outgoing:
-                arrived = medium.on_air[route.direction].arrived
-                queues[route.direction].get(arrived)  # bits that were not decoded stay
-                relay.sent += arrived
+                signal = medium.on_air[route.direction]
+                queues[route.direction].get(signal.arrived)  # bits that were not decoded stay
+                relay.sent += signal.arrived
+                context.sent_packets += signal.arrived_packets
+                self._dropped_unsent[route.direction] = signal.dropped
 
     def discard(self, j: int) -> None:
         """Drop what buffer j does not want to keep into the next slot."""
@@ -84,9 +91,10 @@ class RelayProcess:
 
     def drop_unwanted(self, j: int) -> None:
         """Drop what the discipline of buffer j does not want to keep."""
-        bits = self.queues[j].drop_unwanted()
+        bits = self.queues[j].drop_unwanted() + self._dropped_unsent[j]
         if j in self.own_buffers:  # add what it has discarded in this slot
-            bits = nearest(self.dropped[j] + bits, self.medium.now.layout.packet)
+            bits += self.dropped[j]
+        bits = nearest(bits, self.medium.now.layout.packet)
         self.buffers[j].dropped = self.dropped[j] = bits
 
     def _forward(self, routes: Sequence[Route], decision: Decision) -> None:

@@ -6,13 +6,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from netsim.errors import Notice, ResultWarning, SimulationError
 from netsim.model.blocks import Block, Log
 from netsim.model.layout import Layout
 from netsim.model.modes import name_at
 from netsim.model.policy import Policy
-from netsim.model.records import NO_RECORDS, Records
+from netsim.model.records import NO_RECORDS, NO_TRANSMISSIONS, Records
 from netsim.network.answers import as_number, wrong_answer
 from netsim.network.bit_queues import BufferQueue, Queue
 from netsim.network.clock import Clock
@@ -53,6 +54,7 @@ class SimPyEngine:
         self._now = CurrentSlot(layout, warmup)
         self._packet_recorder = PacketRecorder(self._now) if layout.tracked else None
         self._departed = NO_RECORDS
+        self._transmissions = NO_TRANSMISSIONS
         self._connect(custom, streams)
         give_policy(policy, self._parts.controller)
         with placing_errors(self._now, self._by_name.values()):
@@ -144,7 +146,9 @@ class SimPyEngine:
 
     def _start_processes(self, policy: Policy) -> None:
         parts = self._parts
-        medium = Medium(self._env, self._now, self._users, self._buffers, parts.links)
+        medium = Medium(
+            self._env, self._now, self._users, self._buffers, parts.links, self._packet_recorder
+        )
         self._medium = medium
         users = [
             UserProcess(user, queue, medium, self._packet_recorder)
@@ -160,7 +164,9 @@ class SimPyEngine:
             for relay, queues in zip(parts.relays, self._buffers, strict=True)
         ]
         controller = ControllerProcess(parts.controller, policy, medium)
-        self._recorder = Recorder(medium, list(self._by_name.values()), users, relays, controller)
+        self._recorder = Recorder(
+            medium, list(self._by_name.values()), users, relays, controller, self._packet_recorder
+        )
         processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]
         for process in processes:
             self._env.process(process.run())
@@ -171,10 +177,14 @@ class SimPyEngine:
             self._env.run_slots(len(block.slots))
         if self._packet_recorder:
             self._departed = self._packet_recorder.take_records()
+            self._transmissions = self._packet_recorder.take_transmissions()
         return self._recorder.take_log()
 
     def departed(self) -> Records:
         return self._departed
+
+    def transmissions(self) -> NDArray[Any]:
+        return self._transmissions
 
     def waiting(self) -> Records:
         queues = [*self._users, *(queue for pair in self._buffers for queue in pair)]

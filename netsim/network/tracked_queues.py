@@ -9,11 +9,14 @@ from typing import Any
 
 from netsim.errors import SimulationError
 from netsim.model.records import DELIVERED, DROPPED
-from netsim.network.bit_queues import Queue
+from netsim.network.answers import checked_truth
+from netsim.network.bit_queues import Offer, Queue
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline, checked_drops, checked_rank
 from netsim.network.packet import Packet
 from netsim.network.packet_recorder import PacketRecorder
+
+MOST_DROPPED = 100_000  # before sending, in one slot, by a user who always has data
 
 _Entry = tuple[Any, int, Packet]
 """A rank, a number in the order of joining, and the packet. A named tuple would be slower."""
@@ -51,8 +54,19 @@ class TrackedQueue(Queue):
             self._push(self._join(packet))
             Queue.put(self, self._packet, ())  # one by one, since `rank` may look at the queue
 
-    def offer(self, bits: float) -> Sequence[Packet]:
-        return self._take_first(round(bits / self._packet))
+    def offer(self, bits: float) -> Offer:
+        count = round(bits / self._packet)
+        packets: list[Packet] = []
+        dropped = 0
+        while len(packets) < count and (packet := self._next_to_send(dropped)):
+            if self._refuses(packet):
+                self._drop([packet])
+                dropped += 1
+            else:
+                self._put_first_on_air()
+                packets.append(packet)
+        sent = bits if len(packets) == count else len(packets) * self._packet
+        return sent, packets, dropped * self._packet
 
     def get(self, bits: float) -> None:
         entries = self._on_air
@@ -77,27 +91,40 @@ class TrackedQueue(Queue):
         return len(packets) * self._packet
 
     def _join(self, packet: Packet) -> _Entry:
-        """Rank a new packet and hold it. The caller puts its entry in the heap or on the air."""
+        """Rank a new packet and hold it. The caller puts its entry in the heap."""
         rank = 0 if self.discipline is None else checked_rank(self.discipline, packet)
         self._held[packet] = None
         self._in_order = None
         self._joined += 1
         return rank, self._joined, packet
 
-    def _take_first(self, count: int) -> list[Packet]:
-        """Put up to `count` more packets on the air."""
-        taken: list[Packet] = []
-        while len(taken) < count and self._heap:
-            try:
-                entry = heapq.heappop(self._heap)
-            except (TypeError, ValueError) as error:
-                raise self._not_comparable(error) from error
-            _, _, packet = entry
+    def _next_to_send(self, dropped: int) -> Packet | None:
+        """The first packet that is not yet on the air, after so many were dropped in this slot."""
+        while self._heap:
+            _, _, packet = self._heap[0]
             if packet in self._held:
-                packet._history.attempts += 1
-                self._on_air.append(entry)
-                taken.append(packet)
-        return taken
+                return packet
+            self._pop()
+        return None
+
+    def _refuses(self, packet: Packet) -> bool:
+        """Whether the discipline drops the packet that is about to be sent."""
+        if self.discipline is None:
+            return False
+        answer = self.discipline.drops_before_sending(packet)
+        return checked_truth(self.discipline, "drops_before_sending", answer)
+
+    def _put_first_on_air(self) -> None:
+        entry = self._pop()
+        self._on_air.append(entry)
+        _, _, packet = entry
+        packet._history.attempts += 1
+
+    def _pop(self) -> _Entry:
+        try:
+            return heapq.heappop(self._heap)
+        except (TypeError, ValueError) as error:
+            raise self._not_comparable(error) from error
 
     def _push(self, entry: _Entry) -> None:
         try:
@@ -148,16 +175,23 @@ class SaturatedQueue(TrackedQueue):
         super().__init__(math.inf, math.inf, now, packet_recorder, discipline)
         self._j = j
 
-    def offer(self, bits: float) -> Sequence[Packet]:
-        count = round(bits / self._packet)
-        packets = self._take_first(count) if self._held else []
-        for packet in packets:
-            packet._history.created = self._now.number
-        for packet in self._packet_recorder.make(count - len(packets), self._j):
-            self._on_air.append(self._join(packet))
-            packet._history.attempts = 1
-            packets.append(packet)
-        return packets
+    def _put_first_on_air(self) -> None:
+        _, _, packet = self._heap[0]
+        packet._history.created = self._now.number
+        TrackedQueue._put_first_on_air(self)
+
+    def _next_to_send(self, dropped: int) -> Packet | None:
+        if dropped >= MOST_DROPPED:
+            assert self.discipline is not None
+            raise SimulationError(
+                f"slot {self._now.number}: {self.discipline.name}'s drops_before_sending() has "
+                f"dropped {dropped:,} packets in this slot. User {self._j} always has data, so a "
+                "new one takes the place of each. Give it traffic, or hold back in User.send()."
+            )
+        if len(self._held) == len(self._on_air):
+            [packet] = self._packet_recorder.make(1, self._j)
+            self._heap = [self._join(packet)]
+        return TrackedQueue._next_to_send(self, dropped)
 
 
 class TrackedBuffer(TrackedQueue):

@@ -80,6 +80,7 @@ class UserProcess:
     def run(self) -> Process:
         user = self.user
         medium = self.medium
+        context = user._netsim
         queue = self.queue
         own = self._j  # the direction in which it sends
         other = 3 - own
@@ -95,11 +96,14 @@ class UserProcess:
 
             yield medium.slot_end
             user.sent = user.received = 0.0
+            context.sent_packets = context.received_packets = ()
             if outgoing:
                 user.sent = medium.on_air[own].arrived
+                context.sent_packets = medium.on_air[own].arrived_packets
                 queue.get(user.sent)  # bits that were not decoded stay
             elif incoming:
                 user.received = medium.on_air[other].arrived
+                context.received_packets = medium.on_air[other].arrived_packets
 
     def put(self, bits: float, tags: Sequence[Mapping[str, Any]]) -> None:
         """Take in the bits that arrive from the user's source, whose packets may have `tags`."""

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from netsim.analysis.report import directions_of
 from netsim.model.columns import POWER_COLUMNS
 from netsim.model.links import Channel, Powers
-from netsim.model.modes import MODES, MULTIPLE_ACCESS, RELAY, Hop
-from netsim.model.packets import FLUID, channel_at
+from netsim.model.modes import DOWNLINK, MODES, MULTIPLE_ACCESS, RELAY, Hop
+from netsim.model.packets import FLUID, channel_at, nearest
 from netsim.model.slot import capacities_left, carries
-from netsim.results.explanation import Explanation
+from netsim.results.explanation import Explanation, lost_on_arrival
 from netsim.support.numbers import number
 
 _NEGLIGIBLE = 1e-12  # bits/symbol; less than this is a rounding error
@@ -34,7 +34,7 @@ def causes(slot: Explanation) -> Iterator[str]:
         if hop.direction not in directions_of(slot.layout):
             continue
         if hops:
-            yield from (*_short_grant(slot, hop), *_held_back(slot, hop), *_in_vain(slot, hop))
+            yield from (*_short_grant(slot, hop), *_not_sent(slot, hop), *_in_vain(slot, hop))
         elif obstacles := _obstacles(slot, hop):
             yield _sentence(
                 f"{_name(hop.sender)} could not send to {_name(hop.receiver)}", obstacles
@@ -44,13 +44,15 @@ def causes(slot: Explanation) -> Iterator[str]:
 
 
 def _losses(slot: Explanation, j: int) -> Iterator[str]:
-    at_end = slot.row.get(f"user_end_drop{j}", 0.0)
-    if (at_start := slot.row.get(f"user_drop{j}", 0.0) - at_end) > _NEGLIGIBLE:
+    if (at_start := lost_on_arrival(slot.row, j)) > _NEGLIGIBLE:
         verb = "refused or dropped" if f"user_end_drop{j}" in slot.row else "refused"
         yield f"User {j} {verb} {_short(at_start)} bits/symbol as new ones arrived."
-    if at_end:
+    if at_end := slot.row.get(f"user_end_drop{j}", 0.0):
         yield f"User {j} dropped {_short(at_end)} bits/symbol at the slot's end."
-    if dropped := slot.row.get(f"drop{j}", 0.0):
+    dropped = slot.row.get(f"drop{j}", 0.0)
+    if slot.why["mode"] in DOWNLINK:
+        dropped = nearest(dropped - slot.row.get(f"send_drop{j}", 0.0), slot.layout.packet)
+    if dropped:
         yield f"B{j} dropped {_short(dropped)} bits/symbol at the slot's end."
 
 
@@ -150,6 +152,22 @@ def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
         yield _sentence(
             f"{limits[0]} {amounts}" if limits else f"the policy asked for {amounts}{unknown}"
         )
+
+
+def _not_sent(slot: Explanation, hop: Hop) -> Iterator[str]:
+    """Sentences on the packets that the sender dropped instead of sending, or held back."""
+    j = hop.direction
+    if dropped := slot.row.get(f"send_drop{j}", 0.0):
+        queue = f"B{j}" if hop.sender == RELAY else f"User {j}"
+        clause = f"{queue} dropped {_short(dropped)} bits/symbol that were about to be sent"
+        held = slot.why[f"q{j}" if hop.sender == RELAY else f"user_q{j}"]
+        left = nearest(held - dropped, slot.layout.packet)
+        sent = slot.why[f"sent{j}"]
+        if _is_below(sent, slot.why[f"granted{j}"]) and not _is_below(sent, left):
+            yield f"{clause}, which left {f'only {_short(left)}' if left else 'none'} to send."
+            return
+        yield f"{clause}."
+    yield from _held_back(slot, hop)
 
 
 def _held_back(slot: Explanation, hop: Hop) -> Iterator[str]:

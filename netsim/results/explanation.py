@@ -9,7 +9,7 @@ from netsim.analysis.report import Values
 from netsim.model.columns import POWER_COLUMNS, find
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
-from netsim.model.modes import DIRECTIONS, MODES, MULTIPLE_ACCESS, name_at
+from netsim.model.modes import DIRECTIONS, MODES, MULTIPLE_ACCESS, UPLINK, name_at
 from netsim.model.packets import channel_at, nearest
 from netsim.model.slot import mode_capacity
 from netsim.model.state import State, make_state
@@ -104,8 +104,7 @@ def _state(layout: Layout, relay: int, before: Values, row: Values) -> State:
     waiting = list(layout.user_queues)
     for j in DIRECTIONS:
         if not layout.saturated[j - 1]:
-            lost = row.get(f"user_drop{j}", 0.0) - row.get(f"user_end_drop{j}", 0.0)
-            admitted = row[f"arrival{j}"] - lost
+            admitted = row[f"arrival{j}"] - lost_on_arrival(row, j)
             waiting[j - 1] = nearest(before[f"user_q{j}"] + admitted, layout.packet)
     slot = int(row["slot"])
     sizes = layout.sizes
@@ -114,6 +113,14 @@ def _state(layout: Layout, relay: int, before: Values, row: Values) -> State:
     )
     # A Buffer may change its size, so a run with one logs the room.
     return state._replace(room1=row.get("room1", state.room1), room2=row.get("room2", state.room2))
+
+
+def lost_on_arrival(row: Values, j: int) -> float:
+    """The bits that user j refused or dropped as new ones came, and so before the policy looked."""
+    later = row.get(f"user_end_drop{j}", 0.0)
+    if row["mode"] in UPLINK:
+        later += row.get(f"send_drop{j}", 0.0)
+    return float(row.get(f"user_drop{j}", 0.0) - later)
 
 
 def _could_move(state: State, mode: int, layout: Layout) -> float:

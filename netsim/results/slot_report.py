@@ -17,6 +17,7 @@ from netsim.support.numbers import number
 from netsim.support.tables import Heading, Report, ReportTable
 
 _CAPACITIES = {"c1r": 1, "c2r": 2, "cr": 3, "cr1": 4, "cr2": 5}  # the mode that each one limits
+_SHOWN_ELSEWHERE = "t", "in", "out", "user_end_drop", "send_drop"  # stems of columns
 _MOST_NAMED = 8  # of the relays that tie
 
 
@@ -153,7 +154,7 @@ def _other_columns(slot: Explanation) -> list[tuple[str, str]]:
     others = []
     for name, value in slot.row.items():
         found = columns.find(name)
-        is_shown = name in slot.why or name.rstrip("12") in ("t", "in", "out", "user_end_drop")
+        is_shown = name in slot.why or name.rstrip("12") in _SHOWN_ELSEWHERE
         if found is None:
             others.append((name, _short(value)))
         elif value and not is_shown and not found.k and is_informative(name, slot.layout):

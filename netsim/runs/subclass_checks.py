@@ -37,9 +37,8 @@ def misspelt_hooks(part: Component, kind: type[Component]) -> Iterator[Notice]:
         for name, method in inspect.getmembers(kind, inspect.isfunction)
         if not name.startswith("_") and getattr(own, name) is method
     ]
-    overrides_nothing = kind is Discipline and {"rank", "drops", "start", "end_slot"} <= set(
-        inherited
-    )
+    of_a_discipline = {"rank", "drops", "drops_before_sending", "start", "end_slot"}
+    overrides_nothing = kind is Discipline and of_a_discipline <= set(inherited)
     for name, _ in inspect.getmembers(own, inspect.isfunction):
         owners = [other for other in _KINDS if inspect.isfunction(getattr(other, name, None))]
         is_helper = name.startswith("_") or name == "older_than"  # netsim calls that on no class

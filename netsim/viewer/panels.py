@@ -26,7 +26,10 @@ MOST_NAMED = len(COLOURS)  # more curves than this cannot be told apart by a leg
 _COMPONENT = re.compile(r"^[a-z]+\d*_(relay\d+_)?")  # as in relay2_battery and link1_relay2_snr
 # Columns that get no panel of their own, since the axis, another panel or a slot's explanation
 # already shows them.
-_NOT_DRAWN = "slot", "mode", "t", "relay", "granted{j}", "unheard{j}", "room{j}", "user_end_drop{j}"
+_NOT_DRAWN = (
+    "slot", "mode", "t", "relay", "granted{j}", "unheard{j}", "room{j}", "user_end_drop{j}",
+    "send_drop{j}",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -173,9 +173,68 @@ def test_a_subclass_may_have_packets_of_its_own():
     class Counting(netsim.User):
         def end_slot(self):
             self.packets = getattr(self, "packets", 0) + self.sent
+            self.sent_packets = getattr(self, "sent_packets", 0) + self.sent
 
     run = netsim.simulate(line(user1=Counting, **{"packets.track": False}))
-    assert run.nodes["user1"].packets == 6
+    assert run.nodes["user1"].packets == run.nodes["user1"].sent_packets == 6
+
+
+class Picky(netsim.Discipline):
+    def drops_before_sending(self, packet):
+        return packet.tags["bad"]
+
+
+def picky_run(queue, bad, modes, **changes):
+    """Packets that are `bad` or not arrive in slot 0, and two fit in a slot."""
+
+    class Burst(netsim.Source):
+        def arrivals(self):
+            return [{"bad": flag} for flag in bad] if self.state.slot == 0 else []
+
+    changes |= {"packets.size": 0.1, "packets.most": 2, "user1.traffic": Burst}
+    changes |= {f"{queue}.discipline": Picky, "policy": lambda state: Decision(modes[state.slot])}
+    return netsim.simulate(line(slots=len(modes), **changes))
+
+
+@pytest.mark.parametrize(
+    ("bad", "sent", "ending"),
+    [
+        ([True, False, False], 0.2, "0.1 bits/symbol that were about to be sent."),
+        ([True, False, True], 0.1, "about to be sent, which left only 0.1 to send."),
+        ([True, True, True], 0.0, "about to be sent, which left none to send."),
+    ],
+)
+@pytest.mark.parametrize(("queue", "modes"), [("user1", [1]), ("buffer1", [1, 1, 5])])
+def test_a_drop_before_sending_is_explained(queue, modes, bad, sent, ending):
+    run = picky_run(queue, bad, modes)
+    slot = len(modes) - 1
+    why = run.explain(slot)
+    assert why["user_q1" if queue == "user1" else "q1"] == approx(0.3)
+    assert (why["granted1"], why["sent1"]) == approx((0.2, sent))
+    assert run.summary["dropped_12"] == approx(0.1 * sum(bad))
+    words = " ".join(run.explain(slot, words=True).split())
+    assert ending in words
+    assert not any(wrong in words for wrong in ("held back", "slot's end", "new ones arrived"))
+
+
+def test_a_sender_may_both_hold_back_and_drop():
+    sparing = own(netsim.User, send=lambda self, bits: 0.1)
+    run = picky_run("user1", [True, False, False], [1], **{"user1.node": sparing})
+    words = " ".join(run.explain(0, words=True).split())
+    assert "about to be sent. User 1 held back 0.1 of the 0.2" in words
+
+
+def test_a_record_has_the_tags_of_the_close_of_its_last_slot():
+    class Keeps(netsim.User):
+        kept = ()
+
+        def end_slot(self):
+            self.kept += self.received_packets
+            for packet in self.kept:
+                packet.tags["seen"] = self.state.slot
+
+    table = netsim.simulate(line(slots=6, user2=Keeps)).packets()
+    assert list(table["seen"]) == list(table["left"]) == [1, 3, 5]
 
 
 def close(measured, name, exact):
@@ -240,6 +299,11 @@ def arriving(answer):
     return own(netsim.Source, arrivals=lambda self: answer)
 
 
+def refusing(answer):
+    return own(netsim.Discipline, drops_before_sending=lambda self, packet: answer)
+
+
+READS_RECEIVED = own(netsim.User, end_slot=lambda self: self.received_packets)
 RULE, IN_LINK = "user1.discipline", r"slot 0, in link1's .*"
 STEALS = own(netsim.Discipline, drops=lambda self: self.network.relay.buffer1.packets)
 
@@ -267,6 +331,9 @@ STEALS = own(netsim.Discipline, drops=lambda self: self.network.relay.buffer1.pa
         ({"user1.traffic": arriving(["urgent"])}, "slot 0: source1's .*a dictionary of tags"),
         ({"user1.traffic": arriving([{}]), "packets.track": False}, "source1's .*packets.track"),
         ({"link1": tagging(lambda p: netsim.Packet(tags={}))}, "only netsim makes packets"),
+        ({RULE: refusing(None)}, r"drops_before_sending\(\) must return True or False"),
+        ({RULE: refusing(True)}, "dropped 100,000 packets in this slot. User 1 always has data"),
+        ({"user2": READS_RECEIVED, "packets.track": False}, "no `received_packets`.*packets.track"),
         ({"user1.traffic": arriving(1e9)}, "slot 0: .* more than 1,000,000 would wait"),
     ],
 )

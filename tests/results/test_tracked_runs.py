@@ -1,8 +1,9 @@
 """Runs with random disciplines, against a brute force that carries each packet in a plain list."""
 
+import functools
 import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +14,7 @@ from pytest import approx
 import netsim
 from netsim import Scenario
 from netsim.channels.system import System
+from netsim.network.simpy_engine import SimPyEngine
 
 SLOTS = 300
 NUMBERS = ["direction", "relay", "created", "entered", "left", "attempts_up", "attempts_down"]
@@ -30,11 +32,21 @@ DROPS = {
     "the often sent": lambda queue, slot: [p for p in queue if p.attempts >= 2],
     "any": lambda queue, slot: [p for p in queue if (p.id + 3 * slot) % 23 == 0],
 }
+REFUSALS = {
+    "none": lambda packet, slot: False,
+    "every third": lambda packet, slot: (packet.id + slot) % 3 == 0,
+    "the late": lambda packet, slot: slot - packet.created >= 2,
+    "the sent": lambda packet, slot: packet.attempts >= 1,
+}
 
 
 class Ruled(netsim.Discipline):
-    def __init__(self, order="in order", losing="none"):
-        self.order, self.losing = order, losing
+    def __init__(self, order="in order", losing="none", refusing="none"):
+        self.order, self.losing, self.refusing = order, losing, refusing
+
+    def drops_before_sending(self, packet):
+        assert packet in self.packets
+        return REFUSALS[self.refusing](packet, self.state.slot)
 
     def rank(self, packet):
         return RANKS[self.order](packet)
@@ -46,6 +58,28 @@ class Ruled(netsim.Discipline):
 class Lossy(netsim.Link):
     def decodes(self, bits, snr):
         return super().decodes(bits, snr) and self.rng.random() > 0.25
+
+
+class Witness:
+    """A node that notes the packets which it sent and received, and tags them."""
+
+    def start(self):
+        self.noted = []
+
+    def end_slot(self):
+        for way in "sent", "received":
+            packets = getattr(self, f"{way}_packets")
+            self.noted += [(self.state.slot, way, packet.id) for packet in packets]
+            for packet in packets:
+                packet.tags[way] = self.state.slot
+
+
+class WitnessUser(Witness, netsim.User):
+    pass
+
+
+class WitnessRelay(Witness, netsim.Relay):
+    pass
 
 
 def at_random(state):
@@ -60,9 +94,11 @@ def random_scenario(seed):
         "packets.size": size, "packets.most": rng.choice([1, 3]), "delay_bound": 3,
         "packets.buffer": rng.choice([None, 5]), "relay.count": rng.choice([1, 1, 3]),
         "link1": Lossy, "link2": Lossy,
+        "user1.node": WitnessUser, "user2.node": WitnessUser, "relay.node": WitnessRelay,
     }  # fmt: skip
     for queue in "user1", "user2", "buffer1", "buffer2":
         params = {"order": rng.choice(list(RANKS)), "losing": rng.choice(list(DROPS))}
+        params["refusing"] = rng.choice(list(REFUSALS))
         keys[f"{queue}.discipline"] = {"node": Ruled, "params": params}
         if "user" in queue and rng.random() < 0.7:
             keys[f"{queue}.traffic"] = {"rate": size * rng.choice([0.2, 0.8]), "packet": size}
@@ -79,6 +115,24 @@ class PlainQueue:
             packet.rank = RANKS[self.rules["order"]](packet)
         self.held = sorted(self.held + packets, key=lambda packet: packet.rank)
 
+    def take(self, count, slot, make=None):
+        """The packets to send, and how many were dropped. `make` gives a new one, if it can."""
+        taken, dropped = [], 0
+        while len(taken) < count:
+            waiting = [packet for packet in self.held if packet not in taken]
+            if not waiting and make:
+                waiting = make()
+                self.put(waiting)
+            if not waiting:
+                break
+            if REFUSALS[self.rules["refusing"]](waiting[0], slot):
+                self.held.remove(waiting[0])
+                self.gone(waiting[:1], "dropped")
+                dropped += 1
+            else:
+                taken.append(waiting[0])
+        return taken, dropped
+
     def send(self, packets, hop, arrived):
         for packet in packets:
             packet.attempts += 1
@@ -93,8 +147,11 @@ class PlainQueue:
 
 
 def brute_force(run):
-    """Every packet of the run. Only the arrivals and the transmissions come from its trace."""
-    scenario, everyone = run.scenario, []
+    """Every packet and every transmission of the run.
+
+    From its trace come only the arrivals, the grants and whether a link decoded.
+    """
+    scenario, everyone, transmissions = run.scenario, [], []
     size, tables = scenario.packets.size, {1: scenario.user1, 2: scenario.user2}
 
     def make(count, j):
@@ -130,23 +187,39 @@ def brute_force(run):
         for j, user in users.items():
             relay = row.get("relay", 1)
             buffer = buffers[j, relay]
-            if row["mode"] > 3:
-                sent = buffer.held[: count(f"out{j}", f"outage{j}")]
-                gone(buffer.send(sent, "attempts_down", row[f"out{j}"]), "delivered")
+            hop = 2 if row["mode"] > 3 else 1
+            sender = buffer if hop == 2 else user
+            is_endless = hop == 1 and not tables[j].traffic
+            new = functools.partial(make, 1, j) if is_endless else None
+            sent, dropped = sender.take(count(f"granted{j}"), slot, new)
+            assert len(sent) == count(f"in{j}", f"out{j}", f"outage{j}")
+            assert dropped == count(f"send_drop{j}")
+            decoded = not row[f"outage{j}"]
+            for p in sent:
+                transmissions.append((slot, p.id, p.direction, relay, hop, p.attempts + 1, decoded))
+                if is_endless:
+                    p.created = slot
+            if hop == 2:
+                gone(buffer.send(sent, "attempts_down", decoded), "delivered")
                 continue
-            sent = user.held[: count(f"in{j}", f"outage{j}")]
-            if not tables[j].traffic:
-                for packet in sent:
-                    packet.created = slot
-                new = make(count(f"in{j}", f"outage{j}") - len(sent), j)
-                user.put(new)
-                sent += new  # each goes on the air as it is made, whatever its rank
-            for packet in user.send(sent, "attempts_up", row[f"in{j}"]):
+            for packet in user.send(sent, "attempts_up", decoded):
                 packet.entered, packet.relay, packet.attempts = slot, relay, 0
                 buffer.put([packet])
         for queue in *users.values(), *buffers.values():
             queue.drop(slot)
-    return everyone
+    return everyone, transmissions
+
+
+def noted_by_nodes(transmissions, relays):
+    """What each `Witness` should have noted."""
+    noted = defaultdict(list)
+    for slot, packet, direction, relay, hop, _, decoded in transmissions:
+        middle = f"relay{relay}" if relays > 1 else "relay"
+        path = f"user{direction // 10}", middle, f"user{direction % 10}"
+        if decoded:
+            noted[path[hop - 1]].append((slot, "sent", packet))
+            noted[path[hop]].append((slot, "received", packet))
+    return noted
 
 
 def ages(delivered):
@@ -198,11 +271,33 @@ def short_blocks(monkeypatch):
         monkeypatch.setattr(f"netsim.{name}", value)
 
 
+@pytest.fixture
+def handed_over(monkeypatch):
+    """The transmissions of all blocks, as the engine gives them."""
+    rows = []
+    run = SimPyEngine.run
+
+    def run_and_keep(engine, block):
+        log = run(engine, block)
+        rows.extend(engine.transmissions().tolist())
+        return log
+
+    monkeypatch.setattr(SimPyEngine, "run", run_and_keep)
+    return rows
+
+
 @pytest.mark.parametrize("seed", range(16))
-def test_all_results_are_those_of_each_packet(seed, tmp_path, short_blocks):
+def test_all_results_are_those_of_each_packet(seed, tmp_path, short_blocks, handed_over):
     scenario = random_scenario(seed)
     run = netsim.simulate(scenario, "simpy", out=tmp_path if seed % 2 else None)
-    everyone, table = brute_force(run), run.packets()
+    everyone, transmissions = brute_force(run)
+    assert handed_over == transmissions
+    for name, noted in noted_by_nodes(transmissions, scenario.relay.count).items():
+        assert run.nodes[name].noted == noted
+    assert "do not add up" not in (run.summary["note"] or "")
+    table = run.packets()
+    delivered = table[table["fate"] == "delivered"]
+    assert list(delivered["sent"]) == list(delivered["received"]) == list(delivered["left"])
     expected = pd.DataFrame(map(vars, everyone))
     by_id = table.sort_values("id", ignore_index=True)
     assert by_id[NUMBERS].astype(float).equals(expected[NUMBERS].astype(float))
