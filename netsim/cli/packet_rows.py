@@ -1,21 +1,36 @@
-"""The table of packets, for a terminal and for a CSV file."""
+"""The tables of packets and of transmissions, for a terminal and for a CSV file."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from netsim.results.run import Run, first_packets, first_transmissions
 from netsim.support.tables import Report, ReportTable
 from netsim.support.text import csv_cell
 
 _CSV_ROWS = 100_000  # at a time
 
 
+class PacketTable(NamedTuple):
+    """One of a run's two tables of packets."""
+
+    name: str  # of its option, and its key in JSON
+    whole: Callable[[Run, int, int | None], pd.DataFrame]  # reads a window
+    first: Callable[[Run, int, int | None, int], pd.DataFrame]  # reads a window's first rows
+    if_empty: str  # the sentence that stands for a table without rows
+
+
+PACKET_TABLE = PacketTable(
+    "packets", Run.packets, first_packets, "No packet left the network in these slots."
+)
+TRANSMISSION_TABLE = PacketTable(
+    "transmissions", Run.transmissions, first_transmissions, "No packet was sent in these slots."
+)
+
+
 def packets_report(table: pd.DataFrame) -> Report:
-    """A row for each packet. What has not happened is left empty."""
-    if table.empty:
-        yield "No packet left the network in these slots."
-        return
+    """All of the table's rows. What has not happened is left empty."""
     rows = [[_cell(value) for value in row] for row in table.astype(object).to_numpy()]
     left = [n for n, kind in enumerate(table.dtypes) if _may_hold_text(kind)]
     yield ReportTable(list(table.columns), rows, left)

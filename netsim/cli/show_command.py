@@ -24,6 +24,9 @@ def show(
     packets: Annotated[
         bool, option("--packets", None, "What became of each packet that left in the slots.")
     ] = False,
+    transmissions: Annotated[
+        bool, option("--transmissions", None, "Each tracked packet on the air in the slots.")
+    ] = False,
     x: X = None,
     y: Y = None,
     plot: Plot = None,
@@ -35,14 +38,22 @@ def show(
 ) -> None:
     """Look at a saved run or sweep."""
     from netsim.cli import showing
+    from netsim.cli.packet_rows import PACKET_TABLE, TRANSMISSION_TABLE
     from netsim.studies.table import load_sweep
     from netsim.support.files import is_sweep, user_path
 
     folder = user_path(folder)
     exports = showing.Exports(*(path and user_path(path) for path in (plot, csv, means)))
     exports.check(folder)
+    views = {
+        "--packets": packets,
+        "--transmissions": transmissions,
+        "--statistics": statistics,
+        "--explain": explain is not None,
+    }
+    asked = [name for name in views if views[name]]
     if is_sweep(folder):
-        if slots is not None or explain is not None or statistics or packets or columns is not None:
+        if asked or slots is not None or columns is not None:
             raise InputError(f"{folder} holds a sweep, which has no slots to show.")
         table = load_sweep(folder)
         if table.empty:
@@ -50,15 +61,12 @@ def show(
         showing.sweep(table, x, y or "sum_rate", exports, json)
     elif x or y or means:
         raise InputError(f"--x, --y and --means are for sweeps, and {folder} holds none.")
-    elif statistics and explain is not None:
-        raise InputError("give --statistics or --explain, not both.")
-    elif packets and statistics:
-        raise InputError("give --packets or --statistics, not both.")
-    elif packets and explain is not None:
-        raise InputError("give --packets or --explain, not both.")
-    elif packets:
-        showing.packets(folder, slots, columns, exports, json)
-    elif columns is not None and not csv and (slots is None or statistics or explain is not None):
+    elif len(asked) > 1:
+        raise InputError(f"give {asked[0]} or {asked[1]}, not both.")
+    elif packets or transmissions:
+        which = PACKET_TABLE if packets else TRANSMISSION_TABLE
+        showing.packets(folder, which, slots, columns, exports, json)
+    elif columns is not None and not csv and (slots is None or asked):
         raise InputError("--columns chooses what --slots prints or --csv exports. Add one of them.")
     else:
         showing.run(folder, slots, columns, statistics, explain, exports, json)

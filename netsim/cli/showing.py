@@ -11,11 +11,11 @@ from netsim.analysis.derived_columns import DERIVED
 from netsim.analysis.means import point_means
 from netsim.analysis.replications import estimates
 from netsim.cli import printing
-from netsim.cli.packet_rows import packets_csv, packets_report
+from netsim.cli.packet_rows import PacketTable, packets_csv, packets_report
 from netsim.cli.slots import chosen_report, trace_report
 from netsim.cli.terminal import print_json, terminal_width
 from netsim.errors import InputError, suggest
-from netsim.results.run import Run, explanation_report, first_packets, load_run, pieces
+from netsim.results.run import Run, explanation_report, load_run, pieces
 from netsim.results.storage import RUN_FILES
 from netsim.scenario.layouts import layout_of
 from netsim.studies.table import CSV_FILE
@@ -110,25 +110,30 @@ def run(
 
 
 def packets(
-    folder: Path, slots: str | None, columns: str | None, exports: Exports, json: bool
+    folder: Path,
+    which: PacketTable,
+    slots: str | None,
+    columns: str | None,
+    exports: Exports,
+    json: bool,
 ) -> None:
-    """Show or export the table of packets of the run in `folder`."""
+    """Show or export the table of packets, or of transmissions, of the run in `folder`."""
     saved = load_run(folder)
     start, stop = parse_slots(slots)
     if json or exports.csv:
-        table = saved.packets(start, stop)
+        table = which.whole(saved, start, stop)
     else:
-        table = first_packets(saved, start, stop, MOST_ROWS + 1)
+        table = which.first(saved, start, stop, MOST_ROWS + 1)
     if columns not in (None, "all"):
         table = table[_chosen(columns, list(table.columns), "table")]
     if json:
-        print_json({"packets": table.to_dict("records")})
+        print_json({which.name: table.to_dict("records")})
     elif len(table) > MOST_ROWS and not exports.csv:
         print_report(packets_report(table.head(FIRST_PACKETS)))
         advice = "Choose fewer with --slots A:B, or export them with --csv FILE."
         print_report([f"These are the first {FIRST_PACKETS} of over {MOST_ROWS:,} rows. {advice}"])
     elif not exports.csv:
-        print_report(packets_report(table))
+        print_report([which.if_empty] if table.empty else packets_report(table))
     if exports.csv:
         _export(packets_csv(table), exports.csv)
     if exports.plot:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from netsim.analysis.portions import PORTION, Portions
 from netsim.errors import InputError
 from netsim.model.records import DELIVERED, FATES, NEVER, RECORD, TABLE_COLUMNS, Tag
-from netsim.results.record_file import TagTypes
+from netsim.results.record_file import PACKETS, TagTypes
 from netsim.results.trace import Trace
 
 MOST_ROWS = 10_000_000
@@ -94,14 +94,14 @@ def _expected_rows(trace: Trace, start: int, stop: int, most: int) -> tuple[int,
 
 
 def _tag_types(trace: Trace) -> TagTypes:
-    return trace.records.tag_types if trace.layout.tracked else {}
+    return trace.records[PACKETS].tag_types if trace.layout.tracked else {}
 
 
 def _parts(trace: Trace, start: int, stop: int) -> Iterator[_Part]:
     is_last = stop == trace.slots
     if trace.layout.tracked:
         names = _tag_types(trace)
-        for rows, tags in trace.records.read(start, stop, is_last):
+        for rows, tags in trace.records[PACKETS].read(start, stop, is_last):
             yield _Part(rows, None, {name: [each.get(name) for each in tags] for name in names})
         return
     portions = Portions(trace.layout, trace.slots, trace.columns, trace.log)

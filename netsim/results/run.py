@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, Literal, overload
 
+import numpy as np
 import pandas as pd
 
 from netsim.analysis.log_columns import is_custom
@@ -13,12 +14,13 @@ from netsim.analysis.premises import Premises
 from netsim.analysis.report import run_report
 from netsim.errors import InputError
 from netsim.model.links import Array
-from netsim.model.records import NO_RECORDS
-from netsim.results import explanation, packet_table, storage
-from netsim.results.record_file import RecordFile
+from netsim.model.records import Records
+from netsim.results import explanation, packet_table, storage, transmission_table
+from netsim.results.packet_life import Life, life_of
+from netsim.results.record_file import RecordFiles
 from netsim.results.run_file import run_settings
 from netsim.results.saved_scenario import saved_provenance, saved_value
-from netsim.results.slot_packets import MOST_READ
+from netsim.results.slot_packets import packets_of_slot
 from netsim.results.slot_report import slot_report
 from netsim.results.trace import Trace
 from netsim.results.upgrades import upgraded_trace
@@ -40,7 +42,7 @@ class Run:
       intervals. docs/reference/results.md lists its keys.
     - `trace`: a DataFrame with a row for each slot, or None if the run kept none. `window` reads a
       part of it, `statistics` sums up a part, and `explain` says why a slot went as it did.
-      `packets` tells what became of each packet.
+      `packets` tells what became of each packet, and `transmissions` when it was on the air.
     - `delays`: a DataFrame of the delivered `bits` by `direction` (12 or 21) and by `delay` at the
       relay. `total_delays` counts from the arrival at the user, and is empty without traffic.
     - `scenario`: what ran. Simulating it again gives the same result, or is refused if a file
@@ -74,7 +76,7 @@ class Run:
         derivation: Solution | None = None,
         prices: Array | None = None,
         premises: Premises | None = None,
-        records: RecordFile | None = None,
+        records: RecordFiles | None = None,
     ) -> None:
         self.scenario = scenario
         self.summary = summary
@@ -153,6 +155,27 @@ class Run:
         trace = _trace_of(self)
         return packet_table.whole_table(trace, *trace.bounds(start, stop))
 
+    def transmissions(self, start: int = 0, stop: int | None = None) -> pd.DataFrame:
+        """The packets that were on the air from slot `start` up to but not including `stop`.
+
+        Returns a DataFrame with a row for each packet in each slot, in the order of the slots. The
+        run must have a trace and tracked packets, and the table is limited to ten million rows.
+
+        - `slot`, the packet's `id`, its `direction` (12 or 21), and the `relay`, from 1.
+        - `hop`: 1 to the relay, and 2 from it. `attempt`: on this hop, from 1.
+        - `decoded`: whether it arrived.
+
+        >>> scenario = netsim.Scenario(slots=100, packets={"track": True}, policy="mabc")
+        >>> netsim.simulate(scenario).transmissions(0, 2)
+           slot  id  direction  relay  hop  attempt  decoded
+        0     0   0         12      1    1        1     True
+        1     0   1         21      1    1        1     True
+        2     1   0         12      1    2        1     True
+        3     1   1         21      1    2        1     True
+        """
+        trace = _trace_of(self)
+        return transmission_table.whole_table(trace, *trace.bounds(start, stop))
+
     def statistics(self, start: int | None = None, stop: int | None = None) -> dict[str, Any]:
         """The summary of the slots from `start` up to but not including `stop`, from the trace.
 
@@ -194,7 +217,7 @@ class Run:
 
         This works from the trace for any policy, and runs none of your code. `words=True` returns
         the text that `netsim show --explain` prints, which also says why bits did not move and
-        lists the packets that left. Otherwise it returns a dictionary of numbers:
+        lists the packets that were on the air or left. Otherwise it returns a dictionary:
 
         - The fields of the policy's `State` but the coin, such as `gain1`, `c1r` and `q1`.
         - `could_move_m1` to `could_move_m6`: the most bits/symbol that each mode could have moved.
@@ -235,10 +258,10 @@ class Run:
             if trace is not None:
                 for piece in pieces(self):
                     draft.add_trace({name: piece[name].to_numpy() for name in piece.columns})
-            if trace is not None and trace.layout.tracked:
-                draft.add_records(NO_RECORDS)  # the file must exist, even if no packet does
-                for records in trace.records.read(0, trace.slots, waiting=True):
-                    draft.add_records(records)
+                for kind, file in trace.records.items():
+                    draft.add_records(kind, Records(np.zeros(0, kind.row), ()))  # makes the file
+                    for records in file.read(0, trace.slots, waiting=True):
+                        draft.add_records(kind, records)
             finish(self, draft)
         if trace and isinstance(trace.source, storage.Folder) and trace.source.path.samefile(path):
             trace.source = storage.Folder(path)  # the files that it was read from are gone
@@ -303,6 +326,17 @@ def first_packets(run: Run, start: int, stop: int | None, most: int) -> pd.DataF
     return packet_table.first_rows(trace, *trace.bounds(start, stop), most)
 
 
+def first_transmissions(run: Run, start: int, stop: int | None, most: int) -> pd.DataFrame:
+    """The first `most` rows of `run.transmissions`, likewise."""
+    trace = _trace_of(run)
+    return transmission_table.first_rows(trace, *trace.bounds(start, stop), most)
+
+
+def packet_life(run: Run, packet: int) -> Life:
+    """The events of the tracked packet with this id, in order, and its last tags."""
+    return life_of(_trace_of(run), packet)
+
+
 def explanation_of(run: Run, slot: int) -> explanation.Explanation:
     """The numbers of `run.explain`, and what its sentences need besides."""
     slot = _trace_of(run).slot(slot)
@@ -313,7 +347,8 @@ def explanation_of(run: Run, slot: int) -> explanation.Explanation:
 
 def explanation_report(run: Run, slot: int) -> Report:
     """`run.explain` in tables and sentences."""
-    return slot_report(explanation_of(run, slot), first_packets(run, slot, slot + 1, MOST_READ))
+    trace = _trace_of(run)
+    return slot_report(explanation_of(run, slot), packets_of_slot(trace, trace.slot(slot)))
 
 
 def finish(run: Run, draft: storage.Draft) -> None:

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import pandas as pd
-
 from netsim.analysis.report import ONE_WAY_MODES, Values, directions_of, is_informative, mode_title
 from netsim.model import columns
 from netsim.model.columns import POWER_COLUMNS
@@ -12,7 +10,6 @@ from netsim.model.layout import Layout
 from netsim.model.modes import MODES, RELAY, Hop
 from netsim.results.causes import capacity_of, causes, link_of, snr_of
 from netsim.results.explanation import ACTIVE_MODES, Explanation, highest_bidders
-from netsim.results.slot_packets import packets_of_slot
 from netsim.support.numbers import number
 from netsim.support.tables import Heading, Report, ReportTable
 
@@ -21,10 +18,10 @@ _SHOWN_ELSEWHERE = "t", "in", "out", "user_end_drop", "send_drop"  # stems of co
 _MOST_NAMED = 8  # of the relays that tie
 
 
-def slot_report(slot: Explanation, packets: pd.DataFrame) -> Report:
+def slot_report(slot: Explanation, packets: Report) -> Report:
     """The heading, why bits did not move, the tables, and the policy's reasons.
 
-    `packets` are the first of those that left the network in the slot.
+    `packets` tells of those that were on the air, or left the network, in the slot.
     """
     why = slot.why
     layout = slot.layout
@@ -39,7 +36,7 @@ def slot_report(slot: Explanation, packets: pd.DataFrame) -> Report:
         yield _mode_table(slot)
     if MODES[why["mode"]].hops:
         yield _grant_table(slot)
-    yield from packets_of_slot(packets, why["slot"], layout)
+    yield from packets
     if layout.relays > 1:
         yield _relay_table(why, layout)
     if others := _other_columns(slot):

@@ -9,7 +9,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,14 @@ from pyarrow import parquet
 from netsim.errors import InputError
 from netsim.model.blocks import Log
 from netsim.model.records import Records
-from netsim.results.record_file import RecordFile, RecordWriter
+from netsim.results.record_file import (
+    PACKETS,
+    RECORD_KINDS,
+    RecordFile,
+    RecordFiles,
+    RecordKind,
+    RecordWriter,
+)
 from netsim.results.row_groups import RowGroups
 from netsim.results.run_file import read_run_file
 from netsim.support import files, manifests
@@ -29,8 +36,7 @@ from netsim.support.locks import claimed
 
 TRACE_FILE = "trace.parquet"
 DELAYS_FILE = "delays.parquet"
-RECORDS_FILE = "packet_records.parquet"
-_OPTIONAL = TRACE_FILE, RECORDS_FILE  # a run need not have these
+_OPTIONAL = TRACE_FILE, *(kind.file for kind in RECORD_KINDS)  # a run need not have these
 RUN_FILES = (*_OPTIONAL, DELAYS_FILE, RUN_FILE)
 
 
@@ -63,20 +69,24 @@ class Draft:
             use_dictionary=["mode", "t"],
             write_statistics=["slot"],
         )
-        self._records = RecordWriter(lambda: _local(folder / RECORDS_FILE, "wb"), self._id)
+        self._records = {
+            kind: RecordWriter(kind, functools.partial(_local, folder / kind.file, "wb"), self._id)
+            for kind in RECORD_KINDS
+        }
 
     def add_trace(self, columns: Log) -> None:
         """Append the next slots."""
         self._trace.add(pa.table({name: pa.array(columns[name]) for name in columns}))
 
-    def add_records(self, records: Records) -> None:
-        """Append the next tracked packets."""
-        self._records.add(records)
+    def add_records(self, kind: RecordKind, records: Records) -> None:
+        """Append the next tracked packets, or their transmissions."""
+        self._records[kind].add(records)
 
     def finish(self, manifest: dict[str, Any], delays: pd.DataFrame) -> None:
         """Write the rest. `manifest` has the scenario, the summary and the solution."""
         self._trace.finish()
-        self._records.groups.finish()
+        for writer in self._records.values():
+            writer.groups.finish()
         table = pa.Table.from_pandas(delays, preserve_index=False)
         table = table.replace_schema_metadata({"run": self._id})
         with _local(self._folder / DELAYS_FILE, "wb") as file:
@@ -85,16 +95,16 @@ class Draft:
         for name in sizes:
             files.sync(self._folder / name)
         manifest = manifest | {"id": self._id, "files": sizes}
-        if RECORDS_FILE in sizes:
-            manifest["tags"] = self._records.tag_types
+        if PACKETS.file in sizes:
+            manifest["tags"] = self._records[PACKETS].tag_types
         manifests.write(self._folder / RUN_FILE, manifest)
 
     def close(self) -> None:
         """Close the files that are open."""
-        try:
-            self._trace.close()
-        finally:
-            self._records.groups.close()
+        with ExitStack() as closing:  # which goes on to the next if one fails
+            closing.callback(self._trace.close)
+            for writer in self._records.values():
+                closing.callback(writer.groups.close)
 
 
 @contextmanager
@@ -153,12 +163,18 @@ class Folder:
         with self._opened(DELAYS_FILE) as file:
             return pd.DataFrame(file.read().to_pandas())
 
-    def records(self) -> RecordFile:
-        """The packets' records, which only a run with a trace and tracked packets has."""
-        if RECORDS_FILE not in self.manifest["files"]:
-            raise manifests.damaged(self.path / RECORDS_FILE)
+    def records(self) -> RecordFiles:
+        """The records of a run with a trace and tracked packets. It may lack the transmissions."""
+        if PACKETS.file not in self.manifest["files"]:
+            raise manifests.damaged(self.path / PACKETS.file)
         manifests.check(self.path / RUN_FILE, self.manifest, {"tags": dict})
-        return RecordFile(functools.partial(self._opened, RECORDS_FILE), self.manifest["tags"])
+        return {
+            kind: RecordFile(
+                kind, functools.partial(self._opened, kind.file), self.manifest["tags"]
+            )
+            for kind in RECORD_KINDS
+            if kind.file in self.manifest["files"]
+        }
 
     def trace(
         self, start: int, stop: int, columns: list[str] | None = None

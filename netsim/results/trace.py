@@ -20,7 +20,7 @@ from netsim.errors import InputError
 from netsim.model.blocks import Log
 from netsim.model.columns import find
 from netsim.model.layout import Layout
-from netsim.results.record_file import RecordFile
+from netsim.results.record_file import PACKETS, RecordFiles
 from netsim.results.storage import Folder
 
 PIECE = 4 * CHUNK  # slots
@@ -37,20 +37,19 @@ class Trace:
         source: pd.DataFrame | Folder,
         slots: int,
         layout: Layout,
-        records: RecordFile | None = None,
+        records: RecordFiles | None = None,
     ) -> None:
         self.source = source
         self.slots = slots
         self.layout = layout
-        self._records = records
+        self._records = records or {}
         self._replay = Replay(layout, slots)
 
     @property
-    def records(self) -> RecordFile:
-        """The packets' records. The run must have tracked its packets."""
-        if isinstance(self.source, Folder):
+    def records(self) -> RecordFiles:
+        """Those of the packets and, if it kept them, of the transmissions of a tracked run."""
+        if isinstance(self.source, Folder) and self.layout.tracked:
             return self.source.records()
-        assert self._records is not None
         return self._records
 
     def bounds(self, start: object, stop: object) -> tuple[int, int]:
@@ -121,7 +120,7 @@ class Trace:
         return [name for name in self.columns if (found := find(name)) and found.column.is_flow]
 
     def _departed(self, start: int, stop: int) -> Departed:
-        return self.records.departed(start, stop) if self.layout.tracked else None
+        return self.records[PACKETS].rows(start, stop) if self.layout.tracked else None
 
     def _flow_blocks(self, start: int, stop: int) -> Iterator[Log]:
         return self._blocks(start, stop, self._flows)

@@ -18,6 +18,7 @@ from netsim.model.blocks import Block, Engine, Log
 from netsim.model.columns import features_of, trace_of
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
+from netsim.results.record_file import PACKETS, TRANSMISSIONS, RecordKind
 from netsim.runs.engines import check_compiled, simpy_engine
 from netsim.runs.link_models import wrap_warnings
 from netsim.runs.setup import Setup
@@ -34,7 +35,7 @@ class Keeper(Protocol):
 
     def add_trace(self, columns: Log) -> None: ...
 
-    def add_records(self, records: Records) -> None: ...
+    def add_records(self, kind: RecordKind, records: Records) -> None: ...
 
 
 class Execution:
@@ -87,7 +88,7 @@ class Execution:
                 else:
                     report(*stopper.progress(slots))
         if keeper and setup.system.tracked:
-            keeper.add_records(self._engine.waiting())
+            keeper.add_records(PACKETS, self._engine.waiting())
         self.statistics.close()
         return self._finish(slots)
 
@@ -105,7 +106,8 @@ class Execution:
         own_columns = {name: log[name] for name in self._scope.own_columns}
         keeper.add_trace(trace_of(log, setup.system, features) | own_columns)
         if setup.system.tracked:
-            keeper.add_records(departed)
+            keeper.add_records(PACKETS, departed)
+            keeper.add_records(TRANSMISSIONS, Records(self._engine.transmissions(), ()))
 
     def _run_block(self, block: Block) -> Log:
         try:

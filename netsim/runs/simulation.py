@@ -13,7 +13,7 @@ from netsim.model.blocks import Log
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
 from netsim.results import storage
-from netsim.results.record_file import RecordFile, RecordsInMemory
+from netsim.results.record_file import RecordFiles, RecordKind, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
 from netsim.runs.own_code import WithKeywords
@@ -120,9 +120,7 @@ def in_memory(scenario: Scenario, execution: Execution, trace: bool) -> Run:
             "may have, so it kept none. In simulate, out= streams it to disk."
         )
         execution.notices.append(Notice(lost))
-    return _finished_run(
-        scenario, execution, summary, kept.frame(summary["slots"]), kept.records.finish()
-    )
+    return _finished_run(scenario, execution, summary, kept.frame(summary["slots"]), kept.records())
 
 
 def may_keep_trace(setup: Setup) -> bool:
@@ -135,7 +133,7 @@ def _finished_run(
     execution: Execution,
     summary: dict[str, Any],
     trace: pd.DataFrame | None,
-    records: RecordFile | None = None,
+    records: RecordFiles | None = None,
 ) -> Run:
     derived = execution.policy if isinstance(execution.policy, DerivedPolicy) else None
     run = Run(
@@ -161,20 +159,23 @@ class _TraceInMemory:
     """Keeps a trace in arrays of `room` slots, which grow. Past the limit, it keeps none."""
 
     def __init__(self, room: int) -> None:
-        self.records = RecordsInMemory()
+        self._records: dict[RecordKind, RecordsInMemory] = {}
         self._columns: Log = {}
         self._room = room
 
-    def add_records(self, records: Records) -> None:
-        if self._columns:
-            self.records.add(records)
+    def add_records(self, kind: RecordKind, records: Records) -> None:
+        if not self._columns:
+            return
+        if kind not in self._records:
+            self._records[kind] = RecordsInMemory(kind)
+        self._records[kind].add(records)
 
     def add_trace(self, columns: Log) -> None:
         start = columns["slot"][0]
         stop = columns["slot"][-1] + 1
         if stop > LONGEST_TRACE_IN_MEMORY:
             self._columns = {}
-            self.records = RecordsInMemory()
+            self._records = {}
             return
         if stop > self._room:  # in large steps, since room costs nothing until it is written
             self._room = min(8 * stop, LONGEST_TRACE_IN_MEMORY)
@@ -184,6 +185,10 @@ class _TraceInMemory:
                 self._columns[name] = np.empty(self._room, values.dtype)
                 self._columns[name][:start] = kept[:start]
             self._columns[name][start:stop] = values
+
+    def records(self) -> RecordFiles:
+        """The records of the tracked packets, once the run has ended."""
+        return {kind: kept.finish() for kind, kept in self._records.items()}
 
     def frame(self, slots: int) -> pd.DataFrame | None:
         """The trace of a run that ended after so many slots, or None if none was kept."""

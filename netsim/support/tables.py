@@ -17,6 +17,10 @@ class SlotCell(str):
     """A cell that holds a slot's number. In the viewer, a click on it goes to that slot."""
 
 
+class PacketCell(str):
+    """A cell that holds a tracked packet's id. In the viewer, a click on it follows the packet."""
+
+
 class ReportTable(NamedTuple):
     """Cells of text. Rows and columns are numbered from 0."""
 
