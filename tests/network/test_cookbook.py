@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import CONSTANT, example, summary, unit_links
+from helpers import CONSTANT, example, network, rayleigh_capacity, summary, unit_links
 from pytest import approx
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import netsim
 from netsim import Scenario
@@ -160,3 +160,30 @@ def test_the_secrecy_outage_on_rayleigh_links():
     ratio, his, hers = 2**0.5, 10, 10**0.3
     expected = 1 - his / (his + ratio * hers) * math.exp(-(ratio - 1) / his)
     assert s["link2_leaks_mean"] == approx(expected, abs=0.018)  # three standard deviations
+
+
+def test_a_late_decision_keeps_the_rate_of_the_channel_that_it_saw():
+    scenario = example("own_late_controller", "scenario")(10_000)
+
+    def into_the_relay(writes_rates):
+        run = netsim.simulate(scenario.updated({"controller.params.writes_rates": writes_rates}))
+        return run.trace["in1"].mean()
+
+    def at_gain(x):
+        """Link 1 has the gain x and link 2 less, and in the next slot link 1 has at least x."""
+        return math.log2(1 + 10 * x) * math.exp(-x) * (1 - math.exp(-x)) * math.exp(-x)
+
+    # Each within three standard deviations.
+    assert into_the_relay(True) == approx(integrate.quad(at_gain, 0, math.inf)[0], abs=0.035)
+    assert into_the_relay(False) == approx(rayleigh_capacity(10) / 2, abs=0.052)
+
+
+def test_on_constant_links_a_late_decision_moves_what_a_prompt_one_does():
+    def each_mode(state):
+        return netsim.Decision([3, 3, 1, 2, 4, 5, 6, 0][state.slot % 8], t=0.3)
+
+    prompt = network(10, 7, 3, 0, -2, slots=17, link1=CONSTANT, link2=CONSTANT, policy=each_mode)
+    late = prompt.updated({"controller": example("own_late_controller", "Late")})
+    flows = ["mode", "in1", "in2", "out1", "out2"]
+    expected = netsim.simulate(prompt, "simpy").trace[flows][:-1].to_numpy()
+    assert netsim.simulate(late).trace[flows][1:].to_numpy() == approx(expected)
