@@ -15,6 +15,7 @@ ROOT = Path(__file__).parent.parent
 NETSIM = (sys.executable, "-m", "netsim")
 CONSTANT = {"fading": "constant"}
 BURSTY = {"fading": "markov", "gains": [0.01, 1], "transitions": [[0.8, 0.2], [0.05, 0.95]]}
+SHADOW = BURSTY | {"gains": [0.05, 1], "state_fading": "rayleigh"}
 
 
 def reference(name):

@@ -1,21 +1,28 @@
 """Models of one link's power gain S = |h|^2."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy import special
 from scipy.sparse import csgraph
 
 from netsim.channels.clarke import clarke
+from netsim.channels.reader import Reader
 from netsim.model.links import Array
 from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p_in_place
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
+_LEAST_GAIN = 1e-300  # stands for 0 where a logarithm is taken
+
+States = NDArray[np.int64]
+"""A Markov link's state in each of some slots, from 0."""
 
 
 @dataclass(frozen=True)
@@ -134,24 +141,51 @@ class Discrete:
             yield rng.choice(self.values, CHUNK, p=self.shares)
 
 
+def constant(gain: float) -> Discrete:
+    return Discrete(np.array([gain]), np.ones(1))
+
+
 @dataclass(frozen=True, eq=False)
-class Markov(Discrete):
-    """A gain for each state of a Markov chain, which takes one step in each slot.
+class Markov(ABC):
+    """A link whose state is a Markov chain, which takes one step in each slot."""
 
-    `transitions[i, j]` is the chance of a step from state i to state j. `shares` is the stationary
-    distribution, from which the first state is drawn. It is 0 for a transient state.
-    """
+    values: Array  # each state's mean gain, linear
+    shares: Array  # the stationary distribution, from which the first state is drawn
+    transitions: Array  # the chance of a step from the row's state to the column's
 
-    transitions: Array
+    @abstractmethod
+    def law_in(self, state: int) -> "Fading":
+        """The law of the gain in the slots that have this state."""
 
-    def gains(self, rng: Generator) -> Iterator[Array]:
+    @abstractmethod
+    def gains_in(self, states: Iterator[States], rng: Generator) -> Iterator[Array]:
+        """The gains for each chunk of `states`."""
+
+    @property
+    def mean(self) -> float:
+        return float(self.shares @ self.values)
+
+    @property
+    def recurrent(self) -> list[int]:
+        """The states that the long run meets. The others are transient, and have no share."""
+        return list(np.flatnonzero(self.shares).tolist())
+
+    @property
+    def states_differ(self) -> bool:
+        """Whether the gain's law changes with the state."""
+        return bool(np.ptp(self.values[self.recurrent]))
+
+    def states(self, rng: Generator) -> Iterator[States]:
         limits = np.cumsum(self.transitions, axis=1)
         limits = limits / limits[:, -1:]  # so that no draw lies beyond a row's last limit
         state = int(rng.choice(len(self.values), p=self.shares))
         while True:
             states = _walk(limits, state, rng.random(CHUNK))
             state = int(states[-1])
-            yield self.values[states]
+            yield states
+
+    def gains(self, rng: Generator) -> Iterator[Array]:
+        return self.gains_in(self.states(rng), rng)
 
     @property
     def period(self) -> int:
@@ -173,6 +207,74 @@ def _walk(limits: Array, state: int, draws: Array) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
+class PlainMarkov(Markov, Discrete):
+    """Each state has one gain."""
+
+    def law_in(self, state: int) -> Discrete:
+        return constant(self.values[state])
+
+    def gains_in(self, states: Iterator[States], rng: Generator) -> Iterator[Array]:
+        return (self.values[chunk] for chunk in states)
+
+
+@dataclass(frozen=True, eq=False)
+class FadingMarkov(Markov):
+    """The gain fades around its state's mean, independently from slot to slot.
+
+    Over all slots, its law is the mixture of the states' laws, weighted by their shares.
+    """
+
+    shapes: tuple[Rice | Nakagami, ...]  # by state: the law of the gain over its mean
+
+    def law_in(self, state: int) -> Rice | Nakagami | Discrete:
+        mean = float(self.values[state])
+        return replace(self.shapes[state], mean=mean) if mean else constant(0.0)
+
+    @property
+    def states_differ(self) -> bool:
+        return super().states_differ or len({self.shapes[n] for n in self.recurrent}) > 1
+
+    def gains_in(self, states: Iterator[States], rng: Generator) -> Iterator[Array]:
+        distinct = list(dict.fromkeys(self.shapes))
+        shape_of = np.array([distinct.index(shape) for shape in self.shapes])
+        readers = [Reader(shape.gains(rng)) for shape in distinct]
+        for chunk in states:
+            gains = self.values[chunk]
+            if len(readers) == 1:  # the usual case, which is faster without the search
+                gains *= readers[0].take(len(chunk))
+            else:
+                shapes = shape_of[chunk]
+                for shape, reader in enumerate(readers):
+                    slots = np.flatnonzero(shapes == shape)
+                    gains[slots] *= reader.take(len(slots))
+            yield gains
+
+    def scores(self, gains: Array) -> Array:
+        """Phi^-1 of the share of all slots that have at most these gains."""
+        below = np.zeros(gains.shape)
+        above = np.zeros(gains.shape)
+        for state in self.recurrent:
+            law = self.law_in(state)
+            z = np.inf if isinstance(law, Discrete) else law.scores(gains)
+            below += self.shares[state] * special.ndtr(z)
+            above += self.shares[state] * special.ndtr(-z)
+        return _scores(below, above)
+
+    def quantiles(self, z: Array) -> Array:
+        """The inverse of `scores`, by bisection between the states' own quantiles."""
+        laws = map(self.law_in, self.recurrent)
+        by_state = [0 * z if isinstance(law, Discrete) else law.quantiles(z) for law in laws]
+        low = np.min(by_state, axis=0).clip(_LEAST_GAIN)
+        high = np.max(by_state, axis=0).clip(_LEAST_GAIN)
+        while (high > low * (1 + 1e-13)).any():
+            middle = np.sqrt(low) * np.sqrt(high)
+            is_below = self.scores(middle) < z
+            low = np.where(is_below, middle, low)
+            high = np.where(is_below, high, middle)
+        return np.asarray(high)
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """Given gains, replayed in order and again from the start."""
 
@@ -184,15 +286,16 @@ class Series:
             yield repeated
 
 
-Continuous = Rice | Nakagami | Distribution
+Continuous = Rice | Nakagami | Distribution | FadingMarkov
 Fading = Continuous | Discrete | Series
 
 
 def has_memory(link: Fading) -> bool:
+    """Whether a slot's gain tells something about the next slot's."""
     if isinstance(link, Rice):
         return link.doppler is not None
     if isinstance(link, Markov):
-        return bool(np.ptp(link.values[link.shares > 0]))
+        return link.states_differ
     return isinstance(link, Series)
 
 

@@ -1,5 +1,6 @@
 """Packet sources."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -53,4 +54,23 @@ class Poisson:
             yield self.packet * rng.poisson(packets * active[:-1])
 
 
-Traffic = Bernoulli | Poisson
+@dataclass(frozen=True)
+class Periodic:
+    """One packet in each slot whose number is a multiple of the period."""
+
+    period: int  # slots
+    packet: float  # bits/symbol
+
+    @property
+    def rate(self) -> float:
+        """In bits/symbol per slot."""
+        return self.packet / self.period
+
+    def arrivals(self, rng: Generator) -> Iterator[Array]:
+        for start in itertools.count(0, CHUNK):
+            bits = np.zeros(CHUNK)
+            bits[-start % self.period :: self.period] = self.packet
+            yield bits
+
+
+Traffic = Bernoulli | Poisson | Periodic

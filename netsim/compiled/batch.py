@@ -30,6 +30,9 @@ class Batch(NamedTuple):
     true: Any  # the same, unrounded
     coin: Array  # the policy's, by slot
     queues: tuple[float, float, float, float]  # q1, q2, user_q1 and user_q2, in bits/symbol
+    link_states: tuple[int, int]  # as a State has them
+    phase: int  # the slots' numbers modulo `period`
+    period: int  # of the periodic traffic, in slots; 1 without any
     relay: int  # from 1
     sizes: Sizes  # of B1 and B2
     packets: Packets  # their size, and the most per link and slot
@@ -66,11 +69,15 @@ def _channel(c: Any, i: int) -> Channel:
     return Channel(c.gain1[i], c.gain2[i], c.c1r[i], c.c2r[i], c.cr[i], c.cr1[i], c.cr2[i])
 
 
-def _state(slot: int, batch: Batch, i: int) -> State:
+def _state(cycle: int, batch: Batch, i: int) -> State:
+    """The batch's slot i, as if it came after so many periods of the traffic."""
+    slot = cycle * batch.period + batch.phase
     q1, q2, user_q1, user_q2 = batch.queues
     seen = _channel(batch.seen, i)
     packet = batch.packets.size
-    return make_state(slot, seen, batch.coin[i], q1, q2, user_q1, user_q2, batch.sizes, packet)
+    return make_state(
+        slot, seen, batch.coin[i], q1, q2, user_q1, user_q2, batch.sizes, packet, batch.link_states
+    )
 
 
 def _ask_all(

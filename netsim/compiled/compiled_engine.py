@@ -93,7 +93,10 @@ def _loop(
         is_useful_below_0 = False
         for k in range(relays):
             seen = _channel(block, block.seen, k, i)
-            asked = make_state(slot, seen, coin, q1[k], q2[k], user_q1, user_q2, sizes, packet)
+            link_states = block.link_state1[k, i], block.link_state2[k, i]
+            asked = make_state(
+                slot, seen, coin, q1[k], q2[k], user_q1, user_q2, sizes, packet, link_states
+            )
             answer = _ask(asked, k + 1, params)
             if answer is None:
                 return i, None
@@ -142,7 +145,8 @@ def _empty_block(relays: int) -> Block:
     none = np.empty(0)
     rows = np.empty((relays, 0))
     links = Capacities(rows, rows, rows, rows, rows)
-    return Block(0, rows, rows, links, links, none, none, rows, none, none)
+    states = np.empty((relays, 0), np.int64)
+    return Block(0, rows, rows, states, states, links, links, none, none, rows, none, none)
 
 
 class CompiledEngine:
@@ -210,6 +214,8 @@ class CompiledEngine:
             log["user_q1"], log["user_q2"] = record.user_q
         if layout.has_user_buffer:
             log["user_drop1"], log["user_drop2"] = record.user_drop
+        if any(layout.link_states):
+            log |= block.link_state_log(record.relay)
         by_relay = {"gain1": block.gain1, "gain2": block.gain2, "q1": record.q1, "q2": record.q2}
         return log | relays_log(by_relay | {"bid": record.bid}, record.relay, layout)
 

@@ -9,8 +9,9 @@ from numba.extending import overload
 
 from netsim.model.state import CompiledDecision, Decision, State
 
+_FIELD_TYPES = {int: int64, float: float64}
 # Numba's types of a policy's argument and of its result, which may be None by mistake.
-STATE = types.NamedTuple([int64] + [float64] * (len(State._fields) - 1), State)
+STATE = types.NamedTuple([_FIELD_TYPES[kind] for kind in State.__annotations__.values()], State)
 ANSWER = optional(
     types.NamedTuple([float64] * 5 + [boolean] + [optional(float64)] * 3, CompiledDecision)
 )

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from netsim.channels.fading import FadingMarkov
+from netsim.channels.system import System
 from netsim.errors import InputError, suggest
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Capacities
@@ -35,17 +37,17 @@ def no_such_action(action: object, count: int) -> InputError:
 class Observer:
     """Turns the relays' states into one vector of the chosen fields."""
 
-    def __init__(self, layout: Layout, fields: Sequence[str] | None) -> None:
-        self.relays = layout.relays
-        limits = _limits(layout)
-        chosen = list(limits) if fields is None else _checked(fields, limits)
+    def __init__(self, system: System, fields: Sequence[str] | None) -> None:
+        self.relays = system.relays
+        limits = _limits(system)
+        chosen = _default_fields(system, limits) if fields is None else _checked(fields, limits)
         entries = [
             (field, relay)
             for field in chosen
-            for relay in range(1 if field in _SHARED else layout.relays)
+            for relay in range(1 if field in _SHARED else system.relays)
         ]
         self.names = tuple(
-            field if field in _SHARED else name_at(field, relay + 1, layout.relays)
+            field if field in _SHARED else name_at(field, relay + 1, system.relays)
             for field, relay in entries
         )
         self.limits = np.array([limits[field] for field, _ in entries])
@@ -74,8 +76,19 @@ def _limits(layout: Layout) -> dict[str, float]:
             del limits[f"user_q{j}"]
         else:
             limits[f"user_q{j}"] = min(layout.user_sizes[j - 1], _LARGEST) or _LARGEST
+        if states := layout.link_states[j - 1]:
+            limits[f"link_state{j}"] = max(1, states - 1)
+        else:
+            del limits[f"link_state{j}"]
     absent = _OF_DIRECTION_21 if layout.one_way else ()
     return {field: limit for field, limit in limits.items() if field not in absent}
+
+
+def _default_fields(system: System, available: dict[str, float]) -> list[str]:
+    """A link's state is left out unless it fades within its states. Otherwise its gain shows it."""
+    links = enumerate(system.links[0], 1)
+    shown_by_gain = [f"link_state{j}" for j, link in links if not isinstance(link, FadingMarkov)]
+    return [field for field in available if field not in shown_by_gain]
 
 
 def _checked(fields: Sequence[str], available: dict[str, float]) -> list[str]:

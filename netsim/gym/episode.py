@@ -66,9 +66,10 @@ class Episode:
         user1, refused1 = after_arrival(self._users[0], draw.arrivals[0], user_sizes[0], packet)
         user2, refused2 = after_arrival(self._users[1], draw.arrivals[1], user_sizes[1], packet)
         self.refused = refused1, refused2
+        by_relay = zip(draw.seen, draw.link_states, self._buffers, strict=True)
         self.states = [
-            make_state(draw.slot, seen, draw.coin, q1, q2, user1, user2, sizes, packet)
-            for seen, (q1, q2) in zip(draw.seen, self._buffers, strict=True)
+            make_state(draw.slot, seen, draw.coin, q1, q2, user1, user2, sizes, packet, states)
+            for seen, states, (q1, q2) in by_relay
         ]
 
     def _draws_from_here(self) -> Iterator[Draw]:

@@ -22,6 +22,7 @@ class Draw(NamedTuple):
     slot: int  # its number
     seen: tuple[Channel, ...]  # as the policy sees them
     true: tuple[Channel, ...]  # as they decide what is decoded
+    link_states: tuple[tuple[int, int], ...]  # by relay: those of link 1 and link 2
     coin: float  # the policy's
     order: float  # with packets, the coin that says who is served first in mode 3
     ties: tuple[float, ...]  # the highest wins among equal bids
@@ -31,12 +32,14 @@ class Draw(NamedTuple):
 class Block(NamedTuple):
     """All that is random in consecutive slots, drawn before either engine runs them.
 
-    The gains, the capacities and the ties have one row per relay.
+    The gains, the states, the capacities and the ties have one row per relay.
     """
 
     start: int  # the number of the first slot
     gain1: Array  # link 1's linear power gain
     gain2: Array  # link 2's
+    link_state1: NDArray[np.int64]  # link 1's state, if it is a Markov link; otherwise 0
+    link_state2: NDArray[np.int64]  # link 2's
     seen: Capacities  # by the policy: with packets, rounded down
     true: Capacities  # unrounded; they decide what is decoded
     coin: Array  # the policy's
@@ -56,12 +59,27 @@ class Block(NamedTuple):
             seen, true = itertools.tee(true)
         else:
             seen = self._channels(self.seen)
+        states = self._link_states()
         coins = self.coin.tolist()
         orders = self.order.tolist()
         ties = _rows(*self.tie)
         arrivals = _rows(self.arrival1, self.arrival2)
-        fields = zip(self.slots, seen, true, coins, orders, ties, arrivals, strict=True)
+        fields = zip(self.slots, seen, true, states, coins, orders, ties, arrivals, strict=True)
         return _named(Draw, fields)
+
+    def link_state_log(self, acting: NDArray[Any]) -> Log:
+        """The links' states at the relay that acted in each slot. `acting` counts from 1."""
+        at = (acting - 1, np.arange(len(acting))) if len(self.gain1) > 1 else 0
+        return {
+            "link_state1": self.link_state1[at].astype(np.int16),
+            "link_state2": self.link_state2[at].astype(np.int16),
+        }
+
+    def _link_states(self) -> Iterator[tuple[tuple[int, int], ...]]:
+        if not (self.link_state1.any() or self.link_state2.any()):  # the usual case, made faster
+            return itertools.repeat(((0, 0),) * len(self.gain1), len(self.coin))
+        by_relay = map(zip, self.link_state1.tolist(), self.link_state2.tolist())
+        return zip(*by_relay, strict=True)
 
     def _channels(self, capacities: Capacities) -> Iterator[tuple[Channel, ...]]:
         by_relay = zip(self.gain1, self.gain2, *capacities, strict=True)

@@ -20,6 +20,7 @@ OWN_CODE = "your own policy or components"
 OWN_PARTS = "your own components"
 USER_LOSS = "a user who can lose bits"
 TRACKED = "tracked packets"
+MARKOV = "a Markov link"
 BITS = "bits/symbol"
 POWER_COLUMNS = {USER1: "power1", USER2: "power2", RELAY: "power_relay"}
 MOST_EXACT_RELAYS = 8  # with more, the trace holds each one's gains and bid in single precision
@@ -45,6 +46,7 @@ class Column(NamedTuple):
 COLUMNS = (
     Column("slot", "", "The slot's number, from 0"),
     Column("gain{j}", "", "Link {j}'s linear power gain"),
+    Column("link_state{j}", "", "Link {j}'s state, from 0", (MARKOV,)),
     Column("mode", "", "The mode that was carried out", is_flow=True),
     Column(
         "t",
@@ -119,6 +121,7 @@ def features_of(layout: Layout, own_policy: bool, own_parts: bool) -> set[str]:
         TRAFFIC: has_traffic,
         TRACKED: layout.tracked,
         USER_LOSS: (own_parts and (has_traffic or layout.tracked)) or layout.has_user_buffer,
+        MARKOV: any(layout.link_states),
         RELAYS: layout.relays > 1,
         POWER_CONTROL: layout.power_control,
         OWN_CODE: own_policy or own_parts,

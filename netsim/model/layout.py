@@ -40,6 +40,7 @@ class Layout:
     power_control: bool = False  # decisions may set powers; `powers` are budgets and defaults
     total_power: float | None = None  # linear: one budget for all the nodes instead
     delay_bound: int | None = None  # slots; a longer wait counts as a violation
+    link_states: tuple[int, int] = (0, 0)  # by link: how many states it has; 0 if it is not Markov
     link_memory: float = 1.0  # slots: the longest memory of a Markov link, even if no run meets it
     spells: tuple[Spell, ...] = ()  # of the links and the traffic
     replayed: tuple[bool, bool] = (False, False)  # by link: its gains come from a series

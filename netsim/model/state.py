@@ -22,6 +22,7 @@ class State(NamedTuple):
     q1, q2: the bits in B1, which are user 1's, and in B2.
     room1, room2: the free space in B1 and B2; inf if unlimited.
     user_q1, user_q2: the bits waiting at each user; inf if it always has data.
+    link_state1, link_state2: a Markov link's state in this slot, from 0. For any other link, 0.
     """
 
     slot: int
@@ -39,10 +40,13 @@ class State(NamedTuple):
     room2: float
     user_q1: float
     user_q2: float
+    link_state1: int = 0
+    link_state2: int = 0
 
     def with_channel_of(self, other: "State") -> "State":
-        """Return this slot and its queues, with the gains and capacities of `other`."""
-        return with_channel(self, other)
+        """Return this slot and its queues, with the links of `other`: gains, capacities, states."""
+        state = with_channel(self, other)
+        return state._replace(link_state1=other.link_state1, link_state2=other.link_state2)
 
 
 def make_state(
@@ -55,6 +59,7 @@ def make_state(
     user_q2: float,
     sizes: tuple[float, float],
     packet: float,
+    link_states: tuple[int, int],
 ) -> State:
     """The state of a relay with this channel and these queues. `sizes` are those of B1 and B2."""
     gain1, gain2, c1r, c2r, cr, cr1, cr2 = seen
@@ -64,15 +69,16 @@ def make_state(
         room1 = nearest(room1, packet)
         room2 = nearest(room2, packet)
     return State(
-        slot, gain1, gain2, c1r, c2r, cr, cr1, cr2, coin, q1, q2, room1, room2, user_q1, user_q2
-    )
+        slot, gain1, gain2, c1r, c2r, cr, cr1, cr2,
+        coin, q1, q2, room1, room2, user_q1, user_q2, link_states[0], link_states[1],
+    )  # fmt: skip
 
 
 def with_channel(s: State, c: Channel | State) -> State:
     """The state `s` with the gains and capacities of `c`. Numba lacks `_replace`."""
     return State(
         s.slot, c.gain1, c.gain2, c.c1r, c.c2r, c.cr, c.cr1, c.cr2,
-        s.coin, s.q1, s.q2, s.room1, s.room2, s.user_q1, s.user_q2,
+        s.coin, s.q1, s.q2, s.room1, s.room2, s.user_q1, s.user_q2, s.link_state1, s.link_state2,
     )  # fmt: skip
 
 

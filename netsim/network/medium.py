@@ -115,9 +115,9 @@ class Medium:
     def update_states(self) -> None:
         """Bring what components see as `state` up to date with the queues."""
         if len(self._buffers) == 1:  # the usual case, which is faster without map()
-            self.now.states = [self._state(self._rounded[0], self._buffers[0])]
+            self.now.states = [self._state(0)]
         else:
-            self.now.states = list(map(self._state, self._rounded, self._buffers))
+            self.now.states = list(map(self._state, range(len(self._buffers))))
 
     def _start_slot(self, _: simpy.Event) -> None:
         env = self.env
@@ -155,21 +155,21 @@ class Medium:
         self.true[relay] = channel_at(gain1, gain2, layout.powers, FLUID)
         self._rounded = list(self._rounded)
         self._rounded[relay] = channel_at(gain1, gain2, layout.powers, layout.packets)
-        self.now.states[relay] = self._state(self._rounded[relay], self._buffers[relay])
+        self.now.states[relay] = self._state(relay)
 
-    def _state(self, rounded: Channel, buffers: tuple[Queue, Queue]) -> State:
+    def _state(self, relay: int) -> State:
         """One relay's state, from its channel and its buffers."""
         now = self.now
         user1, user2 = self._users
-        buffer1, buffer2 = buffers
+        buffer1, buffer2 = self._buffers[relay]
         q1 = buffer1.level
         q2 = buffer2.level
         # A buffer whose size was lowered may hold more than that. It then has no room.
         size1 = q1 if buffer1.limit < q1 else buffer1.limit
         size2 = q2 if buffer2.limit < q2 else buffer2.limit
         return make_state(
-            now.number, rounded, now.draw.coin, q1, q2,
-            user1.level, user2.level, (size1, size2), self._layout.packets.size,
+            now.number, self._rounded[relay], now.draw.coin, q1, q2, user1.level, user2.level,
+            (size1, size2), self._layout.packets.size, now.draw.link_states[relay],
         )  # fmt: skip
 
     def _settle(self) -> Outcome:

@@ -178,7 +178,10 @@ class SimPyEngine:
         if self._packet_recorder:
             self._departed = self._packet_recorder.take_records()
             self._transmissions = self._packet_recorder.take_transmissions()
-        return self._recorder.take_log()
+        log = self._recorder.take_log()
+        if any(self._now.layout.link_states):
+            log |= block.link_state_log(log["relay"])
+        return log
 
     def departed(self) -> Records:
         return self._departed

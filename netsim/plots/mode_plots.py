@@ -113,7 +113,9 @@ def plot_mode_map(
     policy = setup.policy(built_in_policy(setup.system, setup.built_in))
     modes = []
     for slot, (channel, coin) in enumerate(zip(channels.tolist(), coins.tolist(), strict=True)):
-        state = make_state(slot, Channel(*channel), coin, *held, layout.sizes, layout.packet)
+        state = make_state(
+            slot, Channel(*channel), coin, *held, layout.sizes, layout.packet, (0, 0)
+        )
         modes.append(check_decision(slot, policy.decide(state, relay), layout.power_control).mode)
 
     ax = canvas.one_axes(ax)

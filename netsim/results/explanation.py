@@ -108,8 +108,9 @@ def _state(layout: Layout, relay: int, before: Values, row: Values) -> State:
             waiting[j - 1] = nearest(before[f"user_q{j}"] + admitted, layout.packet)
     slot = int(row["slot"])
     sizes = layout.sizes
+    link_states = int(row.get("link_state1", 0)), int(row.get("link_state2", 0))
     state = make_state(
-        slot, channel, math.nan, q1, q2, waiting[0], waiting[1], sizes, layout.packet
+        slot, channel, math.nan, q1, q2, waiting[0], waiting[1], sizes, layout.packet, link_states
     )
     # A Buffer may change its size, so a run with one logs the room.
     return state._replace(room1=row.get("room1", state.room1), room2=row.get("room2", state.room2))

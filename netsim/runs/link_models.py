@@ -12,10 +12,12 @@ from netsim.channels.fading import (
     Discrete,
     Distribution,
     Fading,
+    FadingMarkov,
     Markov,
     Nakagami,
     Rice,
     Series,
+    constant,
 )
 from netsim.errors import InputError, Notice, Remark, ResultWarning
 from netsim.model.links import Array, Capacities, capacities, from_db
@@ -111,8 +113,9 @@ def wrap_warnings(links: Pairs, slots: int) -> Iterator[ResultWarning]:
         )
 
 
-def _at(relay: int, value: Any) -> Any:
-    return value[relay] if isinstance(value, list) else value
+def _at(index: int, value: Any) -> Any:
+    """The value for one relay or state, of a key that may have a list."""
+    return value[index] if isinstance(value, list) else value
 
 
 def _powers_db(scenario: Scenario, link: str) -> dict[str, float]:
@@ -189,13 +192,21 @@ def _law(hop: _Hop, link: LinkTable) -> Fading:
     if not isinstance(link.fading, str):
         return _distribution(hop, link.fading)
     if link.fading == "constant":
-        return Discrete(np.array([mean]), np.ones(1))
+        return constant(mean)
     if link.gains and link.transitions:
         chain = chain_of(link.gains, link.transitions)
-        return replace(chain, values=chain.values * _scale(hop, lambda: chain.mean))
+        means = chain.values * _scale(hop, lambda: chain.mean)
+        if link.state_fading is None:
+            return replace(chain, values=means)
+        shapes = tuple(_rice_or_nakagami(link, 1.0, state) for state in range(len(means)))
+        return FadingMarkov(means, chain.shares, chain.transitions, shapes)
+    return _rice_or_nakagami(link, mean)
+
+
+def _rice_or_nakagami(link: LinkTable, mean: float, state: int = 0) -> Rice | Nakagami:
     if link.m is not None:
-        return Nakagami(mean, link.m)
-    return Rice(mean, link.k_factor or 0.0, link.doppler)
+        return Nakagami(mean, _at(state, link.m))
+    return Rice(mean, _at(state, link.k_factor) or 0.0, link.doppler)
 
 
 def _distribution(hop: _Hop, law: Any) -> Fading:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from netsim.channels.fading import Markov, Series, has_memory
 from netsim.channels.system import System
-from netsim.channels.traffic import Poisson
+from netsim.channels.traffic import Periodic, Poisson
 
 
 class _Cycle(NamedTuple):
@@ -43,3 +43,5 @@ def _cycles(system: System) -> Iterator[_Cycle]:
     for j, traffic in enumerate(system.traffic, 1):
         if isinstance(traffic, Poisson) and traffic.rate and traffic.alternates:
             yield _Cycle(f"user{j}.traffic", 2, is_drawn=True)
+        elif isinstance(traffic, Periodic):
+            yield _Cycle(f"user{j}.traffic", traffic.period, is_drawn=False)

@@ -7,7 +7,7 @@ from cachetools import LRUCache, cached
 
 from netsim.channels.fading import Fading
 from netsim.channels.system import System
-from netsim.channels.traffic import Bernoulli, Poisson, Traffic
+from netsim.channels.traffic import Bernoulli, Periodic, Poisson, Traffic
 from netsim.errors import ResultWarning
 from netsim.model.policy import Policy
 from netsim.network.component import Component
@@ -119,6 +119,9 @@ def _own_parts(scenario: Scenario, finder: Finder) -> dict[str, OwnCode]:
 def _traffic(table: schema.TrafficTable | None) -> Traffic | None:
     if table is None:
         return None
+    if table.period is not None:
+        return Periodic(table.period, table.packet)
+    assert table.rate is not None
     if table.kind == "bernoulli":
         return Bernoulli(table.rate, table.packet)
     return Poisson(table.rate, table.packet, table.mean_on or 1.0, table.mean_off or 0.0)

@@ -18,7 +18,16 @@ from pydantic.fields import FieldInfo
 from netsim.errors import InputError, suggest
 from netsim.model.links import from_db
 from netsim.scenario import settings
-from netsim.scenario.settings import FADINGS, IN_MEMORY, POLICIES, SELECTORS, Settings, get
+from netsim.scenario.settings import (
+    FADINGS,
+    IN_MEMORY,
+    MARKOV_NAKAGAMI,
+    MARKOV_RICE,
+    POLICIES,
+    SELECTORS,
+    Settings,
+    get,
+)
 from netsim.support.keys import listed, whole
 
 LOWEST_SNR_DB = -60  # below it, the thresholds come too close to 1 to be resolved
@@ -29,7 +38,10 @@ _REQUIRED = {
     "nakagami": ("m",),
     "markov": ("gains", "transitions"),
     "measured": ("file",),
+    MARKOV_RICE: ("k_factor",),
+    MARKOV_NAKAGAMI: ("m",),
     "on-off": ("mean_on", "mean_off"),
+    "periodic": ("period",),
 }
 _REWORDED = {
     "greater than or equal to": "at least",
@@ -87,8 +99,8 @@ def fading(value: Any) -> Any:
     return gains
 
 
-def per_relay(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The check of a key that takes one value, or a list with one for each relay."""
+def one_or_list(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The check of a key that takes one value, or a list with one for each relay or state."""
 
     def check_each(value: Any) -> Any:
         if isinstance(value, list | np.ndarray):
@@ -137,14 +149,20 @@ def kinds_of_keys(keys: Settings) -> None:
     """Refuse a key that the chosen policy, fading or traffic has no use for, or one it lacks."""
     for selector in SELECTORS:
         table = selector.rpartition(".")[0]
-        kind = settings.kind_of(keys, selector)
+        kinds = settings.kinds_of(keys, selector)
         if misfits := settings.misfits(keys, selector):
             key = next(iter(misfits))
             owners = " or ".join(misfits[key])
-            raise InputError(f"{key} applies only where {selector} is {owners}, not {kind}.")
-        for key in _REQUIRED.get(kind, ()):
-            if get(keys, f"{table}.{key}") is None:
-                raise InputError(f"{table}.{key} is needed where {selector} is {kind}.")
+            hint = ""
+            if key.endswith(".rate"):
+                hint = f" Periodic traffic takes {table}.period in its place, so leave it out."
+            raise InputError(
+                f"{key} applies only where {selector} is {owners}, not {kinds[-1]}.{hint}"
+            )
+        for kind in kinds:
+            for key in _REQUIRED.get(kind, ()):
+                if get(keys, f"{table}.{key}") is None:
+                    raise InputError(f"{table}.{key} is needed where {selector} is {kind}.")
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:

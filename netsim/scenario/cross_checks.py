@@ -7,7 +7,7 @@ from netsim.errors import InputError
 from netsim.model.packets import round_down
 from netsim.scenario import checks, settings
 from netsim.scenario.layouts import built_in_of, disciplines_of, layout_of, parts_of
-from netsim.scenario.schema import ScenarioKeys
+from netsim.scenario.schema import LinkTable, ScenarioKeys
 
 
 def check_together(scenario: ScenarioKeys, keys: settings.Settings) -> None:
@@ -47,6 +47,24 @@ def _check_lists(scenario: ScenarioKeys) -> None:
                 f"{name}.gains is a list of {len(link.gains)}, but {name}.transitions is "
                 f"{len(link.transitions)} by {len(link.transitions)}. Give one gain for each state."
             )
+        _check_shapes(name, link)
+
+
+def _check_shapes(name: str, link: LinkTable) -> None:
+    """Only a link with states can have a list of K or m."""
+    for key, value in ("k_factor", link.k_factor), ("m", link.m):
+        if not isinstance(value, list):
+            continue
+        if link.gains is None:
+            raise InputError(
+                f"{name}.{key} must be one number, not a list. Only a Markov link with "
+                "state_fading takes one for each state."
+            )
+        if len(value) != len(link.gains):
+            raise InputError(
+                f"{name}.{key} is a list of {len(value)}, but {name}.gains is a list of "
+                f"{len(link.gains)}. Give one value for each state, or a single one for all."
+            )
 
 
 def _check_packets(scenario: ScenarioKeys) -> None:
@@ -85,7 +103,7 @@ def _check_traffic(scenario: ScenarioKeys) -> None:
                 f"{name}.traffic.packet ({traffic.packet:g}) must be a multiple of packets.size "
                 f"({size:g}), as traffic arrives in whole packets. Set it to {size:g}, for example."
             )
-        if traffic.kind == "bernoulli" and traffic.rate > traffic.packet:
+        if traffic.kind == "bernoulli" and traffic.rate and traffic.rate > traffic.packet:
             raise InputError(
                 f"{name}.traffic.rate ({traffic.rate:g}) cannot exceed {name}.traffic.packet "
                 f"({traffic.packet:g}), since bernoulli traffic has at most one packet a slot."

@@ -66,7 +66,7 @@ def _most_rate(scenario: ScenarioKeys, gain: float) -> float:
 
 
 def _of_on_off_traffic(name: str, traffic: TrafficTable) -> Iterator[Spell]:
-    assert traffic.mean_on and traffic.mean_off
+    assert traffic.mean_on and traffic.mean_off and traffic.rate
     spells = np.array([traffic.mean_off, traffic.mean_on])
     shares = spells / spells.sum()
     rates = np.array([0.0, traffic.rate / shares[1]])

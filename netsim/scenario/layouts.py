@@ -33,6 +33,7 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
         power_control=scenario.power_control,
         total_power=None if total_db is None else from_db(total_db),
         delay_bound=scenario.delay_bound,
+        link_states=(len(scenario.link1.gains or ()), len(scenario.link2.gains or ())),
         spells=tuple(spells_of(scenario)),
         link_memory=link_memory(scenario),
         replayed=(_is_replayed(scenario.link1), _is_replayed(scenario.link2)),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netsim.channels.fading import Markov
+from netsim.channels.fading import PlainMarkov
 from netsim.model.links import Array
 from netsim.theory.markov import closed_classes, stationary_distribution
 
@@ -51,11 +51,11 @@ def transitions(value: Any) -> list[list[float]]:
     return list(matrix.tolist())
 
 
-def chain_of(gains: Sequence[float], transitions: Sequence[Sequence[float]]) -> Markov:
-    """The link with these checked keys, before `mean_gain_db` scales it."""
+def chain_of(gains: Sequence[float], transitions: Sequence[Sequence[float]]) -> PlainMarkov:
+    """The link with these checked keys, without `mean_gain_db` and `state_fading`."""
     matrix = np.array(transitions)
     matrix /= matrix.sum(axis=1, keepdims=True)  # they may be rounded
-    return Markov(np.array(gains), stationary_distribution(sparse.csr_matrix(matrix)), matrix)
+    return PlainMarkov(np.array(gains), stationary_distribution(sparse.csr_matrix(matrix)), matrix)
 
 
 def _numbers(value: Any, dimensions: int, form: str) -> Array:

@@ -25,15 +25,16 @@ class Scenario(ScenarioKeys):
 
     slots, warmup, seed: the run's length, the slots left out of its statistics, and its randomness.
     until: field and precision. The run then ends once that result is precise enough, or at slots.
-    user1, user2: power_db, traffic with kind, rate, packet, mean_on and mean_off, and buffer.
+    user1, user2: power_db, traffic with kind, rate, period, packet, mean_on and mean_off, and
+        buffer.
     relay: power_db, count, and buffer1 and buffer2 in bits/symbol.
     snr_db: the power_db of every node that has none of its own.
     one_way: True if user 2 has no data.
     power_control, total_power_db: whether the policy sets the powers, and one budget for all.
     delay_bound: in slots. It adds the violation probability to the results.
     packets: size in bits/symbol, most per link and slot, buffer in packets, and track.
-    link1, link2: fading, mean_gain_db, k_factor, m, doppler, a Markov link's gains and
-        transitions, and the keys of a measured file.
+    link1, link2: fading, mean_gain_db, k_factor, m, doppler, a Markov link's gains,
+        transitions and state_fading, and the keys of a measured file.
     policy: a name or your own function, or a table of `name` and that policy's keys.
     controller, buffer1, buffer2: your own class as `node`, and its `params`. The users, their
         traffic, the relay and the links have these two keys too, and so has the `discipline` of

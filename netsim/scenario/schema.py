@@ -1,7 +1,7 @@
 """The keys of a scenario, with their types, limits and meanings."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -10,6 +10,7 @@ from pydantic import (
     InstanceOf,
     PlainValidator,
     TypeAdapter,
+    model_validator,
 )
 
 from netsim.policies.catalogue import DEFAULT, PolicyKeys
@@ -28,11 +29,16 @@ Decibels = Annotated[float, Field(ge=-MOST_DB, le=MOST_DB)]
 Size = Annotated[
     Annotated[float, Field(ge=0)] | None, BeforeValidator(lambda x: None if x == math.inf else x)
 ]
-_DECIBELS: TypeAdapter[float] = TypeAdapter(Decibels, config=Table.model_config)
-Gains = Annotated[float | list[float], PlainValidator(checks.per_relay(_DECIBELS.validate_python))]
-Columns = Annotated[Any, PlainValidator(checks.per_relay(checks.column))]
+Columns = Annotated[Any, PlainValidator(checks.one_or_list(checks.column))]
 Spell = Annotated[float, Field(ge=1, le=MOST_SLOTS)]
 Gaps = Annotated[list[Any], BeforeValidator(listed), AfterValidator(checks.gaps)]
+
+
+def _numbers(least: float, most: float) -> PlainValidator:
+    """The check of a key that takes a number in this range, or a list of them."""
+    kind = Annotated[float, Field(ge=least, le=most)]
+    number: TypeAdapter[float] = TypeAdapter(kind, config=Table.model_config)
+    return PlainValidator(checks.one_or_list(number.validate_python))
 
 
 class Part(Table):
@@ -47,16 +53,24 @@ class Part(Table):
 class TrafficTable(Part):
     """A source of packets at a user, who then has a queue."""
 
-    kind: Literal["poisson", "bernoulli", "on-off"] = "poisson"
-    """Or `"bernoulli"`, at most one packet a slot; or `"on-off"`, Poisson in geometric spells"""
-    rate: Annotated[float, Field(ge=0, le=1e6)] = 0.8
+    kind: Literal["poisson", "bernoulli", "on-off", "periodic"] = "poisson"
+    """Or `"bernoulli"`, at most one packet a slot; `"on-off"`, Poisson in spells; `"periodic"`"""
+    rate: Annotated[float, Field(ge=0, le=1e6)] | None = 0.8
     """Mean bits/symbol per slot, over on and off together"""
+    period: Annotated[Whole, Field(ge=1, le=MOST_SLOTS)] | None = None
+    """For periodic traffic, in place of `rate`: one packet every so many slots, from slot 0"""
     packet: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
     """The bits/symbol that arrive at a time. Left out with `packets`, it is `packets.size`"""
     mean_on: Spell | None = None
-    """The mean spell on, in slots"""
+    """The mean spell on, in slots. Spells have geometric lengths"""
     mean_off: Spell | None = None
     """The mean spell off, in slots"""
+
+    @model_validator(mode="after")
+    def _no_default_rate_if_periodic(self) -> Self:
+        if self.kind == "periodic" and "rate" not in self.model_fields_set:
+            vars(self)["rate"] = None
+        return self
 
 
 class QueueTable(Part):
@@ -108,18 +122,20 @@ class LinkTable(Part):
 
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
     """Or `"rice"`, `"nakagami"`, `"constant"`, `"markov"`, `"measured"`"""
-    mean_gain_db: Gains | None = None
+    mean_gain_db: Annotated[float | list[float], _numbers(-MOST_DB, MOST_DB)] | None = None
     """The mean gain Ω, or one per relay. Left out it is 0 dB, but given gains stay unscaled"""
-    k_factor: Annotated[float, Field(ge=0, le=1e6)] | None = None
-    """Rice's K, linear"""
-    m: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
-    """Nakagami's m"""
+    k_factor: Annotated[float | list[float], _numbers(0, 1e6)] | None = None
+    """Rice's K, linear. With `state_fading`, it may be a list with one for each state"""
+    m: Annotated[float | list[float], _numbers(0.1, 1e6)] | None = None
+    """Nakagami's m, likewise"""
     doppler: Annotated[float, Field(gt=0, le=1)] | None = None
     """The largest Doppler shift times the slot's length. Left out, slots are independent"""
     gains: Annotated[list[float], PlainValidator(markov_keys.gains)] | None = None
     """A Markov link's linear gain in each of its states"""
     transitions: Annotated[list[list[float]], PlainValidator(markov_keys.transitions)] | None = None
     """Its chance of a step from the row's state to the column's, in each slot"""
+    state_fading: Literal["rayleigh", "rice", "nakagami"] | None = None
+    """`"rayleigh"`, `"rice"` or `"nakagami"`: how it fades around each state's gain"""
     file: str | None = None
     """A measured link's file, relative to the scenario file"""
     column: Columns = None

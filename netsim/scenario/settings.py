@@ -1,7 +1,7 @@
 """A scenario as plain nested dictionaries: dotted keys, paths, and which keys go together."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ Settings = dict[str, Any]
 POLICIES = tuple(BUILT_IN)
 FADINGS = ("rayleigh", "rice", "nakagami", "constant", "markov", "measured")
 OWN = "your own"  # the kind of a policy or a fading that is not built in
+MARKOV_RICE = "markov with state_fading = rice"  # narrower kinds of link, as `kinds_of` names them
+MARKOV_NAKAGAMI = "markov with state_fading = nakagami"
 IN_MEMORY = "<in memory: "  # how a saved scenario stands in for a Python object
 
 
@@ -22,19 +24,26 @@ class Choice(NamedTuple):
 
     kinds: tuple[str, ...]  # the built-in ones, with the default first
     owners: Mapping[str, tuple[str, ...]]  # by other key of its table: the kinds that may have it
+    narrowed_by: str | None = None  # a dotted key that chooses further within one kind
 
 
 _MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "valid", "decimal", "sha256")
 _LINK = {
-    "k_factor": ("rice",),
-    "m": ("nakagami",),
+    "state_fading": ("markov",),
+    "k_factor": ("rice", MARKOV_RICE),
+    "m": ("nakagami", MARKOV_NAKAGAMI),
     "doppler": ("rayleigh", "rice"),
     "gains": ("markov",),
     "transitions": ("markov",),
     **dict.fromkeys(_MEASURED, ("measured",)),
 }
-_TRAFFICS = ("poisson", "bernoulli", "on-off")
-_TRAFFIC = {"mean_on": ("on-off",), "mean_off": ("on-off",)}
+_TRAFFICS = ("poisson", "bernoulli", "on-off", "periodic")
+_TRAFFIC = {
+    "rate": ("poisson", "bernoulli", "on-off"),
+    "period": ("periodic",),
+    "mean_on": ("on-off",),
+    "mean_off": ("on-off",),
+}
 _POLICY = {
     key: tuple(name for name, kind in BUILT_IN.items() if key in kind.model_fields)
     for key in PolicyKeys.model_fields
@@ -42,8 +51,8 @@ _POLICY = {
 # The keys that select a kind, and so decide which other keys their table may have.
 SELECTORS = {
     "policy.name": Choice(POLICIES, _POLICY),
-    "link1.fading": Choice(FADINGS, _LINK),
-    "link2.fading": Choice(FADINGS, _LINK),
+    "link1.fading": Choice(FADINGS, _LINK, "link1.state_fading"),
+    "link2.fading": Choice(FADINGS, _LINK, "link2.state_fading"),
     "user1.traffic.kind": Choice(_TRAFFICS, _TRAFFIC),
     "user2.traffic.kind": Choice(_TRAFFICS, _TRAFFIC),
 }
@@ -115,24 +124,40 @@ def flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             yield f"{prefix}{key}", value
 
 
-def kind_of(settings: Settings, selector: str) -> str:
-    """The built-in kind that this key of SELECTORS has chosen, or OWN."""
-    kinds = SELECTORS[selector].kinds
-    value = get(settings, selector)
-    if value is None:
-        return kinds[0]
-    return value if isinstance(value, str) and value in kinds else OWN
+def kinds_of(settings: Settings, selector: str) -> list[str]:
+    """The built-in kind that this key of SELECTORS has chosen, or OWN, then any narrower one."""
+    kinds, owners, narrowed_by = SELECTORS[selector]
+    kind = get(settings, selector)
+    if kind is None:
+        kind = kinds[0]
+    elif not (isinstance(kind, str) and kind in kinds):
+        kind = OWN
+    if narrowed_by and (value := get(settings, narrowed_by)) is not None:
+        key = narrowed_by.rpartition(".")[2]
+        if kind in owners[key]:
+            return [kind, f"{kind} with {key} = {value}"]
+    return [kind]
 
 
 def misfits(settings: Settings, selector: str) -> dict[str, tuple[str, ...]]:
     """The keys that are set but belong to other kinds, with those kinds."""
     table = selector.rpartition(".")[0]
-    kind = kind_of(settings, selector)
+    kinds = set(kinds_of(settings, selector))
     return {
         f"{table}.{key}": owners
         for key, owners in SELECTORS[selector].owners.items()
-        if kind not in owners and get(settings, f"{table}.{key}") is not None
+        if kinds.isdisjoint(owners) and get(settings, f"{table}.{key}") is not None
     }
+
+
+def left_without_use(settings: Settings, changed: Container[str]) -> list[str]:
+    """The `misfits` in each table whose kind is among the `changed` keys."""
+    return [
+        key
+        for selector, choice in SELECTORS.items()
+        if selector in changed or choice.narrowed_by in changed
+        for key in misfits(settings, selector)
+    ]
 
 
 def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
@@ -142,7 +167,7 @@ def change(settings: Settings, changes: Mapping[str, Any]) -> Settings:
             raise InputError(f"a key must be text such as 'relay.power_db', not {key!r}.")
         toml.check_key(key)
         settings = assign(settings, key, expand(key, value))
-    stale = [key for name in SELECTORS if name in changes for key in misfits(settings, name)]
+    stale = left_without_use(settings, changes)
     stale += [f"link{j}.sha256" for j in "12" if f"link{j}.file" in changes]
     stale += [f"{n}.params" for n in NODES if changes.get(f"{n}.node", True) is None]
     for key in stale:

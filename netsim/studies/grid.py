@@ -17,7 +17,7 @@ from netsim.scenario import settings, toml
 from netsim.scenario.saved_values import name_of, savable
 from netsim.scenario.scenario import Scenario, given_settings
 from netsim.scenario.schema import MOST_RUNS, settings_of
-from netsim.scenario.settings import SELECTORS, Settings
+from netsim.scenario.settings import Settings
 from netsim.usercode.fingerprint import fingerprint
 
 
@@ -123,7 +123,7 @@ class Grid:
             point = settings.anchor("", dict(zip(self.keys, values, strict=True)), Path())
             keys = settings.change(self._base, point)
             # If the policy is varied, policy.size is left out where it has no use, and so on.
-            spare = {k for name in SELECTORS if name in point for k in settings.misfits(keys, name)}
+            spare = set(settings.left_without_use(keys, point))
             for key in spare:
                 keys = settings.assign(keys, key, None)
             unused = spare if unused is None else unused & spare

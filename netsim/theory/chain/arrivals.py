@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse, special
 
 from netsim.channels.system import System
-from netsim.channels.traffic import Bernoulli, Traffic
+from netsim.channels.traffic import Bernoulli, Periodic, Traffic
 from netsim.model.links import Array
-from netsim.theory.chain.phases import Phases, all_phases
+from netsim.theory.chain.phases import Phases, all_phases, count_phases
 from netsim.theory.chain.relay_state import RelayState
 from netsim.theory.chain_steps import Arrivals
 from netsim.theory.refusals import NoTheory
@@ -29,8 +29,7 @@ _RAREST = 1e-40  # a count of arrivals that is rarer than this, relative to the 
 
 def count_outside_relay(system: System, sizes: UserSizes) -> int:
     """How many values the phases and the users' queues of these `sizes` take together."""
-    phases = math.prod(len(part.laws) for part in all_phases(system))
-    return phases * (sizes[0] + 1) * (sizes[1] + 1)
+    return count_phases(system) * (sizes[0] + 1) * (sizes[1] + 1)
 
 
 class ArrivalProcess:
@@ -51,12 +50,16 @@ class ArrivalProcess:
                 "its arrivals and its links' steps combine in too many ways. Smaller buffers or "
                 "fewer states of the links make fewer"
             )
-        self._matrix = functools.reduce(functools.partial(sparse.kron, format="csr"), factors)
+        matrix = functools.reduce(functools.partial(sparse.kron, format="csr"), factors)
 
         # What each row of that matrix stands for.
         shape = len(link1.laws), len(link2.laws), *user1.refused.shape, *user2.refused.shape
         indices = np.indices(shape).reshape(6, -1)
-        link_phase1, link_phase2, source_phase1, queue1, source_phase2, queue2 = indices
+        # By user. Periodic sources keep in step, so some pairs of their phases never occur.
+        self._periods = [x.period if isinstance(x, Periodic) else 1 for x in system.traffic]
+        occurs = np.flatnonzero((indices[2] - indices[4]) % math.gcd(*self._periods) == 0)
+        self._matrix = matrix[occurs][:, occurs]
+        link_phase1, link_phase2, source_phase1, queue1, source_phase2, queue2 = indices[:, occurs]
         phases = map(tuple, np.c_[link_phase1, link_phase2, source_phase1, source_phase2].tolist())
         self._values = list(zip(queue1.tolist(), queue2.tolist(), phases, strict=True))
         self._row_of = {value: row for row, value in enumerate(self._values)}
@@ -69,11 +72,15 @@ class ArrivalProcess:
         return len(self._values)
 
     def starts(self, relay: int) -> list[RelayState]:
-        """The states before slot 0: all queues are empty, and the phases are any."""
+        """The states before slot 0: all queues are empty, and a periodic source's packet is due.
+
+        The other phases are any.
+        """
+        period1, period2 = self._periods
         return [
             RelayState(relay, phases=phases)
             for queue1, queue2, phases in self._values
-            if queue1 == queue2 == 0
+            if queue1 == queue2 == 0 and (phases[2] + 1) % period1 == (phases[3] + 1) % period2 == 0
         ]
 
     def explorer(self) -> Callable[[RelayState], list[RelayState]]:
@@ -139,7 +146,8 @@ class _Step(NamedTuple):
 
 def _user_step(source: Phases, size: int, packet: float) -> _Step:
     """The phase steps, and then packets arrive. A state is a phase and the queue's length."""
-    by_phase = [_queue_step(law, size, packet) for law in source.laws]
+    by_law = {law: _queue_step(law, size, packet) for law in set(source.laws)}
+    by_phase = [by_law[law] for law in source.laws]
     phase_step = sparse.kron(sparse.csr_array(source.steps), sparse.identity(size + 1), "csr")
     queue_step = sparse.block_diag([step.matrix for step in by_phase], format="csr")
     refused = source.steps @ np.array([step.refused for step in by_phase])

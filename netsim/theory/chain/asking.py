@@ -17,8 +17,9 @@ from netsim.model.packets import in_packets
 from netsim.model.policy import Policy
 from netsim.model.state import State, make_state, powers_of
 from netsim.theory.chain.memory import MOST_VALUES, Memory
+from netsim.theory.chain.phases import PhaseView
 from netsim.theory.chain.relay_state import RelayState
-from netsim.theory.chain.withholding import COIN, GAINS, SLOT, Withholding
+from netsim.theory.chain.withholding import COIN, GAINS, Withholding
 from netsim.theory.refusals import ImpossibleDecision, NoTheory
 
 
@@ -56,6 +57,7 @@ class Asker:
         self.python_calls = 0
         self.compiled_calls = 0
         self._withholding = Withholding()
+        self._phases = PhaseView(system)
         self._compiled: Callable[..., int] | None = None
         if shown:  # otherwise there are so few questions that compiling would not pay
             with suppress(NotCompilable):
@@ -82,6 +84,9 @@ class Asker:
                 at_start1 + state.user1 * system.packet,
                 at_start2 + state.user2 * system.packet,
             ),
+            link_states=self._phases.link_states(state),
+            phase=self._phases.slot(state),
+            period=system.traffic_period,
             relay=state.relay,
             sizes=system.sizes,
             packets=system.packets,
@@ -96,8 +101,8 @@ class Asker:
         for n, field in enumerate((COIN, GAINS, GAINS)):  # the first three columns
             if field not in self.shown:
                 columns[n] = [placeholders[field]] * len(columns[n])
-        slot = placeholders[SLOT]
-        rest = *batch.queues, batch.sizes, batch.packets.size
+        slot = self._withholding.slot(batch.phase, batch.period)
+        rest = *batch.queues, batch.sizes, batch.packets.size, batch.link_states
         for coin, *channel in zip(*columns, strict=True):
             yield make_state(slot, Channel._make(channel), coin, *rest)
 

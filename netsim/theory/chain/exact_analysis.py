@@ -31,7 +31,7 @@ from netsim.theory.chain.combining import Result, combine
 from netsim.theory.chain.cutting import UserQueues
 from netsim.theory.chain.memory import MemoryTooLarge
 from netsim.theory.chain.offers import OfferFinder, Offers
-from netsim.theory.chain.phases import Links
+from netsim.theory.chain.phases import Links, count_phases
 from netsim.theory.chain.policy_checks import HiddenMemory
 from netsim.theory.chain.probing import PolicyProbe
 from netsim.theory.chain.relay_state import RelayState
@@ -79,7 +79,7 @@ def analyse(
     """
     if any(has_memory(x) and not isinstance(x, Markov) for pair in system.links for x in pair):
         raise NoTheory("with correlated or measured fading, the queues alone are no Markov chain")
-    if system.relays > 1 and (system.has_memory or not all(system.saturated)):
+    if system.relays > 1 and (count_phases(system) > 1 or not all(system.saturated)):
         raise NoTheory("traffic and Markov links can be solved with one relay only")
     shown: frozenset[str] = frozenset()  # the fields of a State that the policy turned out to read
     too_large: MemoryTooLarge | None = None

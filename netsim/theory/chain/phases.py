@@ -5,14 +5,15 @@ without a memory has a single phase. The phases are part of the state of the net
 """
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from netsim.channels.fading import Discrete, Fading, Markov
+from netsim.channels.fading import Fading, Markov
 from netsim.channels.system import System
-from netsim.channels.traffic import Poisson, Traffic
-from netsim.model.links import Array
+from netsim.channels.traffic import Bernoulli, Periodic, Poisson, Traffic
 from netsim.theory import points
 from netsim.theory.chain.relay_state import RelayState
 
@@ -21,20 +22,27 @@ class Phases(NamedTuple):
     """One link or source."""
 
     laws: list[Any]  # by phase: a link's Fading, or a source's Traffic, which is None if silent
-    steps: Array  # the chance to go from the row's phase to the column's, once in each slot
+    steps: Any  # the chance to go from the row's phase to the column's in a slot; may be sparse
 
 
 def link_phases(link: Fading) -> Phases:
     """A Markov link has a phase for each state that its long run meets, in their order."""
     if not isinstance(link, Markov):
         return Phases([link], np.ones((1, 1)))
-    met = np.flatnonzero(link.shares)
-    laws = [Discrete(link.values[[state]], np.ones(1)) for state in met]
-    return Phases(laws, link.transitions[np.ix_(met, met)])
+    met = link.recurrent
+    return Phases([link.law_in(state) for state in met], link.transitions[np.ix_(met, met)])
 
 
 def source_phases(traffic: Traffic | None) -> Phases:
-    """An on-off source is on in phase 0, and off in phase 1."""
+    """An on-off source is on in phase 0, and off in phase 1.
+
+    A periodic source's phase is the slot's number modulo its period.
+    """
+    if isinstance(traffic, Periodic):
+        phases = np.arange(traffic.period)
+        steps = sparse.csr_array((np.ones(len(phases)), (phases, np.roll(phases, -1))))
+        surely = Bernoulli(traffic.packet, traffic.packet)
+        return Phases([surely] + [None] * (traffic.period - 1), steps)
     if not (isinstance(traffic, Poisson) and traffic.mean_off):
         return Phases([traffic], np.ones((1, 1)))
     share_on = traffic.mean_on / (traffic.mean_on + traffic.mean_off)
@@ -47,6 +55,35 @@ def source_phases(traffic: Traffic | None) -> Phases:
 def all_phases(system: System) -> list[Phases]:
     """Those of the first relay's two links and of the two sources, as in `RelayState.phases`."""
     return [*map(link_phases, system.links[0]), *map(source_phases, system.traffic)]
+
+
+def count_phases(system: System) -> int:
+    """How many values the four phases take together. Two periodic sources keep in step."""
+    sources = (source_phases(x) for x in system.traffic if not isinstance(x, Periodic))
+    parts = *map(link_phases, system.links[0]), *sources
+    return system.traffic_period * math.prod(len(part.laws) for part in parts)
+
+
+class PhaseView:
+    """What a policy sees of the phases of a state."""
+
+    def __init__(self, system: System) -> None:
+        self._link_states = [
+            [link.recurrent if isinstance(link, Markov) else [0] for link in pair]
+            for pair in system.links
+        ]
+        self._periods = [x.period if isinstance(x, Periodic) else 1 for x in system.traffic]
+
+    def link_states(self, state: RelayState) -> tuple[int, int]:
+        """`State.link_state1` and `link_state2`."""
+        states1, states2 = self._link_states[state.relay - 1]
+        return states1[state.phases[0]], states2[state.phases[1]]
+
+    def slot(self, state: RelayState) -> int:
+        """`State.slot` modulo `System.traffic_period`."""
+        period1, period2 = self._periods
+        slots = range(state.phases[2] % period1, math.lcm(period1, period2), period1)
+        return next(slot for slot in slots if (slot - state.phases[3]) % period2 == 0)
 
 
 class Links:

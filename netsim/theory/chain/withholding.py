@@ -1,11 +1,13 @@
 """Finds out whether a policy uses the slot's number, the gains or the coin, by withholding them.
 
 In place of such a field, the policy gets an object that raises on any use. So if the policy
-answers, its answer cannot depend on that field.
+answers, its answer cannot depend on that field. Of the slot's number, it may take the remainder
+that the phase of periodic traffic tells.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any, NoReturn
 
 from netsim.theory.refusals import NoTheory
@@ -46,14 +48,32 @@ class _Placeholder:
     __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = __invert__ = __trunc__ = _use
 
 
+class _SlotNumber(_Placeholder):
+    """A slot's number, of which only its `phase` within a `period` is known."""
+
+    def __init__(self, phase: int, period: int, used: list[str]) -> None:
+        super().__init__(SLOT, used)
+        self._phase = phase
+        self._period = period
+
+    def __mod__(self, divisor: Any) -> Any:  # type: ignore[override]
+        if isinstance(divisor, Integral) and divisor and self._period % divisor == 0:
+            return self._phase % divisor
+        self._use()
+
+
 class Withholding:
-    """`placeholders` has an object for each of SLOT, GAINS and COIN, whose uses are noted."""
+    """`placeholders` has an object for each of GAINS and COIN, whose uses are noted."""
 
     def __init__(self) -> None:
         self._used: list[str] = []
         self.placeholders: dict[str, Any] = {
-            field: _Placeholder(field, self._used) for field in (SLOT, GAINS, COIN)
+            field: _Placeholder(field, self._used) for field in (GAINS, COIN)
         }
+
+    def slot(self, phase: int, period: int) -> Any:
+        """The placeholder for the number of a slot that has this `phase` within a `period`."""
+        return _SlotNumber(phase, period, self._used)
 
     @contextmanager
     def watching(self) -> Iterator[None]:

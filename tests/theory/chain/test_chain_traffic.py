@@ -5,7 +5,7 @@ import math
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import BURSTY, CONSTANT, reference, summary
+from helpers import BURSTY, CONSTANT, SHADOW, reference, summary
 from pytest import approx
 
 import netsim
@@ -36,14 +36,17 @@ def most_packets(state):
 
 
 def scenario_of(row):
-    link = {"rayleigh": {}, "bursty": BURSTY, "three": THREE}[row["links"]]
+    link = {"rayleigh": {}, "bursty": BURSTY, "three": THREE, "shadow": SHADOW}[row["links"]]
+    if row.get("m", 1) != 1:
+        link = link | {"state_fading": "nakagami", "m": row["m"]}
+    key = "period" if row["kind"] == "periodic" else "rate"
     users = {
         f"user{j}": {
-            "traffic": {"kind": row["kind"], "rate": row[f"rate{j}"]},
+            "traffic": {"kind": row["kind"], key: row[f"{key}{j}"]},
             "buffer": None if math.isnan(row["user_buffer"]) else row["user_buffer"],
         }
         for j in (1, 2)
-        if not math.isnan(row[f"rate{j}"])
+        if not math.isnan(row[f"{key}{j}"])
     }
     one_way = row["rule"] == "forward-first"
     return Scenario(
@@ -53,7 +56,7 @@ def scenario_of(row):
     )  # fmt: skip
 
 
-@pytest.mark.parametrize("row", reference("traffic_chains"))
+@pytest.mark.parametrize("row", reference("traffic_chains") + reference("fading_states"))
 def test_the_chain_matches_the_reference(row):
     solution = netsim.solve(scenario_of(row))
     assert not solution.approximate
