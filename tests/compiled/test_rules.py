@@ -17,7 +17,7 @@ _ask = None
 
 def mode_chosen(params, slot):
     """A small loop of this file's own, so that the test finds none on disk."""
-    state = State(slot, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.5, 0.0, 0.0, 9.0, 9.0, 9.0, 9.0)
+    state = State(slot, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.5, 0.0, 0.0, 9.0, 9.0, 9.0, 9.0, 0, 0)
     return _ask(state, 1, params).mode
 
 

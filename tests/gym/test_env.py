@@ -86,7 +86,8 @@ def test_an_observation_is_the_finite_part_of_a_policys_state():
 
     scenario = Scenario(slots=20, relay={"buffer1": 9}, user1={"traffic": {}})
     netsim.simulate(scenario.updated({"policy": watch}), "simpy")
-    expected = pd.DataFrame(states[:20]).drop(columns=["room2", "user_q2"]).astype(float)
+    left_out = ["room2", "user_q2", "link_state1", "link_state2"]
+    expected = pd.DataFrame(states[:20]).drop(columns=left_out).astype(float)
     env = netsim.RelayEnv(scenario)
     assert play(env, [1] * 20)[list(env.observation_names)].equals(expected)
     one_way = netsim.RelayEnv(Scenario(**NETWORKS["one way"]), fields=["coin", "q1"])
