@@ -104,6 +104,13 @@ class AbsorbingChain:
         visits[self._states] = _visits(self._band, self._lower, self._pivots, start[self._states])
         return visits
 
+    def totals(self, rewards: Array) -> Array:
+        """By starting state, the mean sum of the `rewards` of all slots: (I - P)^-1 times them."""
+        totals = np.empty(len(rewards))
+        ordered = rewards[self._states]
+        totals[self._states] = _totals(self._band, self._lower, self._pivots, ordered)
+        return totals
+
 
 class _Band(NamedTuple):
     """The transitions among some states, stored by diagonals."""
@@ -207,3 +214,22 @@ def _visits(band: Array, lower: int, pivots: Array, start: Array) -> Array:
         for j in range(min(len(to_later), len(later))):
             later[j] += here * to_later[j]
     return visits
+
+
+@kernel
+def _totals(band: Array, lower: int, pivots: Array, rewards: Array) -> Array:
+    """(I - P)^-1 times `rewards`, by the same factors."""
+    totals = rewards.copy()
+    for i in range(len(band) - 1, -1, -1):
+        to_later = band[i, lower + 1 :]
+        later = totals[i + 1 :]
+        total = totals[i]
+        for j in range(min(len(to_later), len(later))):
+            total += to_later[j] * later[j]
+        totals[i] = total
+    for n in range(len(band)):
+        total = totals[n]
+        for j in range(max(0, n - lower), n):
+            total += band[n, j - n + lower] * totals[j]
+        totals[n] = total / pivots[n]
+    return totals
