@@ -57,7 +57,7 @@ WITH_MEMORY = {
     "the paper's policy": (netsim.Scenario(), "sum_rate", None, [10**4, 10**5]),
     "blocked for 5,000 slots": (blocked(5000, 9e-4), "age_mean_12", None, [10**4, 10**5]),
     "blocked for 20 slots": (blocked(20, 0.02), "age_mean_12", None, [10**5, 210_000]),
-    "rare updates": (RARE_UPDATES, "age_mean_12", None, [10**4, 15_000, 30_000]),
+    "rare updates": (RARE_UPDATES, "age_mean_12", None, [30_000, 60_000, 10**5]),
     "a buffer that fills": (FILLING, "sum_rate", None, [4096, 30_000, 10**5]),
     "on-off spells of 100,000": (on_off(10**5), "sum_rate", 0.2, [10**5]),
     "on-off spells of 1,000": (on_off(1000), "sum_rate", 0.2, [30_000, 61_000]),

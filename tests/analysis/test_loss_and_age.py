@@ -75,7 +75,7 @@ def test_the_summarys_age_is_the_mean_of_the_derived_column(relays):
 def test_the_ages_interval_covers_the_closed_form():
     traffic = {"kind": "bernoulli", "rate": 0.01}
     scenario = Scenario(
-        slots=40_000, one_way=True, snr_db=30, link1={"fading": "constant"},
+        slots=100_000, one_way=True, snr_db=30, link1={"fading": "constant"},
         link2={"fading": "constant"}, user1={"traffic": traffic}, policy="two-way",
     )  # fmt: skip
     table = netsim.sweep(scenario, replications=100, jobs=1)

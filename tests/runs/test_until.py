@@ -208,7 +208,7 @@ def test_bad_input_is_refused(keys, words):
     ],
 )
 def test_the_choices_are_just_the_fields_that_have_an_interval(keys):
-    scenario = Scenario(slots=3000, policy={"name": "back-pressure", "size": 3}, **keys)
+    scenario = Scenario(slots=6000, policy={"name": "back-pressure", "size": 3}, **keys)
     s = summary(scenario, "simpy")
     with pytest.raises(netsim.InputError) as refusal:
         summary(scenario.updated({"until.field": "none of them"}))

@@ -38,8 +38,7 @@ class Ages(Family):
         for j in DIRECTIONS:
             ages = followed.ages(j)
             sums.add_with_gaps(f"age{j}", ages)
-            if self.scope.is_window:
-                sums.add_peak(PEAK_AGE.key_of(j), ages)
+            sums.add_peak(f"age{j}", ages)  # it also tells whether the age has a long tail
 
     def results(self, sums: Sums) -> Results:
         results: Results = {}
@@ -52,6 +51,6 @@ class Ages(Family):
                 longest_wait=math.inf,
             )
             if self.scope.is_window:
-                peak = sums.peaks.get(PEAK_AGE.key_of(j))
+                peak = sums.peaks.get(f"age{j}")
                 results[PEAK_AGE.key_of(j)] = int(peak.value) if peak else None
         return results
