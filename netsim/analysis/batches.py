@@ -33,12 +33,13 @@ class Tally:
 
     def add(self, column: NDArray[Any], cuts: Edges) -> None:
         """Take in some slots. `cuts` are the edges of all batches, counted from the first slot."""
-        _tally(floats(column), cuts, self.totals)
+        first = max(0, int(cuts.searchsorted(0)) - 1)  # the batch of the first slot
+        _tally(floats(column), cuts, first, self.totals)
 
 
 @summing_kernel
-def _tally(column: Array, cuts: Edges, totals: Array) -> None:
-    for batch in range(max(0, int(np.searchsorted(cuts, 0)) - 1), len(cuts) - 1):
+def _tally(column: Array, cuts: Edges, first: int, totals: Array) -> None:
+    for batch in range(first, len(cuts) - 1):
         if cuts[batch] >= len(column):
             break
         part = column[max(0, cuts[batch]) : cuts[batch + 1]]

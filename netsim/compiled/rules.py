@@ -18,7 +18,7 @@ from cachetools import LRUCache, cached
 from netsim.compiled.by_address import address_of, ask_by_address
 from netsim.model.policy import Policy
 from netsim.model.state import State
-from netsim.support.kernels import kernel
+from netsim.support.kernels import inlined, kernel
 from netsim.usercode.compiling import with_compiled_helpers
 from netsim.usercode.fingerprint import fingerprint
 
@@ -74,7 +74,7 @@ def _asker(policy: Policy) -> Any:
     names = {"_rule": policy.rule, "_asks_relay": policy.asks_relay}
     ask = with_compiled_helpers(_ask, policy.rule.__module__, **names)
     if policy.is_built_in:
-        return numba.njit(ask, forceinline=True, error_model="numpy")
+        return inlined(ask)
     return numba.njit(ask)
 
 

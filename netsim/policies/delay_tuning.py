@@ -59,8 +59,9 @@ class Tuner:
         self._system = system
         self._aim = aim
         self._tick = tick
-        sample = next(system.blocks(PILOT_SEED, PILOT_SLOTS, size=PILOT_SLOTS)).seen
-        sample = Capacities(*(rows[0] for rows in sample))
+        self._blocks = list(system.blocks(PILOT_SEED, PILOT_SLOTS))  # the same for each pilot run
+        by_capacity = zip(*(block.seen for block in self._blocks), strict=True)
+        sample = Capacities(*(np.concatenate(parts, axis=1)[0] for parts in by_capacity))
         if system.one_way:
             sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
         self._cells = fluid_mdp.channel_cells(sample)
@@ -123,7 +124,7 @@ class Tuner:
         system = replace(self._system, tracked=False)  # a policy is tuned with no discipline
         engine = CompiledEngine(policy, system)
         statistics = Statistics(PILOT_SLOTS, 0, Scope(system))
-        for block in system.blocks(PILOT_SEED, PILOT_SLOTS):
+        for block in self._blocks:
             statistics.add(engine.run(block))
         self._tick()
         rate = statistics.estimate("sum_rate").value or 0.0

@@ -17,6 +17,8 @@ from netsim.support import cache, installation
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no C code calls a kernel
+
 
 def kernel(function: F, **options: Any) -> F:
     """Compile a function of netsim's on first use, and keep the result on disk.
@@ -28,9 +30,20 @@ def kernel(function: F, **options: Any) -> F:
     array. To return anything else Numba runs Python code, which crashes if Ctrl-C was pressed.
     """
     installation.source_digest()  # now, while the files are still those that were imported
-    compiled = numba.njit(function, error_model="numpy", nogil=True, **options)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS, **options)
     if not function.__closure__:
         compiled._cache = _KernelCache(f"{function.__module__}.{function.__qualname__}")
+    return cast(F, compiled)
+
+
+def inlined(function: F, **options: Any) -> F:
+    """Compile a helper into the compiled functions that call it. Python must never call it.
+
+    It gets no entry for Python, which would take longer to compile than the helper itself.
+    """
+    compiled = numba.njit(
+        function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS, **options
+    )
     return cast(F, compiled)
 
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from netsim.model.links import Array, Powers
-from netsim.support.kernels import kernel
+from netsim.support.kernels import inlined, kernel
 
 Z_MAX = 6.5  # leaves out a probability of 8e-11
 TOLERANCE = 2e-8  # per interval of the outer integral, relative to each expectation
@@ -52,7 +52,7 @@ def largest(metrics: Array, c: Point) -> int:
     return winner
 
 
-@kernel
+@inlined
 def _add(row: Array, c: Point, weight: float) -> None:
     """Add a point with this probability to a row of a partition."""
     for n in range(5):
@@ -93,7 +93,7 @@ def tally(winners: Any, count: int, points: Array, shares: Array) -> Array:
     return partition
 
 
-@kernel
+@inlined
 def _at(z: float, log_gains: Array, link1: _Link1, powers: Powers) -> Point:
     """The capacities where link 2 has the normal score z."""
     position = (z + Z_MAX) / (2 * Z_MAX) * (len(log_gains) - 1)
@@ -106,7 +106,7 @@ def _at(z: float, log_gains: Array, link1: _Link1, powers: Powers) -> Point:
     return c1r, c2r, cr, cr1, cr2
 
 
-@kernel
+@inlined
 def _score(gain: float, log_gains: Array) -> float:
     """The normal score of a gain. Anything outside the table, or NaN, maps to an end."""
     if not gain > 0 or math.log(gain) <= log_gains[0]:
@@ -126,7 +126,7 @@ def _score(gain: float, log_gains: Array) -> float:
     return float(Z_MAX * (2 * position / (len(log_gains) - 1) - 1))
 
 
-@kernel
+@inlined
 def _turning_points(metric: Array, snr1: float, powers: Powers) -> tuple[float, float]:
     """The gains S2 at which a metric's slope is zero, given user 1's SNR.
 

@@ -9,6 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from netsim.support.kernels import inlined
 from netsim.usercode.fingerprint import names_in
 from netsim.usercode.libraries import is_users
 
@@ -28,8 +29,7 @@ def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> Func
 @functools.cache
 def _inlined(function: FunctionType) -> Any:
     """One of netsim's own functions, compiled once. It is inlined, as a call would cost more."""
-    copy = with_compiled_helpers(function, "netsim")
-    return numba.njit(copy, forceinline=True, error_model="numpy")
+    return inlined(with_compiled_helpers(function, "netsim"))
 
 
 def _globals_in(code: CodeType) -> set[str]:

@@ -6,13 +6,15 @@ It is solved by policy iteration, since value iteration would need about as many
 queues need slots to forget their past.
 """
 
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from netsim.model.links import Array, Capacities
-from netsim.support.kernels import kernel
+from netsim.support.kernels import inlined, kernel
 from netsim.theory.markov import relative_values
 
 POINTS = 41  # per queue; point i lies at extent (i / 40)^2, so that short queues are resolved best
@@ -39,24 +41,23 @@ def channel_cells(sample: Capacities) -> Array:
 
     The sample is divided by the quantiles of link 1, and each part by those of link 2.
     """
-    points = np.column_stack(sample)
 
-    def divided(rows: Array, capacity: str) -> list[Array]:
-        order = np.argsort(rows[:, Capacities._fields.index(capacity)], kind="stable")
-        return np.array_split(rows[order], QUANTILES)
+    def divided(slots: Any, capacity: Array) -> list[Any]:
+        return np.array_split(slots[np.argsort(capacity[slots], kind="stable")], QUANTILES)
 
-    cells = [cell for part in divided(points, "c1r") for cell in divided(part, "cr2")]
-    return np.array([cell.mean(axis=0) for cell in cells])
+    parts = divided(np.arange(len(sample.c1r)), sample.c1r)
+    cells = [cell for part in parts for cell in divided(part, sample.cr2)]
+    return np.array([[capacity[cell].mean() for capacity in sample] for cell in cells])
 
 
-@kernel
+@inlined
 def _locate(queue: float, extent: float) -> GridPosition:
     square = min(queue / extent, 1.0) * (POINTS - 1) ** 2
     i = min(int(math.sqrt(square)), POINTS - 2)
     return i, (square - i * i) / (2 * i + 1)
 
 
-@kernel
+@inlined
 def _value(values: Array, at1: GridPosition, at2: GridPosition) -> float:
     """The value of two queues, by bilinear interpolation."""
     i, weight1 = at1
@@ -66,7 +67,7 @@ def _value(values: Array, at1: GridPosition, at2: GridPosition) -> float:
     return float(low + weight1 * (high - low))
 
 
-@kernel
+@inlined
 def _worthwhile(peaks: Array, other: GridPosition, queue: float, limit: float) -> float:
     """The bits worth adding to a `queue`, up to `limit`, given where the `other` queue will be."""
     i, weight = other
@@ -88,14 +89,21 @@ def best_move(
     move2 = -min(q2, cr1)
     best = _value(values, _locate(q1 + move1, extent1), _locate(q2 + move2, extent2))
     best -= move1 + move2  # the delivered bits are the reward
-    for t in (0.0, 0.5, 1.0):
-        # User 2 first takes its rate at the time share t, but only up to the summit. Then user 1
-        # takes the best of what is left, and then user 2 does. Aiming at the summit matters, since
-        # two queues can be worth filling when one alone is not.
+
+    # User 2 first takes its rate at the time share t, but only up to the summit. Then user 1
+    # takes the best of what is left, and then user 2 does. Aiming at the summit matters, since
+    # two queues can be worth filling when one alone is not.
+    def bits_of_user1(t: float) -> float:
         in2 = max(0.0, min(summit2 - q2, (1 - t) * c2r + t * (cr - c1r)))
-        in1 = _worthwhile(peak1, _locate(q2 + in2, extent2), q1, min(c1r, cr - in2))
+        return _worthwhile(peak1, _locate(q2 + in2, extent2), q1, min(c1r, cr - in2))
+
+    def bits_of_both(in1: float) -> tuple[float, GridPosition, float]:
         at1 = _locate(q1 + in1, extent1)
-        in2 = _worthwhile(peak2, at1, q2, min(c2r, cr - in1))
+        return in1, at1, _worthwhile(peak2, at1, q2, min(c2r, cr - in1))
+
+    # Each step is taken for all three time shares in a row, so that the processor overlaps them.
+    low, middle, high = bits_of_user1(0.0), bits_of_user1(0.5), bits_of_user1(1.0)
+    for in1, at1, in2 in bits_of_both(low), bits_of_both(middle), bits_of_both(high):
         value = _value(values, at1, _locate(q2 + in2, extent2))
         if value > best and in1 + in2 > 0:
             best = value
@@ -105,30 +113,44 @@ def best_move(
 
 
 @kernel
-def _chain(table: ValueTable, cells: Array, cost: float, rewards: Array) -> Array:
-    """The transition matrix of the policy that is greedy for `table`. Fills its mean `rewards`.
+def _fill_row(table: ValueTable, cells: Array, q1: float, q2: float, row: Array) -> float:
+    """Add the chance of each grid point after a slot to `row`. Returns the mean bits delivered.
 
-    The states are the grid's points. A move that ends between four of them goes to each with the
-    weight that it has in the interpolation.
+    A move that ends between four points goes to each with its weight in the interpolation.
     """
-    transitions = np.zeros((POINTS**2, POINTS**2))
     share = 1 / len(cells)
-    for state in range(POINTS**2):
-        q1 = table.extent1 * (state // POINTS / (POINTS - 1)) ** 2
-        q2 = table.extent2 * (state % POINTS / (POINTS - 1)) ** 2
-        rewards[state] = -cost * (q1 + q2)
-        for n in range(len(cells)):
-            c = cells[n, 0], cells[n, 1], cells[n, 2], cells[n, 3], cells[n, 4]
-            move1, move2 = best_move(table, c, q1, q2)
-            rewards[state] += share * max(0.0, -move1 - move2)
-            i, weight1 = _locate(q1 + move1, table.extent1)
-            j, weight2 = _locate(q2 + move2, table.extent2)
-            corner = i * POINTS + j
-            transitions[state, corner] += share * (1 - weight1) * (1 - weight2)
-            transitions[state, corner + 1] += share * (1 - weight1) * weight2
-            transitions[state, corner + POINTS] += share * weight1 * (1 - weight2)
-            transitions[state, corner + POINTS + 1] += share * weight1 * weight2
-    return transitions
+    delivered = 0.0
+    for n in range(len(cells)):
+        c = cells[n, 0], cells[n, 1], cells[n, 2], cells[n, 3], cells[n, 4]
+        move1, move2 = best_move(table, c, q1, q2)
+        delivered += share * max(0.0, -move1 - move2)
+        i, weight1 = _locate(q1 + move1, table.extent1)
+        j, weight2 = _locate(q2 + move2, table.extent2)
+        corner = i * POINTS + j
+        row[corner] += share * (1 - weight1) * (1 - weight2)
+        row[corner + 1] += share * (1 - weight1) * weight2
+        row[corner + POINTS] += share * weight1 * (1 - weight2)
+        row[corner + POINTS + 1] += share * weight1 * weight2
+    return delivered
+
+
+def _chain(table: ValueTable, cells: Array, cost: float) -> tuple[Any, Array]:
+    """The transitions and the mean rewards of the policy that is greedy for `table`.
+
+    The states are the grid's points.
+    """
+    grid = (np.arange(POINTS) / (POINTS - 1)) ** 2
+    rewards = []
+    targets = []
+    chances = []
+    for q1, q2 in itertools.product(table.extent1 * grid, table.extent2 * grid):
+        row = np.zeros(POINTS**2)
+        rewards.append(_fill_row(table, cells, q1, q2, row) - cost * (q1 + q2))
+        targets.append((row != 0).nonzero()[0])
+        chances.append(row[targets[-1]])
+    row_starts = np.cumsum([0, *map(len, targets)])
+    entries = np.concatenate(chances), np.concatenate(targets), row_starts
+    return sparse.csr_array(entries, (POINTS**2, POINTS**2)), np.array(rewards)
 
 
 def _peaks(grid: Array, rows: Array) -> Array:
@@ -166,8 +188,7 @@ def solve(
     best = table
     best_gain = -math.inf
     for _ in range(MOST_ROUNDS):
-        rewards = np.empty(POINTS**2)
-        transitions = _chain(table, cells, cost, rewards)
+        transitions, rewards = _chain(table, cells, cost)
         values, gain = relative_values(transitions, rewards, reference=0)
         # The greedy step is not exact, so near the end the gain may fall back a little.
         improvement = gain - best_gain
