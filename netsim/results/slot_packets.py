@@ -43,7 +43,7 @@ def tags_text(tags: Mapping[str, Tag]) -> str:
 
 def hop_arrow(direction: int, hop: int) -> str:
     """Who sends to whom on a direction's hop 1 or 2, as in "1→R" or "R→2"."""
-    source, destination = str(direction)
+    source, destination = divmod(direction, 10)
     return f"{source}→R" if hop == 1 else f"R→{destination}"
 
 

@@ -173,7 +173,7 @@ def test_a_late_decision_keeps_the_rate_of_the_channel_that_it_saw():
         """Link 1 has the gain x and link 2 less, and in the next slot link 1 has at least x."""
         return math.log2(1 + 10 * x) * math.exp(-x) * (1 - math.exp(-x)) * math.exp(-x)
 
-    # Each within three standard deviations.
+    # Each within about three standard deviations.
     assert into_the_relay(True) == approx(integrate.quad(at_gain, 0, math.inf)[0], abs=0.035)
     assert into_the_relay(False) == approx(rayleigh_capacity(10) / 2, abs=0.052)
 
