@@ -1,7 +1,7 @@
 """A window of a trace, however long, condensed into bins of slots. Plots and the viewer draw it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,16 @@ class Bins:
     def mean(self) -> pd.DataFrame:
         """The mean over each bin's slots."""
         return self.total / self.known
+
+    def joined(self, other: "Bins") -> "Bins":
+        """These quantities and those of `other`, which has the same bins."""
+        return replace(
+            self,
+            low=self.low.join(other.low),
+            high=self.high.join(other.high),
+            total=self.total.join(other.total),
+            known=self.known.join(other.known),
+        )
 
     def widened(self, start: int, stop: int, width: int) -> "Bins":
         """These bins merged into wider ones. `start` and `stop` must be edges of those."""

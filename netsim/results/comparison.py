@@ -13,14 +13,17 @@ from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
 from netsim.results.run import Run, complete_window
 from netsim.results.trace import PIECE
+from netsim.scenario.layouts import layout_of
+from netsim.support.numbers import number
 
 # The bits that a slot brings, moves and loses, each with its value in a trace that lacks it.
 # A user who always has data has NaN for its arrivals.
 _FLOWS = {"arrival": np.nan, "in": 0.0, "out": 0.0, "outage": 0.0, "drop": 0.0, "user_drop": 0.0}
 _IF_ABSENT = {f"{flow}{j}": value for flow, value in _FLOWS.items() for j in DIRECTIONS}
+_DROPS = [f"{flow}{j}" for flow in ("drop", "user_drop") for j in DIRECTIONS]
 _TOLERANCE = 1e-6  # relative; with many relays the trace holds their gains in single precision
 SKIPPED = "Slots that differ only in amounts or powers are skipped."
-ONLY_AMOUNTS = "No later slot has another mode or relay."
+_ONLY_AMOUNTS = "No later slot has another mode, relay or drop."
 
 
 class Comparison:
@@ -29,6 +32,7 @@ class Comparison:
     def __init__(self, first: Run, second: Run) -> None:
         self._runs = first, second
         self._columns = [set(complete_window(run, 0, 1).columns) for run in self._runs]
+        self._has_packets = all(layout_of(run.scenario).packet for run in self._runs)
         self.slots: int = min(run.summary["slots"] for run in self._runs)
 
     def fading(self) -> str:
@@ -54,10 +58,10 @@ class Comparison:
         return f"The runs had the same fading{where}."
 
     def other_choices(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
-        """The slots from `start` up to `stop` with another mode or relay, a piece at a time."""
-        for one, other in self._pairs(start, stop, ["mode", "relay"]):
-            other_relay = (one["mode"] > 0) & (one.get("relay", 1) != other.get("relay", 1))
-            if (differs := (one["mode"] != other["mode"]) | other_relay).any():
+        """The slots from `start` up to `stop` with another mode, relay or drop, in pieces."""
+        for one, other in self._pairs(start, stop, ["mode", "relay", *_DROPS]):
+            differs = _choose_differently(one, other) | self._other_drops(one, other).any(axis=1)
+            if differs.any():
                 yield one.index[differs].to_numpy()
 
     def other_amounts(self, start: int, stop: int) -> Iterator[NDArray[Any]]:
@@ -67,23 +71,43 @@ class Comparison:
                 yield differs.index[unequal].to_numpy()
 
     def next_difference(self, start: int) -> tuple[int | None, str]:
-        """The first slot from `start` on with another choice, or else other amounts, in words too.
+        """The first of `other_choices` from `start` on, or else of `other_amounts`, in words too.
 
         After one other choice nearly all amounts differ, so they would hide the next.
         """
         for slots in self.other_choices(start, self.slots):
             slot = int(slots[0])
-            one, other = self._choices(slot)
-            return slot, f"Slot {slot:,}: run 1 chose {one}, and run 2 {other}. {SKIPPED}"
+            return slot, f"Slot {slot:,}: {' '.join(self._in_words(slot))} {SKIPPED}"
         for slots in self.other_amounts(start, self.slots):
             slot = int(slots[0])
             both, _ = self._choices(slot)
             differs = next(self._unequal_amounts(slot, slot + 1)).iloc[0]
             names = ", ".join(differs.index[differs])
             sentence = f"Slot {slot:,}: both chose {both}, with other amounts of {names}."
-            return slot, f"{sentence} {ONLY_AMOUNTS}"
+            return slot, f"{sentence} {_ONLY_AMOUNTS}"
         where = f"after slot {start - 1:,}" if start else "in every slot"
         return None, f"The runs have the same modes and flows of bits {where}."
+
+    def _other_drops(self, one: pd.DataFrame, other: pd.DataFrame) -> NDArray[np.bool_]:
+        """By slot and each of _DROPS, whether only one run drops, or it drops more packets."""
+        first, second = _drops(one), _drops(other)
+        if self._has_packets:
+            return ~np.isclose(first, second, rtol=1e-9, atol=0)
+        return np.asarray((first > 0) != (second > 0))
+
+    def _in_words(self, slot: int) -> Iterator[str]:
+        """What each run chose in a slot, and what only one of them dropped."""
+        one, other = next(self._pairs(slot, slot + 1, ["mode", "relay", *_DROPS]))
+        first, second = self._choices(slot)
+        if _choose_differently(one, other)[0]:
+            yield f"run 1 chose {first}, and run 2 {second}."
+        else:
+            yield f"both chose {first}."
+        for n in np.flatnonzero(self._other_drops(one, other)):
+            found = find(_DROPS[n])
+            assert found is not None
+            first, second = (number(_drops(rows)[0, n], digits=4) for rows in (one, other))
+            yield f"{found.meaning}: {first} in run 1, and {second} in run 2."
 
     def _unequal_amounts(self, start: int, stop: int) -> Iterator[pd.DataFrame]:
         """By slot and column, whether the runs' amounts differ, a piece at a time."""
@@ -108,6 +132,16 @@ class Comparison:
                 complete_window(run, first, last, columns)
                 for run, columns in zip(self._runs, own, strict=True)
             ]
+
+
+def _choose_differently(one: pd.DataFrame, other: pd.DataFrame) -> NDArray[np.bool_]:
+    other_relay = (one["mode"] > 0) & (one.get("relay", 1) != other.get("relay", 1))
+    return np.asarray((one["mode"] != other["mode"]) | other_relay)
+
+
+def _drops(rows: pd.DataFrame) -> Array:
+    """The columns of _DROPS, which are 0 where the trace lacks them."""
+    return rows.reindex(columns=_DROPS).fillna(0.0).to_numpy(float)
 
 
 def _is_flow(name: str) -> bool:

@@ -5,6 +5,7 @@ import math
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 from bokeh.layouts import gridplot
 from bokeh.models import (
     BasicTicker,
@@ -31,7 +32,7 @@ from bokeh.transform import transform
 from netsim.model.links import Array
 from netsim.results.bins import Bins
 from netsim.viewer import chart_scripts
-from netsim.viewer.legends import legend
+from netsim.viewer.legends import Legend
 from netsim.viewer.panels import MOST_NAMED, Panel
 
 FEWEST_SLOTS = 4  # that the axis can be zoomed to
@@ -59,8 +60,8 @@ class Charts:
     """
 
     def __init__(self, panels: list[list[Panel]], start: int, stop: int) -> None:
-        self._start = start
-        self._stop = stop
+        self.start = start
+        self.stop = stop
         self._runs = len(panels)
         self._charts = _interleaved(panels)
         self._source = ColumnDataSource(name="bins")
@@ -87,6 +88,7 @@ class Charts:
         self._cursor = Span(dimension="height", line_color="#888888", line_width=1)
         self.rescalers: list[CustomJS] = []  # each fits one panel to the bins in view
         self.figures: list[Any] = []
+        self._share_legends: list[tuple[Legend, list[_Chart]]] = []  # each with its panels
         # One row of no width, since BokehJS loops for ever on a stepped area with no points.
         self._source.data = {field: [0.0] for field in self._all_fields()}
         self.layout = self._lay_out()
@@ -131,7 +133,10 @@ class Charts:
         self.figures += plots
         # The group never shrinks below its contents, since a legend may take several lines.
         share: Any = {"flex": f"{panel.height * len(charts)} 0 auto", "min-height": "0"}
-        children = [legend(panel, glyphs, _LEFT_PIXELS[self._runs]), *plots]
+        legend = Legend(panel, glyphs, _LEFT_PIXELS[self._runs])
+        if panel.shares:
+            self._share_legends.append((legend, charts))
+        children = [legend.box, *plots]
         return Column(children=children, sizing_mode="stretch_width", styles=share)
 
     def _least_pixels(self, chart: _Chart) -> int:
@@ -143,22 +148,21 @@ class Charts:
         """The slots whose middles are in view, as start and stop. There is at least one."""
         left = cast(float, self.axis.start)
         right = cast(float, self.axis.end)
-        start = min(max(self._start, math.ceil(left)), self._stop - 1)
-        stop = max(start + 1, min(self._stop, math.floor(right) + 1))
+        start = min(max(self.start, math.ceil(left)), self.stop - 1)
+        stop = max(start + 1, min(self.stop, math.floor(right) + 1))
         return start, stop
 
     def move_to(self, start: int, slots: int) -> None:
         """Show `slots` slots from `start` on, or the nearest such window that exists."""
-        slots = min(max(slots, FEWEST_SLOTS), self._stop - self._start)
-        start = min(max(start, self._start), self._stop - slots)
+        slots = min(max(slots, FEWEST_SLOTS), self.stop - self.start)
+        start = min(max(start, self.start), self.stop - slots)
         self.axis.update(start=start - 0.5, end=start + slots - 0.5)
 
-    def mark(self, slot: int) -> None:
-        """Shade one slot in every panel."""
-        self.marker.update(left=slot - 0.5, right=slot + 0.5, visible=True)
-
     def draw(self, bins: list[Bins]) -> None:
-        """Replace the data of all panels with each run's bins, which have the same edges."""
+        """Replace the data of all panels with each run's bins, which have the same edges.
+
+        A curve that the bins lack is left empty.
+        """
         edges = bins[0].edges - 0.5
         means = [each.mean for each in bins]
         data = {"left": edges[:-1], "right": edges[1:]}
@@ -166,14 +170,18 @@ class Charts:
             # How far the stacked bars reach so far, by whether they point downward.
             reach = {False: np.zeros(len(edges) - 1), True: np.zeros(len(edges) - 1)}
             for curve, field in zip(panel.curves, fields, strict=True):
-                data[field] = _scaled(panel, means[run][curve.key].to_numpy())
+                data[field] = _scaled(panel, means[run], curve.key)
                 if panel.stacked:
                     step = -data[field] if curve.downward else data[field]
                     reach[curve.downward] = reach[curve.downward] + step
-                    data[f"{field}_top"] = reach[curve.downward]
+                    # A bar with no share is left out, or its colour would fringe the one over it.
+                    data[f"{field}_top"] = np.where(step == 0, 0.0, reach[curve.downward])
                 else:
-                    data[f"{field}_low"] = _scaled(panel, bins[run].low[curve.key].to_numpy())
-                    data[f"{field}_high"] = _scaled(panel, bins[run].high[curve.key].to_numpy())
+                    data[f"{field}_low"] = _scaled(panel, bins[run].low, curve.key)
+                    data[f"{field}_high"] = _scaled(panel, bins[run].high, curve.key)
+        for legend, charts in self._share_legends:
+            by_curve = zip(*(chart.fields for chart in charts), strict=True)
+            legend.add([any(data[field].any() for field in fields) for fields in by_curve])
         # A last row of no width ends the last step.
         data = {field: np.append(values, values[-1]) for field, values in data.items()}
         data["left"][-1] = edges[-1]
@@ -274,9 +282,9 @@ class Charts:
                 title = self._of_run(chart, panel.title)
                 rows.append((title, f"@left{{shares {' '.join(fields)}}}"))
             elif is_main or chart is hovered:
-                unit = " (dB)" if panel.unit == "dB" else ""
+                unit = f" ({panel.unit})" if panel.unit else ""
                 for curve, field in zip(panel.curves[:MOST_NAMED], fields, strict=False):
-                    rows.append((curve.label + unit, f"@left{{{field}}}"))
+                    rows.append((f"{panel.title}, {curve.label}{unit}", f"@left{{{field}}}"))
         strips = plot.vstrip(
             x0="left", x1="right", source=self._source, fill_color=None, line_color=None
         )
@@ -337,8 +345,9 @@ def _extremes(panel: Panel, field: str) -> list[str]:
     return [f"{field}_top"] if panel.stacked else [f"{field}_low", f"{field}_high"]
 
 
-def _scaled(panel: Panel, values: Array) -> Array:
-    """Values in the panel's unit, and NaN where they have no place on its axis."""
+def _scaled(panel: Panel, table: pd.DataFrame, key: str) -> Array:
+    """A column in the panel's unit, and NaN where it has no place on the axis."""
+    values = table[key].to_numpy() if key in table else np.full(len(table), np.nan)
     if panel.unit == "dB":
         return 10 * np.log10(np.where(values > 0, values, np.nan))
     return np.where(np.isfinite(values), values, np.nan)

@@ -2,6 +2,7 @@
 
 import threading
 
+from netsim.analysis.derived_columns import DERIVED
 from netsim.results.bins import Bins, read_bins
 from netsim.results.run import Run
 from netsim.viewer.panels import Curve, panels_of, quantities_of
@@ -20,7 +21,8 @@ def bin_width(slots: int, most_bins: int) -> int:
 class Envelope:
     """The mean and the extremes of each curve, by bins, over the first `slots` of a run.
 
-    A wide window comes from an overview in memory, and a narrow one from the trace.
+    A wide window comes from an overview in memory, and a narrow one from the trace. The ages
+    take longer than all else, since the bits must be followed. So they wait for `add_ages`.
     """
 
     def __init__(self, run: Run, slots: int | None = None) -> None:
@@ -30,14 +32,19 @@ class Envelope:
         self._width = bin_width(self.slots, OVERVIEW_BINS)  # of the overview's bins
         self._overview: Bins | None = None
         self._lock = threading.Lock()
+        self._ages_lock = threading.Lock()
+        quantities = quantities_of(self.panels)
+        self._quantities = [each for each in quantities if each.key not in DERIVED]
+        self._missing = [each for each in quantities if each.key in DERIVED]
 
     def curves(self, *names: str) -> list[Curve]:
         """The curves of the named panels. A panel that this run lacks is skipped."""
         return [curve for panel in self.panels if panel.name in names for curve in panel.curves]
 
-    def read(self, start: int, stop: int, width: int) -> Bins:
-        """All curves in bins of `width` slots, from the trace itself."""
-        return read_bins(self.run, quantities_of(self.panels), start, stop, width)
+    def read(self, start: int, stop: int, width: int, *, ages: bool = False) -> Bins:
+        """The curves in bins of `width` slots, from the trace itself."""
+        quantities = quantities_of(self.panels) if ages else self._quantities
+        return read_bins(self.run, quantities, start, stop, width)
 
     def overview(self) -> Bins:
         """All slots. The first call reads the trace, and any other waits for it."""
@@ -46,6 +53,14 @@ class Envelope:
                 self._overview = self.read(0, self.slots, self._width)
             return self._overview
 
+    def add_ages(self) -> None:
+        """From now on, `around` gives the ages too."""
+        with self._ages_lock:
+            if self._missing:
+                ages = read_bins(self.run, self._missing, 0, self.slots, self._width)
+                self._overview = self.overview().joined(ages)
+                self._missing = []
+
     def around(self, start: int, stop: int, most_bins: int) -> Bins:
         """A window in at most `most_bins`, and half as much again on each side to pan into."""
         width = bin_width(stop - start, most_bins)
@@ -53,5 +68,5 @@ class Envelope:
         first = max(0, (start - margin) // width * width)
         last = min(self.slots, ((stop + margin) // width + 1) * width)
         if width < self._width:
-            return self.read(first, last, width)
+            return self.read(first, last, width, ages=not self._missing)
         return self.overview().widened(first, last, width)

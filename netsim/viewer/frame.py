@@ -14,13 +14,28 @@ from netsim.results.run import Run
 from netsim.scenario.layouts import layout_of
 from netsim.support.tables import literal
 from netsim.support.text import printable
-from netsim.viewer.address import keep_in_address
-from netsim.viewer.charts import SHRINKS, Charts
-from netsim.viewer.style import STYLE_SHEET
+from netsim.viewer.charts import Charts
+from netsim.viewer.navigation import Choice, navigation
+from netsim.viewer.style import STYLE_SHEET, paragraph
 from netsim.viewer.subject import Subject
 
-_SIDE_PIXELS = {1: 420, 2: 690}  # the tables' usual width, by the number of runs
-_GROWS: Any = {"min-width": "min-content"}  # a box widens rather than cut a table off
+_SIDE_PIXELS = {1: 435, 2: 705}  # the tables' usual width, by the number of runs
+_CHARTS_PIXELS = 560  # their least width with labels. In a narrower window the tables go below
+
+# The styles of the page's parts: with the tables beside the charts, and then with them below.
+# A box is at least as wide as its "min-content", so that no table is cut off.
+_PAGE = "height: 100vh; padding: 6px 0 0 10px; box-sizing: border-box;"
+_NARROW_PAGE = "height: auto; flex-direction: column;"
+_MAIN = "min-height: 0; min-width: 0;"
+_NARROW_MAIN = "flex: none; width: 100%; height: max(72vh, 520px);"
+_SIDE = "flex: none; height: 100%; min-width: min-content;"
+_NARROW_SIDE = "width: 100%; height: auto; min-width: 0; flex-flow: row wrap;"
+# The explanation and the statistics scroll apart, so that neither pushes the other out of view.
+_PANE = "width: 100%; overflow: hidden auto; scrollbar-gutter: stable;"
+_EXPLANATION = _PANE + "flex: 0 1 auto; min-height: 0;"
+_STATISTICS = _PANE + "flex: 1 0 30%; min-height: 0; border-top: 1px solid #BBBBBB;"
+_NARROW_PANE = "overflow: visible; border: none; flex-wrap: wrap;"
+_RUN = "flex: 1 1 300px; min-width: min-content;"
 
 # With this security policy, the browser loads nothing but the page and its own server's files.
 _TEMPLATE = """
@@ -51,11 +66,18 @@ def _box(name: str, html: str = "") -> Div:
 
 
 class Frame:
-    """A page as tall as the window: charts at the left, and tables at the right."""
+    """A page as tall as the window: charts at the left, and tables at the right or else below.
 
-    def __init__(self, subject: Subject) -> None:
+    `hint` tells how to use the page.
+    """
+
+    def __init__(self, subject: Subject, hint: str) -> None:
         self._subject = subject
-        self.status = _box("status")  # a hint, or the answer to the last click
+        self._side_pixels = _SIDE_PIXELS[len(subject.runs)]
+        self.hint = paragraph(hint, "quiet")
+        self.choice = Choice(name="choice")
+        self.notice = _box("notice")  # why the page no longer works
+        self.status = _box("status", self.hint)  # or the answer to the last click
         self.fading = _box("fading")  # whether two runs had the same
         self.networks = [_box("network") for _ in subject.runs]  # the chosen slot
         self.statistics = _box("statistics")  # of the slots in view
@@ -70,6 +92,7 @@ class Frame:
         """Lay out the page. `scripts` says where BokehJS comes from."""
         title = " and ".join(self._subject.names) or "netsim"
         above: list[Any] = [
+            self.notice,
             _box("heading", f"<h1>{literal(title)}</h1>{self._subtitle()}"),
             self.fading,
         ]
@@ -79,12 +102,17 @@ class Frame:
         main = Column(
             children=[*above, self.status, charts.layout],
             sizing_mode="stretch_both",
-            styles=SHRINKS,
+            stylesheets=self._style(_MAIN, _NARROW_MAIN),
         )
-        tables = self._tables()
-        whole: Any = {"height": "100vh", "padding": "6px 0 0 10px", "box-sizing": "border-box"}
-        document.add_root(Row(children=[main, tables], sizing_mode="stretch_width", styles=whole))
-        document.js_on_event(DocumentReady, keep_in_address(charts), *charts.rescalers)
+        script = navigation(charts, self.choice, self.status, self.hint)
+        page = Row(
+            children=[main, self._tables()],
+            sizing_mode="stretch_width",
+            stylesheets=self._style(_PAGE, _NARROW_PAGE),
+        )
+        document.add_root(page)
+        document.add_root(self.choice)
+        document.js_on_event(DocumentReady, script, *charts.rescalers)
         document.title = printable(title)
         resources = Resources(
             mode=scripts,
@@ -104,23 +132,27 @@ class Frame:
             return f"The first {subject.slots:,} slots, which both runs have"
         return ""
 
-    def _tables(self) -> Row:
-        """The right side: a column for each run's chosen slot, and the statistics below."""
-        runs = self._subject.runs
-        width = _SIDE_PIXELS[len(runs)]
+    def _style(self, usual: str, narrow: str = "") -> list[Any]:
+        """A part's style sheet. Its rules must win over those that Bokeh gives the part."""
+        usual, narrow = (rules.replace(";", " !important;") for rules in (usual, narrow))
+        widest = self._side_pixels + _CHARTS_PIXELS
+        return [f":host {{ {usual} }} @media (width < {widest}px) {{ :host {{ {narrow} }} }}"]
 
-        def by_run(boxes: list[Div]) -> Row:
-            share = width // len(runs)
-            columns: list[Any] = [
-                Column(children=[box], width=share, styles=_GROWS) for box in boxes
-            ]
-            return Row(children=columns)
-
-        rows: list[Any] = [by_run(self.networks), self.statistics]
-        if len(runs) > 1:
-            rows.insert(0, by_run([self._introduction(n) for n in range(len(runs))]))
-        scrolls: Any = {"overflow": "hidden auto", "height": "100%", "scrollbar-gutter": "stable"}
-        return Row(children=[Column(children=rows, width=width, styles=_GROWS)], styles=scrolls)
+    def _tables(self) -> Column:
+        """A column for each run's chosen slot, and the statistics below."""
+        count = len(self.networks)
+        columns: list[Any] = []
+        for n, network in enumerate(self.networks):
+            boxes: list[Any] = [self._introduction(n), network] if count > 1 else [network]
+            columns.append(Column(children=boxes, stylesheets=self._style(_RUN)))
+        # Below the charts, one run's two panes fit side by side.
+        narrow = _NARROW_PANE + (_RUN if count == 1 else "flex: 1 1 100%;")
+        panes: list[Any] = [
+            Row(children=columns, stylesheets=self._style(_EXPLANATION, narrow)),
+            Column(children=[self.statistics], stylesheets=self._style(_STATISTICS, narrow)),
+        ]
+        side = _SIDE + f"width: {self._side_pixels}px;"
+        return Column(children=panes, stylesheets=self._style(side, _NARROW_SIDE))
 
     def _introduction(self, n: int) -> Div:
         """The name of run n, from 0, and what ran."""

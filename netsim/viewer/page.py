@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from bokeh.document import Document
-from bokeh.events import ConnectionLost, DocumentReady, Tap, ValueSubmit
+from bokeh.events import ConnectionLost, DocumentReady, ValueSubmit
 from bokeh.models import CustomJS, Row
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import TextInput
@@ -25,26 +25,30 @@ from netsim.viewer.subject import Subject, statistics_heading
 
 T = TypeVar("T")
 BINS = 800  # in view, at most
-CLOSE_UP = 60  # the slots in view after a jump
 _DRAW_AFTER_MS = 30  # from a move of the window to its new picture
 _STATISTICS_AFTER_MS = 250  # from that picture to the statistics
 _LONG_WINDOW = 10**6  # slots, whose statistics take long enough to need a worker of their own
 _HINT = (
     "Scroll to zoom, drag to pan, hover for values, and click a slot to see why it went as it did."
 )
-_LOST = "The viewer has stopped or lost its connection. If it still runs, reload this page."
-_CHANGED = "If the run has been replaced, start the viewer again to see the new one."
+_READING = paragraph("Reading the trace…")
+_LOST = (
+    "The viewer has stopped. Start it again on this port, and the page will return to its place."
+)
+_RESTART = "Start the viewer again to see what the folder now holds."
 _SLOT = re.compile(r"\d+|\d{1,3}([, _]\d{3})+|\d+(\.\d+)?e\+?\d+")  # as in 911,796 or 5e6
 
-# A click on a slot's number in a table moves the marker, and the server follows that.
-_FOLLOW_LINKS = """
-document.addEventListener("click", (event) => {
-    const [target] = event.composedPath()
-    if (target.matches?.("button.slot")) {
-        const slot = Number(target.textContent.replaceAll(",", ""))
-        marker.setv({left: slot - 0.5, right: slot + 0.5, visible: true})
+# Reloads the page once a viewer answers again. Bokeh's own reconnection gives up after half a
+# minute, and would pair the old page with the new server.
+_AWAIT_SERVER = """
+notice.setv({text: html}, {sync: false})
+const timer = setInterval(async () => {
+    const answer = await fetch("static/js/bokeh.min.js", {cache: "no-store"}).catch(() => null)
+    if (answer?.ok) {
+        clearInterval(timer)
+        location.reload()
     }
-})
+}, 1000)
 """
 
 
@@ -62,7 +66,6 @@ class Page:
         self._search_worker = Worker()
         self._short_statistics_worker = Worker()
         self._long_statistics_worker = Worker()
-        self._selected: int | None = None  # the chosen slot
         self._requests = 0  # clicks and searches so far. Only the latest one's answer is shown
         self._is_draw_due = False
         self._statistics_window: tuple[int, int] | None = None  # the last that they were asked for
@@ -72,22 +75,21 @@ class Page:
 
         self._charts = Charts([each.panels for each in subject.envelopes], 0, subject.slots)
         self._charts.move_to(window[0], window[1] - window[0])
-        self._frame = frame.Frame(subject)
-        self._say("Reading the trace…")
+        self._frame = frame.Frame(subject, _HINT)
+        self._frame.status.text = _READING
+        self._choice: Any = self._frame.choice
         self._entry = TextInput(placeholder="slot number", width=105, height=28, margin=2)
 
         self._entry.on_event(ValueSubmit, lambda event: self._typed(event.value))
-        for plot in self._charts.figures:
-            plot.on_event(Tap, lambda event: self._tapped(event.x))
         self._charts.axis.on_change("start", self._moved)
         self._charts.axis.on_change("end", self._moved)
-        self._charts.marker.on_change("left", self._marked)
+        self._choice.on_change("slot", self._chosen)
         document.on_event(DocumentReady, lambda event: self._read_bins())
-        links = CustomJS(args={"marker": self._charts.marker}, code=_FOLLOW_LINKS)
-        document.js_on_event(DocumentReady, links)
         document.on_session_destroyed(self._closed)
-        lost = {"status": self._frame.status, "html": paragraph(_LOST)}
-        document.js_on_event(ConnectionLost, CustomJS(args=lost, code="status.text = html"))
+        document.config.reconnect_session = False
+        document.config.notify_connection_status = False
+        lost = {"notice": self._frame.notice, "html": paragraph(_LOST, "alert")}
+        document.js_on_event(ConnectionLost, CustomJS(args=lost, code=_AWAIT_SERVER))
 
         # This comes last, since Bokeh ignores an event handler that is added to a placed model.
         self._frame.fill(document, self._charts, self._controls(), "server")
@@ -124,7 +126,7 @@ class Page:
             try:
                 then = functools.partial(show, work())
             except InputError as error:
-                then = functools.partial(self._fail, f"Error: {error} {_CHANGED}")
+                then = functools.partial(self._fail, f"{error} {_RESTART}")
             except Exception as error:
                 traceback.print_exc()
                 then = functools.partial(self._fail, f"Error: {error!r}")
@@ -134,8 +136,10 @@ class Page:
         worker.submit(job)
 
     def _fail(self, sentence: str) -> None:
-        """Show an error, and clear the tables, which may be out of date."""
-        self._say(sentence)
+        """Show the first error until the page is reloaded, and clear what may be out of date."""
+        notice = self._frame.notice
+        notice.text = notice.text or paragraph(sentence, "alert")
+        self._say(None)
         self._statistics_window = None
         self._tables = ""
         for box in *self._frame.networks, self._frame.statistics:
@@ -145,7 +149,7 @@ class Page:
         self._is_open = False
 
     def _say(self, sentence: str | None) -> None:
-        self._frame.status.text = paragraph(sentence) if sentence else paragraph(_HINT, "quiet")
+        self._frame.status.text = paragraph(sentence) if sentence else self._frame.hint
 
     def _say_fading(self, sentence: str) -> None:
         self._frame.fading.text = paragraph(sentence)
@@ -175,8 +179,10 @@ class Page:
         self._charts.draw(bins)
         if not self._has_drawn:
             self._has_drawn = True
-            self._say(None)
+            if self._frame.status.text == _READING:
+                self._say(None)
             self._in_background(Worker(), lambda: self._subject.fading, self._say_fading)
+            self._in_background(Worker(), self._subject.add_ages, lambda _: self._read_bins())
         update = functools.partial(self._update_statistics, self._charts.window)
         self._document.add_timeout_callback(update, _STATISTICS_AFTER_MS)
 
@@ -204,49 +210,30 @@ class Page:
 
     # The slot
 
-    def _select(self, slot: int, sentence: str | None = None) -> None:
-        self._selected = slot
+    def _chosen(self, attribute: str, old: Any, slot: int | None) -> None:
         self._requests += 1
-        self._entry.value = str(slot)
-        self._charts.mark(slot)
-        self._say(sentence)
-        self._in_background(
-            self._slot_worker,
-            lambda: [describe_slot(envelope, slot) for envelope in self._subject.envelopes],
-            self._show_slot,
-        )
+        self._entry.value = "" if slot is None else str(slot)
+
+        def describe() -> list[str]:
+            envelopes = self._subject.envelopes
+            return ["" if slot is None else describe_slot(each, slot) for each in envelopes]
+
+        self._in_background(self._slot_worker, describe, self._show_slot)
 
     def _show_slot(self, descriptions: list[str]) -> None:
         for box, html in zip(self._frame.networks, descriptions, strict=True):
             box.text = html
 
-    def _marked(self, attribute: str, old: Any, left: float) -> None:
-        """The browser has marked a slot: that of a link, or the one in the page's address."""
-        slot = self._nearest(round(left + 0.5))
-        start, stop = self._charts.window
-        if slot == self._selected:
-            return
-        if start <= slot < stop:
-            self._select(slot)
-        else:
-            self._jump(slot)
-
     def _jump(self, slot: int, sentence: str | None = None) -> None:
-        """Select a slot, and bring it into a window in which single slots show."""
-        self._select(slot, sentence)
-        start, stop = self._charts.window
-        slots = stop - start if stop - start <= BINS else CLOSE_UP
-        if not start <= slot < stop or stop - start > BINS:
-            self._charts.move_to(slot - slots // 2, slots)
-
-    def _tapped(self, x: float | None) -> None:
-        start, stop = self._charts.window
-        if x is not None and start - 1 <= x <= stop:
-            self._select(self._nearest(round(x)))
+        """Choose a slot, and have the browser bring it into view."""
+        self._requests += 1
+        self._choice.slot = slot
+        self._choice.jumps += 1
+        self._say(sentence)
 
     def _step(self, by: int) -> None:
-        slot = self._charts.window[0] if self._selected is None else self._selected + by
-        self._jump(self._nearest(slot))
+        chosen = self._choice.slot
+        self._jump(self._nearest(self._charts.window[0] if chosen is None else chosen + by))
 
     def _nearest(self, slot: int) -> int:
         return min(max(slot, 0), self._subject.slots - 1)
@@ -261,11 +248,10 @@ class Page:
             self._say(f"{typed!r} is not a slot. Type a whole number from 0 to {last:,}.")
 
     def _search_start(self) -> int:
-        """The slot after the selected one if that is in view, and otherwise the first in view."""
+        """The slot after the chosen one if that is in view, and otherwise the first in view."""
         start, stop = self._charts.window
-        if self._selected is not None and start <= self._selected < stop:
-            return self._selected + 1
-        return start
+        chosen: int | None = self._choice.slot
+        return chosen + 1 if chosen is not None and start <= chosen < stop else start
 
     def _next_loss(self) -> None:
         start = self._search_start()

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.analysis.report import ONE_WAY_MODES, directions_of, is_informative
+from netsim.analysis.declaration import SLOTS
+from netsim.analysis.report import directions_of, is_informative
 from netsim.model.columns import BITS, Found, find
 from netsim.model.layout import Layout
 from netsim.model.modes import MODES
@@ -83,10 +84,11 @@ def panels_of(run: Run) -> list[Panel]:
     losses = take("outage{j}", "outage {j}") + take("drop{j}", "dropped by B{j}", COLOURS[1:])
     losses += take("user_drop{j}", "lost at user {j}", COLOURS[3:])
     losses += _held_back(names, run.scenario)
-    queues = Panel("queues", "Queue", take("q{j}", "B{j}"), 130, BITS)
+    summed = f", summed over the {layout.relays} relays" if layout.relays > 1 else ""
+    queues = Panel("queues", "Queue", take("q{j}", "B{j}" + summed), 130, BITS)
     panels = [
         Panel("gains", "Gain", take("gain{j}", "S{j}"), unit="dB"),
-        Panel("modes", "Mode", _modes(names, layout), 36, stacked=True, shares=True),
+        Panel("modes", "Mode", _modes(), 36, stacked=True, shares=True),
         *_relays_panels(names, layout),
         Panel("powers", "Power", powers, 70, "linear", stacked=True),
         Panel("flows", "Flow", take("in{j}", "into B{j}") + delivered, 100, BITS, stacked=True),
@@ -94,6 +96,7 @@ def panels_of(run: Run) -> list[Panel]:
         Panel("silence", "Outage", _silence(layout), 20, stacked=True, shares=True),
         Panel("arrivals", "Traffic", take("arrival{j}", "new at user {j}"), 50, BITS, stacked=True),
         Panel("waiting", "Users' queue", take("user_q{j}", "waiting at user {j}"), 70, BITS),
+        Panel("ages", "Age", _ages(layout), 60, SLOTS),
     ]
     panels += _other_panels(unused) + _own_panels([name for name in names if not find(name)])
     return [panel for panel in [*panels, queues] if panel.curves]
@@ -103,11 +106,15 @@ def _curve(column: str, label: str, colour: str) -> Curve:
     return Curve(column, label, colour, Quantity(column))
 
 
-def _modes(names: list[str], layout: Layout) -> list[Curve]:
-    built_in = "outage1" not in names  # a user's code may choose any mode, even one way
+def _ages(layout: Layout) -> list[Curve]:
+    labels = {1: "1 to 2", 2: "2 to 1"}
+    return [_curve(f"age{j}", labels[j], DIRECTION_COLOURS[j]) for j in directions_of(layout)]
+
+
+def _modes() -> list[Curve]:
     quantity = Quantity("mode", categories=len(MODES))
     curves = []
-    for mode in ONE_WAY_MODES if layout.one_way and built_in else MODES:
+    for mode in MODES:
         label = f"M{mode} {arrow(*MODES[mode].hops)}" if mode else "idle"
         curves.append(Curve(f"mode={mode}", label, MODE_COLOURS[mode], quantity))
     return curves

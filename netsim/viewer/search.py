@@ -43,7 +43,7 @@ class Search:
         if not level:
             return SearchResult(None, "These queues are empty at the end of every slot.", 1.0)
         where = labels[key] if panel == "waiting" else f"in {labels[key]}"
-        sentence = f"Longest queue: {number(level)} bits/symbol {where}, slot {slot:,}."
+        sentence = f"Longest queue: {number(level)} bits/symbol {where}, in slot {slot:,}."
         return SearchResult(slot, sentence, level)
 
     @functools.cached_property

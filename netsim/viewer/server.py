@@ -26,7 +26,10 @@ _PATHS = re.compile(r"/|/ws|/static/js/bokeh(-widgets)?(\.min)?\.js")
 
 
 class _Application(BokehTornado):
-    """Serves only the page, its socket and BokehJS, and refuses other hosts and origins."""
+    """Serves only the page, its socket and BokehJS, and refuses other hosts and origins.
+
+    A frame's request names no origin, so any page may frame this one, as a notebook must.
+    """
 
     def find_handler(self, request: HTTPServerRequest, **named: Any) -> Any:
         # A foreign site may point its own name at this address, so the host counts too. The port

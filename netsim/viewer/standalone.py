@@ -10,7 +10,7 @@ from bokeh.embed import file_html
 from bokeh.models import CustomJS
 from numpy.typing import NDArray
 
-from netsim.results.comparison import ONLY_AMOUNTS, SKIPPED, Comparison
+from netsim.results.comparison import SKIPPED, Comparison
 from netsim.support import files
 from netsim.viewer.charts import Charts
 from netsim.viewer.envelope import bin_width
@@ -21,38 +21,33 @@ from netsim.viewer.subject import Subject, statistics_heading
 MOST_BINS = 10_000  # about 5 MB for each run
 _HINT = "Scroll to zoom, drag to pan, and hover for values. The command netsim view shows more."
 
-# Marks the next of `slots`. It starts after the marked slot if that is in view, and otherwise at
+# Goes to the next of `slots`. It starts after the chosen slot if that is in view, and otherwise at
 # the left edge.
 _NEXT_DIFFERENCE = """
-const last = marker.visible ? marker.left + 0.5 : NaN
+const last = choice.slot ?? NaN
 const from = axis.start <= last && last <= axis.end ? last + 1 : axis.start
-const n = slots.findIndex((each) => each >= from), slot = slots[n]
+const n = slots.findIndex((each) => each >= from)
 if (n < 0) {
     status.text = "<p>This page holds no later difference.</p>"
     return
 }
-status.text = `<p>Slot ${slot.toLocaleString("en-US")}: ${words[n < choices ? 0 : 1]}</p>`
-marker.setv({left: slot - 0.5, right: slot + 0.5, visible: true})
-if (slot - 0.5 < axis.start || slot + 0.5 > axis.end) {
-    const span = axis.end - axis.start, [least, most] = axis.bounds
-    const start = Math.max(least, Math.min(most - span, slot - span / 2))
-    axis.setv({start, end: start + span})
-}
+status.text = `<p>Slot ${slots[n].toLocaleString("en-US")}: ${words[n < choices ? 0 : 1]}</p>`
+choice.slot = slots[n]
+choice.jumps += 1
 """
 
 
 def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     """Write the slots from `start` up to `stop`. Returns how many slots share each bin."""
     width = bin_width(stop - start, MOST_BINS)
-    frame = Frame(subject)
+    frame = Frame(subject, _HINT)
     charts = Charts([envelope.panels for envelope in subject.envelopes], start, stop)
-    charts.draw([envelope.read(start, stop, width) for envelope in subject.envelopes])
-    frame.status.text = paragraph(_HINT, "quiet")
+    charts.draw([each.read(start, stop, width, ages=True) for each in subject.envelopes])
     frame.fading.text = paragraph(subject.fading)
     frame.statistics.text = statistics_heading(start, stop) + subject.statistics(start, stop)
     controls = []
     if subject.comparison:
-        parts = {"axis": charts.axis, "marker": charts.marker, "status": frame.status}
+        parts = {"axis": charts.axis, "choice": frame.choice, "status": frame.status}
         found = _differences(subject.comparison, start, stop, width)
         controls.append(button("Next difference"))
         controls[0].js_on_click(CustomJS(args=found | parts, code=_NEXT_DIFFERENCE))
@@ -74,15 +69,16 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
 def _differences(comparison: Comparison, start: int, stop: int, width: int) -> dict[str, Any]:
     """The arguments of _NEXT_DIFFERENCE.
 
-    `slots` begins with those in which the runs choose differently, and `choices` is their number.
+    `slots` begins with those with another choice or other drops, and `choices` is their number.
     The later slots with other amounts follow. `words` has a sentence for each of the two kinds.
     """
     choices = _one_per_bin(comparison.other_choices(start, stop), width)
     after = (choices[-1] // width + 1) * width if choices else start
     amounts = _one_per_bin(comparison.other_amounts(after, stop), width)
     words = [
-        f"the runs decide differently. {SKIPPED}",
-        f"the runs choose alike, with other amounts or powers. {ONLY_AMOUNTS}",
+        f"the runs decide differently, or one drops more. {SKIPPED}",
+        "the runs choose alike, with other amounts or powers. "
+        "No later slot on this page has another mode, relay or drop.",
     ]
     return {"slots": choices + amounts, "choices": len(choices), "words": words}
 

@@ -10,12 +10,13 @@ LOSS_COLOUR = "#B00020"
 
 STYLE_SHEET = """
 :host { font-size: 12px; color: #222; }
-.bk-clearfix { width: 100%; }
+.bk-clearfix { width: 100%; display: flow-root !important; }  /* no height while it is empty */
 h1 { font-size: 17px; margin: 0 12px 0 0; display: inline; overflow-wrap: anywhere; }
 h2 { font-size: 15px; margin: 2px 0; overflow-wrap: anywhere; }
 h4 { font-size: 13px; margin: 6px 0 4px; }
 p { margin: 4px 0; overflow-wrap: anywhere; }
 .quiet, .stale { color: #666; }
+.alert { background: #B00020; color: white; font-size: 14px; padding: 8px 10px; }
 .stale { opacity: 0.5; }
 table { border-collapse: collapse; width: 100%; margin: 4px 0; line-height: 1.3; }
 th { color: #666; font-weight: normal; border-bottom: 1px solid #ccc; }

@@ -31,6 +31,11 @@ class Subject:
         """A sentence on whether two runs had the same fading."""
         return self.comparison.fading() if self.comparison else ""
 
+    def add_ages(self) -> None:
+        """Follow the bits of each run, which its panel of ages needs."""
+        for envelope in self.envelopes:
+            envelope.add_ages()
+
     def find(self, question: Callable[[Search], SearchResult]) -> SearchResult:
         """The best answer that any of the runs gives."""
         found = [question(search) for search in self._searches]
@@ -48,7 +53,10 @@ class Subject:
         for run in self.runs:
             with muted():
                 values = run.statistics(start, stop)
-            reports.append(summary_report(values, layout_of(run.scenario), digits=4))
+            layout = layout_of(run.scenario)
+            reports.append(list(summary_report(values, layout, digits=4)))
+            if layout.relays > 1:
+                reports[-1].append(f"The relay queue is summed over the {layout.relays} relays.")
         html = as_html(side_by_side(*reports) if self.comparison else reports[0])
         # A narrow cell may break before its interval, but not after the ± or within 1e-06.
         return re.sub(r"± \d|e-\d", r'<span class="unbroken">\g<0></span>', html)

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pytest
@@ -7,6 +8,7 @@ import netsim
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
 NAMES = ("chromium", "chromium-browser")
+STOPPED = re.compile("ERR_CONNECTION_REFUSED|not connected so cannot send")  # of a stopped viewer
 
 
 @pytest.fixture(scope="module")  # Playwright holds the thread's event loop for as long as it lives
@@ -25,7 +27,7 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens an address. The test fails if the page reports an error, or asks for anything else."""
-    page = browser.new_page(viewport={"width": 1400, "height": 1200})
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.set_default_timeout(120_000)
     errors, requests, own = [], [], ["data:", "blob:"]
     page.on("pageerror", lambda error: errors.append(error))
@@ -39,7 +41,7 @@ def visit(browser):
 
     yield open_page
     page.close()
-    assert not errors
+    assert [error for error in errors if not STOPPED.search(str(error))] == []
     assert [url for url in requests if not url.startswith(tuple(own))] == []
 
 
@@ -48,9 +50,11 @@ def serve():
     """Starts a viewer for the length of the test, and gives its address."""
     viewers = []
 
-    def start(run, *window, beside=None):
-        viewers.append(netsim.view(run, *window, beside=beside, browser=False, block=False))
+    def start(run, *window, **keys):
+        viewers.append(netsim.view(run, *window, **keys, browser=False, block=False))
         return viewers[-1].url
+
+    start.viewers = viewers
 
     yield start
     for viewer in viewers:

@@ -1,6 +1,10 @@
-"""Uses the page in Chromium, and compares what it shows with the trace."""
+"""Uses the page in Chromium, and compares what it shows with the trace.
+
+A page takes seconds to load, so each test makes many checks on one.
+"""
 
 import re
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -71,9 +75,9 @@ def check_hover(page, trace, slot):
     assert shown["Slot"] == f"{slot:,}"
     assert shown["Mode"].startswith(f"M{row['mode']:.0f} ")
     for j in 1, 2:
-        assert float(shown[f"S{j} (dB)"]) == close_to(10 * np.log10(row[f"gain{j}"]))
-        for label, stem in ("into B", "in"), ("out of B", "out"), ("B", "q"):
-            assert float(shown[f"{label}{j}"]) == close_to(row[f"{stem}{j}"])
+        assert float(shown[f"Gain, S{j} (dB)"]) == close_to(10 * np.log10(row[f"gain{j}"]))
+        for label, stem in ("Flow, into B", "in"), ("Flow, out of B", "out"), ("Queue, B", "q"):
+            assert float(shown[f"{label}{j} (bits/symbol)"]) == close_to(row[f"{stem}{j}"])
 
 
 def check_network(page, trace, slot):
@@ -100,6 +104,25 @@ def is_painted(page, panel, slot, value):
     )
 
 
+def check_age(page, trace, slot):
+    """The newest bit that has been delivered entered when as many had entered as have left."""
+    for j, label in (1, "1 to 2"), (2, "2 to 1"):
+        delivered = trace[f"out{j}"].loc[:slot].sum()
+        made = trace[f"in{j}"].cumsum().searchsorted(delivered - 1e-6)
+        assert float(hover(page, "ages", slot)[f"Age, {label} (slots)"]) == slot - made
+
+
+def check_modes(page, trace):
+    """The legend names the modes that occur, and a bar with no share has no height."""
+    named = page.locator("span:has(> i)", has_text=re.compile(r"^(M\d|idle)")).all_inner_texts()
+    assert [name[:2] for name in named] == [f"M{mode}" for mode in sorted(set(trace["mode"]))]
+    painted = page.evaluate(
+        f"""{MODEL}('modes').renderers.filter((bar) => bar.glyph.y2)
+            .filter((bar) => bar.data_source.data[bar.glyph.y2.field].some((top) => top)).length"""
+    )
+    assert painted == len(named)
+
+
 def cells(page, part, title):
     return numbers(page.locator(f".{part} tr", has_text=title).first.inner_text())
 
@@ -113,19 +136,31 @@ def type_slot(page, text):
     page.keyboard.press("Enter")
 
 
+def paste(page, address):
+    page.evaluate("(address) => { location.hash = address }", address)
+
+
+def zoom_in(page, slots):
+    while np.diff(before := axis(page)) > slots:
+        page.mouse.wheel(0, -250)
+        page.wait_for_function(f"{MODEL}('axis').start > {before[0]}")
+
+
 def test_from_the_whole_run_to_one_slot(here, serve, visit):
     trace = netsim.simulate(netsim.Scenario(slots=100_000), out="run").trace
-    page = visit(serve(netsim.load_run("run")))
+    url = serve(netsim.load_run("run"))
+    page = visit(url)
     assert settled(page) == (0, 100_000)
+    check_modes(page, trace)
     shown = hover(page, "queues", 70_000)
     first, last = map(int, numbers(shown["Slot"]))
     queue = trace["q1"].loc[first:last]
     assert len(queue) == 128
-    assert numbers(shown["B1"]) == close_to([queue.mean(), queue.min(), queue.max()])
+    assert numbers(shown["Queue, B1 (bits/symbol)"]) == close_to(
+        [queue.mean(), queue.min(), queue.max()]
+    )
 
-    while np.diff(before := axis(page)) > 100:
-        page.mouse.wheel(0, -250)
-        page.wait_for_function(f"{MODEL}('axis').start > {before[0]}")
+    zoom_in(page, 100)
     start, stop = settled(page)
     assert abs(start - 70_000) < 500
     check_hover(page, trace, start + 3)
@@ -139,6 +174,9 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     low, high = page.evaluate(f"[{MODEL}('queues').y_range.start, {MODEL}('queues').y_range.end]")
     levels = window[["q1", "q2"]].to_numpy()
     assert low < levels.min() < levels.max() < high < low + 1.5 * np.ptp(levels)
+
+    page.wait_for_function(f"{MODEL}('ages').y_range.end > 2")
+    check_age(page, trace, start + 4)
 
     slot = start + 5
     page.mouse.click(*point(page, "gains", slot))
@@ -172,17 +210,49 @@ def test_from_the_whole_run_to_one_slot(here, serve, visit):
     window = settled(page)
     assert window[1] == 100_000
     expect(page).to_have_url(re.compile(f"#slots={window[0]}:100000&slot=99999$"))
-    page.reload()
-    check_network(page, trace, 99_999)
-    assert settled(page) == window
+    page.go_back()
+    check_network(page, trace, delays.max(axis=1).idxmax())
     press(page, "Whole run")
     expect(page.locator(".statistics h4").last).to_contain_text("slots 0 to 99,999")
+    check_addresses(page, trace)
+    check_a_replaced_run_and_a_restart(page, serve, urlsplit(url).port)
 
-    netsim.simulate(netsim.Scenario(slots=9), out="run", overwrite=True)
-    type_slot(page, "5")
-    expect(page.locator(".status")).to_contain_text("start the viewer again")
+
+def check_addresses(page, trace):
+    """Ends with the wheel at its limit, and slot 70 chosen out of view."""
+    paste(page, "slots=5:9&slot=100000")
+    expect(page.locator(".status")).to_contain_text("lacks. It holds 0 to 99,999.")
+    expect(page.locator(".network")).to_have_text("")
+    paste(page, "slots=500:520&slot=70")
+    check_network(page, trace, 70)
+    assert settled(page) == (500, 520)
+    page.mouse.move(*point(page, "gains", 505))
+    zoom_in(page, 4.001)
+    narrowest = axis(page)
+    assert np.diff(narrowest) == pytest.approx(4) and narrowest[0] < 505 < narrowest[1]
+    page.mouse.wheel(0, -250)
+    settled(page)
+    assert axis(page) == pytest.approx(narrowest)
+
+
+def check_a_replaced_run_and_a_restart(page, serve, port):
+    window = settled_axis(page)
+    trace = netsim.simulate(netsim.Scenario(slots=900, seed=2), out="run", overwrite=True).trace
+    notice = page.locator(".notice")
+    for button in "Longest queue", "Next outage or drop":
+        press(page, button)
+        expect(notice).to_contain_text("Start the viewer again")
+        expect(page.locator(".status")).not_to_contain_text("Searching")
+    assert notice.locator("p").inner_text().count("replaced") == 1
     expect(page.locator(".network")).to_have_text("")
     expect(page.locator(".statistics")).to_have_text("")
+
+    serve.viewers[-1].close()
+    expect(notice).to_contain_text("The viewer has stopped")
+    serve(netsim.load_run("run"), port=port)
+    check_network(page, trace, 70)
+    assert settled(page) == window
+    expect(notice).to_have_text("")
 
 
 class Counting(netsim.Relay):
@@ -210,10 +280,12 @@ def own():
 
 def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
     page, trace = visit(serve(own, 50, 120)), own.trace
+    page.set_viewport_size({"width": 1366, "height": 1000})  # so that no panel is scrolled away
     assert settled(page) == (50, 120)
-    assert float(hover(page, "own0", 66)[f"relay_{MARKUP}"]) == 33
+    assert float(hover(page, "own0", 66)[f"Your column, relay_{MARKUP}"]) == 33
     assert [is_painted(page, "own1", slot, 60) for slot in (58, 60, 62)] == [False, True, False]
-    assert float(hover(page, "waiting", 70)["waiting at user 1"]) == close_to(trace["user_q1"][70])
+    waiting = hover(page, "waiting", 70)["Users' queue, waiting at user 1 (bits/symbol)"]
+    assert float(waiting) == close_to(trace["user_q1"][70])
     for slot in 90, 140:
         press(page, "Next outage or drop")
         expect(page.locator(".network h4")).to_contain_text(f"Slot {slot}:")
@@ -225,6 +297,21 @@ def test_traffic_losses_and_a_column_whose_name_is_markup(own, serve, visit):
     _, stop = settled(page)
     assert cells(page, "statistics", f"relay_{MARKUP}_max")[-1] == (stop - 1) / 2
     assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
+
+
+def test_another_origin_can_frame_the_page_but_not_read_it(serve, browser):
+    url = serve(netsim.simulate(netsim.Scenario(slots=9), "simpy"))
+    page = browser.new_page()
+    page.goto(url.replace("127.0.0.1", "localhost") + "missing")  # a page of another origin
+    page.route("**/*.js*", lambda route: route.abort())  # drawing the charts would take seconds
+    with page.expect_event("framenavigated", lambda frame: frame.url == url) as framed:
+        page.set_content(f'<iframe src="{url}"></iframe>')
+    assert framed.value.title() == "netsim"
+    assert page.evaluate("document.querySelector('iframe').contentDocument") is None
+    assert (
+        page.evaluate("(url) => fetch(url).then(() => 'read', () => 'refused')", url) == "refused"
+    )
+    page.close()
 
 
 class Tagged(netsim.Source):
@@ -244,7 +331,7 @@ def test_a_click_follows_a_packet_back_to_its_entry(serve, visit):
     run = netsim.simulate(scenario.updated({"policy": lambda s: netsim.Decision(5 if s.q1 else 1)}))
     page = visit(serve(run, 140, 160))
     settled(page)
-    assert hover(page, "losses", 149)["held back 1"] == "1"
+    assert hover(page, "losses", 149)["Lost, held back 1 (bits/symbol)"] == "1"
     type_slot(page, "149")
     expect(page.locator(".network")).to_contain_text("The relay held back all of the 1")
     press(page, "Next")
@@ -255,38 +342,28 @@ def test_a_click_follows_a_packet_back_to_its_entry(serve, visit):
     assert settled(page)[0] <= 3
 
 
-def test_the_standalone_page_zooms_and_hovers(own, here, command, visit):
-    folder = MARKUP.replace("/", "")
-    own.save(folder)
-    assert command("view", folder, "--slots", "100:250", "--html", "page.html")[0] == 0
-    page = visit((here / "page.html").as_uri())
-    assert settled(page) == (100, 250)
-    assert page.title() == page.locator("h1").inner_text() == folder
-    assert "`" not in page.locator(".status").inner_text()
-    page.mouse.move(*point(page, "gains", 200))
-    page.mouse.wheel(0, -200)
-    page.wait_for_function(f"{MODEL}('axis').start > 120")
-    check_hover(page, own.trace, 201)
-    assert float(hover(page, "own0", 202)[f"relay_{MARKUP}"]) == 101
-    low, high = page.evaluate(f"[{MODEL}('own0').y_range.start, {MODEL}('own0').y_range.end]")
-    assert 55 < low < 100 < high < 125
-    window = settled_axis(page)
-    page.reload()
-    page.wait_for_function(f"{MODEL}('axis')?.start == {window[0] - 0.5}")
-    assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
+class DropsOnce(netsim.Buffer):
+    def discard(self):
+        return self.level / 2 if self.state.slot == 12 else 0.0
 
 
 @pytest.fixture(scope="module")
 def pair():
-    """Two runs that decide differently in slots 37 and 150. The second has an outage in 298."""
+    """Two runs that decide differently in slots 37 and 150.
+
+    The second drops bits in slot 12, and has an outage in 298.
+    """
 
     def alternating(state, pauses):
         if state.slot == 298 and 150 in pauses:
             return netsim.Decision(3, rate1=50)
         return netsim.Decision(0 if state.slot in pauses else 6 if state.slot % 2 else 3)
 
-    policies = [{"name": alternating, "params": {"pauses": pauses}} for pauses in ((37,), (150,))]
-    return [netsim.simulate(netsim.Scenario(slots=300, policy=p), "simpy") for p in policies]
+    def run(pause, **keys):
+        policy = {"name": alternating, "params": {"pauses": (pause,)}}
+        return netsim.simulate(netsim.Scenario(slots=300, policy=policy, **keys), "simpy")
+
+    return run(37, relay=Counting), run(150, buffer1=DropsOnce)
 
 
 def check_rates(page, runs, start, stop):
@@ -298,15 +375,20 @@ def test_two_runs_on_one_axis(pair, serve, visit):
     page = visit(serve(pair[0], 0, 60, beside=pair[1]))
     check_rates(page, pair, *settled(page))
     expect(page.locator(".fading")).to_have_text("The runs had the same fading.")
+    rows = page.locator(".statistics table").first.locator("tr")
+    heights = rows.evaluate_all("(rows) => rows.map((row) => row.offsetHeight)")
+    assert max(heights) < 20  # so no label is broken
     for n, panel in enumerate(("queues", "queues 2")):
         shown = hover(page, panel, 40)
         assert shown["Values of"] == f"run {n + 1}"
-        assert float(shown["B1"]) == close_to(pair[n].trace["q1"][40])
+        assert float(shown["Queue, B1 (bits/symbol)"]) == close_to(pair[n].trace["q1"][40])
+    status = page.locator(".status")
+    press(page, "Next difference")
+    expect(status).to_contain_text(re.compile("Slot 12: both chose M3.* dropped by B1: 0 in run 1"))
     for slot, modes in (37, ("M0", "M6")), (150, ("M3", "M0")):
         press(page, "Next difference")
         headings = [re.compile(f"Slot {slot}: {mode}") for mode in modes]
         expect(page.locator(".network h4")).to_have_text(headings)
-    status = page.locator(".status")
     expect(status).to_contain_text("differ only in amounts or powers are skipped")
     check_rates(page, pair, *settled(page))
     for answer in "Run 2. Slot 298: outage 1", "There is no outage or drop after slot 298.":
@@ -318,56 +400,63 @@ def test_two_runs_on_one_axis(pair, serve, visit):
     expect(status).to_have_text("The runs have the same modes and flows of bits after slot 299.")
 
 
-class DropsOnce(netsim.Buffer):
-    def discard(self):
-        return 1.0 if self.state.slot == 12 else 0.0
-
-
-def test_two_runs_that_differ_only_in_a_drop(serve, visit):
-    scenario = unit_links(slots=20, policy=lambda state: netsim.Decision(1))
-    runs = [
-        netsim.simulate(each, "simpy")
-        for each in (scenario, scenario.updated({"buffer1": DropsOnce}))
-    ]
-    page = visit(serve(runs[0], beside=runs[1]))
-    settled(page)
-    press(page, "Next difference")
-    expect(page.locator(".status")).to_contain_text(re.compile("Slot 12: .* amounts of drop1"))
-
-
 def test_two_runs_on_a_standalone_page(pair, here, command, visit):
-    pair[0].save("a")
+    folder = MARKUP.replace("/", "")
+    pair[0].save(folder)
     pair[1].save("b")
-    assert command("view", "a", "b", "--slots", "10:200", "--html", "page.html")[0] == 0
+    assert command("view", folder, "b", "--slots", "20:290", "--html", "page.html")[0] == 0
     page = visit((here / "page.html").as_uri())
-    check_rates(page, pair, *settled(page))
+    page.set_viewport_size({"width": 1366, "height": 1100})  # so that no panel is scrolled away
+    assert settled(page) == (20, 290)
+    check_rates(page, pair, 20, 290)
+    assert page.title() == page.locator("h1").inner_text() == f"{folder} and b"
     expect(page.locator(".fading")).to_have_text("The runs had the same fading.")
-    for start, end in (36.8, 149.9), (20.0, 37.2):  # each cuts a differing slot at an edge
-        page.evaluate(f"{MODEL}('axis').setv({{start: {start}, end: {end}}})")
-        for slot in 37, 150:
-            press(page, "Next difference")
-            expect(page.locator(".status")).to_contain_text(f"Slot {slot}: the runs decide")
-            left, right = axis(page)
-            assert left <= slot - 0.5 and slot + 0.5 <= right
-    page.evaluate(f"{MODEL}('axis').setv({{start: 194.5, end: 199.5}})")
+
+    status = page.locator(".status")
+    for slot in 37, 150:
+        press(page, "Next difference")
+        expect(status).to_contain_text(f"Slot {slot}: the runs decide")
+        left, right = axis(page)
+        assert left < slot < right == left + 60
     press(page, "Next difference")
-    expect(page.locator(".status")).to_contain_text("no later difference")
+    expect(status).to_contain_text("No later slot on this page")
+    paste(page, "slots=100:250")
+    page.wait_for_function(f"{MODEL}('axis').start == 99.5")
+    page.mouse.move(*point(page, "gains", 200))
+    zoom_in(page, 100)
+    shown = hover(page, "own0", 202)
+    assert float(shown[f"Your column, relay_{MARKUP}"]) == 101
+    assert float(shown["Queue, B1 (bits/symbol)"]) == close_to(pair[0].trace["q1"][202])
+    check_age(page, pair[0].trace, 202)
+    low, high = page.evaluate(f"[{MODEL}('own0').y_range.start, {MODEL}('own0').y_range.end]")
+    assert 55 < low < 100 < high < 125
+    assert page.locator("img").count() == 0 and page.evaluate("window.hacked") is None
+
+    page.evaluate(f"{MODEL}('axis').setv({{start: 20, end: 37.2}})")  # which cuts the slot
+    press(page, "Next difference")
+    expect(status).to_contain_text("Slot 37:")
+    assert axis(page)[1] >= 37.5
+    paste(page, "slots=280:290&slot=289")
+    page.wait_for_function(f"{MODEL}('choice').slot == 289")
+    press(page, "Next difference")
+    expect(status).to_contain_text("no later difference")
 
 
-@pytest.mark.filterwarnings("ignore::netsim.Notice")
-@pytest.mark.parametrize("height", [768, 625], ids=["full screen", "below a browser's bars"])
-def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, visit, height):
-    if height == 768:  # both pages have more panels than fit
-        crowded = own.scenario.updated({"relay.count": 3, "power_control": True, "slots": 50})
-        page = visit(serve(netsim.simulate(crowded)))
-    else:
-        one_way = netsim.Scenario(slots=50, one_way=True, policy="two-hop")
-        page = visit(serve(own, beside=netsim.simulate(one_way, "simpy")))
-    page.set_viewport_size({"width": 1366 if height == 768 else 1280, "height": height})
-    settled(page)
-    type_slot(page, "20")
-    page.locator(".network h4").last.wait_for()
-    lowest = "queues 2" if height == 625 else "queues"
+# Whether the right end of each cell can be seen, once the start of its row is in view.
+IS_WHOLE = """(cells) => cells.map((cell) => {
+    cell.parentElement.firstChild.scrollIntoView({block: "nearest"})
+    const {right, top, height} = cell.getBoundingClientRect()
+    return cell.contains(cell.getRootNode().elementFromPoint(right - 2, top + height / 2))
+})"""
+
+
+def check_no_number_is_cut_off(page):
+    for part in "statistics", "network":
+        whole = page.locator(f".{part} td:last-child").evaluate_all(IS_WHOLE)
+        assert len(whole) > 10 and all(whole), part
+
+
+def check_the_queues_are_in_view(page, lowest):
     page.wait_for_function(
         f"""() => ["queues", "{lowest}"].every((name) => {{
             const view = Bokeh.index.find_one({MODEL}(name))
@@ -377,7 +466,7 @@ def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, 
         timeout=20_000,
     )
     assert page.evaluate(f"{MODEL}('{lowest}').below[0].visible")
-    assert page.evaluate("document.documentElement.scrollHeight") <= height
+    assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
     assert hover(page, lowest, 30)["Slot"] == "30"  # so nothing covers it
 
     panels = page.evaluate(
@@ -388,36 +477,41 @@ def test_the_queues_and_the_slot_axis_are_in_view_on_a_small_screen(own, serve, 
             return [view.model.name, axis.tick_coords.major[1].length, overflow]
         })"""
     )
-    assert len(panels) > 10
+    assert len(panels) > 10  # more than fit
     for name, ticks, overflow in panels:  # a panel that overflows lies under the next legend
         assert overflow < 1 and (ticks >= 2 or name.startswith(("modes", "relays"))), name
-    heights = [row.bounding_box()["height"] for row in page.locator(".statistics tr").all()]
-    assert height == 768 or max(heights) < 20  # so no label of the two runs is broken
-
-
-# Whether the right end of each cell can be seen, once the start of its row is in view.
-IS_WHOLE = """(cells) => cells.map((cell) => {
-    cell.parentElement.firstChild.scrollIntoView({block: "center"})
-    const {right, top, height} = cell.getBoundingClientRect()
-    return cell.contains(cell.getRootNode().elementFromPoint(right - 2, top + height / 2))
-})"""
 
 
 @pytest.mark.filterwarnings("ignore::netsim.Notice")
-@pytest.mark.parametrize("count", [1, 2])
-def test_no_number_is_cut_off(count, serve, visit):
+@pytest.mark.parametrize(
+    ("count", "width", "height"),
+    [(1, 1366, 768), (2, 1280, 625)],
+    ids=["three relays on a full screen", "two unlike runs below a browser's bars"],
+)
+def test_a_crowded_page_on_a_small_screen(count, width, height, serve, visit):
     user = {"traffic": {"rate": 3e-6, "packet": 1e-6}, "buffer": 2e-5}  # so the numbers are long
     policy = {"name": "back-pressure", "size": 1e-4}
-    scenario = netsim.Scenario(
-        slots=2000, snr_db=-50, user1=user, user2=user, relay={"count": 2}, policy=policy
-    )
+    one_way = netsim.Scenario(slots=2000, snr_db=-50, user1=user, policy=policy, one_way=True)
+    relays = 3 if count == 1 else 1
+    scenario = one_way.updated({"one_way": False, "user2": user, "relay.count": relays})
     run = netsim.simulate(scenario, "simpy")
-    page = visit(serve(run, beside=run if count == 2 else None))
-    page.set_viewport_size({"width": 1366, "height": 768})
+    page = visit(serve(run, beside=netsim.simulate(one_way, "simpy") if count == 2 else None))
+    page.set_viewport_size({"width": width, "height": height})
     settled(page)
-    page.mouse.click(*point(page, "queues", 1000))
-    page.locator(".network h4").last.wait_for()
-    for part in "statistics", "network":
-        whole = page.locator(f".{part} td:last-child").evaluate_all(IS_WHOLE)
-        assert len(whole) > 10 and all(whole), part
-    assert point(page, "queues", 1999)[0] - point(page, "queues", 0)[0] > 300  # pixels
+    heading = page.locator(".network h4").last
+    press(page, "Longest queue")
+    expect(heading).to_be_in_viewport()
+    assert ("summed over the 3 relays" in page.locator(".status p").inner_text()) == (count == 1)
+    expect(page.locator(".statistics tr", has_text="Rate").first).to_be_in_viewport()
+    check_no_number_is_cut_off(page)
+    paste(page, "slots=0:50&slot=20")
+    expect(heading).to_contain_text("Slot 20")
+    settled(page)
+    check_the_queues_are_in_view(page, "queues 2" if count == 2 else "queues")
+    assert point(page, "queues", 49)[0] - point(page, "queues", 0)[0] > 250  # pixels
+
+    page.set_viewport_size({"width": 683, "height": height})
+    frame = f"Bokeh.index.find_one({MODEL}('queues')).frame.bbox"
+    page.wait_for_function(f"450 < {frame}.width && {frame}.width < 683", timeout=20_000)
+    assert heading.bounding_box()["y"] > point(page, "queues", 0)[1]
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
