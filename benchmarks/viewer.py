@@ -18,6 +18,7 @@ from playwright.sync_api import sync_playwright
 
 NETSIM = (sys.executable, "-m", "netsim")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
+OVERLOAD = ["policy.name=back-pressure", "user1.traffic.rate=5", "user2.traffic.rate=5"]
 
 # Whether the page holds bins for this window that are as fine as the screen shows.
 ARRIVED = """([start, stop]) => {
@@ -97,11 +98,13 @@ def main(slots):
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         found = []
-        for size in 1000, slots // 10, slots:  # the first only compiles the code
-            run = [*NETSIM, "run", "--set", f"slots={size}", "--out", f"{folder}/{len(found)}"]
+        # The first only compiles the code.
+        for size, keys in (1000, []), (slots // 10, []), (slots, []), (slots, OVERLOAD):
+            settings = [f"--set={key}" for key in (f"slots={size}", *keys)]
+            run = [*NETSIM, "run", *settings, "--overwrite", "--out", folder]
             subprocess.run(run, check=True, capture_output=True)
-            found.append(measure(browser, run[-1], size))
-    _, small, large = found
+            found.append(measure(browser, folder, size))
+    _, small, large, overloaded = found
     print(f"\nnetsim view, on a trace of {slots:,} slots")
     print(f"{'the first picture':<44}{large.first_picture:6.2f} s  goal 5 s")
     print(f"{'the slowest zoom':<44}{max(large.zooms):6.2f} s  goal 1 s")
@@ -111,6 +114,8 @@ def main(slots):
     ratio = large.memory / small.memory
     print(f"{'memory, against a tenth of the slots':<44}{ratio:6.2f}    goal 1.5", end=" ")
     print(f"({large.memory:.0f} MB)")
+    print(f"{'in overload, the slowest zoom':<44}{max(overloaded.zooms):6.2f} s  goal 1 s")
+    print(f"{'in overload, the peak memory':<44}{overloaded.memory:6.0f} MB goal 600 MB")
 
 
 if __name__ == "__main__":

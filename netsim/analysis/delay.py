@@ -5,7 +5,7 @@ from their entry into a relay's buffer, and the *total delay* from their arrival
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,13 @@ Delay = tuple[str, int]
 Departed = NDArray[Any] | None
 """The records of the packets that left the network in a block. None unless they are tracked."""
 
+Reader = Callable[[int, int, list[str]], Log]
+"""Gives these columns of a finished trace, from one slot up to another."""
+
+MOST_HELD = 200_000  # entries in a queue whose inflow can be read again, of 16 bytes each
+RECALLED = 64_000  # slots that are read again at a time
+_AT_USER = 0  # in place of a relay's number
+
 
 class _BufferFlows(NamedTuple):
     """The flows of one buffer of one relay in a block, in bits/symbol."""
@@ -45,6 +52,9 @@ class Tracker:
     Each buffer is first in, first out, but bits overtake each other through different relays.
     So each relay has its own queue for each delay. Tracked packets may leave in any order, so their
     delays are read from their records instead. `ages` asks for `Waits.newest` too.
+
+    When it follows a finished trace, it holds only the front of a long queue, and reads the rest
+    again as its turn comes. Only the total delay's queues at several relays must be held whole.
     """
 
     def __init__(self, layout: Layout, ages: bool = False) -> None:
@@ -73,18 +83,27 @@ class Tracker:
         return list(self._queues)
 
     @property
-    def waiting(self) -> int:
-        """The number of entries in all the queues, which is what takes memory."""
-        at_relays = sum(len(queue) for queues in self._queues.values() for queue in queues)
-        at_users = sum(len(queue) for queue in self._user_queues.values())
-        return at_relays + at_users
+    def unreadable(self) -> int:
+        """The number of entries in the queues that must be held whole."""
+        whole = [queues for delay, queues in self._queues.items() if not self._is_readable(delay)]
+        return sum(len(queue) for queues in whole for queue in queues)
 
-    def copy(self) -> "Tracker":
-        """An independent tracker at the same slot."""
+    def copy(self, kept: int | None = None) -> "Tracker":
+        """An independent tracker at the same slot.
+
+        With `kept`, a queue whose inflow can be read again keeps only so many entries.
+        """
         other = copy.copy(self)
-        other._queues = {key: [q.copy() for q in queues] for key, queues in self._queues.items()}
-        other._user_queues = {j: queue.copy() for j, queue in self._user_queues.items()}
+        other._queues = {
+            delay: [queue.copy(kept if self._is_readable(delay) else None) for queue in queues]
+            for delay, queues in self._queues.items()
+        }
+        other._user_queues = {j: queue.copy(kept) for j, queue in self._user_queues.items()}
         return other
+
+    def _is_readable(self, delay: Delay) -> bool:
+        """Whether what enters this delay's queues follows from the trace's row of that slot."""
+        return delay[0] == DELAY or self._relays == 1
 
     def follow(
         self,
@@ -92,8 +111,12 @@ class Tracker:
         log: Log,
         histograms: Mapping[Delay, Histogram],
         departed: Departed,
+        read: Reader | None = None,
     ) -> dict[Delay, Waits]:
-        """Take in the block that begins at slot `start`, and count its delays in `histograms`."""
+        """Take in the block that begins at slot `start`, and count its delays in `histograms`.
+
+        `read` is given if the block is part of a finished trace.
+        """
         slots = len(log["mode"])
         waits = {delay: self._no_waits(slots) for delay in self.delays}
         if self._layout.tracked:
@@ -111,10 +134,14 @@ class Tracker:
                 for queue, flows in zip(queues, buffer_flows[j], strict=True):
                     queue.enter(start, flows.rows, flows.inflow)
             else:
-                self._enter_arrivals(j, start, log)
+                self._enter_arrivals(j, start, log, read)
             histogram = histograms.get(delay) or Histogram()
-            for queue, flows in zip(queues, buffer_flows[j], strict=True):
+            for k, (queue, flows) in enumerate(zip(queues, buffer_flows[j], strict=True), 1):
                 rows, _, outflow, dropped = flows
+                if read and self._is_readable(delay):
+                    where = k if kind == DELAY else _AT_USER
+                    leaving = outflow.sum() + dropped.sum()
+                    _hold_front(queue, j, where, leaving, start + slots, log, read)
                 queue.deliver(start, rows, outflow, dropped, histogram, waits[delay])
         return waits
 
@@ -168,20 +195,43 @@ class Tracker:
                     flows[j].append(_BufferFlows(rows, padded[0], padded[1], floats(dropped)))
         return flows
 
-    def _enter_arrivals(self, j: int, start: int, log: Log) -> None:
+    def _enter_arrivals(self, j: int, start: int, log: Log, read: Reader | None) -> None:
         """Queue user j's bits at their relays, with the slots in which they reached the user."""
         rows = self._all_rows
         queues = self._queues[TOTAL_DELAY, j]
-        admitted = floats(log[f"arrival{j}"])
-        if f"user_drop{j}" in log:
-            admitted = admitted - log[f"user_drop{j}"]
+        admitted = _inflow(log, j, _AT_USER)
         if self._relays == 1:
             queues[0].enter(start, rows, admitted)
             return
         user_queue = self._user_queues[j]
         user_queue.enter(start, rows, admitted)
+        if read:
+            _hold_front(user_queue, j, _AT_USER, log[f"in{j}"].sum(), start + len(rows), log, read)
         arrived, sent, bits = user_queue.pass_on(start, rows, floats(log[f"in{j}"]))
         receivers = log["relay"][sent]
         for k, queue in enumerate(queues, 1):
             received = np.flatnonzero(receivers == k)
             queue.enter(start, arrived[received], bits[received])
+
+
+def _inflow(log: Log, j: int, k: int) -> Array:
+    """What enters direction j's queue at relay k, or at the user, in each slot."""
+    if k != _AT_USER:
+        return floats(log[f"in{j}"] * (log.get("relay", 1) == k))
+    admitted = floats(log[f"arrival{j}"])
+    if f"user_drop{j}" in log:
+        admitted = admitted - log[f"user_drop{j}"]
+    return admitted
+
+
+def _hold_front(
+    queue: Fifo, j: int, k: int, leaving: float, stop: int, log: Log, read: Reader
+) -> None:
+    """Have `queue` hold few entries, but enough for `leaving` bits in the block before `stop`."""
+    names = (f"arrival{j}", f"user_drop{j}") if k == _AT_USER else (f"in{j}", "relay")
+    queue.forget(MOST_HELD)
+    # Twice the bits are enough even if each exit also takes a remainder below the tolerance.
+    while (first := queue.forgotten_from) is not None and queue.bits <= 2 * leaving:
+        last = min(stop, (first // RECALLED + 1) * RECALLED)
+        inflow = _inflow(read(first, last, [name for name in names if name in log]), j, k)
+        queue.recall(np.arange(last - first, dtype=np.int32), inflow, last if last < stop else None)

@@ -194,27 +194,38 @@ class Fifo:
 
     For each block, call `enter` and then `deliver` or `pass_on`. `name` is the queue's name in
     messages. Bits that wait more than `bound` slots are late.
+
+    A caller who can read the inflow again may `forget` the back of a long queue, and must then
+    `recall` it before its turn comes.
     """
 
     def __init__(self, name: str, bound: int = 0) -> None:
         self._name = name
         self._bound = bound
         self._tolerance = 0.0
+        self.forgotten_from: int | None = None  # the entries of this slot and later are missing
         self._entries = np.zeros(0, _ENTRY)  # those from _head up to _tail are in the queue
         self._head = 0
         self._tail = 0
         self._exits = np.zeros(0, _EXIT)  # kept only so that no block has to allocate it
 
     def __len__(self) -> int:
-        """The number of entries that wait."""
+        """The number of entries that wait, without the forgotten ones."""
         return self._tail - self._head
 
-    def copy(self) -> "Fifo":
-        """An independent queue with the same bits."""
+    @property
+    def bits(self) -> float:
+        """The bits in those entries."""
+        return float(self._entries["bits"][self._head : self._tail].sum())
+
+    def copy(self, kept: int | None = None) -> "Fifo":
+        """An independent queue with the same bits. It forgets all but `kept` entries, if given."""
         other = copy.copy(self)
-        other._entries = self._entries[self._head : self._tail].copy()
+        if kept is not None:
+            other.forget(kept)
+        other._entries = self._entries[other._head : other._tail].copy()
         other._head = 0
-        other._tail = len(self)
+        other._tail = len(other._entries)
         other._exits = np.zeros(0, _EXIT)
         return other
 
@@ -228,9 +239,23 @@ class Fifo:
             )
         largest = float(bits.max(initial=0.0))
         self._tolerance = max(self._tolerance, RELATIVE_TOLERANCE * largest)
-        self._make_room(len(rows))
-        free = self._entries[self._tail :]
-        self._tail += _write_entries(start, rows, bits, self._tolerance, free)
+        if self.forgotten_from is None:
+            self._append(start, rows, bits)
+
+    def forget(self, kept: int) -> None:
+        """Keep only the `kept` oldest entries. No two entries may have the same slot."""
+        if len(self) > kept:
+            self._tail = self._head + kept
+            self.forgotten_from = int(self._entries["slot"][self._tail])
+
+    def recall(self, rows: BlockRows, bits: Array, stop: int | None) -> None:
+        """Queue again what entered from `forgotten_from`, which is row 0, up to slot `stop`.
+
+        `stop` is None if nothing has entered since.
+        """
+        assert self.forgotten_from is not None
+        self._append(self.forgotten_from, rows, bits)
+        self.forgotten_from = stop
 
     def deliver(
         self,
@@ -269,6 +294,11 @@ class Fifo:
         self._head += used
         entered = entries["slot"][pairs["entry"]] - start
         return entered.astype(np.int32), exits["row"][pairs["exit"]], pairs["bits"]
+
+    def _append(self, start: int, rows: BlockRows, bits: Array) -> None:
+        self._make_room(len(rows))
+        free = self._entries[self._tail :]
+        self._tail += _write_entries(start, rows, bits, self._tolerance, free)
 
     def _queued(self) -> Records:
         """The entries that wait, and a spare record."""

@@ -5,7 +5,7 @@ has left. So it rounds as the run did, and a window's statistics equal those of 
 
 `portions.py` follows a trace in another way, and neither can replace the other. It starts from a
 block's queue lengths, so it rounds differently from the run, and it is over ten times slower. But
-it holds only the front of a long queue and reads no older slots, as the table of packets must.
+it needs no pass over all earlier slots, which the table of packets cannot afford.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Departed, Tracker
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay, Departed, Reader, Tracker
 from netsim.analysis.fifo import Slots, Waits
 from netsim.analysis.histogram import Histogram
 from netsim.model.blocks import Log
@@ -25,7 +25,8 @@ from netsim.model.records import NEVER
 
 MOST_BOOKMARKS = 64
 CLOSEST_BOOKMARKS = 64_000  # slots between two bookmarks, however short the trace
-MOST_WAITING = 20_000  # entries in the queues of one bookmark, of 16 bytes each
+KEPT = 5000  # a bookmark's entries, of 16 bytes each, in a queue whose inflow can be read again
+MOST_WAITING = 20_000  # its entries in all other queues together
 
 Follower = Callable[[Log, Mapping[Delay, Histogram]], "Followed"]
 """Takes the next block, and the histograms in which to count its delays."""
@@ -69,14 +70,18 @@ class Position:
     # By direction, the slot in which the newest bit delivered so far was created.
     newest: dict[int, int] = field(default_factory=lambda: dict.fromkeys(DIRECTIONS, NEVER))
 
-    def copy(self) -> "Position":
-        return Position(self.tracker.copy(), self.slot, self.newest)
+    def copy(self, kept: int | None = None) -> "Position":
+        return Position(self.tracker.copy(kept), self.slot, self.newest)
 
     def advance(
-        self, log: Log, histograms: Mapping[Delay, Histogram], departed: Departed
+        self,
+        log: Log,
+        histograms: Mapping[Delay, Histogram],
+        departed: Departed,
+        read: Reader | None = None,
     ) -> Followed:
         """Follow the next block, and count its delays in `histograms`."""
-        waits = self.tracker.follow(self.slot, log, histograms, departed)
+        waits = self.tracker.follow(self.slot, log, histograms, departed, read)
         followed = Followed(self.slot, waits, self.newest)
         self.newest = {j: int(followed.created(j).max(initial=self.newest[j])) for j in DIRECTIONS}
         self.slot += len(log["mode"])
@@ -93,12 +98,13 @@ class Replay:
     def follower(
         self,
         start: int,
-        read: Callable[[int, int], Iterator[Log]],
+        flows: Callable[[int, int], Iterator[Log]],
         departed: Callable[[int, int], Departed],
+        read: Reader,
     ) -> Follower:
         """A function to call with each of the consecutive blocks from slot `start` on.
 
-        `read(first, stop)` gives the flows of earlier slots, in blocks. `departed(first, stop)`
+        `flows(first, stop)` gives the flows of earlier slots, in blocks. `departed(first, stop)`
         gives the tracked packets that left in those slots.
         """
         earlier = [mark for mark in list(self._bookmarks.values()) if mark.slot <= start]
@@ -107,15 +113,15 @@ class Replay:
         def follow(log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
             self._bookmark(position)
             stop = position.slot + len(log["mode"])
-            return position.advance(log, histograms, departed(position.slot, stop))
+            return position.advance(log, histograms, departed(position.slot, stop), read)
 
         if position.slot < start:
-            for log in read(position.slot, start):
+            for log in flows(position.slot, start):
                 follow(log, {})
         return follow
 
     def _bookmark(self, position: Position) -> None:
         """Keep the first position in each stretch of the trace, unless its queues are long."""
         stretch = position.slot // self._spacing
-        if stretch not in self._bookmarks and position.tracker.waiting <= MOST_WAITING:
-            self._bookmarks[stretch] = position.copy()
+        if stretch not in self._bookmarks and position.tracker.unreadable <= MOST_WAITING:
+            self._bookmarks[stretch] = position.copy(KEPT)

@@ -91,7 +91,7 @@ class Trace:
         """As `pieces`, with each slot's delays, ages and energy as further columns."""
         wanted = None if columns is None else [name for name in columns if name not in DERIVED]
         needed = None if wanted is None else list(dict.fromkeys([*wanted, *self._flows]))
-        follow = self._replay.follower(start, self._flow_blocks, self._departed)
+        follow = self._replay.follower(start, self._flow_blocks, self._departed, self.log)
         for piece in self.pieces(start, stop, needed):
             log = {name: piece[name].to_numpy() for name in self._flows}
             derived = derived_columns(log, follow(log, {}), self.layout.powers)
@@ -104,7 +104,7 @@ class Trace:
         statistics = Statistics(stop, start, scope)
         columns = [*self._flows, *queue_columns(self.layout), *statistics.judged_columns, *own]
         first = start - start % CHUNK
-        follow = self._replay.follower(first, self._flow_blocks, self._departed)
+        follow = self._replay.follower(first, self._flow_blocks, self._departed, self.log)
         for log in self._blocks(first, stop, list(dict.fromkeys(columns))):
             statistics.add_followed(log, follow(log, statistics.histograms))
         return statistics.summary(premises).as_fields()

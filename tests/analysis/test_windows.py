@@ -204,3 +204,39 @@ def test_bad_windows_are_named():
         run.explain(100)
     with pytest.raises(netsim.InputError, match="no trace"):
         netsim.simulate(Scenario(slots=100), trace=False).statistics()
+
+
+@pytest.mark.filterwarnings("ignore::netsim.Notice")
+@pytest.mark.parametrize("relays", [1, 3])
+@pytest.mark.parametrize("long_at", ["users", "relays"])
+def test_a_long_queue_is_read_again_and_not_held(long_at, relays, monkeypatch):
+    def mostly_up(state):
+        return netsim.Decision(3 if state.slot % 3 else 6, bid=state.gain1)
+
+    user = {"traffic": {"rate": 5 if long_at == "users" else 1.2}, "buffer": 1500}
+    policy = {"name": "back-pressure", "size": 10} if long_at == "users" else mostly_up
+    scenario = Scenario(slots=900, user1=user, user2=user, relay={"count": relays}, policy=policy)
+    run = netsim.simulate(scenario, "simpy")
+    small = {
+        "analysis.delay.MOST_HELD": 7,
+        "analysis.delay.RECALLED": 20,
+        "analysis.replay.KEPT": 2,
+        "analysis.replay.CLOSEST_BOOKMARKS": 100,
+        "analysis.histogram._PART": 16,
+        "results.trace.PIECE": 50,
+        "results.trace.CHUNK": 25,
+    }
+    held = run.statistics(700, 800)
+    for name, value in small.items():
+        monkeypatch.setattr(f"netsim.{name}", value)
+    again = netsim.simulate(scenario, "simpy")
+    expected = by_hand(run)[list(DERIVED)]
+    for start in 0, 730:  # the second starts from a bookmark
+        found = again.window(start, derived=True)[list(DERIVED)]
+        np.testing.assert_allclose(found, expected[start:], atol=1e-6)
+    delays = {key: value for key, value in held.items() if "delay" in key}
+    read_again = again.statistics(700, 800)
+    assert {key: read_again[key] for key in delays} == approx(delays)
+    assert max(delays["delay_max_12"], delays["total_delay_max_12"]) > 100
+    tracker = again._trace._replay._bookmarks[8].tracker
+    assert max(map(len, tracker._queues["delay", 1])) <= 2
