@@ -93,6 +93,22 @@ class TooShort:
 
 
 @dataclass(frozen=True)
+class CutCycle:
+    """The run ends within a cycle of periodic traffic that is long enough to matter."""
+
+    kind: ClassVar = "cut-cycle"
+    least_share: ClassVar = 1e-3  # of the run; a shorter cycle is not worth a note
+    slots: int  # of the cycle
+
+    def __str__(self) -> str:
+        return (
+            "The run ends within a cycle of its periodic traffic. The intervals allow for that, "
+            "but replications cannot narrow them. To avoid it, make the slots after the warm-up "
+            f"a multiple of {self.slots:,}."
+        )
+
+
+@dataclass(frozen=True)
 class Disagreement:
     """Measured values that are further from the theory than chance explains."""
 
@@ -133,7 +149,7 @@ class Imprecise:
 
 
 NotSteady = ZeroDrift | TooFewSlots | Unsettled | NotMixed
-Finding = NotSteady | TooShort | Disagreement | Imprecise | ResultWarning
+Finding = NotSteady | TooShort | CutCycle | Disagreement | Imprecise | ResultWarning
 
 
 def note_fields(findings: Sequence[Finding]) -> dict[str, str | None]:

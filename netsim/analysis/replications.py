@@ -12,7 +12,7 @@ from scipy.special import gammaincinv
 
 from netsim.analysis.batches import half_width
 from netsim.analysis.fields import field_of, interval_key
-from netsim.analysis.findings import STILL_FILLING, has_warning, kinds_in
+from netsim.analysis.findings import STILL_FILLING, CutCycle, has_warning, kinds_in
 from netsim.errors import CopiedDraws, InputError, notify, suggest
 
 Floats: TypeAlias = "pd.Series[float]"
@@ -234,7 +234,15 @@ def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame
 
 def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
     """For each run, the least half-width that its point can claim. inf if it can claim none."""
-    return _floors(table, keys, field).mask(_is_unearned(table, keys, field), math.inf)
+    floors = _floors(table, keys, field).combine(_floors_of_cut_cycles(table, field), np.fmax)
+    return floors.mask(_is_unearned(table, keys, field), math.inf)
+
+
+def _floors_of_cut_cycles(table: pd.DataFrame, field: str) -> Floats:
+    """The own half-width of each run that cuts a cycle short, as replications share that error."""
+    runs = table.reindex(columns=["findings", interval_key(field)])
+    is_cut = [CutCycle.kind in kinds_in(findings) for findings in runs["findings"]]
+    return runs[interval_key(field)].astype(float).where(np.array(is_cut, bool))
 
 
 def _is_unearned(table: pd.DataFrame, keys: list[str], field: str) -> "pd.Series[bool]":

@@ -35,6 +35,8 @@ def is_informative(column: str, layout: Layout) -> bool:
     found = find(column)
     if found is None or found.column.name.startswith("gain"):  # link 2 serves direction 1 too
         return True
+    if found.column.name == "link_state{j}":
+        return found.j is not None and layout.link_states[found.j - 1] > 0
     if layout.one_way and (found.j == 2 or column == "t"):
         return False
     needs = found.column.needs

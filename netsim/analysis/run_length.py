@@ -9,6 +9,7 @@ correlation time, or *memory*, in the network. Each asks for a length, and the l
 3. The queues' memory by their Markov chain, where there is one.
 4. The memory that the run shows itself: of its queues, its columns, and any gains and arrivals that
    come from a series or from the user's code.
+5. The cycle of periodic traffic. It begins with slot 0 in every run, so replications do not help.
 """
 
 import math
@@ -36,6 +37,7 @@ MEMORIES_IN_A_BATCH_WITH_A_TAIL = 2.0
 TAIL = 3.0  # standard deviations from the mean to the peak
 NEGLIGIBLE = 0.25  # of a half-width. An error of this size leaves a coverage of 92 %
 LARGEST_QUEUE_ERROR = 0.1  # of a run's mean queue, relative
+FEWEST_CYCLES = 2 * batches.GROUPS  # of periodic traffic, so that each group holds a whole one
 FEWEST_DELIVERIES = 24  # for the mean of a wait
 UNSEEN_SLOTS = 5  # a run may hold this many unusual slots too few. Poisson's limit is 3.7 to 6
 
@@ -77,21 +79,29 @@ class RunLength:
         self._scope = scope
         self._premises = premises
         self._steadiness = steadiness
-        self._for_all_fields = [*self._to_fill(), *self._for_unknown_inputs()]
+        self._for_all_fields = [*self._to_fill(), *self._for_unknown_inputs(), *self._for_cycle()]
 
     def half_width(self, estimate: Estimate) -> float | None:
-        """The batches' half-width, widened for two things that batches cannot show.
+        """The batches' half-width, widened for three things that batches cannot show.
 
-        Batches that all agree leave room for a few unusual slots. And what a wandering queue
-        has gained is missing from the deliveries, in a run of any length.
+        Batches that all agree leave room for a few unusual slots. A cycle of the traffic that the
+        run cuts short counts too much or too little. And what a wandering queue has gained is
+        missing from the deliveries, in a run of any length.
         """
         if estimate.value is None or estimate.half_width is None or not estimate.samples:
             return None
         for_unseen = UNSEEN_SLOTS * abs(estimate.value) / estimate.samples
+        for_cycle = self.share_of_cut_cycle * abs(estimate.value)
         held_back = [self._steadiness.held_back(j) for j in DIRECTIONS]
         for_backlog = sum(a * b for a, b in zip(estimate.per_backlog, held_back, strict=True))
         for_backlog = min(for_backlog, abs(estimate.value))
-        return math.hypot(max(estimate.half_width, for_unseen), for_backlog)
+        return math.hypot(max(estimate.half_width, for_unseen, for_cycle), for_backlog)
+
+    @property
+    def share_of_cut_cycle(self) -> float:
+        """The traffic's cycle over the run's length, or 0 if the run holds only whole cycles."""
+        cycle = self._scope.layout.traffic_cycle
+        return cycle / self._sums.measured if self._sums.measured % cycle else 0.0
 
     def lengths(self, field: Field, estimate: Estimate) -> Iterator[Length]:
         """What each memory asks of the run, for this field's interval."""
@@ -128,6 +138,12 @@ class RunLength:
                 level = min(level, queue.size)
             if level < math.inf:
                 yield Length(8 * level / growth, f"{queue.name}, which is still filling", math.inf)
+
+    def _for_cycle(self) -> Iterator[Length]:
+        cycle = self._scope.layout.traffic_cycle
+        if cycle > 1:
+            cause = f"the periodic traffic, which repeats after {cycle:,} slots"
+            yield Length(FEWEST_CYCLES * cycle, cause, math.inf)
 
     def _for_unknown_inputs(self) -> Iterator[Length]:
         sums = self._sums

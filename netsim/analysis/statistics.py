@@ -14,11 +14,11 @@ from netsim.analysis.estimators import GAINS
 from netsim.analysis.families.age_fields import MEAN_AGE
 from netsim.analysis.families.delay_fields import Delays
 from netsim.analysis.fields import FAMILIES, FIELDS, field_of, interval_key
-from netsim.analysis.findings import Finding, NotMixed, TooShort, note_fields
+from netsim.analysis.findings import CutCycle, Finding, NotMixed, TooShort, note_fields
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.premises import Premises
 from netsim.analysis.replay import Followed, Position
-from netsim.analysis.run_length import Length, RunLength, unknown_inputs
+from netsim.analysis.run_length import FEWEST_CYCLES, Length, RunLength, unknown_inputs
 from netsim.analysis.steadiness import Steadiness, watched_queues
 from netsim.analysis.sums import Sums
 from netsim.errors import Unbalanced
@@ -112,6 +112,8 @@ class Statistics:
             elif not is_unsteady:
                 summary.values[interval_key(key)] = rule.half_width(result)
 
+        if CutCycle.least_share < rule.share_of_cut_cycle < 1 / FEWEST_CYCLES:
+            summary.findings.append(CutCycle(self.scope.layout.traffic_cycle))
         summary.findings += [*_too_short(lacking), *premises.warnings]
         is_balanced = not any(isinstance(warning, Unbalanced) for warning in premises.warnings)
         summary.values["steady"] = why_not_steady is None and is_balanced

@@ -19,7 +19,6 @@ from netsim.support.kernels import kernel
 from netsim.support.logarithm import log2_1p_in_place
 
 CHUNK = 16_000  # values drawn at a time; fixed, so that the draws depend on the seed alone
-_LEAST_GAIN = 1e-300  # stands for 0 where a logarithm is taken
 
 States = NDArray[np.int64]
 """A Markov link's state in each of some slots, from 0."""
@@ -154,7 +153,7 @@ class Markov(ABC):
     transitions: Array  # the chance of a step from the row's state to the column's
 
     @abstractmethod
-    def law_in(self, state: int) -> "Fading":
+    def law_in(self, state: int) -> "Law":
         """The law of the gain in the slots that have this state."""
 
     @abstractmethod
@@ -249,30 +248,6 @@ class FadingMarkov(Markov):
                     gains[slots] *= reader.take(len(slots))
             yield gains
 
-    def scores(self, gains: Array) -> Array:
-        """Phi^-1 of the share of all slots that have at most these gains."""
-        below = np.zeros(gains.shape)
-        above = np.zeros(gains.shape)
-        for state in self.recurrent:
-            law = self.law_in(state)
-            z = np.inf if isinstance(law, Discrete) else law.scores(gains)
-            below += self.shares[state] * special.ndtr(z)
-            above += self.shares[state] * special.ndtr(-z)
-        return _scores(below, above)
-
-    def quantiles(self, z: Array) -> Array:
-        """The inverse of `scores`, by bisection between the states' own quantiles."""
-        laws = map(self.law_in, self.recurrent)
-        by_state = [0 * z if isinstance(law, Discrete) else law.quantiles(z) for law in laws]
-        low = np.min(by_state, axis=0).clip(_LEAST_GAIN)
-        high = np.max(by_state, axis=0).clip(_LEAST_GAIN)
-        while (high > low * (1 + 1e-13)).any():
-            middle = np.sqrt(low) * np.sqrt(high)
-            is_below = self.scores(middle) < z
-            low = np.where(is_below, middle, low)
-            high = np.where(is_below, high, middle)
-        return np.asarray(high)
-
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -286,8 +261,9 @@ class Series:
             yield repeated
 
 
-Continuous = Rice | Nakagami | Distribution | FadingMarkov
-Fading = Continuous | Discrete | Series
+Continuous = Rice | Nakagami | Distribution
+Law = Continuous | Discrete | Series  # what the theory can integrate over at once
+Fading = Law | FadingMarkov
 
 
 def has_memory(link: Fading) -> bool:

@@ -17,24 +17,29 @@ class StateSet(NamedTuple):
     highest: float  # the highest level among these states
 
 
-def slow_sets(levels: Array, shares: Array, transitions: Array) -> list[StateSet]:
+def slow_sets(
+    levels: Array, shares: Array, transitions: Array, *other_levels: Array
+) -> list[StateSet]:
     """The sets of states that a short run may meet too seldom.
 
     `levels` are the states' gains or rates, and `shares` is the stationary distribution. Each
     state is such a set, and so are all the states below a level, since a fade may pass through
     many. A chain that nearly repeats in a cycle counts too: its phase drifts slowly.
+
+    `other_levels` are any further numbers by which the states differ, such as Rice's K.
     """
-    occurring = np.unique(levels[shares > 0])
-    if len(occurring) < 2:
+    occurs = shares > 0
+    below = np.hstack([x[:, None] < np.unique(x[occurs])[1:] for x in (levels, *other_levels)])
+    if not below.size:  # the states are all alike
         return []
-    members = np.c_[np.eye(len(levels), dtype=bool)[:, shares > 0], levels[:, None] < occurring[1:]]
+    members = np.c_[np.eye(len(levels), dtype=bool)[:, occurs], below]
     members ^= shares @ members > 0.5  # the rarer side
-    members = np.unique(members & (shares > 0)[:, None], axis=1)
+    members = np.unique(members & occurs[:, None], axis=1)
     found = [
         StateSet(float(shares @ is_in), memory, float(levels[is_in].max()))
         for is_in, memory in zip(members.T, memories(members, shares, transitions), strict=True)
     ]
-    found.append(StateSet(0.5, _memory_of_phase(transitions), float(occurring[0])))
+    found.append(StateSet(0.5, _memory_of_phase(transitions), float(levels[occurs].min())))
     return [states for states in found if states.memory > SHORTEST_MEMORY]
 
 

@@ -120,19 +120,27 @@ def _is_own_key(table: pd.DataFrame, keys: list[str], x: str) -> bool:
 
 
 def _along(table: pd.DataFrame, keys: list[str], x: str) -> list[str]:
-    """The keys that change along a curve: the one that x stands for, and those tied to it."""
+    """The keys that change along a curve: the one that x stands for, and any that move with it."""
     if x in keys:
         main = x
     else:
         sources = [key for key in keys if _follows(table, x, [key])]
         main = _longest(table, sources or keys)
-    # Two keys are tied if each determines the other, as when all powers rise together.
-    tied = [
-        key
-        for key in keys
-        if key != main
-        and is_number(table[key])
-        and _follows(table, key, [main])
-        and _follows(table, main, [key])
-    ]
+    if table[main].nunique(dropna=False) < 2:
+        return [main]
+
+    # A key tells curves apart, unless that leaves most points alone and it follows from the others.
+    points = table.drop_duplicates(keys)
+    apart: list[str] = []
+    tied = []
+    for key in sorted(keys, key=lambda key: points[key].nunique(dropna=False)):
+        if key == main:
+            continue
+        is_alone = ~points.drop_duplicates([main, key, *apart]).duplicated(
+            [key, *apart], keep=False
+        )
+        if is_alone.mean() > 0.5 and _follows(points, key, [main, *apart]):
+            tied.append(key)
+        else:
+            apart.append(key)
     return [main, *tied]

@@ -82,14 +82,16 @@ def plot_mode_map(
     scenario: Scenario | None = None,
     *,
     queues: tuple[float, float] = (0.0, 0.0),
+    link_states: tuple[int, int] = (0, 0),
     relay: int = 1,
     ax: Axes | None = None,
 ) -> Axes:
     """Colour the (S1, S2) plane, in dB, by the mode that the scenario's policy picks there.
 
-    The users have data, and B1 and B2 hold `queues`, in bits/symbol. Where a coin decides, colours
-    are speckled, and where the slot's number does, striped. Among several relays, this is the mode
-    with which number `relay` bids. The map goes on `ax`, or on a new figure. Returns the axes.
+    The users have data, B1 and B2 hold `queues`, in bits/symbol, and Markov links are in their
+    `link_states`. Where a coin decides, colours are speckled, and where the slot's number does,
+    striped. Among several relays, this is the mode with which number `relay` bids. The map goes on
+    `ax`, or on a new figure. Returns the axes.
 
     >>> scenario = netsim.Scenario(policy={"name": "back-pressure", "size": 10})
     >>> netsim.plot_mode_map(scenario, queues=(2, 5)).figure.savefig("map.png")
@@ -106,6 +108,7 @@ def plot_mode_map(
         raise InputError(f"relay must be a number from 1 to {layout.relays}, not {relay!r}.")
     relay = int(relay)
     held = _queues(queues, layout)
+    states = _link_states(link_states, layout)
     levels = [np.linspace(-25, 15, CELLS) + mean for mean in _means_db(setup, relay)]
     gain1, gain2 = (10 ** (grid.ravel() / 10) for grid in np.meshgrid(*levels))
     coins = np.random.default_rng(scenario.seed).random(CELLS**2)
@@ -114,7 +117,7 @@ def plot_mode_map(
     modes = []
     for slot, (channel, coin) in enumerate(zip(channels.tolist(), coins.tolist(), strict=True)):
         state = make_state(
-            slot, Channel(*channel), coin, *held, layout.sizes, layout.packet, (0, 0)
+            slot, Channel(*channel), coin, *held, layout.sizes, layout.packet, states
         )
         modes.append(check_decision(slot, policy.decide(state, relay), layout.power_control).mode)
 
@@ -155,6 +158,18 @@ def _queues(queues: tuple[float, float], layout: Layout) -> tuple[float, float, 
         if not math.isclose(queue, rounded):
             raise InputError(f"queues: B{j} holds packets of {layout.packet:g}, not {queue:g}.")
     return *whole, *replace(layout, saturated=(True, True)).user_queues
+
+
+def _link_states(given: tuple[int, int], layout: Layout) -> tuple[int, int]:
+    count1, count2 = (max(1, count) for count in layout.link_states)
+    try:
+        state1, state2 = given
+        return range(count1).index(state1), range(count2).index(state2)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"link_states must be two whole numbers from 0, up to {count1 - 1} for link 1 and "
+            f"{count2 - 1} for link 2, not {given!r}."
+        ) from None
 
 
 def _means_db(setup: Setup, relay: int) -> list[float]:

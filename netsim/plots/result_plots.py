@@ -30,11 +30,13 @@ _THEORY = {False: "theory", True: "theory, approximate"}  # by whether it is app
 
 _NOTE_STYLE: dict[str, Any] = {"marker": "x", "linestyle": ""}
 _KEY_LABELS = {
-    "snr_db": "SNR (dB)",
+    "snr_db": "Transmit SNR (dB)",  # the power over the noise, before any link's gain
     "delay_bound": "Delay bound (slots)",
     "total_power_db": "Total power (dB)",
     "user1.traffic.rate": "Load of user 1 (bits/symbol)",
     "user2.traffic.rate": "Load of user 2 (bits/symbol)",
+    "user1.traffic.period": "Period of user 1 (slots)",
+    "user2.traffic.period": "Period of user 2 (slots)",
 }
 
 
@@ -43,6 +45,7 @@ def plot_sweep(
 ) -> Axes:
     """Draw a sweep's result `y` against the column `x`, with a curve for each of the other keys.
 
+    Keys that move together with `x` make one curve.
     `x` is by default the numeric key with the most values. It can be any column of `table`: one
     that you added, such as a distance, or another result, such as "delay_mean". The curves go on
     `ax`, or on a new figure. They carry their labels, for `ax.legend(...)`, and follow rcParams.

@@ -26,7 +26,7 @@ from netsim.support.keys import Table
 from netsim.theory.gain_distribution import distribution_of
 from netsim.theory.optimum import schedule_rates
 from netsim.theory.optimum.schedule_rates import per_cycle
-from netsim.theory.points import atoms
+from netsim.theory.points import atoms, parts
 from netsim.theory.relay_selection import RelaySelection
 from netsim.theory.solution import with_energies
 
@@ -169,8 +169,9 @@ def _always_carries(system: System) -> bool:
 
     Otherwise the relay is silent whenever its queue has run empty, and no formula says how often.
     """
-    finite = (link for link in system.links[0] if not isinstance(link, Continuous))
-    return not system.packet and all(atoms(link, 1)[0].min() > 0 for link in finite)
+    laws = (law for link in system.links[0] for _, law in parts(link))
+    finite = (law for law in laws if not isinstance(law, Continuous))
+    return not system.packet and all(atoms(law, 1)[0].min() > 0 for law in finite)
 
 
 def _unbuffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:

@@ -71,6 +71,9 @@ def explain(
 
     why: Numbers = state._asdict() | {"mode": chosen}
     del why["coin"]
+    for j in DIRECTIONS:
+        if layout.link_states[j - 1] and f"link_state{j}" not in row:  # a trace may lack it
+            why[f"link_state{j}"] = None
     why |= {f"could_move_m{mode}": _could_move(state, mode, layout) for mode in ACTIVE_MODES}
     why |= {f"allowed_m{mode}": int(mode in reasons.modes) for mode in ACTIVE_MODES}
     why |= {"granted_t": _known(row["t"])} | _amounts(row)

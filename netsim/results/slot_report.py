@@ -31,6 +31,8 @@ def slot_report(slot: Explanation, packets: Report) -> Report:
     if sentences := " ".join(causes(slot)):
         yield sentences
     yield _channel_table(slot)
+    if states := " ".join(_link_states(slot)):
+        yield states
     yield _queue_table(slot)
     if _has_best_powers(why) or _shows_usual_powers(slot):
         yield _mode_table(slot)
@@ -76,6 +78,12 @@ def _channel_table(slot: Explanation) -> ReportTable:
         snrs.append(_short(sum(snr_of(slot, hop, layout.powers) for hop in hops)))
         capacities.append(_short(why[key]))
     return ReportTable(header, [gains, snrs, capacities])
+
+
+def _link_states(slot: Explanation) -> Iterator[str]:
+    for j, count in enumerate(slot.layout.link_states, 1):
+        if count and (state := slot.why[f"link_state{j}"]) is not None:
+            yield f"Link {j} is in state {state:.0f}."
 
 
 def arrow(*hops: Hop) -> str:

@@ -15,12 +15,13 @@ class _Cycle(NamedTuple):
     is_drawn: bool  # the seed draws its phase. Otherwise it begins with slot 0
 
 
-def locked_phase(system: System, schedule: int) -> str | None:
+def locked_phase(system: System, schedule: int, own_code: bool) -> str | None:
     """A clause on two cycles whose periods share a factor, if the seed draws the phase of one.
 
-    `schedule` is the period of the policy, in slots.
+    `schedule` is the period of the policy, in slots. A user's `own_code` can tell a link's states
+    apart even if they fade alike.
     """
-    cycles = [*_cycles(system), _Cycle("the schedule", schedule, is_drawn=False)]
+    cycles = [*_cycles(system, own_code), _Cycle("the schedule", schedule, is_drawn=False)]
     cycles.sort(key=lambda cycle: not cycle.is_drawn)
     for n, first in enumerate(cycles, 1):
         for second in cycles[n:]:
@@ -32,11 +33,11 @@ def locked_phase(system: System, schedule: int) -> str | None:
     return None
 
 
-def _cycles(system: System) -> Iterator[_Cycle]:
+def _cycles(system: System, own_code: bool) -> Iterator[_Cycle]:
     for k, pair in enumerate(system.links, 1):
         for j, link in enumerate(pair, 1):
             name = f"link{j} of relay {k}" if system.relays > 1 else f"link{j}"
-            if isinstance(link, Markov) and has_memory(link):
+            if isinstance(link, Markov) and (own_code or has_memory(link)):
                 yield _Cycle(name, link.period, is_drawn=True)
             elif isinstance(link, Series):
                 yield _Cycle(name, len(link.values), is_drawn=False)

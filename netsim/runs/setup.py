@@ -72,7 +72,7 @@ class Setup:
     def locked_phase(self) -> str | None:
         """Name two periodic things that keep in step, so that the long run depends on the seed."""
         cycle = self.built_in.cycle(self.system) if self.built_in else 1
-        return locked_phase(self.system, cycle)
+        return locked_phase(self.system, cycle, bool(self.own_policy or self.own_parts))
 
 
 def set_up(scenario: Scenario, links: tuple[tuple[Fading, Fading], ...]) -> Setup:

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,46 +14,81 @@ from netsim.scenario.markov_keys import chain_of
 from netsim.scenario.schema import LinkTable, ScenarioKeys, TrafficTable
 
 
-def spells_of(scenario: ScenarioKeys) -> Iterator[Spell]:
+def spells_of(scenario: ScenarioKeys, own_code: bool) -> Iterator[Spell]:
+    """With `own_code`, even states that fade alike matter, since that code can tell them apart."""
     for name, link in ("link 1", scenario.link1), ("link 2", scenario.link2):
         if link.doppler is not None and 1 / link.doppler > SHORTEST_MEMORY:
             # The gain's correlation, J0(2 pi f k)^2 with its taper, sums to about 1 / f.
             yield Spell(f"the slow fading of {name}", 0.5, 1 / link.doppler)
         if link.gains and link.transitions:
-            yield from _of_markov_link(name, link, scenario)
+            yield from _of_markov_link(name, link, scenario, own_code)
     for name, user in ("user 1", scenario.user1), ("user 2", scenario.user2):
         if user.traffic and user.traffic.mean_off and user.traffic.rate:
             yield from _of_on_off_traffic(name, user.traffic)
 
 
-def link_memory(scenario: ScenarioKeys) -> float:
+def link_memory(scenario: ScenarioKeys, own_code: bool) -> float:
     """The longest memory of a Markov link, in slots."""
     links = (link for link in (scenario.link1, scenario.link2) if link.transitions)
-    return max([1.0, *(states.memory for link in links for states in _slow_sets(link)[0])])
+    sets = (states for link in links for states in _chain(link, own_code).slow_sets)
+    return max([1.0, *(states.memory for states in sets)])
 
 
-def _of_markov_link(name: str, link: LinkTable, scenario: ScenarioKeys) -> Iterator[Spell]:
-    sets, mean = _slow_sets(link)
+def traffic_cycle(scenario: ScenarioKeys, own_code: bool) -> int:
+    """The slots after which the periodic traffic repeats, with any link that has a period too."""
+    sources = scenario.user1.traffic, scenario.user2.traffic
+    periods = [traffic.period for traffic in sources if traffic and traffic.period]
+    if not periods:
+        return 1
+    links = (link for link in (scenario.link1, scenario.link2) if link.transitions)
+    return math.lcm(*periods, *(_chain(link, own_code).period for link in links))
+
+
+def _of_markov_link(
+    name: str, link: LinkTable, scenario: ScenarioKeys, own_code: bool
+) -> Iterator[Spell]:
+    sets, mean, _ = _chain(link, own_code)
     scale = 1.0
     if link.mean_gain_db is not None and mean:
         scale = from_db(np.max(link.mean_gain_db)) / mean
     for states in sets:
-        rate = _most_rate(scenario, scale * states.highest) if states.highest > mean else 0.0
+        # A state that fades more widely may carry more packets, even with a lower mean.
+        may_carry_more = states.highest > mean or len(set(_shapes(link))) > 1
+        rate = _most_rate(scenario, scale * states.highest) if may_carry_more else 0.0
         yield Spell(f"the spells of {name}", states.share, states.memory, rate)
 
 
-def _slow_sets(link: LinkTable) -> tuple[list[StateSet], float]:
-    """Those of a Markov link, and its mean gain. Both are before `mean_gain_db` scales it."""
+class _Chain(NamedTuple):
+    """What the rule for intervals needs of a Markov link, before `mean_gain_db` scales it."""
+
+    slow_sets: list[StateSet]  # of its states
+    mean: float  # of its gain, linear
+    period: int  # slots; 1 unless its states follow a strict cycle
+
+
+def _chain(link: LinkTable, own_code: bool) -> _Chain:
     assert link.gains and link.transitions
-    return _of_chain(tuple(link.gains), tuple(map(tuple, link.transitions)))
+    other_levels = [_shapes(link)] if _shapes(link) else []
+    if own_code:
+        other_levels.append(tuple(range(len(link.gains))))
+    return _of_keys(tuple(link.gains), tuple(map(tuple, link.transitions)), *other_levels)
+
+
+def _shapes(link: LinkTable) -> tuple[float, ...]:
+    """Each state's K or m, if the keys list them."""
+    shapes = link.k_factor or link.m
+    return tuple(shapes) if isinstance(shapes, list) else ()
 
 
 @functools.lru_cache(maxsize=16)  # a chain of 1,000 states takes seconds
-def _of_chain(
-    gains: tuple[float, ...], transitions: tuple[tuple[float, ...], ...]
-) -> tuple[list[StateSet], float]:
+def _of_keys(
+    gains: tuple[float, ...],
+    transitions: tuple[tuple[float, ...], ...],
+    *other_levels: tuple[float, ...],
+) -> _Chain:
     chain = chain_of(gains, transitions)
-    return slow_sets(chain.values, chain.shares, chain.transitions), chain.mean
+    sets = slow_sets(chain.values, chain.shares, chain.transitions, *map(np.array, other_levels))
+    return _Chain(sets, chain.mean, chain.period)
 
 
 def _most_rate(scenario: ScenarioKeys, gain: float) -> float:

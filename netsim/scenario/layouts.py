@@ -11,13 +11,15 @@ from netsim.model.packets import FLUID, Packets, round_down
 from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import BUILT_IN
 from netsim.scenario import settings
-from netsim.scenario.known_spells import link_memory, spells_of
+from netsim.scenario.known_spells import link_memory, spells_of, traffic_cycle
 from netsim.scenario.schema import LinkTable, Part, ScenarioKeys
 
 
 def layout_of(scenario: ScenarioKeys) -> Layout:
     packets = scenario.packets
     total_db = scenario.total_power_db
+    own_parts = any(part.node is not None for part in parts_of(scenario).values())
+    own_code = own_parts or not _is_built_in(scenario.policy.name)
     return Layout(
         powers=Powers(*(from_db(getattr(scenario, role).power_db) for role in settings.POWERED)),
         sizes=sizes_of(scenario),
@@ -34,8 +36,9 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
         total_power=None if total_db is None else from_db(total_db),
         delay_bound=scenario.delay_bound,
         link_states=(len(scenario.link1.gains or ()), len(scenario.link2.gains or ())),
-        spells=tuple(spells_of(scenario)),
-        link_memory=link_memory(scenario),
+        spells=tuple(spells_of(scenario, own_code)),
+        link_memory=link_memory(scenario, own_code),
+        traffic_cycle=traffic_cycle(scenario, own_code),
         replayed=(_is_replayed(scenario.link1), _is_replayed(scenario.link2)),
     )
 
@@ -72,10 +75,14 @@ def disciplines_of(scenario: ScenarioKeys) -> list[str]:
     return [settings.DISCIPLINES[role] for role in own if role in settings.DISCIPLINES]
 
 
+def _is_built_in(policy: object) -> bool:
+    return isinstance(policy, str) and policy in BUILT_IN
+
+
 def built_in_of(scenario: ScenarioKeys) -> BuiltIn | None:
     """The scenario's policy with its own keys, or None if it is the user's."""
     name = scenario.policy.name
-    if not (isinstance(name, str) and name in BUILT_IN):
+    if not _is_built_in(name):
         return None
     kind = BUILT_IN[name]
     return kind(**{key: getattr(scenario.policy, key) for key in kind.model_fields})

@@ -77,12 +77,25 @@ def distribution_of(
     Two series are paired row by row, and any other two links are independent. `coherence_slots` is
     the length of a fading block, as `points.atoms` takes it.
     """
-    link1, link2 = links
     if packets.size:
         return _of_points(points.cells(powers, links, packets, coherence_slots), powers, packets)
+    parts = [
+        (share, _of_part(powers, laws, coherence_slots))
+        for share, laws in points.paired_parts(links)
+    ]
+
+    def partition(metrics: Array) -> Array:
+        return np.asarray(sum(share * part.partition(metrics) for share, part in parts))
+
+    return GainDistribution(powers, partition, all(part.continuous for _, part in parts))
+
+
+def _of_part(powers: Powers, links: points.Laws, coherence_slots: int) -> GainDistribution:
+    """The distribution of one of the `points.paired_parts`, without packets."""
+    link1, link2 = links
     if not isinstance(link2, Continuous):
         if isinstance(link1, Continuous):
-            return distribution_of(powers.swapped(), (link2, link1), coherence_slots).mirrored()
+            return _of_part(powers.swapped(), (link2, link1), coherence_slots).mirrored()
         return _of_points(points.pairs(link1, link2, coherence_slots), powers, FLUID)
 
     log_gains2 = _log_gains(link2)

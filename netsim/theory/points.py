@@ -9,24 +9,28 @@ any other.
 """
 
 import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from netsim.channels.fading import Continuous, Discrete, Fading, Series
+from netsim.channels.fading import Continuous, Discrete, Fading, FadingMarkov, Law, Series
 from netsim.errors import InputError
 from netsim.model.links import Array, Powers, capacities
 from netsim.model.packets import Packets, in_packets
 
 Pair = tuple[Fading, Fading]
 """One relay's link 1 and link 2."""
+Laws = tuple[Law, Law]
+"""One of link 1's `parts`, and one of link 2's."""
 
 _Z_MAX = 8.0  # a rate that needs a higher score is reached in under 1e-15 of the slots
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_PIECES = 5_000_000  # of cells; with more, a sample of the gains stands in for the integral
 _MOST_BINS = 8192  # of a link's gains, where each gain costs an integral over the other link
 _MOST_PAIRS = 20_000_000  # of two links' gains
+_MOST_PARTS = 1024  # pairs of the two links' `parts`, each of which costs an integral
 # Irrational steps spread points evenly.
 _GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 _OTHER_STEPS = np.array([math.sqrt(2) - 1, math.sqrt(3) - 1])
@@ -48,6 +52,42 @@ class Points(NamedTuple):
 def is_constant(link: Fading) -> bool:
     """Whether a link has the same gain in every slot."""
     return isinstance(link, Discrete) and len(link.values) == 1
+
+
+def parts(link: Fading) -> list[tuple[float, Law]]:
+    """The laws of which a link's law is a mixture, each with its share of the slots.
+
+    A link that fades within its states has a part for each. Their mixture may have gaps, so one
+    integral over all of it would be off by up to a percent.
+    """
+    if not isinstance(link, FadingMarkov):
+        return [(1.0, link)]
+    shares: dict[Law, float] = defaultdict(float)  # states may share a law
+    for state in link.recurrent:
+        shares[link.law_in(state)] += float(link.shares[state])
+    return [(share, law) for law, share in shares.items()]
+
+
+def paired_parts(links: Pair) -> list[tuple[float, Laws]]:
+    """Each of link 1's `parts` with each of link 2's, and the share of the slots that have both."""
+    parts1, parts2 = map(parts, links)
+    if len(parts1) * len(parts2) > _MOST_PARTS:
+        raise InputError(
+            f"the links fade within {len(parts1)} and {len(parts2)} different states, and this "
+            f"policy needs an integral for each pair of them. The limit is {_MOST_PARTS:,} pairs. "
+            "Use fewer states, back-pressure, or a policy of your own."
+        )
+    return [(share1 * share2, (law1, law2)) for share1, law1 in parts1 for share2, law2 in parts2]
+
+
+def _joined(weighted: list[tuple[float, Points]]) -> Points:
+    """The points of a mixture, from the share and the points of each of its parts."""
+    return Points(
+        gain1=np.concatenate([part.gain1 for _, part in weighted]),
+        gain2=np.concatenate([part.gain2 for _, part in weighted]),
+        shares=np.concatenate([share * part.shares for share, part in weighted]),
+        exact=all(part.exact for _, part in weighted),
+    )
 
 
 def atoms(link: Discrete | Series, coherence_slots: int) -> tuple[Array, Array]:
@@ -95,6 +135,16 @@ def pairs(link1: Discrete | Series, link2: Discrete | Series, coherence_slots: i
 
 def cells(powers: Powers, links: Pair, packets: Packets, coherence_slots: int = 1) -> Points:
     """One point for each cell, with the cell's probability."""
+    by_part = [
+        (share, _cells_of_part(powers, laws, packets, coherence_slots))
+        for share, laws in paired_parts(links)
+    ]
+    if len(by_part) == 1:
+        return by_part[0][1]
+    return _merged_by_cell(_joined(by_part), powers, packets)
+
+
+def _cells_of_part(powers: Powers, links: Laws, packets: Packets, coherence_slots: int) -> Points:
     link1, link2 = links
     if isinstance(link2, Continuous):
         pieces = _pieces(powers, link1, link2, packets, coherence_slots)
@@ -103,9 +153,12 @@ def cells(powers: Powers, links: Pair, packets: Packets, coherence_slots: int = 
         pieces = pieces and pieces._replace(gain1=pieces.gain2, gain2=pieces.gain1)
     else:
         pieces = pairs(link1, link2, coherence_slots)
-    pieces = pieces or grid(powers, links, packets, 700, coherence_slots=coherence_slots)
+    pieces = pieces or _grid_of_part(powers, links, packets, 700, coherence_slots)
+    return _merged_by_cell(pieces, powers, packets)
 
-    # Merge the pieces of each cell. The likeliest piece gives the cell's point.
+
+def _merged_by_cell(pieces: Points, powers: Powers, packets: Packets) -> Points:
+    """One point for all the pieces of each cell. The likeliest piece gives its gains."""
     order = np.argsort(-pieces.shares, kind="stable")[: np.count_nonzero(pieces.shares > 0)]
     codes = _cell_codes(pieces, powers, packets)[order]
     _, first, cell = np.unique(codes, return_index=True, return_inverse=True)
@@ -123,6 +176,19 @@ def grid(
     points' places differ between the rectangles, so that a threshold on one gain is resolved far
     more finely than by the grid alone.
     """
+    laws = paired_parts(links)
+    strata = round(strata / len(laws) ** (1 / 3))  # the errors of many parts largely cancel
+    return _joined(
+        [
+            (share, _grid_of_part(powers, pair, packets, strata, coherence_slots))
+            for share, pair in laws
+        ]
+    )
+
+
+def _grid_of_part(
+    powers: Powers, links: Laws, packets: Packets, strata: int, coherence_slots: int
+) -> Points:
     link1, link2 = links
     if not (isinstance(link1, Continuous) or isinstance(link2, Continuous)):
         return pairs(link1, link2, coherence_slots)
@@ -145,7 +211,7 @@ def grid(
     sides = [len(edges) - 1 if isinstance(x, Continuous) else len(finite_gains) for x in links]
     i, j, twin = np.indices((*sides, 2)).reshape(3, -1)
 
-    def along(link: Fading, stratum: Any, other_stratum: Any, step: Array) -> tuple[Array, Array]:
+    def along(link: Law, stratum: Any, other_stratum: Any, step: Array) -> tuple[Array, Array]:
         """One link's gain at each point, and the share of its stratum."""
         if not isinstance(link, Continuous):
             return finite_gains[stratum], finite_shares[stratum]
@@ -184,7 +250,7 @@ def _thinned(gains: Array, shares: Array, strata: int, cuts: Array) -> tuple[Arr
 
 
 def _pieces(
-    powers: Powers, link1: Fading, link2: Continuous, packets: Packets, coherence_slots: int
+    powers: Powers, link1: Law, link2: Continuous, packets: Packets, coherence_slots: int
 ) -> Points | None:
     """Points that each lie within one cell, with exact shares. None if it would take too many.
 
@@ -225,7 +291,7 @@ def _snrs(size: float, count: int) -> Array:
     return np.asarray(np.expm1(np.minimum(np.arange(1, count + 1) * size, 500) * math.log(2)))
 
 
-def cuts(link: Fading, powers: tuple[float, float], packets: Packets) -> Array:
+def cuts(link: Law, powers: tuple[float, float], packets: Packets) -> Array:
     """The gains at which a link carries one more packet, at either sender's power."""
     if packets.size == 0:
         return np.empty(0)

@@ -159,7 +159,7 @@ def test_one_command_draws_the_outage_against_the_snr(command, here):
     assert not (here / "s").exists()
     assert "outage_probability ± 95 %" in command("sweep", *options.split(), "a.svg")[1]
     texts = set(re.findall("<!-- (.*) -->", (here / "a.svg").read_text()))
-    assert {"SNR (dB)", "Outage probability", "mabc", "tdbc", "theory"} < texts
+    assert {"Transmit SNR (dB)", "Outage probability", "mabc", "tdbc", "theory"} < texts
 
 
 def test_a_plot_has_a_panel_for_each_further_column(command, monkeypatch):

@@ -68,6 +68,28 @@ def test_keys_that_move_together_make_one_line():
     assert line[0].get_ydata().tolist() == [1, 2, 4]
 
 
+@pytest.mark.parametrize(
+    "moving",
+    [
+        [f"[{n}]" for n in range(6)] * 2,  # lists are text in a table
+        [1, 1, 2, 3, 4, 5] * 2,
+        [f"[{n}]" for n in range(12)],  # it also differs between the curves
+    ],
+)
+def test_a_key_that_moves_with_the_axis_does_not_split_the_other_keys_curves(moving):
+    keys = {"link1.gains": moving, "link2.gains": moving, "policy.name": ["a"] * 6 + ["b"] * 6}
+    table = pd.DataFrame(keys | {"snr_db": [*range(6)] * 2, "replication": 0, "y": range(12)})
+    lines = curves(netsim.plot_sweep(table, "snr_db", "y"))
+    assert list(lines) == ["policy.name = a", "policy.name = b"]
+    assert lines["policy.name = b"] == [[n, 6 + n] for n in range(6)]
+
+
+def test_curves_that_share_no_x_stay_apart():
+    keys = {"policy.name": list("aaaabbcd"), "snr_db": range(8)}
+    table = pd.DataFrame(keys | {"replication": 0, "y": 1})
+    assert len(netsim.plot_sweep(table, "snr_db", "y").containers) == 4
+
+
 def sweep_table(**results):
     """Three powers for each of two policies."""
     keys = {"relay.power_db": [0, 10, 20] * 2, "policy.name": ["a"] * 3 + ["b"] * 3}

@@ -106,7 +106,7 @@ class UserQueues:
             raise Overloaded(
                 f"user {user + 1} is overloaded. It is offered {offered:.4g} bits/symbol per slot "
                 f"and can send {saturated_rate:.4g}, so its queue grows without end. Lower "
-                f"user{user + 1}.traffic.rate, or set user{user + 1}.buffer"
+                f"the load in user{user + 1}.traffic, or set user{user + 1}.buffer"
             )
 
     def _too_long(self, refused: Array) -> NoTheory:
@@ -129,6 +129,8 @@ def _has_settled(previous: Trial[Result], latest: Trial[Result]) -> bool:
     larger the result's last change may be.
     """
     refused = latest.spoiled.sum()
+    if refused == 0:  # periodic traffic on links that never fail stays below the cut
+        return True
     tolerance = min(1e-3, max(1e-7, 1e-8 * previous.spoiled.sum() / refused))
     solutions = previous.result.solution, latest.result.solution
     return refused < _ENOUGH and not difference(*solutions, tolerance, tolerance, _UNRESOLVED)

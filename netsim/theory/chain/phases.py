@@ -101,7 +101,7 @@ class Links:
         are_constant = all(map(points.is_constant, [*laws1, *laws2]))
         self.gains_are_in_state = system.has_memory and are_constant
 
-    def pair(self, state: RelayState) -> points.Pair:
+    def pair(self, state: RelayState) -> points.Laws:
         """The laws of link 1's gain and of link 2's."""
         laws1, laws2 = self._laws[state.relay - 1]
         return laws1[state.phases[0]], laws2[state.phases[1]]

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from netsim.channels.fading import Continuous, Discrete, Fading, Series
+from netsim.channels.fading import Continuous, Discrete, Law, Series
 from netsim.compiled.batch import Outcomes
 from netsim.model.layout import Layout
 from netsim.model.links import Array
@@ -73,7 +73,7 @@ class _Axis:
     Its `edges` are the places at the intervals' ends, and its `shares` their probabilities.
     """
 
-    def __init__(self, link: Fading, cuts: Array, count: int, reaches_deep_fades: bool) -> None:
+    def __init__(self, link: Law, cuts: Array, count: int, reaches_deep_fades: bool) -> None:
         # `steps` are the places at which a policy's answer is likely to jump.
         self._is_continuous = isinstance(link, Continuous)
         if isinstance(link, Continuous):
@@ -173,8 +173,8 @@ class GainGrid:
     corners: link 1's gain and link 2's at each corner of the boxes.
     """
 
-    def __init__(self, links: points.Pair, layout: Layout, count: int) -> None:
-        def axis(link: Fading, user_power: float) -> _Axis:
+    def __init__(self, links: points.Laws, layout: Layout, count: int) -> None:
+        def axis(link: Law, user_power: float) -> _Axis:
             cuts = points.cuts(link, (user_power, layout.powers.pr), layout.packets)
             return _Axis(link, cuts, count, reaches_deep_fades=layout.power_control)
 

@@ -60,6 +60,8 @@ def from_table(state, table, memory, threshold, escape, slope, inverts):
     above = int(state.gain1 > threshold) if threshold else 0
     if state.user_q1 == 0.5 or state.user_q2 == 0.5:  # so that the users' queues matter too
         above = 1 - above
+    if state.link_state1 > state.link_state2:  # and the links' states
+        above = 1 - above
     row = table[memory[0], round(state.q1 * 2), round(state.q2 * 2), above]
     mode = row[0]
     t = row[1]
@@ -126,10 +128,31 @@ def with_random_traffic(seed):
     return scenario.updated(keys)
 
 
+def with_periods_and_fading_states(seed):
+    """The same, with a periodic source or two, and with links that fade within their states."""
+    rng = np.random.default_rng([seed, 2])
+    scenario = with_random_traffic(seed)
+    users = [j for j in (1, 2) if getattr(scenario, f"user{j}").traffic]
+    keys = {}
+    for j, period in zip(users, rng.permutation([2, 4]), strict=False):
+        keys[f"user{j}.traffic"] = {"kind": "periodic", "period": period}
+    laws = [
+        {"state_fading": "rice", "k_factor": rng.uniform(0, [1, 10]).tolist()},
+        {"state_fading": "nakagami", "m": rng.uniform(0.5, 4, 2).tolist()},
+        {"state_fading": "rayleigh"},
+    ]
+    for j in 1, 2:
+        if getattr(scenario, f"link{j}").gains:
+            keys |= {f"link{j}.{key}": value for key, value in laws[(seed + j) % 3].items()}
+    return scenario.updated(keys)
+
+
 @pytest.mark.filterwarnings("ignore:the policy overspends")
 @pytest.mark.parametrize(
     ("make", "seed"),
-    [(random_scenario, n) for n in range(6)] + [(with_random_traffic, n) for n in range(4)],
+    [(random_scenario, n) for n in range(6)]
+    + [(with_random_traffic, n) for n in range(4)]
+    + [(with_periods_and_fading_states, n) for n in range(2)],
 )
 def test_random_policies_agree_with_simulation(make, seed, monkeypatch):
     """With a memory, bids, own thresholds, powers, traffic and Markov links, in combination."""
