@@ -34,6 +34,8 @@ def _short(answer: object) -> str:
 
 def checked_amount(part: Component, method: str, answer: Any, most: float) -> float:
     """The bits/symbol that a method returned, from 0 to `most`, rounded down to whole packets."""
+    if answer is most:  # the usual answer, which needs no check
+        return float(most)
     packet = part._netsim.now.layout.packets.size
     try:
         if 0.0 <= answer <= most + TOLERANCE * packet:

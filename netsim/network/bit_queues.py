@@ -22,13 +22,12 @@ class Queue:
     The `packets` that come and go with the bits matter only to a TrackedQueue.
     """
 
-    has_discipline = False
-
     def __init__(self, level: float, size: float, now: CurrentSlot) -> None:
         self._now = now
         self._packet = now.layout.packet
         self.level = level
         self.size = size
+        self.may_drop = False  # it has a discipline that drops packets
 
     @property
     def size(self) -> float:
@@ -41,19 +40,21 @@ class Queue:
         self.limit = round_down(float(bits), self._packet)  # the part that whole packets can fill
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
-        """Add these bits, for which the caller has made sure that there is room."""
-        if bits:
-            level = advance(self.level, bits, math.inf, self._packet)
-            self.level = self.limit if self.limit < level <= self.limit * _ROUNDING else level
+        """Add these bits, which are more than 0. The caller has made sure that there is room."""
+        level = advance(self.level, bits, math.inf, self._packet)
+        self.level = self.limit if self.limit < level <= self.limit * _ROUNDING else level
 
     def offer(self, bits: float) -> Offer:
-        """Put up to `bits` on the air. They stay here until `get`."""
+        """Put up to `bits` on the air. They stay here, and `get` or `keep` follows."""
         return bits, (), 0.0
 
     def get(self, bits: float) -> None:
-        """End a transmission, and remove the bits that arrived. They are all of it or none."""
-        if bits and self.level < math.inf:
+        """End a transmission that arrived, and remove its bits."""
+        if self.level < math.inf:
             self.level = advance(self.level, -bits, math.inf, self._packet)
+
+    def keep(self) -> None:
+        """End a transmission that did not arrive."""
 
     def drop_oldest(self, bits: float) -> None:
         """Drop the bits that entered first. Only a buffer does this."""
@@ -63,7 +64,7 @@ class Queue:
         """Drop what the discipline says. Returns the bits/symbol that were lost."""
         return 0.0
 
-    def packets(self) -> tuple[Packet, ...]:
+    def packets(self) -> Sequence[Packet]:
         """The tracked packets in the queue, the next to be sent first."""
         return ()
 
@@ -82,11 +83,10 @@ class BufferQueue(Queue):
         self._entered = 0.0  # the sum of their bits
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
-        if bits:
-            self._forget_those_that_left()
-            self._entries.append((self._now.number, bits))
-            self._entered += bits
-            Queue.put(self, bits, packets)
+        self._forget_those_that_left()
+        self._entries.append((self._now.number, bits))
+        self._entered += bits
+        Queue.put(self, bits, packets)
 
     def drop_oldest(self, bits: float) -> None:
         self.get(bits)

@@ -51,6 +51,8 @@ class Buffer(Component):
             raise MisuseError(
                 f"{self.name}'s size must be bits/symbol from 0 to math.inf, not {bits!r}."
             )
+        if self._netsim.now.number >= 0:
+            self._netsim.states.of(0)  # so that they still show the room as the slot began
         self._netsim.queue.size = bits
 
     def discard(self) -> float:

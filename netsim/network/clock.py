@@ -18,10 +18,6 @@ class SlotEnd(simpy.Timeout):
     """Comes before all other events of its instant."""
 
 
-class SlotClose(simpy.Timeout):
-    """Comes straight after a SlotEnd."""
-
-
 class Pause(simpy.Timeout):
     """Comes just before a SlotStart. The engine draws the next block of slots then."""
 
@@ -30,15 +26,9 @@ class SlotStart(simpy.Timeout):
     """Comes after all other events of its instant."""
 
 
-class TrafficQueued(simpy.Timeout):
-    """Comes straight after a SlotStart."""
-
-
 # The lowest goes first. SimPy's own events have 0 and 1.
 _PRIORITIES: dict[type, EventPriority] = {
-    SlotEnd: EventPriority(-3),
-    SlotClose: EventPriority(-2),
-    TrafficQueued: EventPriority(-1),
+    SlotEnd: EventPriority(-2),
     Pause: EventPriority(2),
     SlotStart: EventPriority(3),
 }

@@ -5,6 +5,7 @@ separate objects, so a component cannot reach the medium, and can be pickled aft
 """
 
 import functools
+import inspect
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -19,6 +20,9 @@ from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot, copy_of
 from netsim.network.network_view import NetworkView, Parts
 from netsim.network.packet import Packet
+from netsim.network.states import States
+
+_ALWAYS_CALLED = "start", "figures", "older_than"  # netsim need not know whether they are its own
 
 
 @dataclass
@@ -29,10 +33,12 @@ class Context:
     parts: Parts  # all the run's components
     own_relay: int | None  # the relay to which it belongs, from 0
     is_own: bool  # the scenario names its class
+    own_methods: frozenset[str] = frozenset()  # those that it overrides, once it has started
+    states: States = field(init=False, repr=False)  # which all components share
     queue: Queue = field(init=False, repr=False)  # only a user, a buffer and a discipline have one
     on_air: Sequence[Packet] | None = None  # only of a link: the packets that it is decoding
-    sent_packets: tuple[Packet, ...] = ()  # only of a node
-    received_packets: tuple[Packet, ...] = ()  # likewise
+    sent_packets: Sequence[Packet] = ()  # only of a node
+    received_packets: Sequence[Packet] = ()  # likewise
 
 
 class Component:
@@ -60,7 +66,7 @@ class Component:
         context = self._netsim
         if context.now.number < 0:
             raise AttributeError(f"{self.name} has no `state` before slot 0, as in start().")
-        return context.now.states[context.now.relay_for(context.own_relay)]
+        return context.states.of(context.now.relay_for(context.own_relay))
 
     @state.setter
     def state(self, _: object) -> None:
@@ -110,8 +116,7 @@ class NodePacketsField:
         if node is None:
             return self  # type: ignore[return-value]
         _require_tracking(node, self._name)
-        packets: tuple[Packet, ...] = getattr(node._netsim, self._name)
-        return packets
+        return tuple(getattr(node._netsim, self._name))
 
 
 class Node(Component):
@@ -137,7 +142,7 @@ class PacketsField:
     Unlike a property, it lets a subclass have its own attribute of that name.
     """
 
-    def __get__(self, part: Component | None, owner: type) -> tuple[Packet, ...]:
+    def __get__(self, part: Component | None, owner: type) -> Sequence[Packet]:
         if part is None:
             return self  # type: ignore[return-value]
         _require_tracking(part, "packets")
@@ -152,10 +157,15 @@ def _require_tracking(part: Component, attribute: str) -> None:
         )
 
 
-def is_default(part: Component) -> bool:
-    """Whether all its methods are netsim's own, so that they need not be called and checked."""
-    is_patched = any(callable(getattr(type(part), name, None)) for name in vars(part))
-    return not (part._netsim.is_own or is_patched)
+def own_methods(part: Component, kind: type[Component]) -> frozenset[str]:
+    """The methods of `kind` that a component has replaced. A slot calls and checks only these."""
+    return frozenset(
+        name
+        for name, default in inspect.getmembers(kind, inspect.isfunction)
+        if not name.startswith("_")
+        and name not in _ALWAYS_CALLED
+        and getattr(getattr(part, name), "__func__", None) is not default
+    )
 
 
 def _without_live_objects(value: Any) -> Any:

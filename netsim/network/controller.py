@@ -1,6 +1,5 @@
-"""The controller: the classes that researchers extend, and the process that decides each slot."""
+"""The controller: the classes that researchers extend, and the process that leads each slot."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,11 +11,12 @@ from netsim.model.policy import Policy
 from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
 from netsim.network.answers import wrong_answer
-from netsim.network.clock import Process
-from netsim.network.component import Component, is_default
+from netsim.network.clock import Process, SlotStart
+from netsim.network.component import Component
 from netsim.network.current_slot import copy_of
 from netsim.network.medium import Medium
 from netsim.network.network_view import NetworkView
+from netsim.network.recorder import Recorder
 
 
 class Controller(Component):
@@ -112,47 +112,59 @@ def give_policy(policy: Policy, controller: Controller) -> None:
 
 
 class ControllerProcess:
-    """The SimPy process that chooses a relay and a decision in each slot, and broadcasts them.
+    """The SimPy process that starts each slot, broadcasts a relay and a decision, and closes it.
 
     `_ask`, `_highest_bid` and `_select` are its three ways to choose. Each returns the relay, the
     state that was seen of it, and a decision that nothing else holds. A built-in policy makes a
     new one in each call. A researcher's may reuse its object, so that is copied.
     """
 
-    def __init__(self, controller: Controller, policy: Policy, medium: Medium) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        policy: Policy,
+        medium: Medium,
+        recorder: Recorder,
+        close_slot: Callable[[], None],
+    ) -> None:
         self.controller = controller
         self.medium = medium
         self.now = medium.now
         self.layout = medium.now.layout
-        self._is_default = is_default(controller)
-        self._is_trusted = self._is_default and policy.is_built_in  # so it needs no check
-        self.bids = [math.nan] * self.layout.relays  # in the current slot, for the log
+        self._states = medium.states
+        self._recorder = recorder
+        self._close_slot = close_slot
+        self._asks_observe = "observe" in controller._netsim.own_methods
+        self._asks_decide = "decide" in controller._netsim.own_methods
+        # The decisions of a built-in policy that sees the true state need no check.
+        self._is_trusted = policy.is_built_in and not (self._asks_observe or self._asks_decide)
 
     def run(self) -> Process:
         medium = self.medium
-        has_traffic = not all(self.layout.saturated)
+        env = medium.env
         choose = self._highest_bid if self.layout.relays > 1 else self._ask
         if isinstance(self.controller, Selector):
             choose = self._select
         while True:
-            yield medium.slot_start
-            if has_traffic:
-                yield medium.traffic_queued
-                medium.update_states()
+            if env.peek() == env.now:  # other events of this instant go first
+                yield SlotStart(env, 0)
+            medium.start_slot()
             relay, seen, decision = choose()
             self._grant(relay, seen, decision)
-            medium.broadcast(relay, decision)
+            if medium.broadcast(relay, decision):
+                yield medium.announcement  # so that the nodes wait for the slot's end before it
+            yield medium.slot_end
+            self._close_slot()
 
     def _ask(self, relay: int = 0) -> tuple[int, State, Decision]:
         """Observe and decide for one relay. A lone relay needs no more, and makes no bid."""
         controller = self.controller
-        if self._is_default:
-            self.now.asked = relay
-            seen = self.now.states[relay]
-            decision = controller._rule(seen, *controller._rule_params[relay])
-        else:
-            seen = self._observe(relay)
+        self.now.asked = relay
+        seen = self._observe(relay) if self._asks_observe else self._states.of(relay)
+        if self._asks_decide:
             decision = controller.decide(seen)
+        else:
+            decision = controller._rule(seen, *controller._rule_params[relay])
         return relay, seen, decision if self._is_trusted else self._checked_copy(decision)
 
     def _highest_bid(self) -> tuple[int, State, Decision]:
@@ -162,8 +174,8 @@ class ControllerProcess:
         for relay, tie in enumerate(self.now.draw.ties):
             _, seen, decision = self._ask(relay)
             bid = bid_of(seen, decision, layout.packets, layout.powers)
-            self.bids[relay] = bid
             candidates.append(_Candidate(bid, tie, relay, seen, decision))
+        self._recorder.note_bids([candidate.bid for candidate in candidates])
         best = max(candidates)
         if best.bid == 0.0 and not best.decision.has_bid:
             self._warn_if_idling_won(candidates)
@@ -194,7 +206,7 @@ class ControllerProcess:
 
     def _observe(self, relay: int) -> State:
         self.now.asked = relay
-        seen = self.controller.observe(self.now.states[relay])
+        seen = self.controller.observe(self._states.of(relay))
         if not isinstance(seen, State):
             raise wrong_answer(self.controller, "observe", seen, "a State")
         if self.layout.relays > 1 and np.ndarray in map(type, seen):
@@ -215,7 +227,7 @@ class ControllerProcess:
     def _grant(self, relay: int, seen: State, decision: Decision) -> None:
         """Write into the decision the rates and the powers at which the nodes may send."""
         layout = self.layout
-        true = self.now.states[relay]
+        true = self._states.of(relay) if self._asks_observe else seen
         if layout.power_control:
             seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
             powers = powers_of(decision, layout.powers)

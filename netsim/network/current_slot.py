@@ -10,7 +10,6 @@ class CurrentSlot:
     """One object serves a whole run. Relays are counted from 0 here."""
 
     draw: Draw  # the slot's random numbers
-    states: list[State]  # by relay: what a controller with perfect knowledge sees
     observed: list[State]  # by relay: what a Selector believes
 
     def __init__(self, layout: Layout, warmup: int) -> None:

@@ -1,18 +1,16 @@
-"""The air between the nodes. It keeps the slots' time, and carries the decision and the bits.
+"""The air between the nodes. It fades the links, and carries the decision and the bits.
 
-A slot is these SimPy events, in this order. Each of them is new in every slot.
+The controller's process leads each slot through these steps.
 
-1. `slot_start`. The medium fades the links, and the sources hand new traffic to their users.
-2. `traffic_queued`, if there are sources. The controller asks the policy, and calls `broadcast`.
-3. `announcement`, whose value is the relay that acts and its decision. Each node calls `transmit`
-   or `listen`, or is idle.
-4. `slot_end`, one time unit after the start. The medium settles what arrives, and the nodes update
-   their queues.
-5. The recorder's `SlotClose`. The queues drop bits, the components end the slot, and it is logged.
+1. `start_slot`. The medium fades the links, and the sources hand new traffic to their users.
+2. The controller asks the policy, and calls `broadcast`.
+3. The event `announcement`, whose value is the slot's two transmissions. Each node sends, listens
+   or is idle. A slot in which no node has anything to do has no such event.
+4. The event `slot_end`, one time unit after the start. The medium settles what arrives, and then
+   the nodes update their queues.
+5. The slot is closed: the queues drop bits, the components end the slot, and it is logged.
 
-The medium makes these events and gives them their first callback, so it acts before the processes
-that wait for them. It uses callbacks and not a process, so that an error in it stops the run at
-once. A process's error would come out later, after the nodes had run on without the next slot.
+Each event is new in every slot.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,178 +21,175 @@ import simpy
 from netsim.model.blocks import Draw
 from netsim.model.links import Channel
 from netsim.model.packets import FLUID, channel_at
-from netsim.model.slot import Outcome, capacities_left, carries, settle, true_at_powers
-from netsim.model.state import Decision, State, make_state, powers_of
-from netsim.network.bit_queues import Queue
-from netsim.network.clock import Clock, SlotEnd, SlotStart, TrafficQueued
-from netsim.network.component import is_default
+from netsim.model.slot import capacities_left, carries, settle, true_at_powers
+from netsim.model.state import Decision, powers_of
+from netsim.network.clock import Clock, SlotEnd
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
 from netsim.network.packet import Packet
 from netsim.network.packet_recorder import PacketRecorder
-from netsim.network.topology import Route, RouteTable, only, route_table, topology
+from netsim.network.recorder import Recorder
+from netsim.network.source import Traffic
+from netsim.network.states import States
+from netsim.network.topology import NO_ROUTE, Route, RouteTable
 
 
 @dataclass(slots=True)
 class Transmission:
-    """What is on the air in one direction in the current slot. Amounts are in bits/symbol."""
+    """One direction of the current slot. Amounts are in bits/symbol."""
 
-    granted: float = 0.0  # what the sender was asked to send
+    route: Route  # who sends to whom
+    granted: float = 0.0  # what the sender is asked to send
     bits: float = 0.0  # what it sent
     packets: Sequence[Packet] = ()  # if they are tracked
     dropped: float = 0.0  # what its discipline dropped instead of sending
-    unheard: float = 0.0  # all the bits, if the receiver did not listen
+    is_heard: bool = True  # the receiver listens
     arrived: float = 0.0  # all the bits, if they were decoded
 
-    @property
-    def arrived_packets(self) -> tuple[Packet, ...]:
-        return tuple(self.packets) if self.arrived else ()
 
+OnAir = tuple[Transmission, Transmission]
+"""Direction 1, then direction 2."""
 
-_SILENCE = Transmission()  # shared by all slots, so it is never written to
+_UNUSED = Transmission(NO_ROUTE)  # shared by all slots, so it is never written to
+_SILENCE = _UNUSED, _UNUSED
 
 
 class Medium:
-    """`users` are the users' two queues. `buffers` and `links` have a pair for each relay."""
+    """`links` has a pair for each relay. `packet_recorder` is None unless packets are tracked."""
 
     draws: Iterator[Draw]  # of the coming slots. The engine sets them for each block
-    true: Sequence[Channel]  # by relay: the gains and capacities that decide what arrives
-    _rounded: Sequence[Channel]  # the same in whole packets, as a State shows it
-    on_air: dict[int, Transmission]  # by direction
-    outcome: Outcome  # what the slot that ended last moved, lost and spent
+    slot_end: SlotEnd
+    _true: Sequence[Channel]  # by relay: the gains and capacities that decide what arrives
 
     def __init__(
         self,
         env: Clock,
         now: CurrentSlot,
-        users: tuple[Queue, Queue],
-        buffers: Sequence[tuple[Queue, Queue]],
+        states: States,
         links: Sequence[tuple[Link, Link]],
+        routes: RouteTable,
+        traffic: Sequence[Traffic],
+        recorder: Recorder,
         packet_recorder: PacketRecorder | None,
     ) -> None:
         self.env = env
         self.now = now
-        self._users = users
-        self._buffers = buffers
-        self._packet_recorder = packet_recorder
+        self.states = states
         self._layout = now.layout
-        self._has_traffic = not all(now.layout.saturated)
-        self._routes = route_table(topology(links))
-        self._own_links = [
-            (relay, link1, link2)
-            for relay, (link1, link2) in enumerate(links)
-            if not (is_default(link1) and is_default(link2))
+        self._routes = routes
+        self._traffic = traffic
+        self._recorder = recorder
+        self._packet_recorder = packet_recorder
+        self._own_gains = [
+            (relay, *pair)
+            for relay, pair in enumerate(links)
+            if any("gain" in link._netsim.own_methods for link in pair)
         ]
+        self.on_air: OnAir = _SILENCE
+        self._ended: OnAir = _SILENCE  # the last slot's, which the nodes still show
         self.announcement = simpy.Event(env)
-        self.slot_start = SlotStart(env, 0)
-        self.slot_start.callbacks.append(self._start_slot)
 
-    def routes_of(self, node: str) -> tuple[RouteTable, RouteTable]:
-        """The routes on which a node sends, and those on which it receives."""
-        sending = only(self._routes, lambda route: route.sender == node)
-        receiving = only(self._routes, lambda route: route.receiver == node)
-        return sending, receiving
+    def start_slot(self) -> None:
+        """Take the gains that were drawn for the next slot, and let its traffic arrive."""
+        draw = next(self.draws)
+        self.now.draw = draw
+        self.now.number = draw.slot
+        self._true = draw.true
+        self.states.start_slot(draw.seen)
+        for relay, link1, link2 in self._own_gains:
+            self._ask_gains(relay, link1, link2)
+        if self._traffic:
+            for traffic in self._traffic:
+                traffic.arrive()
+            self.states.include_arrivals()
 
-    def broadcast(self, relay: int, decision: Decision) -> None:
-        """Tell all nodes what this relay and the users are to do."""
+    def broadcast(self, relay: int, decision: Decision) -> bool:
+        """Make known what this relay and the users are to do. Returns whether the nodes wake."""
         now = self.now
         now.asked = None
         now.acting = relay
         now.decision = decision
         now.copies = {}
-        self.announcement.succeed((relay, decision))
-
-    def transmit(self, route: Route, granted: float, bits: float, queue: Queue) -> None:
-        """Send the first `bits` of a queue, whose node was asked for `granted`."""
-        self.on_air[route.direction] = Transmission(granted, *queue.offer(bits))
-
-    def listen(self, node: str) -> None:
-        """Let this node receive what is sent to it in this slot."""
-        self._listeners.append(node)
-
-    def update_states(self) -> None:
-        """Bring what components see as `state` up to date with the queues."""
-        if len(self._buffers) == 1:  # the usual case, which is faster without map()
-            self.now.states = [self._state(0)]
-        else:
-            self.now.states = list(map(self._state, range(len(self._buffers))))
-
-    def _start_slot(self, _: simpy.Event) -> None:
-        env = self.env
-        self.slot_end = SlotEnd(env, 1)
+        self.slot_end = SlotEnd(self.env, 1)
         self.slot_end.callbacks.append(self._end_slot)
-        self.slot_start = SlotStart(env, 1)
-        self.slot_start.callbacks.append(self._start_slot)
-        if self._has_traffic:
-            self.traffic_queued = TrafficQueued(env, 0)
-        self.on_air = {1: _SILENCE, 2: _SILENCE}
-        self._listeners: list[str] = []
-        self._fade(next(self.draws))
+        route1, route2 = self._routes[relay][decision.mode]
+        first = _transmission(route1, decision.rate1) if route1 else _UNUSED
+        second = _transmission(route2, decision.rate2) if route2 else _UNUSED
+        if first is second:
+            self.on_air = _SILENCE
+            return False
+        self.on_air = first, second
+        self.announcement.succeed(self.on_air)
+        return True
+
+    def _ask_gains(self, relay: int, link1: Link, link2: Link) -> None:
+        drawn = self._true[relay]
+        gain1 = true_gain(link1, drawn.gain1)
+        gain2 = true_gain(link2, drawn.gain2)
+        if gain1 != drawn.gain1 or gain2 != drawn.gain2:
+            layout = self._layout
+            self._true = list(self._true)
+            self._true[relay] = channel_at(gain1, gain2, layout.powers, FLUID)
+            rounded = channel_at(gain1, gain2, layout.powers, layout.packets)
+            self.states.replace_channel(relay, rounded)
+            self._recorder.note_gains(relay, gain1, gain2)
 
     def _end_slot(self, _: simpy.Event) -> None:
-        self.outcome = self._settle()
-        self.announcement = simpy.Event(self.env)  # which the nodes wait for next
+        if self.on_air is not _SILENCE:
+            self._settle()
+            self.announcement = simpy.Event(self.env)  # which the nodes wait for next
+        if self._ended is not _SILENCE:
+            self._clear_nodes()
+        self._ended = self.on_air
 
-    def _fade(self, draw: Draw) -> None:
-        """Start a slot with the gains that were drawn for it."""
-        self.now.draw = draw
-        self.now.number = draw.slot
-        self.true = draw.true
-        self._rounded = draw.seen
-        self.update_states()  # first, since a link's gain() may look at the new slot
-        for relay, link1, link2 in self._own_links:
-            drawn = draw.true[relay]
-            gain1 = true_gain(link1, drawn.gain1)
-            gain2 = true_gain(link2, drawn.gain2)
-            if gain1 != drawn.gain1 or gain2 != drawn.gain2:
-                self._replace_gains(relay, gain1, gain2)
-
-    def _replace_gains(self, relay: int, gain1: float, gain2: float) -> None:
-        layout = self._layout
-        self.true = list(self.true)
-        self.true[relay] = channel_at(gain1, gain2, layout.powers, FLUID)
-        self._rounded = list(self._rounded)
-        self._rounded[relay] = channel_at(gain1, gain2, layout.powers, layout.packets)
-        self.now.states[relay] = self._state(relay)
-
-    def _state(self, relay: int) -> State:
-        """One relay's state, from its channel and its buffers."""
-        now = self.now
-        user1, user2 = self._users
-        buffer1, buffer2 = self._buffers[relay]
-        q1 = buffer1.level
-        q2 = buffer2.level
-        # A buffer whose size was lowered may hold more than that. It then has no room.
-        size1 = q1 if buffer1.limit < q1 else buffer1.limit
-        size2 = q2 if buffer2.limit < q2 else buffer2.limit
-        return make_state(
-            now.number, self._rounded[relay], now.draw.coin, q1, q2, user1.level, user2.level,
-            (size1, size2), self._layout.packets.size, now.draw.link_states[relay],
-        )  # fmt: skip
-
-    def _settle(self) -> Outcome:
-        """Bits arrive if their receiver listens and their link decodes them."""
+    def _settle(self) -> None:
+        """Find what arrives of the bits on the air, and log it."""
         now = self.now
         mode = now.decision.mode
-        true = self.true[now.acting]
+        true = self._true[now.acting]
         powers = self._layout.powers
         if self._layout.power_control:
             true = true_at_powers(true, now.decision, powers)
             powers = powers_of(now.decision, powers)
-        first = self.on_air[1]
-        second = self.on_air[2]
-        capacities = capacities_left(true, mode, first.bits, second.bits)
-        for _, receiver, direction, link, has_default_link in self._routes[now.acting][mode]:
-            sent = self.on_air[direction]
-            if not sent.bits:
-                continue
-            capacity = capacities[direction - 1]
-            if receiver not in self._listeners:
-                sent.unheard = sent.bits
-            elif has_default_link:
-                sent.arrived = sent.bits if carries(capacity, sent.bits) else 0.0
-            elif arrives(link, sent.bits, sent.packets, capacity):
-                sent.arrived = sent.bits
-            if self._packet_recorder:
-                self._packet_recorder.record_transmission(sent.packets, sent.arrived > 0.0)
-        return settle(mode, first.bits, second.bits, first.arrived > 0, second.arrived > 0, powers)
+        first, second = self.on_air
+        capacity1, capacity2 = capacities_left(true, mode, first.bits, second.bits)
+        decoded1 = first.bits > 0.0 and self._carry(first, capacity1)
+        decoded2 = second.bits > 0.0 and self._carry(second, capacity2)
+        outcome = settle(mode, first.bits, second.bits, decoded1, decoded2, powers)
+        self._recorder.note_outcome(first.granted, second.granted, outcome)
+
+    def _carry(self, signal: Transmission, capacity: float) -> bool:
+        """Bits arrive if their receiver listens and their link decodes them."""
+        route = signal.route
+        if not signal.is_heard:
+            decoded = False
+            self._recorder.column(f"unheard{route.direction}")[self.now.number] = signal.bits
+        elif route.asks_link:
+            decoded = arrives(route.link, signal.bits, signal.packets, capacity)
+        else:
+            decoded = carries(capacity, signal.bits)
+        if decoded:
+            signal.arrived = signal.bits
+        if self._packet_recorder:
+            self._packet_recorder.record_transmission(signal.packets, decoded)
+        return decoded
+
+    def _clear_nodes(self) -> None:
+        """Take the last slot's bits and packets off the nodes that sent and received them."""
+        for signal in self._ended:
+            if signal.arrived:
+                sender = signal.route.sender
+                sender.sent = 0.0
+                sender._netsim.sent_packets = ()
+                receiver = signal.route.receiver
+                receiver.received = 0.0
+                receiver._netsim.received_packets = ()
+
+
+def _transmission(route: Route, rate: float) -> Transmission:
+    """What is granted on a route. It is unused if there is nothing to send and nobody to ask."""
+    level = route.queue.level
+    granted = rate if rate < level else level
+    if granted > 0.0 or route.asks_receiver:
+        return Transmission(route, granted)
+    return _UNUSED

@@ -1,7 +1,8 @@
 """A tracked packet, as a researcher's code sees it."""
 
 import reprlib
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from netsim.errors import MisuseError
 from netsim.model.records import TABLE_COLUMNS, Tag
 
 _TAG_TYPES = frozenset({bool, int, float, str, type(None)})
+_TAKEN_NAMES = frozenset(TABLE_COLUMNS)
 
 
 class Tags(dict[str, Any]):
@@ -20,9 +22,9 @@ class Tags(dict[str, Any]):
     def __setitem__(self, name: str, value: object) -> None:
         if not isinstance(name, str) or not name:
             raise MisuseError(f"a tag's name must be text, not {reprlib.repr(name)}.")
-        if name in TABLE_COLUMNS:
+        if name in _TAKEN_NAMES:
             raise MisuseError(f"the tag {name!r} has the name of a column of the table of packets.")
-        super().__setitem__(name, value if type(value) in _TAG_TYPES else _plain(name, value))
+        dict.__setitem__(self, name, value if type(value) in _TAG_TYPES else _plain(name, value))
 
     # A dictionary's own methods would go round __setitem__.
     def update(self, *others: Any, **named: Any) -> None:
@@ -37,6 +39,14 @@ class Tags(dict[str, Any]):
     def __ior__(self, other: Any) -> Self:  # type: ignore[override,misc]
         self.update(other)
         return self
+
+
+def tags_of(given: Mapping[Any, Any]) -> Tags:
+    """A checked copy of a researcher's dictionary."""
+    tags = Tags()
+    for name, value in given.items():
+        tags[name] = value
+    return tags
 
 
 def _plain(name: str, value: Any) -> Tag:
@@ -57,11 +67,11 @@ class History:
     id: int  # unique in the run
     direction: int  # 12 or 21
     created: int  # the slot in which it reached its user
+    tags: Tags  # the researcher's own values
     entered: int | None = None  # the slot in which it entered the relay
     relay: int | None = None  # the relay that it entered, from 1
     attempts: int = 0  # its transmissions on its present hop
     attempts_up: int = 0  # its transmissions on the first hop, once it has entered the relay
-    tags: Tags = field(default_factory=Tags)  # the researcher's own values
 
 
 class Packet:

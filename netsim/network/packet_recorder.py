@@ -1,7 +1,7 @@
 """Makes a run's tracked packets, and writes down when each was sent and what became of it."""
 
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from netsim.errors import SimulationError
 from netsim.model.modes import DIRECTIONS
 from netsim.model.records import NEVER, RECORD, TRANSMISSION, WAITING, Records, Tag
 from netsim.network.current_slot import CurrentSlot
-from netsim.network.packet import History, Packet, packet_of
+from netsim.network.packet import History, Packet, Tags, packet_of
 
 MOST_WAITING = 1_000_000  # packets in all queues together, of about 450 bytes each
 MOST_PER_BLOCK = 4_000_000  # packets made in one block of slots, whose records are held at once
@@ -31,11 +31,11 @@ class PacketRecorder:
         self._gone = 0  # packets that have left the network
         self._rows = bytearray()
         self._tags: list[Mapping[str, Tag]] = []  # by row
-        self._leaving: list[History] = []  # in this slot, whose tags may still change
+        self.leaving: list[History] = []  # in this slot, whose tags may still change
         self._transmissions = bytearray()
 
-    def make(self, count: int, j: int) -> list[Packet]:
-        """New packets of user j."""
+    def make(self, count: int, j: int, tags: Sequence[Tags] = ()) -> list[Packet]:
+        """New packets of user j. `tags` has those of each, or is empty."""
         first = self._made
         slot = self._now.number
         self._made += count
@@ -49,14 +49,18 @@ class PacketRecorder:
                 f"slot {slot}: more than {MOST_PER_BLOCK:,} packets in a few thousand slots are "
                 "past the limit for tracked ones. Use a larger packets.size, or do not track them."
             )
-        return [packet_of(History(n, DIRECTIONS[j], slot)) for n in range(first, self._made)]
+        packets = []
+        for n in range(count):
+            history = History(first + n, DIRECTIONS[j], slot, tags[n] if tags else Tags())
+            packets.append(packet_of(history))
+        return packets
 
     def record_exit(self, packets: Iterable[Packet], fate: int) -> None:
         """Note that these packets leave the network in this slot."""
         for packet in packets:
             history = packet._history
             self._rows += _record(history, self._now.number, fate)
-            self._leaving.append(history)
+            self.leaving.append(history)
             self._gone += 1
 
     def record_transmission(self, packets: Iterable[Packet], decoded: bool) -> None:
@@ -71,9 +75,9 @@ class PacketRecorder:
 
     def close_slot(self) -> None:
         """Keep the tags of the packets that left in this slot, as they are now."""
-        for history in self._leaving:
+        for history in self.leaving:
             self._tags.append(dict(history.tags) if history.tags else _NO_TAGS)
-        self._leaving.clear()
+        self.leaving.clear()
 
     def take_transmissions(self) -> NDArray[Any]:
         """The transmissions since the last call."""

@@ -1,158 +1,168 @@
-"""Closes each slot for the components, and writes it to the log."""
+"""Notes what only the slots themselves know, and makes each block's log from that."""
 
-import dataclasses
-import functools
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from netsim.errors import SimulationError
-from netsim.model.blocks import Log
+from netsim.model.blocks import Block, Log
 from netsim.model.columns import relays_log
-from netsim.model.modes import UPLINK
+from netsim.model.links import Array
+from netsim.model.modes import DIRECTIONS, UPLINK
 from netsim.model.packets import nearest
 from netsim.model.slot import Outcome
-from netsim.network.answers import UNFINISHED, as_number, wrong_answer
-from netsim.network.clock import Process, SlotClose
-from netsim.network.component import Component, is_default
-from netsim.network.controller import ControllerProcess
-from netsim.network.medium import Medium
-from netsim.network.packet_recorder import PacketRecorder
-from netsim.network.relay import RelayProcess
-from netsim.network.user import UserProcess
+from netsim.model.state import State
+from netsim.network.answers import as_number
+from netsim.network.bit_queues import Queue
+from netsim.network.component import Component
+from netsim.network.current_slot import CurrentSlot
 
-# A slot's row, in the order in which `_row` writes it. The components' own columns follow.
-_OF_THE_SLOT = (
-    "mode", "relay", "t", "room1", "room2", "granted1", "granted2", "unheard1", "unheard2",
-    "send_drop1", "send_drop2",
-    "user_q1", "arrival1", "user_drop1", "user_end_drop1",
-    "user_q2", "arrival2", "user_drop2", "user_end_drop2",
-    *Outcome._fields,
-)  # fmt: skip
-_OF_EACH_RELAY = "gain1", "gain2", "bid", "q1", "q2", "drop1", "drop2"
+SparseColumn = dict[int, float]
+"""A column's values by the slot's number. It is 0 in all other slots."""
+
+_OF_EVERY_SLOT = "mode", "relay", "t", "room1", "room2", "user_q1", "user_q2"
+_OF_A_USED_SLOT = "granted1", "granted2", *Outcome._fields
+_SPARSE = "arrival", "user_drop", "user_end_drop", "send_drop", "unheard"  # for each direction
+
+
+class _Rows:
+    """Rows of numbers, kept as bytes, which take less memory and time than lists."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.pack = struct.Struct(f"{width}d").pack
+        self.data = bytearray()
+
+    def take_columns(self) -> Array:
+        """The rows since the last call, as an array with a row for each column."""
+        columns = np.frombuffer(self.data).reshape(-1, self.width).T.copy()
+        self.data = bytearray()
+        return columns
 
 
 class Recorder:
-    """The SimPy process that closes each slot and logs it as a row.
+    """`users` are the users' queues, and `buffers` has a pair for each relay.
 
-    It keeps the rows as bytes, which take less memory and time than lists of numbers.
+    Most of the log's columns are 0 in most slots, so those are noted only when something happens.
     """
 
     def __init__(
         self,
-        medium: Medium,
+        now: CurrentSlot,
         parts: Sequence[Component],
-        users: Sequence[UserProcess],
-        relays: Sequence[RelayProcess],
-        controller: ControllerProcess,
-        packet_recorder: PacketRecorder | None,
+        users: tuple[Queue, Queue],
+        buffers: Sequence[tuple[Queue, Queue]],
     ) -> None:
-        self._medium = medium
-        self._parts = {part.name: part for part in parts}
-        self._users = users
-        self._relays = relays
-        self._packet_recorder = packet_recorder
-        self._bids = controller.bids
+        self._now = now
+        self._user1, self._user2 = users
+        self._buffers = buffers
         # By the name of each component's own column: the component, and its attribute.
         self.probes = {
             f"{part.name}_{column}": (part, column) for part in parts for column in part.columns
         }
-        self._width = len(_OF_THE_SLOT) + len(relays) * len(_OF_EACH_RELAY) + len(self.probes)
-        self._rows = bytearray()
-        self._own_parts = [part for part in parts if not is_default(part)]
-        self._drop_steps = list(_drop_steps(users, relays))
+        self._slots = _Rows(len(_OF_EVERY_SLOT))
+        self._levels = _Rows(2)  # B1 and B2, of each relay in each slot
+        self._outcomes = _Rows(1 + len(_OF_A_USED_SLOT))  # each starts with its slot
+        self._gains = _Rows(4)  # the slot, the relay, and the two gains that its links gave
+        self._bids = _Rows(len(buffers))
+        self._probed = _Rows(len(self.probes))
+        self._sparse: dict[str, SparseColumn] = defaultdict(dict)
 
-    def run(self) -> Process:
-        medium = self._medium
-        pack = struct.Struct(f"{self._width}d").pack
-        while True:
-            yield SlotClose(medium.env, 1)
-            for drop in self._drop_steps:
-                drop()
-            for part in self._own_parts:
-                answer: object = part.end_slot()  # type: ignore[func-returns-value]
-                if answer is not None and isinstance(answer, UNFINISHED):
-                    raise wrong_answer(part, "end_slot", answer, "at once")
-            if medium.now.copies:
-                self._refuse_changed_decisions()
-            if self._packet_recorder:
-                self._packet_recorder.close_slot()
-            self._rows += pack(*self._row())
+    def column(self, name: str) -> SparseColumn:
+        """The column of this name, to write to for the whole run.
 
-    def _refuse_changed_decisions(self) -> None:
-        """A change to a component's own copy does nothing, which cannot be what was meant."""
-        now = self._medium.now
-        for name, copy in now.copies.items():
-            told = now.decision_for(self._parts[name]._netsim.own_relay)
-            if copy != told:
-                fields = (field.name for field in dataclasses.fields(told))
-                field = next((f for f in fields if getattr(copy, f) != getattr(told, f)), "")
-                what = "a power" if field.startswith("power") else f"`{field}`"
-                raise SimulationError(
-                    f"slot {now.number}: a component changed {what} in {name}'s self.decision. "
-                    "Only the policy or the controller decides, in the Decision that it returns."
-                )
+        Here `user_drop1` holds only what is lost as bits arrive, and `drop1` always names its
+        relay, as in `drop1_relay1`.
+        """
+        return self._sparse[name]
 
-    def _row(self) -> list[float]:
-        medium = self._medium
-        now = medium.now
-        state = now.states[now.acting]
-        first = medium.on_air[1]
-        second = medium.on_air[2]
-        user1, user2 = self._users
-        row = [
-            now.decision.mode, now.acting + 1, now.decision.t, state.room1, state.room2,
-            first.granted, second.granted, first.unheard, second.unheard,
-            first.dropped, second.dropped,
-            user1.queue.level, user1.arrived, user1.lost_at_start, user1.lost_at_end,
-            user2.queue.level, user2.arrived, user2.lost_at_start, user2.lost_at_end,
-            *medium.outcome,
-        ]  # fmt: skip
-        for k, relay in enumerate(self._relays):
-            true = medium.true[k]
-            row += (
-                true.gain1, true.gain2, self._bids[k],
-                relay.queues[1].level, relay.queues[2].level, relay.dropped[1], relay.dropped[2],
-            )  # fmt: skip
+    def note_gains(self, relay: int, gain1: float, gain2: float) -> None:
+        """Note that a relay's links have other gains in this slot than were drawn."""
+        self._gains.data += self._gains.pack(self._now.number, relay, gain1, gain2)
+
+    def note_bids(self, bids: Sequence[float]) -> None:
+        """Note the relays' bids. A run does so in every slot or in none."""
+        self._bids.data += self._bids.pack(*bids)
+
+    def note_outcome(self, granted1: float, granted2: float, outcome: Outcome) -> None:
+        self._outcomes.data += self._outcomes.pack(self._now.number, granted1, granted2, *outcome)
+
+    def note_slot(self, state: State) -> None:
+        """Note the slot as it closes. `state` is that of the relay that acted."""
+        now = self._now
+        decision = now.decision
+        self._slots.data += self._slots.pack(
+            decision.mode, now.acting + 1, decision.t, state.room1, state.room2,
+            self._user1.level, self._user2.level,
+        )  # fmt: skip
+        for buffer1, buffer2 in self._buffers:
+            self._levels.data += self._levels.pack(buffer1.level, buffer2.level)
+        if self.probes:
+            self._probed.data += self._probed.pack(*self._probe())
+
+    def _probe(self) -> list[float]:
+        slot = self._now.number
+        values = []
         for name, (part, column) in self.probes.items():
             try:
                 value = getattr(part, column)
             except AttributeError as error:
                 raise SimulationError(
-                    f"slot {now.number}: the column {name} must be a number, but {error}. Set it "
+                    f"slot {slot}: the column {name} must be a number, but {error}. Set it "
                     "in __init__, to None if it has no value yet."
                 ) from error
             if type(value) not in (float, int, bool):
-                value = as_number(value, f"slot {now.number}: the column {name}")
-            row.append(value)
-        return row
+                value = as_number(value, f"slot {slot}: the column {name}")
+            values.append(value)
+        return values
 
-    def take_log(self) -> Log:
-        """The slots since the last call, as columns."""
-        layout = self._medium.now.layout
-        columns = iter(np.frombuffer(self._rows).reshape(-1, self._width).T.copy())
-        self._rows = bytearray()
-        log = {name: next(columns) for name in _OF_THE_SLOT}
+    def take_log(self, block: Block) -> Log:
+        """The columns of this block, whose slots have just been run."""
+        layout = self._now.layout
+        log = dict(zip(_OF_EVERY_SLOT, self._slots.take_columns(), strict=True))
         for name in "mode", "relay":
             log[name] = log[name].astype(np.int8)
-        for j in 1, 2:
+        log |= self._take_outcomes(block)
+        is_uplink = np.isin(log["mode"], UPLINK)
+        for j in DIRECTIONS:
+            log |= {f"{stem}{j}": self._take_sparse(f"{stem}{j}", block) for stem in _SPARSE}
             lost = log[f"user_drop{j}"] + log[f"user_end_drop{j}"]
-            lost += np.where(np.isin(log["mode"], UPLINK), log[f"send_drop{j}"], 0.0)
+            lost += np.where(is_uplink, log[f"send_drop{j}"], 0.0)
             log[f"user_drop{j}"] = nearest(lost, layout.packet)
-        relays = [{name: next(columns) for name in _OF_EACH_RELAY} for _ in self._relays]
-        by_relay = {name: np.array([relay[name] for relay in relays]) for name in _OF_EACH_RELAY}
-        log |= relays_log(by_relay, log["relay"], layout)
-        return log | {name: next(columns) for name in self.probes}
+        log |= relays_log(self._take_by_relay(block), log["relay"], layout)
+        if any(layout.link_states):
+            log |= block.link_state_log(log["relay"])
+        if self.probes:
+            log |= dict(zip(self.probes, self._probed.take_columns(), strict=True))
+        return log
 
+    def _take_outcomes(self, block: Block) -> Log:
+        slots, *noted = self._outcomes.take_columns()
+        columns = np.zeros((len(noted), len(block.slots)))
+        columns[:, slots.astype(int) - block.start] = noted
+        return dict(zip(_OF_A_USED_SLOT, columns, strict=True))
 
-def _drop_steps(
-    users: Sequence[UserProcess], relays: Sequence[RelayProcess]
-) -> Iterator[Callable[[], None]]:
-    """The calls that drop bits at a slot's end: first the buffers', and then the disciplines'."""
-    for relay in relays:
-        yield from (functools.partial(relay.discard, j) for j in relay.own_buffers)
-    yield from (user.drop_unwanted for user in users if user.queue.has_discipline)
-    for relay in relays:
-        disciplined = (j for j, queue in relay.queues.items() if queue.has_discipline)
-        yield from (functools.partial(relay.drop_unwanted, j) for j in disciplined)
+    def _take_sparse(self, name: str, block: Block) -> Array:
+        noted = self._sparse[name]
+        column = np.zeros(len(block.slots))
+        column[np.fromiter(noted, int) - block.start] = list(noted.values())
+        noted.clear()
+        return column
+
+    def _take_by_relay(self, block: Block) -> Log:
+        """The columns that each relay has, as arrays with a row for each relay."""
+        relays = len(self._buffers)
+        columns = {"gain1": block.gain1.copy(), "gain2": block.gain2.copy()}
+        slots, changed, gains1, gains2 = self._gains.take_columns()
+        places = changed.astype(int), slots.astype(int) - block.start
+        columns["gain1"][places] = gains1
+        columns["gain2"][places] = gains2
+        bids = self._bids.take_columns()
+        columns["bid"] = bids if bids.size else np.full(block.gain1.shape, np.nan)
+        for j, levels in zip(DIRECTIONS, self._levels.take_columns(), strict=True):
+            columns[f"q{j}"] = levels.reshape(-1, relays).T.copy()
+            names = (f"drop{j}_relay{k}" for k in range(1, relays + 1))
+            columns[f"drop{j}"] = np.array([self._take_sparse(name, block) for name in names])
+        return columns

@@ -1,16 +1,13 @@
 """A relay: the class that researchers extend, and its SimPy process."""
 
-from collections.abc import Sequence
-
+from netsim.model.modes import DIRECTIONS
 from netsim.model.packets import nearest
-from netsim.model.state import Decision
 from netsim.network.answers import checked_amount, is_listening, wrong_answer
-from netsim.network.bit_queues import Queue
 from netsim.network.buffer import Buffer
 from netsim.network.clock import Process
-from netsim.network.component import Node, is_default
-from netsim.network.medium import Medium
-from netsim.network.topology import Route
+from netsim.network.component import Node
+from netsim.network.medium import Medium, Transmission
+from netsim.network.recorder import Recorder
 
 
 class Relay(Node):
@@ -38,77 +35,100 @@ class Relay(Node):
 
 
 class RelayProcess:
-    """Sends or listens as each slot's decision says, and updates the `queues` of B1 and B2."""
+    """Sends or listens as each slot's decision says, and updates the `queues` of B1 and B2.
 
-    def __init__(self, relay: Relay, queues: tuple[Queue, Queue], medium: Medium) -> None:
+    `number` is the relay's, from 1.
+    """
+
+    def __init__(self, relay: Relay, number: int, medium: Medium, recorder: Recorder) -> None:
         self.relay = relay
         self.medium = medium
-        self.queues = {1: queues[0], 2: queues[1]}
         self.buffers = {1: relay.buffer1, 2: relay.buffer2}
-        self.dropped = {1: 0.0, 2: 0.0}  # in the current slot, for the log
-        self._dropped_unsent = {1: 0.0, 2: 0.0}  # the part of it that was about to be sent
-        self._is_default = is_default(relay)
-        self.own_buffers = [j for j, buffer in self.buffers.items() if not is_default(buffer)]
+        self.queues = {j: buffer._netsim.queue for j, buffer in self.buffers.items()}
+        self.discarding = [j for j, buffer in self.buffers.items() if _is_asked_to_discard(buffer)]
+        self._asks_send = "send" in relay._netsim.own_methods
+        self._asks_listens = "listens" in relay._netsim.own_methods
+        self._drops = {j: recorder.column(f"drop{j}_relay{number}") for j in DIRECTIONS}
+        self._send_drops = {j: recorder.column(f"send_drop{j}") for j in DIRECTIONS}
 
     def run(self) -> Process:
         relay = self.relay
         medium = self.medium
-        context = relay._netsim
-        queues = self.queues
-        sending, receiving = medium.routes_of(relay.name)
         while True:
-            acting, decision = yield medium.announcement
-            outgoing = sending[acting][decision.mode]
-            incoming = receiving[acting][decision.mode]
-            if outgoing:
-                self._forward(outgoing, decision)
-            elif incoming and (self._is_default or is_listening(relay)):
-                medium.listen(relay.name)
+            first, second = yield medium.announcement
+            is_sending = first.route.sender is relay or second.route.sender is relay
+            is_receiving = first.route.receiver is relay or second.route.receiver is relay
+            if is_sending:
+                self._send(first, second)
+            elif is_receiving and self._asks_listens:
+                self._listen(first, second)
 
             yield medium.slot_end
-            relay.sent = relay.received = 0.0
-            context.sent_packets = context.received_packets = ()
-            self._dropped_unsent = {1: 0.0, 2: 0.0}
-            for route in incoming:
-                signal = medium.on_air[route.direction]
-                queues[route.direction].put(signal.arrived, signal.packets)
-                relay.received += signal.arrived
-                context.received_packets += signal.arrived_packets
-            for route in outgoing:
-                signal = medium.on_air[route.direction]
-                queues[route.direction].get(signal.arrived)  # bits that were not decoded stay
-                relay.sent += signal.arrived
-                context.sent_packets += signal.arrived_packets
-                self._dropped_unsent[route.direction] = signal.dropped
+            if is_sending or is_receiving:
+                finish = self._remove if is_sending else self._store
+                if first.arrived:
+                    finish(first)
+                if second.arrived:
+                    finish(second)
 
     def discard(self, j: int) -> None:
         """Drop what buffer j does not want to keep into the next slot."""
         buffer = self.buffers[j]
         queue = self.queues[j]
         bits = checked_amount(buffer, "discard", buffer.discard(), queue.level)
-        buffer.dropped = self.dropped[j] = bits
+        buffer.dropped = bits
         queue.drop_oldest(bits)
+        if bits:
+            self._count_drop(j, bits)
 
     def drop_unwanted(self, j: int) -> None:
         """Drop what the discipline of buffer j does not want to keep."""
-        bits = self.queues[j].drop_unwanted() + self._dropped_unsent[j]
-        if j in self.own_buffers:  # add what it has discarded in this slot
-            bits += self.dropped[j]
-        bits = nearest(bits, self.medium.now.layout.packet)
-        self.buffers[j].dropped = self.dropped[j] = bits
+        if bits := self.queues[j].drop_unwanted():
+            self._count_drop(j, bits)
+        self.buffers[j].dropped = self._drops[j].get(self.medium.now.number, 0.0)
 
-    def _forward(self, routes: Sequence[Route], decision: Decision) -> None:
-        level1 = self.queues[1].level
-        level2 = self.queues[2].level
-        granted = (
-            decision.rate1 if decision.rate1 < level1 else level1,
-            decision.rate2 if decision.rate2 < level2 else level2,
-        )
-        if granted[0] > 0.0 or granted[1] > 0.0:
-            bits = granted if self._is_default else self._own_amounts(*granted)
-            for route in routes:
-                j = route.direction
-                self.medium.transmit(route, granted[j - 1], bits[j - 1], self.queues[j])
+    def _send(self, first: Transmission, second: Transmission) -> None:
+        bits1 = first.granted
+        bits2 = second.granted
+        if self._asks_send and (bits1 > 0.0 or bits2 > 0.0):
+            bits1, bits2 = self._own_amounts(bits1, bits2)
+        if bits1:
+            self._transmit(first, bits1)
+        if bits2:
+            self._transmit(second, bits2)
+
+    def _transmit(self, signal: Transmission, bits: float) -> None:
+        signal.bits, signal.packets, signal.dropped = signal.route.queue.offer(bits)
+        if signal.dropped:
+            j = signal.route.direction
+            self._send_drops[j][self.medium.now.number] = signal.dropped
+            self._count_drop(j, signal.dropped)
+
+    def _listen(self, first: Transmission, second: Transmission) -> None:
+        is_heard = is_listening(self.relay)
+        for signal in first, second:
+            if signal.route.receiver is self.relay:
+                signal.is_heard = is_heard
+
+    def _store(self, signal: Transmission) -> None:
+        """Take in bits that have arrived from a user."""
+        self.queues[signal.route.direction].put(signal.arrived, signal.packets)
+        self.relay.received += signal.arrived
+        context = self.relay._netsim
+        context.received_packets = (*context.received_packets, *signal.packets)
+
+    def _remove(self, signal: Transmission) -> None:
+        """Let go of bits that have arrived at a user."""
+        signal.route.queue.get(signal.arrived)
+        self.relay.sent += signal.arrived
+        context = self.relay._netsim
+        context.sent_packets = (*context.sent_packets, *signal.packets)
+
+    def _count_drop(self, j: int, bits: float) -> None:
+        """Add to what buffer j has dropped in this slot."""
+        now = self.medium.now
+        drops = self._drops[j]
+        drops[now.number] = nearest(drops.get(now.number, 0.0) + bits, now.layout.packet)
 
     def _own_amounts(self, most1: float, most2: float) -> tuple[float, float]:
         relay = self.relay
@@ -120,3 +140,9 @@ class RelayProcess:
         bits1 = checked_amount(relay, "send", bits1, most1)
         bits2 = checked_amount(relay, "send", bits2, most2)
         return bits1, bits2
+
+
+def _is_asked_to_discard(buffer: Buffer) -> bool:
+    """Also if it is a researcher's and can lose packets, as asking starts its `dropped` anew."""
+    context = buffer._netsim
+    return "discard" in context.own_methods or (context.is_own and context.queue.may_drop)

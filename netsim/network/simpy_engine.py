@@ -17,7 +17,7 @@ from netsim.model.records import NO_RECORDS, NO_TRANSMISSIONS, Records
 from netsim.network.answers import as_number, wrong_answer
 from netsim.network.bit_queues import BufferQueue, Queue
 from netsim.network.clock import Clock
-from netsim.network.component import Component, Context, is_default
+from netsim.network.component import Component, Context, own_methods
 from netsim.network.controller import ControllerProcess, give_policy, may_mix_relays
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline
@@ -28,7 +28,10 @@ from netsim.network.packet_recorder import PacketRecorder, records_of_waiting
 from netsim.network.recorder import Recorder
 from netsim.network.relay import RelayProcess
 from netsim.network.roles import ROLES, places
-from netsim.network.source import SourceProcess
+from netsim.network.slot_closer import SlotCloser
+from netsim.network.source import Traffic
+from netsim.network.states import States
+from netsim.network.topology import route_table, topology
 from netsim.network.tracked_queues import SaturatedQueue, TrackedBuffer, TrackedQueue
 from netsim.network.user import UserProcess
 
@@ -59,8 +62,7 @@ class SimPyEngine:
         give_policy(policy, self._parts.controller)
         with placing_errors(self._now, self._by_name.values()):
             self._start_components()
-        # Only now is it known which are default components, since `start` may replace a method.
-        self._defaults = [part for part in self._by_name.values() if is_default(part)]
+        self._find_own_methods()
         self._start_processes(policy)
         self.probes = list(self._recorder.probes)
 
@@ -78,6 +80,7 @@ class SimPyEngine:
         self._by_name: dict[str, Any] = {
             name: custom[name] if name in custom else ROLES[role]() for name, role, _ in all_places
         }
+        self._kinds = {name: ROLES[role] for name, role, _ in all_places}
         self._parts = Parts(
             users=(self._at("user1"), self._at("user2")),
             sources=(self._at("source1"), self._at("source2")),
@@ -103,6 +106,9 @@ class SimPyEngine:
             node.buffer1.dropped = node.buffer2.dropped = 0.0
         self._users = self._user_queue(1), self._user_queue(2)
         self._buffers = [(self._buffer_queue(1, k), self._buffer_queue(2, k)) for k in relays]
+        self._states = States(self._now, self._users, self._buffers)
+        for part in self._by_name.values():
+            part._netsim.states = self._states
 
     def _at(self, role: str, relay: int | None = None) -> Any:
         """The component in this role, or None."""
@@ -117,9 +123,9 @@ class SimPyEngine:
         if self._packet_recorder is None:
             queue = Queue(level, size, now)
         elif level == math.inf:
-            queue = SaturatedQueue(j, now, self._packet_recorder, discipline)
+            queue = SaturatedQueue(j, now, self._packet_recorder)
         else:
-            queue = TrackedQueue(level, size, now, self._packet_recorder, discipline)
+            queue = TrackedQueue(level, size, now, self._packet_recorder)
         _give_queue(queue, self._at(f"user{j}"), discipline)
         return queue
 
@@ -131,7 +137,7 @@ class SimPyEngine:
         if self._packet_recorder is None:
             queue = BufferQueue(size, self._now)
         else:
-            queue = TrackedBuffer(size, relay, self._now, self._packet_recorder, discipline)
+            queue = TrackedBuffer(size, relay, self._now, self._packet_recorder)
         _give_queue(queue, self._at(f"buffer{j}", relay), discipline)
         return queue
 
@@ -144,30 +150,36 @@ class SimPyEngine:
                 raise SimulationError(f"{part.name}'s start() is async. Use `def` and `yield`.")
         self._env.run_slots(0)  # their processes run up to their first yield
 
+    def _find_own_methods(self) -> None:
+        """Only now are they known, since `start` may replace a method."""
+        for name, part in self._by_name.items():
+            part._netsim.own_methods = own_methods(part, self._kinds[name])
+            if isinstance(part, Discipline):
+                assert isinstance(part._netsim.queue, TrackedQueue)
+                part._netsim.queue.follow(part)
+
     def _start_processes(self, policy: Policy) -> None:
         parts = self._parts
-        medium = Medium(
-            self._env, self._now, self._users, self._buffers, parts.links, self._packet_recorder
-        )
-        self._medium = medium
-        users = [
-            UserProcess(user, queue, medium, self._packet_recorder)
-            for user, queue in zip(parts.users, self._users, strict=True)
-        ]
-        sources = [
-            SourceProcess(source, user, medium)
-            for source, user in zip(parts.sources, users, strict=True)
+        components = list(self._by_name.values())
+        packet_recorder = self._packet_recorder
+        recorder = self._recorder = Recorder(self._now, components, self._users, self._buffers)
+        routes = route_table(topology(parts.links), self._by_name)
+        traffic = [
+            Traffic(source, parts.users[j - 1], j, recorder, packet_recorder)
+            for j, source in enumerate(parts.sources, 1)
             if source is not None
         ]
-        relays = [
-            RelayProcess(relay, queues, medium)
-            for relay, queues in zip(parts.relays, self._buffers, strict=True)
-        ]
-        controller = ControllerProcess(parts.controller, policy, medium)
-        self._recorder = Recorder(
-            medium, list(self._by_name.values()), users, relays, controller, self._packet_recorder
+        medium = self._medium = Medium(
+            self._env, self._now, self._states, parts.links, routes, traffic,
+            recorder, packet_recorder,
+        )  # fmt: skip
+        users = [UserProcess(user, j, medium, recorder) for j, user in enumerate(parts.users, 1)]
+        relays = [RelayProcess(node, k, medium, recorder) for k, node in enumerate(parts.relays, 1)]
+        closer = SlotCloser(medium, components, users, relays, recorder, packet_recorder)
+        controller = ControllerProcess(
+            parts.controller, policy, medium, recorder, closer.close_slot
         )
-        processes: list[Any] = [*sources, controller, *users, *relays, self._recorder]
+        processes: list[Any] = [controller, *users, *relays]
         for process in processes:
             self._env.process(process.run())
 
@@ -178,10 +190,7 @@ class SimPyEngine:
         if self._packet_recorder:
             self._departed = self._packet_recorder.take_records()
             self._transmissions = self._packet_recorder.take_transmissions()
-        log = self._recorder.take_log()
-        if any(self._now.layout.link_states):
-            log |= block.link_state_log(log["relay"])
-        return log
+        return self._recorder.take_log(block)
 
     def departed(self) -> Records:
         return self._departed
@@ -211,11 +220,13 @@ class SimPyEngine:
                     "which hides its queue from it. Give yours another name, and order by rank()."
                 )
                 notices.append(Notice(f"{part.name} has assigned self.packets, {advice}"))
-        for part in self._defaults:
-            if not is_default(part):
-                advice = "which netsim did not heed. Give it a class of your own in the scenario."
+        for name, part in self._by_name.items():
+            if late := own_methods(part, self._kinds[name]) - part._netsim.own_methods:
                 notices.append(
-                    ResultWarning(f"a method of {part.name} was replaced after start(), {advice}")
+                    ResultWarning(
+                        f"a method of {name} was replaced after start(), which netsim did not "
+                        f"heed. Override {min(late)}() in a class of your own in the scenario."
+                    )
                 )
         return notices
 

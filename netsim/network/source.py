@@ -1,4 +1,4 @@
-"""The traffic that arrives at a user: the class that researchers extend, and its process."""
+"""The traffic that arrives at a user: the class that researchers extend, and how it is queued."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,12 +6,13 @@ from typing import Any
 
 from netsim.errors import MisuseError, SimulationError
 from netsim.model.packets import TOLERANCE, nearest
-from netsim.network.answers import wrong_answer
-from netsim.network.clock import Process
-from netsim.network.component import Component, is_default
-from netsim.network.medium import Medium
-from netsim.network.packet import Tags
-from netsim.network.user import UserProcess
+from netsim.model.records import REFUSED
+from netsim.model.slot import fitting
+from netsim.network.answers import checked_amount, wrong_answer
+from netsim.network.component import Component
+from netsim.network.packet import Packet, Tags, tags_of
+from netsim.network.packet_recorder import PacketRecorder
+from netsim.network.recorder import Recorder
 
 
 class Source(Component):
@@ -38,25 +39,74 @@ class Source(Component):
         return arrival1 if self.name == "source1" else arrival2
 
 
-class SourceProcess:
-    """Hands each slot's arrivals to the user. A user who always has data has no source."""
+class Traffic:
+    """Brings each slot's arrivals into the queue of user j. One who always has data has none.
 
-    def __init__(self, source: Source, user: UserProcess, medium: Medium) -> None:
-        self.source = source
-        self.user = user
-        self.medium = medium
+    `packet_recorder` is None unless packets are tracked.
+    """
 
-    def run(self) -> Process:
-        source = self.source
-        is_own = not is_default(source)
-        packet = self.medium.now.layout.packet
-        while True:
-            yield self.medium.slot_start
-            answer = source.arrivals()
-            if isinstance(answer, list):
-                self.user.put(len(answer) * packet, _checked_tags(source, answer))
-            else:
-                self.user.put(_checked_bits(source, answer, packet) if is_own else answer, ())
+    def __init__(
+        self,
+        source: Source,
+        user: Any,
+        j: int,
+        recorder: Recorder,
+        packet_recorder: PacketRecorder | None,
+    ) -> None:
+        self._source = source
+        self._user = user
+        self._j = j
+        self._packet_recorder = packet_recorder
+        self._now = source._netsim.now
+        self._queue = user._netsim.queue
+        self._packet = self._now.layout.packet
+        self._is_own = source._netsim.is_own or "arrivals" in source._netsim.own_methods
+        self._asks_admit = "admit" in user._netsim.own_methods
+        self._arrivals = recorder.column(f"arrival{j}")
+        self._losses = recorder.column(f"user_drop{j}")
+
+    def arrive(self) -> None:
+        source = self._source
+        answer = source.arrivals()
+        if not isinstance(answer, list):
+            bits = _checked_bits(source, answer, self._packet) if self._is_own else answer
+            if bits:
+                self._put(bits, ())
+        elif self._packet_recorder is None:
+            rule = "bits/symbol. A list of tags needs tracked packets: set packets.track = true"
+            raise wrong_answer(source, "arrivals", answer, rule)
+        elif answer:
+            self._put(len(answer) * self._packet, _checked_tags(source, answer))
+
+    def _put(self, bits: float, tags: Sequence[Tags]) -> None:
+        """Queue as many of these bits as the user admits, and count the rest as lost."""
+        queue = self._queue
+        wanted = bits
+        if self._asks_admit:
+            wanted = checked_amount(self._user, "admit", self._user.admit(bits), bits)
+        admitted = fitting(wanted, queue.level, queue.limit, self._packet)
+        packets = self._admitted_packets(bits, admitted, tags)
+        lost = bits - admitted
+        if admitted:
+            queue.put(admitted, packets)
+            if queue.may_drop:
+                lost += queue.drop_unwanted()
+        self._arrivals[self._now.number] = bits
+        if lost:
+            self._losses[self._now.number] = nearest(lost, self._packet)
+
+    def _admitted_packets(
+        self, bits: float, admitted: float, tags: Sequence[Tags]
+    ) -> Sequence[Packet]:
+        """Make all the packets that arrive. The first are admitted, and the rest refused."""
+        if self._packet_recorder is None:
+            return ()
+        packets = self._packet_recorder.make(round(bits / self._packet), self._j, tags)
+        if admitted == bits:
+            return packets
+        count = round(admitted / self._packet)
+        self._packet_recorder.record_exit(packets[count:], REFUSED)
+        return packets[:count]
 
 
 def _checked_bits(source: Source, bits: Any, packet: float) -> float:
@@ -75,17 +125,13 @@ def _checked_bits(source: Source, bits: Any, packet: float) -> float:
 
 
 def _checked_tags(source: Source, answer: list[Any]) -> Sequence[Tags]:
-    now = source._netsim.now
-    if not now.layout.tracked:
-        rule = "bits/symbol. A list of tags needs tracked packets: set packets.track = true"
-        raise wrong_answer(source, "arrivals", answer, rule)
-    checked = [Tags() for _ in answer]
-    for tags, given in zip(checked, answer, strict=True):
-        if not isinstance(given, Mapping):
+    checked = []
+    for given in answer:
+        if not isinstance(given, (dict, Mapping)):  # the first is much faster to tell
             raise wrong_answer(source, "arrivals", answer, "a dictionary of tags for each packet")
         try:
-            tags.update(given)
+            checked.append(tags_of(given))
         except MisuseError as error:
-            place = f"slot {now.number}, in {source.name}'s arrivals()"
+            place = f"slot {source._netsim.now.number}, in {source.name}'s arrivals()"
             raise SimulationError(f"{place}: {error}") from None
     return checked

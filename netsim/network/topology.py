@@ -1,25 +1,33 @@
 """Who can reach whom, and over which link."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from netsim.model.modes import MODES, RELAY, USER1, modes_with, name_at
-from netsim.network.component import is_default
+from netsim.model.modes import MODES, RELAY, USER1, USER2, modes_with, name_at
+from netsim.network.bit_queues import Queue
+from netsim.network.component import Node
 from netsim.network.link import Link
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Route:
     """A hop of one relay: an edge of the graph."""
 
-    sender: str  # a node's name, such as user1 or relay2
-    receiver: str  # likewise
+    sender: Node  # a user or the relay
+    receiver: Node  # likewise
     direction: int  # 1 for user 1's bits, and 2 for user 2's
+    queue: Queue  # the sender's, for this direction
     link: Link  # between the two nodes
-    has_default_link: bool  # which decodes just what is within the capacity, and need not be asked
+    asks_link: bool  # the link overrides `decodes`
+    asks_receiver: bool  # the receiver overrides `listens`
 
 
-RouteTable = list[dict[int, tuple[Route, ...]]]
-"""By the relay that acts, from 0, and by the mode: the routes in use, direction 1 first."""
+_NOBODY: Any = None
+NO_ROUTE = Route(_NOBODY, _NOBODY, 0, _NOBODY, _NOBODY, asks_link=False, asks_receiver=False)
+
+RouteTable = list[dict[int, list[Route | None]]]
+"""By the relay that acts, from 0, and by the mode: each direction's route, if the mode uses it."""
 
 
 def topology(links: Sequence[tuple[Link, Link]]) -> Any:
@@ -40,18 +48,26 @@ def topology(links: Sequence[tuple[Link, Link]]) -> Any:
     return graph
 
 
-def route_table(graph: Any) -> RouteTable:
-    """The graph's edges as a table, since searching the graph in each slot would be slow."""
-    table: RouteTable = [dict.fromkeys(MODES, ()) for _ in range(graph.graph["relays"])]
-    for sender, receiver, edge in sorted(graph.edges(data=True), key=lambda e: e[2]["direction"]):
-        route = Route(sender, receiver, edge["direction"], edge["link"], is_default(edge["link"]))
+def route_table(graph: Any, parts: Mapping[str, Any]) -> RouteTable:
+    """The graph's edges as a table, since searching the graph in each slot would be slow.
+
+    `parts` are the run's components by name, once they have started.
+    """
+    relays = graph.graph["relays"]
+    table: RouteTable = [{mode: [None, None] for mode in MODES} for _ in range(relays)]
+    for sender, receiver, edge in graph.edges(data=True):
+        j = edge["direction"]
+        is_uplink = sender in (USER1, USER2)
+        holder = sender if is_uplink else name_at(f"buffer{j}", edge["relay"] + 1, relays)
+        route = Route(
+            sender=parts[sender],
+            receiver=parts[receiver],
+            direction=j,
+            queue=parts[holder]._netsim.queue,
+            link=edge["link"],
+            asks_link="decodes" in edge["link"]._netsim.own_methods,
+            asks_receiver="listens" in parts[receiver]._netsim.own_methods,
+        )
         for mode in edge["modes"]:
-            table[edge["relay"]][mode] += (route,)
+            table[edge["relay"]][mode][j - 1] = route
     return table
-
-
-def only(routes: RouteTable, wanted: Callable[[Route], bool]) -> RouteTable:
-    """The same table with only the wanted routes."""
-    return [
-        {mode: tuple(filter(wanted, used)) for mode, used in by_mode.items()} for by_mode in routes
-    ]

@@ -1,11 +1,13 @@
 """Queues that hold the packets themselves. Their levels move just as those of plain queues do."""
 
-import heapq
 import itertools
 import math
+import weakref
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any
+
+from sortedcontainers import SortedList
 
 from netsim.errors import SimulationError
 from netsim.model.records import DELIVERED, DROPPED
@@ -15,146 +17,138 @@ from netsim.network.current_slot import CurrentSlot
 from netsim.network.discipline import Discipline, checked_drops, checked_rank
 from netsim.network.packet import Packet
 from netsim.network.packet_recorder import PacketRecorder
+from netsim.network.queue_view import Entry, QueueView
 
+LONGEST_TUPLE = 32  # packets. A longer queue shows them as a QueueView
 MOST_DROPPED = 100_000  # before sending, in one slot, by a user who always has data
-
-_Entry = tuple[Any, int, Packet]
-"""A rank, a number in the order of joining, and the packet. A named tuple would be slower."""
 
 
 class TrackedQueue(Queue):
     """A priority queue. The lowest rank is sent first, and among equals the earliest."""
 
+    _discipline: Discipline  # only if the queue has one
+
     def __init__(
-        self,
-        level: float,
-        size: float,
-        now: CurrentSlot,
-        packet_recorder: PacketRecorder,
-        discipline: Discipline | None,
+        self, level: float, size: float, now: CurrentSlot, packet_recorder: PacketRecorder
     ) -> None:
         super().__init__(level, size, now)
         self._packet_recorder = packet_recorder
-        self.discipline = discipline
-        self.has_discipline = discipline is not None
-        self._held: OrderedDict[Packet, None] = OrderedDict()  # in the order of joining
-        self._heap: list[_Entry] = []  # it may still list packets that were dropped
-        self._on_air: list[_Entry] = []  # held, but out of the heap
+        self._asks_rank = False
+        self._asks_drops = False
+        self._asks_before_sending = False
+        self._held: OrderedDict[Packet, Entry] = OrderedDict()  # in the order of joining
+        self._order = SortedList()  # the same entries, in the order of sending
+        self._on_air: list[Packet] = []  # they are the first in that order
         self._joined = 0  # packets so far
-        self._in_order: tuple[Packet, ...] | None = ()  # of sending; None once it is out of date
+        self._view: weakref.ref[QueueView] | None = None  # the last one that was given out
 
-    def packets(self) -> tuple[Packet, ...]:
-        if self._in_order is None:
-            self._sort()
-            self._in_order = tuple([packet for _, _, packet in self._on_air + self._heap])
-        return self._in_order
+    def follow(self, discipline: Discipline) -> None:
+        """From now on, ask the methods that this discipline overrides."""
+        self._discipline = discipline
+        own_methods = discipline._netsim.own_methods
+        self._asks_rank = "rank" in own_methods
+        self._asks_drops = "drops" in own_methods
+        self._asks_before_sending = "drops_before_sending" in own_methods
+        self.may_drop = self._asks_drops or self._asks_before_sending
+
+    def packets(self) -> Sequence[Packet]:
+        if len(self._held) <= LONGEST_TUPLE:
+            return tuple([packet for _, _, packet in self._order])
+        view = self._view() if self._view else None
+        if view is None:
+            view = QueueView(self._order)
+            self._view = weakref.ref(view)
+        return view
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
-        for packet in packets:
-            self._push(self._join(packet))
-            Queue.put(self, self._packet, ())  # one by one, since `rank` may look at the queue
+        for packet in packets:  # one by one, since `rank` may look at the queue
+            self._insert(self._entry_for(packet))
+            self.level = len(self._held) * self._packet
 
     def offer(self, bits: float) -> Offer:
         count = round(bits / self._packet)
-        packets: list[Packet] = []
+        packets = self._on_air = []
         dropped = 0
         while len(packets) < count and (packet := self._next_to_send(dropped)):
-            if self._refuses(packet):
+            if self._asks_before_sending and self._drops_before_sending(packet):
                 self._drop([packet])
                 dropped += 1
             else:
-                self._put_first_on_air()
-                packets.append(packet)
-        sent = bits if len(packets) == count else len(packets) * self._packet
-        return sent, packets, dropped * self._packet
+                self._put_on_air(packet)
+        return len(packets) * self._packet, packets, dropped * self._packet
 
     def get(self, bits: float) -> None:
-        entries = self._on_air
-        self._on_air = []
-        self._in_order = None
-        if bits:
-            self._remove([packet for _, _, packet in entries])
-        else:
-            for entry in entries:
-                self._push(entry)
+        self._remove(self._on_air)
 
     def drop_oldest(self, bits: float) -> None:
         if bits:
             self._drop(list(itertools.islice(self._held, round(bits / self._packet))))
 
     def drop_unwanted(self) -> float:
-        if self.discipline is None:
+        if not self._asks_drops:
             return 0.0
-        packets = checked_drops(self.discipline, self._held)
+        packets = checked_drops(self._discipline, self._held)
         if packets:
             self._drop(packets)
         return len(packets) * self._packet
 
-    def _join(self, packet: Packet) -> _Entry:
-        """Rank a new packet and hold it. The caller puts its entry in the heap."""
-        rank = 0 if self.discipline is None else checked_rank(self.discipline, packet)
-        self._held[packet] = None
-        self._in_order = None
+    def __getstate__(self) -> dict[str, Any]:
+        """A weak reference cannot be copied."""
+        return vars(self) | {"_view": None}
+
+    def _entry_for(self, packet: Packet) -> Entry:
+        rank = checked_rank(self._discipline, packet) if self._asks_rank else 0
         self._joined += 1
         return rank, self._joined, packet
 
     def _next_to_send(self, dropped: int) -> Packet | None:
         """The first packet that is not yet on the air, after so many were dropped in this slot."""
-        while self._heap:
-            _, _, packet = self._heap[0]
-            if packet in self._held:
-                return packet
-            self._pop()
-        return None
+        position = len(self._on_air)
+        if position == len(self._held):
+            return None
+        entry: Entry = self._order[position]
+        return entry[2]
 
-    def _refuses(self, packet: Packet) -> bool:
-        """Whether the discipline drops the packet that is about to be sent."""
-        if self.discipline is None:
-            return False
-        answer = self.discipline.drops_before_sending(packet)
-        return checked_truth(self.discipline, "drops_before_sending", answer)
+    def _drops_before_sending(self, packet: Packet) -> bool:
+        answer = self._discipline.drops_before_sending(packet)
+        return checked_truth(self._discipline, "drops_before_sending", answer)
 
-    def _put_first_on_air(self) -> None:
-        entry = self._pop()
-        self._on_air.append(entry)
-        _, _, packet = entry
+    def _put_on_air(self, packet: Packet) -> None:
         packet._history.attempts += 1
+        self._on_air.append(packet)
 
-    def _pop(self) -> _Entry:
+    def _insert(self, entry: Entry) -> None:
+        if self._view:
+            self._detach_view()
         try:
-            return heapq.heappop(self._heap)
+            self._order.add(entry)
         except (TypeError, ValueError) as error:
             raise self._not_comparable(error) from error
-
-    def _push(self, entry: _Entry) -> None:
-        try:
-            heapq.heappush(self._heap, entry)
-        except (TypeError, ValueError) as error:
-            raise self._not_comparable(error) from error
-
-    def _sort(self) -> None:
-        """Sort the heap, and take the dropped packets out of it. A sorted list is still a heap."""
-        try:
-            self._heap = sorted([entry for entry in self._heap if entry[2] in self._held])
-        except (TypeError, ValueError) as error:
-            raise self._not_comparable(error) from error
+        self._held[entry[2]] = entry
 
     def _remove(self, packets: Sequence[Packet]) -> None:
-        for packet in packets:
-            del self._held[packet]
-        self._in_order = None
-        Queue.get(self, len(packets) * self._packet)
+        if self._view:
+            self._detach_view()
+        try:
+            for packet in packets:
+                self._order.remove(self._held.pop(packet))
+        except TypeError as error:
+            raise self._not_comparable(error) from error
+        self.level = len(self._held) * self._packet
 
     def _drop(self, packets: Sequence[Packet]) -> None:
         self._remove(packets)
         self._packet_recorder.record_exit(packets, DROPPED)
-        if len(self._heap) > 2 * len(self._held) + 16:  # it is mostly dropped packets
-            self._sort()
+
+    def _detach_view(self) -> None:
+        """The order is about to change, so a view that somebody has kept needs its own copy."""
+        if self._view and (view := self._view()):
+            view.detach()
+        self._view = None
 
     def _not_comparable(self, error: Exception) -> SimulationError:
-        assert self.discipline is not None
         return SimulationError(
-            f"slot {self._now.number}: {self.discipline.name}'s rank() returned ranks that cannot "
+            f"slot {self._now.number}: {self._discipline.name}'s rank() returned ranks that cannot "
             f"be compared with each other: {error}."
         )
 
@@ -165,63 +159,64 @@ class SaturatedQueue(TrackedQueue):
     It holds only packets that were sent in vain. It sends those first, and makes the rest anew.
     """
 
-    def __init__(
-        self,
-        j: int,
-        now: CurrentSlot,
-        packet_recorder: PacketRecorder,
-        discipline: Discipline | None,
-    ) -> None:
-        super().__init__(math.inf, math.inf, now, packet_recorder, discipline)
+    def __init__(self, j: int, now: CurrentSlot, packet_recorder: PacketRecorder) -> None:
+        super().__init__(math.inf, math.inf, now, packet_recorder)
         self._j = j
+        self._new: dict[Packet, Entry] = {}  # made in this slot. They follow those that are held
 
-    def _put_first_on_air(self) -> None:
-        _, _, packet = self._heap[0]
-        packet._history.created = self._now.number
-        TrackedQueue._put_first_on_air(self)
+    def packets(self) -> Sequence[Packet]:
+        return *TrackedQueue.packets(self), *self._new
+
+    def keep(self) -> None:
+        for entry in self._new.values():
+            self._insert(entry)
+        self._new.clear()
 
     def _next_to_send(self, dropped: int) -> Packet | None:
         if dropped >= MOST_DROPPED:
-            assert self.discipline is not None
             raise SimulationError(
-                f"slot {self._now.number}: {self.discipline.name}'s drops_before_sending() has "
+                f"slot {self._now.number}: {self._discipline.name}'s drops_before_sending() has "
                 f"dropped {dropped:,} packets in this slot. User {self._j} always has data, so a "
                 "new one takes the place of each. Give it traffic, or hold back in User.send()."
             )
-        if len(self._held) == len(self._on_air):
-            [packet] = self._packet_recorder.make(1, self._j)
-            self._heap = [self._join(packet)]
-        return TrackedQueue._next_to_send(self, dropped)
+        if len(self._on_air) < len(self._held):
+            return TrackedQueue._next_to_send(self, dropped)
+        [packet] = self._packet_recorder.make(1, self._j)
+        self._new[packet] = self._entry_for(packet)
+        return packet
+
+    def _put_on_air(self, packet: Packet) -> None:
+        packet._history.created = self._now.number
+        TrackedQueue._put_on_air(self, packet)
+
+    def _remove(self, packets: Sequence[Packet]) -> None:
+        held = [packet for packet in packets if self._new.pop(packet, None) is None]
+        if held:
+            TrackedQueue._remove(self, held)
+            self.level = math.inf
 
 
 class TrackedBuffer(TrackedQueue):
     """B1 or B2 of the relay with the number `relay`, from 1."""
 
     def __init__(
-        self,
-        size: float,
-        relay: int,
-        now: CurrentSlot,
-        packet_recorder: PacketRecorder,
-        discipline: Discipline | None,
+        self, size: float, relay: int, now: CurrentSlot, packet_recorder: PacketRecorder
     ) -> None:
-        super().__init__(0.0, size, now, packet_recorder, discipline)
+        super().__init__(0.0, size, now, packet_recorder)
         self._relay = relay
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
-        if bits:  # otherwise these packets were sent in vain
-            for packet in packets:
-                history = packet._history
-                history.entered = self._now.number
-                history.relay = self._relay
-                history.attempts_up = history.attempts
-                history.attempts = 0
-            TrackedQueue.put(self, bits, packets)
+        for packet in packets:
+            history = packet._history
+            history.entered = self._now.number
+            history.relay = self._relay
+            history.attempts_up = history.attempts
+            history.attempts = 0
+        TrackedQueue.put(self, bits, packets)
 
     def get(self, bits: float) -> None:
-        if bits:
-            self._packet_recorder.record_exit([packet for _, _, packet in self._on_air], DELIVERED)
-        TrackedQueue.get(self, bits)
+        self._packet_recorder.record_exit(self._on_air, DELIVERED)
+        self._remove(self._on_air)
 
     def entered_before(self, slot: int) -> float:
         older = itertools.takewhile(lambda packet: (packet.entered or 0) < slot, self._held)

@@ -1,21 +1,11 @@
 """A user: the class that researchers extend, and its SimPy process."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 from netsim.errors import MisuseError
-from netsim.model.modes import USER1
-from netsim.model.packets import nearest
-from netsim.model.records import REFUSED
-from netsim.model.slot import fitting
 from netsim.network.answers import checked_amount, is_listening
-from netsim.network.bit_queues import Queue
 from netsim.network.clock import Process
-from netsim.network.component import Node, PacketsField, is_default
-from netsim.network.medium import Medium
-from netsim.network.packet import Packet
-from netsim.network.packet_recorder import PacketRecorder
-from netsim.network.topology import Route
+from netsim.network.component import Node, PacketsField
+from netsim.network.medium import Medium, Transmission
+from netsim.network.recorder import Recorder
 
 
 class User(Node):
@@ -57,89 +47,53 @@ class User(Node):
 
 
 class UserProcess:
-    """Sends or listens as each slot's decision says, and updates the user's queue.
+    """Sends or listens as each slot's decision says, and updates the queue of user j."""
 
-    `packet_recorder` is None unless packets are tracked.
-    """
-
-    def __init__(
-        self, user: User, queue: Queue, medium: Medium, packet_recorder: PacketRecorder | None
-    ) -> None:
+    def __init__(self, user: User, j: int, medium: Medium, recorder: Recorder) -> None:
         self.user = user
-        self.queue = queue
+        self.queue = user._netsim.queue
         self.medium = medium
-        self._packet_recorder = packet_recorder
-        self._j = 1 if user.name == USER1 else 2
-        self._packet = medium.now.layout.packet
-        self._is_default = is_default(user)
-        # The current slot's bits/symbol, for the log.
-        self.arrived = 0.0
-        self.lost_at_start = 0.0  # refused, or dropped as new ones arrived
-        self.lost_at_end = 0.0  # dropped at the slot's end
+        self._j = j
+        self._asks_send = "send" in user._netsim.own_methods
+        self._send_drops = recorder.column(f"send_drop{j}")
+        self._end_drops = recorder.column(f"user_end_drop{j}")
 
     def run(self) -> Process:
         user = self.user
         medium = self.medium
-        context = user._netsim
-        queue = self.queue
-        own = self._j  # the direction in which it sends
-        other = 3 - own
-        sending, receiving = medium.routes_of(user.name)
+        own = self._j - 1  # the position of its own direction
+        other = 1 - own
         while True:
-            relay, decision = yield medium.announcement
-            outgoing = sending[relay][decision.mode]
-            incoming = receiving[relay][decision.mode]
-            if outgoing:
-                self._send(outgoing[0], decision.rate1 if own == 1 else decision.rate2)
-            elif incoming and (self._is_default or is_listening(user)):
-                medium.listen(user.name)
+            on_air = yield medium.announcement
+            outgoing = on_air[own]
+            incoming = on_air[other]
+            is_sending = outgoing.route.sender is user and outgoing.granted > 0.0
+            is_receiving = incoming.route.receiver is user
+            if is_sending:
+                self._send(outgoing)
+            elif is_receiving and incoming.route.asks_receiver:
+                incoming.is_heard = is_listening(user)
 
             yield medium.slot_end
-            user.sent = user.received = 0.0
-            context.sent_packets = context.received_packets = ()
-            if outgoing:
-                user.sent = medium.on_air[own].arrived
-                context.sent_packets = medium.on_air[own].arrived_packets
-                queue.get(user.sent)  # bits that were not decoded stay
-            elif incoming:
-                user.received = medium.on_air[other].arrived
-                context.received_packets = medium.on_air[other].arrived_packets
-
-    def put(self, bits: float, tags: Sequence[Mapping[str, Any]]) -> None:
-        """Take in the bits that arrive from the user's source, whose packets may have `tags`."""
-        self.arrived = bits
-        self.lost_at_start = 0.0
-        if not bits:
-            return
-        user = self.user
-        queue = self.queue
-        wanted = bits if self._is_default else checked_amount(user, "admit", user.admit(bits), bits)
-        admitted = fitting(wanted, queue.level, queue.limit, self._packet)
-        queue.put(admitted, self._admitted_packets(bits, admitted, tags))
-        dropped = queue.drop_unwanted() if admitted else 0.0
-        self.lost_at_start = nearest(bits - admitted + dropped, self._packet)
+            if is_sending and outgoing.arrived:
+                user.sent = outgoing.arrived
+                user._netsim.sent_packets = outgoing.packets
+                self.queue.get(outgoing.arrived)
+            elif is_sending:
+                self.queue.keep()
+            elif is_receiving and incoming.arrived:
+                user.received = incoming.arrived
+                user._netsim.received_packets = incoming.packets
 
     def drop_unwanted(self) -> None:
         """At the slot's end, drop what the discipline does not want to keep."""
-        self.lost_at_end = self.queue.drop_unwanted()
+        if bits := self.queue.drop_unwanted():
+            self._end_drops[self.medium.now.number] = bits
 
-    def _admitted_packets(
-        self, bits: float, admitted: float, tags: Sequence[Mapping[str, Any]]
-    ) -> Sequence[Packet]:
-        """Make all the packets that arrive. The first are admitted, and the rest refused."""
-        if self._packet_recorder is None:
-            return ()
-        packets = self._packet_recorder.make(round(bits / self._packet), self._j)
-        for packet, own in zip(packets, tags, strict=False):
-            dict.update(packet.tags, own)  # the source has checked them
-        count = round(admitted / self._packet)
-        self._packet_recorder.record_exit(packets[count:], REFUSED)
-        return packets[:count]
-
-    def _send(self, route: Route, rate: float) -> None:
-        user = self.user
-        level = self.queue.level
-        most = rate if rate < level else level
-        if most > 0.0:
-            bits = most if self._is_default else checked_amount(user, "send", user.send(most), most)
-            self.medium.transmit(route, most, bits, self.queue)
+    def _send(self, signal: Transmission) -> None:
+        bits = signal.granted
+        if self._asks_send:
+            bits = checked_amount(self.user, "send", self.user.send(bits), bits)
+        signal.bits, signal.packets, signal.dropped = self.queue.offer(bits)
+        if signal.dropped:
+            self._send_drops[self.medium.now.number] = signal.dropped
