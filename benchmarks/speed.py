@@ -16,6 +16,7 @@ from netsim import Decision, State
 
 BLOCK = 16_000
 LEARNER = Path(__file__).parent.parent / "scenarios" / "own_learning_policy.py"
+STATE_FADINGS = {"rayleigh": {}, "rice": {"k_factor": [0, 10]}, "nakagami": {"m": [1, 3]}}
 SCRIPT = """
 import netsim
 
@@ -96,6 +97,14 @@ def compiled(slots=5 * 10**6, **keys):
     return simulation("compiled", **keys), slots
 
 
+def bursty(traffic, **fading):
+    """Both links are Markov, and both users have this traffic."""
+    link = {"fading": "markov", "gains": [0.05, 1], "transitions": [[0.8, 0.2], [0.05, 0.95]]}
+    user = {"traffic": traffic}
+    links = {"link1": link | fading, "link2": link | fading}
+    return compiled(policy={"name": "back-pressure", "size": 10}, user1=user, user2=user, **links)
+
+
 def scripts(policy):
     """Runs SCRIPT as a new process. Its `threshold` changes each time, as if just edited."""
 
@@ -166,6 +175,10 @@ if __name__ == "__main__":
     compare(
         "packets / none: optimal, most = 8", "at most 1.2", compiled(packets={"most": 8}), plain
     )
+    plain_markov = bursty({"kind": "poisson", "rate": 0.25})
+    for law, keys in STATE_FADINGS.items():
+        fading = bursty({"kind": "periodic", "period": 4}, state_fading=law, **keys)
+        compare(f"{law} states, periodic / plain Markov", "at most 1.5", fading, plain_markov)
     eight = compiled(2 * 10**6, relay={"count": 8})
     compare("8 relays / their NumPy floor", "at most 2", eight, (eight_relays_floor, 2 * 10**6))
     compare("64 relays / 8 relays", "at most 8", compiled(320_000, relay={"count": 64}), eight)
