@@ -37,7 +37,7 @@ MEMORIES_IN_A_BATCH_WITH_A_TAIL = 2.0
 TAIL = 3.0  # standard deviations from the mean to the peak
 NEGLIGIBLE = 0.25  # of a half-width. An error of this size leaves a coverage of 92 %
 LARGEST_QUEUE_ERROR = 0.1  # of a run's mean queue, relative
-FEWEST_CYCLES = 2 * batches.GROUPS  # of periodic traffic, so that each group holds a whole one
+FEWEST_CYCLES = 64  # of periodic traffic. With 32, a mean delay's interval covered only 87 %
 FEWEST_DELIVERIES = 24  # for the mean of a wait
 UNSEEN_SLOTS = 5  # a run may hold this many unusual slots too few. Poisson's limit is 3.7 to 6
 

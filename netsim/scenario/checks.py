@@ -155,7 +155,7 @@ def kinds_of_keys(keys: Settings) -> None:
             owners = " or ".join(misfits[key])
             hint = ""
             if key.endswith(".rate"):
-                hint = f" Periodic traffic takes {table}.period in its place, so leave it out."
+                hint = f" Periodic traffic takes {table}.period in its place."
             raise InputError(
                 f"{key} applies only where {selector} is {owners}, not {kinds[-1]}.{hint}"
             )

@@ -177,7 +177,7 @@ def grid(
     more finely than by the grid alone.
     """
     laws = paired_parts(links)
-    strata = round(strata / len(laws) ** (1 / 3))  # the errors of many parts largely cancel
+    strata = round(strata / len(laws) ** 0.25)  # the errors of many parts largely cancel
     return _joined(
         [
             (share, _grid_of_part(powers, pair, packets, strata, coherence_slots))

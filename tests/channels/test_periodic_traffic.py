@@ -89,11 +89,11 @@ def test_the_intervals_allow_for_a_cycle_that_is_cut_short():
     scenario = Scenario(slots=100_000, one_way=True, packets={}, user1=user, policy=PRESSURE)
     whole = summary(scenario)
     assert whole["note"] is None
-    table = netsim.sweep(scenario.updated({"slots": 32_500}), replications=5, jobs=1)
+    table = netsim.sweep(scenario.updated({"slots": 64_500}), replications=5, jobs=1)
     assert "a multiple of 1,000" in table["note"][0]
     assert ((table["age_mean_12"] - whole["age_mean_12"]).abs() < table["age_mean_ci_12"]).all()
     [(mean, ci, _)] = netsim.intervals(table, "age_mean_12").to_numpy()
-    assert 2 < whole["age_mean_12"] - mean < ci
+    assert 1 < whole["age_mean_12"] - mean < ci
 
 
 def test_the_rate_comes_and_goes_with_the_kind(here):
