@@ -39,6 +39,7 @@ class Layout:
     relays: int = 1  # how many there are
     power_control: bool = False  # decisions may set powers; `powers` are budgets and defaults
     total_power: float | None = None  # linear: one budget for all the nodes instead
+    has_all_goals: bool = False  # the results have every field that can be a goal of `mdp`
     delay_bound: int | None = None  # slots; a longer wait counts as a violation
     link_states: tuple[int, int] = (0, 0)  # by link: how many states it has; 0 if it is not Markov
     link_memory: float = 1.0  # slots: the longest memory of a Markov link, even if no run meets it
@@ -62,6 +63,11 @@ class Layout:
     def has_user_buffer(self) -> bool:
         """Whether a user's queue is limited, so that it may refuse arrivals."""
         return min(self.user_sizes) < math.inf
+
+    @property
+    def has_energies(self) -> bool:
+        """Whether the results tell what the nodes spend."""
+        return self.power_control or self.has_all_goals
 
     def can_lose(self, own_parts: bool) -> bool:
         """Whether a run has a loss probability. `own_parts`: it has components of the user's."""

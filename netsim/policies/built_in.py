@@ -3,9 +3,10 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from netsim.channels.system import System
+from netsim.errors import Notice
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
 from netsim.model.modes import ALL_MODES, UPLINK
@@ -13,7 +14,16 @@ from netsim.model.policy import Policy
 from netsim.model.slot import mode_capacity, time_share
 from netsim.model.state import Decision, State
 from netsim.support.keys import Table
+from netsim.support.tables import ReportTable
 from netsim.theory.solution import Solution
+
+
+class MoveValues(NamedTuple):
+    """What the moves of `mdp` cost in the long run: a move's own cost, and that of its target."""
+
+    moves: Any  # a row for each, as in `Move`
+    of_moves: Array
+    of_targets: Array  # by the state at the slot's end, as in `PacketProcess.numbers`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +36,8 @@ class DerivedPolicy(Policy):
     queue_cap: float = math.inf  # bits/symbol: it heeds a queue's level up to this, if at all
     queue_noise: float = 0.0  # the relative error of a run's mean queue, times sqrt(slots)
     prices: Array | None = None  # with power control: what bits and energy are worth, for `reasons`
+    move_values: MoveValues | None = None  # for `reasons` too
+    notices: tuple[Notice, ...] = ()  # what its user should be told of the derivation
 
 
 class PastSlot(NamedTuple):
@@ -34,9 +46,11 @@ class PastSlot(NamedTuple):
     state: State  # of the relay that acted, without its coin
     relay: int  # that relay's number, from 1
     mode: int  # the mode that was carried out
+    granted: tuple[float, float]  # the bits that it was to move into or out of B1 and B2
     spent: Powers | None  # with power control, what each node spent
     solution: Solution | None  # it holds the policy's thresholds, if there are any
     prices: Array | None  # as in DerivedPolicy
+    move_values: MoveValues | None  # likewise
 
 
 @dataclass(frozen=True)
@@ -48,6 +62,7 @@ class Reasons:
     titles: Mapping[str, str] = field(default_factory=dict)  # by stem, as "mu" for mu1 and mu2
     modes: Collection[int] = ALL_MODES  # those that it may choose
     sets_powers: bool = False  # otherwise each node sends at its power_db
+    table: ReportTable | None = None  # of its own, to show before the sentences
 
 
 class BuiltIn(Table):
@@ -57,6 +72,13 @@ class BuiltIn(Table):
 
     def check(self, layout: Layout) -> None:
         """Raise InputError if the keys are incomplete, or the policy cannot serve this network."""
+
+    def check_laws(self, system: System) -> None:
+        """Raise InputError if the policy cannot serve this fading or traffic."""
+
+    def caveat_with_own_parts(self) -> str | None:
+        """What to tell a user who runs the policy with components of their own."""
+        return None
 
     def caveat(self, layout: Layout) -> str | None:
         """What to tell a user who runs the policy in a network that it was not derived for."""
@@ -77,6 +99,10 @@ class BuiltIn(Table):
     def least_buffer(self, layout: Layout) -> float:
         """The smallest buffer at a relay for which that solution holds, in bits/symbol."""
         return math.inf
+
+    def heeds_traffic(self) -> bool:
+        """Whether that solution holds with traffic too."""
+        return False
 
     def derive(self, system: System) -> DerivedPolicy:
         """Find the rule's parameters for this network."""
@@ -99,7 +125,25 @@ def ideal_caveat(name: str, layout: Layout) -> str | None:
             advice += ", and so does delay-target"
     else:
         return None
+    if why_no_best_policy(layout) is None and not any(layout.replayed):
+        advice += ". With independent or Markov fading, mdp finds the best policy"
     return f"{name} is derived for {premise}, so here it may deliver less than it could; {advice}."
+
+
+def why_no_best_policy(layout: Layout) -> str | None:
+    """Why `mdp` cannot serve a network of this layout, as the rest of a sentence about it."""
+    if layout.relays > 1:
+        return "is for one relay. With several, use back-pressure."
+    if layout.power_control:
+        return "is for fixed powers, so it cannot have power_control."
+    if not layout.packet:
+        return "needs whole packets. Add the table `packets`, for example with packets.buffer = 4."
+    if max(layout.sizes) == math.inf:
+        return "needs finite buffers at the relay. Set packets.buffer."
+    for j, size in enumerate(layout.user_sizes, 1):
+        if size == math.inf and not layout.saturated[j - 1]:
+            return f"needs a finite queue at each user with traffic. Set user{j}.buffer."
+    return None
 
 
 def movable(state: State, mode: int) -> tuple[float, float]:

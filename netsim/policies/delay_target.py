@@ -1,6 +1,6 @@
 """The most throughput for a given mean delay at the relay.
 
-With packets, a linear programme gives the best policy, and independent slots need no pilot runs.
+With packets, and on independent or Markov links, it is the best policy for that goal and limit.
 Every other case is tuned by `delay_tuning`.
 """
 
@@ -13,21 +13,29 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
+from netsim.channels.fading import Markov, has_memory
 from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
-from netsim.model.state import Decision, State
+from netsim.model.links import Array
 from netsim.policies.back_pressure import back_pressure
-from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons, downlink
-from netsim.policies.delay_tuning import PILOT_SEED, PILOT_SLOTS, Tuner, follow_values, moving
+from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons
+from netsim.policies.delay_tuning import PILOT_SEED, PILOT_SLOTS, Tuner, follow_values
+from netsim.policies.plans import Plan, follow_plan, planned
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
+from netsim.theory.best.best_policy import Best, best_policy, best_value
+from netsim.theory.best.packet_process import Cells, PacketProcess
+from netsim.theory.chain.phases import count_phases
 from netsim.theory.delay_limited.fluid_mdp import ValueTable
-from netsim.theory.delay_limited.packet_mdp import MixedPolicy, PacketMdp, best_step
+from netsim.theory.growing_cuts import NEGLIGIBLE, Trial, trials
 from netsim.usercode.fingerprint import fingerprint
 
 LONGEST_AIM = 300.0  # slots; a pilot cannot measure much more, and there is nothing left to gain
+_MOST_STATES = 6_000
+_MOST_STEPS = 2_000_000  # states times cells
+_MOST_PHASES = 36  # pairs of the links' states. More would leave too few states for the queues
 
 
 def _at_least_one_slot(value: float) -> float:
@@ -42,20 +50,6 @@ def _at_least_one_slot(value: float) -> float:
 class DelayTargetKeys(Table):
     mean_delay: Annotated[float, AfterValidator(_at_least_one_slot)] | None = None
     """For delay-target: the most that a bit may wait at the relay on average, in slots"""
-
-
-def follow_mixed(state: State, mixed: MixedPolicy) -> Decision:
-    """The rule for packets: the coin picks one of two value tables, and that picks the move."""
-    size = mixed.size
-    q1 = round(state.q1 / size)
-    q2 = round(state.q2 / size)
-    uplinks = round(state.c1r / size), round(state.c2r / size), round(state.cr / size)
-    cell = (*uplinks, round(state.cr1 / size), round(state.cr2 / size))
-    if q1 >= mixed.chance.shape[0] or q2 >= mixed.chance.shape[1]:  # a controller misreports them
-        return downlink(state.cr2, state.cr1, 0.0)
-    values = mixed.values[0 if state.coin < mixed.chance[q1, q2] else 1]
-    step1, step2 = best_step(values, mixed.peak, cell, q1, q2)
-    return moving(state, step1 * size, step2 * size)
 
 
 class DelayTarget(DelayTargetKeys, BuiltIn):
@@ -73,7 +67,7 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
             )
 
     def has_theory(self, system: System) -> bool:
-        return system.packets.size > 0 and not system.has_memory
+        return system.packets.size > 0 and (not system.has_memory or _sees_links(system))
 
     def least_buffer(self, layout: Layout) -> float:
         return 0.0  # its theory heeds the buffers' sizes
@@ -91,7 +85,7 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
     def _derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None
         if self.has_theory(system):
-            return _by_linear_programme(system, self.mean_delay)
+            return _in_packets(system, self.mean_delay)
         aim = min(self.mean_delay, LONGEST_AIM)
         system = replace(system, delay_bound=None)  # it plays no part in the tuning
 
@@ -107,32 +101,77 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
         saved = cache.arrays(fingerprint((system, aim)), tune)
         if "caps" in saved:
             return DerivedPolicy(back_pressure, tuple(saved["caps"].tolist()))
-        if "chance" in saved:
-            return DerivedPolicy(follow_mixed, (MixedPolicy(**saved),))
+        if "rankings" in saved:
+            return DerivedPolicy(follow_plan, (Plan(**saved),))
         return DerivedPolicy(follow_values, (ValueTable(**saved),))
 
 
-def _by_linear_programme(system: System, delay: float) -> DerivedPolicy:
-    """The best policy at this mean delay, for packets in independent slots."""
-    mdp = PacketMdp(system)
-    least = mdp.least_delay
-    if least > 1e9:
+def _sees_links(system: System) -> bool:
+    """Whether the decision process can hold all that the links remember."""
+    links = system.links[0]
+    if any(has_memory(link) and not isinstance(link, Markov) for link in links):
+        return False
+    periods = [link.period if isinstance(link, Markov) else 1 for link in links]
+    return math.gcd(*periods) == 1 and count_phases(system) <= _MOST_PHASES
+
+
+def _least_delay(system: System, cells: Cells) -> float:
+    """In slots. A packet is quickest if it is alone, so buffers of one packet reach that."""
+    least = None
+    if any(cells.usable):
+        least = best_value(PacketProcess(system, cells, cells.buffers(1, 1)), "delay_mean", {})
+    if least is None or least > 1e9:
         raise InputError(
             "policy.mean_delay cannot be met: the links all but never carry a packet of this size."
         )
+    return least
+
+
+def _in_packets(system: System, delay: float) -> DerivedPolicy:
+    """The best policy at this mean delay."""
+    cells = Cells(system, sees_links=system.has_memory)
+    least = _least_delay(system, cells)
     if delay < least * (1 - 1e-12):
         raise InputError(
             f"policy.mean_delay cannot be {delay:g}: a packet waits for its downlink, so the least "
-            f"that any policy reaches here is {math.ceil(least * 1e5) / 1e5:.10g} slots."
+            f"that any policy reaches here is {math.ceil(least * 1e5 - 1e-7) / 1e5:.10g} slots."
         )
-    mixed, solution, chain = mdp.solve(delay)
-    if system.power_control:  # it is the best at fixed powers, and a policy that sets them beats it
-        solution = replace(solution, upper_bound=None)
-    noise = chain.queue_noise(system)
-    return DerivedPolicy(follow_mixed, (mixed,), solution=solution, queue_noise=noise)
+    return _with_cut_buffers(system, cells, delay)
 
 
 def _in_independent_slots(system: System, log_delay: float) -> DerivedPolicy:
     """The best policy in packets for some delay, were the slots independent."""
-    least = PacketMdp(system).least_delay
-    return _by_linear_programme(system, max(math.exp(log_delay), 1.001 * least))
+    cells = Cells(system, sees_links=False)
+    delay = max(math.exp(log_delay), 1.001 * _least_delay(system, cells))
+    return _with_cut_buffers(system, cells, delay)
+
+
+def _with_cut_buffers(system: System, cells: Cells, delay: float) -> DerivedPolicy:
+    """Long buffers are cut, ever further out, until the policy no longer reaches the cut.
+
+    If that takes too many states, it still meets the delay, but comes with no `upper_bound`.
+    """
+    phases = len(cells.shares)
+    most_states = max(16, min(_MOST_STATES, _MOST_STEPS // len(cells.capacities)) // phases)
+    longest = math.isqrt(most_states) - 1 if all(cells.usable) else most_states - 1
+    sizes = np.rint(np.array(system.sizes) / system.packet)
+
+    def solve_at(cuts: Array) -> Trial[tuple[PacketProcess, Best]]:
+        cut = min(cuts[0], longest)  # one for both buffers
+        buffers = cells.buffers(*(round(min(size, cut)) for size in sizes))
+        network = PacketProcess(system, cells, buffers)
+        best = best_policy(network, "sum_rate", {"delay_mean": delay})
+        at_cut = best.chain.shares @ ((network.at_relay == cut) & (sizes > cut))
+        return Trial(np.array([cut]), at_cut.sum(keepdims=True), (network, best))
+
+    # The best policy stops filling a queue at some length, so no geometric law holds.
+    for trial in trials(np.array([16.0]), solve_at, lambda _: True, extrapolate=False):
+        is_long_enough = trial.spoiled[0] < NEGLIGIBLE
+        if is_long_enough or trial.cuts[0] == longest:
+            break
+    network, best = trial.result
+    # It is the best at fixed powers, and a policy that sets them beats it.
+    is_bound = is_long_enough and cells.are_exact and not system.power_control
+    bound = best.solution.goal_bound if is_bound else None
+    solution = replace(best.solution, upper_bound=bound, goal_bound=None)
+    return planned(network, best._replace(solution=solution))

@@ -13,7 +13,7 @@ from netsim.model.modes import DIRECTIONS, MODES, MULTIPLE_ACCESS, UPLINK, name_
 from netsim.model.packets import channel_at, nearest
 from netsim.model.slot import mode_capacity
 from netsim.model.state import State, make_state
-from netsim.policies.built_in import PastSlot, Reasons, movable
+from netsim.policies.built_in import MoveValues, PastSlot, Reasons, movable
 from netsim.scenario.layouts import built_in_of, layout_of
 from netsim.scenario.scenario import Scenario
 from netsim.theory.solution import Solution
@@ -44,13 +44,14 @@ def explain(
     scenario: Scenario,
     solution: Solution | None,
     prices: Array | None,
+    move_values: MoveValues | None,
     rows: pd.DataFrame,
     policy_decided: bool,
 ) -> Explanation:
     """Explain the last of the trace's `rows`. The first is the slot before it, if there is one.
 
-    `solution` and `prices` are those from which a built-in policy was derived. `policy_decided` is
-    False if a controller of the user's observed or decided instead.
+    `solution`, `prices` and `move_values` are those of a built-in policy's derivation.
+    `policy_decided` is False if a controller of the user's observed or decided instead.
     """
     layout = layout_of(scenario)
     row = _row(rows, -1)
@@ -63,7 +64,9 @@ def explain(
         sentence = "A custom controller ran this network, and may have seen other gains than these."
         reasons = Reasons([sentence], sets_powers=layout.power_control)
     elif policy := built_in_of(scenario):
-        slot = PastSlot(state, relay, chosen, _spent(row), solution, prices)
+        amounts = _amounts(row)
+        granted = amounts["granted1"] or 0.0, amounts["granted2"] or 0.0
+        slot = PastSlot(state, relay, chosen, granted, _spent(row), solution, prices, move_values)
         reasons = policy.reasons(slot, layout)
     else:
         sentence = "The policy is your own, so the trace cannot tell why it chose this."

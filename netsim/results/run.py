@@ -15,6 +15,7 @@ from netsim.analysis.report import run_report
 from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.model.records import Records
+from netsim.policies.built_in import MoveValues
 from netsim.results import explanation, packet_table, storage, transmission_table
 from netsim.results.packet_life import Life, life_of
 from netsim.results.record_file import RecordFiles
@@ -75,6 +76,7 @@ class Run:
         explainable: bool = True,
         derivation: Solution | None = None,
         prices: Array | None = None,
+        move_values: MoveValues | None = None,
         premises: Premises | None = None,
         records: RecordFiles | None = None,
     ) -> None:
@@ -87,6 +89,7 @@ class Run:
         # Without a solution: that of the network for which the policy was derived, for `explain`.
         self._derivation = derivation
         self._prices = prices  # by which the optimum with power control chose its powers
+        self._move_values = move_values  # by which mdp chose its moves
         self._premises = premises or Premises()
         self._delays = delays
         self.delays = _of_kind(delays, "delay")
@@ -224,6 +227,7 @@ class Run:
         - The `mode`, and for each direction the bits `granted1`, `sent1` and, of those, `outage1`.
         - `mu1`, `mu2`, `t` and `lambda1` to `lambda6`: the thresholds, the time share and the
           modes' selection metrics of optimal and three-mode. For other policies they are None.
+        - Under mdp, the value of each move that was possible, such as `value_up_1_0`.
         - With several relays, the `relay` that acted, and each one's gains, queues and bid.
         - Your components' columns.
 
@@ -342,7 +346,8 @@ def explanation_of(run: Run, slot: int) -> explanation.Explanation:
     slot = _trace_of(run).slot(slot)
     rows = complete_window(run, max(0, slot - 1), slot + 1)
     solution = run.solution or run._derivation
-    return explanation.explain(run.scenario, solution, run._prices, rows, run._explainable)
+    kept = solution, run._prices, run._move_values
+    return explanation.explain(run.scenario, *kept, rows, run._explainable)
 
 
 def explanation_report(run: Run, slot: int) -> Report:
@@ -368,6 +373,8 @@ def finish(run: Run, draft: storage.Draft) -> None:
         manifest["derivation"] = asdict(run._derivation)
     if run._prices is not None:
         manifest["prices"] = run._prices.tolist()
+    if run._move_values is not None:
+        manifest["move_values"] = {k: v.tolist() for k, v in run._move_values._asdict().items()}
     draft.finish(manifest, run._delays)
 
 
@@ -393,5 +400,6 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         explainable=manifest["explainable"],
         derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),
         prices=manifest.get("prices"),
+        move_values=manifest.get("move_values"),
         premises=Premises.from_json(manifest["premises"]),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
+from netsim.policies.built_in import MoveValues
 from netsim.results.saved_scenario import loaded_provenance, loaded_value
 from netsim.results.upgrades import upgraded_run
 from netsim.scenario import settings, toml
@@ -51,6 +52,8 @@ def read_run_file(folder: Path) -> dict[str, Any]:
             manifest[name] = {k: v for k, v in manifest[name].items() if k in known}
     if "prices" in manifest:
         manifest["prices"] = _prices(path, manifest["prices"], keys["relay"].get("count", 1))
+    if "move_values" in manifest:
+        manifest["move_values"] = _move_values(path, manifest["move_values"])
     manifest = upgraded_run(path, manifest)
     manifests.check(path, manifest, {"implied": list, "explainable": bool})
     return manifest
@@ -71,6 +74,18 @@ def _prices(path: Path, saved: Any, relays: int) -> Array:
         if prices.shape[1:] == (relays, len(Prices._fields)) and np.isfinite(prices).all():
             return prices
     raise manifests.damaged(path, "Its prices are not those of its relays.")
+
+
+def _move_values(path: Path, saved: Any) -> MoveValues:
+    with suppress(TypeError, ValueError, KeyError, OverflowError):
+        moves = np.array(saved["moves"], int)
+        of_moves = np.array(saved["of_moves"], float)
+        of_targets = np.array(saved["of_targets"], float)
+        is_whole = moves.shape == (*of_moves.shape, 3) and of_targets.ndim == 7 and of_targets.size
+        is_finite = np.isfinite(of_moves).all() and np.isfinite(of_targets).all()
+        if is_whole and is_finite and moves.ndim == 2 and not moves[-1, 1:].any():
+            return MoveValues(moves, of_moves, of_targets)
+    raise manifests.damaged(path, "Its move_values are not those of a policy.")
 
 
 def _summary_fields(has_traffic: bool) -> manifests.Fields:

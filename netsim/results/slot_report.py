@@ -36,6 +36,8 @@ def slot_report(slot: Explanation, packets: Report) -> Report:
     yield _queue_table(slot)
     if _has_best_powers(why) or _shows_usual_powers(slot):
         yield _mode_table(slot)
+    if slot.reasons.table:
+        yield slot.reasons.table
     if MODES[why["mode"]].hops:
         yield _grant_table(slot)
     yield from packets

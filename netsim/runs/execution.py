@@ -42,7 +42,7 @@ class Execution:
     """`built_in` is what was derived from `setup.built_in`, unless the policy is the user's."""
 
     def __init__(self, setup: Setup, built_in: DerivedPolicy | None, engine: str) -> None:
-        self.notices: list[Notice] = []
+        self.notices: list[Notice] = list(built_in.notices) if built_in else []
         self.setup = setup
         self._built_in = built_in
         self.solution: Solution | None = None  # of this very network, once the run has ended

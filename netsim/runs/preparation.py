@@ -45,6 +45,8 @@ def prepare(scenario: Scenario, engine: str = "auto") -> Prepared:
         provenance, differences = checked_provenance(scenario, links.hashes)
     components = {role: code.component(ROLES[role]) for role, code in setup.own_parts.items()}
     _check_until(setup, components)
+    if setup.built_in:
+        setup.built_in.check_laws(setup.system)
     notices = [
         *differences,
         *links.notices,
@@ -107,6 +109,8 @@ def _policy_notices(setup: Setup) -> Iterator[Notice]:
     if setup.policy_decides:
         if caveat := built_in.caveat(setup.system):
             yield Notice(caveat)
+        if setup.own_parts and (caveat := built_in.caveat_with_own_parts()):
+            yield RunNotice(caveat)
     elif built_in.name != DEFAULT:
         yield RunNotice(
             f"the controller {setup.policy_name} makes the decisions, so the policy "

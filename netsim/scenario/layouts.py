@@ -8,6 +8,7 @@ import numpy as np
 from netsim.model.layout import Layout, Sizes
 from netsim.model.links import Powers, from_db
 from netsim.model.packets import FLUID, Packets, round_down
+from netsim.policies import mdp
 from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import BUILT_IN
 from netsim.scenario import settings
@@ -34,6 +35,7 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
         relays=scenario.relay.count,
         power_control=scenario.power_control,
         total_power=None if total_db is None else from_db(total_db),
+        has_all_goals=isinstance(scenario.policy.name, str) and scenario.policy.name == mdp.NAME,
         delay_bound=scenario.delay_bound,
         link_states=(len(scenario.link1.gains or ()), len(scenario.link2.gains or ())),
         spells=tuple(spells_of(scenario, own_code)),

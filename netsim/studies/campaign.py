@@ -53,7 +53,9 @@ class Campaign:
         self._begun: set[str] = set()  # points that differ only in an unused key share their runs
         self._skipped = 0  # runs that need not be made, for either reason
         self._resumed = 0  # those of them that the journal already held
+        self._has_all_goals = False  # one point has mdp, so all report what it can aim at
         for job, _ in self._jobs():
+            self._has_all_goals |= job.setup.system.has_all_goals
             if job.setup.own_policy or job.setup.has_custom_parts or options.measure:
                 pack(job)  # it raises if the user's code cannot travel
 
@@ -122,6 +124,8 @@ class Campaign:
         for file in *record["provenance"].files, *measured_files(scenario, record):
             self._files[file] = None
         setup = replace(setup, seed=0)
+        if self._has_all_goals:
+            setup = replace(setup, system=replace(setup.system, has_all_goals=True))
         if options.theory:
             self._notify_once([notice for notice in notices if not isinstance(notice, RunNotice)])
             return jobs.Solving(setup)

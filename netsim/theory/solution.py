@@ -75,6 +75,14 @@ def _loss(chain: QueueChain, layout: Layout) -> float | None:
     return refused / offered if offered else 0.0
 
 
+def _loss_of(chain: QueueChain, layout: Layout, direction: int) -> float | None:
+    if not layout.has_all_goals or layout.user_sizes[direction] == math.inf:
+        return None
+    refused = float(chain.refused[direction])
+    offered = refused + float(chain.delivered[direction])
+    return refused / offered if offered else None
+
+
 def _age(chain: QueueChain, layout: Layout, direction: int) -> float | None:
     return chain.mean_age(direction) if layout.relays == 1 else None
 
@@ -101,12 +109,14 @@ class Solution:
     delay_mean: the mean wait at the relay, in slots.
     outage_probability: with packets, the share of slots in which none moves.
     violation_probability: the share of delivered bits that wait longer than `delay_bound`.
-    energy_user1, energy_user2, energy_relay: with power control, the mean linear power spent per
-        slot. `bits_per_energy` is the sum rate over their sum.
+    energy_user1, energy_user2, energy_relay: with power control or under mdp, the mean linear power
+        spent per slot. `bits_per_energy` is the sum rate over their sum.
     total_delay_mean, total_violation_probability: with traffic, the same two for the whole wait,
         from the arrival at the user.
     loss_probability: with a user's `buffer`, the bits refused over those and the delivered ones.
     age_mean_12, age_mean_21: with one relay, the mean age of information in slots.
+    goal_bound: under mdp, no policy that meets the limits has a better goal.
+    loss_probability_12, loss_probability_21: under mdp, the loss of each direction.
     approximate: True if the values rest on a sample of the gains or of the coin.
     """
 
@@ -136,6 +146,13 @@ class Solution:
     loss_probability: float | None = _from_chain(_loss, rare_events=True)
     age_mean_12: float | None = _from_chain(partial(_age, direction=0), rare_events=True)
     age_mean_21: float | None = _from_chain(partial(_age, direction=1), rare_events=True)
+    goal_bound: float | None = None
+    loss_probability_12: float | None = _from_chain(
+        partial(_loss_of, direction=0), rare_events=True
+    )
+    loss_probability_21: float | None = _from_chain(
+        partial(_loss_of, direction=1), rare_events=True
+    )
 
     def _repr_html_(self) -> str:
         return as_html(solution_report(asdict(self), one_way=False))
@@ -145,7 +162,7 @@ def chain_solution(chain: QueueChain, layout: Layout, energies: Array) -> Soluti
     """Every statistic that a chain gives.
 
     `energies` are the means per slot of user 1, user 2 and all relays together. They are reported
-    only with power control.
+    only if the layout asks for them.
     """
     rate_12, rate_21 = (layout.packet * chain.delivered).tolist()
     statistics = {
@@ -154,7 +171,7 @@ def chain_solution(chain: QueueChain, layout: Layout, energies: Array) -> Soluti
         if "statistic" in declared.metadata
     }
     solution = Solution(sum_rate=rate_12 + rate_21, rate_12=rate_12, rate_21=rate_21, **statistics)
-    return with_energies(solution, *energies.tolist()) if layout.power_control else solution
+    return with_energies(solution, *energies.tolist()) if layout.has_energies else solution
 
 
 def with_energies(solution: Solution, user1: float, user2: float, relay: float) -> Solution:

@@ -15,7 +15,7 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
 from netsim.model.modes import DIRECTIONS, RELAY, UPLINK, USER1, USER2, name_at
 
-ENERGIES = Need("power_control", lambda scope: scope.layout.power_control or scope.is_window)
+ENERGIES = Need("power_control", lambda scope: scope.layout.has_energies or scope.is_window)
 
 
 class Energies(Family):

@@ -83,6 +83,10 @@ class ArrivalProcess:
             if queue1 == queue2 == 0 and (phases[2] + 1) % period1 == (phases[3] + 1) % period2 == 0
         ]
 
+    def with_empty_relay(self) -> list[RelayState]:
+        """A state for each value of `RelayState.outside_relay`."""
+        return [RelayState(1, 0, 0, 0, *value) for value in self._values]
+
     def explorer(self) -> Callable[[RelayState], list[RelayState]]:
         """A function from a state at a slot's end to those that the policy can see next.
 
