@@ -1,7 +1,7 @@
 """A network with its fading and traffic, and the blocks of slots that both engines read."""
 
-import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -98,7 +98,7 @@ class _LinkReaders(NamedTuple):
     """One link's slots, from the first on."""
 
     gains: Reader  # linear
-    states: Reader | None  # of a Markov link
+    states: Reader | None  # of a Markov link. Read a slot's gain first, which draws its state
 
 
 def _link_readers(link: Fading, seed: int, j: int, relay: int) -> _LinkReaders:
@@ -106,9 +106,19 @@ def _link_readers(link: Fading, seed: int, j: int, relay: int) -> _LinkReaders:
     rng = stream(seed, f"fading{j}", relay)
     if not isinstance(link, Markov):
         return _LinkReaders(Reader(link.gains(rng)), None)
-    states, for_gains = itertools.tee(link.states(rng))
-    gains = link.gains_in(for_gains, stream(seed, f"state_fading{j}", relay))
-    return _LinkReaders(Reader(gains), Reader(states))
+    unread: deque[States] = deque()  # itertools.tee would keep dozens of chunks for each link
+
+    def drawn() -> Iterator[States]:
+        for chunk in link.states(rng):
+            unread.append(chunk)
+            yield chunk
+
+    def again() -> Iterator[States]:
+        while True:
+            yield unread.popleft()
+
+    gains = link.gains_in(drawn(), stream(seed, f"state_fading{j}", relay))
+    return _LinkReaders(Reader(gains), Reader(again()))
 
 
 def _rows(arrays: list[NDArray[Any]]) -> NDArray[Any]:

@@ -58,7 +58,7 @@ def parts(link: Fading) -> list[tuple[float, Law]]:
     """The laws of which a link's law is a mixture, each with its share of the slots.
 
     A link that fades within its states has a part for each. Their mixture may have gaps, so one
-    integral over all of it would be off by up to a percent.
+    integral over all of it can be off by half a percent.
     """
     if not isinstance(link, FadingMarkov):
         return [(1.0, link)]

@@ -1,6 +1,7 @@
 """Markov links that fade within their states."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,17 @@ def test_each_state_has_its_law_and_the_seed_gives_the_same_states(keys, laws):
     for state, law in enumerate(laws):
         assert stats.kstest(fades[states == state], law.cdf).pvalue > 1e-3
     assert np.corrcoef(fades[1:], fades[:-1])[0, 1] == approx(0, abs=0.015)
+
+
+def test_a_link_keeps_few_chunks_of_its_states():
+    blocks = prepare(Scenario(link1=SIGHT)).setup.system.blocks(1, 10**6)
+    next(blocks)
+    tracemalloc.start()
+    for _ in blocks:
+        pass
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 5e6  # bytes; 60 chunks of states alone would take 8e6
 
 
 def by_states(state):
