@@ -1,11 +1,14 @@
 """`netsim sweep` and `netsim paper`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from netsim.cli.options import OUT, Engine, File, Jobs, Plot, Scheduler, Sets, X, Y, option
-from netsim.errors import InputError
+from netsim.errors import InputError, SweepError
 from netsim.support.progress import say
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def sweep(
@@ -42,10 +45,22 @@ def sweep(
         grid = arguments.grid(scenario, sets, vary)
     exports = showing.Exports(plot and user_path(plot), None, None)
     exports.check(user_path(out) if out else folder)
-    table = run_grid(grid, replications, out, jobs, scheduler, engine, theory=theory)
-    if out:
-        say(f"Saved in {out}.")
-    showing.sweep(table, x, y or "sum_rate", exports, json=False, most_rows=100)
+
+    def show(table: "pd.DataFrame") -> None:
+        if out:
+            say(f"Saved in {out}.")
+        showing.sweep(table, x, y or "sum_rate", exports, json=False, most_rows=100)
+
+    try:
+        table = run_grid(grid, replications, out, jobs, scheduler, engine, theory=theory)
+    except SweepError as error:
+        if len(error.table):  # the other points are still worth seeing
+            try:
+                show(error.table)
+            except InputError as unshown:
+                say(f"Error: {unshown}")
+        raise
+    show(table)
 
 
 def paper(

@@ -213,7 +213,7 @@ def map_paths(key: str, value: Any, change: Callable[[str], str]) -> Any:
         return value
     if key in ("link1.file", "link2.file"):
         path = Anchored(change(str(value)))
-    elif key in CODE_KEYS and ".py:" in str(value) and not str(value).startswith(IN_MEMORY):
+    elif key in CODE_KEYS and ".py:" in str(value).lower() and not str(value).startswith(IN_MEMORY):
         file, _, name = str(value).rpartition(":")
         path = Anchored(f"{change(file)}:{name}")
     else:

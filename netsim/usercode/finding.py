@@ -31,7 +31,7 @@ class Finder:
         source, _, name = reference.rpartition(":")
         if source not in self._modules:
             try:
-                load = _run if source.endswith(".py") else _import
+                load = _run if source.lower().endswith(".py") else _import
                 with _reading:
                     self._modules[source] = load(source)
             except InputError as error:

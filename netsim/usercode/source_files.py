@@ -43,14 +43,14 @@ def named_files(source: str) -> list[SourceFile]:
 
     The source must have been loaded, so that its modules are found where it found them.
     """
-    if source.endswith(".py"):
+    if source.lower().endswith(".py"):
         found = [SourceFile(source, None)]
     elif (spec := _spec(source)) and os.path.isfile(spec.origin or ""):
         found = [SourceFile(str(spec.origin), source), *_users_modules(source)]
     else:
         return []
     for file in found:  # the list grows as it is read
-        if file.path.endswith(".py") and (file.module is None or not is_installed(file.path)):
+        if file.module is None or (file.path.endswith(".py") and not is_installed(file.path)):
             imported = [module for name in _imports(file) for module in _users_modules(name)]
             found += [module for module in dict.fromkeys(imported) if module not in found]
     return list(dict.fromkeys(found))

@@ -119,3 +119,20 @@ def test_paper(command, here):
     expected = [row["sum_rate"] for row in reference("optimum")]
     assert optimal["theory_sum_rate"].tolist() == approx(expected, abs=2e-5)
     assert table["sum_rate"].to_numpy() == approx(table["theory_sum_rate"].to_numpy(), rel=0.06)
+
+
+def test_a_solved_sweep_draws_the_points_that_it_could_solve(command, here):
+    sweep = "sweep", "--theory", "--jobs", 1, "--set", "policy.name=back-pressure", "--plot"
+    status, printed, errors = command(*sweep, "a.svg", "--vary=packets.buffer=1,2,500", "--out=a")
+    assert status == 1 and "1 of 3 points could not be solved" in errors
+    assert "sum_rate" in printed and (here / "a.svg").exists()
+    status, _, errors = command(*sweep, "b.svg", "--vary=packets.buffer=400,500", "--out=b")
+    assert status == 1 and "2 of 2 points" in errors and not (here / "b.svg").exists()
+
+
+def test_a_file_of_code_may_have_its_suffix_in_capitals(command, here, monkeypatch):
+    (here / "policy.PY").write_text("import netsim\nidle = lambda state: netsim.Decision(0)\n")
+    sets = "--set", "policy.name=policy.PY:idle", "--set", "slots=10"
+    assert command("run", *sets, "--engine", "simpy", "--out", "run")[0] == 0
+    monkeypatch.chdir("run")  # the saved path must lead to it from anywhere
+    assert command("run", ".", "--engine", "simpy")[0] == 0
