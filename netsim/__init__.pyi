@@ -27,6 +27,7 @@ from .plots.trace_plots import plot_trace as plot_trace
 from .results.run import Run as Run
 from .results.run import load_run as load_run
 from .results.scenario_files import load_scenario as load_scenario
+from .runs.simulation import decision_table as decision_table
 from .runs.simulation import simulate as simulate
 from .runs.simulation import solve as solve
 from .scenario.scenario import Scenario as Scenario

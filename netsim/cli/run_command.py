@@ -7,13 +7,31 @@ from netsim.cli.options import Engine, File, Json, Sets, option
 from netsim.support.progress import say
 
 
-def solve(scenario: File = None, sets: Sets = None, json: Json = False) -> None:
+def solve(
+    scenario: File = None,
+    sets: Sets = None,
+    table: Annotated[
+        Path | None, option("--table", "FILE", "Export the policy's decisions as CSV.")
+    ] = None,
+    json: Json = False,
+) -> None:
     """Print the theory: region, thresholds, coins and rates."""
     from netsim.cli import arguments, printing
     from netsim.runs import simulation
 
     chosen = arguments.scenario(scenario, sets)
-    printing.print_solution(simulation.solve(chosen), chosen, json)
+    if table is None:
+        printing.print_solution(simulation.solve(chosen), chosen, json)
+        return
+
+    from netsim.cli import showing
+    from netsim.support.files import user_path
+
+    path = user_path(table)
+    showing.Exports(None, path, None).check(user_path(scenario or "."))
+    solution, decisions = simulation.solve_with_decisions(chosen)
+    printing.print_solution(solution, chosen, json)
+    showing.export([decisions], path)
 
 
 def run(

@@ -103,7 +103,7 @@ def run(
     elif not (exports.plot or exports.csv):
         raise InputError(f"--slots prints at most {MOST_ROWS:,} slots. For more, add --csv FILE.")
     if exports.csv:
-        _export(_rows(saved, start, stop, names), exports.csv)
+        export(_rows(saved, start, stop, names), exports.csv)
     if exports.plot:
         more = [] if columns == "all" else [name for name in names or () if name not in _DRAWN]
         _save(_trace_figure(saved, start, stop, more), exports.plot)
@@ -135,7 +135,7 @@ def packets(
     elif not exports.csv:
         print_report([which.if_empty] if table.empty else packets_report(table))
     if exports.csv:
-        _export(packets_csv(table), exports.csv)
+        export(packets_csv(table), exports.csv)
     if exports.plot:
         _save(_trace_figure(saved, start, stop, []), exports.plot)
 
@@ -181,10 +181,10 @@ def sweep(
     else:
         print_report(printing.points_report(table, y, x, most_rows))
     if exports.csv:
-        _export([table.astype(object).map(csv_cell)], exports.csv)
+        export([table.astype(object).map(csv_cell)], exports.csv)
     if exports.means:
         # pgfplots skips a NaN, but stumbles over an empty cell.
-        _export([point_means(table).astype(object).map(_plain_cell)], exports.means, empty="NaN")
+        export([point_means(table).astype(object).map(_plain_cell)], exports.means, empty="NaN")
     if exports.plot:
         _save(_sweep_figure(table, x, y), exports.plot)
 
@@ -209,7 +209,8 @@ def _plain_cell(value: Any) -> Any:
     return csv_cell(value)
 
 
-def _export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None:
+def export(frames: Iterable[pd.DataFrame], path: Path, empty: str = "") -> None:
+    """Write the parts of one table to a CSV file. `empty` stands for a missing value."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with (
         files.replacing(path) as draft,

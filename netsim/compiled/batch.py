@@ -48,6 +48,7 @@ class Outcomes(NamedTuple):
 
     bid: Array  # the policy's, or else the bits that it would move
     has_bid: Any  # False if the policy left it out
+    mode: Any  # the decision's
     move: Any  # a code for the packets that moved, which `packets_moved` reads
     chance: Array  # the probability of that move
     energy: Array  # the mean that user 1, user 2 and the relay spend
@@ -144,6 +145,7 @@ def carry_out_all(batch: Batch, answers: Array, fill: Any = None) -> tuple[Outco
     outcomes = Outcomes(
         bid=np.empty(slots),
         has_bid=np.empty(slots, np.bool_),
+        mode=answers[:, 0].astype(np.int64),
         move=np.empty((slots, 2), np.int64),
         chance=np.empty((slots, 2)),
         energy=np.zeros((slots, 3)),
@@ -153,7 +155,7 @@ def carry_out_all(batch: Batch, answers: Array, fill: Any = None) -> tuple[Outco
 
 def _fill(batch: Batch, answers: Array, outcomes: Outcomes) -> bool:
     """The loop of `carry_out_all`, which can be compiled."""
-    bids, has_bids, moves, chances, energies = outcomes
+    bids, has_bids, _, moves, chances, energies = outcomes
     packets = batch.packets
     usual = batch.powers
     needs_gains = False

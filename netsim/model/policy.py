@@ -20,6 +20,7 @@ class Policy:
     context: tuple[str, ...] = ()  # those of CONTEXT that the rule takes, in its order
     named: Mapping[str, Any] = field(default_factory=dict)  # a user's parameters, by name
     is_built_in: bool = False  # netsim wrote the rule, so it needs no trial and may be kept on disk
+    ignores_gains_and_coin: bool = False  # known of a built-in rule, so it need not be found out
     coherence_slots: int = 1  # consecutive slots that share their gains
 
     @property

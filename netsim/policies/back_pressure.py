@@ -86,7 +86,10 @@ class BackPressure(BackPressureKeys, BuiltIn):
 
     def derive(self, system: System) -> DerivedPolicy:
         caps = self.caps(system)
-        return DerivedPolicy(back_pressure, (*caps, system.packet), queue_cap=max(caps))
+        params = *caps, system.packet
+        return DerivedPolicy(
+            back_pressure, params, queue_cap=max(caps), ignores_gains_and_coin=True
+        )
 
     def reasons(self, slot: PastSlot, layout: Layout) -> Reasons:
         """The weights, and what it would bid with only the uplink or only the downlink."""

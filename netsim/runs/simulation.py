@@ -1,4 +1,4 @@
-"""`solve` and `simulate`."""
+"""`solve`, `decision_table` and `simulate`."""
 
 import inspect
 import os
@@ -19,7 +19,7 @@ from netsim.runs.execution import Execution
 from netsim.runs.own_code import WithKeywords
 from netsim.runs.preparation import prepare
 from netsim.runs.setup import Setup, built_in_policy
-from netsim.runs.solving import require_theory, theory_of
+from netsim.runs.solving import decisions_of, require_decisions, require_theory, theory_of
 from netsim.scenario.scenario import Scenario
 from netsim.support.files import user_path
 from netsim.theory.solution import Solution
@@ -42,10 +42,39 @@ def solve(scenario: Scenario | None = None) -> Solution:
     setup, _, notices = prepare(Scenario() if scenario is None else scenario)
     require_theory(setup)  # before a policy is tuned in vain
     solution, remarks = theory_of(setup, built_in_policy(setup.system, setup.built_in))
-    for notice in notices + remarks:
+    _notify_of_theory(notices + remarks)
+    return solution
+
+
+def decision_table(scenario: Scenario) -> pd.DataFrame:
+    """Return what the `scenario`'s policy does in each situation, from its Markov chain.
+
+    It needs one relay and packets, and a policy that `solve` can take. The DataFrame has a row for
+    each situation that the long run visits and each move made in it. The columns are the queues
+    and the rest of the situation, the capacities, the `mode`, and the bits/symbol that move.
+    `chance` is that of the move in its situation, and `share` is the row's share of all slots.
+
+    >>> scenario = netsim.Scenario(one_way=True, packets={"buffer": 2}, policy="max-link")
+    >>> table = netsim.decision_table(scenario)
+    >>> table.groupby("q1")["share"].sum().round(3).tolist()
+    [0.261, 0.477, 0.261]
+    """
+    return solve_with_decisions(scenario)[1]
+
+
+def solve_with_decisions(scenario: Scenario) -> tuple[Solution, pd.DataFrame]:
+    """`solve` and `decision_table`, from one analysis."""
+    setup, _, notices = prepare(scenario)
+    require_decisions(setup)
+    solution, remarks, table = decisions_of(setup, built_in_policy(setup.system, setup.built_in))
+    _notify_of_theory(notices + remarks)
+    return solution, table
+
+
+def _notify_of_theory(notices: list[Notice]) -> None:
+    for notice in notices:
         if not isinstance(notice, RunNotice):
             notify(notice)
-    return solution
 
 
 def simulate(

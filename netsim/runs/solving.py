@@ -9,6 +9,7 @@ import threading
 from dataclasses import replace
 from typing import NamedTuple
 
+import pandas as pd
 from cachetools import LRUCache, cached
 
 from netsim.errors import InputError, Notice
@@ -17,6 +18,7 @@ from netsim.policies.catalogue import DEFAULT
 from netsim.runs.setup import Setup
 from netsim.theory.chain import exact_analysis
 from netsim.theory.chain.combining import Result
+from netsim.theory.chain.decision_rows import decision_rows
 from netsim.theory.refusals import ImpossibleDecision, NoTheory, Overloaded
 from netsim.theory.solution import Solution
 from netsim.usercode.fingerprint import fingerprint
@@ -41,8 +43,52 @@ def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, l
     if _has_own_theory(setup):
         assert built_in and built_in.solution
         return built_in.solution, _notices_on(built_in.solution, setup)
+    found = _full_chain(setup, built_in)
+    return found.solution, found.notices
+
+
+def require_decisions(setup: Setup) -> None:
+    """As `require_theory`, for a table of decisions."""
+    system = setup.system
+    policy = setup.built_in
+    if system.relays > 1:
+        reason = f"a table of decisions is for one relay, and relay.count is {system.relays}."
+    elif not system.packet:
+        reason = "a table of decisions needs packets, and finite buffers. Set packets.buffer."
+    elif policy and policy.follows_slot_number():
+        reason = f"{policy.name} follows the slot's number, so it has no table of decisions."
+    elif max(system.sizes) == math.inf and not _bounds_its_queues(setup):
+        reason = "a table of decisions needs finite buffers at the relay. Set packets.buffer."
+    else:
+        require_theory(setup)
+        return
+    raise InputError(f"{reason} A run's trace shows the decisions of any policy.")
+
+
+def _bounds_its_queues(setup: Setup) -> bool:
+    """Whether the policy's own theory heeds the queues, and so keeps them finite."""
+    policy = setup.built_in
+    return bool(policy and _has_own_theory(setup) and policy.least_buffer(setup.system) == 0)
+
+
+def decisions_of(
+    setup: Setup, built_in: DerivedPolicy | None
+) -> tuple[Solution, list[Notice], pd.DataFrame]:
+    """What `theory_of` gives, and the table of decisions."""
+    found = _full_chain(setup, built_in)
     try:
-        found = _from_chain(setup, built_in, exact_analysis.FULL)
+        table = decision_rows(found)
+    except NoTheory as reason:
+        raise InputError(f"{setup.policy_name} has no table of decisions here: {reason}.") from None
+    if _has_own_theory(setup):
+        return *theory_of(setup, built_in), table
+    return found.solution, found.notices, table
+
+
+def _full_chain(setup: Setup, built_in: DerivedPolicy | None) -> Result:
+    """The exact analysis with all the effort that `solve` allows, or else an InputError."""
+    try:
+        return _from_chain(setup, built_in, exact_analysis.FULL)
     except NoTheory as reason:
         message = f"{setup.policy_name} has no exact analysis here: {reason}."
         raised = reason.__cause__  # the policy's own exception, if it raised one
@@ -51,7 +97,6 @@ def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, l
         elif not isinstance(reason, ImpossibleDecision | Overloaded):  # those spoil a run too
             message += " Simulate it instead."
         raise InputError(message) from raised
-    return found.solution, found.notices
 
 
 def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:

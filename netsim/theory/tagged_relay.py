@@ -5,6 +5,7 @@ stays at its relay. So the tagged relay's *position* is a pair: the network's st
 state. The positions make a Markov chain too. With one relay, they are simply the states.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from netsim.theory.chain_steps import Transitions
 from netsim.theory.refusals import NoTheory
 
 _WORK_OF_A_SLOT = 20_000  # Python's own time for each slot that is followed, in multiplications
+_NONE_LEFT = 1e-300  # packets per slot
 
 
 class _Steps(NamedTuple):
@@ -109,12 +111,16 @@ class TaggedRelay:
         by_sent = {count: self._matrix(sent == count) for count in np.unique(sent).tolist()}
         work = sum(matrix.nnz + len(waiting) for matrix in by_sent.values())
         work = _WORK_OF_A_SLOT + (work + self._arrive.nnz - len(waiting)) * width
+        most_slots = int(self._most_work // work) if self._most_work < math.inf else moves
+        totals: list[float] = []  # by slot: the packets that still wait
         with progress("Following a packet", moves) as report:
             for slot in range(moves):
-                if waiting.sum() < 1e-300:
+                totals.append(float(waiting.sum()))
+                if totals[-1] < _NONE_LEFT:
                     return late
-                if slot * work > self._most_work:
-                    raise NoTheory(f"its chain is too large for a delay_bound above {slot - 1:,}")
+                if moves > most_slots + 1 and not _may_all_leave(totals, most_slots):
+                    bound = f"{most_slots:,}"
+                    raise NoTheory(f"its chain is too large for a delay_bound above {bound}")
                 previous = waiting
                 waiting = np.zeros(previous.shape)
                 for count, matrix in by_sent.items():  # a packet with fewer ahead of it has left
@@ -158,3 +164,18 @@ class TaggedRelay:
         count = self._positions.nnz
         entries = steps.target[rows], steps.source[rows]
         return sparse.csr_array((steps.chance[rows], entries), (count, count))
+
+
+def _may_all_leave(totals: list[float], most_slots: int) -> bool:
+    """Whether the packets that wait, of which there were these `totals`, may be gone in time.
+
+    After a hundredth of the slots, their fall is projected. It may still quicken, so it is given
+    four times as long.
+    """
+    slot = len(totals) - 1
+    if slot > most_slots:
+        return False
+    if slot < max(2, most_slots / 100):
+        return True
+    fall_per_slot = math.log(totals[slot // 2] / totals[slot]) / (slot - slot // 2)
+    return 4 * (most_slots - slot) * fall_per_slot > math.log(totals[slot] / _NONE_LEFT)

@@ -59,24 +59,33 @@ class Asker:
         self._withholding = Withholding()
         self._phases = PhaseView(system)
         self._compiled: Callable[..., int] | None = None
-        if shown:  # otherwise there are so few questions that compiling would not pay
-            with suppress(NotCompilable):
-                example = self.batch(RelayState(1), Questions(*np.ones((3, 1))))
-                self._compiled = compiled_asker(self.policy, self.memory.words, example)
+        if shown:  # otherwise there are mostly so few questions that compiling would not pay
+            self.compile()
+
+    def compile(self) -> None:
+        """From now on, ask the policy as compiled code if it can be compiled."""
+        with suppress(NotCompilable):
+            example = self.batch(RelayState(1), Questions(*np.ones((3, 1))))
+            self._compiled = compiled_asker(self.policy, self.memory.words, example)
 
     @property
     def is_compiled(self) -> bool:
         return self._compiled is not None
 
+    def channels(self, gain1: Array, gain2: Array) -> tuple[Any, Any]:
+        """Two Channels of arrays: with the capacities in whole packets, and unrounded."""
+        unrounded = capacities(self.system.powers, gain1, gain2)
+        rounded = in_packets(unrounded, self.system.packets)
+        return Channel._make((gain1, gain2, *rounded)), Channel._make((gain1, gain2, *unrounded))
+
     def batch(self, state: RelayState, questions: Questions) -> Batch:
         """The slots that these questions about a state describe, in bits/symbol."""
         system = self.system
-        gains = questions.gain1, questions.gain2
-        unrounded = capacities(system.powers, *gains)
+        seen, true = self.channels(questions.gain1, questions.gain2)
         at_start1, at_start2 = system.user_queues  # 0, or inf for a user who always has data
         return Batch(
-            seen=Channel._make((*gains, *in_packets(unrounded, system.packets))),
-            true=Channel._make((*gains, *unrounded)),
+            seen=seen,
+            true=true,
             coin=questions.coin,
             queues=(
                 state.q1 * system.packet,

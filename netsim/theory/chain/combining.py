@@ -10,7 +10,7 @@ from netsim.model.links import Array
 from netsim.support.progress import progress
 from netsim.theory.chain.arrivals import ArrivalProcess
 from netsim.theory.chain.bidding import Bidding
-from netsim.theory.chain.offers import Offers
+from netsim.theory.chain.offers import OfferFinder, Offers
 from netsim.theory.chain.relay_state import RelayState
 from netsim.theory.chain.sampling import BANDS, whole_energy
 from netsim.theory.chain_steps import Transitions
@@ -24,6 +24,16 @@ class Result(NamedTuple):
     solution: Solution  # the policy's long run
     notices: list[Notice]  # what the user should be told about it
     chain: QueueChain  # that the solution was read from
+    own_states: list[RelayState]  # by the number that they have in the chain
+    finder: OfferFinder  # that asked the policy
+
+
+class Combined(NamedTuple):
+    """The chain of the whole network, before any statistic is read from it."""
+
+    chain: QueueChain
+    own_states: list[RelayState]  # as in `Result`
+    energies: Array  # the means per slot of user 1, user 2 and each kind of relay
 
 
 def combine(
@@ -33,8 +43,8 @@ def combine(
     arrivals: ArrivalProcess,
     expected_states: int,
     most_work: float,
-) -> tuple[QueueChain, Array]:
-    """The network's chain, and the mean energies of user 1, user 2 and each kind of relay.
+) -> Combined:
+    """The network's chain.
 
     A state of the network is the sorted numbers of the relays' own states. That merges the states
     which differ only in the order of like relays.
@@ -98,4 +108,5 @@ def combine(
     queues = np.array([(own.q1, own.q2) for own in own_states])
     chain = QueueChain(np.array(states), queues, transitions, arrival_step, most_work)
     by_band = np.tensordot(chain.seen, np.array(spent), 1)
-    return chain, np.array([whole_energy(*bands) for bands in by_band.tolist()])
+    energies = np.array([whole_energy(*bands) for bands in by_band.tolist()])
+    return Combined(chain, own_states, energies)

@@ -1,13 +1,15 @@
 """The exact analysis: the Markov chain that a policy makes of the queues and its own memory.
 
-It needs packets and finite buffers at the relays. With one relay, the users' queues and the states
-of Markov links and sources join the chain (`phases`, `arrivals`, `cutting`). It has three steps:
+It needs packets, and relays' queues that their buffers or the policy keep finite. With one relay,
+the users' queues and the states of Markov links and sources join the chain (`phases`, `arrivals`,
+`cutting`). It has three steps:
 
 1. Ask the policy about each state that one relay can reach (`offers`).
 2. Combine the relays: the highest bid wins the slot (`combining`).
 3. Read the results from the stationary distribution (`solution`).
 """
 
+import functools
 import heapq
 import math
 from collections import Counter
@@ -27,8 +29,8 @@ from netsim.support.progress import progress
 from netsim.theory.chain.arrivals import ArrivalProcess, UserSizes, count_outside_relay
 from netsim.theory.chain.asking import Asker, Questions
 from netsim.theory.chain.bidding import Bidding, idling_outbids
-from netsim.theory.chain.combining import Result, combine
-from netsim.theory.chain.cutting import UserQueues
+from netsim.theory.chain.combining import Combined, Result, combine
+from netsim.theory.chain.cutting import Solved, UserQueues
 from netsim.theory.chain.memory import MemoryTooLarge
 from netsim.theory.chain.offers import OfferFinder, Offers
 from netsim.theory.chain.phases import Links, count_phases
@@ -49,6 +51,7 @@ _MOST_POINTS = 30_000
 # The fewest questions that are asked again, to find a memory outside the state.
 _REPLAYED = 10_000
 _REPLAYED_IF_CHANGING = 250_000
+_WORTH_COMPILING = 20_000  # questions
 
 
 class Effort(NamedTuple):
@@ -120,7 +123,8 @@ class _Analysis:
 
         # Estimates of the counts of states. A policy's memory adds to them once it is known.
         buffers = system.sizes[:1] if system.one_way else system.sizes
-        self.states_at_relay = math.prod(round(size / system.packet) + 1 for size in buffers)
+        levels = [round(size / system.packet) + 1 for size in buffers if size < math.inf]
+        self.states_at_relay = math.prod(levels)
         outside = count_outside_relay(system, self.user_queues.least_final_sizes())
         self.own_states = outside * self.states_at_relay * len(self.kinds)
         self.states = outside * math.prod(
@@ -163,6 +167,10 @@ class _Analysis:
         question = Questions(cells.gain1[:1], cells.gain2[:1], np.array([0.5]))
         self.probe.outcomes(RelayState(1), question, check=True)
         self._check_calls(0.0, 0.0)
+        # Other policies stay in Python, where no use of a withheld field can go unnoticed.
+        are_many = self.own_states * len(cells.shares) > _WORTH_COMPILING
+        if are_many and self.asker.policy.ignores_gains_and_coin:
+            self.asker.compile()
         # A memory's values may never end. A coarse sample shows that sooner than the real one.
         if GAINS in self.asker.shown and len(self.asker.memory.words):
             coarse = OfferFinder(self.probe, self.links, points=500, seed=0)
@@ -197,7 +205,7 @@ class _Analysis:
         finder = OfferFinder(self.probe, self.links, points, seed)
         known: dict[RelayState, Offers] = {}  # a longer cut has the states of the shorter ones too
 
-        def solve() -> Result:
+        def solve() -> Solved:
             return self._solve_at_present_sizes(finder, points, known)
 
         result = self.user_queues.settle(solve, self._fits, self._saturated_rate)
@@ -231,7 +239,7 @@ class _Analysis:
 
     def _solve_at_present_sizes(
         self, finder: OfferFinder, points: int, known: dict[RelayState, Offers]
-    ) -> Result:
+    ) -> Solved:
         """The three steps at the top of this file, for the present sizes of the users' queues."""
         arrivals = self._arrivals()
         edges = 0
@@ -243,8 +251,13 @@ class _Analysis:
 
         bidding = self._bidding(list(offers.values()), finder, points)
         most_work = self.effort.multiplications
-        chain, energies = combine(offers, bidding, self.relays, arrivals, self.states, most_work)
+        combined = combine(offers, bidding, self.relays, arrivals, self.states, most_work)
+        return Solved(combined.chain, functools.cache(lambda: self._read(combined, offers, finder)))
 
+    def _read(
+        self, combined: Combined, offers: dict[RelayState, Offers], finder: OfferFinder
+    ) -> Result:
+        chain, own_states, energies = combined
         user1, user2, *by_kind = energies.tolist()
         solution = chain_solution(chain, self.system, np.array([user1, user2, sum(by_kind)]))
         approximate = (
@@ -254,7 +267,9 @@ class _Analysis:
             or not all(self.links.cells(state).exact for state in offers)
         )
         notices = self._notices(list(offers.values()), chain, energies)
-        return Result(replace(solution, approximate=approximate), notices, chain)
+        return Result(
+            replace(solution, approximate=approximate), notices, chain, own_states, finder
+        )
 
     def _bidding(self, offers: list[Offers], finder: OfferFinder, points: int) -> Bidding:
         widths = np.diff(finder.coin_edges)
@@ -315,9 +330,11 @@ class _Analysis:
                 add_slot_ends(move.after for move in found[state].moves)
 
                 met = len(found) + len(waiting)
-                if len(self.asker.memory) > 1 and met > self.effort.states:
-                    limit = self.effort.states
+                limit = self.effort.states
+                if len(self.asker.memory) > 1 and met > limit:
                     raise MemoryTooLarge(f"with its memory, its chain has over {limit:,} states")
+                if math.inf in self.system.sizes and met > limit:
+                    raise NoTheory(f"its chain has over {limit:,} states")
                 asked = len(known) - known_before
                 done = asked / max(expected - known_before, met - known_before, asked, 1)
                 # Project the calls that all the states will take. The first are not typical.

@@ -1,6 +1,7 @@
 """A policy's memory: the arrays among its parameters, as one value that can be set and read."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -38,6 +39,8 @@ class Memory:
             view[...] = array
             views[key] = view[()] if isinstance(array, np.void) else view  # a record stays one
         self.policy = replace(policy, params=_substituted(policy.params, views))
+        names = {id(value): name for name, value in policy.named.items()}
+        self._names = [names.get(id(value), str(n)) for n, value in enumerate(policy.params, 1)]
         self._values = [self.words.copy()]
         self._numbers = {self.words.tobytes(): 0}
 
@@ -59,6 +62,36 @@ class Memory:
         if number == len(self):
             self._values.append(words.copy())
         return number
+
+    def changing_numbers(self) -> dict[str, Any]:
+        """Each number that is not the same in all the values, with an entry for each value.
+
+        It has its parameter's name, and its place there if the parameter holds several.
+        """
+        by_value = []
+        for number in range(len(self)):
+            self.set(number)
+            params = zip(self._names, self.policy.params, strict=True)
+            by_value.append(dict(pair for param in params for pair in _named_numbers(*param)))
+        columns = {name: np.array([each[name] for each in by_value]) for name in by_value[0]}
+        return {name: column for name, column in columns.items() if len(np.unique(column)) > 1}
+
+
+def _named_numbers(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Each number in a parameter's small arrays, with a name such as "flag" or "counts_2"."""
+    if not _small_arrays(value):
+        return
+    parts: Iterable[tuple[Any, Any]]
+    if isinstance(value, tuple):
+        parts = zip(getattr(value, "_fields", range(len(value))), value, strict=True)
+    elif value.dtype.names:
+        parts = ((field, np.asarray(value[field])) for field in value.dtype.names)
+    else:
+        for place, number in np.ndenumerate(value):
+            yield "_".join([name, *map(str, place)]) if value.size > 1 else name, number
+        return
+    for label, part in parts:
+        yield from _named_numbers(f"{name}_{label}", part)
 
 
 def _small_arrays(value: Any) -> list[Any]:

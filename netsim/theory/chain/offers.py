@@ -80,10 +80,11 @@ class OfferFinder:
     def __init__(self, probe: PolicyProbe, links: Links, points: int, seed: int) -> None:
         self.varies_with_coin = False
         self.coin_edges = np.array([0.0, 1.0])
+        self.asker = probe.asker
         self._probe = probe
         self._system = probe.asker.system
         self._shown = probe.asker.shown
-        self._links = links
+        self.links = links
         self._points = points
         self._seed = seed
         self._last_thresholds: Array = np.empty(0)  # the next state often has the same
@@ -94,23 +95,13 @@ class OfferFinder:
     def samples_gains(self) -> bool:
         """Whether the questions are a sample, in place of one for each cell."""
         # A smooth effect of the coin needs the sample's many points, even if the gains are known.
-        needs_points = self.varies_with_coin or not self._links.gains_are_in_state
+        needs_points = self.varies_with_coin or not self.links.gains_are_in_state
         return GAINS in self._shown and needs_points
 
     def offers(self, state: RelayState) -> Offers:
         """With several relays, the offers' intervals are those of `coin_edges` as it is now."""
         system = self._system
-        edges = self._coin_intervals(state)
-        if system.relays > 1:
-            edges = self.coin_edges = np.union1d(self.coin_edges, edges)
-        lows = edges[:-1]
-        widths = np.diff(edges)
-        sample = self._sample(state, lows, widths)
-        # Bids that vary with the coin can only be compared at the very same coin.
-        place = 0.5 if system.relays > 1 and self.varies_with_coin else sample.place
-        coins = np.minimum(lows[sample.interval] + widths[sample.interval] * place, _LAST_COIN)
-        questions = Questions(sample.gain1, sample.gain2, coins)
-        outcomes = self._probe.outcomes(state, questions, check=self._seed == 0)
+        sample, widths, outcomes = self.answers(state, check=self._seed == 0)
 
         # Each point has two outcomes, one for each order in which the users are served.
         shares = (outcomes.chance * sample.share[:, None]).ravel()
@@ -129,10 +120,25 @@ class OfferFinder:
         )
         return offers.for_lone_relay(widths) if system.relays == 1 else offers
 
+    def answers(self, state: RelayState, check: bool) -> tuple[Sample, Array, Outcomes]:
+        """The points to ask about, the widths of the coin's intervals, and each point's outcome."""
+        relays = self._system.relays
+        edges = self._coin_intervals(state)
+        if relays > 1:
+            edges = self.coin_edges = np.union1d(self.coin_edges, edges)
+        lows = edges[:-1]
+        widths = edges[1:] - lows
+        sample = self._sample(state, lows, widths)
+        # Bids that vary with the coin can only be compared at the very same coin.
+        place = 0.5 if relays > 1 and self.varies_with_coin else sample.place
+        coins = np.minimum(lows[sample.interval] + widths[sample.interval] * place, _LAST_COIN)
+        questions = Questions(sample.gain1, sample.gain2, coins)
+        return sample, widths, self._probe.outcomes(state, questions, check)
+
     def _sample(self, state: RelayState, lows: Array, widths: Array) -> Sample:
         """The points to ask about, in the coin's intervals that begin at `lows`."""
         if not self.samples_gains:
-            cells = self._links.cells(state)
+            cells = self.links.cells(state)
             interval, cell = np.indices((len(lows), len(cells.shares))).reshape(2, -1)
             return Sample(
                 interval=interval,
@@ -144,7 +150,7 @@ class OfferFinder:
             )
         count = self._points * (3 if len(lows) > _MOST_THRESHOLDS else 1)
         boxes = max(4, min(60, round(math.sqrt(count / len(lows) / 32))))
-        grid = self._grid(self._links.pair(state), boxes)
+        grid = self._grid(self.links.pair(state), boxes)
         coin_is_sampled = self.varies_with_coin and self._system.relays == 1
         places = np.array([0.001, 0.999] if coin_is_sampled else [0.5])
         coins = np.minimum(lows + widths * places[:, None], _LAST_COIN).ravel()
@@ -153,10 +159,10 @@ class OfferFinder:
 
     def _trial_gains(self, state: RelayState) -> tuple[Array, Array]:
         """The pairs of gains at which the coin's effect is examined."""
-        cells = self._links.cells(state)
+        cells = self.links.cells(state)
         if not self.samples_gains:
             return cells.gain1, cells.gain2
-        more1, more2 = self._grid(self._links.pair(state), 4).scattered(self._seed)
+        more1, more2 = self._grid(self.links.pair(state), 4).scattered(self._seed)
         return np.r_[cells.gain1, more1], np.r_[cells.gain2, more2]
 
     def _find_coin_intervals(self, state: RelayState) -> Array:
@@ -164,7 +170,7 @@ class OfferFinder:
         if COIN not in self._shown:
             return np.array([0.0, 1.0])
         if self._seed == 0:  # a policy may use a withheld field only at some values of the coin
-            cells = self._links.cells(state)
+            cells = self.links.cells(state)
             self._probe.withheld_field_check.search(
                 state,
                 compiled=_spot_checks(*self._trial_gains(state)),

@@ -40,7 +40,9 @@ class PolicyProbe:
         if asker.system.relays == 1:
             outcomes.bid[:] = 0.0  # a lone relay's bids decide nothing
 
-        if check:
+        # A built-in policy hides no memory, and in Python it cannot hide its use of a field.
+        is_trusted = asker.is_built_in and (asker.policy.ignores_gains_and_coin or not compiled)
+        if check and not is_trusted:
             self.repeat_check.check(state, batch, decisions, outcomes.move[:, 0])
             if compiled:
                 self.withheld_field_check.check(state, batch, compiled)

@@ -10,6 +10,7 @@ from pytest import approx
 
 import netsim
 from netsim import Decision, Scenario
+from netsim.theory.chain import exact_analysis
 
 RESULTS = (
     "sum_rate", "delay_mean", "age_mean_12", "violation_probability", "total_delay_mean",
@@ -136,6 +137,29 @@ def test_a_user_without_a_buffer_is_like_one_with_a_long_buffer(policy, traffic)
 def test_a_load_at_the_capacity_is_refused(rate, reason):
     with pytest.raises(netsim.InputError, match=reason):
         netsim.solve(loaded(PERFECT, rate))
+
+
+def test_a_load_that_needs_too_long_a_cut_is_refused_after_two_short_ones():
+    base = netsim.Scenario(one_way=True, packets={"buffer": 4}, policy="back-pressure")
+    with pytest.raises(netsim.InputError, match="a cut at 12 packets still refuses"):
+        netsim.solve(loaded(base, 0.997 * netsim.solve(base).sum_rate, "poisson"))
+
+
+def test_a_load_is_solved_if_the_longest_cut_that_fits_suffices(monkeypatch):
+    base = netsim.Scenario(one_way=True, packets={"buffer": 1}, policy="back-pressure")
+    scenario = loaded(base, 0.9 * netsim.solve(base).sum_rate, "poisson")
+    delay = netsim.solve(scenario).total_delay_mean
+    monkeypatch.setattr(exact_analysis, "FULL", exact_analysis.FULL._replace(states=230))
+    assert netsim.solve(scenario).total_delay_mean == approx(delay, rel=1e-6)
+    monkeypatch.setattr(exact_analysis, "FULL", exact_analysis.FULL._replace(states=210))
+    with pytest.raises(netsim.InputError, match="a cut at 12 packets"):
+        netsim.solve(scenario)
+
+
+def test_more_packets_per_slot_than_a_buffer_holds_do_not_lengthen_the_cut():
+    base = loaded(ONE_WAY.updated({"packets.buffer": 2}), 0.3, "poisson")
+    few, many = (netsim.solve(base.updated({"packets.most": most})) for most in (2, 1000))
+    assert many.total_delay_mean == approx(few.total_delay_mean, rel=1e-9)
 
 
 def test_a_periodic_link_is_solved():
