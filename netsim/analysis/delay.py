@@ -32,7 +32,7 @@ Departed = NDArray[Any] | None
 Reader = Callable[[int, int, list[str]], Log]
 """Gives these columns of a finished trace, from one slot up to another."""
 
-MOST_HELD = 200_000  # entries in a queue whose inflow can be read again, of 16 bytes each
+MOST_HELD = 80_000  # entries in a queue whose inflow can be read again, of 16 bytes each
 RECALLED = 64_000  # slots that are read again at a time
 _AT_USER = 0  # in place of a relay's number
 

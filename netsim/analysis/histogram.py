@@ -10,7 +10,7 @@ from netsim.model.links import Array
 
 PERCENTILES = (50, 95, 99)
 _PAST_ANY_RUN = 2**62
-_PART = 2**20  # delays that are described at a time, since an overloaded run has millions
+_PART = 2**18  # delays that are described at a time, since an overloaded run has millions
 
 
 class Histogram:
@@ -27,7 +27,7 @@ class Histogram:
 
     def make_room(self, delay: int) -> None:
         """Make sure that `bits` has a place for this delay."""
-        size = delay * 9 // 8 + 1
+        size = delay * 33 // 32 + 1
         if not len(self.bits):
             self.bits = np.zeros(size)  # which takes memory only where it is written
         elif delay >= len(self.bits):

@@ -25,7 +25,7 @@ from netsim.model.records import NEVER
 
 MOST_BOOKMARKS = 64
 CLOSEST_BOOKMARKS = 64_000  # slots between two bookmarks, however short the trace
-KEPT = 5000  # a bookmark's entries, of 16 bytes each, in a queue whose inflow can be read again
+KEPT = 2000  # a bookmark's entries, of 16 bytes each, in a queue whose inflow can be read again
 MOST_WAITING = 20_000  # its entries in all other queues together
 
 Follower = Callable[[Log, Mapping[Delay, Histogram]], "Followed"]

@@ -1,5 +1,6 @@
-"""One tracked packet, from its making to its end. Only the records near it are read."""
+"""A tracked packet, from its making to its end. Only the records near it are read."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -29,27 +30,28 @@ class Life(NamedTuple):
     events: list[Event]  # in order: its making, each transmission, and its fate
 
 
-def life_of(trace: Trace, packet: int) -> Life:
-    """The life of the packet with this id. A run that has no transmissions gives only its ends."""
+def lives_of(trace: Trace, ids: Sequence[int]) -> list[Life]:
+    """The lives of the packets with these ids. A run with no transmissions has only their ends."""
     if not trace.layout.tracked:
         raise InputError("this run did not track its packets, so they have no ids.")
-    found = next(records_of(trace, [packet]), None)
-    if found is None:
-        raise InputError(f"this run has no packet {packet}.")
-    record, tags = found
-    last = trace.slots - 1 if record["left"] == NEVER else int(record["left"])
-    sent = []
+    records = {int(record["id"]): (record, tags) for record, tags in records_of(trace, ids)}
+    sent = defaultdict(list)
     if TRANSMISSIONS in trace.records:
-        rows = trace.records[TRANSMISSIONS].rows(0, last + 1, [packet])
-        fields = rows[["slot", "hop", "attempt", "decoded", "relay"]].tolist()
-        sent = [
-            Event(slot, "sent", hop, attempt, decoded, relay)
-            for slot, hop, attempt, decoded, relay in fields
-        ]
-    # A user who always has data makes a packet as it first sends it, but `created` is the last try.
-    made = min(int(record["created"]), sent[0].slot if sent else last)
-    events = [Event(made, "created"), *sent, Event(last, FATES[record["fate"]])]
-    return Life(packet, int(record["direction"]), tags, events)
+        rows = trace.records[TRANSMISSIONS].rows(0, trace.slots, ids)
+        fields = rows[["id", "slot", "hop", "attempt", "decoded", "relay"]].tolist()
+        for packet, slot, *details in fields:
+            sent[packet].append(Event(slot, "sent", *details))
+    lives = []
+    for packet in ids:
+        if packet not in records:
+            raise InputError(f"this run has no packet {packet}.")
+        record, tags = records[packet]
+        last = trace.slots - 1 if record["left"] == NEVER else int(record["left"])
+        # A user who always has data makes a packet as it first sends it. `created` is its last try.
+        made = min(int(record["created"]), sent[packet][0].slot if sent[packet] else last)
+        events = [Event(made, "created"), *sent[packet], Event(last, FATES[record["fate"]])]
+        lives.append(Life(packet, int(record["direction"]), tags, events))
+    return lives
 
 
 def records_of(

@@ -17,7 +17,7 @@ from netsim.model.links import Array
 from netsim.model.records import Records
 from netsim.policies.built_in import MoveValues
 from netsim.results import explanation, packet_table, storage, transmission_table
-from netsim.results.packet_life import Life, life_of
+from netsim.results.packet_life import Life, lives_of
 from netsim.results.record_file import RecordFiles
 from netsim.results.run_file import run_settings
 from netsim.results.saved_scenario import saved_provenance, saved_value
@@ -336,9 +336,9 @@ def first_transmissions(run: Run, start: int, stop: int | None, most: int) -> pd
     return transmission_table.first_rows(trace, *trace.bounds(start, stop), most)
 
 
-def packet_life(run: Run, packet: int) -> Life:
-    """The events of the tracked packet with this id, in order, and its last tags."""
-    return life_of(_trace_of(run), packet)
+def packet_lives(run: Run, ids: list[int]) -> list[Life]:
+    """For the tracked packet with each of these ids, its events in order and its last tags."""
+    return lives_of(_trace_of(run), ids)
 
 
 def explanation_of(run: Run, slot: int) -> explanation.Explanation:
@@ -389,13 +389,23 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     [98, 99]
     """
     saved = storage.Folder(user_path(folder))
+    return _opened(saved, saved.delays())
+
+
+def load_for_viewing(folder: str | os.PathLike[str]) -> Run:
+    """`load_run` with empty tables of delays, which in overload take hundreds of megabytes."""
+    no_delays = pd.DataFrame(columns=["kind", "direction", "delay", "bits"])
+    return _opened(storage.Folder(user_path(folder)), no_delays)
+
+
+def _opened(saved: storage.Folder, delays: pd.DataFrame) -> Run:
     manifest = saved.manifest
     scenario = Scenario(**run_settings(saved.path, manifest))
     return Run(
         scenario,
         manifest["summary"],
         manifest["solution"] and Solution(**manifest["solution"]),
-        saved.delays(),
+        delays,
         saved if saved.has_trace else None,
         explainable=manifest["explainable"],
         derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),

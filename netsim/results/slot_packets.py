@@ -29,7 +29,7 @@ def packets_of_slot(trace: Trace, slot: int) -> Report:
     left = _first_left(trace, slot)
     if layout.tracked and TRANSMISSIONS not in trace.records:
         yield "This run has no transmissions, so the packets on the air are not known."
-    yield from _on_the_air(sent, slot)
+    yield from on_the_air(sent, slot)
     yield from _left_the_network(left, slot, layout)
     if layout.tracked:
         ids = [row["id"] for row in sent[:_MOST_ROWS] + left[:_MOST_ROWS]]
@@ -60,7 +60,8 @@ def _first_left(trace: Trace, slot: int) -> list[_Row]:
     return list(table[table["fate"] != "waiting"].astype(object).to_dict("records"))
 
 
-def _on_the_air(sent: list[_Row], slot: int) -> Report:
+def on_the_air(sent: list[_Row], slot: int) -> Report:
+    """The first of these rows of the table of transmissions, which are all of one slot."""
     rows = [
         [
             hop_arrow(row["direction"], row["hop"]),
@@ -107,8 +108,14 @@ def _cells(row: _Row, layout: Layout, count: int = 1) -> dict[str, str]:
 
 def _last_tags(trace: Trace, ids: list[int], slot: int) -> Report:
     """A record has only a packet's last tags, which a later slot than this may have written."""
-    texts = {int(row["id"]): tags_text(tags) for row, tags in records_of(trace, ids, since=slot)}
-    if rows := [(str(packet), texts[packet]) for packet in dict.fromkeys(ids) if texts[packet]]:
+    tags = {int(row["id"]): tags for row, tags in records_of(trace, ids, since=slot)}
+    return tags_table({packet: tags[packet] for packet in ids})
+
+
+def tags_table(tags: Mapping[int, Mapping[str, Tag]]) -> Report:
+    """The tags of those packets that have any. `tags` is by id."""
+    texts = {packet: tags_text(own) for packet, own in tags.items()}
+    if rows := [(str(packet), text) for packet, text in texts.items() if text]:
         yield ReportTable(("Packet", "tags at the end of its life"), rows, left=(0, 1))
 
 

@@ -72,4 +72,6 @@ def _html_table(table: ReportTable) -> str:
 def _html_cell(cell: str) -> str:
     if isinstance(cell, SlotCell):
         return f'<button class="slot">{literal(cell)}</button>'
+    if isinstance(cell, PacketCell):
+        return f'<button class="id">{literal(cell)}</button>'
     return literal(cell)

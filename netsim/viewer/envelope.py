@@ -3,11 +3,12 @@
 import threading
 
 from netsim.analysis.derived_columns import DERIVED
-from netsim.results.bins import Bins, read_bins
+from netsim.results.bins import Bins, Quantity, read_bins
 from netsim.results.run import Run
 from netsim.viewer.panels import Curve, panels_of, quantities_of
 
 OVERVIEW_BINS = 20_000  # so memory does not grow with the run
+DELAYS = ["delay1", "delay2"]  # not drawn, but searched. They are found together with the ages
 
 
 def bin_width(slots: int, most_bins: int) -> int:
@@ -33,9 +34,8 @@ class Envelope:
         self._overview: Bins | None = None
         self._lock = threading.Lock()
         self._ages_lock = threading.Lock()
-        quantities = quantities_of(self.panels)
-        self._quantities = [each for each in quantities if each.key not in DERIVED]
-        self._missing = [each for each in quantities if each.key in DERIVED]
+        self._has_ages = False
+        self._all = [*quantities_of(self.panels), *map(Quantity, DELAYS)]
 
     def curves(self, *names: str) -> list[Curve]:
         """The curves of the named panels. A panel that this run lacks is skipped."""
@@ -43,7 +43,7 @@ class Envelope:
 
     def read(self, start: int, stop: int, width: int, *, ages: bool = False) -> Bins:
         """The curves in bins of `width` slots, from the trace itself."""
-        quantities = quantities_of(self.panels) if ages else self._quantities
+        quantities = [each for each in self._all if ages or each.key not in DERIVED]
         return read_bins(self.run, quantities, start, stop, width)
 
     def overview(self) -> Bins:
@@ -54,12 +54,13 @@ class Envelope:
             return self._overview
 
     def add_ages(self) -> None:
-        """From now on, `around` gives the ages too."""
+        """From now on, `overview` and `around` give the ages and the `DELAYS` too."""
         with self._ages_lock:
-            if self._missing:
-                ages = read_bins(self.run, self._missing, 0, self.slots, self._width)
+            if not self._has_ages:
+                derived = [each for each in self._all if each.key in DERIVED]
+                ages = read_bins(self.run, derived, 0, self.slots, self._width)
                 self._overview = self.overview().joined(ages)
-                self._missing = []
+                self._has_ages = True
 
     def around(self, start: int, stop: int, most_bins: int) -> Bins:
         """A window in at most `most_bins`, and half as much again on each side to pan into."""
@@ -68,5 +69,5 @@ class Envelope:
         first = max(0, (start - margin) // width * width)
         last = min(self.slots, ((stop + margin) // width + 1) * width)
         if width < self._width:
-            return self.read(first, last, width, ages=not self._missing)
+            return self.read(first, last, width, ages=self._has_ages)
         return self.overview().widened(first, last, width)

@@ -5,7 +5,6 @@ from typing import Any, Literal
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.models import Column, Row
-from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.markups import Div
 from bokeh.resources import Resources
 
@@ -16,8 +15,10 @@ from netsim.support.tables import literal
 from netsim.support.text import printable
 from netsim.viewer.charts import Charts
 from netsim.viewer.navigation import Choice, navigation
-from netsim.viewer.style import STYLE_SHEET, paragraph
+from netsim.viewer.packet_steps import packet_strip
+from netsim.viewer.style import paragraph
 from netsim.viewer.subject import Subject
+from netsim.viewer.widgets import text_box
 
 _SIDE_PIXELS = {1: 435, 2: 705}  # the tables' usual width, by the number of runs
 _CHARTS_PIXELS = 560  # their least width with labels. In a narrower window the tables go below
@@ -48,23 +49,6 @@ _TEMPLATE = """
 """
 
 
-def button(label: str) -> Button:
-    return Button(label=label, height=28, margin=2)
-
-
-def _box(name: str, html: str = "") -> Div:
-    """A part of the page that shows HTML, in which any user's text is already escaped."""
-    return Div(
-        name=name,
-        text=html,
-        css_classes=[name],
-        stylesheets=[STYLE_SHEET],
-        disable_math=True,
-        sizing_mode="stretch_width",
-        margin=(0, 5),
-    )
-
-
 class Frame:
     """A page as tall as the window: charts at the left, and tables at the right or else below.
 
@@ -76,11 +60,11 @@ class Frame:
         self._side_pixels = _SIDE_PIXELS[len(subject.runs)]
         self.hint = paragraph(hint, "quiet")
         self.choice = Choice(name="choice")
-        self.notice = _box("notice")  # why the page no longer works
-        self.status = _box("status", self.hint)  # or the answer to the last click
-        self.fading = _box("fading")  # whether two runs had the same
-        self.networks = [_box("network") for _ in subject.runs]  # the chosen slot
-        self.statistics = _box("statistics")  # of the slots in view
+        self.notice = text_box("notice")  # why the page no longer works
+        self.status = text_box("status", self.hint)  # or the answer to the last click
+        self.fading = text_box("fading")  # whether two runs had the same
+        self.networks = [text_box("network") for _ in subject.runs]  # the chosen slot
+        self.statistics = text_box("statistics")  # of the slots in view
 
     def fill(
         self,
@@ -90,21 +74,28 @@ class Frame:
         scripts: Literal["server", "inline"],
     ) -> None:
         """Lay out the page. `scripts` says where BokehJS comes from."""
+        parts = {
+            "axis": charts.axis,
+            "choice": self.choice,
+            "status": self.status,
+            "hint": self.hint,
+        }
+        missing = "Reading…" if scripts == "server" else "This page does not hold that packet."
         title = " and ".join(self._subject.names) or "netsim"
         above: list[Any] = [
             self.notice,
-            _box("heading", f"<h1>{literal(title)}</h1>{self._subtitle()}"),
+            text_box("heading", f"<h1>{literal(title)}</h1>{self._subtitle()}"),
             self.fading,
         ]
         if controls:
             wraps: Any = {"flex-wrap": "wrap"}
             above.append(Row(children=controls, sizing_mode="stretch_width", styles=wraps))
         main = Column(
-            children=[*above, self.status, charts.layout],
+            children=[*above, self.status, packet_strip(parts, missing), charts.layout],
             sizing_mode="stretch_both",
             stylesheets=self._style(_MAIN, _NARROW_MAIN),
         )
-        script = navigation(charts, self.choice, self.status, self.hint)
+        script = navigation(charts, parts, len(self.networks))
         page = Row(
             children=[main, self._tables()],
             sizing_mode="stretch_width",
@@ -158,7 +149,9 @@ class Frame:
         """The name of run n, from 0, and what ran."""
         names = self._subject.names
         name = f": {literal(names[n])}" if names else ""
-        return _box("about", f"<h2>Run {n + 1}{name}</h2><p>{_about(self._subject.runs[n])}</p>")
+        return text_box(
+            "about", f"<h2>Run {n + 1}{name}</h2><p>{_about(self._subject.runs[n])}</p>"
+        )
 
 
 def _about(run: Run) -> str:

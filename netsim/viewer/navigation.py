@@ -1,13 +1,14 @@
-"""Where the user is: the window and the chosen slot, which the page's address holds too.
+"""Where the user is: the window, the chosen slot and a packet, which the address holds too.
 
 All this runs in the browser, so a page with no server has it as well.
 """
 
-from bokeh.core.properties import Int, Nullable
+from typing import Any
+
+from bokeh.core.properties import AnyRef, Int, List, Nullable, String
 from bokeh.events import Tap
 from bokeh.model import DataModel
 from bokeh.models import CustomJS
-from bokeh.models.widgets.markups import Div
 
 from netsim.viewer.charts import Charts
 
@@ -20,6 +21,8 @@ class Choice(DataModel):
 
     slot = Nullable(Int)
     jumps = Int(0)  # raising it brings the slot into view
+    packet = Nullable(String)  # the one that is followed, as "2:17" for id 17 in run 2
+    lives = List(AnyRef())  # the `Steps` of the packets that the browser has been given
 
 
 _WINDOW = """
@@ -58,11 +61,12 @@ choice.properties.jumps.change.connect(() => {
 })
 """
 
-# As in #slots=500:560&slot=530. Each choice adds an entry to the browser's history.
+# As in #slots=500:560&slot=530&packet=1:17. Each choice adds an entry to the browser's history.
 _ADDRESS = """
 let timer
 let written = null  // the choice that the address holds
-const chosen = () => choice.slot == null ? "" : `&slot=${choice.slot}`
+const part = (key) => choice[key] == null ? "" : `&${key}=${choice[key]}`
+const chosen = () => part("slot") + part("packet")
 
 function write_address() {
     const start = Math.max(0, Math.ceil(axis.start))
@@ -89,6 +93,9 @@ function read_address() {
     if (has_window)
         show(start, Math.min(stop, most + 0.5) - Math.max(start, least + 0.5))
     choice.slot = holds(slot) ? slot : null
+    const packet = /^(?:(\\d):)?(\\d{1,15})$/.exec(keys.get("packet"))
+    const run = Number(packet?.[1] ?? 1)
+    choice.packet = packet && 1 <= run && run <= runs ? `${run}:${Number(packet[2])}` : null
     if (holds(slot) && !has_window)
         choice.jumps += 1
     if ((keys.has("slots") && !has_window) || (keys.has("slot") && !holds(slot)))
@@ -107,7 +114,7 @@ window.addEventListener("hashchange", () => {
 read_address()
 """
 
-# A click on a slot's number in a table goes there.
+# A click on a slot's number goes there, and one on a packet's id follows that packet.
 _LINKS = """
 document.addEventListener("click", (event) => {
     const [target] = event.composedPath()
@@ -115,6 +122,10 @@ document.addEventListener("click", (event) => {
         status.text = hint
         choice.slot = Number(target.textContent.replaceAll(",", ""))
         choice.jumps += 1
+    }
+    if (target.matches?.("button.id")) {
+        choice.packet = `${target.closest("[data-run]").dataset.run}:${target.textContent}`
+        window.scrollTo(0, 0)  // in a narrow window, the packet's steps are far above its id
     }
 })
 """
@@ -127,17 +138,18 @@ if (axis.start < cb_obj.x && cb_obj.x < axis.end) {
 """
 
 
-def navigation(charts: Charts, choice: Choice, status: Div, hint: str) -> CustomJS:
+def navigation(charts: Charts, parts: dict[str, Any], runs: int) -> CustomJS:
     """Let a click choose a slot. Returns the script for the rest, to run as the page opens.
 
-    `hint` is the HTML that `status` shows when it has nothing else to say.
+    `parts` are the `axis`, the `choice`, the `status` line, and the `hint` that this shows when it
+    has nothing else to say.
     """
-    parts = {"axis": charts.axis, "choice": choice, "status": status, "hint": hint}
     tap = CustomJS(args=parts, code=_TAP)
     for plot in charts.figures:
         plot.js_on_event(Tap, tap)
     held = f"{charts.start:,} to {charts.stop - 1:,}"
     settings = {
+        "runs": runs,
         "marker": charts.marker,
         "close_up": CLOSE_UP,
         "widest": WIDEST,

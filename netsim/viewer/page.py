@@ -15,13 +15,15 @@ from bokeh.models.widgets.inputs import TextInput
 from netsim.errors import InputError
 from netsim.results.bins import Bins
 from netsim.results.comparison import Comparison
-from netsim.viewer import frame
 from netsim.viewer.background import Worker
 from netsim.viewer.charts import Charts
+from netsim.viewer.frame import Frame
+from netsim.viewer.packet_steps import Steps, find_steps
 from netsim.viewer.search import Search, SearchResult
-from netsim.viewer.slot_panel import describe_slot
+from netsim.viewer.slot_panel import describe_slot, of_run
 from netsim.viewer.style import paragraph
 from netsim.viewer.subject import Subject, statistics_heading
+from netsim.viewer.widgets import button
 
 T = TypeVar("T")
 BINS = 800  # in view, at most
@@ -63,6 +65,7 @@ class Page:
         self._subject = subject
         self._picture_worker = Worker()
         self._slot_worker = Worker()
+        self._packet_worker = Worker()
         self._search_worker = Worker()
         self._short_statistics_worker = Worker()
         self._long_statistics_worker = Worker()
@@ -75,7 +78,7 @@ class Page:
 
         self._charts = Charts([each.panels for each in subject.envelopes], 0, subject.slots)
         self._charts.move_to(window[0], window[1] - window[0])
-        self._frame = frame.Frame(subject, _HINT)
+        self._frame = Frame(subject, _HINT)
         self._frame.status.text = _READING
         self._choice: Any = self._frame.choice
         self._entry = TextInput(placeholder="slot number", width=105, height=28, margin=2)
@@ -84,6 +87,7 @@ class Page:
         self._charts.axis.on_change("start", self._moved)
         self._charts.axis.on_change("end", self._moved)
         self._choice.on_change("slot", self._chosen)
+        self._choice.on_change("packet", self._followed)
         document.on_event(DocumentReady, lambda event: self._read_bins())
         document.on_session_destroyed(self._closed)
         document.config.reconnect_session = False
@@ -106,7 +110,7 @@ class Page:
         }
         if any(envelope.curves("waiting") for envelope in subject.envelopes):
             actions["Longest user queue"] = asking(lambda search: search.longest_queue("waiting"))
-        actions["Longest delay"] = asking(lambda search: search.longest_delay)
+        actions["Longest delay"] = asking(Search.longest_delay)
         actions["Next outage or drop"] = self._next_loss
         if subject.comparison:
             actions["Next difference"] = functools.partial(
@@ -205,8 +209,14 @@ class Page:
                 self._frame.statistics.text = statistics_heading(start, stop) + tables
 
         is_long = stop - start > _LONG_WINDOW
+
+        def work() -> str:
+            if is_long:  # two long replays at once would slow the zooms, and add up in memory
+                self._subject.add_ages()
+            return self._subject.statistics(start, stop)
+
         worker = self._long_statistics_worker if is_long else self._short_statistics_worker
-        self._in_background(worker, lambda: self._subject.statistics(start, stop), show)
+        self._in_background(worker, work, show)
 
     # The slot
 
@@ -221,8 +231,15 @@ class Page:
         self._in_background(self._slot_worker, describe, self._show_slot)
 
     def _show_slot(self, descriptions: list[str]) -> None:
-        for box, html in zip(self._frame.networks, descriptions, strict=True):
-            box.text = html
+        for n, html in enumerate(descriptions):
+            self._frame.networks[n].text = of_run(n + 1, html)
+
+    def _followed(self, attribute: str, old: Any, key: str | None) -> None:
+        def show(steps: Steps) -> None:
+            self._choice.lives = [list(steps)]
+
+        if key is not None:
+            self._in_background(self._packet_worker, lambda: find_steps(self._subject, key), show)
 
     def _jump(self, slot: int, sentence: str | None = None) -> None:
         """Choose a slot, and have the browser bring it into view."""
@@ -278,6 +295,6 @@ class Page:
 
 
 def _button(label: str, action: Callable[[], None]) -> Button:
-    button = frame.button(label)
-    button.on_click(lambda: action())
-    return button
+    made = button(label)
+    made.on_click(lambda: action())
+    return made

@@ -88,6 +88,7 @@ def panels_of(run: Run) -> list[Panel]:
     queues = Panel("queues", "Queue", take("q{j}", "B{j}" + summed), 130, BITS)
     panels = [
         Panel("gains", "Gain", take("gain{j}", "S{j}"), unit="dB"),
+        Panel("states", "Link state", take("link_state{j}", "link {j}"), 40),
         Panel("modes", "Mode", _modes(), 36, stacked=True, shares=True),
         *_relays_panels(names, layout),
         Panel("powers", "Power", powers, 70, "linear", stacked=True),

@@ -1,13 +1,11 @@
 """Finds the slots worth looking at: the longest queue, the longest delay, and losses."""
 
-import functools
 from typing import NamedTuple
 
 import pandas as pd
 
 from netsim.results.bins import Bins
-from netsim.results.run import pieces
-from netsim.viewer.envelope import Envelope
+from netsim.viewer.envelope import DELAYS, Envelope
 from netsim.viewer.style import number
 
 
@@ -46,23 +44,20 @@ class Search:
         sentence = f"Longest queue: {number(level)} bits/symbol {where}, in slot {slot:,}."
         return SearchResult(slot, sentence, level)
 
-    @functools.cached_property
     def longest_delay(self) -> SearchResult:
         """The slot whose delivered bits had, on average, waited longest at the relay."""
-        longest = -1.0
-        found = SearchResult(None, f"{self._has_no} delivered bits.")
-        for piece in pieces(self._envelope.run, 0, self._envelope.slots, columns=[], derived=True):
-            delays = piece[["delay1", "delay2"]].fillna(-1.0)
-            slot, key = _peak(delays)
-            if delays[key][slot] > longest:
-                longest = delays[key][slot]
-                found = SearchResult(
-                    slot,
-                    f"Longest delay: the bits that B{key[-1]} delivers in slot {slot:,} "
-                    f"have waited {number(longest)} slots on average.",
-                    longest,
-                )
-        return found
+        self._envelope.add_ages()
+        overview = self._envelope.overview()
+        if not overview.known[DELAYS].any(axis=None):
+            return SearchResult(None, f"{self._has_no} delivered bits.")
+        index, _ = _peak(overview.high[DELAYS].fillna(-1.0))
+        delays = self._slots_of(overview, index, ages=True).high[DELAYS].fillna(-1.0)
+        slot, key = _peak(delays)
+        sentence = (
+            f"Longest delay: the bits that B{key[-1]} delivers in slot {slot:,} "
+            f"have waited {number(delays[key][slot])} slots on average."
+        )
+        return SearchResult(slot, sentence, delays[key][slot])
 
     def next_loss(self, start: int) -> SearchResult:
         """The first slot from `start` on with an outage, or with bits dropped or refused."""
@@ -78,10 +73,10 @@ class Search:
             return SearchResult(None, f"There is no outage or drop after slot {start - 1:,}.", 1.0)
         return SearchResult(None, f"{self._has_no} outage or drop.")
 
-    def _slots_of(self, overview: Bins, index: int) -> Bins:
+    def _slots_of(self, overview: Bins, index: int, *, ages: bool = False) -> Bins:
         """One bin of the overview, slot by slot."""
         start, stop = overview.edges[index : index + 2].tolist()
-        return self._envelope.read(start, stop, 1)
+        return self._envelope.read(start, stop, 1, ages=ages)
 
 
 def _peak(table: pd.DataFrame) -> tuple[int, str]:

@@ -38,6 +38,11 @@ def describe_slot(envelope: Envelope, slot: int) -> str:
     return as_html([heading]) + picture + as_html(reasons)
 
 
+def of_run(run: int, html: str) -> str:
+    """Mark the packets in `html` as those of the run with this number, from 1."""
+    return f'<div data-run="{run}">{html}</div>' if html else ""
+
+
 def _peak(envelope: Envelope, j: int) -> float:
     """The most that any relay's buffer `j` ever holds, so that all relays' bars compare."""
     keys = [curve.key for curve in envelope.curves(f"queues{j}")] or [f"q{j}"]

@@ -1,5 +1,6 @@
 """One window of a run, or of two, as a page that needs no server."""
 
+import itertools
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,24 @@ from bokeh.embed import file_html
 from bokeh.models import CustomJS
 from numpy.typing import NDArray
 
+from netsim.errors import InputError
 from netsim.results.comparison import SKIPPED, Comparison
+from netsim.results.run import first_transmissions, packet_lives
+from netsim.results.slot_packets import on_the_air, tags_table
+from netsim.scenario.layouts import layout_of
 from netsim.support import files
+from netsim.support.tables import as_html
 from netsim.viewer.charts import Charts
 from netsim.viewer.envelope import bin_width
-from netsim.viewer.frame import Frame, button
+from netsim.viewer.frame import Frame
+from netsim.viewer.packet_steps import steps_of
+from netsim.viewer.slot_panel import of_run
 from netsim.viewer.style import paragraph
 from netsim.viewer.subject import Subject, statistics_heading
+from netsim.viewer.widgets import button
 
 MOST_BINS = 10_000  # about 5 MB for each run
+MOST_TRANSMISSIONS = 10_000  # about 7 MB for each run
 _HINT = "Scroll to zoom, drag to pan, and hover for values. The command netsim view shows more."
 
 # Goes to the next of `slots`. It starts after the chosen slot if that is in view, and otherwise at
@@ -36,6 +46,12 @@ choice.slot = slots[n]
 choice.jumps += 1
 """
 
+# Shows the chosen slot's packets. `tables` pairs slots with HTML, and the other slots get `others`.
+_SHOW_PACKETS = """
+const heading = `<h4>Slot ${choice.slot?.toLocaleString("en-US")}</h4>`
+box.text = choice.slot == null ? invitation : heading + (new Map(tables).get(choice.slot) ?? others)
+"""
+
 
 def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     """Write the slots from `start` up to `stop`. Returns how many slots share each bin."""
@@ -45,6 +61,9 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     charts.draw([each.read(start, stop, width, ages=True) for each in subject.envelopes])
     frame.fading.text = paragraph(subject.fading)
     frame.statistics.text = statistics_heading(start, stop) + subject.statistics(start, stop)
+    for number, run in enumerate(subject.runs, 1):
+        if layout_of(run.scenario).tracked:
+            _add_packets(frame, subject, number, start, stop)
     controls = []
     if subject.comparison:
         parts = {"axis": charts.axis, "choice": frame.choice, "status": frame.status}
@@ -64,6 +83,39 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     with files.replacing(path) as draft:
         draft.write_text(html, encoding="utf-8")
     return width
+
+
+def _add_packets(frame: Frame, subject: Subject, number: int, start: int, stop: int) -> None:
+    """Give the page the packets on the air in the run with this number, and their lives."""
+    run = subject.runs[number - 1]
+    box = frame.networks[number - 1]
+    try:
+        sent = first_transmissions(run, start, stop, MOST_TRANSMISSIONS + 1)
+    except InputError as error:  # an earlier release saved the run
+        box.text = paragraph(f"The page names no packets: {error}", "quiet")
+        return
+    if len(sent) > MOST_TRANSMISSIONS:
+        fewer = f"--slots {start}:{max(sent['slot'].iloc[-1], start + 1)}"
+        box.text = paragraph(f"These slots have too many packets to name. Try {fewer}.", "quiet")
+        return
+    lives = {life.id: life for life in packet_lives(run, sent["id"].unique().tolist())}
+    tables = []
+    for slot, group in itertools.groupby(sent.to_dict("records"), lambda row: row["slot"]):
+        rows = list(group)
+        tags = {row["id"]: lives[row["id"]].tags for row in rows}
+        html = as_html([*on_the_air(list(rows), slot), *tags_table(tags)])
+        tables.append([slot, of_run(number, html)])
+    choice: Any = frame.choice
+    choice.lives += [list(steps_of(subject, number, life)) for life in lives.values()]
+    box.text = paragraph("Click a slot to see the packets on the air.", "quiet")
+    arguments = {
+        "choice": choice,
+        "box": box,
+        "tables": tables,
+        "invitation": box.text,
+        "others": paragraph("No packet was on the air."),
+    }
+    choice.js_on_change("slot", CustomJS(args=arguments, code=_SHOW_PACKETS))
 
 
 def _differences(comparison: Comparison, start: int, stop: int, width: int) -> dict[str, Any]:

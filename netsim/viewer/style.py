@@ -28,8 +28,10 @@ th:first-child, td:first-child { padding: 0; }
 td[style]:last-child { overflow-wrap: anywhere; }
 .ruled { border-left: 1px solid #ccc; }
 :has(+ .ruled) { padding-right: 8px; }
-button.slot { all: unset; color: #0072B2; text-decoration: underline; cursor: pointer; }
-button.slot:focus-visible { outline: auto; }
+button { all: unset; color: #0072B2; text-decoration: underline; cursor: pointer; }
+button:focus-visible { outline: auto; }
+.step { display: inline-block; margin: 2px 8px 2px 0; padding: 0 4px; }
+.step.chosen { background: #FFE08A; }
 tr.chosen { font-weight: bold; background: #FFF3CD; }
 svg text { font-size: 11px; text-anchor: middle; }
 """

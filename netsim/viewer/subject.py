@@ -25,6 +25,7 @@ class Subject:
         self.envelopes = [Envelope(run, self.slots) for run in runs]
         self.comparison = Comparison(*runs) if len(runs) > 1 else None
         self._searches = [Search(envelope, len(runs)) for envelope in self.envelopes]
+        self._whole: str | None = None  # the statistics of all slots, which take longest
 
     @functools.cached_property
     def fading(self) -> str:
@@ -49,6 +50,12 @@ class Subject:
 
     def statistics(self, start: int, stop: int) -> str:
         """The statistics of the slots from `start` up to `stop`, as HTML."""
+        if (start, stop) != (0, self.slots):
+            return self._statistics(start, stop)
+        self._whole = self._whole or self._statistics(start, stop)
+        return self._whole
+
+    def _statistics(self, start: int, stop: int) -> str:
         reports = []
         for run in self.runs:
             with muted():

@@ -12,7 +12,7 @@ from pyarrow import parquet
 
 import netsim
 from netsim import InputError, Scenario
-from netsim.results.run import explanation_report, packet_life
+from netsim.results.run import explanation_report, packet_lives
 from netsim.support.tables import as_html
 
 COLUMNS = ["slot", "id", "direction", "relay", "hop", "attempt", "decoded"]
@@ -98,7 +98,7 @@ def test_every_life_agrees_with_both_tables(busy):
     sent = busy.transmissions()
     assert packets["fate"].nunique() == 4
     for packet in packets.groupby(["direction", "fate"]).head(8).itertuples():
-        life = packet_life(busy, packet.id)
+        [life] = packet_lives(busy, [packet.id])
         first, *middle, last = life.events
         own = sent.loc[sent["id"] == packet.id, ["slot", "hop", "attempt", "decoded", "relay"]]
         assert [(e.slot, *e[2:]) for e in middle] == list(own.itertuples(False))
@@ -107,7 +107,7 @@ def test_every_life_agrees_with_both_tables(busy):
         assert (life.direction, first.kind, first.slot) == (packet.direction, "created", made)
         assert (last.kind, last.slot) == (packet.fate, 299 if pd.isna(packet.left) else packet.left)
     with pytest.raises(InputError, match="no packet 9999"):
-        packet_life(busy, 9999)
+        packet_lives(busy, [9999])
 
 
 def test_every_kind_of_copy_has_the_transmissions(here):
@@ -152,7 +152,7 @@ def test_a_run_without_them_says_why(here):
     with pytest.raises(InputError, match="did not track its packets"):
         plain.transmissions()
     with pytest.raises(InputError, match="did not track"):
-        packet_life(plain, 0)
+        packet_lives(plain, [0])
 
 
 @pytest.mark.parametrize("name", ["format2_run", "0a28164_tracked_run"])
@@ -165,7 +165,7 @@ def test_an_earlier_release_saved_none(command, name):
             run.transmissions()
         assert "the packets on the air are not known" in words(run, packet["left"])
         ends = [(packet["created"], "created"), (packet["left"], "delivered")]
-        assert [event[:2] for event in packet_life(run, packet["id"]).events] == ends
+        assert [event[:2] for event in packet_lives(run, [packet["id"]])[0].events] == ends
     assert "has no transmissions" in command("show", "again", "--transmissions")[2]
 
 
@@ -198,7 +198,14 @@ def test_a_window_and_a_life_read_only_their_own_row_groups(monkeypatch):
     assert run.transmissions(848, 852).to_numpy().tolist() == rows_of_twice(range(848, 852))
     assert groups == [("transmissions", 16), ("transmissions", 17)]
     groups.clear()
-    assert [event.slot for event in packet_life(run, 130).events] == [520, 520, 521, 522, 523, 523]
+    assert [event.slot for event in packet_lives(run, [130])[0].events] == [
+        520,
+        520,
+        521,
+        522,
+        523,
+        523,
+    ]
     assert groups == [("packets", 2), ("transmissions", 10)]
 
 

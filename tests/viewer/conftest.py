@@ -35,7 +35,7 @@ def visit(browser):
     page.on("request", lambda request: requests.append(request.url))
 
     def open_page(url):
-        own.append(url)
+        own.append(url.partition("#")[0])
         page.goto(url)
         return page
 

@@ -316,30 +316,89 @@ def test_another_origin_can_frame_the_page_but_not_read_it(serve, browser):
 
 class Tagged(netsim.Source):
     def arrivals(self):
-        return [{"note": MARKUP[:40]}] if self.state.slot == 3 else []
+        return [{"note": MARKUP[:40]}] if self.state.slot in (3, 170) else []
 
 
-class Late(netsim.Relay):
+class Deaf(netsim.Relay):
+    def __init__(self, until):
+        self.until = until
+
+    def listens(self):
+        return self.state.slot >= self.until
+
     def send(self, bits1, bits2):
         return (bits1, bits2) if self.state.slot >= 150 else (0.0, 0.0)
 
 
-def test_a_click_follows_a_packet_back_to_its_entry(serve, visit):
+@pytest.fixture(scope="module")
+def tracked():
+    """Packet 0 is made in slot 3, reaches the relay in slot 5 or 30, and is held until 150."""
     scenario = unit_links(
-        slots=200, one_way=True, packets={"track": True}, user1={"traffic": Tagged}, relay=Late
+        slots=200,
+        one_way=True,
+        packets={"track": True},
+        user1={"traffic": Tagged},
+        policy=lambda state: netsim.Decision(5 if state.q1 else 1),
     )
-    run = netsim.simulate(scenario.updated({"policy": lambda s: netsim.Decision(5 if s.q1 else 1)}))
-    page = visit(serve(run, 140, 160))
-    settled(page)
-    assert hover(page, "losses", 149)["Lost, held back 1 (bits/symbol)"] == "1"
-    type_slot(page, "149")
-    expect(page.locator(".network")).to_contain_text("The relay held back all of the 1")
-    press(page, "Next")
-    expect(page.locator(".network tr", has_text="note=")).to_contain_text(MARKUP[:40])
+    return [netsim.simulate(scenario.updated({"relay.node": Deaf(until)})) for until in (5, 30)]
+
+
+def check_step(page, slot, words):
+    expect(page.locator(".step.chosen")).to_have_text(f"{slot}: {words}")
+    expect(page.locator(".network h4").last).to_have_text(re.compile(rf"Slot {slot}\b"))
+    left, right = axis(page)
+    assert left < slot < right
+
+
+def follow_a_packet(page):
+    """From slot 4 of the first of the tracked runs, to the packet's end and back."""
+    expect(page.locator(".network tr", has=page.locator("button.id")).first).to_have_text("1→R02no")
+    expect(page.locator(".network tr", has_text="note=").first).to_contain_text(MARKUP[:40])
+    page.locator("button.id").first.click()
+    check_step(page, 4, "1→R, attempt 2 failed")
+    expect(page.locator(".packet")).to_contain_text(MARKUP[:40])
     assert page.locator("img").count() == 0
-    page.locator(".network button").last.click()
-    expect(page.locator(".network h4")).to_contain_text("Slot 3: M1")
-    assert settled(page)[0] <= 3
+    press(page, "Later")
+    check_step(page, 5, "1→R, attempt 3 arrived")
+    press(page, "Later")
+    check_step(page, 150, "R→2, attempt 1 arrived; delivered")
+    expect(page.get_by_role("button", name="Later")).to_be_disabled()
+    page.go_back()
+    check_step(page, 5, "1→R, attempt 3 arrived")
+    press(page, "Earlier")
+    check_step(page, 4, "1→R, attempt 2 failed")
+
+
+def test_a_packet_is_followed_in_either_of_two_runs(tracked, serve, visit):
+    page = visit(serve(tracked[0], beside=tracked[1]) + "#slots=0:20&slot=4")
+    follow_a_packet(page)
+    page.locator(".network").last.locator("button.id").click()
+    expect(page.locator(".packet")).to_contain_text("Packet 0 of run 2")
+    expect(page.locator(".step")).to_have_count(7)  # slots 3 to 7, a gap, and the end
+    page.locator(".step button").last.click()
+    check_step(page, 150, "R→2, attempt 1 arrived; delivered")
+    press(page, "Previous")
+    expect(page.locator(".network").first).to_contain_text("The relay held back all of the 1")
+    press(page, "Close")
+    expect(page.locator(".packet")).to_be_hidden()
+    paste(page, "slot=150&packet=2:99")
+    expect(page.locator(".packet")).to_contain_text("no packet 99")
+    page.locator(".network button.slot").first.click()  # where the delivered packet was created
+    expect(page.locator(".network h4").first).to_contain_text("Slot 3: M1")
+
+
+def test_a_packet_is_followed_on_a_standalone_page(tracked, here, command, visit):
+    tracked[0].save("run")
+    assert command("view", "run", "--slots", "4:160", "--html", "page.html")[0] == 0
+    page = visit((here / "page.html").as_uri() + "#slots=4:24")
+    page.wait_for_function(f"{MODEL}('axis')?.end == 23.5")
+    assert hover(page, "losses", 10)["Lost, held back 1 (bits/symbol)"] == "1"
+    page.mouse.click(*point(page, "gains", 4))
+    follow_a_packet(page)
+    expect(page.locator(".step").first).to_contain_text("3 (not on this page): created")
+    expect(page.get_by_role("button", name="Earlier")).to_be_disabled()
+    page.mouse.click(*point(page, "gains", 9))
+    expect(page.locator(".network")).to_contain_text("No packet was on the air.")
 
 
 class DropsOnce(netsim.Buffer):

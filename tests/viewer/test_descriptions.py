@@ -2,9 +2,14 @@
 
 import re
 
+from helpers import ROOT
+
 import netsim
 from netsim.support.tables import ReportTable
+from netsim.viewer import standalone
 from netsim.viewer.envelope import Envelope
+from netsim.viewer.frame import Frame
+from netsim.viewer.packet_steps import find_steps
 from netsim.viewer.side_by_side import side_by_side
 from netsim.viewer.slot_panel import describe_slot
 from netsim.viewer.subject import Subject
@@ -28,6 +33,37 @@ def test_many_relays_one_way_in_packets():
     assert list(map(int, levels)) == queues.iloc[299].tolist()
     assert "Outage probability</td><td>0, at most 0.0" in tables
     assert not re.search("B2|2 to 1|M[2346]", re.sub("<.*?>", " ", slot + tables))
+
+
+def always_up(state):
+    return netsim.Decision(3)
+
+
+def test_the_links_states_share_a_panel():
+    link = {"fading": "markov", "gains": [0.1, 1], "transitions": [[0.5, 0.5], [0.5, 0.5]]}
+    scenario = netsim.Scenario(slots=50, link1=link, link2=link, policy=always_up)
+    run = netsim.simulate(scenario, "simpy")
+    envelope = Envelope(run)
+    assert [curve.label for curve in envelope.curves("states")] == ["link 1", "link 2"]
+    assert envelope.overview().mean["link_state2"].tolist() == (run.trace["gain2"] == 1).tolist()
+
+
+def test_a_page_says_why_it_names_no_packets(monkeypatch):
+    released = netsim.load_run(ROOT / "tests" / "data" / "0a28164_tracked_run")
+    tracked = netsim.Scenario(slots=50, packets={"track": True}, policy=always_up)
+    run = netsim.simulate(tracked)
+    monkeypatch.setattr(standalone, "MOST_TRANSMISSIONS", 10)
+    subject = Subject([released, run])
+    frame = Frame(subject, "")
+    for number in 1, 2:
+        standalone._add_packets(frame, subject, number, 0, 50)
+    assert "did not record them" in frame.networks[0].text
+    assert f"Try --slots 0:{run.transmissions()['slot'][10]}." in frame.networks[1].text
+
+    packet = released.packets().query("fate == 'delivered'").iloc[0]
+    steps = find_steps(subject, f"1:{packet['id']}")
+    assert steps.slots == [packet["created"], packet["left"]]
+    assert steps.words == ["created", "delivered"]
 
 
 def test_two_reports_are_joined_row_by_row():

@@ -69,6 +69,8 @@ def test_the_searches_look_inside_the_bins(own, monkeypatch):
     monkeypatch.setattr(envelope, "OVERVIEW_BINS", 20)
     search = Search(envelope.Envelope(own))
     assert search.longest_queue().slot == own.trace[["q1", "q2"]].max(axis=1).idxmax()
+    delays = own.window(derived=True)[["delay1", "delay2"]]
+    assert search.longest_delay().slot == delays.max(axis=1).idxmax()
     found = [search.next_loss(start).slot for start in (0, 1, 701, 702, 703, 2000)]
     assert found == [0, 701, 701, 702, 1999, None]
 
@@ -76,4 +78,4 @@ def test_the_searches_look_inside_the_bins(own, monkeypatch):
 def test_a_run_in_which_nothing_moves():
     run = netsim.simulate(netsim.Scenario(slots=9, policy=lambda s: netsim.Decision(0)), "simpy")
     search = Search(envelope.Envelope(run))
-    assert search.longest_queue().slot is search.longest_delay.slot is None
+    assert search.longest_queue().slot is search.longest_delay().slot is None
