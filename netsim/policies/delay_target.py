@@ -96,13 +96,15 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
                 policy = tuner.best(partial(_in_independent_slots, system))
             if policy.rule is back_pressure:
                 return {"caps": np.array(policy.params)}
+            if policy.rule is follow_plan:
+                return Plan(*policy.params)._asdict()
             return dict(policy.params[0]._asdict())
 
         saved = cache.arrays(fingerprint((system, aim)), tune)
         if "caps" in saved:
             return DerivedPolicy(back_pressure, tuple(saved["caps"].tolist()))
         if "rankings" in saved:
-            return DerivedPolicy(follow_plan, (Plan(**saved),))
+            return DerivedPolicy(follow_plan, tuple(Plan(**saved)))
         return DerivedPolicy(follow_values, (ValueTable(**saved),))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import PlainValidator
 
 from netsim.channels.fading import Markov, has_memory
@@ -140,7 +141,7 @@ class Mdp(MdpKeys, BuiltIn):
             queue_cap=max(system.packet * max(*buffers, *user_sizes(system)), system.packet),
             notices=tuple(best.notices),
             move_values=MoveValues(
-                policy.params[0].moves, values.of_moves, values.of_targets[network.numbers]
+                np.array(network.moves), values.of_moves, values.of_targets[network.numbers]
             ),
         )
 

@@ -63,14 +63,13 @@ def _costs(state: State, table: MoveValues, layout: Layout) -> dict[Move, float]
     for row, cost in zip(table.moves.tolist(), table.of_moves.tolist(), strict=True):
         move = Move(*row)
         packets = np.array(move[1:])
+        received = packets * (move.mode == MULTIPLE_ACCESS)
+        delivered = packets - received
         target = place.copy()
-        if move.mode == MULTIPLE_ACCESS:
-            target[3:5] -= packets * np.logical_not(layout.saturated)
-            target[5:] += packets
-        else:
-            target[5:] -= packets
+        target[3:5] -= received * np.logical_not(layout.saturated)
+        target[5:] += received - delivered
         is_in_table = ((target >= 0) & (target < shape)).all()
-        if is_in_table and is_possible(state, move.mode, *(packets * layout.packet)):
+        if is_in_table and is_possible(state, *np.r_[received, delivered] * layout.packet):
             costs[move] = cost + float(table.of_targets[tuple(target)])
     return costs
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.model.links import Array
-from netsim.model.modes import MULTIPLE_ACCESS
+from netsim.model.slot import carries
 from netsim.model.state import Decision, State
-from netsim.policies.built_in import DerivedPolicy, downlink, movable, uplink
+from netsim.policies.built_in import DerivedPolicy, downlink, uplink
 from netsim.theory.best.best_policy import Best
 from netsim.theory.best.decision_process import IMPOSSIBLE
-from netsim.theory.best.packet_process import PacketProcess, is_carried
+from netsim.theory.best.packet_process import PacketProcess
 
 Place = tuple[int, int, int, int, int, int, int]
 """An index of `PacketProcess.numbers`."""
@@ -22,31 +22,42 @@ class Plan(NamedTuple):
     rows: Any  # each Place's row in the next two arrays
     coin_edges: Array  # by row and ranking: it is picked below this coin, unless an earlier one is
     rankings: Any  # by row and ranking: the moves in order
-    moves: Any  # a row for each, as in `Move`
+    bits: Array  # by move: those into B1 and B2, and those out of them
     packet: float  # bits/symbol
 
 
-def follow_plan(state: State, plan: Plan) -> Decision:
-    row = plan.rows[place_of(state, plan.rows.shape, plan.packet)]
+def follow_plan(
+    state: State, rows: Any, coin_edges: Array, rankings: Any, bits: Array, packet: float
+) -> Decision:
+    """The rule. It takes a `Plan` in parts, since compiled code is slow to unpack arrays."""
+    row = rows[place_of(state, rows.shape, packet)]
     ranking = 0
-    while plan.coin_edges[row, ranking] < 1.0 and state.coin >= plan.coin_edges[row, ranking]:
-        ranking += 1
-    for rank in range(len(plan.moves)):
-        move = plan.rankings[row, ranking, rank]
-        mode = int(plan.moves[move, 0])
-        bits1 = float(plan.moves[move, 1] * plan.packet)
-        bits2 = float(plan.moves[move, 2] * plan.packet)
-        if is_possible(state, mode, bits1, bits2):
-            break
-    if mode == MULTIPLE_ACCESS:
-        return uplink(state, bits1, bits2, 0.0)
-    return downlink(bits1, bits2, 0.0)
+    if coin_edges[row, 0] < 1.0:
+        for n in range(coin_edges.shape[1]):
+            ranking += state.coin >= coin_edges[row, n]
+    in1 = in2 = out1 = out2 = 0.0
+    rank = 0
+    is_found = False
+    while not is_found:
+        move = rankings[row, ranking, rank]
+        in1 = float(bits[move, 0])
+        in2 = float(bits[move, 1])
+        out1 = float(bits[move, 2])
+        out2 = float(bits[move, 3])
+        rank += 1
+        is_found = is_possible(state, in1, in2, out1, out2) | (rank == len(bits))
+    return uplink(state, in1, in2, 0.0) if in1 + in2 > 0.0 else downlink(out1, out2, 0.0)
 
 
-def is_possible(state: State, mode: int, bits1: float, bits2: float) -> bool:
+def is_possible(state: State, in1: float, in2: float, out1: float, out2: float) -> bool:
     """Whether the senders have these bits, there is room for them, and the links carry them."""
-    most1, most2 = movable(state, mode)
-    return bits1 <= most1 and bits2 <= most2 and is_carried(state, mode, bits1, bits2)
+    return (  # `and` would branch, which takes longer than these comparisons
+        carries(min(state.c1r, state.user_q1, state.room1), in1)
+        & carries(min(state.c2r, state.user_q2, state.room2), in2)
+        & carries(state.cr, in1 + in2)
+        & carries(min(state.cr2, state.q1), out1)
+        & carries(min(state.cr1, state.q2), out2)
+    )
 
 
 def place_of(state: State, shape: tuple[int, ...], packet: float) -> Place:
@@ -79,11 +90,11 @@ def planned(network: PacketProcess, best: Best) -> DerivedPolicy:
         rows=network.numbers,
         coin_edges=np.ascontiguousarray(edges / edges[:, -1:]),
         rankings=np.ascontiguousarray(_without(rankings, is_lacking, idle)),
-        moves=np.array(network.moves),
+        bits=np.c_[network.received, network.delivered] * network.system.packet,
         packet=network.system.packet,
     )
     noise = best.chain.queue_noise(network.system)
-    return DerivedPolicy(follow_plan, (plan,), solution=best.solution, queue_noise=noise)
+    return DerivedPolicy(follow_plan, tuple(plan), solution=best.solution, queue_noise=noise)
 
 
 def _without(rankings: Any, is_lacking: Any, idle: int) -> Any:

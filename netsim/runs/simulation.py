@@ -174,6 +174,7 @@ def _finished_run(
         explainable=execution.setup.explainable,
         derivation=derived.solution if derived and not execution.solution else None,
         prices=derived.prices if derived else None,
+        move_values=derived.move_values if derived else None,
         premises=execution.premises,
         records=records,
     )

@@ -1,7 +1,7 @@
 """Finds the theory of the network that a run would simulate, or says why there is none.
 
-A theory comes from one of two places. A built-in policy may have its own, from its derivation, for
-users who always have data. Otherwise, with packets and finite buffers, it is the Markov chain's.
+A theory comes from one of two places. A built-in policy may have its own, from its derivation.
+Otherwise, with packets and finite buffers, it is the Markov chain's.
 """
 
 import math
@@ -42,7 +42,7 @@ def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, l
     require_theory(setup)
     if _has_own_theory(setup):
         assert built_in and built_in.solution
-        return built_in.solution, _notices_on(built_in.solution, setup)
+        return built_in.solution, [*built_in.notices, *_notices_on(built_in.solution, setup)]
     found = _full_chain(setup, built_in)
     return found.solution, found.notices
 
@@ -165,7 +165,7 @@ def _unmet_premises(setup: Setup) -> list[str]:
     """What the network has that the built-in policy's own theory ignores."""
     assert setup.built_in
     unmet = []
-    if not all(setup.system.saturated):
+    if not (all(setup.system.saturated) or setup.built_in.heeds_traffic()):
         unmet.append("traffic")
     if (size := min(setup.system.sizes)) < setup.built_in.least_buffer(setup.system):
         unmet.append(f"a relay's buffer of {size:g} bits/symbol")

@@ -13,7 +13,7 @@ from netsim.channels.system import System
 from netsim.compiled.rules import compiled_model
 from netsim.model.links import Array, Capacities
 from netsim.model.modes import MULTIPLE_ACCESS
-from netsim.model.slot import HasCapacities, capacities_left, carries, settle
+from netsim.model.slot import capacities_left, carries, settle
 from netsim.theory import points
 from netsim.theory.best.decision_process import IMPOSSIBLE, Mixture, Process, mixed_chances
 from netsim.theory.chain.arrivals import ArrivalProcess, UserSizes
@@ -31,12 +31,6 @@ class Move(NamedTuple):
     mode: int  # MULTIPLE_ACCESS or BROADCAST, which can make all that the other modes can
     packets1: int  # into or out of B1
     packets2: int  # and B2
-
-
-def is_carried(channel: HasCapacities, mode: int, bits1: float, bits2: float) -> bool:
-    """Whether both directions' bits would be decoded."""
-    left1, left2 = capacities_left(channel, mode, bits1, bits2)
-    return carries(left1, bits1) and carries(left2, bits2)
 
 
 class Cells:
@@ -207,9 +201,13 @@ def _moves(system: System, cells: Cells, buffers: tuple[int, int]) -> list[Move]
 
 
 def _find_allowed(capacities: Array, moves: Any, packet: float, allowed: Any) -> None:
+    """By cell and move: whether the bits of both directions would be decoded."""
     for cell in range(len(capacities)):
         c1r, c2r, cr, cr1, cr2 = capacities[cell]
         channel = Capacities(c1r, c2r, cr, cr1, cr2)
         for n in range(len(moves)):
             mode, packets1, packets2 = moves[n]
-            allowed[cell, n] = is_carried(channel, mode, packets1 * packet, packets2 * packet)
+            bits1 = packets1 * packet
+            bits2 = packets2 * packet
+            left1, left2 = capacities_left(channel, mode, bits1, bits2)
+            allowed[cell, n] = carries(left1, bits1) and carries(left2, bits2)

@@ -38,7 +38,7 @@ class Offers(NamedTuple):
     interval: Any  # the number of the coin's interval
     bid: Array  # the highest bid of all relays wins the slot
     share: Array  # the probability of the offer, given the interval
-    energy: Array  # spent by user 1, user 2 and the relay; no columns without power control
+    energy: Array  # spent by user 1, user 2 and the relay; no columns if nobody asks for it
     band: Any  # as in `Sample`
     has_bid: Any  # False if the policy left the bid out
 
@@ -114,7 +114,7 @@ class OfferFinder:
             interval=sample.interval[point],
             bid=outcomes.bid[point],
             share=shares[possible],
-            energy=outcomes.energy[point, : 3 if system.power_control else 0],
+            energy=outcomes.energy[point, : 3 if system.has_energies else 0],
             band=sample.band[point],
             has_bid=outcomes.has_bid[point],
         )
