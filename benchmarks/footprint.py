@@ -58,9 +58,12 @@ if __name__ == "__main__":
         link = "--set link{0}.fading=measured --set link{0}.file=log.csv --set link{0}.column={0}"
 
         duration("netsim --help", "--help", "aim 0.3 s", 9)
+        duration("netsim solve", "solve", rounds=5)
         duration("a short run", short, "aim 2.5 s", 5)
         duration("the same, with compilation", short, NUMBA_CACHE_DIR=folder)
         duration("a run that tunes a delay target of 5", tuned.format(5), "aim 15 s")
+        first = tuned.format(6)
+        duration("a target of 6, with compilation", first, NUMBA_CACHE_DIR=f"{folder}/new")
         duration("netsim paper", "paper --out paper")
         duration("solving on a million measured rows", f"solve {link.format(1)} {link.format(2)}")
 

@@ -3,6 +3,7 @@
 import runpy
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,31 @@ def without_user_buffers(buffer):
     return {"packets": {"buffer": buffer}, "policy": "back-pressure", **users}
 
 
+def many_cells(most):
+    return {"packets": {"size": 0.25, "most": most, "buffer": 20}, "policy": "back-pressure"}
+
+
+def timed(title, aim, call, scenario):
+    """Time a call that may be refused."""
+    start = time.perf_counter()
+    with suppress(netsim.InputError):
+        call(scenario)
+    print(f"{title:<44}{time.perf_counter() - start:6.2f} s  {aim}", flush=True)
+
+
+def refusals():
+    """Chains whose size is past a limit."""
+    one_way = netsim.Scenario(one_way=True, **back_pressure(4))
+    loaded = one_way.updated({"user1.traffic.rate": 0.997 * netsim.solve(one_way).sum_rate})
+    timed("refusing a load of 99.7 %", "aim 2 s", netsim.solve, loaded)
+    two_users = netsim.Scenario(**without_user_buffers(3))
+    loaded = two_users.updated({"user1.traffic.rate": 0.35, "user2.traffic.rate": 0.35})
+    timed("refusing two users with no buffer", "aim 2 s", netsim.solve, loaded)
+    small = {"packets": {"size": 0.01, "most": 1000, "buffer": 20}, "policy": "back-pressure"}
+    loaded = netsim.Scenario(one_way=True, user1={"traffic": {"rate": 0.3}, "buffer": 1}, **small)
+    timed("refusing 1,000 packets a slot, with traffic", "aim 2 s", netsim.solve, loaded)
+
+
 def duration(title, aim, keys, size, outage=None):
     """Time the solve of the scenario whose keys are `keys(size)`.
 
@@ -102,6 +128,15 @@ if __name__ == "__main__":
     )
     duration("a battery of 50 units, with the tail", "", with_battery, 20)
     duration("delay-target, buffers of 12 packets", "", delay_target, 12)
+    netsim.solve(netsim.Scenario(**many_cells(12)))  # so many cells are asked as compiled code
+    duration("back-pressure, 30 packets a slot", "", many_cells, 30)
+    timed(
+        "a table of decisions for 5,041 states",
+        "",
+        netsim.decision_table,
+        netsim.Scenario(**back_pressure(70)),
+    )
+    refusals()
     traffic_chains()
     duration("two Poisson users with no buffer", "", without_user_buffers, 3)
     duration("optimum of 8 unlike relays", "aim 10 s", unlike_relays, 8)

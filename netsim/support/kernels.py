@@ -17,7 +17,7 @@ from netsim.support import cache, installation
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no C code calls a kernel
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # C calls no kernel
 
 
 def kernel(function: F, **options: Any) -> F:
@@ -36,15 +36,13 @@ def kernel(function: F, **options: Any) -> F:
     return cast(F, compiled)
 
 
-def inlined(function: F, **options: Any) -> F:
+def inlined(function: F) -> F:
     """Compile a helper into the compiled functions that call it. Python must never call it.
 
     It gets no entry for Python, which would take longer to compile than the helper itself.
     """
-    compiled = numba.njit(
-        function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS, **options
-    )
-    return cast(F, compiled)
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(function, **options))
 
 
 def summing_kernel(function: F) -> F:

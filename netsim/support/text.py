@@ -4,8 +4,6 @@ import math
 from pathlib import Path
 from typing import Any
 
-import chardet
-
 from netsim.errors import InputError
 from netsim.support.files import user_path
 
@@ -34,6 +32,8 @@ def decode(raw: bytes, path: Path) -> str:
 
     Any other encoding is taken for Windows-1252, which garbles its letters but keeps its numbers.
     """
+    import chardet  # it is slow to load, and every command imports this file
+
     # By default chardet stops after 200 kB, and a log's first accent may come later.
     found = chardet.detect(raw, include_encodings=_ENCODINGS, max_bytes=len(raw) + 1)
     if found["encoding"] is None:

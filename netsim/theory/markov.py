@@ -61,22 +61,16 @@ def relative_values(transitions: Any, rewards: Array, reference: int) -> tuple[A
     g is the long-run mean of the reward per slot. h[s] is how much more reward the chain gathers
     in all if it begins in the state s than if it begins in the state `reference`.
 
-    transitions: P. If few of its entries are 0, a dense array is quicker than a sparse one.
+    transitions: P.
     rewards: r, the mean reward of a slot that begins in each state.
     reference: the state whose h is 0. Values near to its own keep the most digits.
     """
     # Since h[reference] is known, g takes its place among the unknowns.
     count = len(rewards)
-    if sparse.issparse(transitions):
-        system = (sparse.identity(count) - _DISCOUNT * transitions).tocsc()
-        columns = [system[:, :reference], np.ones((count, 1)), system[:, reference + 1 :]]
+    system = (sparse.identity(count) - _DISCOUNT * transitions).tocsc()
+    columns = [system[:, :reference], np.ones((count, 1)), system[:, reference + 1 :]]
+    with threadpool_limits(1):  # the last bits must not depend on the number of cores
         values = np.atleast_1d(spsolve(sparse.hstack(columns, format="csc"), rewards))
-    else:
-        system = -_DISCOUNT * transitions
-        system[np.diag_indices(count)] += 1
-        system[:, reference] = 1
-        with threadpool_limits(1):  # the last bits must not depend on the number of cores
-            values = np.linalg.solve(system, rewards)
     gain = float(values[reference])
     values[reference] = 0.0
     return values, gain

@@ -9,22 +9,20 @@ from netsim.theory.growing_cuts import NEGLIGIBLE, Trial, trials
 from netsim.theory.markov import relative_values
 
 
-@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("reference", [0, 1])
-def test_the_relative_values_of_two_states(stored, reference):
+def test_the_relative_values_of_two_states(reference):
     """State 1 earns 1. With the chances a to enter it and b to leave, h1 - h0 = 1 / (a + b)."""
     a = 0.02
     b = 0.3
-    transitions = stored(np.array([[1 - a, a], [b, 1 - b]]))
+    transitions = sparse.csr_array(np.array([[1 - a, a], [b, 1 - b]]))
     values, gain = relative_values(transitions, np.array([0.0, 1.0]), reference)
     assert gain == approx(a / (a + b), rel=1e-10)
     assert values[1] - values[0] == approx(1 / (a + b), rel=1e-10)
     assert values[reference] == 0
 
 
-@pytest.mark.parametrize("stored", [np.array, sparse.csr_array])
-def test_a_state_that_is_never_reached_leaves_the_others_values_alone(stored):
-    transitions = stored(np.array([[0.5, 0.5, 0], [0.5, 0.5, 0], [0, 0, 1]]))
+def test_a_state_that_is_never_reached_leaves_the_others_values_alone():
+    transitions = sparse.csr_array(np.array([[0.5, 0.5, 0], [0.5, 0.5, 0], [0, 0, 1]]))
     values, gain = relative_values(transitions, np.array([0.0, 1.0, 7.0]), reference=0)
     assert (gain, values[1]) == approx((0.5, 1.0), rel=1e-10)
 

@@ -19,7 +19,7 @@ from netsim.model.state import State, make_state, powers_of
 from netsim.theory.chain.memory import MOST_VALUES, Memory
 from netsim.theory.chain.phases import PhaseView
 from netsim.theory.chain.relay_state import RelayState
-from netsim.theory.chain.withholding import COIN, GAINS, Withholding
+from netsim.theory.chain.withholding import COIN, GAINS, FieldUsed, Withholding
 from netsim.theory.refusals import ImpossibleDecision, NoTheory
 
 
@@ -103,12 +103,15 @@ class Asker:
             power_control=system.power_control,
         )
 
-    def as_seen(self, batch: Batch, rows: Any = slice(None)) -> Iterator[State]:
+    def as_seen(
+        self, batch: Batch, rows: Any = slice(None), hides_coin: bool = False
+    ) -> Iterator[State]:
         """Some `rows` of a batch as a policy in Python sees them, with the fields withheld."""
+        shown = self.shown - {COIN} if hides_coin else self.shown
         placeholders = self._withholding.placeholders
         columns = [column[rows].tolist() for column in (batch.coin, *batch.seen)]
         for n, field in enumerate((COIN, GAINS, GAINS)):  # the first three columns
-            if field not in self.shown:
+            if field not in shown:
                 columns[n] = [placeholders[field]] * len(columns[n])
         slot = self._withholding.slot(batch.phase, batch.period)
         rest = *batch.queues, batch.sizes, batch.packets.size, batch.link_states
@@ -136,6 +139,16 @@ class Asker:
     def ask_in_python(self, state: RelayState, batch: Batch, rows: Any = slice(None)) -> Answers:
         """Ask about some `rows` of a batch."""
         return self.ask_in_turn((state, seen) for seen in self.as_seen(batch, rows))
+
+    def uses_coin(self, state: RelayState, batch: Batch) -> bool:
+        """Whether the policy reads the coin in any of these slots."""
+        try:
+            self.ask_in_turn((state, seen) for seen in self.as_seen(batch, hides_coin=True))
+        except FieldUsed as used:
+            if used.field != COIN:
+                raise
+            return True
+        return False
 
     def ask_in_turn(self, questions: Iterable[tuple[RelayState, State]]) -> Answers:
         """Ask in Python. Each question is a state of the chain, and what the policy sees in it."""

@@ -28,6 +28,7 @@ _LAST_COIN = 1 - 1e-13  # a coin must stay below 1 if a policy rescales it
 _COINS = np.linspace(0, 1, 65).clip(_FIRST_COIN, _LAST_COIN)
 _SPOT_CHECKS = (np.arange(4096) + 0.5) * math.sqrt(7) % 1
 _MOST_THRESHOLDS = 32
+_FEW_CELLS = 1_000  # so many questions in Python take less time than the search for thresholds
 
 
 class Offers(NamedTuple):
@@ -167,7 +168,7 @@ class OfferFinder:
 
     def _find_coin_intervals(self, state: RelayState) -> Array:
         """The edges of intervals in which the outcomes are constant, or else of narrow ones."""
-        if COIN not in self._shown:
+        if COIN not in self._shown or self._ignores_coin_in(state):
             return np.array([0.0, 1.0])
         if self._seed == 0:  # a policy may use a withheld field only at some values of the coin
             cells = self.links.cells(state)
@@ -188,6 +189,14 @@ class OfferFinder:
         if GAINS not in self._shown:
             raise FieldUsed(GAINS)  # one point for each cell is too small a sample
         return self._narrow_intervals()
+
+    def _ignores_coin_in(self, state: RelayState) -> bool:
+        """Whether a few questions show that. The best policy flips a coin in very few states."""
+        cells = self.links.cells(state)
+        if GAINS in self._shown or len(cells.shares) > _FEW_CELLS or not self.asker.is_built_in:
+            return False
+        questions = _all_combinations(cells.gain1, cells.gain2, np.array([0.5]))
+        return not self.asker.uses_coin(state, self.asker.batch(state, questions))
 
     def _narrow_intervals(self) -> Array:
         """The edges of many intervals of the coin, which reach far towards 0 and 1."""

@@ -1,6 +1,7 @@
 """The exact analysis against chains.csv: the delay's tail, a memory, and like relays."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from pytest import approx
 
 import netsim
 from netsim import Decision, Scenario
+from netsim.theory import tagged_relay
+from netsim.theory.chain import exact_analysis
 
 RESULTS = "sum_rate", "delay_mean", "outage_probability", "violation_probability"
 
@@ -112,3 +115,21 @@ def test_the_tail_sums_to_the_mean_delay():
 def test_a_vast_bound_is_never_violated():
     scenario = Scenario(packets={"buffer": 4}, policy=burst, delay_bound=10**9)
     assert netsim.solve(scenario).violation_probability == 0
+
+
+def test_a_bound_that_would_take_too_long_is_refused_early(monkeypatch):
+    """Its packets need thousands of slots to leave, and the limit allows about 900."""
+    monkeypatch.setattr(exact_analysis, "FULL", exact_analysis.FULL._replace(multiplications=2e7))
+    followed = []
+    monkeypatch.setattr(tagged_relay, "progress", lambda *_: nullcontext(followed.append))
+    scenario = Scenario(snr_db=-5, packets={"buffer": 4}, policy="back-pressure", delay_bound=10**9)
+    with pytest.raises(netsim.InputError, match=r"too large for a delay_bound above 9\d\d\."):
+        netsim.solve(scenario)
+    assert len(followed) < 20
+
+
+def test_back_pressure_has_the_same_chain_when_it_is_compiled(monkeypatch):
+    scenario = Scenario(packets={"most": 3, "buffer": 4}, policy="back-pressure", delay_bound=4)
+    in_python = netsim.solve(scenario)
+    monkeypatch.setattr(exact_analysis, "_WORTH_COMPILING", 0)
+    assert netsim.solve(scenario) == in_python

@@ -83,6 +83,11 @@ CASES = {
         "user1": user(kind="on-off", rate=0.1, mean_on=2, mean_off=3),
     },
     "delay-target": {"one_way": False, "packets": {"size": 1}} | TARGET,
+    "mdp": {
+        "policy": {"name": "mdp", "goal": "loss_probability", "limits": {"energy_relay": 0.5}},
+        "link1": SHADOW,
+        "user1": user(kind="periodic", period=4),
+    },
 }
 
 
@@ -119,6 +124,12 @@ def test_the_shares_are_the_frequencies_in_a_trace(case):
     # Five standard deviations, of which memory may double the square.
     errors = counts.reindex(expected.index, fill_value=0) - expected
     assert (errors.abs() <= 5 * np.sqrt(2 * expected) + 2).all()
+
+
+def test_the_best_policy_flips_a_coin_to_meet_its_limit():
+    table = netsim.decision_table(ONE_WAY.updated(CASES["mdp"]))
+    assert 10**0.5 * table.query("out1 > 0")["share"].sum() == approx(0.5, rel=1e-9)
+    assert table["chance"].between(0.001, 0.999).any()
 
 
 def test_a_memory_has_a_column():
