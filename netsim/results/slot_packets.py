@@ -103,6 +103,8 @@ def _cells(row: _Row, layout: Layout, count: int = 1) -> dict[str, str]:
         cells["relay"] = "" if pd.isna(row["relay"]) else str(row["relay"])
     for name in "created", "entered":
         cells[name] = "" if pd.isna(row[name]) else SlotCell(f"{row[name]:,}")
+    if layout.tracked and layout.saturated[0 if row["direction"] == 12 else 1]:
+        cells["created"] = ""  # it is the latest attempt, where the packet's life has the first
     return cells
 
 

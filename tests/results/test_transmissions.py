@@ -238,6 +238,7 @@ def test_the_explanation_names_the_packets_on_the_air():
     for slot, row in (4, "1→R 1 1 no"), (5, "1→R 1 2 yes"), (6, "R→2 1 1 no"), (7, "R→2 1 2 yes"):
         assert f"Packets on the air id attempt arrived {row} " in words(run, slot)
         assert words(run, slot).count("1 <b>by='[red]7'") == 1
+    assert "Left the network id entered 1→2 delivered 1 5 " in words(run, 7)
     assert "2 <b>by='[red]9'" in words(run, 8)  # it still waits
     assert "&lt;b&gt;by" in as_html(explanation_report(run, 4))
 
