@@ -7,6 +7,7 @@ from typing import Any
 
 from netsim.channels.system import System
 from netsim.model.blocks import Block, Draw
+from netsim.model.links import Channel
 from netsim.model.queues import after_arrival, after_slot
 from netsim.model.slot import Outcome, carry_out
 from netsim.model.state import Decision, make_state
@@ -47,9 +48,8 @@ class Episode:
         system = self._system
         state = self.states[relay]
         draw = self._draw
-        done = carry_out(
-            state, draw.true[relay], decision, system.packets, system.powers, draw.order
-        )
+        true = Channel._make(draw.true[relay])
+        done = carry_out(state, true, decision, system.packets, system.powers, draw.order)
         queues = after_slot(state, done, system.sizes, system.packet)
         self._buffers[relay] = queues[:2]
         self._users = queues[2:]

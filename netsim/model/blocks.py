@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.errors import Notice
-from netsim.model.links import Array, Capacities, Channel
+from netsim.model.links import Array, Capacities, ChannelRow
 from netsim.model.records import Records
 
 Log = dict[str, NDArray[Any]]
@@ -20,8 +20,8 @@ class Draw(NamedTuple):
     """One slot of a Block, whose fields it has. A tuple of channels or ties is by relay."""
 
     slot: int  # its number
-    seen: tuple[Channel, ...]  # as the policy sees them
-    true: tuple[Channel, ...]  # as they decide what is decoded
+    seen: tuple[ChannelRow, ...]  # as the policy sees them
+    true: tuple[ChannelRow, ...]  # as they decide what is decoded
     link_states: tuple[tuple[int, int], ...]  # by relay: those of link 1 and link 2
     coin: float  # the policy's
     order: float  # with packets, the coin that says who is served first in mode 3
@@ -54,6 +54,10 @@ class Block(NamedTuple):
 
     def draws(self) -> Iterator[Draw]:
         """Slot by slot, in Python's own numbers, which are faster one at a time than NumPy's."""
+        return map(Draw._make, self.rows())
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """The same as plain tuples, which are faster still."""
         true = self._channels(self.true)
         if self.seen is self.true:  # without packets
             seen, true = itertools.tee(true)
@@ -64,8 +68,7 @@ class Block(NamedTuple):
         orders = self.order.tolist()
         ties = _rows(*self.tie)
         arrivals = _rows(self.arrival1, self.arrival2)
-        fields = zip(self.slots, seen, true, states, coins, orders, ties, arrivals, strict=True)
-        return _named(Draw, fields)
+        return zip(self.slots, seen, true, states, coins, orders, ties, arrivals, strict=True)
 
     def link_state_log(self, acting: NDArray[Any]) -> Log:
         """The links' states at the relay that acted in each slot. `acting` counts from 1."""
@@ -81,14 +84,9 @@ class Block(NamedTuple):
         by_relay = map(zip, self.link_state1.tolist(), self.link_state2.tolist())
         return zip(*by_relay, strict=True)
 
-    def _channels(self, capacities: Capacities) -> Iterator[tuple[Channel, ...]]:
+    def _channels(self, capacities: Capacities) -> Iterator[tuple[ChannelRow, ...]]:
         by_relay = zip(self.gain1, self.gain2, *capacities, strict=True)
-        return zip(*(_named(Channel, _rows(*columns)) for columns in by_relay), strict=True)
-
-
-def _named(kind: Any, rows: Iterator[tuple[Any, ...]]) -> Iterator[Any]:
-    """The rows as named tuples of this kind, in a third of the time that `_make` takes."""
-    return map(tuple.__new__, itertools.repeat(kind), rows)
+        return zip(*(_rows(*columns) for columns in by_relay), strict=True)
 
 
 def _rows(*columns: Array) -> Iterator[tuple[float, ...]]:

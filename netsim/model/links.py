@@ -45,6 +45,10 @@ class Channel(NamedTuple):
     cr2: float  # from the relay to user 2
 
 
+ChannelRow = tuple[float, float, float, float, float, float, float]
+"""A Channel's fields as a plain tuple, which is much faster to make."""
+
+
 def from_db(level_db: float) -> float:
     return float(10 ** (level_db / 10))
 

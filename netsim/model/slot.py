@@ -106,8 +106,9 @@ def grant(
     if decision.rate2 != inf and mode in USES_B2:
         rate2 = decision.rate2
     if size:
-        rate1 = round_down(min(rate1, packets.most * size), size)
-        rate2 = round_down(min(rate2, packets.most * size), size)
+        most = packets.most * size
+        rate1 = round_down(most if most < rate1 else rate1, size) if rate1 else 0.0
+        rate2 = round_down(most if most < rate2 else rate2, size) if rate2 else 0.0
     if mode in UPLINK:
         return (room1 if room1 < rate1 else rate1), (room2 if room2 < rate2 else rate2)
     return rate1, rate2

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from netsim.model.links import Channel, Powers
+from netsim.model.links import Channel, ChannelRow, Powers
 from netsim.model.packets import nearest
 
 
@@ -51,7 +51,7 @@ class State(NamedTuple):
 
 def make_state(
     slot: int,
-    seen: Channel,
+    seen: ChannelRow,
     coin: float,
     q1: float,
     q2: float,
@@ -65,7 +65,7 @@ def make_state(
     gain1, gain2, c1r, c2r, cr, cr1, cr2 = seen
     room1 = sizes[0] - q1
     room2 = sizes[1] - q2
-    if packet:
+    if packet and not room1 == room2 == math.inf:
         room1 = nearest(room1, packet)
         room2 = nearest(room2, packet)
     return State(

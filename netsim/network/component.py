@@ -37,8 +37,6 @@ class Context:
     states: States = field(init=False, repr=False)  # which all components share
     queue: Queue = field(init=False, repr=False)  # only a user, a buffer and a discipline have one
     on_air: Sequence[Packet] | None = None  # only of a link: the packets that it is decoding
-    sent_packets: Sequence[Packet] = ()  # only of a node
-    received_packets: Sequence[Packet] = ()  # likewise
 
 
 class Component:
@@ -109,6 +107,9 @@ class Component:
 class NodePacketsField:
     """`sent_packets` or `received_packets`. A subclass may have its own attribute of that name."""
 
+    def __init__(self, end: str) -> None:
+        self._end = end  # of a route: "sender" or "receiver"
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -116,7 +117,11 @@ class NodePacketsField:
         if node is None:
             return self  # type: ignore[return-value]
         _require_tracking(node, self._name)
-        return tuple(getattr(node._netsim, self._name))
+        packets: tuple[Packet, ...] = ()
+        for signal in node._netsim.now.ended:
+            if signal.arrived and getattr(signal.route, self._end) is node:
+                packets += tuple(signal.packets)
+        return packets
 
 
 class Node(Component):
@@ -128,8 +133,8 @@ class Node(Component):
 
     sent: float
     received: float
-    sent_packets = NodePacketsField()
-    received_packets = NodePacketsField()
+    sent_packets = NodePacketsField("sender")
+    received_packets = NodePacketsField("receiver")
 
     def listens(self) -> bool:
         """Return whether to listen. Asked in slots whose mode sends to this node."""

@@ -11,7 +11,7 @@ from netsim.model.policy import Policy
 from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
 from netsim.network.answers import wrong_answer
-from netsim.network.clock import Process, SlotStart
+from netsim.network.clock import Process, SlotEnd, SlotStart
 from netsim.network.component import Component
 from netsim.network.current_slot import copy_of
 from netsim.network.medium import Medium
@@ -125,7 +125,7 @@ class ControllerProcess:
         policy: Policy,
         medium: Medium,
         recorder: Recorder,
-        close_slot: Callable[[], None],
+        close_slot: Callable[[State], None],
     ) -> None:
         self.controller = controller
         self.medium = medium
@@ -150,11 +150,12 @@ class ControllerProcess:
                 yield SlotStart(env, 0)
             medium.start_slot()
             relay, seen, decision = choose()
-            self._grant(relay, seen, decision)
-            if medium.broadcast(relay, decision):
-                yield medium.announcement  # so that the nodes wait for the slot's end before it
-            yield medium.slot_end
-            self._close_slot()
+            true = self._states.of(relay) if self._asks_observe else seen
+            self._grant(seen, true, decision)
+            medium.broadcast(relay, decision)
+            yield SlotEnd(env, 1)
+            medium.end_slot()
+            self._close_slot(true)
 
     def _ask(self, relay: int = 0) -> tuple[int, State, Decision]:
         """Observe and decide for one relay. A lone relay needs no more, and makes no bid."""
@@ -171,7 +172,7 @@ class ControllerProcess:
         """Ask about each relay in turn."""
         layout = self.layout
         candidates = []
-        for relay, tie in enumerate(self.now.draw.ties):
+        for relay, tie in enumerate(self.now.ties):
             _, seen, decision = self._ask(relay)
             bid = bid_of(seen, decision, layout.packets, layout.powers)
             candidates.append(_Candidate(bid, tie, relay, seen, decision))
@@ -224,15 +225,14 @@ class ControllerProcess:
                 "arguments must be one number. Take that out of an array with .item()."
             ) from None
 
-    def _grant(self, relay: int, seen: State, decision: Decision) -> None:
+    def _grant(self, seen: State, true: State, decision: Decision) -> None:
         """Write into the decision the rates and the powers at which the nodes may send."""
         layout = self.layout
-        true = self._states.of(relay) if self._asks_observe else seen
         if layout.power_control:
             seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
             powers = powers_of(decision, layout.powers)
             decision.power1, decision.power2, decision.power_relay = powers
-        order = self.now.draw.order
+        order = self.now.order
         rate1, rate2 = grant(seen, decision, true.room1, true.room2, layout.packets, order)
         decision.rate1 = float(rate1)  # an observed capacity may be a researcher's array
         decision.rate2 = float(rate2)

@@ -1,7 +1,9 @@
 """What components may read of the slot that is under way. The medium keeps it up to date."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from netsim.errors import Notice
-from netsim.model.blocks import Draw
 from netsim.model.layout import Layout
 from netsim.model.state import Decision, State
 
@@ -9,7 +11,13 @@ from netsim.model.state import Decision, State
 class CurrentSlot:
     """One object serves a whole run. Relays are counted from 0 here."""
 
-    draw: Draw  # the slot's random numbers
+    # The slot's random numbers, as in a Draw.
+    link_states: Sequence[tuple[int, int]]
+    coin: float
+    order: float
+    ties: Sequence[float]
+    arrivals: tuple[float, float]
+
     observed: list[State]  # by relay: what a Selector believes
 
     def __init__(self, layout: Layout, warmup: int) -> None:
@@ -20,6 +28,7 @@ class CurrentSlot:
         self.acting = 0  # the relay for which the last decision was broadcast
         self.decision = idle(layout)  # as broadcast. Components get only copies
         self.copies: dict[str, Decision] = {}  # of the decision, by the name of their reader
+        self.ended: Sequence[Any] = ()  # the Transmissions of the slot that ended last
         self.notices: dict[str, Notice] = {}  # by their cause, so that each is given once
 
     def relay_for(self, own_relay: int | None) -> int:

@@ -4,28 +4,29 @@ The controller's process leads each slot through these steps.
 
 1. `start_slot`. The medium fades the links, and the sources hand new traffic to their users.
 2. The controller asks the policy, and calls `broadcast`.
-3. The event `announcement`, whose value is the slot's two transmissions. Each node sends, listens
-   or is idle. A slot in which no node has anything to do has no such event.
-4. The event `slot_end`, one time unit after the start. The medium settles what arrives, and then
-   the nodes update their queues.
+3. An announcement, if a node has anything to do. This event wakes the nodes that the mode concerns,
+   and its value is the slot's two transmissions. Each of those nodes sends or listens.
+4. `end_slot`, one time unit after the start. The medium settles what arrives, and moves that from
+   the senders' queues to the receivers.
 5. The slot is closed: the queues drop bits, the components end the slot, and it is logged.
-
-Each event is new in every slot.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import simpy
 
-from netsim.model.blocks import Draw
-from netsim.model.links import Channel
+from netsim.model.links import Channel, ChannelRow
+from netsim.model.modes import UPLINK
 from netsim.model.packets import FLUID, channel_at
 from netsim.model.slot import capacities_left, carries, settle, true_at_powers
 from netsim.model.state import Decision, powers_of
-from netsim.network.clock import Clock, SlotEnd
+from netsim.network.clock import Clock
+from netsim.network.component import Node
 from netsim.network.current_slot import CurrentSlot
 from netsim.network.link import Link, arrives, true_gain
+from netsim.network.network_view import Parts
 from netsim.network.packet import Packet
 from netsim.network.packet_recorder import PacketRecorder
 from netsim.network.recorder import Recorder
@@ -54,19 +55,25 @@ _UNUSED = Transmission(NO_ROUTE)  # shared by all slots, so it is never written 
 _SILENCE = _UNUSED, _UNUSED
 
 
-class Medium:
-    """`links` has a pair for each relay. `packet_recorder` is None unless packets are tracked."""
+class Announcer:
+    """Holds the next announcement to some of the nodes, for which those wait."""
 
-    draws: Iterator[Draw]  # of the coming slots. The engine sets them for each block
-    slot_end: SlotEnd
-    _true: Sequence[Channel]  # by relay: the gains and capacities that decide what arrives
+    def __init__(self, env: Clock) -> None:
+        self.announcement = simpy.Event(env)
+
+
+class Medium:
+    """`packet_recorder` is None unless packets are tracked."""
+
+    draws: Iterator[tuple[Any, ...]]  # the coming slots' `Block.rows`, which the engine sets
+    _true: Sequence[ChannelRow]  # by relay: the gains and capacities that decide what arrives
 
     def __init__(
         self,
         env: Clock,
         now: CurrentSlot,
         states: States,
-        links: Sequence[tuple[Link, Link]],
+        parts: Parts,
         routes: RouteTable,
         traffic: Sequence[Traffic],
         recorder: Recorder,
@@ -76,26 +83,35 @@ class Medium:
         self.now = now
         self.states = states
         self._layout = now.layout
+        self._nodes = *parts.users, *parts.relays
         self._routes = routes
         self._traffic = traffic
         self._recorder = recorder
         self._packet_recorder = packet_recorder
         self._own_gains = [
             (relay, *pair)
-            for relay, pair in enumerate(links)
+            for relay, pair in enumerate(parts.links)
             if any("gain" in link._netsim.own_methods for link in pair)
         ]
-        self.on_air: OnAir = _SILENCE
-        self._ended: OnAir = _SILENCE  # the last slot's, which the nodes still show
-        self.announcement = simpy.Event(env)
+        self._on_air: OnAir = _SILENCE
+        self._to_users = Announcer(env)
+        self._to_relays = [Announcer(env) for _ in parts.relays]
+        if any("listens" in node._netsim.own_methods for node in self._nodes):
+            self._to_relays = [self._to_users] * len(parts.relays)  # the receivers must wake too
+
+    def announcer_of(self, node: Node) -> Announcer:
+        """The one to which a user or a relay must attend."""
+        relay = node._netsim.own_relay
+        return self._to_users if relay is None else self._to_relays[relay]
 
     def start_slot(self) -> None:
         """Take the gains that were drawn for the next slot, and let its traffic arrive."""
-        draw = next(self.draws)
-        self.now.draw = draw
-        self.now.number = draw.slot
-        self._true = draw.true
-        self.states.start_slot(draw.seen)
+        now = self.now
+        (
+            now.number, seen, self._true, now.link_states,
+            now.coin, now.order, now.ties, now.arrivals,
+        ) = next(self.draws)  # fmt: skip
+        self.states.start_slot(seen)
         for relay, link1, link2 in self._own_gains:
             self._ask_gains(relay, link1, link2)
         if self._traffic:
@@ -103,27 +119,37 @@ class Medium:
                 traffic.arrive()
             self.states.include_arrivals()
 
-    def broadcast(self, relay: int, decision: Decision) -> bool:
-        """Make known what this relay and the users are to do. Returns whether the nodes wake."""
+    def broadcast(self, relay: int, decision: Decision) -> None:
+        """Make known what this relay and the users are to do, and wake the nodes if need be."""
         now = self.now
         now.asked = None
         now.acting = relay
         now.decision = decision
         now.copies = {}
-        self.slot_end = SlotEnd(self.env, 1)
-        self.slot_end.callbacks.append(self._end_slot)
         route1, route2 = self._routes[relay][decision.mode]
         first = _transmission(route1, decision.rate1) if route1 else _UNUSED
         second = _transmission(route2, decision.rate2) if route2 else _UNUSED
-        if first is second:
-            self.on_air = _SILENCE
-            return False
-        self.on_air = first, second
-        self.announcement.succeed(self.on_air)
-        return True
+        if first is _UNUSED and second is _UNUSED:
+            self._on_air = _SILENCE
+        else:
+            self._on_air = first, second
+            announcer = self._to_users if decision.mode in UPLINK else self._to_relays[relay]
+            announcer.announcement.succeed(self._on_air)
+            announcer.announcement = simpy.Event(self.env)
+
+    def end_slot(self) -> None:
+        """Settle what arrives, and hand it over. The other bits stay with their senders."""
+        on_air = self._on_air
+        if on_air is not _SILENCE:
+            self._settle(*on_air)
+        self.now.ended = on_air
+        for node in self._nodes:
+            node.sent = node.received = 0.0
+        if on_air is not _SILENCE:
+            _hand_over(on_air)
 
     def _ask_gains(self, relay: int, link1: Link, link2: Link) -> None:
-        drawn = self._true[relay]
+        drawn = Channel._make(self._true[relay])
         gain1 = true_gain(link1, drawn.gain1)
         gain2 = true_gain(link2, drawn.gain2)
         if gain1 != drawn.gain1 or gain2 != drawn.gain2:
@@ -134,24 +160,15 @@ class Medium:
             self.states.replace_channel(relay, rounded)
             self._recorder.note_gains(relay, gain1, gain2)
 
-    def _end_slot(self, _: simpy.Event) -> None:
-        if self.on_air is not _SILENCE:
-            self._settle()
-            self.announcement = simpy.Event(self.env)  # which the nodes wait for next
-        if self._ended is not _SILENCE:
-            self._clear_nodes()
-        self._ended = self.on_air
-
-    def _settle(self) -> None:
+    def _settle(self, first: Transmission, second: Transmission) -> None:
         """Find what arrives of the bits on the air, and log it."""
         now = self.now
         mode = now.decision.mode
-        true = self._true[now.acting]
+        true = tuple.__new__(Channel, self._true[now.acting])  # faster than Channel._make
         powers = self._layout.powers
         if self._layout.power_control:
             true = true_at_powers(true, now.decision, powers)
             powers = powers_of(now.decision, powers)
-        first, second = self.on_air
         capacity1, capacity2 = capacities_left(true, mode, first.bits, second.bits)
         decoded1 = first.bits > 0.0 and self._carry(first, capacity1)
         decoded2 = second.bits > 0.0 and self._carry(second, capacity2)
@@ -174,16 +191,21 @@ class Medium:
             self._packet_recorder.record_transmission(signal.packets, decoded)
         return decoded
 
-    def _clear_nodes(self) -> None:
-        """Take the last slot's bits and packets off the nodes that sent and received them."""
-        for signal in self._ended:
-            if signal.arrived:
-                sender = signal.route.sender
-                sender.sent = 0.0
-                sender._netsim.sent_packets = ()
-                receiver = signal.route.receiver
-                receiver.received = 0.0
-                receiver._netsim.received_packets = ()
+
+def _hand_over(on_air: OnAir) -> None:
+    """The senders go first, since a buffer's discipline may look at their queues."""
+    for signal in on_air:
+        if signal.arrived:
+            signal.route.queue.get(signal.arrived)
+            signal.route.sender.sent += signal.arrived
+        elif signal.bits:
+            signal.route.queue.keep()
+    for signal in on_air:
+        if signal.arrived:
+            route = signal.route
+            if route.buffer is not None:
+                route.buffer.put(signal.arrived, signal.packets)
+            route.receiver.received += signal.arrived
 
 
 def _transmission(route: Route, rate: float) -> Transmission:

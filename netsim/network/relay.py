@@ -35,7 +35,7 @@ class Relay(Node):
 
 
 class RelayProcess:
-    """Sends or listens as each slot's decision says, and updates the `queues` of B1 and B2.
+    """Sends or listens as each slot's decision says, and drops bits from the `queues` of B1 and B2.
 
     `number` is the relay's, from 1.
     """
@@ -53,23 +53,13 @@ class RelayProcess:
 
     def run(self) -> Process:
         relay = self.relay
-        medium = self.medium
+        announcer = self.medium.announcer_of(relay)
         while True:
-            first, second = yield medium.announcement
-            is_sending = first.route.sender is relay or second.route.sender is relay
-            is_receiving = first.route.receiver is relay or second.route.receiver is relay
-            if is_sending:
+            first, second = yield announcer.announcement
+            if first.route.sender is relay or second.route.sender is relay:
                 self._send(first, second)
-            elif is_receiving and self._asks_listens:
+            elif self._asks_listens:
                 self._listen(first, second)
-
-            yield medium.slot_end
-            if is_sending or is_receiving:
-                finish = self._remove if is_sending else self._store
-                if first.arrived:
-                    finish(first)
-                if second.arrived:
-                    finish(second)
 
     def discard(self, j: int) -> None:
         """Drop what buffer j does not want to keep into the next slot."""
@@ -105,24 +95,10 @@ class RelayProcess:
             self._count_drop(j, signal.dropped)
 
     def _listen(self, first: Transmission, second: Transmission) -> None:
-        is_heard = is_listening(self.relay)
-        for signal in first, second:
-            if signal.route.receiver is self.relay:
-                signal.is_heard = is_heard
-
-    def _store(self, signal: Transmission) -> None:
-        """Take in bits that have arrived from a user."""
-        self.queues[signal.route.direction].put(signal.arrived, signal.packets)
-        self.relay.received += signal.arrived
-        context = self.relay._netsim
-        context.received_packets = (*context.received_packets, *signal.packets)
-
-    def _remove(self, signal: Transmission) -> None:
-        """Let go of bits that have arrived at a user."""
-        signal.route.queue.get(signal.arrived)
-        self.relay.sent += signal.arrived
-        context = self.relay._netsim
-        context.sent_packets = (*context.sent_packets, *signal.packets)
+        incoming = [signal for signal in (first, second) if signal.route.receiver is self.relay]
+        if incoming and not is_listening(self.relay):
+            for signal in incoming:
+                signal.is_heard = False
 
     def _count_drop(self, j: int, bits: float) -> None:
         """Add to what buffer j has dropped in this slot."""

@@ -170,12 +170,12 @@ class SimPyEngine:
             if source is not None
         ]
         medium = self._medium = Medium(
-            self._env, self._now, self._states, parts.links, routes, traffic,
+            self._env, self._now, self._states, parts, routes, traffic,
             recorder, packet_recorder,
         )  # fmt: skip
         users = [UserProcess(user, j, medium, recorder) for j, user in enumerate(parts.users, 1)]
         relays = [RelayProcess(node, k, medium, recorder) for k, node in enumerate(parts.relays, 1)]
-        closer = SlotCloser(medium, components, users, relays, recorder, packet_recorder)
+        closer = SlotCloser(self._now, components, users, relays, recorder, packet_recorder)
         controller = ControllerProcess(
             parts.controller, policy, medium, recorder, closer.close_slot
         )
@@ -184,7 +184,7 @@ class SimPyEngine:
             self._env.process(process.run())
 
     def run(self, block: Block) -> Log:
-        self._medium.draws = block.draws()
+        self._medium.draws = block.rows()
         with placing_errors(self._now, self._by_name.values()):
             self._env.run_slots(len(block.slots))
         if self._packet_recorder:

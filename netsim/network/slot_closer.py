@@ -5,9 +5,10 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 
 from netsim.errors import SimulationError
+from netsim.model.state import State
 from netsim.network.answers import UNFINISHED, wrong_answer
 from netsim.network.component import Component
-from netsim.network.medium import Medium
+from netsim.network.current_slot import CurrentSlot
 from netsim.network.packet_recorder import PacketRecorder
 from netsim.network.recorder import Recorder
 from netsim.network.relay import RelayProcess
@@ -19,22 +20,22 @@ class SlotCloser:
 
     def __init__(
         self,
-        medium: Medium,
+        now: CurrentSlot,
         parts: Sequence[Component],
         users: Sequence[UserProcess],
         relays: Sequence[RelayProcess],
         recorder: Recorder,
         packet_recorder: PacketRecorder | None,
     ) -> None:
-        self._now = medium.now
-        self._states = medium.states
+        self._now = now
         self._parts = {part.name: part for part in parts}
         self._recorder = recorder
         self._packet_recorder = packet_recorder
         self._drop_steps = list(_drop_steps(users, relays))
         self._ending = [part for part in parts if "end_slot" in part._netsim.own_methods]
 
-    def close_slot(self) -> None:
+    def close_slot(self, state: State) -> None:
+        """`state` is the true one of the relay that acted."""
         now = self._now
         for drop in self._drop_steps:
             drop()
@@ -46,7 +47,7 @@ class SlotCloser:
             self._refuse_changed_decisions()
         if self._packet_recorder and self._packet_recorder.leaving:
             self._packet_recorder.close_slot()
-        self._recorder.note_slot(self._states.of(now.acting))
+        self._recorder.note_slot(state)
 
     def _refuse_changed_decisions(self) -> None:
         """A change to a component's own copy does nothing, which cannot be what was meant."""

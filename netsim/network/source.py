@@ -35,7 +35,7 @@ class Source(Component):
         With packets, they must be whole ones. By default they are what the table's keys draw. If
         packets are tracked, you may instead return a list with a dictionary of tags for each.
         """
-        arrival1, arrival2 = self._netsim.now.draw.arrivals
+        arrival1, arrival2 = self._netsim.now.arrivals
         return arrival1 if self.name == "source1" else arrival2
 
 

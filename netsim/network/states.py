@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from netsim.model.links import Channel
+from netsim.model.links import ChannelRow
 from netsim.model.state import State, make_state
 from netsim.network.bit_queues import Queue
 from netsim.network.current_slot import CurrentSlot
@@ -15,7 +15,7 @@ class States:
     without its arrivals. `users` are the users' queues, and `buffers` has a pair for each relay.
     """
 
-    _channels: Sequence[Channel]  # by relay, in whole packets
+    _channels: Sequence[ChannelRow]  # by relay, in whole packets
     _user_q1: float  # the level that the states show
     _user_q2: float
 
@@ -28,7 +28,7 @@ class States:
         self._packet = now.layout.packet
         self._made: list[State] | None = None
 
-    def start_slot(self, channels: Sequence[Channel]) -> None:
+    def start_slot(self, channels: Sequence[ChannelRow]) -> None:
         """Forget the last slot's states."""
         self._channels = channels
         self._user_q1 = self._user1.level
@@ -37,9 +37,11 @@ class States:
 
     def include_arrivals(self) -> None:
         """From now on, show the users' queues with this slot's traffic."""
-        self.start_slot(self._channels)
+        self._user_q1 = self._user1.level
+        self._user_q2 = self._user2.level
+        self._made = None
 
-    def replace_channel(self, relay: int, channel: Channel) -> None:
+    def replace_channel(self, relay: int, channel: ChannelRow) -> None:
         """Show this channel in place of the one that was drawn for the relay."""
         self._channels = list(self._channels)
         self._channels[relay] = channel
@@ -56,7 +58,7 @@ class States:
         return self._made[relay]
 
     def _make(self, relay: int) -> State:
-        draw = self._now.draw
+        now = self._now
         buffer1, buffer2 = self._buffers[relay]
         q1 = buffer1.level
         q2 = buffer2.level
@@ -64,6 +66,6 @@ class States:
         size1 = q1 if buffer1.limit < q1 else buffer1.limit
         size2 = q2 if buffer2.limit < q2 else buffer2.limit
         return make_state(
-            draw.slot, self._channels[relay], draw.coin, q1, q2, self._user_q1, self._user_q2,
-            (size1, size2), self._packet, draw.link_states[relay],
+            now.number, self._channels[relay], now.coin, q1, q2, self._user_q1, self._user_q2,
+            (size1, size2), self._packet, now.link_states[relay],
         )  # fmt: skip

@@ -18,13 +18,14 @@ class Route:
     receiver: Node  # likewise
     direction: int  # 1 for user 1's bits, and 2 for user 2's
     queue: Queue  # the sender's, for this direction
+    buffer: Queue | None  # the receiver's, if that is the relay
     link: Link  # between the two nodes
     asks_link: bool  # the link overrides `decodes`
     asks_receiver: bool  # the receiver overrides `listens`
 
 
 _NOBODY: Any = None
-NO_ROUTE = Route(_NOBODY, _NOBODY, 0, _NOBODY, _NOBODY, asks_link=False, asks_receiver=False)
+NO_ROUTE = Route(_NOBODY, _NOBODY, 0, _NOBODY, None, _NOBODY, asks_link=False, asks_receiver=False)
 
 RouteTable = list[dict[int, list[Route | None]]]
 """By the relay that acts, from 0, and by the mode: each direction's route, if the mode uses it."""
@@ -58,12 +59,13 @@ def route_table(graph: Any, parts: Mapping[str, Any]) -> RouteTable:
     for sender, receiver, edge in graph.edges(data=True):
         j = edge["direction"]
         is_uplink = sender in (USER1, USER2)
-        holder = sender if is_uplink else name_at(f"buffer{j}", edge["relay"] + 1, relays)
+        buffer = parts[name_at(f"buffer{j}", edge["relay"] + 1, relays)]._netsim.queue
         route = Route(
             sender=parts[sender],
             receiver=parts[receiver],
             direction=j,
-            queue=parts[holder]._netsim.queue,
+            queue=parts[sender]._netsim.queue if is_uplink else buffer,
+            buffer=buffer if is_uplink else None,
             link=edge["link"],
             asks_link="decodes" in edge["link"]._netsim.own_methods,
             asks_receiver="listens" in parts[receiver]._netsim.own_methods,

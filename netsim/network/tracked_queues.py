@@ -78,7 +78,12 @@ class TrackedQueue(Queue):
         return len(packets) * self._packet, packets, dropped * self._packet
 
     def get(self, bits: float) -> None:
-        self._remove(self._on_air)
+        if self._view:
+            self._detach_view()
+        for packet in self._on_air:
+            del self._held[packet]
+            self._order.pop(0)
+        self.level = len(self._held) * self._packet
 
     def drop_oldest(self, bits: float) -> None:
         if bits:
@@ -167,6 +172,9 @@ class SaturatedQueue(TrackedQueue):
     def packets(self) -> Sequence[Packet]:
         return *TrackedQueue.packets(self), *self._new
 
+    def get(self, bits: float) -> None:
+        self._remove(self._on_air)
+
     def keep(self) -> None:
         for entry in self._new.values():
             self._insert(entry)
@@ -216,7 +224,7 @@ class TrackedBuffer(TrackedQueue):
 
     def get(self, bits: float) -> None:
         self._packet_recorder.record_exit(self._on_air, DELIVERED)
-        self._remove(self._on_air)
+        TrackedQueue.get(self, bits)
 
     def entered_before(self, slot: int) -> float:
         older = itertools.takewhile(lambda packet: (packet.entered or 0) < slot, self._held)

@@ -47,7 +47,7 @@ class User(Node):
 
 
 class UserProcess:
-    """Sends or listens as each slot's decision says, and updates the queue of user j."""
+    """Sends or listens as each slot's decision says. `j` is the user's number."""
 
     def __init__(self, user: User, j: int, medium: Medium, recorder: Recorder) -> None:
         self.user = user
@@ -55,35 +55,23 @@ class UserProcess:
         self.medium = medium
         self._j = j
         self._asks_send = "send" in user._netsim.own_methods
+        self._asks_listens = "listens" in user._netsim.own_methods
         self._send_drops = recorder.column(f"send_drop{j}")
         self._end_drops = recorder.column(f"user_end_drop{j}")
 
     def run(self) -> Process:
         user = self.user
-        medium = self.medium
+        announcer = self.medium.announcer_of(user)
         own = self._j - 1  # the position of its own direction
         other = 1 - own
         while True:
-            on_air = yield medium.announcement
+            on_air = yield announcer.announcement
             outgoing = on_air[own]
             incoming = on_air[other]
-            is_sending = outgoing.route.sender is user and outgoing.granted > 0.0
-            is_receiving = incoming.route.receiver is user
-            if is_sending:
+            if outgoing.route.sender is user and outgoing.granted > 0.0:
                 self._send(outgoing)
-            elif is_receiving and incoming.route.asks_receiver:
+            elif self._asks_listens and incoming.route.receiver is user:
                 incoming.is_heard = is_listening(user)
-
-            yield medium.slot_end
-            if is_sending and outgoing.arrived:
-                user.sent = outgoing.arrived
-                user._netsim.sent_packets = outgoing.packets
-                self.queue.get(outgoing.arrived)
-            elif is_sending:
-                self.queue.keep()
-            elif is_receiving and incoming.arrived:
-                user.received = incoming.arrived
-                user._netsim.received_packets = incoming.packets
 
     def drop_unwanted(self) -> None:
         """At the slot's end, drop what the discipline does not want to keep."""

@@ -7,7 +7,7 @@ its type. The other file has a row for each transmission, in the order of the sl
 
 import functools
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import parquet
 
-from netsim.model.records import NEVER, RECORD, TRANSMISSION, Records
+from netsim.model.records import NEVER, RECORD, TRANSMISSION, Records, Tag
 from netsim.results.row_groups import RowGroups
 
 TagTypes = dict[str, list[str]]
@@ -71,8 +71,7 @@ class RecordWriter:
             name: pa.array(rows[name], mask=rows[name] == NEVER) for name in self._kind.fields
         }
         if self._kind.has_tags:
-            texts = [json.dumps(dict(tags)) if tags else None for tags in records.tags]
-            columns["tags"] = pa.array(texts, pa.large_string())
+            columns["tags"] = pa.array(_as_json(records.tags), pa.large_string())
         self.groups.add(pa.table(columns))
         self._seen |= {(tag, type(v)): None for tags in records.tags for tag, v in tags.items()}
 
@@ -84,6 +83,17 @@ class RecordWriter:
             names = [base.__name__ for base in _TYPES if issubclass(kind, base)]
             found[tag] = sorted({*found.get(tag, ()), *names[:1]})
         return found
+
+
+def _as_json(tags: Sequence[Mapping[str, Tag]]) -> list[str | None]:
+    """Each packet's tags as a JSON object, or None if it has none.
+
+    One call for all of them is several times faster than one for each. A line break, which JSON
+    writes nowhere else, marks each comma. Before a quote it is within a packet's tags.
+    """
+    text = json.dumps([own for own in tags if own], separators=(",\n", ": "))
+    objects = iter(text[1:-1].replace(',\n"', ', "').split(",\n"))
+    return [next(objects) if own else None for own in tags]
 
 
 @dataclass(frozen=True)
