@@ -33,6 +33,10 @@ class Outcome(NamedTuple):
     power_relay: float  # spent by the relay that acted
 
 
+OutcomeRow = tuple[float, float, float, float, float, float, float, float, float]
+"""An Outcome's fields as a plain tuple, which is much faster to make."""
+
+
 def split(c: HasCapacities, t: float) -> tuple[Any, Any]:
     """Equation (1): the users' rates C12r and C21r in mode 3 at time share t."""
     c12r = t * c.c1r + (1.0 - t) * (c.cr - c.c2r)
@@ -139,16 +143,16 @@ def carries(capacity: float, bits: float) -> bool:
 
 def settle(
     mode: int, sent1: float, sent2: float, decoded1: bool, decoded2: bool, powers: Powers
-) -> Outcome:
+) -> OutcomeRow:
     """What moved, what was lost and what was spent. A sender spends its power even in vain."""
     moved1, lost1 = (sent1, 0.0) if decoded1 else (0.0, sent1)
     moved2, lost2 = (sent2, 0.0) if decoded2 else (0.0, sent2)
     if mode in UPLINK:
         power1 = powers.p1 if sent1 > 0.0 else 0.0
         power2 = powers.p2 if sent2 > 0.0 else 0.0
-        return Outcome(moved1, moved2, 0.0, 0.0, lost1, lost2, power1, power2, 0.0)
+        return moved1, moved2, 0.0, 0.0, lost1, lost2, power1, power2, 0.0
     power_relay = powers.pr if sent1 + sent2 > 0.0 else 0.0
-    return Outcome(0.0, 0.0, moved1, moved2, lost1, lost2, 0.0, 0.0, power_relay)
+    return 0.0, 0.0, moved1, moved2, lost1, lost2, 0.0, 0.0, power_relay
 
 
 def carry_out(
@@ -165,7 +169,7 @@ def carry_out(
     left1, left2 = capacities_left(true_at_powers(true, decision, usual), mode, sent1, sent2)
     decoded1 = carries(left1, sent1)
     decoded2 = carries(left2, sent2)
-    return settle(mode, sent1, sent2, decoded1, decoded2, powers_of(decision, usual))
+    return Outcome(*settle(mode, sent1, sent2, decoded1, decoded2, powers_of(decision, usual)))
 
 
 def _sent(seen: State, decision: Decision, packets: Packets, order: float) -> tuple[float, float]:

@@ -101,5 +101,7 @@ class BufferQueue(Queue):
         return 0.0
 
     def _forget_those_that_left(self) -> None:
-        while self._entries and self._entered - self._entries[0][1] >= self.level:
-            self._entered -= self._entries.popleft()[1]
+        entries = self._entries
+        while entries and (others := self._entered - entries[0][1]) >= self.level:
+            self._entered = others
+            entries.popleft()

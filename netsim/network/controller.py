@@ -146,7 +146,7 @@ class ControllerProcess:
         if isinstance(self.controller, Selector):
             choose = self._select
         while True:
-            if env.peek() == env.now:  # other events of this instant go first
+            if env.peek() == self.now.number + 1:  # other events of this instant go first
                 yield SlotStart(env, 0)
             medium.start_slot()
             relay, seen, decision = choose()

@@ -15,7 +15,7 @@ from netsim.network.packet import Packet
 class Discipline(Component):
     """Ranks and drops the packets of one queue: a user's, or B1 or B2 of one relay.
 
-    `packets` is that queue as a tuple, the next to be sent first. Override `rank`, `drops` or
+    `packets` reads as a tuple of that queue, the next to be sent first. Override `rank`, `drops` or
     `drops_before_sending`, and put the class under `discipline` in the scenario's table `user1`,
     `user2`, `buffer1` or `buffer2`. The run then tracks its packets.
 

@@ -43,9 +43,24 @@ class Transmission:
     granted: float = 0.0  # what the sender is asked to send
     bits: float = 0.0  # what it sent
     packets: Sequence[Packet] = ()  # if they are tracked
-    dropped: float = 0.0  # what its discipline dropped instead of sending
     is_heard: bool = True  # the receiver listens
     arrived: float = 0.0  # all the bits, if they were decoded
+
+    def end_at_sender(self) -> None:
+        """Bits that arrived leave the sender's queue, and others stay."""
+        route = self.route
+        if self.arrived:
+            route.queue.get(self.arrived)
+            route.sender.sent += self.arrived
+        else:
+            route.queue.keep()
+
+    def end_at_receiver(self) -> None:
+        """Give the receiver the bits that arrived. A relay stores them."""
+        route = self.route
+        if route.buffer is not None:
+            route.buffer.put(self.arrived, self.packets)
+        route.receiver.received += self.arrived
 
 
 OnAir = tuple[Transmission, Transmission]
@@ -53,6 +68,7 @@ OnAir = tuple[Transmission, Transmission]
 
 _UNUSED = Transmission(NO_ROUTE)  # shared by all slots, so it is never written to
 _SILENCE = _UNUSED, _UNUSED
+_new_tuple = tuple.__new__  # makes a named tuple in half the time of its own class
 
 
 class Announcer:
@@ -139,14 +155,21 @@ class Medium:
 
     def end_slot(self) -> None:
         """Settle what arrives, and hand it over. The other bits stay with their senders."""
-        on_air = self._on_air
+        first, second = on_air = self._on_air
         if on_air is not _SILENCE:
-            self._settle(*on_air)
+            self._settle(first, second)
         self.now.ended = on_air
         for node in self._nodes:
             node.sent = node.received = 0.0
-        if on_air is not _SILENCE:
-            _hand_over(on_air)
+        # The senders go first, since a buffer's discipline may look at their queues.
+        if first.bits:
+            first.end_at_sender()
+        if second.bits:
+            second.end_at_sender()
+        if first.arrived:
+            first.end_at_receiver()
+        if second.arrived:
+            second.end_at_receiver()
 
     def _ask_gains(self, relay: int, link1: Link, link2: Link) -> None:
         drawn = Channel._make(self._true[relay])
@@ -164,15 +187,17 @@ class Medium:
         """Find what arrives of the bits on the air, and log it."""
         now = self.now
         mode = now.decision.mode
-        true = tuple.__new__(Channel, self._true[now.acting])  # faster than Channel._make
+        true = _new_tuple(Channel, self._true[now.acting])
         powers = self._layout.powers
         if self._layout.power_control:
             true = true_at_powers(true, now.decision, powers)
             powers = powers_of(now.decision, powers)
-        capacity1, capacity2 = capacities_left(true, mode, first.bits, second.bits)
-        decoded1 = first.bits > 0.0 and self._carry(first, capacity1)
-        decoded2 = second.bits > 0.0 and self._carry(second, capacity2)
-        outcome = settle(mode, first.bits, second.bits, decoded1, decoded2, powers)
+        bits1 = first.bits
+        bits2 = second.bits
+        capacity1, capacity2 = capacities_left(true, mode, bits1, bits2)
+        decoded1 = bits1 > 0.0 and self._carry(first, capacity1)
+        decoded2 = bits2 > 0.0 and self._carry(second, capacity2)
+        outcome = settle(mode, bits1, bits2, decoded1, decoded2, powers)
         self._recorder.note_outcome(first.granted, second.granted, outcome)
 
     def _carry(self, signal: Transmission, capacity: float) -> bool:
@@ -190,22 +215,6 @@ class Medium:
         if self._packet_recorder:
             self._packet_recorder.record_transmission(signal.packets, decoded)
         return decoded
-
-
-def _hand_over(on_air: OnAir) -> None:
-    """The senders go first, since a buffer's discipline may look at their queues."""
-    for signal in on_air:
-        if signal.arrived:
-            signal.route.queue.get(signal.arrived)
-            signal.route.sender.sent += signal.arrived
-        elif signal.bits:
-            signal.route.queue.keep()
-    for signal in on_air:
-        if signal.arrived:
-            route = signal.route
-            if route.buffer is not None:
-                route.buffer.put(signal.arrived, signal.packets)
-            route.receiver.received += signal.arrived
 
 
 def _transmission(route: Route, rate: float) -> Transmission:

@@ -51,7 +51,7 @@ class QueueView(Sequence[Packet]):
         return self[:] + other
 
     def __radd__(self, other: Any) -> Any:
-        return other + self[:]
+        return other + self[:] if isinstance(other, tuple) else NotImplemented
 
     def __mul__(self, times: int) -> Any:
         return self[:] * times

@@ -12,7 +12,7 @@ from netsim.model.columns import relays_log
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, UPLINK
 from netsim.model.packets import nearest
-from netsim.model.slot import Outcome
+from netsim.model.slot import Outcome, OutcomeRow
 from netsim.model.state import State
 from netsim.network.answers import as_number
 from netsim.network.bit_queues import Queue
@@ -86,7 +86,7 @@ class Recorder:
         """Note the relays' bids. A run does so in every slot or in none."""
         self._bids.data += self._bids.pack(*bids)
 
-    def note_outcome(self, granted1: float, granted2: float, outcome: Outcome) -> None:
+    def note_outcome(self, granted1: float, granted2: float, outcome: OutcomeRow) -> None:
         self._outcomes.data += self._outcomes.pack(self._now.number, granted1, granted2, *outcome)
 
     def note_slot(self, state: State) -> None:

@@ -88,11 +88,11 @@ class RelayProcess:
             self._transmit(second, bits2)
 
     def _transmit(self, signal: Transmission, bits: float) -> None:
-        signal.bits, signal.packets, signal.dropped = signal.route.queue.offer(bits)
-        if signal.dropped:
+        signal.bits, signal.packets, dropped = signal.route.queue.offer(bits)
+        if dropped:
             j = signal.route.direction
-            self._send_drops[j][self.medium.now.number] = signal.dropped
-            self._count_drop(j, signal.dropped)
+            self._send_drops[j][self.medium.now.number] = dropped
+            self._count_drop(j, dropped)
 
     def _listen(self, first: Transmission, second: Transmission) -> None:
         incoming = [signal for signal in (first, second) if signal.route.receiver is self.relay]

@@ -25,6 +25,7 @@ class States:
         self._now = now
         self._user1, self._user2 = users
         self._buffers = buffers
+        self._has_one_relay = len(buffers) == 1
         self._packet = now.layout.packet
         self._made: list[State] | None = None
 
@@ -51,7 +52,7 @@ class States:
     def of(self, relay: int) -> State:
         """The state of a relay, from 0. The first call fixes those of all the relays."""
         if self._made is None:
-            if len(self._buffers) == 1:  # the usual case, which is faster without a loop
+            if self._has_one_relay:  # the usual case, which is faster without a loop
                 self._made = [self._make(0)]
             else:
                 self._made = [self._make(k) for k in range(len(self._buffers))]

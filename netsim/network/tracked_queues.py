@@ -62,20 +62,24 @@ class TrackedQueue(Queue):
 
     def put(self, bits: float, packets: Sequence[Packet]) -> None:
         for packet in packets:  # one by one, since `rank` may look at the queue
-            self._insert(self._entry_for(packet))
+            rank = checked_rank(self._discipline, packet) if self._asks_rank else 0
+            self._insert(packet, rank)
             self.level = len(self._held) * self._packet
 
     def offer(self, bits: float) -> Offer:
-        count = round(bits / self._packet)
+        wanted = round(bits / self._packet)
         packets = self._on_air = []
+        count = 0
         dropped = 0
-        while len(packets) < count and (packet := self._next_to_send(dropped)):
+        while count < wanted and count < len(self._held):
+            _, _, packet = self._order[count]
             if self._asks_before_sending and self._drops_before_sending(packet):
-                self._drop([packet])
                 dropped += 1
             else:
-                self._put_on_air(packet)
-        return len(packets) * self._packet, packets, dropped * self._packet
+                packet._history.attempts += 1
+                packets.append(packet)
+                count += 1
+        return count * self._packet, packets, dropped * self._packet
 
     def get(self, bits: float) -> None:
         if self._view:
@@ -101,35 +105,23 @@ class TrackedQueue(Queue):
         """A weak reference cannot be copied."""
         return vars(self) | {"_view": None}
 
-    def _entry_for(self, packet: Packet) -> Entry:
-        rank = checked_rank(self._discipline, packet) if self._asks_rank else 0
-        self._joined += 1
-        return rank, self._joined, packet
-
-    def _next_to_send(self, dropped: int) -> Packet | None:
-        """The first packet that is not yet on the air, after so many were dropped in this slot."""
-        position = len(self._on_air)
-        if position == len(self._held):
-            return None
-        entry: Entry = self._order[position]
-        return entry[2]
-
     def _drops_before_sending(self, packet: Packet) -> bool:
+        """Ask the discipline about the packet that is about to be sent, and drop it if told to."""
         answer = self._discipline.drops_before_sending(packet)
-        return checked_truth(self._discipline, "drops_before_sending", answer)
+        if is_dropped := checked_truth(self._discipline, "drops_before_sending", answer):
+            self._drop([packet])
+        return is_dropped
 
-    def _put_on_air(self, packet: Packet) -> None:
-        packet._history.attempts += 1
-        self._on_air.append(packet)
-
-    def _insert(self, entry: Entry) -> None:
+    def _insert(self, packet: Packet, rank: Any) -> None:
         if self._view:
             self._detach_view()
+        self._joined += 1
+        entry = rank, self._joined, packet
         try:
             self._order.add(entry)
         except (TypeError, ValueError) as error:
             raise self._not_comparable(error) from error
-        self._held[entry[2]] = entry
+        self._held[packet] = entry
 
     def _remove(self, packets: Sequence[Packet]) -> None:
         if self._view:
@@ -167,41 +159,52 @@ class SaturatedQueue(TrackedQueue):
     def __init__(self, j: int, now: CurrentSlot, packet_recorder: PacketRecorder) -> None:
         super().__init__(math.inf, math.inf, now, packet_recorder)
         self._j = j
-        self._new: dict[Packet, Entry] = {}  # made in this slot. They follow those that are held
+        self._new: dict[Packet, Any] = {}  # made in this slot, with their ranks
 
     def packets(self) -> Sequence[Packet]:
         return *TrackedQueue.packets(self), *self._new
+
+    def offer(self, bits: float) -> Offer:
+        _, _, dropped_bits = TrackedQueue.offer(self, bits)
+        packets = self._on_air
+        for packet in packets:
+            packet._history.created = self._now.number
+        wanted = round(bits / self._packet)
+        dropped = round(dropped_bits / self._packet)
+        while len(packets) < wanted:
+            [packet] = self._packet_recorder.make(1, self._j)
+            self._new[packet] = checked_rank(self._discipline, packet) if self._asks_rank else 0
+            if self._asks_before_sending and self._drops_before_sending(packet):
+                dropped += 1
+                if dropped >= MOST_DROPPED:
+                    raise self._drops_for_ever()
+            else:
+                packet._history.attempts = 1
+                packets.append(packet)
+        return wanted * self._packet, packets, dropped * self._packet
 
     def get(self, bits: float) -> None:
         self._remove(self._on_air)
 
     def keep(self) -> None:
-        for entry in self._new.values():
-            self._insert(entry)
+        for packet, rank in self._new.items():
+            self._insert(packet, rank)
         self._new.clear()
 
-    def _next_to_send(self, dropped: int) -> Packet | None:
-        if dropped >= MOST_DROPPED:
-            raise SimulationError(
-                f"slot {self._now.number}: {self._discipline.name}'s drops_before_sending() has "
-                f"dropped {dropped:,} packets in this slot. User {self._j} always has data, so a "
-                "new one takes the place of each. Give it traffic, or hold back in User.send()."
-            )
-        if len(self._on_air) < len(self._held):
-            return TrackedQueue._next_to_send(self, dropped)
-        [packet] = self._packet_recorder.make(1, self._j)
-        self._new[packet] = self._entry_for(packet)
-        return packet
-
-    def _put_on_air(self, packet: Packet) -> None:
-        packet._history.created = self._now.number
-        TrackedQueue._put_on_air(self, packet)
-
     def _remove(self, packets: Sequence[Packet]) -> None:
-        held = [packet for packet in packets if self._new.pop(packet, None) is None]
-        if held:
-            TrackedQueue._remove(self, held)
-            self.level = math.inf
+        for packet in packets:
+            if packet in self._new:
+                del self._new[packet]
+            else:
+                TrackedQueue._remove(self, [packet])
+        self.level = math.inf
+
+    def _drops_for_ever(self) -> SimulationError:
+        return SimulationError(
+            f"slot {self._now.number}: {self._discipline.name}'s drops_before_sending() has "
+            f"dropped {MOST_DROPPED:,} packets in this slot. User {self._j} always has data, so a "
+            "new one takes the place of each. Give it traffic, or hold back in User.send()."
+        )
 
 
 class TrackedBuffer(TrackedQueue):

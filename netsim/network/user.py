@@ -82,6 +82,6 @@ class UserProcess:
         bits = signal.granted
         if self._asks_send:
             bits = checked_amount(self.user, "send", self.user.send(bits), bits)
-        signal.bits, signal.packets, signal.dropped = self.queue.offer(bits)
-        if signal.dropped:
-            self._send_drops[self.medium.now.number] = signal.dropped
+        signal.bits, signal.packets, dropped = self.queue.offer(bits)
+        if dropped:
+            self._send_drops[self.medium.now.number] = dropped

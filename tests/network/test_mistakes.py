@@ -223,6 +223,16 @@ def test_a_default_component_may_be_patched_in_start_but_not_later():
         summary(line(**{"user1.node": own(netsim.User, end_slot=patch)}))
 
 
+def test_only_an_overridden_method_of_ones_own_component_may_be_replaced_later():
+    def patch(self):
+        self.listens = lambda: False
+
+    overriding = own(netsim.User, end_slot=patch, listens=lambda self: True)
+    assert summary(line(slots=10, **{"user2.node": overriding}))["sum_rate"] == 0
+    with pytest.warns(netsim.Notice, match=r"user2 was replaced after start.*Override listens"):
+        summary(line(slots=10, **{"user2.node": own(netsim.User, end_slot=patch)}))
+
+
 def test_the_trace_tells_what_was_held_back_unheard_and_not_decoded():
     class Moody(netsim.Relay):
         def listens(self):

@@ -59,6 +59,43 @@ def test_what_a_decision_sets_off_sees_it_before_the_nodes_act():
     assert order == [1, "send", 3, "send"]
 
 
+def test_a_slot_calls_the_methods_in_the_order_of_the_manual():
+    calls = []
+
+    def noting(kind, *names):
+        def method(name):
+            def call(self, *arguments):
+                calls.append(f"{self.name}.{name}")
+                return getattr(kind, name)(self, *arguments)
+
+            return call
+
+        return type("Noting", (kind,), {name: method(name) for name in names})
+
+    discipline = noting(netsim.Discipline, "rank", "drops", "drops_before_sending")
+    changes = {
+        "link1.node": noting(netsim.Link, "gain", "decodes"),
+        "user1.traffic": {"kind": "periodic", "period": 2},
+        "user1.traffic.node": noting(netsim.Source, "arrivals"),
+        "user1.node": noting(netsim.User, "admit", "send", "end_slot"),
+        "user1.discipline": discipline,
+        "user2.node": noting(netsim.User, "listens"),
+        "relay.node": noting(netsim.Relay, "send", "listens"),
+        "buffer1.node": noting(netsim.Buffer, "discard"),
+        "controller": noting(netsim.Controller, "observe", "decide"),
+        "policy": lambda state: netsim.Decision(5 if state.slot else 1),
+    }
+    netsim.simulate(unit_links(slots=2, one_way=True, packets={}).updated(changes))
+    opening = ["link1.gain", "source1.arrivals"]
+    queueing = ["user1.admit", "user1_discipline.rank", "user1_discipline.drops"]
+    deciding = ["controller.observe", "controller.decide"]
+    up = ["user1.send", "user1_discipline.drops_before_sending", "relay.listens", "link1.decodes"]
+    down = ["user2.listens", "relay.send"]
+    closing = ["buffer1.discard", "user1_discipline.drops", "user1.end_slot"]
+    first = [*opening, *queueing, *deciding, *up, *closing]
+    assert calls == [*first, *opening, *deciding, *down, *closing]
+
+
 class Gatekeeper(netsim.User):
     columns = ("slot", "draw")
 

@@ -65,6 +65,18 @@ def test_a_tag_keeps_its_values_and_has_one_type_in_every_window():
     assert run.packets(0, 1).empty and run.packets(0, 1)[usual].dtypes.equals(table[usual].dtypes)
 
 
+def test_tags_that_look_like_json_stay_with_their_packets():
+    given = [{"a,\n": '},\n{"', "b": ","}, {}, {"b": ',\n"'}]
+
+    class Awkward(netsim.Source):
+        def arrivals(self):
+            return given if self.state.slot == 0 else []
+
+    table = netsim.simulate(STACK.updated({"user1.traffic": Awkward})).packets()
+    rows = table.sort_values("id")[["a,\n", "b"]].to_dict("records")
+    assert [{name: tag for name, tag in row.items() if pd.notna(tag)} for row in rows] == given
+
+
 def test_a_table_with_many_tags_has_fewer_rows(monkeypatch):
     class Noting(netsim.Source):
         def arrivals(self):

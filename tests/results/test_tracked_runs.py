@@ -259,7 +259,7 @@ def expected_fields(scenario, everyone, start, stop):
 
 @pytest.fixture
 def short_blocks(monkeypatch):
-    """So that a short run has several blocks, row groups and bookmarks."""
+    """So that a short run has several blocks, row groups and bookmarks, and long queues."""
     blocks = System.blocks
     monkeypatch.setattr(System, "blocks", lambda *given, **named: blocks(*given, size=64, **named))
     for name, value in {
@@ -267,6 +267,7 @@ def short_blocks(monkeypatch):
         "results.trace.PIECE": 128,
         "results.row_groups.ROW_GROUP": 50,
         "analysis.replay.CLOSEST_BOOKMARKS": 100,
+        "network.tracked_queues.LONGEST_TUPLE": 2,
     }.items():
         monkeypatch.setattr(f"netsim.{name}", value)
 
