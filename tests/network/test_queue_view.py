@@ -100,5 +100,5 @@ def test_reading_the_ends_of_a_long_queue_fetches_only_those(monkeypatch):
 
     run = growing(Looks)
     assert len(fetched) > 1000
-    twin = pickle.loads(pickle.dumps(run))
+    twin = copy.deepcopy(run)
     assert [p.id for p in twin.nodes["user1_discipline"].packets] == list(range(200, 600))

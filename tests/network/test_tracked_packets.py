@@ -59,7 +59,9 @@ def test_tracking_alone_changes_nothing(keys):
     assert run.summary["engine"] == "simpy"
     assert run.trace[expected.trace.columns].equals(expected.trace)
     statistics = expected.statistics() | {"engine": "simpy"}
-    assert {key: run.statistics()[key] for key in statistics} == approx(statistics)
+    del statistics["note"], statistics["findings"]  # a tracked run's also speak of its mean age
+    found = run.statistics()
+    assert {key: found[key] for key in statistics} == approx(statistics)
 
 
 def test_ranks_alone_change_no_flow():

@@ -13,7 +13,7 @@ from netsim.channels.system import System
 from netsim.compiled.rules import compiled_model
 from netsim.model.links import Array, Capacities
 from netsim.model.modes import MULTIPLE_ACCESS
-from netsim.model.slot import capacities_left, carries, settle
+from netsim.model.slot import Outcome, capacities_left, carries, settle
 from netsim.theory import points
 from netsim.theory.best.decision_process import IMPOSSIBLE, Mixture, Process, mixed_chances
 from netsim.theory.chain.arrivals import ArrivalProcess, UserSizes
@@ -117,7 +117,7 @@ class PacketProcess:
         packets = np.array(self.moves)[:, 1:]
         self.received = packets * (modes == MULTIPLE_ACCESS)
         self.delivered = packets * (modes == BROADCAST)
-        outcomes = [settle(*move, True, True, system.powers) for move in self.moves]
+        outcomes = [Outcome(*settle(*move, True, True, system.powers)) for move in self.moves]
         self.energies = np.array([(x.power1, x.power2, x.power_relay) for x in outcomes])
 
         if not cells.sees_links:
