@@ -115,7 +115,9 @@ def main(slots):
     print(f"{'memory, against a tenth of the slots':<44}{ratio:6.2f}    goal 1.5", end=" ")
     print(f"({large.memory:.0f} MB)")
     print(f"{'in overload, the slowest zoom':<44}{max(overloaded.zooms):6.2f} s  goal 1 s")
-    print(f"{'in overload, the peak memory':<44}{overloaded.memory:6.0f} MB goal 600 MB")
+    ratio = overloaded.memory / large.memory
+    print(f"{'in overload, memory against the plain run':<44}{ratio:6.2f}    goal 1.5", end=" ")
+    print(f"({overloaded.memory:.0f} MB)")
 
 
 if __name__ == "__main__":

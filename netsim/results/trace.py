@@ -93,8 +93,9 @@ class Trace:
         needed = None if wanted is None else list(dict.fromkeys([*wanted, *self._flows]))
         follow = self._replay.follower(start, self._flow_blocks, self._departed, self.log)
         for piece in self.pieces(start, stop, needed):
-            log = {name: piece[name].to_numpy() for name in self._flows}
-            derived = derived_columns(log, follow(log, {}), self.layout.powers)
+            blocks = _in_blocks(piece, self._flows)
+            parts = [derived_columns(log, follow(log, {}), self.layout.powers) for log in blocks]
+            derived = {name: np.concatenate([part[name] for part in parts]) for name in DERIVED}
             yield (piece if wanted is None else piece[wanted]).assign(**derived)
 
     def statistics(self, start: int, stop: int, summary: Fields, premises: Premises) -> Fields:
@@ -126,11 +127,15 @@ class Trace:
         return self._blocks(start, stop, self._flows)
 
     def _blocks(self, start: int, stop: int, columns: Sequence[str]) -> Iterator[Log]:
-        """Blocks as long as a run's own, so that their sums round as the run's did."""
         for piece in self.pieces(start, stop, list(columns)):
-            arrays = {name: piece[name].to_numpy() for name in columns}
-            for first in range(0, len(piece), CHUNK):
-                yield {name: values[first : first + CHUNK] for name, values in arrays.items()}
+            yield from _in_blocks(piece, columns)
+
+
+def _in_blocks(piece: pd.DataFrame, columns: Sequence[str]) -> Iterator[Log]:
+    """Blocks as long as a run's own, so that their sums round as the run's did."""
+    arrays = {name: piece[name].to_numpy() for name in columns}
+    for first in range(0, len(piece), CHUNK):
+        yield {name: values[first : first + CHUNK] for name, values in arrays.items()}
 
 
 def _slot(value: object) -> int:

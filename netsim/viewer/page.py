@@ -34,16 +34,14 @@ _HINT = (
     "Scroll to zoom, drag to pan, hover for values, and click a slot to see why it went as it did."
 )
 _READING = paragraph("Reading the trace…")
-_LOST = (
-    "The viewer has stopped. Start it again on this port, and the page will return to its place."
-)
+_LOST = "The viewer has stopped. Start it with --port PORT, and this page returns to its place."
 _RESTART = "Start the viewer again to see what the folder now holds."
 _SLOT = re.compile(r"\d+|\d{1,3}([, _]\d{3})+|\d+(\.\d+)?e\+?\d+")  # as in 911,796 or 5e6
 
 # Reloads the page once a viewer answers again. Bokeh's own reconnection gives up after half a
 # minute, and would pair the old page with the new server.
 _AWAIT_SERVER = """
-notice.setv({text: html}, {sync: false})
+notice.setv({text: html.replace("PORT", location.port)}, {sync: false})
 const timer = setInterval(async () => {
     const answer = await fetch("static/js/bokeh.min.js", {cache: "no-store"}).catch(() => null)
     if (answer?.ok) {

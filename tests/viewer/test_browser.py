@@ -106,10 +106,11 @@ def is_painted(page, panel, slot, value):
 
 def check_age(page, trace, slot):
     """The newest bit that has been delivered entered when as many had entered as have left."""
+    shown = hover(page, "ages", slot)
     for j, label in (1, "1 to 2"), (2, "2 to 1"):
         delivered = trace[f"out{j}"].loc[:slot].sum()
         made = trace[f"in{j}"].cumsum().searchsorted(delivered - 1e-6)
-        assert float(hover(page, "ages", slot)[f"Age, {label} (slots)"]) == slot - made
+        assert float(shown[f"Age, {label} (slots)"]) == slot - made
 
 
 def check_modes(page, trace):
@@ -223,9 +224,9 @@ def check_addresses(page, trace):
     paste(page, "slots=5:9&slot=100000")
     expect(page.locator(".status")).to_contain_text("lacks. It holds 0 to 99,999.")
     expect(page.locator(".network")).to_have_text("")
-    paste(page, "slots=500:520&slot=70")
+    paste(page, "slots=500:510&slot=70")
     check_network(page, trace, 70)
-    assert settled(page) == (500, 520)
+    assert settled(page) == (500, 510)
     page.mouse.move(*point(page, "gains", 505))
     zoom_in(page, 4.001)
     narrowest = axis(page)
@@ -248,7 +249,7 @@ def check_a_replaced_run_and_a_restart(page, serve, port):
     expect(page.locator(".statistics")).to_have_text("")
 
     serve.viewers[-1].close()
-    expect(notice).to_contain_text("The viewer has stopped")
+    expect(notice).to_contain_text(f"The viewer has stopped. Start it with --port {port}")
     serve(netsim.load_run("run"), port=port)
     check_network(page, trace, 70)
     assert settled(page) == window
