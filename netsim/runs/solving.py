@@ -124,9 +124,13 @@ def _why_no_theory(setup: Setup) -> str | None:
         )
     if locked := setup.locked_phase():
         return f"{locked}, so there is no theory. Simulate it instead."
-    if _has_own_theory(setup) or _may_have_chain(setup):
+    if _has_own_theory(setup):
         return None
-    return _what_would_have_theory(setup)
+    if not _may_have_chain(setup):
+        return _what_would_have_theory(setup)
+    if reason := exact_analysis.why_no_chain(setup.system):
+        return f"{setup.policy_name} has no exact analysis here: {reason}. Simulate it instead."
+    return None
 
 
 def _what_would_have_theory(setup: Setup) -> str:

@@ -302,6 +302,13 @@ def cuts(link: Law, powers: tuple[float, float], packets: Packets) -> Array:
     return np.union1d(gains[:, 0], gains[gains <= highest])
 
 
+def fewest_levels(link: Fading, powers: tuple[float, float], packets: Packets) -> int:
+    """A lower bound on the pairs of capacities that a link takes, at its two senders' powers."""
+    if not isinstance(link, Continuous):
+        return 1
+    return 1 + int((np.abs(link.scores(cuts(link, powers, packets))) < _Z_MAX).sum())
+
+
 def _edges(link: Continuous, gains: Array, scores: Array) -> Array:
     """The `scores`, which run from -inf to inf, with those of the `gains` among them."""
     z = link.scores(gains)
@@ -317,10 +324,12 @@ def _mass(low: Array, high: Array) -> Array:
 
 def _inside(low: Array, high: Array, fraction: Array) -> Array:
     """The score that leaves a `fraction` of the probability from `low` to `high` below it."""
-    mass = _mass(low, high)
-    from_below = special.ndtri((special.ndtr(low) + fraction * mass).clip(max=1))
-    from_above = -special.ndtri((special.ndtr(-high) + (1 - fraction) * mass).clip(max=1))
-    return np.asarray(np.where(high <= 0, from_below, from_above))
+    is_lower = high <= 0  # the upper tail is mirrored, so that it keeps its digits too
+    start = special.ndtr(np.where(is_lower, low, -high))
+    mass = (special.ndtr(np.where(is_lower, high, -low)) - start).clip(0)
+    part = np.where(is_lower, fraction, 1 - fraction)
+    score = special.ndtri((start + part * mass).clip(max=1))
+    return np.asarray(np.where(is_lower, score, -score))
 
 
 def _cell_codes(points: Points, powers: Powers, packets: Packets) -> Array:

@@ -51,6 +51,7 @@ _MOST_POINTS = 30_000
 # The fewest questions that are asked again, to find a memory outside the state.
 _REPLAYED = 10_000
 _REPLAYED_IF_CHANGING = 250_000
+_FEW_QUESTIONS = 500
 _WORTH_COMPILING = 20_000  # questions
 
 
@@ -72,6 +73,15 @@ FULL = Effort(12_000, 2e7, 1e9, 1e11)
 SLIGHT = Effort(1_500, 2e5, 3e6, 1e9)  # a second or two
 
 
+def why_no_chain(system: System) -> str | None:
+    """A clause on why no policy has a chain in this network, if that is so."""
+    if any(has_memory(x) and not isinstance(x, Markov) for pair in system.links for x in pair):
+        return "with correlated or measured fading, the queues alone are no Markov chain"
+    if system.relays > 1 and (count_phases(system) > 1 or not all(system.saturated)):
+        return "traffic and Markov links can be solved with one relay only"
+    return None
+
+
 def analyse(
     fresh_policy: Callable[[], Policy], system: System, slots: int, effort: Effort = FULL
 ) -> Result:
@@ -80,10 +90,8 @@ def analyse(
     fresh_policy: makes a copy of the policy that has not been asked yet.
     slots: the length of a run. A policy that counts its calls is checked for so long.
     """
-    if any(has_memory(x) and not isinstance(x, Markov) for pair in system.links for x in pair):
-        raise NoTheory("with correlated or measured fading, the queues alone are no Markov chain")
-    if system.relays > 1 and (count_phases(system) > 1 or not all(system.saturated)):
-        raise NoTheory("traffic and Markov links can be solved with one relay only")
+    if reason := why_no_chain(system):
+        raise NoTheory(reason)
     shown: frozenset[str] = frozenset()  # the fields of a State that the policy turned out to read
     too_large: MemoryTooLarge | None = None
     while True:  # each pass learns something about the policy, and starts afresh
@@ -162,19 +170,40 @@ class _Analysis:
             count = f"{self.states:,}" if self.states < 10**12 else f"10^{len(str(self.states))}"
             reach = "up to" if self.user_queues.are_final else "at least"
             raise NoTheory(f"its chain has {reach} {count} states, and the limit is {limit:,}")
+        self._check_questions(self.own_states * self.links.fewest_cells())
         # A single question first, so that a policy which logs its calls is noticed at once.
         cells = self.links.cells(RelayState(1))
         question = Questions(cells.gain1[:1], cells.gain2[:1], np.array([0.5]))
         self.probe.outcomes(RelayState(1), question, check=True)
-        self._check_calls(0.0, 0.0)
-        # Other policies stay in Python, where no use of a withheld field can go unnoticed.
-        are_many = self.own_states * len(cells.shares) > _WORTH_COMPILING
-        if are_many and self.asker.policy.ignores_gains_and_coin:
-            self.asker.compile()
+        self._check_questions(self.own_states * len(cells.shares))
         # A memory's values may never end. A coarse sample shows that sooner than the real one.
         if GAINS in self.asker.shown and len(self.asker.memory.words):
             coarse = OfferFinder(self.probe, self.links, points=500, seed=0)
             self.own_states = len(self._explore(coarse, self._arrivals(), {}))
+
+    def _check_questions(self, count: int) -> None:
+        """Compile the policy if `count` questions are worth it, and refuse too many."""
+        asker = self.asker
+        # Other policies stay in Python, where no use of a withheld field can go unnoticed.
+        if asker.policy.ignores_gains_and_coin and count > _WORTH_COMPILING:
+            self._check_calls(0.0, count)
+            asker.compile()
+        if asker.is_compiled:
+            self._check_calls(0.0, count)
+            return
+        if count > self.effort.python_calls:
+            self._look_for_withheld_fields()  # a policy that uses one is compiled in the next pass
+        self._check_calls(count, 0.0)
+
+    def _look_for_withheld_fields(self) -> None:
+        """Ask a few questions with empty queues, and with a packet in each. It raises FieldUsed."""
+        rng = np.random.default_rng(0)
+        empty = RelayState(1)
+        user1, user2 = (min(1, size) for size in self.user_queues.sizes)
+        busy = empty._replace(q1=1, q2=int(not self.system.one_way), user1=user1, user2=user2)
+        gain1, gain2 = (next(law.gains(rng))[:_FEW_QUESTIONS] for law in self.links.pair(empty))
+        for state in empty, busy:
+            self.probe.outcomes(state, Questions(gain1, gain2, rng.random(len(gain1))))
 
     def _points_of_first_sample(self) -> int:
         # An unlimited queue is truncated, and will most likely have to be truncated further out.

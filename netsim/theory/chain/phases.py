@@ -93,6 +93,7 @@ class Links:
     """
 
     def __init__(self, system: System) -> None:
+        self._system = system
         self._laws = [[link_phases(link).laws for link in pair] for pair in system.links]
         self._cells = functools.cache(
             lambda pair: points.cells(system.powers, pair, system.packets)
@@ -100,6 +101,16 @@ class Links:
         laws1, laws2 = self._laws[0]
         are_constant = all(map(points.is_constant, [*laws1, *laws2]))
         self.gains_are_in_state = system.has_memory and are_constant
+
+    def fewest_cells(self) -> int:
+        """A lower bound on the cells of any state. It is far quicker to find than the cells are."""
+        p1, p2, pr = self._system.powers
+        packets = self._system.packets
+
+        def fewest(laws: list[Fading], power: float) -> int:
+            return min(points.fewest_levels(law, (power, pr), packets) for law in laws)
+
+        return min(fewest(laws1, p1) * fewest(laws2, p2) for laws1, laws2 in self._laws)
 
     def pair(self, state: RelayState) -> points.Laws:
         """The laws of link 1's gain and of link 2's."""

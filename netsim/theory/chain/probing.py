@@ -27,6 +27,9 @@ class PolicyProbe:
         batch = asker.batch(state, questions)
         compiled = asker.ask_compiled(state, batch)
         decisions, memories = compiled or asker.ask_in_python(state, batch)
+        # A built-in policy hides no memory, and in Python it cannot hide its use of a field.
+        if asker.is_built_in and (asker.policy.ignores_gains_and_coin or not compiled):
+            check = False
         if asker.is_compiled:
             asker.compiled_calls += len(decisions) * (2 if check else 1)
 
@@ -40,9 +43,7 @@ class PolicyProbe:
         if asker.system.relays == 1:
             outcomes.bid[:] = 0.0  # a lone relay's bids decide nothing
 
-        # A built-in policy hides no memory, and in Python it cannot hide its use of a field.
-        is_trusted = asker.is_built_in and (asker.policy.ignores_gains_and_coin or not compiled)
-        if check and not is_trusted:
+        if check:
             self.repeat_check.check(state, batch, decisions, outcomes.move[:, 0])
             if compiled:
                 self.withheld_field_check.check(state, batch, compiled)

@@ -133,3 +133,18 @@ def test_back_pressure_has_the_same_chain_when_it_is_compiled(monkeypatch):
     in_python = netsim.solve(scenario)
     monkeypatch.setattr(exact_analysis, "_WORTH_COMPILING", 0)
     assert netsim.solve(scenario) == in_python
+
+
+@pytest.mark.parametrize(("policy", "buffer"), [("back-pressure", 100), (burst, 10)])
+def test_too_many_cells_are_refused_before_they_are_listed(monkeypatch, policy, buffer):
+    monkeypatch.setattr("netsim.theory.points.cells", None)
+    packets = {"size": 0.01, "most": 1000, "buffer": buffer}
+    with pytest.raises(netsim.InputError, match="calls of the policy"):
+        netsim.solve(Scenario(packets=packets, policy=policy))
+
+
+def test_a_policy_is_not_tuned_for_a_network_without_a_chain(monkeypatch):
+    monkeypatch.setattr("netsim.runs.simulation.built_in_policy", None)
+    policy = {"name": "delay-target", "mean_delay": 3}
+    with pytest.raises(netsim.InputError, match="correlated or measured fading"):
+        netsim.solve(Scenario(packets={"buffer": 3}, link1={"doppler": 0.01}, policy=policy))
