@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from netsim.cli.options import Engine, File, Json, Sets, option
+from netsim.errors import notify
 from netsim.support.progress import say
 
 
@@ -29,7 +30,9 @@ def solve(
 
     path = user_path(table)
     showing.Exports(None, path, None).check(user_path(scenario or "."))
-    solution, decisions = simulation.solve_with_decisions(chosen)
+    solution, notices, decisions = simulation.solve_with_decisions(chosen)
+    for notice in notices:
+        notify(notice)
     printing.print_solution(solution, chosen, json)
     showing.export([decisions], path)
 

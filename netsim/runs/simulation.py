@@ -42,7 +42,8 @@ def solve(scenario: Scenario | None = None) -> Solution:
     setup, _, notices = prepare(Scenario() if scenario is None else scenario)
     require_theory(setup)  # before a policy is tuned in vain
     solution, remarks = theory_of(setup, built_in_policy(setup.system, setup.built_in))
-    _notify_of_theory(notices + remarks)
+    for notice in _on_theory(notices + remarks):
+        notify(notice)
     return solution
 
 
@@ -59,22 +60,22 @@ def decision_table(scenario: Scenario) -> pd.DataFrame:
     >>> table.groupby("q1")["share"].sum().round(3).tolist()
     [0.261, 0.477, 0.261]
     """
-    return solve_with_decisions(scenario)[1]
+    _, notices, table = solve_with_decisions(scenario)
+    for notice in notices:
+        notify(notice)
+    return table
 
 
-def solve_with_decisions(scenario: Scenario) -> tuple[Solution, pd.DataFrame]:
-    """`solve` and `decision_table`, from one analysis."""
+def solve_with_decisions(scenario: Scenario) -> tuple[Solution, list[Notice], pd.DataFrame]:
+    """`solve` and `decision_table` from one analysis, with the notices for the caller to show."""
     setup, _, notices = prepare(scenario)
     require_decisions(setup)
     solution, remarks, table = decisions_of(setup, built_in_policy(setup.system, setup.built_in))
-    _notify_of_theory(notices + remarks)
-    return solution, table
+    return solution, _on_theory(notices + remarks), table
 
 
-def _notify_of_theory(notices: list[Notice]) -> None:
-    for notice in notices:
-        if not isinstance(notice, RunNotice):
-            notify(notice)
+def _on_theory(notices: list[Notice]) -> list[Notice]:
+    return [notice for notice in notices if not isinstance(notice, RunNotice)]
 
 
 def simulate(

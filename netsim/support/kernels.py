@@ -41,7 +41,7 @@ def inlined(function: F) -> F:
 
     It gets no entry for Python, which would take longer to compile than the helper itself.
     """
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(F, numba.njit(function, **options))
 
 

@@ -90,8 +90,8 @@ def analyse(
     fresh_policy: makes a copy of the policy that has not been asked yet.
     slots: the length of a run. A policy that counts its calls is checked for so long.
     """
-    if reason := why_no_chain(system):
-        raise NoTheory(reason)
+    if obstacle := why_no_chain(system):
+        raise NoTheory(obstacle)
     shown: frozenset[str] = frozenset()  # the fields of a State that the policy turned out to read
     too_large: MemoryTooLarge | None = None
     while True:  # each pass learns something about the policy, and starts afresh

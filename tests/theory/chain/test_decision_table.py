@@ -177,3 +177,10 @@ def test_the_command_exports_the_table(command, here):
     assert status == 2 and "Name it table.csv" in errors
     assert command("solve", "--table", "fluid.csv")[0] == 2
     assert not (here / "fluid.csv").exists()
+
+
+@pytest.mark.parametrize("call", [netsim.solve, netsim.decision_table])
+def test_a_notice_points_to_the_users_line(call):
+    with pytest.warns(netsim.Notice, match="derived for unlimited buffers") as caught:
+        call(ONE_WAY)
+    assert caught[0].filename == __file__
