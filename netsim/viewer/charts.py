@@ -92,6 +92,10 @@ class Charts:
         # One row of no width, since BokehJS loops for ever on a stepped area with no points.
         self._source.data = {field: [0.0] for field in self._all_fields()}
         self.layout = self._lay_out()
+        # Nothing is selected or muted, and Bokeh's copies of each glyph for that slow the page.
+        for plot in self.figures:
+            for renderer in plot.renderers:
+                renderer.update(nonselection_glyph=None, muted_glyph=None)
 
     def _lay_out(self) -> Any:
         """All figures in a column, with one toolbar.

@@ -101,8 +101,9 @@ class Frame:
             sizing_mode="stretch_width",
             stylesheets=self._style(_PAGE, _NARROW_PAGE),
         )
-        document.add_root(page)
-        document.add_root(self.choice)
+        with document.models.freeze():  # so that Bokeh collects the models only once
+            document.add_root(page)
+            document.add_root(self.choice)
         document.js_on_event(DocumentReady, script, *charts.rescalers)
         document.title = printable(title)
         resources = Resources(
