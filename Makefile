@@ -33,6 +33,7 @@ bench: .venv/installed-dev
 	$(BIN)/python benchmarks/precision.py
 	$(BIN)/python benchmarks/gym.py
 	$(BIN)/python benchmarks/theory.py
+	$(BIN)/python benchmarks/best.py
 	$(BIN)/python benchmarks/power.py
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/viewer.py

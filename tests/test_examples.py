@@ -13,7 +13,8 @@ import netsim
 from netsim import sweep
 
 SCRIPTS = sorted([*ROOT.glob("scenarios/*.py"), *ROOT.glob("analysis/*.py")])
-SMALL = {  # the arguments of those that take more than a number of slots
+SMALL = {  # the arguments of those that take other than a number of slots
+    "best_policy.py": [],
     "channel_inversion.py": ["3000", "--points", "1"],
     "power_control.py": ["3000", "--points", "1"],
     "rate_region.py": ["--points", "3"],

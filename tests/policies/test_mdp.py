@@ -263,3 +263,16 @@ def test_optimal_points_to_it_where_it_applies():
 
     assert "mdp" in notice(ONE_WAY)
     assert "mdp" not in notice(ONE_WAY.updated({"user1.buffer": None}))
+
+
+def test_a_policy_that_misses_the_bound_is_not_called_the_best():
+    """The bound mixes rules with no state in common, and the moves that connect them cost."""
+    link2 = SHADOW | {"gains": [0, 1], "transitions": [[0.8, 0.2], [1.0, 0.0]]}
+    network = Scenario(snr_db=60, packets={"most": 3, "buffer": 2}, link2=link2)
+    usual = netsim.solve(best(network))
+    limits = {"energy_user1": 0.8 * usual.energy_user1, "sum_rate": 0.3 * usual.sum_rate}
+    limits["energy_relay"] = usual.energy_relay
+    with pytest.warns(Notice, match="not proven the best.* from the bound of 0"):
+        found = netsim.solve(best(network, "energy_user2", **limits))
+    assert found.energy_user2 > found.goal_bound == 0
+    assert found.sum_rate >= limits["sum_rate"] * (1 - 1e-9)

@@ -129,7 +129,8 @@ class Search:
         process = self.process
         # Ties that are broken afresh could close the same class again and again.
         self._keeps_order |= len(self._long_run.classes) > 1 and at_this_price > 2
-        slots = min(max(10, len(rankings) // 20), 200)
+        # With many states an elimination is dear, and with many cells and moves a slot is.
+        slots = min(max(10, 2 * len(rankings) // process.allowed.size), 200)
         further, values = looked_ahead(process, rankings, self.values, self.costs, slots)
         if not self._keeps_order:
             further = ranked(process, self._listed, values)
