@@ -5,6 +5,7 @@ and the delay at the relay. The right one has what the best policy does when bot
 """
 
 import argparse
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -65,5 +66,6 @@ if __name__ == "__main__":
     right.set(xlabel="Packets at the user", ylabel="Packets at the relay")
     right.set_title("For the least loss, when both links are up")
     right.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    Path("results").mkdir(exist_ok=True)
     figure.savefig("results/best_policy.png", dpi=150)
     print("Wrote results/best_policy.png")

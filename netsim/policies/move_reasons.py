@@ -43,7 +43,7 @@ def move_reasons(slot: PastSlot, layout: Layout, goal: str, has_limits: bool) ->
     elif values.get(made, 0.0) < 0:
         sentences.append("The policy gave up some value here, so that every run meets the limits.")
     elif values[moves[1]] == 0:
-        sentences.append("Where moves tie, it would rather deliver than receive, or else idle.")
+        sentences.append("A tie goes to a delivery, then to receiving, and to the most packets.")
         if has_limits:
             sentences.append("A coin may decide between them instead, so as to meet the limits.")
     else:

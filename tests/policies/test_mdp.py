@@ -12,6 +12,7 @@ import netsim
 from netsim import Decision, InputError, Notice, Scenario
 from netsim.policies import mdp as mdp_module
 from netsim.runs import setup
+from netsim.runs.preparation import prepare
 
 
 def user(rate, buffer=3, kind="bernoulli"):
@@ -257,9 +258,8 @@ def test_bad_input_gets_its_cause(changes, message):
 
 def test_optimal_points_to_it_where_it_applies():
     def notice(scenario):
-        with pytest.warns(Notice, match="is derived for") as caught:
-            summary(scenario.updated({"slots": 100}))
-        return str(caught[0].message)
+        [caveat] = prepare(scenario).notices
+        return str(caveat)
 
     assert "mdp" in notice(ONE_WAY)
     assert "mdp" not in notice(ONE_WAY.updated({"user1.buffer": None}))
@@ -276,3 +276,11 @@ def test_a_policy_that_misses_the_bound_is_not_called_the_best():
         found = netsim.solve(best(network, "energy_user2", **limits))
     assert found.energy_user2 > found.goal_bound == 0
     assert found.sum_rate >= limits["sum_rate"] * (1 - 1e-9)
+
+
+def test_the_table_of_decisions_has_its_coins():
+    """The table comes from asking the rule that runs, and the solution from the solver's arrays."""
+    scenario = best(ONE_WAY, "loss_probability", delay_mean=2.5)
+    table = netsim.decision_table(scenario)
+    assert table["share"] @ table["out1"] == approx(netsim.solve(scenario).sum_rate, rel=1e-9)
+    assert table["chance"].between(0.001, 0.999).any()
