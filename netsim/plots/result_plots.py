@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
@@ -86,6 +87,7 @@ def plot_sweep(
         _draw(ax, curve, label, is_scale, has_both)
         compact[label] = literal(", ".join(curve.values.values()))
     _explain_styles(ax, curves, is_scale, has_both)
+    _tick_narrow_log_axis(ax)
 
     ax.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     needs_steady = field_of(x).needs_steady or field_of(y).needs_steady
@@ -127,6 +129,9 @@ def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, has_both: boo
         below = np.where(is_open, 0.0, below)
         mean, theory = (np.where(values > 0, values, np.nan) for values in (mean, theory))
     line = style | _theory_style(theory, is_scale, any(curve.points["approximate"]))
+    is_one_point = len(curve.points[["theory_x", "theory"]].dropna().drop_duplicates()) == 1
+    if is_one_point and is_scale and not is_simulated:  # a line through it would not show
+        line = style | {"linestyle": ""}
     if (noted := curve.points["has_note"].to_numpy()).any():
         ax.plot(theory_places[noted], theory[noted], color=style["color"], **_NOTE_STYLE)
     if not is_simulated:
@@ -141,6 +146,15 @@ def _draw(ax: Axes, curve: SweepCurve, label: str, is_scale: bool, has_both: boo
     bars = np.array([below, above]) if (ci > 0).any() else None
     caps = preferred("errorbar.capsize", matplotlib.rcParams["lines.markersize"] / 2)
     ax.errorbar(places, mean, bars, capsize=caps, label=label, **style)
+
+
+def _tick_narrow_log_axis(ax: Axes) -> None:
+    """Within a factor of two, a logarithmic axis would have hardly a label."""
+    low, high = ax.get_ylim()
+    if ax.get_yscale() == "log" and high < 2 * low:
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6))
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_minor_locator(ticker.NullLocator())
 
 
 def _reaches_zero(mean: Array, ci: Array) -> NDArray[np.bool_]:

@@ -363,3 +363,20 @@ def test_a_second_panel_fits_too():
     netsim.plot_sweep(table, "seed", ax=upper)
     netsim.plot_sweep(table, "seed", "delay_mean", ax=lower)
     assert figure.get_tightbbox().x0 >= 0
+
+
+def test_a_solved_curve_that_is_one_point_has_a_marker_and_a_narrow_axis_has_labels():
+    table = pd.DataFrame(
+        {
+            "policy.name": ["rule", "rule", "mdp", "mdp"],
+            "policy.limits.delay_mean": [2, 3, 2, 3],
+            "replication": 0,
+            "engine": "theory",
+            "delay_mean": [2.5, 2.5, 2, 3],
+            "loss_probability": [0.13, 0.13, 0.14, 0.11],
+        }
+    )
+    ax = netsim.plot_sweep(table, "delay_mean", "loss_probability")
+    rule = ax.containers[0].lines[0]
+    assert (rule.get_marker(), rule.get_markevery()) == ("o", None)
+    assert sum(0.11 <= tick <= 0.14 for tick in ax.get_yticks()) >= 4
