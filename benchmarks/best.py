@@ -50,7 +50,13 @@ if __name__ == "__main__":
     best = reference_scenarios()
     pressure = [scenario.updated({"policy": "back-pressure"}) for scenario in best]
     compare("solve: mdp / back-pressure, 14 rows", "at most 1.1", solving(best), solving(pressure))
-    for name, keys in ("no limit", two_users(3)), ("a coin", with_a_limit(3)):
+    policy = {"name": "mdp", "limits": {"delay_mean": 2}}
+    runs = {
+        "no limit": two_users(3),
+        "a coin": with_a_limit(3),
+        "17 moves": {"packets": {"most": 2, "buffer": 4}, "policy": policy},
+    }
+    for name, keys in runs.items():
         sides = compiled(**keys), compiled(**keys | {"policy": "back-pressure"})
         compare(f"run: mdp / back-pressure, {name}", "at most 1.3", *sides)
     duration("mdp, 10,000 states", "", two_users, 9)
