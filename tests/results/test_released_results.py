@@ -12,6 +12,8 @@ import netsim
 DATA = ROOT / "tests" / "data"
 RUNS = sorted(path.name for path in DATA.glob("???????_*run") if path.name[:6] != "format")
 SWEEPS = sorted(path.name for path in DATA.glob("???????_*sweep") if path.name[:6] != "format")
+RUNS.append("format3_run")
+SWEEPS.append("format3_sweep")
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -37,3 +39,10 @@ def test_a_sweep_opens_whole(name, command):
     table, copy = netsim.load_sweep(DATA / name), pd.read_csv(DATA / name / "results.csv")
     pd.testing.assert_frame_equal(table, copy, check_dtype=False)
     assert command("show", DATA / name, "--plot", "sweep.png")[0] == 0
+
+
+def test_format_3_keeps_the_transmissions_and_the_values_of_moves():
+    run = netsim.load_run(DATA / "format3_run")
+    assert run.transmissions()["decoded"].sum() == (run.trace["in1"] + run.trace["out1"]).sum()
+    slot = int(run.trace["out1"].idxmax())
+    assert run.explain(slot)["value_down_1_0"] == 0
