@@ -51,12 +51,13 @@ def peak_mb():
 def read(tiny, path):
     """The seconds and the MB that reading `path` takes, once `tiny` has loaded the libraries."""
     from netsim.measurements import measured
+    from netsim.measurements.link_keys import MeasuredKeys
 
-    options = measured.Options("rssi", where=(("node", 1),))
-    measured.read(tiny, options)
+    keys = MeasuredKeys(column="rssi", where={"node": 1})
+    measured.read(tiny, keys)
     before = peak_mb()
     start = time.perf_counter()
-    measured.read(path, options)
+    measured.read(path, keys)
     return time.perf_counter() - start, peak_mb() - before
 
 

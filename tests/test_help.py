@@ -43,7 +43,8 @@ def test_every_public_name_has_a_docstring_whose_examples_run(name, here, monkey
 def meanings():
     """The docstring under each field of the scenario's tables, by the table's class and field."""
     found = {}
-    for file in [ROOT / "netsim/scenario/schema.py", *ROOT.glob("netsim/policies/*.py")]:
+    files = [ROOT / "netsim/scenario/schema.py", ROOT / "netsim/measurements/link_keys.py"]
+    for file in [*files, *ROOT.glob("netsim/policies/*.py")]:
         for table in ast.parse(file.read_text(encoding="utf-8")).body:
             body = table.body if isinstance(table, ast.ClassDef) else []
             for field, after in itertools.pairwise(body):

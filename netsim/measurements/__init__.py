@@ -1,6 +1,6 @@
 """Series of gains from users' files.
 
-Start at `measured.read`, which takes these steps:
+Start at `measured.read`, which gets a link's `link_keys` and takes these steps:
 
 1. `formats` opens the file, with one of the `*_files` modules, and takes a column from it.
 2. `where` keeps the wanted rows.

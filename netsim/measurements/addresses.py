@@ -2,13 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from netsim.measurements.array_tree import Group, Index, Leaf, Node, Shape, Unread, gathered, joined
+from netsim.measurements.array_tree import Group, Leaf, Node, Shape, Unread, gathered, joined
 from netsim.measurements.cells import matches
+from netsim.measurements.chosen_column import Cells
 from netsim.support.numbers import counted
+
+Spans = tuple[range, ...]  # the positions on each axis of an array, from 0
 
 _BRACKETS = re.compile(r"\s*(?:\(([^()]*)\)|\{([^{}]*)\})")
 
@@ -23,33 +26,31 @@ class ArraySlice:
 
     name: str  # of the array
     array: Leaf  # the whole array
-    index: Index  # a slice for the axis that it runs along, and a number for each other
-    siblings: dict[str, Node]  # what stands in the same struct or group, by full name
-
-    @property
-    def axis(self) -> int:
-        """The axis that the series runs along."""
-        return next(axis for axis, part in enumerate(self.index) if isinstance(part, slice))
+    spans: Spans  # only the axis that it runs along has more than one position
+    siblings: dict[str, Node] = field(default_factory=dict)  # in its struct or group, by full name
 
     @property
     def positions(self) -> range:
-        """Where its values stand on that axis, from 0."""
-        part = self.index[self.axis]
-        assert isinstance(part, slice)
-        return range(self.array.shape[self.axis])[part]
+        """Where its values stand on the axis that it runs along, from 0."""
+        return max(self.spans, key=len)
+
+    @property
+    def axis(self) -> int:
+        """The axis that it runs along."""
+        return self.spans.index(self.positions)
 
     @property
     def address(self) -> str:
         """The series in the form that `column` takes."""
-        positions = self.positions
-        if len(positions) == self.array.size:
+        if len(self.positions) == self.array.size:
             return self.name
-        span = ":"
-        if len(positions) < self.array.shape[self.axis]:
-            step = f":{positions.step}" if positions.step > 1 else ""
-            span = f"{positions[0] + 1}{step}:{positions[-1] + 1}"
-        parts = [span if isinstance(part, slice) else str(part + 1) for part in self.index]
-        return f"{self.name}({','.join(parts)})"
+        return f"{self.name}({','.join(map(_subscript, self.spans, self.array.shape))})"
+
+    def read(self, count: int | None = None) -> Cells:
+        """Its cells, or only the first `count`."""
+        part = self.positions[:count]
+        line = slice(part.start, part.stop, part.step)
+        return self.array.read(tuple(line if len(span) > 1 else span[0] for span in self.spans))
 
 
 def along(name: str, array: Leaf, axis: int | None = None, position: int = 0) -> ArraySlice:
@@ -58,9 +59,9 @@ def along(name: str, array: Leaf, axis: int | None = None, position: int = 0) ->
     If the array is a matrix, `position` says which of its lines, from 0.
     """
     axis = int(np.argmax(array.shape)) if axis is None else axis
-    index: list[int | slice] = [position if length > 1 else 0 for length in array.shape]
-    index[axis] = slice(None)
-    return ArraySlice(name, array, tuple(index), {})
+    spans = [range(position, position + 1) if length > 1 else range(1) for length in array.shape]
+    spans[axis] = range(array.shape[axis])
+    return ArraySlice(name, array, tuple(spans))
 
 
 def shape_of(shape: Shape) -> str:
@@ -126,39 +127,31 @@ def _series(name: str, array: Leaf, rest: str, address: str) -> ArraySlice:
     if array.size < 2:
         raise AddressError(f"has {counted(array.size, 'value')} in {_called(name)}, so no series.")
 
-    if brackets:
-        index = _index(name, array.shape, brackets[1] or brackets[2] or "")
-    elif column and len(array.axes) <= 2:  # "h:2" is a matrix's second column
+    if column and len(array.axes) <= 2:  # "h:2" is a matrix's second column
         columns = array.size // array.shape[array.axes[0]]
         if not 1 <= int(column[1]) <= columns:
             raise AddressError(f"has no column {address!r}: {name!r} has {columns}.")
-        index = along(name, array, array.axes[0], int(column[1]) - 1).index
-    else:
-        index = (slice(None),) * len(array.shape)
+        return along(name, array, array.axes[0], int(column[1]) - 1)
 
-    spans = [
-        range(length)[part] if isinstance(part, slice) else range(part, part + 1)
-        for length, part in zip(array.shape, index, strict=True)
-    ]
+    spans = tuple(map(range, array.shape))
+    if brackets:
+        spans = _spans(name, array.shape, brackets[1] or brackets[2] or "")
     if not all(spans) or sum(len(span) > 1 for span in spans) != 1:
         size = shape_of(tuple(map(len, spans)))
         raise AddressError(f"has {size} values in {address!r}, which is not one series.")
-    index = tuple(
-        slice(span.start, span.stop, span.step) if len(span) > 1 else span[0] for span in spans
-    )
-    return ArraySlice(name, array, index, {})
+    return ArraySlice(name, array, spans)
 
 
 def _element(name: str, shape: Shape, subscripts: str) -> int:
     """The linear index, from 0, of one element of a cell or struct array."""
     if "," not in subscripts:
         return _position(name, subscripts, math.prod(shape))
-    index = _index(name, shape, subscripts)
-    return int(np.ravel_multi_index(np.array(index), shape, order="F"))
+    index = [span[0] for span in _spans(name, shape, subscripts)]
+    return int(np.ravel_multi_index(index, shape, order="F"))
 
 
-def _index(name: str, shape: Shape, subscripts: str) -> Index:
-    """MATLAB's subscripts, such as "1,2,:", as an index for NumPy."""
+def _spans(name: str, shape: Shape, subscripts: str) -> Spans:
+    """The positions that MATLAB's subscripts, such as "1,2,:", select."""
     parts = subscripts.split(",")
     if len(parts) == 1 and max(shape) == math.prod(shape):  # a vector needs only one
         parts = [parts[0] if length > 1 else "1" for length in shape]
@@ -169,24 +162,32 @@ def _index(name: str, shape: Shape, subscripts: str) -> Index:
             f"has {shape_of(shape)} values in {_called(name)}, "
             f"which takes {counted(len(shape), 'subscript')}."
         )
-    return tuple(_part(name, part, length) for part, length in zip(parts, shape, strict=True))
+    return tuple(_span(name, part, length) for part, length in zip(parts, shape, strict=True))
 
 
-def _part(name: str, subscript: str, length: int) -> int | slice:
+def _span(name: str, subscript: str, length: int) -> range:
     """One subscript: a position, a colon, first:last or first:step:last."""
     if subscript.strip() == ":":
-        return slice(None)
-    match [_position(name, word, length) for word in subscript.split(":")]:
-        case [position]:
-            return position
-        case [first, last]:
-            return slice(first, last + 1)
-        case [first, step, last]:
-            return slice(first, last + 1, step + 1)
-    raise AddressError(f"cannot take the subscript {subscript!r}.")
+        return range(length)
+    numbers = [_position(name, word, length) for word in subscript.split(":")]
+    if len(numbers) > 3:
+        raise AddressError(f"cannot take the subscript {subscript!r}.")
+    step = numbers[1] + 1 if len(numbers) == 3 else 1
+    return range(numbers[0], numbers[-1] + 1, step)
+
+
+def _subscript(span: range, length: int) -> str:
+    """The reverse of `_span`."""
+    if len(span) == 1:
+        return str(span[0] + 1)
+    if len(span) == length:
+        return ":"
+    step = f":{span.step}" if span.step > 1 else ""
+    return f"{span[0] + 1}{step}:{span[-1] + 1}"
 
 
 def _position(name: str, word: str, length: int) -> int:
+    """The position from 0 of a number from 1, or of `end`."""
     word = word.strip()
     if word == "end" and length:
         return length - 1

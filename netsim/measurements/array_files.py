@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.measurements import chosen_column
 from netsim.measurements.addresses import AddressError, ArraySlice, along, follow, shape_of
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, contents, gathered
 from netsim.measurements.chosen_column import (
@@ -17,6 +16,7 @@ from netsim.measurements.chosen_column import (
     FileColumn,
     Indices,
     listing,
+    runs_the_other_way,
 )
 from netsim.measurements.limits import check_rows
 
@@ -39,28 +39,26 @@ class ArrayFile:
         title = f"column {series.address!r}" if series.address else "its only array"
         positions = series.positions
         check_rows(f"{self.title}, {title},", len(positions))
-        cells = series.array.read(series.index)
+        cells = series.read()
         place = f"{self.title}, {title}, row" if series.address else f"{self.title}, row"
         numbers = np.arange(positions.start, positions.stop, positions.step) + 1
 
         notices = [f"{self.title}: {title} {notice}" for notice in series.array.notices]
         shape = series.array.shape
-        if chosen_column.runs_the_other_way(shape[series.axis], max(shape)):
+        if runs_the_other_way(shape[series.axis], max(shape)):
             notices.append(
                 f"{self.title}: {title} has {shape[series.axis]:,} values, but the array is "
                 f"{shape_of(shape)}. If the series runs along the axis of {max(shape):,}, choose "
                 f'it like this: column = "{along(series.name, series.array).address}".'
             )
-        return FileColumn(title, cells, place, numbers, tuple(notices))
+        return FileColumn(self.title, title, cells, place, numbers, tuple(notices))
 
     def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The matrix's other lines, and the vectors of the same length in the same struct."""
         series = self._find(wanted)
         for other in itertools.islice(_neighbours(series), MOST_LISTED):
             if other.address != series.address and other.positions == series.positions:
-                index = list(other.index)
-                index[other.axis] = slice(rows[-1] + 1)
-                yield other.address, other.array.read(tuple(index))[rows]
+                yield other.address, other.read(rows[-1] + 1)[rows]
 
     def _find(self, wanted: ColumnKey) -> ArraySlice:
         try:

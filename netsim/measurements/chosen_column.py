@@ -29,12 +29,13 @@ _MUCH_LONGER = 5
 class FileColumn:
     """One series of a file, before its cells are read as gains."""
 
+    file: str  # for messages: the file's path, and the sheet if it has any
     title: str  # for messages, such as "column 'rssi'"
     cells: Cells  # as the file holds them
     place: str  # what `numbers` count, such as "log.csv, line"
     numbers: Indices  # of each cell's line or row in the file, from 1
     notices: tuple[str, ...] = ()  # what was unclear about the file's layout
-    may_be_title: int = 0  # the number of a text table's first data row, or else 0
+    first_line: int = 0  # where a text table's data start, which may be a title; 0 in other files
 
     def at(self, index: int) -> str:
         """Where the cell at this index stands in the file."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from netsim.errors import InputError
 from netsim.measurements.chosen_column import WHAT_IS_READ, OpenFile
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 
 
 class _Format(NamedTuple):
@@ -39,7 +39,7 @@ _BY_START = {
 
 
 @contextlib.contextmanager
-def opened(path: Path, raw: bytes, options: Options) -> Iterator[OpenFile]:
+def opened(path: Path, raw: bytes, keys: MeasuredKeys) -> Iterator[OpenFile]:
     """The file whose bytes are `raw`. While it is open, a library's error is an InputError."""
     suffix = path.suffix
     if raw.startswith(b"\x1f\x8b"):
@@ -47,7 +47,7 @@ def opened(path: Path, raw: bytes, options: Options) -> Iterator[OpenFile]:
             raw = _gunzipped(path, raw)
         suffix = Path(path.stem).suffix
     found = _format_of(path, raw, suffix.lower())
-    if options.sheet is not None and found is not _WORKBOOK:
+    if keys.sheet is not None and found is not _WORKBOOK:
         raise InputError(f"{path} is {found.name}, which has no sheets. Unset `sheet`.")
     try:
         module = importlib.import_module(f"netsim.measurements.{found.module}")
@@ -57,7 +57,7 @@ def opened(path: Path, raw: bytes, options: Options) -> Iterator[OpenFile]:
             "In netsim's source folder, run: pip install '.[files]'"
         ) from None
     with _reading_as(path, found.name):
-        yield module.open_file(path, raw, options)
+        yield module.open_file(path, raw, keys)
 
 
 @contextlib.contextmanager
@@ -72,9 +72,9 @@ def _reading_as(path: Path, name: str) -> Iterator[None]:
 
 def _gunzipped(path: Path, raw: bytes) -> bytes:
     with gzip.open(io.BytesIO(raw)) as file:
-        check_unpacked(path, file.seek(MOST_BYTES + 1))  # seeking unpacks, but keeps nothing
-        file.seek(0)
-        return file.read()
+        unpacked = file.read(MOST_BYTES + 1)
+    check_unpacked(path, len(unpacked))
+    return unpacked
 
 
 def _format_of(path: Path, raw: bytes, suffix: str) -> _Format:

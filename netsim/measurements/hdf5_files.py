@@ -17,7 +17,7 @@ from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import EMPTY, CellArray, Group, Index, Leaf, Node, Unread, leaf
 from netsim.measurements.chosen_column import Cells
 from netsim.measurements.limits import check_unpacked
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 from netsim.measurements.matlab_files import SPARSE, as_text, matlab_object
 
 _ELSEWHERE = Unread("a link to another file", "Give that file as `file`.")
@@ -25,7 +25,7 @@ _CIRCULAR = Unread("a link to a group that holds it")
 _OTHER_SCALES = re.compile(r"scal(e|ing)|scal(e|ing_?)factor|slope|offset|intercept", re.I)
 
 
-def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
+def open_file(path: Path, raw: bytes, keys: MeasuredKeys) -> ArrayFile:
     """The groups and data sets of a file, or MATLAB's variables in the shapes that it shows."""
     reader = _Matlab(path) if raw.startswith(b"MATLAB 7.3 MAT") else _Hdf5(path)
     return ArrayFile(path, reader.node(h5py.File(io.BytesIO(raw)), ()))

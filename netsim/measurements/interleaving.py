@@ -14,7 +14,7 @@ from scipy import special
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number
-from netsim.measurements.chosen_column import ColumnKey, Indices, OpenFile
+from netsim.measurements.chosen_column import Indices, OpenFile
 from netsim.measurements.values import Values
 from netsim.measurements.where import groups
 from netsim.model.links import Array
@@ -33,7 +33,7 @@ Codes = NDArray[np.intp]  # each row's group, from 0
 _quoted = json.JSONEncoder(ensure_ascii=False).encode
 
 
-def interleaving(source: OpenFile, wanted: ColumnKey, rows: Indices, values: Values) -> str | None:
+def interleaving(source: OpenFile, rows: Indices, values: Values) -> str | None:
     """A notice that names the columns, if there are any. `values` stand at `rows` of the file."""
     usable = np.isfinite(values.numbers) if values.in_db else values.numbers > 0
     sample = np.flatnonzero(usable & (rows < _TOP_ROWS))[:_SAMPLE]
@@ -47,10 +47,10 @@ def interleaving(source: OpenFile, wanted: ColumnKey, rows: Indices, values: Val
     first_label_of = {}
     # A fault in a column that the user did not ask for is no reason to refuse the file.
     with suppress(InputError, OSError, ValueError, NotImplementedError):
-        for key, cells in source.beside(wanted, rows[sample]):
+        for key, cells in source.beside(values.keys.column, rows[sample]):
             if 1 < len(set(cells.tolist())) <= len(cells) / _FEWEST_SPELLS:
                 codes, labels = groups(cells)
-                recurs = _count_spells(codes) >= _FEWEST_SPELLS * len(labels)
+                recurs = len(_spells(codes)) >= _FEWEST_SPELLS * len(labels)
                 if recurs and not _is_a_measurement(codes, labels, levels):
                     codes_of[key] = codes
                     first_label_of[key] = labels[0]
@@ -77,8 +77,9 @@ def interleaving(source: OpenFile, wanted: ColumnKey, rows: Indices, values: Val
     return None
 
 
-def _count_spells(codes: Codes) -> int:
-    return int(np.count_nonzero(np.diff(codes))) + 1
+def _spells(codes: Codes) -> Codes:
+    """The group of each spell."""
+    return codes[np.flatnonzero(np.diff(codes, prepend=-1))]
 
 
 def _means(codes: Codes, levels: Array) -> Array:
@@ -93,7 +94,7 @@ def _unexplained_jumps(codes: Codes, levels: Array) -> float:
     """
     rows = len(codes)
     count = int(codes.max()) + 1
-    if count < 2 or _count_spells(codes) < max(_FEWEST_SPELLS * count, rows / _LONGEST_SPELL):
+    if count < 2 or len(_spells(codes)) < max(_FEWEST_SPELLS * count, rows / _LONGEST_SPELL):
         return 1.0
     means = _means(codes, levels)[codes]
     residuals = levels - means
@@ -111,7 +112,7 @@ def _is_a_measurement(codes: Codes, labels: list[str], levels: Array) -> bool:
     """Whether a column holds a setting, other levels or a quality index, and so names no links."""
     numeric = [k for k, label in enumerate(labels) if is_number(label)]
     numbers = np.array([float(labels[k].replace(",", ".")) for k in numeric])
-    spells = codes[np.flatnonzero(np.diff(codes, prepend=-1))]  # the group of each
+    spells = _spells(codes)
 
     # A setting has fractions, and stays for several rows.
     if (numbers != numbers.round()).any() and len(codes) > 3 * len(spells):

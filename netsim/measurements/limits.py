@@ -1,4 +1,4 @@
-"""How large a measurement file may be. Each check comes before the memory is spent."""
+"""How large a measurement file may be. A file is never unpacked beyond these limits."""
 
 from netsim.errors import InputError
 

@@ -14,7 +14,7 @@ from scipy.io import matlab
 from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import CellArray, Group, Leaf, Node, Unread, from_numpy
 from netsim.measurements.limits import MOST_BYTES, check_unpacked
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 
 _HEADER = 128  # bytes before the variables, each of which starts with its type and its length
 _COMPRESSED = 15  # the type of a variable that is packed with zlib
@@ -30,7 +30,7 @@ def matlab_object(name: str) -> Unread:
     return Unread(f"a MATLAB {name}", "In MATLAB, save it as an array of numbers or a `cellstr`.")
 
 
-def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
+def open_file(path: Path, raw: bytes, keys: MeasuredKeys) -> ArrayFile:
     """The variables of a file that was saved with -v4, -v6 or -v7."""
     file = io.BytesIO(raw)
     if matlab.matfile_version(file)[0] == 0:  # version 4 is never packed, and holds no objects
@@ -67,18 +67,10 @@ def _unpacked_size(raw: bytes) -> int:
         kind, length = tag.unpack_from(raw, end)
         start = end + tag.size
         end = start + length
-        size += _inflated_size(raw[start:end]) if kind == _COMPRESSED else len(raw[start:end])
-    return size
-
-
-def _inflated_size(packed: bytes) -> int:
-    stream = zlib.decompressobj()
-    size = 0
-    step = 4096  # bytes. A step unpacks to 4 MB at most
-    for start in range(0, len(packed), step):
-        size += len(stream.decompress(packed[start : start + step]))
-        if size > MOST_BYTES:
-            break
+        variable = raw[start:end]
+        if kind == _COMPRESSED:
+            variable = zlib.decompressobj().decompress(variable, MOST_BYTES + 1)
+        size += len(variable)
     return size
 
 
@@ -90,6 +82,7 @@ def _is_logical(value: Any, part: io.BytesIO) -> bool:
 
 
 def as_text(value: bytes | str) -> str:
+    """A name or an attribute, which the libraries give as bytes or as text."""
     return value.decode("latin-1") if isinstance(value, bytes) else str(value)
 
 

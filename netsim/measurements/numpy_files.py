@@ -9,10 +9,10 @@ import numpy as np
 
 from netsim.measurements.array_files import ArrayFile
 from netsim.measurements.array_tree import Group, Node, Unread, from_numpy
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 
 
-def open_file(path: Path, raw: bytes, options: Options) -> ArrayFile:
+def open_file(path: Path, raw: bytes, keys: MeasuredKeys) -> ArrayFile:
     """The one array of a .npy file, or those of a .npz file under their names."""
     if not raw.startswith(b"PK"):
         return ArrayFile(path, _array(io.BytesIO(raw)), numbers_only=False)

@@ -20,13 +20,13 @@ from netsim.measurements.chosen_column import (
     title_of,
 )
 from netsim.measurements.limits import check_rows, check_unpacked
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 
 
 class ParquetFile:
     """An `OpenFile` for one table, without the index that pandas adds."""
 
-    def __init__(self, path: Path, raw: bytes, options: Options) -> None:
+    def __init__(self, path: Path, raw: bytes, keys: MeasuredKeys) -> None:
         self.title = str(path)
         schema = parquet.read_schema(io.BytesIO(raw))
         metadata = parquet.read_metadata(io.BytesIO(raw))
@@ -50,7 +50,8 @@ class ParquetFile:
         index = choose(self.title, self._names, wanted)
         cells = self._cells(index, self._file.metadata.num_rows)
         numbers = np.arange(1, len(cells) + 1)
-        return FileColumn(title_of(self._names, index), cells, f"{self.title}, row", numbers)
+        title = title_of(self._names, index)
+        return FileColumn(self.title, title, cells, f"{self.title}, row", numbers)
 
     def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The other columns. They are unpacked only as far as the last of the rows."""

@@ -6,13 +6,13 @@ refused. Other values that lie far from the rest may well be true, and get a not
 
 import json
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.errors import InputError
-from netsim.measurements.chosen_column import FileColumn, Indices, listing
-from netsim.measurements.link_keys import Options
+from netsim.measurements.chosen_column import Indices, listing
 from netsim.measurements.values import Values
 from netsim.model.links import Array
 
@@ -24,47 +24,50 @@ _FEWEST_LEVELS = 5  # off the straight lines. With fewer, the lines are the seri
 Mask = NDArray[np.bool_]
 
 
-def check(column: FileColumn, values: Values, options: Options) -> Iterator[str]:
-    """Raise an InputError for strong placeholders, and yield a notice for other outliers."""
-    _refuse_interpolated(column, values, options)
-    levels, counts = _strongest_first(values, values.without_gaps)
-    strong = levels[: _count_strong(values, levels, counts)]
-    if _are_placeholders(values, levels, counts, len(strong)):
-        raise _refusal(column, values, options, strong, np.isin(values.numbers, strong))
+class _Levels(NamedTuple):
+    """The distinct numbers of a series, strongest first."""
 
-    weakest_first = levels[::-1]
+    numbers: Array  # in the file's unit
+    counts: Indices  # of the rows that hold each
+    strong: Array  # the first few of the numbers, if they stand out above the rest
+    are_40_db_apart: bool  # the strong ones lie further above the rest than fading would put them
+
+
+def check(values: Values) -> Iterator[str]:
+    """Raise an InputError for strong placeholders, and yield a notice for other outliers."""
+    if values.in_db:
+        _refuse_interpolated(values)
+    levels = _levels_of(values, values.without_gaps)
+    if len(levels.strong) and _are_placeholders(levels):
+        raise _refusal(values, levels.strong, np.isin(values.numbers, levels.strong))
+
+    weakest_first = levels.numbers[::-1]
     weak = weakest_first[: _count_far_apart(weakest_first, values.in_db)]
-    for outliers in strong, weak:
+    for outliers in levels.strong, weak:
         if len(outliers):
             is_outlier = np.isin(values.numbers, outliers)
             yield (
-                f"{_finding(column, values, outliers, is_outlier)}. If such a value is a "
-                f"placeholder, set {_cure(column, values, options, is_outlier)}."
+                f"{_finding(values, outliers, is_outlier)}. If such a value is a "
+                f"placeholder, set {_cure(values, is_outlier)}."
             )
 
 
-def _refuse_interpolated(column: FileColumn, values: Values, options: Options) -> None:
+def _refuse_interpolated(values: Values) -> None:
     """A resampler joins a placeholder to its neighbours by straight lines, which hide the jump."""
-    if not values.in_db:
+    numbers = values.without_gaps
+    corners = np.flatnonzero(~_on_straight_lines(numbers))
+    levels = _levels_of(values, numbers[corners])
+    if len(corners) == len(numbers) or len(levels.numbers) < _FEWEST_LEVELS:
         return
-    rows = np.flatnonzero(~np.isnan(values.numbers))
-    numbers = values.numbers[rows]
-    is_between = _on_straight_lines(numbers)
-    levels, counts = _strongest_first(values, numbers[~is_between])
-    if not is_between.any() or len(levels) < _FEWEST_LEVELS:
-        return
-    strong = levels[: _count_strong(values, levels, counts)]
-    if not len(strong):
-        return
-    corners = np.flatnonzero(~is_between)
-    is_strong = np.isin(numbers[corners], strong)
+    is_strong = np.isin(numbers[corners], levels.strong)
     # A walk away from the sender may start with a straight line too, but it has no peak.
-    is_usual_peak = any(map(_is_usual, strong)) and is_strong[1:-1].any()
-    if is_usual_peak or _lie_40_db_above(values, levels, len(strong)):
+    is_usual_peak = _has_usual(levels.strong) and is_strong[1:-1].any()
+    if is_usual_peak or levels.are_40_db_apart:
         # A row is spoilt if the line that it lies on ends at a placeholder.
+        rows = np.flatnonzero(~np.isnan(values.numbers))
         is_spoilt = np.zeros(len(values.numbers), bool)
         is_spoilt[rows] = np.interp(np.arange(len(rows)), corners, is_strong) > 0
-        raise _refusal(column, values, options, strong, is_spoilt)
+        raise _refusal(values, levels.strong, is_spoilt)
 
 
 def _on_straight_lines(levels_db: Array) -> Mask:
@@ -78,27 +81,24 @@ def _on_straight_lines(levels_db: Array) -> Mask:
     return is_between & (np.abs(levels_db - lines) <= 1)
 
 
-def _strongest_first(values: Values, numbers: Array) -> tuple[Array, Indices]:
-    """The distinct numbers, and how many rows hold each."""
+def _levels_of(values: Values, numbers: Array) -> _Levels:
+    """The levels of these `numbers`, which are some of the `values`."""
     levels, counts = np.unique(numbers, return_counts=True)
-    if values.unit == "dB of loss":
-        return levels, counts
-    return levels[::-1], counts[::-1]
+    if values.unit != "dB of loss":
+        levels = levels[::-1]
+        counts = counts[::-1]
+    gains = values.linear(levels)
+    top = _count_dominant(levels, counts, gains) or _count_far_apart(levels, values.in_db)
+    return _Levels(levels, counts, levels[:top], top > 0 and gains[top - 1] >= 1e4 * gains[top])
 
 
-def _count_strong(values: Values, levels: Array, counts: Indices) -> int:
-    """How many of the distinct levels, strongest first, stand out above the rest."""
-    return _count_dominant(values, levels, counts) or _count_far_apart(levels, values.in_db)
-
-
-def _count_dominant(values: Values, levels: Array, counts: Indices) -> int:
+def _count_dominant(levels: Array, counts: Indices, gains: Array) -> int:
     """How many of the distinct levels, strongest first, hold nearly all the power in a few rows.
 
     A walk away from the sender has its power in a few rows too, so they must also lie 20 dB above
     the rest. For a usual placeholder other than 0, 10 dB are enough. "A few" is a tenth of the
     rows, or half if they repeat at most three values, as placeholders do.
     """
-    gains = values.linear(levels)
     if len(gains) < 3 or not gains[0] > 0:
         return 0
     # Each possible answer. Two levels must remain, since a lone one might be the placeholder.
@@ -120,7 +120,7 @@ def _count_far_apart(levels: Array, in_db: bool) -> int:
     for count in range(most, 0, -1):
         outer = levels[:count]
         nearest = levels[count]
-        is_usual = any(map(_is_usual, outer))
+        is_usual = _has_usual(outer)
         distance = abs(outer[-1] - nearest)
         if not in_db:
             is_far = is_usual and outer[-1] > 10 * nearest > 0
@@ -133,60 +133,52 @@ def _count_far_apart(levels: Array, in_db: bool) -> int:
     return 0
 
 
-def _is_usual(level: float) -> bool:
-    """Whether loggers often write this number for a missing value, as they do 255 and -99.9."""
-    return abs(level) in _USUAL or set(f"{abs(level):g}") == {"9", "."}
+def _has_usual(levels: Array) -> bool:
+    """Whether any is a number that loggers often write for a missing value, like 255 and -99.9."""
+    return any(size in _USUAL or set(f"{size:g}") == {"9", "."} for size in np.abs(levels))
 
 
-def _are_placeholders(values: Values, levels: Array, counts: Indices, top: int) -> bool:
-    """Whether the `top` strongest levels are placeholders, and not a moment of line of sight."""
-    if top == 0:
-        return False
-    if len(levels) == 2 and levels[0] == 0 and counts[0] > counts.sum() / 10:
+def _are_placeholders(levels: _Levels) -> bool:
+    """Whether the strong levels are placeholders, and not a moment of line of sight."""
+    numbers, counts, strong, are_40_db_apart = levels
+    if len(numbers) == 2 and numbers[0] == 0 and counts[0] > counts.sum() / 10:
         return False  # a link that is either clear, at 0 dB, or blocked
-    is_whole_among_fractions = levels[0] % 1 == 0 and (levels % 1).any()
-    is_one_fixed_value = top == 1 and (counts[0] > 1 or is_whole_among_fractions)
-    is_usual = any(map(_is_usual, levels[:top]))
-    return bool(is_one_fixed_value or is_usual or _lie_40_db_above(values, levels, top))
+    is_whole_among_fractions = numbers[0] % 1 == 0 and (numbers % 1).any()
+    is_one_fixed_value = len(strong) == 1 and (counts[0] > 1 or is_whole_among_fractions)
+    return bool(is_one_fixed_value or _has_usual(strong) or are_40_db_apart)
 
 
-def _lie_40_db_above(values: Values, levels: Array, top: int) -> bool:
-    """Whether the `top` strongest levels lie further above the rest than fading would put them."""
-    weakest_on_top, strongest_below = values.linear(levels[top - 1 : top + 1])
-    return bool(weakest_on_top >= 1e4 * strongest_below)
-
-
-def _refusal(
-    column: FileColumn, values: Values, options: Options, placeholders: Array, is_spoilt: Mask
-) -> InputError:
-    finding = _finding(column, values, placeholders, is_spoilt)
+def _refusal(values: Values, placeholders: Array, is_spoilt: Mask) -> InputError:
+    finding = _finding(values, placeholders, is_spoilt)
     if not np.isin(values.numbers[is_spoilt], placeholders).all():
         finding += ", with the straight lines that lead there"
     return InputError(
         f"{finding}. That looks like a placeholder, which would make the rates wrong. "
-        f"To take these rows as gaps, set {_cure(column, values, options, is_spoilt)}. "
-        f"If they were measured, set {_valid_key(column, values.without_gaps)}."
+        f"To take these rows as gaps, set {_cure(values, is_spoilt)}. "
+        f"If they were measured, set {_valid_key(values, values.numbers)}."
     )
 
 
-def _finding(column: FileColumn, values: Values, outliers: Array, is_outlier: Mask) -> str:
+def _finding(values: Values, outliers: Array, is_outlier: Mask) -> str:
     rows = np.flatnonzero(is_outlier)
     named = listing((f"{level:.7g}" for level in outliers), _MOST_NAMED)
     verb = "lies" if len(outliers) == 1 else "lie"
     return (
-        f"{column.at_all(rows)}: {named} {verb} far from all other values, "
+        f"{values.column.at_all(rows)}: {named} {verb} far from all other values, "
         f"in {len(rows):,} of the {len(values.without_gaps):,} rows"
     )
 
 
-def _cure(column: FileColumn, values: Values, options: Options, is_outlier: Mask) -> str:
+def _cure(values: Values, is_outlier: Mask) -> str:
     """The key and value that turn these rows into gaps."""
     outliers = np.unique(values.numbers[is_outlier])
     if len(outliers) > _MOST_NAMED or values.unit == "|h|^2":  # `missing` would have to list h
-        return _valid_key(column, values.numbers[~is_outlier])
-    listed = [*map(json.dumps, options.missing), *map(column.spelt, outliers)]
+        return _valid_key(values, values.numbers[~is_outlier])
+    listed = [*map(json.dumps, values.keys.missing or ()), *map(values.column.spelt, outliers)]
     return f"missing = [{', '.join(listed)}]"
 
 
-def _valid_key(column: FileColumn, numbers: Array) -> str:
-    return f"valid = [{column.spelt(np.nanmin(numbers))}, {column.spelt(np.nanmax(numbers))}]"
+def _valid_key(values: Values, numbers: Array) -> str:
+    """The key `valid`, with the range of these `numbers`."""
+    spelt = values.column.spelt
+    return f"valid = [{spelt(np.nanmin(numbers))}, {spelt(np.nanmax(numbers))}]"

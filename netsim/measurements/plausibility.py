@@ -6,7 +6,6 @@ import numpy as np
 
 from netsim.measurements import placeholders
 from netsim.measurements.chosen_column import FileColumn
-from netsim.measurements.link_keys import Options
 from netsim.measurements.values import Values
 from netsim.model.links import Array
 from netsim.support.numbers import counted
@@ -15,11 +14,12 @@ _FEWEST_VALUES = 5
 _SHORTEST_FILL = 10  # rows
 
 
-def check(title: str, column: FileColumn, values: Values, options: Options) -> Iterator[str]:
+def check(values: Values) -> Iterator[str]:
     """The notices about gaps, a short series, a wrong unit, outliers and unwritten rows.
 
     Raises an InputError for a strong placeholder.
     """
+    column = values.column
     gaps = np.flatnonzero(np.isnan(values.numbers))
     if len(gaps):
         yield (
@@ -28,14 +28,15 @@ def check(title: str, column: FileColumn, values: Values, options: Options) -> I
         )
     count = len(values.numbers) - len(gaps)
     if count < _FEWEST_VALUES:
-        yield f"{title}: the series is very short: {column.title} has {counted(count, 'value')}."
-    yield from (f"{title}: {problem}" for problem in _wrong_unit(values, options))
-    if options.valid is None:  # otherwise the user has said which values are true
-        yield from placeholders.check(column, values, options)
+        found = f"{column.title} has {counted(count, 'value')}"
+        yield f"{column.file}: the series is very short: {found}."
+    yield from (f"{column.file}: {problem}" for problem in _wrong_unit(values))
+    if values.keys.valid is None:  # otherwise the user has said which values are true
+        yield from placeholders.check(values)
     yield from _unwritten(column, values.numbers)
 
 
-def _wrong_unit(values: Values, options: Options) -> Iterator[str]:
+def _wrong_unit(values: Values) -> Iterator[str]:
     least, median, greatest = np.quantile(values.without_gaps, [0, 0.5, 1])
     if values.unit == "dB" and median > 45:
         yield (
@@ -47,7 +48,7 @@ def _wrong_unit(values: Values, options: Options) -> Iterator[str]:
             f"the losses are around {median:.0f} dB. If they are levels or gains, "
             'set unit = "db", or fades become peaks.'
         )
-    if values.unit == "dB" and options.unit is None and 0 <= least < greatest and median < 2:
+    if values.unit == "dB" and values.keys.unit is None and 0 <= least < greatest and median < 2:
         yield 'the values look linear, not dB. Set unit = "linear" or "db".'
 
 

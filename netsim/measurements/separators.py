@@ -5,14 +5,14 @@ from pathlib import Path
 
 from netsim.errors import InputError
 from netsim.measurements.cells import is_number, matches
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 from netsim.measurements.text_layout import SPACES, data_sample, is_comment
 
 _QUOTED = re.compile(r'"[^"]*"')
 
 
 def separator_of(
-    path: Path, lines: list[str], rows: list[int], options: Options
+    path: Path, lines: list[str], rows: list[int], keys: MeasuredKeys
 ) -> tuple[str, tuple[str, ...]]:
     """The separator that most of the data rows have, and a notice if it is unclear."""
     # Each quoted cell becomes an x, so that the separators within it do not count.
@@ -34,27 +34,27 @@ def separator_of(
         word_counts = {len(line.split()) for line in sample}
         only_line_up = len(tab_counts) > 1 and len(word_counts) == 1
         return (SPACES if only_line_up else "\t"), ()
-    if options.decimal == "," or not usual(","):
+    if keys.decimal == "," or not usual(","):
         commas_after_quotes = usual("x,")
         return ("," if commas_after_quotes else SPACES), ()
-    if options.decimal == "." or not decimal_commas:
+    if keys.decimal == "." or not decimal_commas:
         return ",", ()
     if usual(r"\S\s+\S"):
         return SPACES, ()
-    return _one_number_or_two(path, lines, rows, sample, options)
+    return _one_number_or_two(path, lines, rows, sample, keys)
 
 
 def _one_number_or_two(
-    path: Path, lines: list[str], rows: list[int], sample: list[str], options: Options
+    path: Path, lines: list[str], rows: list[int], sample: list[str], keys: MeasuredKeys
 ) -> tuple[str, tuple[str, ...]]:
     """The separator of rows like 12,5, which is two whole numbers or one with a decimal comma."""
-    column = options.column
+    column = keys.column
     first = next(n for n in rows if is_number(lines[n].strip()))
     header = next((line for line in reversed(lines[:first]) if line.strip()), "")
     if isinstance(column, str):
         is_one_name = matches([header.strip('# "')], column)
         return (SPACES if is_one_name else ","), ()
-    if column == 2 or options.where or (header.count(",") == 1 and not header.startswith('"')):
+    if column == 2 or keys.where or (header.count(",") == 1 and not header.startswith('"')):
         return ",", ()
     # Two whole numbers would have no leading zero, no -0, and a comma in every row.
     certain = any(

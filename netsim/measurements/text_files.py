@@ -25,7 +25,7 @@ from netsim.measurements.chosen_column import (
     title_of,
 )
 from netsim.measurements.limits import MOST_ROWS, check_rows
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 from netsim.measurements.separators import separator_of
 from netsim.measurements.text_layout import SPACES, TextLayout, is_comment, is_numbering
 from netsim.support.text import decode
@@ -37,7 +37,7 @@ _NO_TABLE_START = re.compile(r"(#.*\n)?# name: .*\n# type: |version https://git-
 _JSON_START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|[-+.\deE]+\s*,))')
 
 
-def open_file(path: Path, raw: bytes, options: Options) -> "TextTable":
+def open_file(path: Path, raw: bytes, keys: MeasuredKeys) -> "TextTable":
     """The table in a text file, whatever its encoding and separator."""
     try:
         text = plain(decode(raw, path))
@@ -55,10 +55,10 @@ def open_file(path: Path, raw: bytes, options: Options) -> "TextTable":
     if '"' in text:
         _join_quoted(lines)
     rows = table_rows(str(path), lines)
-    separator, notices = separator_of(path, lines, rows, options)
+    separator, notices = separator_of(path, lines, rows, keys)
     if separator != "\t":
         rows = [n for n in rows if not lines[n].isspace()]
-    return TextTable(str(path), "line", lines, rows, separator, options, notices)
+    return TextTable(str(path), "line", lines, rows, separator, keys, notices)
 
 
 def table_rows(title: str, lines: list[str]) -> list[int]:
@@ -85,14 +85,14 @@ class TextTable:
         lines: list[str],
         rows: list[int],
         separator: str,
-        options: Options,
+        keys: MeasuredKeys,
         notices: tuple[str, ...] = (),
     ) -> None:
         self.title = title
         self._place = f"{title}, {noun}"
         self._lines = lines
         self._separator = separator
-        self._layout = TextLayout(separator, lines, rows, options)
+        self._layout = TextLayout(separator, lines, rows, keys)
         start, unclear = self._layout.first_data_row()
         if wider := self._layout.grows_at:
             unclear.append((wider, "rows grow here. The new cells are taken to stand last."))
@@ -129,7 +129,8 @@ class TextTable:
             raise InputError(f"{self.title}: a stray quote runs several rows into one cell.")
         cells = frame[index].to_numpy()
         numbers = np.array(self._rows) + 1
-        return FileColumn(title_of(names, index), cells, self._place, numbers, notices, numbers[0])
+        title = title_of(names, index)
+        return FileColumn(self.title, title, cells, self._place, numbers, notices, numbers[0])
 
     def beside(self, wanted: ColumnKey, rows: Indices) -> Iterator[tuple[str, Cells]]:
         """The other columns, as text."""
@@ -146,7 +147,8 @@ class TextTable:
         cells = np.array(self._layout.split(self._lines[n])[: self._layout.width], dtype=object)
         check_rows(self.title, len(cells))
         numbers = np.arange(1, len(cells) + 1)
-        return FileColumn("its only row", cells, f"{self._at(n)}, value", numbers, self._notices)
+        place = f"{self._at(n)}, value"
+        return FileColumn(self.title, "its only row", cells, place, numbers, self._notices)
 
     def _check_rows(self, index: int) -> None:
         """Refuse a closing row of totals, and any row in which column `index` is uncertain."""

@@ -7,7 +7,7 @@ import statistics
 
 from netsim.measurements.cells import SHEET_ERROR, is_number, matches
 from netsim.measurements.chosen_column import ColumnKey
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys, gap_words
 from netsim.support.numbers import counted
 
 SPACES = " "  # as a separator, any run of spaces and tabs
@@ -44,22 +44,25 @@ class TextLayout:
     more columns, if it did.
     """
 
-    def __init__(self, separator: str, lines: list[str], rows: list[int], options: Options) -> None:
+    def __init__(
+        self, separator: str, lines: list[str], rows: list[int], keys: MeasuredKeys
+    ) -> None:
         self._separator = separator
         self._lines = lines
         self._rows = rows
-        self._column = options.column
-        self._gaps = options.gap_words
+        self._column = keys.column
+        self._gaps = gap_words(keys)
         self.grows_at = self._pad_for_added_columns()
         sample = [self.split(line) for line in data_sample(lines, rows)]
-        self._cells = statistics.mode(map(len, sample))  # in a row, even empty ones at its end
-        sample = [cells for cells in sample if len(cells) == self._cells]
+        self._row_length = statistics.mode(map(len, sample))  # with any empty cells at the end
+        sample = [cells for cells in sample if len(cells) == self._row_length]
+        # The `_shape` of the first cell, in any data row and in those that hold a number.
         self._first_shapes = {_shape(cells[0]) for cells in sample if cells}
         self._first_shapes_beside_numbers = {_shape(c[0]) for c in sample if any(map(is_number, c))}
         # A column may be empty further down, so the top rows count too if they start like data.
-        if len(rows) > 1 and self._cells > 1:
+        if len(rows) > 1 and self._row_length > 1:
             top = (self.split(lines[n]) for n in rows[:_SAMPLE])
-            sample += [c for c in top if len(c) == self._cells and self._starts_like_data(c)]
+            sample += [c for c in top if len(c) == self._row_length and self._starts_like_data(c)]
         self.width = max(map(_filled, sample)) or 1
         # The columns that are richest in numbers tell data from titles. Side notes and ids do not.
         columns = enumerate(zip(*sample, strict=True))
@@ -80,14 +83,14 @@ class TextLayout:
         """Why column `index` cannot be taken from a row with certainty, or None if it can."""
         separator = self._separator
         count = len(line.split()) if separator == SPACES else line.count(separator) + 1
-        if '"' not in line and count == self._cells:
+        if '"' not in line and count == self._row_length:
             return None
         cells = self.split(line)
         if line.count('"') % 2 and re.search(rf'(^|{separator})\s*"[^"]*$', line):
             return "a quoted cell is not closed on this line."
         if self._fits(cells) and index < len(cells):
             return None
-        count = len(cells) if len(cells) < self._cells else _filled(cells)
+        count = len(cells) if len(cells) < self._row_length else _filled(cells)
         return f"{line[:60]!r} has {counted(count, 'cell')}, but the other rows have {self.width}."
 
     def names(self, above: list[str], column: ColumnKey) -> list[str]:
@@ -128,19 +131,18 @@ class TextLayout:
         """
         lines = self._lines
         rows = self._rows
-        column = self._column
-        sure = next((k for k in range(len(rows)) if self._is_surely_data(k, column)), len(rows))
+        sure = next((k for k in range(len(rows)) if self._is_surely_data(k)), len(rows))
         if sure == len(rows):
             return sure, []
 
-        if headers := self._headers(lines[: rows[sure]], column):
+        if headers := self._headers(lines[: rows[sure]]):
             below = [k for k in range(sure) if rows[k] > headers[-1]]
             start = next((k for k in below if not self._belongs_to_header(lines[rows[k]])), sure)
             # The lower of two headers may be a row of data in which every cell is a word.
             skipped = [n for n in rows[:start] if n > headers[0] and not _is_units(lines[n])]
         else:
             start = sure
-            while start and self._is_damaged(lines[rows[start - 1]], column):
+            while start and self._is_damaged(lines[rows[start - 1]], self._column):
                 start -= 1
             while start and not any(self.split(lines[rows[start]])):  # empty cells below a title
                 start += 1
@@ -160,7 +162,7 @@ class TextLayout:
 
         def numeric(n: int) -> list[bool]:
             """For each cell of line n, whether it is a number or a gap."""
-            return [is_number(cell) or self._is_gap(cell) for cell in self.split(lines[n])]
+            return [self._is_number_or_gap(cell) for cell in self.split(lines[n])]
 
         width = len(numeric(rows[-1]))
         first = bisect.bisect(rows, False, key=lambda n: len(numeric(n)) == width)
@@ -177,9 +179,9 @@ class TextLayout:
                 lines[n] += f'{self._separator}""' * (width - len(old))
         return rows[first]
 
-    def _headers(self, top: list[str], column: ColumnKey) -> list[int]:
+    def _headers(self, top: list[str]) -> list[int]:
         """The index of the last line that names the column, or else of the last two headers."""
-        named = [n for n, line in enumerate(top) if _has_name(self._as_header(line), column)]
+        named = [n for n, line in enumerate(top) if _has_name(self._as_header(line), self._column)]
         if named:
             return named[-1:]
         likely = {n for n, line in enumerate(top) if self._looks_like_header(line)}
@@ -190,17 +192,24 @@ class TextLayout:
     def _is_gap(self, cell: str) -> bool:
         return cell.lower() in self._gaps
 
+    def _is_number_or_gap(self, cell: str) -> bool:
+        return is_number(cell) or self._is_gap(cell)
+
     def _score(self, cells: tuple[str, ...]) -> int:
         """A column's count of numbers, less four for each word. Gaps count for nothing."""
         return sum(1 if is_number(cell) else -4 for cell in cells if not self._is_gap(cell))
 
     def _fits(self, cells: list[str]) -> bool:
         """Whether a row has the table's width, apart from empty cells at its end."""
-        return len(cells) >= self.width and _filled(cells) <= self._cells
+        return len(cells) >= self.width and _filled(cells) <= self._row_length
 
-    def _values(self, cells: list[str]) -> list[str]:
+    def _numeric_cells(self, cells: list[str]) -> list[str]:
         """A row's cells in the numeric columns."""
         return [cells[k] for k in self._numeric if k < len(cells)]
+
+    def _has_number(self, cells: list[str]) -> bool:
+        """Whether a row has a number in any numeric column."""
+        return any(map(is_number, self._numeric_cells(cells)))
 
     def _starts_like_data(self, cells: list[str]) -> bool:
         """Whether the first cell is a number or a time, shaped as in the data."""
@@ -210,30 +219,29 @@ class TextLayout:
         """Whether a row neither starts as the data do, nor has a number where they have one."""
         if self._is_gap(cells[0]) or _shape(cells[0]) in self._first_shapes_beside_numbers:
             return False
-        return not any(map(is_number, self._values(cells)))
+        return not self._has_number(cells)
 
     def _is_clean(self, cells: list[str]) -> bool:
         """Whether a row has a number or a gap in each numeric column, and a fitting first cell."""
-        values = self._values(cells)
-        if not (self._fits(cells) and all(is_number(v) or self._is_gap(v) for v in values)):
+        if not (self._fits(cells) and all(map(self._is_number_or_gap, self._numeric_cells(cells)))):
             return False
         starts_with_gap = 0 in self._numeric and self._is_gap(cells[0])
         if starts_with_gap or _shape(cells[0]) in self._first_shapes:
             return True
         word_above_times = _WORDS.fullmatch(cells[0]) and all("0" in s for s in self._first_shapes)
-        return any(map(is_number, values)) and not word_above_times
+        return self._has_number(cells) and not word_above_times
 
-    def _is_surely_data(self, position: int, column: ColumnKey) -> bool:
+    def _is_surely_data(self, position: int) -> bool:
         """Whether a row is clean and has a number, and is no header whose names are numbers."""
         cells = self.split(self._lines[self._rows[position]])
-        if position == 0 and (_has_name(cells, column) or _is_pandas_header(cells)):
+        if position == 0 and (_has_name(cells, self._column) or _is_pandas_header(cells)):
             return False
-        return self._is_clean(cells) and any(map(is_number, self._values(cells)))
+        return self._is_clean(cells) and self._has_number(cells)
 
     def _is_damaged(self, line: str, column: ColumnKey) -> bool:
         """Whether a row with no header above it is data with gaps or faults, and so no title."""
         cells = self.split(line)
-        if self._is_clean(cells) or any(map(_FAILED_NUMBER.fullmatch, self._values(cells))):
+        if self._is_clean(cells) or any(map(_FAILED_NUMBER.fullmatch, self._numeric_cells(cells))):
             return True
         if _LEADING_DIGIT.match(line) and all(_is_mistyped(c) or self._is_gap(c) for c in cells):
             return True
@@ -243,14 +251,14 @@ class TextLayout:
             return True
         # A setting such as "sample rate,100" is no data if its number would pass as a gain.
         chosen = cells[column - 1 : column] if isinstance(column, int) else []
-        return any(map(is_number, self._values(cells))) and not all(map(is_number, chosen))
+        return self._has_number(cells) and not all(map(is_number, chosen))
 
     def _resembles_data(self, line: str) -> bool:
         """Whether a line has numbers enough that it should not be skipped without a notice."""
         cells = self.split(line)
         if _LEADING_DIGIT.match(line) or (self.width == 1 and re.search(r" -\d|\d[.,]\d", line)):
             return True
-        return self._fits(cells) and any(map(is_number, self._values(cells)))
+        return self._fits(cells) and self._has_number(cells)
 
     def _looks_like_header(self, line: str) -> bool:
         """Whether a line has a word above each column of numbers."""
@@ -264,7 +272,7 @@ class TextLayout:
         if self.width == 1:  # a title is usually a phrase
             is_name = len(line.split()) == 1 or bool(_UNIT.search(line))
             return is_name and line.lstrip(' "')[:1].isalpha() and not _HOLDS_NUMBER.search(line)
-        return self._fits(cells) and all(self._values(cells)[1:]) and _filled(cells) > 1
+        return self._fits(cells) and all(self._numeric_cells(cells)[1:]) and _filled(cells) > 1
 
     def _belongs_to_header(self, line: str) -> bool:
         """Whether a line below the header is units, a rule, or a remark that is no row at all."""

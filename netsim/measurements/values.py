@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from netsim.errors import InputError
 from netsim.measurements.cells import NUMBER
 from netsim.measurements.chosen_column import FOOTER_ADVICE, TITLE_ADVICE, Cells, FileColumn
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys, gap_words
 from netsim.model.links import Array
 
 Unit = Literal["dB", "dB of loss", "linear", "|h|^2"]
 
+_UNITS: dict[str, Unit] = {"db": "dB", "loss-db": "dB of loss", "linear": "linear"}
 _FLOAT = re.compile(rf"(?!.*,){NUMBER}|[-+]?inf(inity)?")
 _MOST_DB = 500
 _GAP_ADVICE = "If it marks a gap, list it in `missing`."
@@ -25,6 +26,8 @@ _GAP_ADVICE = "If it marks a gap, list it in `missing`."
 class Values:
     """A series as the file gives it, with NaN for each gap."""
 
+    column: FileColumn  # that it was read from
+    keys: MeasuredKeys  # with which it was read
     numbers: Array  # one for each row
     unit: Unit  # "|h|^2" if the file holds complex coefficients h
 
@@ -51,75 +54,71 @@ class Values:
         return self.linear(self.numbers[latest])
 
 
-def values_of(title: str, column: FileColumn, options: Options) -> Values:
+def values_of(column: FileColumn, keys: MeasuredKeys) -> Values:
     """A column's values. The error for a cell that can be no gain names its line or row."""
-    cells = column.cells
-    stored = _parsed(column, options) if cells.dtype == object else cells
-    numbers = _with_gaps_marked(stored, options)
+    title = f"{column.file}: {column.title}"
+    stored = _parsed(column, keys) if column.cells.dtype == object else column.cells
+    numbers = _with_gaps_marked(stored, keys)
+    unit = _UNITS[keys.unit or "db"]
     if np.iscomplexobj(numbers):
-        if options.unit == "loss-db":
-            raise InputError(f"{title}: {column.title} is complex, so no loss in dB. Unset `unit`.")
+        if unit == "dB of loss":
+            raise InputError(f"{title} is complex, so no loss in dB. Unset `unit`.")
+        unit = "|h|^2"
         with np.errstate(over="ignore"):
-            values = Values(np.abs(numbers) ** 2, "|h|^2")
-    elif options.unit == "linear":
-        values = Values(numbers, "linear")
-    else:
-        values = Values(numbers, "dB of loss" if options.unit == "loss-db" else "dB")
+            numbers = np.abs(numbers) ** 2
 
-    numbers = values.numbers
     if np.isnan(numbers).all():
-        raise InputError(f"{title}: {column.title} holds no values, or only gaps.")
-    if options.valid:
-        numbers = _within(options.valid, title, column, numbers)
-        values = Values(numbers, values.unit)
+        raise InputError(f"{title} holds no values, or only gaps.")
+    if keys.valid:
+        numbers = _within(keys.valid, title, column, numbers)
     _refuse(column, numbers, np.isinf(numbers), f"is not finite. {_GAP_ADVICE}")
     is_huge = np.abs(numbers) > 10.0 ** (_MOST_DB / 10)
     _refuse(column, numbers, is_huge, f"is too large in any unit. {_GAP_ADVICE}")
-    if values.unit == "dB":
+    if unit == "dB":
         why = f"is too large for a level in dB. {_GAP_ADVICE}"
         _refuse(column, numbers, numbers > _MOST_DB, why)
-    elif values.unit == "dB of loss":
+    elif unit == "dB of loss":
         why = f"is too small for a loss in dB. {_GAP_ADVICE}"
         _refuse(column, numbers, numbers < -_MOST_DB, why)
     else:
         why = 'is negative, so no linear gain. For dB, set unit = "db".'
         _refuse(column, numbers, numbers < 0, why)
-    return values
+    return Values(column, keys, numbers, unit)
 
 
-def _parsed(column: FileColumn, options: Options) -> Array:
+def _parsed(column: FileColumn, keys: MeasuredKeys) -> Array:
     """Text as numbers, with NaN for each word that marks a gap."""
     text = pd.Series(column.cells, dtype="string[pyarrow]").str.strip()
-    text = text.mask(text.str.lower().isin(options.gap_words), "nan")
+    text = text.mask(text.str.lower().isin(gap_words(keys)), "nan")
     is_word = ~text.str.fullmatch(f"(?:{NUMBER}|nan)").to_numpy(bool)
     why = f"is not a number. {_GAP_ADVICE}"
-    if column.may_be_title in column.numbers[is_word]:
+    if column.first_line in column.numbers[is_word]:
         why += f" {TITLE_ADVICE}"
-    elif column.may_be_title and is_word[is_word.argmax() :].all():
+    elif column.first_line and is_word[is_word.argmax() :].all():
         why += f" {FOOTER_ADVICE}"
     _refuse(column, column.cells, is_word, why)
 
     commas = text.str.contains(",", regex=False).to_numpy(bool)
     points = text.str.contains(".", regex=False).to_numpy(bool)
-    if options.decimal == "," or (options.decimal is None and commas.sum() > points.sum()):
+    if keys.decimal == "," or (keys.decimal is None and commas.sum() > points.sum()):
         _refuse(column, column.cells, points, "does not fit a column with a decimal comma.")
     else:
         _refuse(column, column.cells, commas, "does not fit a column with a decimal point.")
     return text.str.replace(",", ".").to_numpy(object).astype(float)
 
 
-def _with_gaps_marked(numbers: Cells, options: Options) -> Cells:
+def _with_gaps_marked(numbers: Cells, keys: MeasuredKeys) -> Cells:
     """The numbers in double precision, with NaN for each that `missing` lists."""
     if numbers.dtype.kind in "iu":
         numbers = numbers.astype(float)
-    listed = [gap for gap in options.missing if not isinstance(gap, str)]
-    listed += [float(word) for word in options.gap_words if _FLOAT.fullmatch(word)]
+    listed = [gap for gap in keys.missing or () if not isinstance(gap, str)]
+    listed += [float(word) for word in gap_words(keys) if _FLOAT.fullmatch(word)]
     with np.errstate(over="ignore"):  # compare at the file's precision: -99.9 differs in float32
         is_gap = np.isin(numbers, np.array(listed).astype(numbers.dtype))
     return np.where(is_gap, np.nan, numbers).astype(complex if np.iscomplexobj(numbers) else float)
 
 
-def _within(valid: tuple[float, float], title: str, column: FileColumn, numbers: Array) -> Array:
+def _within(valid: list[float], title: str, column: FileColumn, numbers: Array) -> Array:
     """The numbers, with NaN for each that lies outside the range `valid`."""
     precision = column.cells.dtype if column.cells.dtype.kind == "f" else float
     with np.errstate(over="ignore"):
@@ -127,7 +126,7 @@ def _within(valid: tuple[float, float], title: str, column: FileColumn, numbers:
     is_inside = (least <= numbers) & (numbers <= greatest)
     if not is_inside.any():
         raise InputError(
-            f"{title}: {column.title} has no value within valid = [{valid[0]:g}, {valid[1]:g}]. "
+            f"{title} has no value within valid = [{valid[0]:g}, {valid[1]:g}]. "
             f"Its values run from {np.nanmin(numbers):g} to {np.nanmax(numbers):g}."
         )
     return np.where(is_inside, numbers, np.nan)

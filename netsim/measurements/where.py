@@ -1,9 +1,6 @@
 """The key `where`, which picks one link's rows from a long log."""
 
-import numbers
 import re
-import reprlib
-from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -16,38 +13,21 @@ from netsim.errors import InputError
 from netsim.measurements.cells import is_number, matches
 from netsim.measurements.chosen_column import Cells, FileColumn, Indices, OpenFile, listing
 
-Conditions = tuple[tuple[str, str], ...]  # each a column's key, and the text that it must hold
-
 # An exponent needs a sign or a fraction here, since 0e12 and 0e34 are different addresses.
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*([eE][-+]?[0-9]{1,3})?|[eE][-+][0-9]{1,3})?")
 
 
-def checked(where: Iterable[tuple[str, Any]]) -> Conditions:
-    """The pairs of `where`, with each value as the text that a cell would hold."""
-    conditions = []
-    for key, value in where:
-        is_real = isinstance(value, numbers.Real) and value == value  # NaN is unequal to itself
-        if not (is_real or isinstance(value, str)):
-            hint = "Put a date or a time in quotes, as the file spells it."
-            if isinstance(value, list):
-                hint = "For several relays, pivot the log to a column each, and list `column`."
-            raise InputError(
-                f"where.{key} must be one word, number, true or false, not {reprlib.repr(value)}. "
-                + hint
-            )
-        conditions.append((key, str(value)))
-    return tuple(conditions)
-
-
-def spelt(conditions: Conditions) -> str:
+def spelt(where: dict[str, Any]) -> str:
     """The conditions in words, such as "node is 'A' and channel is 11"."""
-    return " and ".join(f"{key} is {_shown(value)}" for key, value in conditions)
+    return " and ".join(f"{key} is {_shown(str(value))}" for key, value in where.items())
 
 
-def kept_rows(source: OpenFile, series: FileColumn, conditions: Conditions) -> Indices:
+def kept_rows(source: OpenFile, series: FileColumn, where: dict[str, Any]) -> Indices:
     """The indices of the series' rows that meet every condition. There is at least one."""
     rows = np.arange(len(series.cells))
-    for count, (key, value) in enumerate(conditions, 1):
+    applied = {}
+    for key, value in where.items():
+        applied[key] = value
         column = _column(source, key)
         if len(column.cells) != len(series.cells):
             raise InputError(
@@ -55,10 +35,10 @@ def kept_rows(source: OpenFile, series: FileColumn, conditions: Conditions) -> I
                 f"but {len(series.cells):,} in {series.title}."
             )
         codes, labels = groups(column.cells[rows])
-        rows = rows[np.isin(codes, _equal(labels, value))]
+        rows = rows[np.isin(codes, _equal(labels, str(value)))]
         if not len(rows):
             raise InputError(
-                f"{source.title} has no row where {spelt(conditions[:count])}. "
+                f"{source.title} has no row where {spelt(applied)}. "
                 f"The choices for {key} are: {listing(map(_shown, labels), 20)}."
             )
     return rows

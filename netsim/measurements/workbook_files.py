@@ -4,6 +4,7 @@ calamine allocates a sheet's whole rectangle, so one stray cell in a far corner 
 process. A sheet's extent is therefore taken from its XML before it is loaded.
 """
 
+import csv
 import io
 import re
 import zipfile
@@ -17,7 +18,7 @@ from netsim.errors import InputError
 from netsim.measurements.cells import matches, plain
 from netsim.measurements.chosen_column import listing
 from netsim.measurements.limits import MOST_ROWS
-from netsim.measurements.link_keys import Options
+from netsim.measurements.link_keys import MeasuredKeys
 from netsim.measurements.text_files import TextTable, table_rows
 
 MOST_CELLS = MOST_ROWS
@@ -26,13 +27,13 @@ _ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s/
 _ODS_REPEATS = re.compile(rb'number-(?:rows|columns)-repeated="([0-9]+)"')
 
 
-def open_file(path: Path, raw: bytes, options: Options) -> TextTable:
-    """The sheet that `options` name, or the first, of an .xlsx, .xls or .ods workbook."""
+def open_file(path: Path, raw: bytes, keys: MeasuredKeys) -> TextTable:
+    """The sheet that the `keys` name, or the first, of an .xlsx, .xls or .ods workbook."""
     archive = zipfile.ZipFile(io.BytesIO(raw)) if raw.startswith(b"PK") else None
     if archive and "content.xml" in archive.namelist():
         _check_ods(path, archive.read("content.xml"))
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    name, title = _chosen_sheet(path, workbook, options.sheet)
+    name, title = _chosen_sheet(path, workbook, keys.sheet)
     if archive and "xl/workbook.xml" in archive.namelist():
         _check_xlsx(title, archive.read(_part_of(archive, name)))
     sheet = workbook.get_sheet_by_name(name, load_merged_cells=False)
@@ -40,12 +41,12 @@ def open_file(path: Path, raw: bytes, options: Options) -> TextTable:
         _check_extent(title, sheet.end[0] + 1, sheet.end[1] + 1)
 
     table = sheet.to_python(skip_empty_area=False, preserve_errors=True)
-    lines = [_line(cells, options.decimal) for cells in table]
+    lines = _as_csv(table, keys.decimal).splitlines()
     if sheet.start and sheet.width == 1:  # here an empty row is an empty cell, and so a gap
         top, left = sheet.start
         gap = "," * left + '""'
         lines[top:] = [line or gap for line in lines[top:]]
-    return TextTable(title, "row", lines, table_rows(title, lines), ",", options)
+    return TextTable(title, "row", lines, table_rows(title, lines), ",", keys)
 
 
 def _chosen_sheet(path: Path, workbook: Any, wanted: str | None) -> tuple[str, str]:
@@ -121,19 +122,17 @@ def _check_extent(title: str, rows: int, columns: int) -> None:
         )
 
 
-def _line(cells: list[Any], decimal: str | None) -> str:
-    """A row as a line of CSV. An empty row is a blank line."""
-    texts = [_text(cell, decimal) for cell in cells]
-    return ",".join(texts) if any(texts) else ""
+def _as_csv(table: list[list[Any]], decimal: str | None) -> str:
+    """A line for each row, which is blank if the row is empty."""
+    rows = ([_text(cell, decimal) for cell in cells] for cells in table)
+    file = io.StringIO()
+    csv.writer(file).writerows(row if any(row) else [] for row in rows)
+    return file.getvalue()
 
 
 def _text(cell: Any, decimal: str | None) -> str:
     if isinstance(cell, CellError):
-        text = cell.value
-    elif isinstance(cell, float):
-        text = repr(cell).removesuffix(".0").replace(".", decimal or ".")
-    else:
-        text = " ".join(plain(str(cell)).split())
-    if "," in text or '"' in text:
-        return '"' + text.replace('"', '""') + '"'
-    return text
+        return cell.value
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0").replace(".", decimal or ".")
+    return " ".join(plain(str(cell)).split())

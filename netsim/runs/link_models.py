@@ -149,17 +149,8 @@ def _too_weak(scenario: Scenario, name: str, gains: Array) -> Iterator[Notice]:
 def _measured(name: str, link: LinkTable, column: Any, notices: list[Notice]) -> tuple[Array, str]:
     from netsim.measurements import measured
 
-    options = measured.Options(
-        column=column,
-        unit=link.unit,
-        missing=tuple(link.missing or ()),
-        valid=(link.valid[0], link.valid[1]) if link.valid else None,
-        decimal=link.decimal,
-        where=tuple((link.where or {}).items()),
-        sheet=link.sheet,
-    )
     try:
-        found = measured.read(Path(str(link.file)), options)
+        found = measured.read(Path(str(link.file)), link.model_copy(update={"column": column}))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     if link.sha256 not in (None, found.sha256):

@@ -8,7 +8,7 @@ import math
 import re
 import reprlib
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,6 @@ from netsim.scenario.settings import (
     Settings,
     get,
 )
-from netsim.support.keys import listed, whole
 
 LOWEST_SNR_DB = -60  # below it, the thresholds come too close to 1 to be resolved
 HIGHEST_SNR_DB = 150
@@ -99,17 +98,6 @@ def fading(value: Any) -> Any:
     return gains
 
 
-def one_or_list(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The check of a key that takes one value, or a list with one for each relay or state."""
-
-    def check_each(value: Any) -> Any:
-        if isinstance(value, list | np.ndarray):
-            return [check(item) for item in listed(value)]
-        return check(value)
-
-    return check_each
-
-
 def packet_size(size: float) -> float:
     largest = math.log2(1 + from_db(HIGHEST_SNR_DB))
     if size > largest:
@@ -118,31 +106,6 @@ def packet_size(size: float) -> float:
             f"highest mean SNR, {HIGHEST_SNR_DB} dB, carries {largest:.1f}."
         )
     return size
-
-
-def column(value: Any) -> Any:
-    value = whole(value)
-    if not (isinstance(value, str) or (type(value) is int and value >= 1)):
-        raise ValueError(f"must be a name, or a number from 1, not {reprlib.repr(value)}.")
-    return value
-
-
-def gaps(values: list[Any]) -> list[Any]:
-    """The marks of a gap. NaN and infinity become words, since JSON lacks them."""
-    if any(type(value) not in (int, float, str) for value in values):
-        raise ValueError(f"must be a list of numbers or words, not {reprlib.repr(values)}.")
-    return [v if isinstance(v, str) or np.isfinite(v) else str(v) for v in values]
-
-
-def value_range(given: Any) -> list[float]:
-    ends: list[Any] = listed(given)
-    are_finite = all(type(end) in (int, float) and math.isfinite(end) for end in ends)
-    if not (are_finite and len(ends) == 2 and ends[0] <= ends[1]):
-        raise ValueError(
-            "must be two finite numbers with the lesser first, such as [-140, -44], "
-            f"not {reprlib.repr(given)}."
-        )
-    return ends
 
 
 def kinds_of_keys(keys: Settings) -> None:

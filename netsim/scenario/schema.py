@@ -13,11 +13,12 @@ from pydantic import (
     model_validator,
 )
 
+from netsim.measurements.link_keys import MeasuredKeys
 from netsim.policies.catalogue import DEFAULT, PolicyKeys
 from netsim.scenario import checks, markov_keys
 from netsim.scenario.provenance import Provenance
 from netsim.scenario.settings import Settings
-from netsim.support.keys import Table, Whole, listed
+from netsim.support.keys import Table, Whole, one_or_list
 
 MOST_SLOTS = 10**11
 MOST_DB = 200
@@ -29,16 +30,14 @@ Decibels = Annotated[float, Field(ge=-MOST_DB, le=MOST_DB)]
 Size = Annotated[
     Annotated[float, Field(ge=0)] | None, BeforeValidator(lambda x: None if x == math.inf else x)
 ]
-Columns = Annotated[Any, PlainValidator(checks.one_or_list(checks.column))]
-Spell = Annotated[float, Field(ge=1, le=MOST_SLOTS)]
-Gaps = Annotated[list[Any], BeforeValidator(listed), AfterValidator(checks.gaps)]
+SpellLength = Annotated[float, Field(ge=1, le=MOST_SLOTS)]
 
 
 def _numbers(least: float, most: float) -> PlainValidator:
     """The check of a key that takes a number in this range, or a list of them."""
     kind = Annotated[float, Field(ge=least, le=most)]
     number: TypeAdapter[float] = TypeAdapter(kind, config=Table.model_config)
-    return PlainValidator(checks.one_or_list(number.validate_python))
+    return PlainValidator(one_or_list(number.validate_python))
 
 
 class Part(Table):
@@ -61,9 +60,9 @@ class TrafficTable(Part):
     """For periodic traffic, in place of `rate`: one packet every so many slots, from slot 0"""
     packet: Annotated[float, Field(ge=1e-6, le=1e9)] = 1.0
     """The bits/symbol that arrive at a time. Left out with `packets`, it is `packets.size`"""
-    mean_on: Spell | None = None
+    mean_on: SpellLength | None = None
     """The mean spell on, in slots. Spells have geometric lengths"""
-    mean_off: Spell | None = None
+    mean_off: SpellLength | None = None
     """The mean spell off, in slots"""
 
     @model_validator(mode="after")
@@ -117,9 +116,7 @@ class PacketsTable(Table):
     """If true, each packet is an object that your code can read and tag. A discipline implies it"""
 
 
-class LinkTable(Part):
-    """The fading between one user and the relay, which is the same in both directions."""
-
+class _FadingKeys(Part):  # a base of its own, so that these come before the keys of a file
     fading: Annotated[Any, AfterValidator(checks.fading)] = "rayleigh"
     """Or `"rice"`, `"nakagami"`, `"constant"`, `"markov"`, `"measured"`"""
     mean_gain_db: Annotated[float | list[float], _numbers(-MOST_DB, MOST_DB)] | None = None
@@ -136,24 +133,10 @@ class LinkTable(Part):
     """Its chance of a step from the row's state to the column's, in each slot"""
     state_fading: Literal["rayleigh", "rice", "nakagami"] | None = None
     """`"rayleigh"`, `"rice"` or `"nakagami"`: how it fades around each state's gain"""
-    file: str | None = None
-    """A measured link's file, relative to the scenario file"""
-    column: Columns = None
-    """Its series, by name or by a number from 1; or one per relay"""
-    unit: Literal["db", "linear", "loss-db"] | None = None
-    """What its values are: `"db"` if left out, `"linear"` or `"loss-db"`"""
-    where: dict[str, Any] | None = None
-    """The values that its rows must have in other columns"""
-    sheet: str | None = None
-    """A workbook's sheet. Left out, the first"""
-    missing: Gaps | None = None
-    """Numbers or words that mark a gap"""
-    valid: Annotated[list[float], PlainValidator(checks.value_range)] | None = None
-    """The least and the greatest true value, in the file's unit. Values outside are gaps"""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark. Left out, it is detected"""
-    sha256: str | None = None
-    """The file's digest, which a saved run records so as to notice a change"""
+
+
+class LinkTable(MeasuredKeys, _FadingKeys):
+    """The fading between one user and the relay, which is the same in both directions."""
 
 
 class _Named(Table):  # a base of its own, so that `name` comes first among the keys

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netsim.errors import InputError
+from netsim.measurements.link_keys import MeasuredKeys
 from netsim.policies.catalogue import BUILT_IN, PolicyKeys
 from netsim.scenario import toml
 
@@ -27,7 +28,6 @@ class Choice(NamedTuple):
     narrowed_by: str | None = None  # a dotted key that chooses further within one kind
 
 
-_MEASURED = ("file", "column", "unit", "where", "sheet", "missing", "valid", "decimal", "sha256")
 _LINK = {
     "state_fading": ("markov",),
     "k_factor": ("rice", MARKOV_RICE),
@@ -35,7 +35,7 @@ _LINK = {
     "doppler": ("rayleigh", "rice"),
     "gains": ("markov",),
     "transitions": ("markov",),
-    **dict.fromkeys(_MEASURED, ("measured",)),
+    **dict.fromkeys(MeasuredKeys.model_fields, ("measured",)),
 }
 _TRAFFICS = ("poisson", "bernoulli", "on-off", "periodic")
 _TRAFFIC = {

@@ -1,6 +1,6 @@
 """Tables of checked keys, as a TOML file holds them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -24,6 +24,17 @@ def plain(value: Any) -> Any:
 def listed(value: Any) -> Any:
     """An array or a single value as a list."""
     return value if isinstance(value, list) else plain(np.atleast_1d(value).tolist())
+
+
+def one_or_list(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The check of a key that takes one value, or a list with one for each relay or state."""
+
+    def check_each(value: Any) -> Any:
+        if isinstance(value, list | np.ndarray):
+            return [check(item) for item in listed(value)]
+        return check(value)
+
+    return check_each
 
 
 Whole = Annotated[int, BeforeValidator(whole)]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import netsim
 from netsim.measurements import measured
 
 
@@ -8,9 +9,9 @@ from netsim.measurements import measured
 def read():
     """Gives a file's levels in dB and its notices, but for the one that a short series gets."""
 
-    def levels_and_notices(path, where=None, missing=(), **keys):
-        options = measured.Options(where=tuple((where or {}).items()), missing=(*missing,), **keys)
-        found = measured.read(path, options)
+    def levels_and_notices(path, **keys):
+        link = netsim.Scenario(link1={"fading": "measured", "file": path, **keys}).link1
+        found = measured.read(path, link)
         notices = [notice for notice in found.notices if "very short" not in notice]
         return (10 * np.log10(found.gains)).tolist(), " ".join(notices)
 

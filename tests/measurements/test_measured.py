@@ -13,6 +13,7 @@ from scipy import io
 
 import netsim
 from netsim.measurements import measured
+from netsim.measurements.link_keys import MeasuredKeys
 
 LOGS = Path(__file__).parents[1] / "data" / "logs"
 CLEAN = "time,gain\n" + "".join(f"{n},{2.25 - n}\n" for n in range(10))
@@ -186,7 +187,7 @@ def test_logs_that_must_not_pass_in_silence(read):
 
 def test_the_description_is_in_the_files_own_unit(file):
     path = file("node,loss\nA,80\nB,1\nA,\nA,95.5\nA,70\n")
-    found = measured.read(path, measured.Options(2, "loss-db", where=(("node", "A"),)))
+    found = measured.read(path, MeasuredKeys(column=2, unit="loss-db", where={"node": "A"}))
     assert found.description == (
         f"{path}, column 'loss' where node is 'A': 3 values and 1 gap, "
         "least 70, median 80, greatest 95.5 (dB of loss)"
@@ -197,7 +198,14 @@ def test_the_description_is_in_the_files_own_unit(file):
 
 def test_every_relays_series_is_parsed_once(file):
     path = file("".join(",".join(["1.5"] * 20) + "\n" for _ in range(10)))
-    first, again = ([measured.read(path, measured.Options(k + 1)) for k in range(20)] for _ in "12")
+    link = {"fading": "measured", "file": path}
+
+    def series(**keys):
+        links = (netsim.Scenario(link1=link | keys | {"column": k + 1}).link1 for k in range(20))
+        return [measured.read(path, each) for each in links]
+
+    first, again = series(), series(mean_gain_db=3)
+    assert len(set(map(id, first))) == 20
     assert all(one is other for one, other in zip(first, again, strict=True))
 
 

@@ -14,8 +14,6 @@ NOISE = np.random.default_rng(1).normal(-90, 2, 200).round(1)
 def series(read, tmp_path):
     def of(values, **keys):
         np.save(tmp_path / "log.npy", values)
-        if "valid" in keys:
-            keys["valid"] = tuple(keys["valid"])
         return read(tmp_path / "log.npy", **keys)
 
     return of

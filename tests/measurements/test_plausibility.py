@@ -4,6 +4,7 @@ import pytest
 
 import netsim
 from netsim.measurements import measured
+from netsim.measurements.link_keys import MeasuredKeys
 
 
 def rayleigh_db(rng, *shape):
@@ -73,7 +74,7 @@ def test_honest_fading_gets_no_notice(notices):
 
 @pytest.mark.parametrize(("rows", "count"), [(4, 1), (5, 0)])
 def test_a_very_short_series_gets_a_notice(file, rows, count):
-    found = measured.read(file("-3\n" * rows), measured.Options())
+    found = measured.read(file("-3\n" * rows), MeasuredKeys())
     assert sum("very short" in notice for notice in found.notices) == count
 
 
