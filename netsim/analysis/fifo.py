@@ -106,6 +106,7 @@ def _match(
     warmup: int,
     bound: int,
     histogram: Array,
+    first_delay: int,
     waited: Array,
     late: Array,
     newest: Slots,
@@ -113,8 +114,8 @@ def _match(
     """Take each exit's bits from the oldest entries.
 
     Each pair of an entry and an exit that share bits is listed in `pairs`. If that array is empty,
-    the delays are instead added to `histogram` and to the three arrays of a `Waits`. Counting them
-    from the list, in a second loop, would take half as long again.
+    the delays are instead added to `histogram`, which begins at `first_delay`, and to the arrays of
+    a `Waits`. Counting them from the list, in a second loop, would take half as long again.
 
     `entries` and `exits` end in a spare record, so that the next amounts can be read ahead.
     Returns the number of entries that are used up, and the number of pairs listed.
@@ -144,7 +145,7 @@ def _match(
         elif exits[n]["delivered"]:
             waited[uint64(row)] += taken * delay
             if start + row >= warmup:
-                histogram[uint64(delay)] += taken
+                histogram[uint64(delay - first_delay)] += taken
             if len(late):
                 late[uint64(row)] += taken * (delay > bound)
             if len(newest):
@@ -165,7 +166,7 @@ def _list_pairs(
 ) -> tuple[int, Records]:
     """`_match`, without counting delays. Returns the number of entries used up, and the pairs."""
     pairs = np.empty(len(entries) + len(exits), _PAIR)
-    no_counting = (0, 0, NO_BITS, NO_BITS, NO_BITS, NO_SLOTS)
+    no_counting = (0, 0, NO_BITS, 0, NO_BITS, NO_BITS, NO_SLOTS)
     used, listed = _match(start, entries, exits, tolerance, pairs, *no_counting)
     return used, pairs[:listed]
 
@@ -275,8 +276,10 @@ class Fifo:
             return
         last_slot = start + int(rows[-1])
         if last_slot >= histogram.warmup:
-            histogram.make_room(last_slot - self._oldest_slot())
-        counting = (histogram.warmup, self._bound, histogram.bits, *waits)
+            block = range(start, start + len(waits.waited))
+            shortest = max(0, start - int(self._entries["slot"][self._tail - 1]))
+            histogram.make_room(block, shortest, last_slot - self._oldest_slot())
+        counting = (histogram.warmup, self._bound, histogram.bits, histogram.first, *waits)
         used, _ = _match(start, self._queued(), exits, self._tolerance, _NO_PAIRS, *counting)
         self._head += used
 

@@ -25,7 +25,7 @@ def view(
 ) -> None:
     """Explore a saved run in the browser, or compare two."""
     from netsim.cli import showing
-    from netsim.results.run import load_for_viewing
+    from netsim.results.run import load_run
     from netsim.support.files import is_sweep, user_path
     from netsim.viewer import launch
     from netsim.viewer.subject import Subject
@@ -36,7 +36,7 @@ def view(
             raise InputError(
                 f"{path} holds a sweep, which keeps no traces. `netsim show` opens it."
             )
-    subject = Subject([load_for_viewing(path) for path in folders], [str(path) for path in folders])
+    subject = Subject([load_run(path) for path in folders], [str(path) for path in folders])
     window = launch.checked_window(subject, *showing.parse_slots(slots))
     if html is None:
         try:

@@ -4,6 +4,7 @@ import functools
 import os
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -33,6 +34,10 @@ from netsim.support.files import user_path
 from netsim.support.tables import Report, as_html
 from netsim.theory.solution import Solution
 
+# A smaller file of delays is read at once, so that they outlast the folder. In overload they take
+# hundreds of megabytes.
+_MOST_DELAY_BYTES = 4_000_000
+
 
 class Run:
     """The result of one simulation, as `simulate` and `load_run` return it.
@@ -60,8 +65,6 @@ class Run:
     scenario: Scenario
     summary: dict[str, Any]
     solution: Solution | None
-    delays: pd.DataFrame
-    total_delays: pd.DataFrame
     params: dict[str, Any]
     nodes: dict[str, Any]
 
@@ -70,7 +73,7 @@ class Run:
         scenario: Scenario,
         summary: dict[str, Any],
         solution: Solution | None,
-        delays: pd.DataFrame,
+        delays: pd.DataFrame | storage.Folder,
         trace: pd.DataFrame | storage.Folder | None,
         *,
         explainable: bool = True,
@@ -92,11 +95,19 @@ class Run:
         self._move_values = move_values  # by which mdp chose its moves
         self._premises = premises or Premises()
         self._delays = delays
-        self.delays = _of_kind(delays, "delay")
-        self.total_delays = _of_kind(delays, "total_delay")
         self._trace = None
         if trace is not None:
             self._trace = Trace(trace, summary["slots"], layout_of(scenario), records)
+
+    @functools.cached_property
+    def delays(self) -> pd.DataFrame:
+        """The delivered bits by direction, and by their delay at the relay."""
+        return _of_kind(_all_delays(self), "delay")
+
+    @functools.cached_property
+    def total_delays(self) -> pd.DataFrame:
+        """The delivered bits by direction, and by their delay since they reached their user."""
+        return _of_kind(_all_delays(self), "total_delay")
 
     @functools.cached_property
     def trace(self) -> pd.DataFrame | None:
@@ -267,14 +278,25 @@ class Run:
                     for records in file.read(0, trace.slots, waiting=True):
                         draft.add_records(kind, records)
             finish(self, draft)
-        if trace and isinstance(trace.source, storage.Folder) and trace.source.path.samefile(path):
-            trace.source = storage.Folder(path)  # the files that it was read from are gone
+        # If the run was read from this folder, those files are gone.
+        if trace and _is_in(trace.source, path):
+            trace.source = storage.Folder(path)
+        if _is_in(self._delays, path):
+            self._delays = storage.Folder(path)
 
     def __repr__(self) -> str:
         return "<Run of {policy}, {slots:,} slots: sum rate {sum_rate:.6g}>".format(**self.summary)
 
     def _repr_html_(self) -> str:
         return as_html(run_report(self.summary, layout_of(self.scenario)))
+
+
+def _is_in(source: pd.DataFrame | storage.Folder, path: Path) -> bool:
+    return isinstance(source, storage.Folder) and source.path.samefile(path)
+
+
+def _all_delays(run: Run) -> pd.DataFrame:
+    return run._delays.delays() if isinstance(run._delays, storage.Folder) else run._delays
 
 
 def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -375,37 +397,28 @@ def finish(run: Run, draft: storage.Draft) -> None:
         manifest["prices"] = run._prices.tolist()
     if run._move_values is not None:
         manifest["move_values"] = {k: v.tolist() for k, v in run._move_values._asdict().items()}
-    draft.finish(manifest, run._delays)
+    draft.finish(manifest, _all_delays(run))
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open the run that was saved in `folder`, and return it as a `Run`.
 
     This reads JSON and Parquet only, and runs no code of the user's. The trace stays on the disk
-    until it is asked for.
+    until it is asked for, and so does a very long table of delays.
 
     >>> _ = netsim.simulate(netsim.Scenario(slots=100), out="second", overwrite=True)
     >>> netsim.load_run("second").window(98)["slot"].tolist()
     [98, 99]
     """
     saved = storage.Folder(user_path(folder))
-    return _opened(saved, saved.delays())
-
-
-def load_for_viewing(folder: str | os.PathLike[str]) -> Run:
-    """`load_run` with empty tables of delays, which in overload take hundreds of megabytes."""
-    no_delays = pd.DataFrame(columns=["kind", "direction", "delay", "bits"])
-    return _opened(storage.Folder(user_path(folder)), no_delays)
-
-
-def _opened(saved: storage.Folder, delays: pd.DataFrame) -> Run:
     manifest = saved.manifest
+    has_many_delays = manifest["files"][storage.DELAYS_FILE] > _MOST_DELAY_BYTES
     scenario = Scenario(**run_settings(saved.path, manifest))
     return Run(
         scenario,
         manifest["summary"],
         manifest["solution"] and Solution(**manifest["solution"]),
-        delays,
+        saved if has_many_delays else saved.delays(),
         saved if saved.has_trace else None,
         explainable=manifest["explainable"],
         derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),

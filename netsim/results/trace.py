@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netsim.analysis.declaration import Scope
-from netsim.analysis.delay import Departed
+from netsim.analysis.delay import Delay, Departed
 from netsim.analysis.derived_columns import DERIVED, derived_columns
 from netsim.analysis.families.queue_fields import queue_columns
+from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import is_custom
 from netsim.analysis.premises import Premises
 from netsim.analysis.replay import Replay
@@ -104,6 +105,8 @@ class Trace:
         scope = Scope(self.layout, "drop1" in self.columns, own, is_window=True)
         statistics = Statistics(stop, start, scope)
         columns = [*self._flows, *queue_columns(self.layout), *statistics.judged_columns, *own]
+        for delay, histogram in statistics.histograms.items():
+            histogram.recount = functools.partial(self._histogram, delay, start)
         first = start - start % CHUNK
         follow = self._replay.follower(first, self._flow_blocks, self._departed, self.log)
         for log in self._blocks(first, stop, list(dict.fromkeys(columns))):
@@ -119,6 +122,14 @@ class Trace:
     def _flows(self) -> list[str]:
         """The columns from which the delays and the energy can be found again."""
         return [name for name in self.columns if (found := find(name)) and found.column.is_flow]
+
+    def _histogram(self, delay: Delay, warmup: int, slots: range) -> Histogram:
+        """One delay of the bits that were delivered in these slots, from `warmup` on."""
+        histogram = Histogram(warmup)
+        follow = self._replay.follower(slots.start, self._flow_blocks, self._departed, self.log)
+        for log in self._flow_blocks(slots.start, slots.stop):
+            follow(log, {delay: histogram})
+        return histogram
 
     def _departed(self, start: int, stop: int) -> Departed:
         return self.records[PACKETS].rows(start, stop) if self.layout.tracked else None

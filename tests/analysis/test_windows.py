@@ -15,6 +15,7 @@ import netsim
 from netsim import Scenario
 from netsim.analysis.derived_columns import DERIVED
 from netsim.results.run import pieces
+from netsim.results.trace import Trace
 
 TRAFFIC = {"traffic": {"rate": 1.1}}
 LOADED = {"policy": "back-pressure", "user1": TRAFFIC, "user2": TRAFFIC}
@@ -240,3 +241,36 @@ def test_a_long_queue_is_read_again_and_not_held(long_at, relays, monkeypatch):
     assert max(delays["delay_max_12"], delays["total_delay_max_12"]) > 100
     tracker = again._trace._replay._bookmarks[8].tracker
     assert max(map(len, tracker._queues["delay", 1])) <= 2
+
+
+@pytest.mark.filterwarnings("ignore::netsim.Notice")
+@pytest.mark.parametrize("relays", [1, 3])
+@pytest.mark.parametrize("drains", [False, True])
+def test_delays_that_were_forgotten_are_counted_again(drains, relays, monkeypatch):
+    def policy(state):
+        is_filling = state.slot % 4 and not (drains and state.slot > 600)
+        return netsim.Decision(3 if is_filling or state.q1 == 0 else 6, bid=state.gain1)
+
+    run = netsim.simulate(Scenario(slots=2000, relay={"count": relays}, policy=policy), "simpy")
+    small = {
+        "analysis.delay.MOST_HELD": 7,
+        "analysis.delay.RECALLED": 20,
+        "analysis.histogram._PART": 32,
+        "results.trace.CHUNK": 25,
+    }
+    for name, value in small.items():
+        monkeypatch.setattr(f"netsim.{name}", value)
+    recounted = []
+    count = Trace._histogram
+    monkeypatch.setattr(Trace, "_histogram", lambda *given: recounted.append(1) or count(*given))
+    found = run.statistics(110, 2000)
+    assert recounted
+
+    delivered = run.packets(110).query("fate == 'delivered'")
+    for direction, rows in delivered.groupby("direction"):
+        bits = rows.groupby("delay")["bits"].sum()
+        shares = bits.cumsum() / bits.sum()
+        assert found[f"delay_mean_{direction}"] == approx(np.average(bits.index, weights=bits))
+        assert found[f"delay_max_{direction}"] == bits.index.max()
+        for percent in 50, 95, 99:
+            assert found[f"delay_p{percent}_{direction}"] == (shares >= percent / 100).idxmax()
