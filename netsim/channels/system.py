@@ -1,6 +1,5 @@
 """A network with its fading and traffic, and the blocks of slots that both engines read."""
 
-import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from netsim.channels.fading import CHUNK, Fading, Markov, States, has_memory
 from netsim.channels.reader import Reader
-from netsim.channels.traffic import Periodic, Traffic
+from netsim.channels.traffic import Traffic
 from netsim.model.blocks import Block
 from netsim.model.layout import Layout
 from netsim.model.links import capacities
@@ -45,11 +44,6 @@ class System(Layout):
     def has_memory(self) -> bool:
         """Whether a slot's gains tell something about the next slot's."""
         return any(has_memory(link) for pair in self.links for link in pair)
-
-    @property
-    def traffic_period(self) -> int:
-        """The slots after which all periodic traffic repeats; 1 if there is none."""
-        return math.lcm(*(x.period for x in self.traffic if isinstance(x, Periodic)))
 
     def blocks(
         self, seed: int, slots: int, coherence_slots: int = 1, size: int = CHUNK

@@ -44,7 +44,8 @@ class Layout:
     link_states: tuple[int, int] = (0, 0)  # by link: how many states it has; 0 if it is not Markov
     link_memory: float = 1.0  # slots: the longest memory of a Markov link, even if no run meets it
     spells: tuple[Spell, ...] = ()  # of the links and the traffic
-    traffic_cycle: int = 1  # slots after which periodic traffic repeats, with any periodic link
+    traffic_period: int = 1  # slots after which all periodic traffic repeats; 1 if there is none
+    traffic_cycle: int = 1  # slots after which that traffic repeats together with any periodic link
     replayed: tuple[bool, bool] = (False, False)  # by link: its gains come from a series
 
     @property

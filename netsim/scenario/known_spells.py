@@ -15,7 +15,10 @@ from netsim.scenario.schema import LinkTable, ScenarioKeys, TrafficTable
 
 
 def spells_of(scenario: ScenarioKeys, own_code: bool) -> Iterator[Spell]:
-    """With `own_code`, even states that fade alike matter, since that code can tell them apart."""
+    """The spells of both links and of both users' traffic.
+
+    With `own_code`, even states that fade alike count apart, since a user's code can see the state.
+    """
     for name, link in ("link 1", scenario.link1), ("link 2", scenario.link2):
         if link.doppler is not None and 1 / link.doppler > SHORTEST_MEMORY:
             # The gain's correlation, J0(2 pi f k)^2 with its taper, sums to about 1 / f.
@@ -29,19 +32,21 @@ def spells_of(scenario: ScenarioKeys, own_code: bool) -> Iterator[Spell]:
 
 def link_memory(scenario: ScenarioKeys, own_code: bool) -> float:
     """The longest memory of a Markov link, in slots."""
-    links = (link for link in (scenario.link1, scenario.link2) if link.transitions)
-    sets = (states for link in links for states in _chain(link, own_code).slow_sets)
+    sets = (states for chain in _chains(scenario, own_code) for states in chain.slow_sets)
     return max([1.0, *(states.memory for states in sets)])
 
 
-def traffic_cycle(scenario: ScenarioKeys, own_code: bool) -> int:
-    """The slots after which the periodic traffic repeats, with any link that has a period too."""
+def traffic_periods(scenario: ScenarioKeys, own_code: bool) -> tuple[int, int]:
+    """The slots after which all periodic traffic repeats: alone, and with any periodic link.
+
+    Both are 1 if there is no such traffic.
+    """
     sources = scenario.user1.traffic, scenario.user2.traffic
     periods = [traffic.period for traffic in sources if traffic and traffic.period]
     if not periods:
-        return 1
-    links = (link for link in (scenario.link1, scenario.link2) if link.transitions)
-    return math.lcm(*periods, *(_chain(link, own_code).period for link in links))
+        return 1, 1
+    period = math.lcm(*periods)
+    return period, math.lcm(period, *(chain.period for chain in _chains(scenario, own_code)))
 
 
 def _of_markov_link(
@@ -66,7 +71,12 @@ class _Chain(NamedTuple):
     period: int  # slots; 1 unless its states follow a strict cycle
 
 
+def _chains(scenario: ScenarioKeys, own_code: bool) -> list[_Chain]:
+    return [_chain(link, own_code) for link in (scenario.link1, scenario.link2) if link.transitions]
+
+
 def _chain(link: LinkTable, own_code: bool) -> _Chain:
+    """Two states count as alike only if their gains are, and each of the `other_levels` too."""
     assert link.gains and link.transitions
     other_levels = [_shapes(link)] if _shapes(link) else []
     if own_code:
@@ -94,7 +104,9 @@ def _of_keys(
 def _most_rate(scenario: ScenarioKeys, gain: float) -> float:
     """About the most bits/symbol that a slot delivers over a link with this gain."""
     nodes = scenario.user1, scenario.user2, scenario.relay
-    power_db = scenario.total_power_db or max(node.power_db for node in nodes)
+    power_db = scenario.total_power_db
+    if power_db is None:
+        power_db = max(node.power_db for node in nodes)
     rate = math.log2(1 + from_db(power_db) * gain)
     if scenario.packets:
         return min(rate, scenario.packets.size * scenario.packets.most)

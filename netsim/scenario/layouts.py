@@ -12,26 +12,28 @@ from netsim.policies import mdp
 from netsim.policies.built_in import BuiltIn
 from netsim.policies.catalogue import BUILT_IN
 from netsim.scenario import settings
-from netsim.scenario.known_spells import link_memory, spells_of, traffic_cycle
+from netsim.scenario.known_spells import link_memory, spells_of, traffic_periods
 from netsim.scenario.schema import LinkTable, Part, ScenarioKeys
 
 
 def layout_of(scenario: ScenarioKeys) -> Layout:
-    packets = scenario.packets
+    """The layout, which needs neither a measured file nor the user's code."""
+    packets = Packets(scenario.packets.size, scenario.packets.most) if scenario.packets else FLUID
     total_db = scenario.total_power_db
     own_parts = any(part.node is not None for part in parts_of(scenario).values())
     own_code = own_parts or not _is_built_in(scenario.policy.name)
+    traffic_period, traffic_cycle = traffic_periods(scenario, own_code)
     return Layout(
         powers=Powers(*(from_db(getattr(scenario, role).power_db) for role in settings.POWERED)),
-        sizes=sizes_of(scenario),
+        sizes=_buffer_sizes(scenario, packets),
         user_sizes=(
-            _whole(scenario, scenario.user1.buffer),
-            _whole(scenario, scenario.user2.buffer),
+            _usable(scenario.user1.buffer, packets),
+            _usable(scenario.user2.buffer, packets),
         ),
         saturated=(scenario.user1.traffic is None, scenario.user2.traffic is None),
         one_way=scenario.one_way,
-        packets=Packets(packets.size, packets.most) if packets else FLUID,
-        tracked=bool(packets and (packets.track or disciplines_of(scenario))),
+        packets=packets,
+        tracked=bool(scenario.packets and (scenario.packets.track or disciplines_of(scenario))),
         relays=scenario.relay.count,
         power_control=scenario.power_control,
         total_power=None if total_db is None else from_db(total_db),
@@ -40,7 +42,8 @@ def layout_of(scenario: ScenarioKeys) -> Layout:
         link_states=(len(scenario.link1.gains or ()), len(scenario.link2.gains or ())),
         spells=tuple(spells_of(scenario, own_code)),
         link_memory=link_memory(scenario, own_code),
-        traffic_cycle=traffic_cycle(scenario, own_code),
+        traffic_period=traffic_period,
+        traffic_cycle=traffic_cycle,
         replayed=(_is_replayed(scenario.link1), _is_replayed(scenario.link2)),
     )
 
@@ -49,20 +52,19 @@ def _is_replayed(link: LinkTable) -> bool:
     return link.file is not None or isinstance(link.fading, np.ndarray)
 
 
-def sizes_of(scenario: ScenarioKeys) -> Sizes:
-    """With packets they are whole. One way, the unused B2 is like B1."""
-    packets = scenario.packets
-    if packets and packets.buffer:
-        return packets.buffer * packets.size, packets.buffer * packets.size
-    size1 = _whole(scenario, scenario.relay.buffer1)
-    size2 = _whole(scenario, scenario.relay.buffer2)
+def _buffer_sizes(scenario: ScenarioKeys, packets: Packets) -> Sizes:
+    """Those of B1 and B2. In a one-way network, the unused B2 gets the size of B1."""
+    if scenario.packets and scenario.packets.buffer:
+        size = scenario.packets.buffer * packets.size
+        return size, size
+    size1 = _usable(scenario.relay.buffer1, packets)
+    size2 = _usable(scenario.relay.buffer2, packets)
     return size1, size1 if scenario.one_way else size2
 
 
-def _whole(scenario: ScenarioKeys, size: float | None) -> float:
+def _usable(size: float | None, packets: Packets) -> float:
     """The part of a queue's size that whole packets can fill."""
-    packet = scenario.packets.size if scenario.packets else 0.0
-    return math.inf if size is None else round_down(size, packet)
+    return math.inf if size is None else round_down(size, packets.size)
 
 
 def parts_of(scenario: ScenarioKeys) -> dict[str, Part]:

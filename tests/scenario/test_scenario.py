@@ -6,6 +6,7 @@ from scipy import stats
 
 import netsim
 from netsim import InputError, Scenario
+from netsim.scenario.layouts import layout_of
 
 TOML = '# Größe\nslots = 1e4\n[relay]\npower_db = 5\n[link1]\nfading = "measured"\nfile = "a.csv"\n'
 
@@ -108,3 +109,24 @@ def test_traffic_arrives_one_packet_at_a_time_unless_it_says_otherwise():
         assert base.updated({"packets.size": 0.25}).user1.traffic.packet == packet
         assert Scenario(packets={"size": 0.25}, user2=base.user1).user2.traffic.packet == packet
     assert halves.updated({"packets": None}).user1.traffic.packet == 1
+
+
+@pytest.mark.parametrize(("budget_db", "rate"), [(0, 4), (10, math.log2(151))])
+def test_a_strong_spell_carries_what_the_total_budget_allows(budget_db, rate):
+    link = {"fading": "markov", "gains": [1, 15], "transitions": [[0.999, 0.001], [0.01, 0.99]]}
+    scenario = Scenario(link1=link, snr_db=30, power_control=True, total_power_db=budget_db)
+    (spell,) = layout_of(scenario).spells
+    assert spell.rate == pytest.approx(rate)
+
+
+@pytest.mark.parametrize(
+    ("periods", "alone", "with_the_link"), [((), 1, 1), ((1,), 1, 2), ((3, 5), 15, 30)]
+)
+def test_when_periodic_traffic_repeats(periods, alone, with_the_link):
+    link = {"fading": "markov", "gains": [1, 2], "transitions": [[0, 1], [1, 0]]}
+    users = {
+        f"user{j}": {"traffic": {"kind": "periodic", "period": period}}
+        for j, period in enumerate(periods, 1)
+    }
+    layout = layout_of(Scenario(link1=link, policy="mabc", **users))
+    assert (layout.traffic_period, layout.traffic_cycle) == (alone, with_the_link)
