@@ -42,7 +42,7 @@ class ResultWarning(RunNotice):
     """Something that makes a run's numbers wrong. It is kept in the summary's `note` too."""
 
     kind = "warning"  # in the summary's field `findings`
-    voids_intervals = False
+    voids_intervals = False  # if True, the run gives no confidence intervals
 
 
 class Unbalanced(ResultWarning):
@@ -70,6 +70,7 @@ class Remark(Notice):
 
 
 def notify(notice: Notice | str) -> None:
+    """Log a Remark, and give anything else as a warning of the class Notice."""
     if isinstance(notice, Remark):
         logging.getLogger("netsim").info("%s", notice)
     else:

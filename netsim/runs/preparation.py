@@ -16,7 +16,7 @@ from netsim.runs.subclass_checks import misspelt_hooks
 from netsim.runs.until import check_field
 from netsim.scenario import schema, settings
 from netsim.scenario.cross_checks import check_together
-from netsim.scenario.scenario import Scenario, explicit_powers
+from netsim.scenario.scenario import Scenario, implied_keys
 from netsim.usercode.finding import importable
 
 ENGINES = ("auto", "simpy", "compiled")
@@ -120,7 +120,8 @@ def _policy_notices(setup: Setup) -> Iterator[Notice]:
 
 
 def _unused_snr(scenario: Scenario) -> Iterator[Notice]:
-    if scenario.snr_db is not None and len(explicit_powers(scenario)) == len(settings.POWERED):
+    is_followed = any(key.endswith("power_db") for key in implied_keys(scenario))
+    if scenario.snr_db is not None and not is_followed:
         yield Notice("snr_db has no effect, since every node has a power_db of its own.")
 
 

@@ -57,6 +57,7 @@ def _names_code(text: str) -> bool:
 
 
 def policy(value: Any) -> Any:
+    """A built-in policy's name, or the user's function or its name."""
     if callable(value):
         return value
     if not isinstance(value, str):
@@ -68,6 +69,7 @@ def policy(value: Any) -> Any:
 
 
 def node(value: Any) -> Any:
+    """A class or an object, which is checked once it is used, or the name of one."""
     if isinstance(value, str) and not _names_code(value):
         raise ValueError(f"must name a class as {_CODE}, not {value!r}.")
     return str(value) if isinstance(value, str) else value

@@ -17,6 +17,7 @@ ROUNDING = 1e-6  # by how much a row's sum may miss 1
 
 
 def gains(value: Any) -> list[float]:
+    """The checked value of the key `gains`."""
     found = _numbers(value, 1, "a list of numbers, one for each state, such as [0.01, 1.0]")
     for gain in found:
         if not 0 <= gain <= HIGHEST_GAIN:
@@ -27,6 +28,7 @@ def gains(value: Any) -> list[float]:
 
 
 def transitions(value: Any) -> list[list[float]]:
+    """The checked value of the key `transitions`: a stochastic matrix with one closed class."""
     matrix = _numbers(value, 2, "equally long rows of numbers, such as [[0.8, 0.2], [0.05, 0.95]]")
     rows, columns = matrix.shape
     if rows != columns:
@@ -37,9 +39,10 @@ def transitions(value: Any) -> list[list[float]]:
     for number, total in enumerate(matrix.sum(axis=1), 1):
         if abs(total - 1) > ROUNDING:
             by_column = np.abs(matrix.sum(axis=0) - 1).max() <= ROUNDING
+            hint = " The columns sum to 1, so transpose it." if by_column else ""
             raise ValueError(
                 f"has a sum of {total:.9g} in row {number}, not 1. A row holds the chances of the "
-                f"steps from one state.{' The columns sum to 1, so transpose it.' * int(by_column)}"
+                f"steps from one state.{hint}"
             )
     closed = sorted(states[0] + 1 for states in closed_classes(sparse.csr_matrix(matrix)))
     if len(closed) > 1:
@@ -59,6 +62,7 @@ def chain_of(gains: Sequence[float], transitions: Sequence[Sequence[float]]) -> 
 
 
 def _numbers(value: Any, dimensions: int, form: str) -> Array:
+    """A key's lists as an array. `form` tells in the error what they should look like."""
     cells = np.array(value, dtype=object)  # rows of unequal lengths stay lists
     numeric = (isinstance(x, int | float) and not isinstance(x, bool) for x in cells.flat)
     if cells.ndim != dimensions or not cells.size or not all(numeric):

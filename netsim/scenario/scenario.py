@@ -110,15 +110,8 @@ def implied_keys(scenario: Scenario) -> list[str]:
 
 def _imply(table: Table, key: str, value: float) -> None:
     """Set a dotted key without marking it as given, so that it still follows after `updated`."""
-    name, dot, rest = key.partition(".")
-    if dot:
-        inner = getattr(table, name).model_copy()  # a default table is shared
-        _imply(inner, rest, value)
-        vars(table)[name] = inner
-    else:
-        vars(table)[name] = value
-
-
-def explicit_powers(scenario: Scenario) -> list[str]:
-    """The nodes that have a `power_db` of their own, which `snr_db` does not change."""
-    return [r for r in settings.POWERED if "power_db" in getattr(scenario, r).model_fields_set]
+    *path, name = key.split(".")
+    for part in path:
+        vars(table)[part] = getattr(table, part).model_copy()  # a default table is shared
+        table = getattr(table, part)
+    vars(table)[name] = value

@@ -11,9 +11,8 @@ from netsim.errors import InputError
 RUN_FILE = "run.json"
 SWEEP_FILE = "sweep.json"
 JOURNAL_FILE = "runs.jsonl"
-COMMIT = (
-    ".commit"  # the subfolder that holds a finished run's files while they are moved into place
-)
+# The subfolder that holds a finished run's files while they are moved into place.
+COMMIT = ".commit"
 BACKSLASH_ADVICE = (
     "In double quotes a backslash starts an escape, so write a path with forward slashes, "
     "or in single quotes in TOML and as r'...' in Python."
@@ -49,12 +48,10 @@ def is_sweep(folder: Path) -> bool:
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot be made or written, without leaving anything behind."""
     try:
-        existing = next(
-            (path for path in (folder, *folder.absolute().parents) if path.exists()),
-            folder,  # on a drive that is not there
-        )
+        existing = (path for path in (folder, *folder.absolute().parents) if path.exists())
+        nearest = next(existing, folder)  # none exists on a drive that is not there
         # Not with `tempfile`: on Windows it tries new names for ever if writing is forbidden.
-        probe = _draft_in(existing)
+        probe = _draft_in(nearest)
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:

@@ -2,8 +2,8 @@
 
 import functools
 import hashlib
-import importlib.metadata
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -36,13 +36,11 @@ def digest_of(package: Path) -> str:
 
 def _modules(package: Path) -> list[Path]:
     """In the same order on every system, and without stray copies such as `._run.py`."""
-    names = sorted(
-        path.relative_to(package).with_suffix("").parts for path in package.rglob("*.py")
-    )
+    paths = sorted(package.rglob("*.py"), key=Path.as_posix)
     return [
-        package.joinpath(*parts).with_suffix(".py")
-        for parts in names
-        if all(part.isidentifier() for part in parts)
+        path
+        for path in paths
+        if all(map(str.isidentifier, path.relative_to(package).with_suffix("").parts))
     ]
 
 
@@ -54,7 +52,7 @@ def versions() -> dict[str, str]:
     """
     return {
         "netsim": source_digest(),
-        "Python": f"{sys.version_info[0]}.{sys.version_info[1]}",
+        "Python": python_version(),
         "NumPy": np.__version__,
         "SciPy": scipy.__version__,
     }
@@ -63,6 +61,10 @@ def versions() -> dict[str, str]:
 @functools.cache
 def library_versions() -> dict[str, str]:
     """The versions of Python and of the libraries that can change a result's numbers, by name."""
-    python = f"{sys.version_info.major}.{sys.version_info.minor}"
     libraries = "NumPy", "SciPy", "Numba", "SimPy", "pandas"
-    return {"Python": python} | {name: importlib.metadata.version(name) for name in libraries}
+    return {"Python": python_version()} | {name: metadata.version(name) for name in libraries}
+
+
+def python_version() -> str:
+    """Such as "3.11"."""
+    return f"{sys.version_info[0]}.{sys.version_info[1]}"

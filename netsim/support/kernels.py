@@ -84,7 +84,7 @@ class _KernelCache(NullCache):
             sig,
             processor,
             numba.__version__,
-            installation.versions()["Python"],
+            installation.python_version(),
         )
         return f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
 

@@ -15,7 +15,7 @@ def number(value: Any, width: float | None = None, digits: int = 5) -> str:
     if value is None or pd.isna(value):
         return "-"
     if width is not None and width > 1e-12:
-        places = max(0, 1 - math.floor(math.log10(width)))
+        places = _places(width)
         return f"{value:,.{places}f} ± {width:,.{places}f}"
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
 
@@ -27,12 +27,17 @@ def probability(value: float | None, width: float | None) -> str:
     if value <= 0.5 and width >= value:
         return f"{value:.2g}, at most {min(1, value + width):.2g}"
     if value > 0.5 and width >= 1 - value:
-        places = max(0, 1 - math.floor(math.log10(width)))
+        places = _places(width)
         return f"{value:.{places}f}, at least {max(0, value - width):.{places}f}"
     if value < 1e-3:
         exponent = math.floor(math.log10(value))
         return f"({number(value / 10**exponent, width / 10**exponent)})e{exponent:03d}"
     return number(value, width)
+
+
+def _places(width: float) -> int:
+    """The decimal places that show two significant digits of a half-width."""
+    return max(0, 1 - math.floor(math.log10(width)))
 
 
 def percent(share: float) -> str:

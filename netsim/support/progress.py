@@ -24,6 +24,7 @@ class Update(Protocol):
 
 
 def in_notebook() -> bool:
+    """Whether this process is a Jupyter kernel."""
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
@@ -65,6 +66,7 @@ def _titled(label: str, detail: str) -> str:
 
 
 def _bar(label: str, total: float, stack: ExitStack) -> Update:
+    """Rich's bar, for a terminal. It is taken away when the `stack` closes."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress

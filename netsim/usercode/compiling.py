@@ -3,14 +3,14 @@
 import dis
 import functools
 import random
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 
 from netsim.support.kernels import inlined
-from netsim.usercode.fingerprint import names_in
+from netsim.usercode.fingerprint import instructions, names_in
 from netsim.usercode.libraries import is_users
 
 _SHARED_GENERATORS = random.Random, np.random.RandomState
@@ -30,13 +30,6 @@ def with_compiled_helpers(function: Any, home: str, **replacements: Any) -> Func
 def _inlined(function: FunctionType) -> Any:
     """One of netsim's own functions, compiled once. It is inlined, as a call would cost more."""
     return inlined(with_compiled_helpers(function, "netsim"))
-
-
-def _globals_in(code: CodeType) -> set[str]:
-    """The global names that code reads. An attribute, as in state.coin, may share one's name."""
-    nested = (_globals_in(item) for item in code.co_consts if isinstance(item, CodeType))
-    steps = dis.get_instructions(code)
-    return {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}.union(*nested)
 
 
 def _is_random(value: Any, names: list[str]) -> bool:
@@ -66,7 +59,9 @@ class _Copier:
         self._in_progress.add(function)
         names = names_in(code)
         scope = function.__globals__ | replacements
-        for name in _globals_in(code) & scope.keys():
+        # Not all the `names` are globals. An attribute, as in state.coin, may share one's name.
+        read = {step.argval for step in instructions(code) if step.opname == "LOAD_GLOBAL"}
+        for name in read & scope.keys():
             scope[name] = self._convert(scope[name], names)
         closure = function.__closure__ or ()
         cells = [CellType(self._convert(cell.cell_contents, names)) for cell in closure]

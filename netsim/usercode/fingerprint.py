@@ -46,6 +46,14 @@ def names_in(code: CodeType) -> list[str]:
     return sorted(set(code.co_names).union(*nested))
 
 
+def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """A function's bytecode, nested functions included."""
+    for step in dis.get_instructions(code):
+        yield step
+        if isinstance(step.argval, CodeType):
+            yield from instructions(step.argval)
+
+
 def fingerprint(value: object) -> str:
     """A digest of a value, and of all the user's code and data that it can reach."""
     return _Digester().digest(value)
@@ -165,14 +173,12 @@ def _annotations(value: FunctionType | type) -> str | None:
 def _imports(code: CodeType) -> Iterator[str]:
     """The modules that a function imports only when it runs."""
     package = ""
-    for step in dis.get_instructions(code):
+    for step in instructions(code):
         if step.opname == "IMPORT_NAME":
             package = step.argval
             yield package
         elif step.opname == "IMPORT_FROM":  # it may be a submodule
             yield f"{package}.{step.argval}"
-        elif isinstance(step.argval, CodeType):
-            yield from _imports(step.argval)
 
 
 def _late_module(name: str) -> object:

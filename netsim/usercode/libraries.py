@@ -5,7 +5,6 @@ worker has its own.
 """
 
 import functools
-import os
 import site
 import sys
 import sysconfig
@@ -45,8 +44,7 @@ def is_installed(file: str) -> bool:
 def _recorded(folder: Path) -> frozenset[str]:
     """The files that an installer has put in a folder, such as one on PYTHONPATH."""
     try:
-        records = [folder / name / "RECORD" for name in os.listdir(folder) if ".dist-info" in name]
-        texts = [path.read_text("utf-8", "replace") for path in records if path.is_file()]
+        texts = [path.read_text("utf-8", "replace") for path in folder.glob("*.dist-info/RECORD")]
     except OSError:
         return frozenset()
     return frozenset(line.partition(",")[0] for text in texts for line in text.splitlines())

@@ -5,6 +5,7 @@ import enum
 import io
 import pickle
 import threading
+from contextlib import ExitStack
 from typing import Any, SupportsIndex
 
 import cloudpickle
@@ -20,26 +21,19 @@ def pack(value: Any) -> bytes:
 
     Loading it gives copies of the user's functions, classes and globals, even in this process.
     """
-    with _packing:
-        return _pack(value)
-
-
-def _pack(value: Any) -> bytes:
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in users_modules(value) if module.__name__ not in registered]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        file = io.BytesIO()
-        _Pickler(file).dump(value)
-        return file.getvalue()
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"your policy, node or measure cannot be sent to a worker: {error}."
-        ) from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+    file = io.BytesIO()
+    with _packing, ExitStack() as afterwards:
+        for module in users_modules(value):
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                afterwards.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            _Pickler(file).dump(value)
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(
+                f"your policy, node or measure cannot be sent to a worker: {error}."
+            ) from None
+    return file.getvalue()
 
 
 class OwnObjects(dict[str, Any]):
