@@ -5,6 +5,7 @@ those delivered, dropped and queued.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from netsim.errors import SimulationError, Unbalanced
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS
 from netsim.support.kernels import kernel
 
 ROUNDING = 1e-13  # in one slot, relative to the queue and its inflow: some hundred last bits
@@ -43,13 +43,24 @@ def _first_unbalanced(
     return -1
 
 
+@dataclass
+class _Queue:
+    name: str  # it begins a sentence
+    column: str  # of the log
+    flows: tuple[str, str, str]  # the columns of what comes, what leaves and what is lost
+    level: float  # at the last block's end
+
+
 class BitBalance:
     """`warnings` has an entry for each queue that has ever changed by other than its flows."""
 
     def __init__(self, layout: Layout) -> None:
-        self._levels = {f"q{j}": 0.0 for j in DIRECTIONS}  # at the last block's end
-        self._levels |= {f"user_q{j}": layout.user_queues[j - 1] for j in DIRECTIONS}
         self.warnings: list[Unbalanced] = []
+        self._queues: list[_Queue] = []  # those that have been right so far
+        for j, level in enumerate(layout.user_queues, 1):
+            flows = f"arrival{j}", f"in{j}", f"user_drop{j}"
+            self._queues.append(_Queue(f"User {j}'s queue", f"user_q{j}", flows, level))
+            self._queues.append(_Queue(f"B{j}", f"q{j}", (f"in{j}", f"out{j}", f"drop{j}"), 0.0))
 
     def check(self, slots: range, log: Log) -> None:
         """Take in the log of the next `slots`. SimulationError if it is not complete."""
@@ -58,32 +69,27 @@ class BitBalance:
             raise SimulationError(
                 f"slot {slots.start + logged}: the simulation stopped before the run's end."
             )
-        for j in DIRECTIONS:
-            at_user = f"user_q{j}", f"arrival{j}", f"in{j}", f"user_drop{j}"
-            self._balance(f"user {j}'s queue", slots.start, log, *at_user)
-            self._balance(f"B{j}", slots.start, log, f"q{j}", f"in{j}", f"out{j}", f"drop{j}")
+        for queue in [queue for queue in self._queues if queue.column in log]:
+            self._balance(queue, slots.start, log)
 
-    def _balance(self, name: str, start: int, log: Log, queue: str, *flows: str) -> None:
-        """`flows` are the columns of what comes, what leaves and what is lost."""
-        if queue not in log or queue not in self._levels:
-            return
-        level = self._levels[queue]
-        levels = floats(log[queue])
-        inflow, outflow, lost = (floats(log.get(flow, NO_BITS)) for flow in flows)
+    def _balance(self, queue: _Queue, start: int, log: Log) -> None:
+        level = queue.level
+        levels = floats(log[queue.column])
+        inflow, outflow, lost = [floats(log.get(flow, NO_BITS)) for flow in queue.flows]
         if math.isinf(level):  # a user who always has data
             row = -1 if levels.min() == level else int(np.argmax(levels != level))
         else:
             row = _first_unbalanced(level, levels, inflow, outflow, lost)
         if row < 0:
-            self._levels[queue] = float(levels[-1])
+            queue.level = float(levels[-1])
             return
         due = levels[row - 1] if row else level
         due += inflow[row] - outflow[row] - lost[row : row + 1].sum()
         self.warnings.append(
             Unbalanced(
-                f"slot {start + row}: the bits do not add up. {name[0].upper()}{name[1:]} holds "
+                f"slot {start + row}: the bits do not add up. {queue.name} holds "
                 f"{levels[row]:.6g} bits/symbol, where its flows leave {due:.6g}. So the delays "
                 "and the losses are wrong, and the run gives no intervals."
             )
         )
-        del self._levels[queue]  # once is enough
+        self._queues.remove(queue)  # once is enough

@@ -1,15 +1,13 @@
 """What can be told from sums over consecutive batches of one run: intervals, and steadiness."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri, stdtrit
 
-from netsim.analysis.log_columns import floats
 from netsim.model.links import Array
-from netsim.support.kernels import summing_kernel
 
 BATCHES = 128
 GROUPS = 16  # an interval uses this many long batches, so that they are nearly independent
@@ -24,35 +22,21 @@ def edges(start: int, stop: int | Edges) -> Edges:
     return start + np.arange(BATCHES + 1, dtype=np.int64) * (stop - start) // BATCHES
 
 
-class Tally:
-    """A column's sums, sums of squares and counts of values other than 0, by batch."""
+class Tally(NamedTuple):
+    """What is known of a column in each batch."""
 
-    def __init__(self, batches: int = BATCHES) -> None:
-        self.totals = np.zeros((3, batches))
-        self.sums, self.squares, self.nonzero = self.totals
+    slots: Array  # the batch's length
+    sums: Array  # of the values
+    squares: Array  # the sum of their squares
+    nonzero: Array  # the number of values other than 0
 
-    def add(self, column: NDArray[Any], cuts: Edges) -> None:
-        """Take in some slots. `cuts` are the edges of all batches, counted from the first slot."""
-        first = max(0, int(cuts.searchsorted(0)) - 1)  # the batch of the first slot
-        _tally(floats(column), cuts, first, self.totals)
+    @property
+    def means(self) -> Array:
+        return self.sums / self.slots
 
-
-@summing_kernel
-def _tally(column: Array, cuts: Edges, first: int, totals: Array) -> None:
-    for batch in range(first, len(cuts) - 1):
-        if cuts[batch] >= len(column):
-            break
-        part = column[max(0, cuts[batch]) : cuts[batch + 1]]
-        total = 0.0
-        squares = 0.0
-        nonzero = 0
-        for i in range(len(part)):
-            total += part[i]
-            squares += part[i] * part[i]
-            nonzero += part[i] != 0
-        totals[0, batch] += total
-        totals[1, batch] += squares
-        totals[2, batch] += nonzero
+    @property
+    def variances(self) -> Array:
+        return self.squares / self.slots - self.means**2
 
 
 def half_width(spread: float, count: int) -> float:
@@ -96,50 +80,48 @@ def share_half_width(events: Array, slots: Array, memory: float) -> float:
     return float((min(limit, total) - count) / total)
 
 
-def memory(slots: Array, tally: Tally) -> float:
+def memory(tally: Tally) -> float:
     """For how many slots a column stays alike: 1 if its values are independent.
 
     This is the variance of its batch sums, over what independent values would give.
     """
-    if is_constant(slots, tally):
+    if is_constant(tally):
         return 1.0
-    mean = tally.sums.sum() / slots.sum()
-    independent = tally.squares.sum() - slots.sum() * mean**2
-    return max(1.0, float(np.sum((tally.sums - mean * slots) ** 2) / independent))
+    mean = tally.sums.sum() / tally.slots.sum()
+    independent = tally.squares.sum() - tally.slots.sum() * mean**2
+    return max(1.0, float(np.sum((tally.sums - mean * tally.slots) ** 2) / independent))
 
 
-def is_constant(slots: Array, tally: Tally) -> bool:
+def is_constant(tally: Tally) -> bool:
     squares = tally.squares.sum()
-    return not squares - tally.sums.sum() ** 2 / slots.sum() > 1e-9 * squares
+    return not squares - tally.sums.sum() ** 2 / tally.slots.sum() > 1e-9 * squares
 
 
-def memory_in_batches(slots: Array, tally: Tally) -> float:
+def memory_in_batches(tally: Tally) -> float:
     """For about how many batches a column stays alike: its variance between them over that within.
 
     Unlike `memory`, this can exceed the length of a batch. For a queue that drifts or wanders it is
     some tens, however long the run. The first eighth of the run is left out, so that filling up
     from empty does not count.
     """
-    rest = slice(BATCHES // 8, None)
-    means = tally.sums[rest] / slots[rest]
-    within = np.mean(tally.squares[rest] / slots[rest] - means**2)
+    means = tally.means[BATCHES // 8 :]
+    within = tally.variances[BATCHES // 8 :].mean()
     rounding = 1e-12 * np.mean(means**2) + 1e-300
     return float(means.var() / (max(within, 0.0) + rounding))
 
 
-def is_stuck(slots: Array, tally: Tally) -> bool:
+def is_stuck(tally: Tally) -> bool:
     """Whether a queue holds bits and does not move at all, in most batches.
 
     Its bits then wait longer than the run can measure, and the delivered ones leave them out.
     """
-    means = tally.sums / slots
-    still = tally.squares / slots - means**2 <= 1e-12 * means**2
-    return bool(np.mean(still & (means > 1e-9)) > 0.5)
+    still = tally.variances <= 1e-12 * tally.means**2
+    return bool(np.mean(still & (tally.means > 1e-9)) > 0.5)
 
 
-def growth(slots: Array, tally: Tally) -> float | None:
+def growth(tally: Tally) -> float | None:
     """A queue's growth in bits/symbol per slot, if it is more than a random walk could show."""
-    steps = np.diff(tally.sums / slots)
+    steps = np.diff(tally.means)
     if steps.mean() > 4 * steps.std() / math.sqrt(len(steps)):
-        return float(steps.mean() / slots.mean())
+        return float(steps.mean() / tally.slots.mean())
     return None

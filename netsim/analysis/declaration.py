@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
-from netsim.analysis.replay import Followed
+from netsim.analysis.delay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout

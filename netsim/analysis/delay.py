@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.analysis.fifo import NO_BITS, NO_SLOTS, BlockRows, Fifo, Waits
+from netsim.analysis.fifo import NO_BITS, NO_SLOTS, BlockRows, Fifo, Slots, Waits
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import buffer_name, floats, sources_of
 from netsim.model.blocks import Log
@@ -19,6 +19,7 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, name_at
 from netsim.model.records import DELIVERED, NEVER
+from netsim.support.kernels import kernel
 
 DELAY = "delay"
 TOTAL_DELAY = "total_delay"
@@ -37,6 +38,20 @@ RECALLED = 64_000  # slots that are read again at a time
 _AT_USER = 0  # in place of a relay's number
 
 
+class Followed(NamedTuple):
+    """The waits of the bits that one block delivered."""
+
+    start: int  # the block's first slot
+    waits: dict[Delay, Waits]  # for each kind of delay and direction
+    ages: dict[int, Array]  # by direction, at each slot's end. Empty unless they were asked for
+
+    def delays(self, j: int, delivered: Array) -> Array:
+        """Each slot's mean delay at the relay of direction j's `delivered` bits, or NaN."""
+        waits = self.waits[DELAY, j]
+        means = waits.waited / np.where(waits.newest == NEVER, np.nan, delivered)
+        return means.round(9)  # 10.000000000000002 slots would count as later than 10
+
+
 class _BufferFlows(NamedTuple):
     """The flows of one buffer of one relay in a block, in bits/symbol."""
 
@@ -51,17 +66,19 @@ class Tracker:
 
     Each buffer is first in, first out, but bits overtake each other through different relays.
     So each relay has its own queue for each delay. Tracked packets may leave in any order, so their
-    delays are read from their records instead. `ages` asks for `Waits.newest` too.
+    delays are read from their records instead. `ages` asks for the ages of information too.
 
     When it follows a finished trace, it holds only the front of a long queue, and reads the rest
     again as its turn comes. Only the total delay's queues at several relays must be held whole.
     """
 
     def __init__(self, layout: Layout, ages: bool = False) -> None:
+        self.slot = 0  # the first that has not been followed
         self._layout = layout
         self._relays = layout.relays
         self._bound = layout.delay_bound
         self._ages = ages
+        self._newest = dict.fromkeys(DIRECTIONS, NEVER)  # by direction, as in `_write_ages`
         self._all_rows: BlockRows = np.zeros(0, np.int32)  # 0, 1, 2...; kept for the next block
         self._queues = {(DELAY, j): self._new_buffers(j) for j in DIRECTIONS}
         self._user_queues: dict[int, Fifo] = {}
@@ -94,6 +111,7 @@ class Tracker:
         With `kept`, a queue whose inflow can be read again keeps only so many entries.
         """
         other = copy.copy(self)
+        other._newest = self._newest.copy()
         other._queues = {
             delay: [queue.copy(kept if self._is_readable(delay) else None) for queue in queues]
             for delay, queues in self._queues.items()
@@ -107,24 +125,43 @@ class Tracker:
 
     def follow(
         self,
-        start: int,
         log: Log,
         histograms: Mapping[Delay, Histogram],
         departed: Departed,
         read: Reader | None = None,
-    ) -> dict[Delay, Waits]:
-        """Take in the block that begins at slot `start`, and count its delays in `histograms`.
+    ) -> Followed:
+        """Take in the next block, and count its delays in `histograms`.
 
         `read` is given if the block is part of a finished trace.
         """
+        start = self.slot
         slots = len(log["mode"])
-        waits = {delay: self._no_waits(slots) for delay in self.delays}
+        waits = {delay: self._no_waits(slots) for delay in self._queues}
         if self._layout.tracked:
             assert departed is not None, "the flows do not tell the delays of tracked packets"
-            for delay in self.delays:
+            for delay in self._queues:
                 self._count_records(delay, start, departed, histograms.get(delay), waits[delay])
-            return waits
+        else:
+            self._count_flows(log, histograms, waits, read)
+        ages = {}
+        if self._ages:
+            for j in DIRECTIONS:
+                created = waits.get((TOTAL_DELAY, j), waits[DELAY, j]).newest
+                ages[j] = np.empty(slots)
+                self._newest[j] = _write_ages(start, self._newest[j], created, ages[j])
+        self.slot += slots
+        return Followed(start, waits, ages)
 
+    def _count_flows(
+        self,
+        log: Log,
+        histograms: Mapping[Delay, Histogram],
+        waits: Mapping[Delay, Waits],
+        read: Reader | None,
+    ) -> None:
+        """Pass a block's flows through the queues. Their delays go to `histograms` and `waits`."""
+        start = self.slot
+        slots = len(log["mode"])
         if slots != len(self._all_rows):
             self._all_rows = np.arange(slots, dtype=np.int32)
         buffer_flows = self._buffer_flows(log)
@@ -143,7 +180,6 @@ class Tracker:
                     leaving = outflow.sum() + dropped.sum()
                     _hold_front(queue, j, where, leaving, start + slots, log, read)
                 queue.deliver(start, rows, outflow, dropped, histogram, waits[delay])
-        return waits
 
     def _no_waits(self, slots: int) -> Waits:
         """Those of a block that has delivered nothing yet."""
@@ -212,6 +248,21 @@ class Tracker:
         for k, queue in enumerate(queues, 1):
             received = np.flatnonzero(receivers == k)
             queue.enter(start, arrived[received], bits[received])
+
+
+@kernel
+def _write_ages(start: int, newest: int, created: Slots, ages: Array) -> int:
+    """Write the age of information at each slot's end, which is NaN before any delivery.
+
+    A bit is *created* when it arrives at its user or, without traffic, when it leaves the user.
+    `newest` is the slot in which the newest bit delivered before this block was created, and
+    `created` tells that for each slot's own delivery. Returns `newest` for the next block.
+    """
+    for row in range(len(ages)):
+        # Older bits may follow newer ones: through a slower relay, or by a discipline's ranks.
+        newest = max(newest, created[row])
+        ages[row] = np.nan if newest == NEVER else start + row - newest
+    return newest
 
 
 def _inflow(log: Log, j: int, k: int) -> Array:

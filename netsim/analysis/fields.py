@@ -7,7 +7,7 @@ The terminal, the notebook, the viewer and the plots' labels all follow it, in i
 import functools
 import re
 
-from netsim.analysis.declaration import SLOTS, Field, Scope
+from netsim.analysis.declaration import SLOTS, Family, Field, Scope
 from netsim.analysis.families.age_fields import Ages
 from netsim.analysis.families.delay_fields import Delays
 from netsim.analysis.families.energy_fields import Energies
@@ -18,7 +18,7 @@ from netsim.analysis.families.rate_fields import Rates
 from netsim.analysis.families.share_fields import Shares
 from netsim.model.columns import BITS
 
-FAMILIES = Rates, Delays, Losses, Ages, Queues, Energies, Shares, OwnColumns
+FAMILIES: list[type[Family]] = [Rates, Delays, Losses, Ages, Queues, Energies, Shares, OwnColumns]
 
 FIELDS = (
     *(field for family in FAMILIES for field in family.fields),
@@ -61,6 +61,11 @@ def field_of(key: str) -> Field:
         if any(own and re.fullmatch(own.replace("{k}", r"\d+"), key) for own in field.names):
             return field
     return Field("")
+
+
+def family_of(key: str) -> type[Family]:
+    """The family that computes a measured key. One that no family declares is a user's."""
+    return next((family for family in FAMILIES if field_of(key) in family.fields), OwnColumns)
 
 
 def keys_with_interval(scope: Scope) -> list[str]:

@@ -148,7 +148,7 @@ class RunLength:
     def _for_unknown_inputs(self) -> Iterator[Length]:
         sums = self._sums
         for column, words, is_series in unknown_inputs(self._scope):
-            if is_series and batches.is_constant(sums.slots, sums.tally(column)):
+            if is_series and batches.is_constant(sums.tally(column)):
                 yield Length(2 * sums.measured, "a series that has not changed yet", math.inf)
             yield self._measured(column, words)
 
@@ -163,7 +163,7 @@ class RunLength:
             variance = tally.squares.sum() / sums.measured - mean**2
             if (sums.peaks[column].value - mean) ** 2 > TAIL**2 * variance:
                 memories = MEMORIES_IN_A_BATCH_WITH_A_TAIL
-        slots = sums.measured * memories * batches.memory_in_batches(sums.slots, tally)
+        slots = sums.measured * memories * batches.memory_in_batches(tally)
         return Length(slots, cause, is_measured=True)
 
     def _for_spells(self, field: Field, estimate: Estimate) -> Iterator[Length]:

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from netsim.analysis.declaration import Estimate, Results, Scope
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Departed, Tracker
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Departed, Followed, Tracker
 from netsim.analysis.estimators import GAINS
 from netsim.analysis.families.age_fields import MEAN_AGE
-from netsim.analysis.families.delay_fields import Delays
-from netsim.analysis.fields import FAMILIES, FIELDS, field_of, interval_key
+from netsim.analysis.families.delay_fields import whole_delay_key
+from netsim.analysis.fields import FAMILIES, FIELDS, family_of, field_of, interval_key
 from netsim.analysis.findings import CutCycle, Finding, NotMixed, TooShort, note_fields
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.premises import Premises
-from netsim.analysis.replay import Followed, Position
 from netsim.analysis.run_length import FEWEST_CYCLES, Length, RunLength, unknown_inputs
 from netsim.analysis.steadiness import Steadiness, watched_queues
 from netsim.analysis.sums import Sums
@@ -32,8 +31,8 @@ Fields = dict[str, Any]
 class Summary:
     """A summary before its findings are put into words."""
 
-    values: Fields
-    findings: list[Finding]
+    values: Fields  # by key
+    findings: list[Finding]  # for the `note`
     lengths: dict[str, list[Length]] = field(default_factory=dict)  # that each interval needs
 
     def as_fields(self) -> Fields:
@@ -48,45 +47,38 @@ class Statistics:
 
     def __init__(self, slots: int, warmup: int, scope: Scope, stops: Sequence[int] = ()) -> None:
         self.scope = scope
-        self.sums = Sums(warmup, [*stops, slots])
-        self._position = Position(Tracker(scope.layout, MEAN_AGE.exists(scope)))
-        self.histograms = {delay: Histogram(warmup) for delay in self._position.tracker.delays}
-        self._families = [family(scope) for family in FAMILIES]
-        for family in self._families:
-            if isinstance(family, Delays):
-                family.histograms = self.histograms
-
+        self._tracker = Tracker(scope.layout, MEAN_AGE.exists(scope))
+        self.histograms = {delay: Histogram(warmup) for delay in self._tracker.delays}
+        self.sums = Sums(warmup, [*stops, slots], self.histograms)
+        self._families = {family: family(scope) for family in FAMILIES}
         self.judged_columns = _judged_columns(scope)
 
     def add(self, log: Log, departed: Departed = None) -> None:
         """Take in the next block, and the records of the tracked packets that left in it."""
-        self.add_followed(log, self._position.advance(log, self.histograms, departed))
+        self.add_followed(log, self._tracker.follow(log, self.histograms, departed))
 
     def add_followed(self, log: Log, followed: Followed) -> None:
         """As `add`, for a caller whose own tracker fills `histograms`. It can skip the warm-up."""
         self.sums.begin(range(followed.start, followed.start + len(log["mode"])))
-        for family in self._families:
+        for family in self._families.values():
             family.add(log, followed, self.sums)
         for column in self.judged_columns:
             self.sums.add(column, log[column])
 
     def close(self) -> None:
         """No more slots come. Forget the waiting bits, which in overload fill the memory."""
-        del self._position
+        del self._tracker
 
     def estimate(self, key: str) -> Estimate:
         """A field with its batches' own half-width, whether or not the run is long enough."""
-        for family in self._families:
-            if field_of(key) in family.fields or not family.fields:  # the last has a user's keys
-                estimate = family.results(self.sums)[key]
-                break
+        estimate = self._families[family_of(key)].results(self.sums)[key]
         assert isinstance(estimate, Estimate)
         return estimate
 
     def summary(self, premises: Premises) -> Summary:
         """The measured fields, each with its interval if the run has earned one."""
         results: Results = {}
-        for family in self._families:
+        for family in self._families.values():
             results |= family.results(self.sums)
         steadiness = Steadiness(self.sums, self.scope.layout, premises.zero_drift)
         rule = RunLength(self.sums, self.scope, premises, steadiness)
@@ -122,7 +114,7 @@ class Statistics:
 
     def _not_mixed(self, rule: RunLength, results: Results) -> NotMixed | None:
         """Queues that look settled may, by their chain, only not have left their first level."""
-        delay = results.get("total_delay_mean", results["delay_mean"])
+        delay = results[whole_delay_key(self.scope)]
         assert isinstance(delay, Estimate)
         is_short = any(length.slots > self.sums.measured for length in rule.by_the_chain(delay))
         return NotMixed() if is_short else None

@@ -62,13 +62,12 @@ class Steadiness:
                 )
 
     def _sort(self, queue: WatchedQueue) -> None:
-        slots = self._sums.slots
         tally = self._sums.tally(queue.column)
-        if batches.memory_in_batches(slots, tally) <= SETTLED:
+        if batches.memory_in_batches(tally) <= SETTLED:
             # A user's queue may stand still while bits pass, as they can leave when they arrive.
-            if queue.at_relay and batches.is_stuck(slots, tally):
+            if queue.at_relay and batches.is_stuck(tally):
                 self.stuck.append(queue)
-        elif growth := batches.growth(slots, tally):
+        elif growth := batches.growth(tally):
             self.growing[queue] = growth
         else:
             self.wandering.append(queue)

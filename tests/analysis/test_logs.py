@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from netsim.analysis import batches, fifo
+from netsim.analysis import batches, delay, fifo, sums
 from netsim.analysis.declaration import Scope
 from netsim.analysis.families import share_fields
 from netsim.analysis.premises import Premises
@@ -136,8 +136,9 @@ def test_each_cached_kernel_has_one_signature():
         for column in log.values():
             column.flags.writeable = False
         condensed(log, layout)
-    kernels = fifo._write_entries, fifo._write_exits, fifo._match, batches._tally
-    assert [len(kernel.signatures) for kernel in (*kernels, share_fields._add_counts)] == [1] * 5
+    kernels = [fifo._write_entries, fifo._write_exits, fifo._match, delay._write_ages]
+    kernels += [sums._add_totals, share_fields._add_counts]
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 6
 
 
 def outage_interval(outages, gains):
@@ -165,10 +166,12 @@ def test_the_outage_interval_covers_rare_and_bursty_outages(hold, expected_fades
     truth, slots = expected_fades / blocks, np.full(batches.BATCHES, blocks * hold / 128)
     covered, widths = 0, []
     for _ in range(runs):
-        gains, tally = np.repeat(rng.exponential(size=blocks), hold), batches.Tally()
-        tally.add(gains, batches.edges(0, len(gains)))
+        gains = np.repeat(rng.exponential(size=blocks), hold)
+        summed = sums.Sums(0, [len(gains)], {})
+        summed.begin(range(len(gains)))
+        summed.add("gain", gains)
         outages = (gains < -np.log1p(-truth)).reshape(batches.BATCHES, -1).sum(axis=1)
-        widths.append(batches.share_half_width(outages, slots, batches.memory(slots, tally)))
+        widths.append(batches.share_half_width(outages, slots, summed.memory(["gain"])))
         covered += abs(outages.sum() / slots.sum() - truth) <= widths[-1]
     assert covered / runs >= 0.95 - 0.03  # three standard errors
     assert np.median(widths) * blocks < 1.2 * (2 * np.sqrt(expected_fades) + 3)  # and not lavish

@@ -3,9 +3,9 @@
 import math
 
 from netsim.analysis.declaration import PACKETS, SLOTS, Family, Field, Need, Results, Scope
+from netsim.analysis.delay import Followed
 from netsim.analysis.estimators import mean_of
 from netsim.analysis.families.queue_fields import queue_columns
-from netsim.analysis.replay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.modes import DIRECTIONS
@@ -33,10 +33,7 @@ class Ages(Family):
     fields = MEAN_AGE, PEAK_AGE
 
     def add(self, log: Log, followed: Followed, sums: Sums) -> None:
-        if not MEAN_AGE.exists(self.scope):
-            return
-        for j in DIRECTIONS:
-            ages = followed.ages(j)
+        for j, ages in followed.ages.items():
             sums.add_with_gaps(f"age{j}", ages)
             sums.add_peak(f"age{j}", ages)  # it also tells whether the age has a long tail
 

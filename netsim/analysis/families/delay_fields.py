@@ -15,12 +15,11 @@ from netsim.analysis.declaration import (
     Results,
     Scope,
 )
-from netsim.analysis.delay import DELAY, TOTAL_DELAY, Delay
+from netsim.analysis.delay import DELAY, TOTAL_DELAY, Followed
 from netsim.analysis.estimators import share_of_bits
 from netsim.analysis.families.queue_fields import queue_columns
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import sources_of
-from netsim.analysis.replay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.modes import DIRECTIONS
@@ -88,14 +87,13 @@ _IN_ALL = _Kind(
 )
 
 
+def whole_delay_key(scope: Scope) -> str:
+    """The key of the mean time in all queues: the total delay if there is one, else the delay."""
+    return (_IN_ALL if TRAFFIC.is_met(scope) else _AT_RELAY).mean.key
+
+
 class Delays(Family):
-    """The tracker that follows the bits fills the `histograms`."""
-
     fields = (*_AT_RELAY.fields(), *_IN_ALL.fields())
-
-    def __init__(self, scope: Scope) -> None:
-        super().__init__(scope)
-        self.histograms: dict[Delay, Histogram] = {}
 
     def add(self, log: Log, followed: Followed, sums: Sums) -> None:
         for (kind, j), waits in followed.waits.items():
@@ -115,7 +113,7 @@ class Delays(Family):
         mean = self._mean(kind, directions, sums)
         results: Results = {kind.mean.key: mean._replace(slow_columns=queues)}
         for j, direction in DIRECTIONS.items():
-            histogram = self.histograms.get((kind.name, j), Histogram())
+            histogram = sums.histograms.get((kind.name, j), Histogram())
             for suffix, value in histogram.describe().items():
                 results[f"{kind.name}_{suffix}_{direction}"] = value
         if BOUND.is_met(self.scope):

@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.analysis import batches
 from netsim.analysis.declaration import Family, Field, Need, Results
-from netsim.analysis.replay import Followed
+from netsim.analysis.delay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.columns import POWER_COLUMNS

@@ -1,9 +1,9 @@
 """What did not get through: bits that were refused or dropped, and those sent in vain."""
 
 from netsim.analysis.declaration import PACKETS, SLOTS, Estimate, Family, Field, Need, Results
+from netsim.analysis.delay import Followed
 from netsim.analysis.estimators import share_of_bits
 from netsim.analysis.families.queue_fields import queue_columns
-from netsim.analysis.replay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.columns import BITS

@@ -2,8 +2,8 @@
 
 from netsim.analysis import batches
 from netsim.analysis.declaration import Estimate, Family, Results
+from netsim.analysis.delay import Followed
 from netsim.analysis.estimators import mean_of
-from netsim.analysis.replay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 
@@ -33,4 +33,4 @@ def _drifts(sums: Sums, column: str) -> bool:
     """Whether a column keeps growing, as a counter does."""
     if sums.measured < batches.FEWEST_SLOTS:
         return False
-    return batches.growth(sums.slots, sums.tally(column)) is not None
+    return batches.growth(sums.tally(column)) is not None

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from netsim.analysis.declaration import TRAFFIC, Family, Field, Need, Results
+from netsim.analysis.delay import Followed
 from netsim.analysis.log_columns import sources_of
-from netsim.analysis.replay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.columns import BITS

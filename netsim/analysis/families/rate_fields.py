@@ -12,9 +12,9 @@ from netsim.analysis.declaration import (
     Field,
     Results,
 )
+from netsim.analysis.delay import Followed
 from netsim.analysis.estimators import share_of_slots
 from netsim.analysis.log_columns import sources_of
-from netsim.analysis.replay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.columns import BITS
@@ -49,7 +49,10 @@ class Rates(Family):
         for j in sources_of(self.layout):
             sums.add(f"arrival{j}", log[f"arrival{j}"])
         if OUTAGE.exists(self.scope):
-            sums.add("moved", log["in1"] + log["in2"] + log["out1"] + log["out2"])
+            moved = log["in1"] + log["in2"]
+            moved += log["out1"]  # in place, which is faster
+            moved += log["out2"]
+            sums.add("moved", moved)
 
     def results(self, sums: Sums) -> Results:
         results: Results = {RATE.key: _rate(sums, [1, 2])}

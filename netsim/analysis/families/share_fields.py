@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.analysis.declaration import Family, Field, Results, Scope
-from netsim.analysis.replay import Followed
+from netsim.analysis.delay import Followed
 from netsim.analysis.sums import Sums
 from netsim.model.blocks import Log
 from netsim.model.links import Array
