@@ -37,6 +37,11 @@ class FileColumn:
     notices: tuple[str, ...] = ()  # what was unclear about the file's layout
     first_line: int = 0  # where a text table's data start, which may be a title; 0 in other files
 
+    @property
+    def precision(self) -> type[Any]:
+        """The type of float at which to compare and show its values. -99.9 differs in float32."""
+        return self.cells.dtype.type if self.cells.dtype.kind == "f" else float
+
     def at(self, index: int) -> str:
         """Where the cell at this index stands in the file."""
         return f"{self.place} {self.numbers[index]}"
@@ -51,8 +56,7 @@ class FileColumn:
 
     def spelt(self, value: float) -> str:
         """A value as a user would type it for `missing` or `valid`, at the file's precision."""
-        precision = self.cells.dtype.type if self.cells.dtype.kind == "f" else float
-        return str(precision(value)).removesuffix(".0")
+        return str(self.precision(value)).removesuffix(".0")
 
     def only(self, rows: Indices) -> "FileColumn":
         """The column with just the cells at these indices, which are in order."""

@@ -120,9 +120,8 @@ def _with_gaps_marked(numbers: Cells, keys: MeasuredKeys) -> Cells:
 
 def _within(valid: list[float], title: str, column: FileColumn, numbers: Array) -> Array:
     """The numbers, with NaN for each that lies outside the range `valid`."""
-    precision = column.cells.dtype if column.cells.dtype.kind == "f" else float
     with np.errstate(over="ignore"):
-        least, greatest = np.array(valid).astype(precision).astype(float)
+        least, greatest = np.array(valid).astype(column.precision).astype(float)
     is_inside = (least <= numbers) & (numbers <= greatest)
     if not is_inside.any():
         raise InputError(
