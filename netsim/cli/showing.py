@@ -15,7 +15,7 @@ from netsim.cli.packet_rows import PacketTable, packets_csv, packets_report
 from netsim.cli.slots import chosen_report, trace_report
 from netsim.cli.terminal import print_json, terminal_width
 from netsim.errors import InputError, suggest
-from netsim.results.run import Run, explanation_report, load_run, pieces
+from netsim.results.run import Run, explanation_report, load_run, pieces, window_bounds
 from netsim.results.storage import RUN_FILES
 from netsim.scenario.layouts import layout_of
 from netsim.studies.table import CSV_FILE
@@ -94,7 +94,7 @@ def run(
         printing.print_summary(saved.summary, saved.scenario, json)
     elif json:
         print_json({"trace": pd.concat(_rows(saved, start, stop, names)).to_dict("records")})
-    elif len(range(saved.summary["slots"])[start:stop]) <= MOST_ROWS:
+    elif len(range(*window_bounds(saved, start, stop))) <= MOST_ROWS:
         window = pd.concat(_rows(saved, start, stop, names))
         layout = layout_of(saved.scenario)
         print_report(

@@ -19,7 +19,7 @@ from netsim.model.links import Array
 from netsim.plots import canvas
 from netsim.plots.canvas import literal, preferred
 from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
-from netsim.results.run import Run, has_warnings
+from netsim.results.run import Run, check_run, has_warnings
 
 _MARKERS = "os^Dv"
 # Entries of the legend.
@@ -266,8 +266,7 @@ def plot_delay_tail(run: Run, *, ax: Axes | None = None) -> Axes:
     >>> netsim.plot_delay_tail(run).get_legend_handles_labels()[1]
     ['user 1 to 2, at the relay', 'user 2 to 1, at the relay']
     """
-    if not isinstance(run, Run):
-        raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
+    check_run("plot_delay_tail", run)
     ax = canvas.one_axes(ax)
     for delays, where, line in (
         (run.delays, "at the relay", "-"),

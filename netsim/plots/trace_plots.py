@@ -20,7 +20,7 @@ from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS, MODES
 from netsim.plots import canvas
 from netsim.results.bins import Bins, Quantity, read_bins
-from netsim.results.run import Run, pieces
+from netsim.results.run import Run, check_run, window_bounds
 from netsim.scenario.layouts import layout_of
 from netsim.support.colours import MODE_COLOURS
 
@@ -57,8 +57,7 @@ def plot_trace(
     >>> queues.figure.savefig("trace.png")
     >>> *_, age = netsim.plot_trace(run, 500, 600, columns=["age1"])
     """
-    if not isinstance(run, Run):
-        raise InputError(f"expected a netsim.Run, not {type(run).__name__}.")
+    check_run("plot_trace", run)
     layout = layout_of(run.scenario)
     are_given = axes is not None
     names = _checked_columns(run, columns)
@@ -117,9 +116,7 @@ def _checked_columns(run: Run, columns: Any) -> list[str]:
 
 
 def _read(run: Run, layout: Layout, start: int, stop: int | None, columns: list[str]) -> Bins:
-    pieces(run, start, stop)  # which checks the window
-    start = int(start)
-    stop = int(min(stop or math.inf, run.summary["slots"]))
+    start, stop = window_bounds(run, start, stop)
     relays = range(1, layout.relays + 1)
     names = [f"{stem}{j}" for stem in ("gain", "q") for j in DIRECTIONS]
     choice = Quantity("mode", extremes=False, categories=len(MODES) * len(relays))

@@ -312,6 +312,18 @@ def _trace_of(run: Run) -> Trace:
     return run._trace
 
 
+def check_run(taker: str, run: object) -> None:
+    """Refuse anything but a Run as the argument of the function `taker`."""
+    if not isinstance(run, Run):
+        kind = type(run).__name__
+        raise InputError(f"{taker} takes a Run, from simulate or load_run, not {kind}.")
+
+
+def window_bounds(run: Run, start: int, stop: int | None) -> tuple[int, int]:
+    """A user's window, checked, and cut at the run's end."""
+    return _trace_of(run).bounds(start, stop)
+
+
 def has_warnings(run: Run) -> bool:
     return bool(run._premises.warnings)
 

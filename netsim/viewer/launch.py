@@ -8,7 +8,7 @@ import webbrowser
 from typing import TYPE_CHECKING
 
 from netsim.errors import InputError
-from netsim.results.run import Run, pieces
+from netsim.results.run import Run, check_run, window_bounds
 from netsim.support.progress import in_notebook
 from netsim.viewer.background import Worker
 from netsim.viewer.envelope import Envelope
@@ -48,9 +48,7 @@ def view(
     """
     runs = [run] if beside is None else [run, beside]
     for each in runs:
-        if not isinstance(each, Run):
-            kind = type(each).__name__
-            raise InputError(f"view takes a Run, from simulate or load_run, not {kind}.")
+        check_run("view", each)
     subject = Subject(runs)
     viewer = serve(subject, checked_window(subject, start, stop), port)
     if browser or (browser is None and not in_notebook()):
@@ -64,9 +62,7 @@ def view(
 
 def checked_window(subject: Subject, start: int, stop: int | None) -> tuple[int, int]:
     """The window, cut to the slots that all the runs have. Raises `InputError` if it is outside."""
-    for run in subject.runs:
-        pieces(run, start, stop)
-    return int(start), subject.slots if stop is None else min(int(stop), subject.slots)
+    return min(window_bounds(run, start, stop) for run in subject.runs)
 
 
 def serve(subject: Subject, window: tuple[int, int], port: int | None) -> "Viewer":
