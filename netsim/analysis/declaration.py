@@ -83,7 +83,7 @@ class Estimate(NamedTuple):
 
 
 Results = dict[str, Estimate | float | None]
-"""By key. A field with an interval has an Estimate."""
+"""A family's values by key. A field with an interval has an Estimate."""
 
 
 class Family:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from netsim.analysis.fifo import NO_BITS, NO_SLOTS, BlockRows, Fifo, Slots, Waits
 from netsim.analysis.histogram import Histogram
-from netsim.analysis.log_columns import buffer_name, floats, sources_of
+from netsim.analysis.log_columns import AT_USER, admitted, buffer_name, floats, sources_of
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
@@ -35,7 +35,6 @@ Reader = Callable[[int, int, list[str]], Log]
 
 MOST_HELD = 80_000  # entries in a queue whose inflow can be read again, of 16 bytes each
 RECALLED = 64_000  # slots that are read again at a time
-_AT_USER = 0  # in place of a relay's number
 
 
 class Followed(NamedTuple):
@@ -140,7 +139,7 @@ class Tracker:
         if self._layout.tracked:
             assert departed is not None, "the flows do not tell the delays of tracked packets"
             for delay in self._queues:
-                self._count_records(delay, start, departed, histograms.get(delay), waits[delay])
+                self._count_records(delay, departed, histograms.get(delay), waits[delay])
         else:
             self._count_flows(log, histograms, waits, read)
         ages = {}
@@ -176,7 +175,7 @@ class Tracker:
             for k, (queue, flows) in enumerate(zip(queues, buffer_flows[j], strict=True), 1):
                 rows, _, outflow, dropped = flows
                 if read and self._is_readable(delay):
-                    where = k if kind == DELAY else _AT_USER
+                    where = k if kind == DELAY else AT_USER
                     leaving = outflow.sum() + dropped.sum()
                     _hold_front(queue, j, where, leaving, start + slots, log, read)
                 queue.deliver(start, rows, outflow, dropped, histogram, waits[delay])
@@ -190,7 +189,6 @@ class Tracker:
     def _count_records(
         self,
         delay: Delay,
-        start: int,
         departed: NDArray[Any],
         histogram: Histogram | None,
         waits: Waits,
@@ -202,7 +200,7 @@ class Tracker:
         delivered = (departed["fate"] == DELIVERED) & (departed["direction"] == DIRECTIONS[j])
         left = departed["left"][delivered]
         since = departed["entered" if kind == DELAY else "created"][delivered]
-        rows = left - start
+        rows = left - self.slot
         delays = left - since
         waits.waited[:] = size * np.bincount(rows, delays, slots)
         if self._bound is not None:
@@ -235,14 +233,13 @@ class Tracker:
         """Queue user j's bits at their relays, with the slots in which they reached the user."""
         rows = self._all_rows
         queues = self._queues[TOTAL_DELAY, j]
-        admitted = _inflow(log, j, _AT_USER)
         if self._relays == 1:
-            queues[0].enter(start, rows, admitted)
+            queues[0].enter(start, rows, admitted(j, log))
             return
         user_queue = self._user_queues[j]
-        user_queue.enter(start, rows, admitted)
+        user_queue.enter(start, rows, admitted(j, log))
         if read:
-            _hold_front(user_queue, j, _AT_USER, log[f"in{j}"].sum(), start + len(rows), log, read)
+            _hold_front(user_queue, j, AT_USER, log[f"in{j}"].sum(), start + len(rows), log, read)
         arrived, sent, bits = user_queue.pass_on(start, rows, floats(log[f"in{j}"]))
         receivers = log["relay"][sent]
         for k, queue in enumerate(queues, 1):
@@ -265,24 +262,21 @@ def _write_ages(start: int, newest: int, created: Slots, ages: Array) -> int:
     return newest
 
 
-def _inflow(log: Log, j: int, k: int) -> Array:
-    """What enters direction j's queue at relay k, or at the user, in each slot."""
-    if k != _AT_USER:
-        return floats(log[f"in{j}"] * (log.get("relay", 1) == k))
-    admitted = floats(log[f"arrival{j}"])
-    if f"user_drop{j}" in log:
-        admitted = admitted - log[f"user_drop{j}"]
-    return admitted
-
-
 def _hold_front(
     queue: Fifo, j: int, k: int, leaving: float, stop: int, log: Log, read: Reader
 ) -> None:
-    """Have `queue` hold few entries, but enough for `leaving` bits in the block before `stop`."""
-    names = (f"arrival{j}", f"user_drop{j}") if k == _AT_USER else (f"in{j}", "relay")
+    """Have `queue` hold few entries, but enough for `leaving` bits in the block before `stop`.
+
+    It is direction j's queue at relay k, or `AT_USER`. The block's `log` tells which columns exist.
+    """
+    names = (f"arrival{j}", f"user_drop{j}") if k == AT_USER else (f"in{j}", "relay")
     queue.forget(MOST_HELD)
     # Twice the bits are enough even if each exit also takes a remainder below the tolerance.
     while (first := queue.forgotten_from) is not None and queue.bits <= 2 * leaving:
         last = min(stop, (first // RECALLED + 1) * RECALLED)
-        inflow = _inflow(read(first, last, [name for name in names if name in log]), j, k)
+        flows = read(first, last, [name for name in names if name in log])
+        if k == AT_USER:
+            inflow = admitted(j, flows)
+        else:
+            inflow = floats(flows[f"in{j}"] * (flows.get("relay", 1) == k))
         queue.recall(np.arange(last - first, dtype=np.int32), inflow, last if last < stop else None)

@@ -129,11 +129,11 @@ class Imprecise:
     """A run with `until` reached its `slots` first."""
 
     kind: ClassVar = "imprecise"
-    key: str
-    slots: int
-    value: float | None
+    key: str  # of the field that was to be precise
+    slots: int  # of the run
+    value: float | None  # of the field
     reached: float  # the half-width over the value; inf if there is no interval
-    wanted: float
+    wanted: float  # likewise
 
     def __str__(self) -> str:
         if self.reached <= self.wanted:

@@ -6,16 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.model.modes import DIRECTIONS
 
+AT_USER = 0  # names a user's own queue, where a relay's number would name its buffer
 _CUSTOM = re.compile(r"((user|source|buffer|link)[12]|relay\d*|controller)_")
 
 
 def sources_of(layout: Layout) -> list[int]:
     """The users with traffic, for whom the log has arrivals and a queue."""
     return [j for j in DIRECTIONS if not layout.saturated[j - 1]]
+
+
+def admitted(j: int, log: Log) -> Array:
+    """The arrivals that joined user j's queue in each slot."""
+    arrivals = floats(log[f"arrival{j}"])
+    return arrivals - log[f"user_drop{j}"] if f"user_drop{j}" in log else arrivals
 
 
 def buffer_name(j: int, k: int, relays: int) -> str:

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from netsim.analysis.fields import interval_key
-from netsim.analysis.findings import NOT_STEADY, has_warning, kinds_in
-from netsim.analysis.replications import estimates, first_values, varied_keys
+from netsim.analysis.findings import NOT_STEADY, kinds_in
+from netsim.analysis.replications import estimates, first_values, has_finding, optional, varied_keys
+from netsim.errors import ResultWarning
 
 _SETTINGS = ("replication", "seed", "slots", "warmup")  # numbers, but no results
 
@@ -38,10 +40,9 @@ def notes_by_point(table: pd.DataFrame) -> "pd.Series[Any]":
     Of a point's replications, the first with a warning speaks for all.
     """
     points = table[varied_keys(table)]
-    columns = table.reindex(columns=["note", "findings"]).astype(object)
-    is_only_unsteady = columns["findings"].map(lambda cell: kinds_in(cell) == {NOT_STEADY})
-    notes = columns["note"].mask(is_only_unsteady)
-    urgent = first_values(notes.where(columns["findings"].map(has_warning)), points)
+    is_only_unsteady = [kinds_in(cell) == {NOT_STEADY} for cell in optional(table, "findings")]
+    notes = optional(table, "note").astype(object).mask(np.array(is_only_unsteady, bool))
+    urgent = first_values(notes.where(has_finding(table, ResultWarning.kind)), points)
     return urgent.where(urgent.notna(), first_values(notes, points))
 
 

@@ -4,7 +4,7 @@ Such a run's queues are first in, first out. So a queue holds the newest of the 
 it, and its length says how many. A block of slots therefore needs only the flows since its oldest
 bits came. `replay.py` says why a window's delays and ages are not found in this way.
 
-Throughout, `j` is a direction, 1 or 2, and `k` is a relay's number or `_AT_USER`. Together they
+Throughout, `j` is a direction, 1 or 2, and `k` is a relay's number or `AT_USER`. Together they
 name a queue. Amounts are numbers of packets if the run has packets, and otherwise bits/symbol.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.analysis.fifo import RELATIVE_TOLERANCE, Slots, pair_off
-from netsim.analysis.log_columns import sources_of
+from netsim.analysis.log_columns import AT_USER, admitted, sources_of
 from netsim.model.blocks import Log
 from netsim.model.layout import Layout
 from netsim.model.links import Array
@@ -40,7 +40,6 @@ PORTION = np.dtype(
 """Bits that arrived, entered a relay and left together."""
 
 PortionArray = NDArray[Any]  # of the type PORTION
-_AT_USER = 0
 
 
 class _Totals(NamedTuple):
@@ -91,7 +90,7 @@ class Portions:
     def waiting(self) -> Iterator[PortionArray]:
         """Those in the users' queues and then in the buffers at the end, the oldest first."""
         block_after_last = (self._slots - 1) // BLOCK + 1
-        user_queues = [(j, _AT_USER) for j in sources_of(self._layout)]
+        user_queues = [(j, AT_USER) for j in sources_of(self._layout)]
         for j, k in user_queues + self._buffers():
             yield from self._held(j, k, block_after_last)
 
@@ -133,7 +132,7 @@ class Portions:
         if self._layout.saturated[j - 1]:
             portions = _created(j, slots, amounts)
         else:
-            portions, exits = self._take(j, _AT_USER, block, slots, amounts)
+            portions, exits = self._take(j, AT_USER, block, slots, amounts)
             rows = rows[exits]
         portions["entered"] = flows["slot"][rows]
         portions["relay"] = flows["relay"][rows]
@@ -141,18 +140,18 @@ class Portions:
 
     def _joined(self, j: int, k: int, block: int) -> PortionArray:
         """What joined a queue in a block."""
-        if k != _AT_USER:
+        if k != AT_USER:
             sent = self._sent(j, block)
             return sent if self._layout.relays == 1 else sent[sent["relay"] == k]
         flows = self._flows(block)
-        admitted = _admitted(j, flows)
-        return _created(j, flows["slot"][admitted > 0], admitted[admitted > 0])
+        amounts = admitted(j, flows)
+        return _created(j, flows["slot"][amounts > 0], amounts[amounts > 0])
 
     def _held(self, j: int, k: int, block: int) -> Iterator[PortionArray]:
         """What is in a queue as a block begins, the oldest first."""
         if block == 0:
             return
-        name = f"user_q{j}" if k == _AT_USER else name_at(f"q{j}", k, self._layout.relays)
+        name = f"user_q{j}" if k == AT_USER else name_at(f"q{j}", k, self._layout.relays)
         amount = float(self._queue_lengths(block)[name][0])
         tolerance = max(self._relative_tolerance * amount, self._totals(j, block - 1).tolerance)
         if not amount > tolerance:
@@ -184,7 +183,7 @@ class Portions:
         Returns the portions, and for each the index of the amount of which it is a part.
         """
         queue = self._oldest(j, k, block, amounts.sum())
-        joined = queue["created" if k == _AT_USER else "entered"]
+        joined = queue["created" if k == AT_USER else "entered"]
         pairs = pair_off(joined, queue["amount"], slots, amounts, self._totals(j, block).tolerance)
         portions = queue[pairs["entry"]]
         portions["amount"] = pairs["bits"]
@@ -194,7 +193,7 @@ class Portions:
         flows = self._flows(block)
         joined = np.bincount(flows["relay"], flows[f"in{j}"], self._layout.relays + 1).astype(float)
         if not self._layout.saturated[j - 1]:
-            joined[_AT_USER] = _admitted(j, flows).sum()
+            joined[AT_USER] = admitted(j, flows).sum()
         largest = max(flows[f"in{j}"].max(), flows[f"out{j}"].max())
         return _Totals(joined, self._relative_tolerance * largest)
 
@@ -214,10 +213,6 @@ class Portions:
     def _as_amounts(self, log: Log) -> Log:
         size = self._layout.packet
         return {name: np.rint(bits / size) for name, bits in log.items()} if size else log
-
-
-def _admitted(j: int, flows: Log) -> Array:
-    return np.asarray(flows[f"arrival{j}"] - flows.get(f"user_drop{j}", 0.0))
 
 
 def _created(j: int, slots: Slots, amounts: Array) -> PortionArray:

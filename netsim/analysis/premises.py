@@ -11,7 +11,7 @@ class Premises(NamedTuple):
     zero_drift: bool = False  # by the theory, the relays' queues never settle
     queue_cap: float = math.inf  # bits/symbol; the policy reacts to a queue's level up to this
     queue_noise: float = 0.0  # by the chain: the mean queue's relative error, times sqrt(slots)
-    warnings: tuple[ResultWarning, ...] = ()
+    warnings: tuple[ResultWarning, ...] = ()  # they hold for every window of the run
 
     def as_json(self) -> dict[str, Any]:
         return self._asdict() | {

@@ -1,4 +1,4 @@
-"""Follows the bits of a finished trace again, for the delay and the age in each slot.
+"""Bookmarks for a *replay*, which follows a finished trace again for each slot's delay and age.
 
 A replay uses the run's own `Tracker`, and starts at slot 0 or at a bookmark that an earlier replay
 has left. So it rounds as the run did, and a window's statistics equal those of a run.
@@ -8,11 +8,7 @@ block's queue lengths, so it rounds differently from the run, and it is over ten
 it needs no pass over all earlier slots, which the table of packets cannot afford.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-
-from netsim.analysis.delay import Delay, Departed, Followed, Reader, Tracker
-from netsim.analysis.histogram import Histogram
-from netsim.model.blocks import Log
+from netsim.analysis.delay import Tracker
 from netsim.model.layout import Layout
 
 MOST_BOOKMARKS = 64
@@ -20,44 +16,21 @@ CLOSEST_BOOKMARKS = 64_000  # slots between two bookmarks, however short the tra
 KEPT = 2000  # a bookmark's entries, of 16 bytes each, in a queue whose inflow can be read again
 MOST_WAITING = 20_000  # its entries in all other queues together
 
-Follower = Callable[[Log, Mapping[Delay, Histogram]], Followed]
-"""Takes the next block, and the histograms in which to count its delays."""
 
-
-class Replay:
-    """The replays of one trace of `slots` slots. Several threads may use it at once."""
+class Bookmarks:
+    """Copies of a tracker along a trace of `slots` slots. Several threads may use them at once."""
 
     def __init__(self, layout: Layout, slots: int) -> None:
         self._spacing = max(CLOSEST_BOOKMARKS, slots // MOST_BOOKMARKS)
-        self._bookmarks = {0: Tracker(layout, ages=True)}  # by stretch of the trace
+        self._trackers = {0: Tracker(layout, ages=True)}  # by stretch of the trace
 
-    def follower(
-        self,
-        start: int,
-        flows: Callable[[int, int], Iterator[Log]],
-        departed: Callable[[int, int], Departed],
-        read: Reader,
-    ) -> Follower:
-        """A function to call with each of the consecutive blocks from slot `start` on.
+    def before(self, slot: int) -> Tracker:
+        """A new tracker that stands at this slot, or as closely before it as one was kept."""
+        earlier = [tracker for tracker in list(self._trackers.values()) if tracker.slot <= slot]
+        return max(earlier, key=lambda tracker: tracker.slot).copy()
 
-        `flows(first, stop)` gives the flows of earlier slots, in blocks. `departed(first, stop)`
-        gives the tracked packets that left in those slots.
-        """
-        earlier = [mark for mark in list(self._bookmarks.values()) if mark.slot <= start]
-        tracker = max(earlier, key=lambda mark: mark.slot).copy()
-
-        def follow(log: Log, histograms: Mapping[Delay, Histogram]) -> Followed:
-            self._bookmark(tracker)
-            stop = tracker.slot + len(log["mode"])
-            return tracker.follow(log, histograms, departed(tracker.slot, stop), read)
-
-        if tracker.slot < start:
-            for log in flows(tracker.slot, start):
-                follow(log, {})
-        return follow
-
-    def _bookmark(self, tracker: Tracker) -> None:
+    def offer(self, tracker: Tracker) -> None:
         """Keep the tracker as it first stands in each stretch, unless its queues are long."""
         stretch = tracker.slot // self._spacing
-        if stretch not in self._bookmarks and tracker.unreadable <= MOST_WAITING:
-            self._bookmarks[stretch] = tracker.copy(KEPT)
+        if stretch not in self._trackers and tracker.unreadable <= MOST_WAITING:
+            self._trackers[stretch] = tracker.copy(KEPT)

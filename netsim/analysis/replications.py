@@ -12,8 +12,8 @@ from scipy.special import gammaincinv
 
 from netsim.analysis.batches import half_width
 from netsim.analysis.fields import field_of, interval_key
-from netsim.analysis.findings import STILL_FILLING, CutCycle, has_warning, kinds_in
-from netsim.errors import CopiedDraws, InputError, notify, suggest
+from netsim.analysis.findings import STILL_FILLING, CutCycle, kinds_in
+from netsim.errors import CopiedDraws, InputError, ResultWarning, notify, suggest
 
 Floats: TypeAlias = "pd.Series[float]"
 
@@ -154,11 +154,21 @@ def varied_keys(table: pd.DataFrame) -> list[str]:
 
 def repeat_warnings(table: pd.DataFrame) -> bool:
     """Give a notice if any run has a warning. Returns whether one has."""
-    runs = table.reindex(columns=["findings", "note"])
-    notes = runs["note"][runs["findings"].map(has_warning).astype(bool)]
+    notes = optional(table, "note")[has_finding(table, ResultWarning.kind)]
     if len(notes):
         notify(f"{len(notes):,} of {len(table):,} runs have a warning, such as: {notes.iloc[0]}")
     return len(notes) > 0
+
+
+def optional(table: pd.DataFrame, column: str) -> "pd.Series[Any]":
+    """A column, which is all NaN if the table lacks it."""
+    return table.reindex(columns=[column])[column]
+
+
+def has_finding(table: pd.DataFrame, kind: str) -> "pd.Series[bool]":
+    """Whether each run has a finding of this kind."""
+    found = [kind in kinds_in(cell) for cell in optional(table, "findings")]
+    return pd.Series(found, table.index, bool)
 
 
 def check_varied(key: str, keys: list[str]) -> None:
@@ -234,42 +244,30 @@ def _intervals(table: pd.DataFrame, keys: list[str], field: str) -> pd.DataFrame
 
 def _least_widths(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
     """For each run, the least half-width that its point can claim. inf if it can claim none."""
-    floors = _floors(table, keys, field).combine(_floors_of_cut_cycles(table, field), np.fmax)
-    return floors.mask(_is_unearned(table, keys, field), math.inf)
+    own_widths = optional(table, interval_key(field)).astype(float)
+    # All replications cut a cycle of the traffic alike, so they do not narrow that error.
+    floors = own_widths.where(has_finding(table, CutCycle.kind))
+    if field_of(field).probability:
+        floors = floors.combine(_floors_of_rare_events(table, keys, field), np.fmax)
+
+    # A point has no interval if most of its runs share a fault that their spread cannot show: their
+    # queues were still filling, even together they met too few of some spell, or they drew the same
+    # numbers. A run that has its own interval was long enough for the field.
+    needed = optional(table, "replications_needed").astype(float)
+    is_short = needed > _by_point(needed, table[keys]).transform("size")
+    is_short |= has_finding(table, STILL_FILLING)
+    is_faulty = (is_short & own_widths.isna()) | has_finding(table, CopiedDraws.kind)
+    faulty_share = _by_point(is_faulty.astype(float), table[keys]).transform("mean")
+    return floors.mask(faulty_share > 0.5, math.inf)
 
 
-def _floors_of_cut_cycles(table: pd.DataFrame, field: str) -> Floats:
-    """The own half-width of each run that cuts a cycle short, as replications share that error."""
-    runs = table.reindex(columns=["findings", interval_key(field)])
-    is_cut = [CutCycle.kind in kinds_in(findings) for findings in runs["findings"]]
-    return runs[interval_key(field)].astype(float).where(np.array(is_cut, bool))
+def _floors_of_rare_events(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
+    """For each run, a floor for its point's half-width of a probability, or NaN if there is none.
 
-
-def _is_unearned(table: pd.DataFrame, keys: list[str], field: str) -> "pd.Series[bool]":
-    """For each run, whether most runs of its point share a fault that their spread cannot show.
-
-    That is so if their queues were still filling, if even together they met too few of some spell,
-    or if they drew the same numbers. A run that has its own interval was long enough for the field.
+    Only a rare event has one, since its replications can agree by chance. It is the runs' own
+    half-width over their number, which allows for events in bursts. For outages, which can be
+    counted, it also reaches the exact Poisson limit.
     """
-    runs = table.reindex(columns=["findings", "replications_needed", interval_key(field)])
-    kinds = runs["findings"].astype(object).map(kinds_in)
-    count = _by_point(runs["replications_needed"], table[keys]).transform("size")
-    is_short = runs["replications_needed"].astype(float) > count
-    is_short |= kinds.map(lambda found: STILL_FILLING in found).astype(bool)
-    is_short &= runs[interval_key(field)].isna()
-    is_copy = kinds.map(lambda found: CopiedDraws.kind in found).astype(bool)
-    return _by_point((is_short | is_copy).astype(float), table[keys]).transform("mean") > 0.5
-
-
-def _floors(table: pd.DataFrame, keys: list[str], field: str) -> Floats:
-    """For each run, a floor for its point's half-width, or NaN if there is none.
-
-    Only the probability of a rare event has one, since its replications can agree by chance. It is
-    the runs' own half-width over their number, which allows for events in bursts. For outages,
-    which can be counted, it also reaches the exact Poisson limit.
-    """
-    if not field_of(field).probability:
-        return pd.Series(math.nan, table.index)
     names = ["slots", "warmup", "sum_rate", field, f"{field}_ci"]
     runs = table.reindex(columns=names).astype(float)
 

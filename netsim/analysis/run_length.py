@@ -55,8 +55,8 @@ class Input(NamedTuple):
     """Gains or arrivals whose memory the scenario does not tell."""
 
     column: str  # of the log
-    words: str
-    is_series: bool = False
+    words: str  # they complete "Because of ..."
+    is_series: bool = False  # it is replayed from a series, and not made by the user's code
 
 
 def unknown_inputs(scope: Scope) -> Iterator[Input]:

@@ -36,7 +36,10 @@ def watched_queues(layout: Layout) -> Iterator[WatchedQueue]:
 
 
 class Steadiness:
-    """Sorts the queues by how they moved. With `zero_drift`, theory says that they wander."""
+    """Sorts the queues by how they moved. With `zero_drift`, theory says that they wander.
+
+    `why_not` is the finding that says why the run is not steady, or None if it is.
+    """
 
     def __init__(self, sums: Sums, layout: Layout, zero_drift: bool) -> None:
         self.growing: dict[WatchedQueue, float] = {}  # in bits/symbol per slot

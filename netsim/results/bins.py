@@ -1,5 +1,6 @@
 """A window of a trace, however long, condensed into bins of slots. Plots and the viewer draw it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.analysis.derived_columns import DERIVED
+from netsim.model.links import Array
 from netsim.results.run import Run, pieces
 
 
@@ -83,10 +85,10 @@ def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, w
     wanted = list(dict.fromkeys(quantities))
     columns = sorted({column for each in wanted for column in each.inputs or (each.key,)})
     index = np.arange(start // width, (stop - 1) // width + 1)
-    low = {each.key: np.full(len(index), np.nan) for each in wanted if each.extremes}
-    high = {key: np.full(len(index), np.nan) for key in low}
-    total: dict[str, NDArray[Any]] = {}
-    known: dict[str, NDArray[Any]] = {}
+    low: dict[str, Array] = defaultdict(lambda: np.full(len(index), np.nan))
+    high = low.copy()
+    total: dict[str, Array] = defaultdict(lambda: np.zeros(len(index)))
+    known = total.copy()
 
     first = start
     derived = not set(columns).isdisjoint(DERIVED)
@@ -99,9 +101,6 @@ def read_bins(run: Run, quantities: Iterable[Quantity], start: int, stop: int, w
             key = each.key
             values = each.formula(*map(log.get, each.inputs)) if each.formula else log[key]
             for name, sums, counts in _sums(each, values, cuts):
-                if name not in total:
-                    total[name] = np.zeros(len(index))
-                    known[name] = np.zeros(len(index))
                 total[name][rows] += sums
                 known[name][rows] += counts
             if each.extremes:

@@ -27,19 +27,20 @@ class _Limit(NamedTuple):
 
 def causes(slot: Explanation) -> Iterator[str]:
     """Sentences on each hop of the mode, then on losses. An idle slot lists its blocked hops."""
+    directions = directions_of(slot.layout)
     hops = MODES[slot.why["mode"]].hops
+    for hop in hops:
+        if hop.direction in directions:
+            yield from _short_grant(slot, hop)
+            yield from _not_sent(slot, hop)
+            yield from _in_vain(slot, hop)
     if not hops:
         yield "The policy left this slot idle."
-    for hop in hops or _SINGLE_HOPS:
-        if hop.direction not in directions_of(slot.layout):
-            continue
-        if hops:
-            yield from (*_short_grant(slot, hop), *_not_sent(slot, hop), *_in_vain(slot, hop))
-        elif obstacles := _obstacles(slot, hop):
-            yield _sentence(
-                f"{_name(hop.sender)} could not send to {_name(hop.receiver)}", obstacles
-            )
-    for j in directions_of(slot.layout):
+        for hop in _SINGLE_HOPS:
+            if hop.direction in directions and (obstacles := _obstacles(slot, hop)):
+                clause = f"{_name(hop.sender)} could not send to {_name(hop.receiver)}"
+                yield _sentence(clause, obstacles)
+    for j in directions:
         yield from _losses(slot, j)
 
 
@@ -157,24 +158,19 @@ def _short_grant(slot: Explanation, hop: Hop) -> Iterator[str]:
 def _not_sent(slot: Explanation, hop: Hop) -> Iterator[str]:
     """Sentences on the packets that the sender dropped instead of sending, or held back."""
     j = hop.direction
+    granted = slot.why[f"granted{j}"]
+    sent = slot.why[f"sent{j}"]
+    is_short = granted is not None and _is_below(sent, granted)
     if dropped := slot.row.get(f"send_drop{j}", 0.0):
         queue = f"B{j}" if hop.sender == RELAY else f"User {j}"
         clause = f"{queue} dropped {_short(dropped)} bits/symbol that were about to be sent"
         held = slot.why[f"q{j}" if hop.sender == RELAY else f"user_q{j}"]
         left = nearest(held - dropped, slot.layout.packet)
-        sent = slot.why[f"sent{j}"]
-        if _is_below(sent, slot.why[f"granted{j}"]) and not _is_below(sent, left):
+        if is_short and not _is_below(sent, left):
             yield f"{clause}, which left {f'only {_short(left)}' if left else 'none'} to send."
             return
         yield f"{clause}."
-    yield from _held_back(slot, hop)
-
-
-def _held_back(slot: Explanation, hop: Hop) -> Iterator[str]:
-    """A sentence if the sender sent less than it was granted."""
-    granted = slot.why[f"granted{hop.direction}"]
-    sent = slot.why[f"sent{hop.direction}"]
-    if granted is not None and _is_below(sent, granted):
+    if is_short:
         part = f"{_short(granted - sent)} of" if sent else "all of"
         yield _sentence(
             f"{_name(hop.sender)} held back {part} the {_short(granted)} that it was granted for "

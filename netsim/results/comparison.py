@@ -1,5 +1,6 @@
 """Two runs, slot by slot: whether their fading was the same, and where they decided differently."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,7 +45,7 @@ class Comparison:
         compared = False
         for one, other in self._pairs(0, self.slots, names):
             differs = np.zeros(len(one), bool)
-            for j, k in ((j, k) for j in DIRECTIONS for k in relays):
+            for j, k in itertools.product(DIRECTIONS, relays):
                 gains = _gains(one, j, k), _gains(other, j, k)
                 known = ~np.isnan(gains[0] + gains[1])
                 differs |= known & ~np.isclose(*gains, rtol=_TOLERANCE, atol=0)
@@ -90,7 +91,8 @@ class Comparison:
 
     def _other_drops(self, one: pd.DataFrame, other: pd.DataFrame) -> NDArray[np.bool_]:
         """By slot and each of _DROPS, whether only one run drops, or it drops more packets."""
-        first, second = _drops(one), _drops(other)
+        first = _drops(one)
+        second = _drops(other)
         if self._has_packets:
             return ~np.isclose(first, second, rtol=1e-9, atol=0)
         return np.asarray((first > 0) != (second > 0))
@@ -124,8 +126,10 @@ class Comparison:
 
     def _pairs(self, start: int, stop: int, names: list[str]) -> Iterator[list[pd.DataFrame]]:
         """The same slots of both traces, each with those of the named columns that it has."""
+        if start >= stop:
+            return
         own = [[name for name in names if name in columns] for columns in self._columns]
-        for edge in range(start - start % PIECE, stop, PIECE) if start < stop else ():
+        for edge in range(start - start % PIECE, stop, PIECE):
             first = max(edge, start)
             last = min(edge + PIECE, stop)
             yield [

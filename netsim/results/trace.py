@@ -2,19 +2,19 @@
 
 import functools
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from netsim.analysis.declaration import Scope
-from netsim.analysis.delay import Delay, Departed
+from netsim.analysis.delay import Delay, Followed, Tracker
 from netsim.analysis.derived_columns import DERIVED, derived_columns
 from netsim.analysis.families.queue_fields import queue_columns
 from netsim.analysis.histogram import Histogram
 from netsim.analysis.log_columns import is_custom
 from netsim.analysis.premises import Premises
-from netsim.analysis.replay import Replay
+from netsim.analysis.replay import Bookmarks
 from netsim.analysis.statistics import Fields, Statistics
 from netsim.channels.fading import CHUNK
 from netsim.errors import InputError
@@ -44,7 +44,7 @@ class Trace:
         self.slots = slots
         self.layout = layout
         self._records = records or {}
-        self._replay = Replay(layout, slots)
+        self._bookmarks = Bookmarks(layout, slots)
 
     @property
     def records(self) -> RecordFiles:
@@ -92,10 +92,12 @@ class Trace:
         """As `pieces`, with each slot's delays, ages and energy as further columns."""
         wanted = None if columns is None else [name for name in columns if name not in DERIVED]
         needed = None if wanted is None else list(dict.fromkeys([*wanted, *self._flows]))
-        follow = self._replay.follower(start, self._flow_blocks, self._departed, self.log)
+        tracker = self._tracker_at(start)
         for piece in self.pieces(start, stop, needed):
-            blocks = _in_blocks(piece, self._flows)
-            parts = [derived_columns(log, follow(log, {}), self.layout.powers) for log in blocks]
+            parts = [
+                derived_columns(log, self._follow(tracker, log, {}), self.layout.powers)
+                for log in _in_blocks(piece, self._flows)
+            ]
             derived = {name: np.concatenate([part[name] for part in parts]) for name in DERIVED}
             yield (piece if wanted is None else piece[wanted]).assign(**derived)
 
@@ -108,9 +110,9 @@ class Trace:
         for delay, histogram in statistics.histograms.items():
             histogram.recount = functools.partial(self._histogram, delay, start)
         first = start - start % CHUNK
-        follow = self._replay.follower(first, self._flow_blocks, self._departed, self.log)
+        tracker = self._tracker_at(first)
         for log in self._blocks(first, stop, list(dict.fromkeys(columns))):
-            statistics.add_followed(log, follow(log, statistics.histograms))
+            statistics.add_followed(log, self._follow(tracker, log, statistics.histograms))
         return statistics.summary(premises).as_fields()
 
     @functools.cached_property
@@ -126,23 +128,38 @@ class Trace:
     def _histogram(self, delay: Delay, warmup: int, slots: range) -> Histogram:
         """One delay of the bits that were delivered in these slots, from `warmup` on."""
         histogram = Histogram(warmup)
-        follow = self._replay.follower(slots.start, self._flow_blocks, self._departed, self.log)
-        for log in self._flow_blocks(slots.start, slots.stop):
-            follow(log, {delay: histogram})
+        self._follow_to(self._tracker_at(slots.start), slots.stop, {delay: histogram})
         return histogram
 
-    def _departed(self, start: int, stop: int) -> Departed:
-        return self.records[PACKETS].rows(start, stop) if self.layout.tracked else None
+    def _tracker_at(self, slot: int) -> Tracker:
+        """A new tracker that has followed the slots before this one."""
+        tracker = self._bookmarks.before(slot)
+        if tracker.slot < slot:
+            self._follow_to(tracker, slot, {})
+        return tracker
 
-    def _flow_blocks(self, start: int, stop: int) -> Iterator[Log]:
-        return self._blocks(start, stop, self._flows)
+    def _follow_to(
+        self, tracker: Tracker, stop: int, histograms: Mapping[Delay, Histogram]
+    ) -> None:
+        for log in self._blocks(tracker.slot, stop, self._flows):
+            self._follow(tracker, log, histograms)
 
-    def _blocks(self, start: int, stop: int, columns: Sequence[str]) -> Iterator[Log]:
-        for piece in self.pieces(start, stop, list(columns)):
+    def _follow(
+        self, tracker: Tracker, log: Log, histograms: Mapping[Delay, Histogram]
+    ) -> Followed:
+        """Have a tracker follow its next block, and count the delays in `histograms`."""
+        self._bookmarks.offer(tracker)
+        departed = None
+        if self.layout.tracked:
+            departed = self.records[PACKETS].rows(tracker.slot, tracker.slot + len(log["mode"]))
+        return tracker.follow(log, histograms, departed, self.log)
+
+    def _blocks(self, start: int, stop: int, columns: list[str]) -> Iterator[Log]:
+        for piece in self.pieces(start, stop, columns):
             yield from _in_blocks(piece, columns)
 
 
-def _in_blocks(piece: pd.DataFrame, columns: Sequence[str]) -> Iterator[Log]:
+def _in_blocks(piece: pd.DataFrame, columns: list[str]) -> Iterator[Log]:
     """Blocks as long as a run's own, so that their sums round as the run's did."""
     arrays = {name: piece[name].to_numpy() for name in columns}
     for first in range(0, len(piece), CHUNK):

@@ -39,10 +39,13 @@ class Keeper(Protocol):
 
 
 class Execution:
-    """`built_in` is what was derived from `setup.built_in`, unless the policy is the user's."""
+    """One run of a `setup`. Making it chooses the engine, and `run` carries it out.
+
+    `built_in` is what was derived from `setup.built_in`, unless the policy is the user's.
+    """
 
     def __init__(self, setup: Setup, built_in: DerivedPolicy | None, engine: str) -> None:
-        self.notices: list[Notice] = list(built_in.notices) if built_in else []
+        self.notices: list[Notice] = list(built_in.notices) if built_in else []  # for the user
         self.setup = setup
         self._built_in = built_in
         self.solution: Solution | None = None  # of this very network, once the run has ended
@@ -50,6 +53,9 @@ class Execution:
         self.policy = setup.policy(built_in)
         self.nodes = setup.components()
         self._engine = self._choose(engine)
+        self._features = features_of(
+            setup.system, setup.own_policy is not None, setup.has_custom_parts
+        )
         self._balance = BitBalance(setup.system)
         self._stopper = Stopper(setup.until, setup.warmup, setup.slots) if setup.until else None
         self._scope = Scope(setup.system, setup.has_custom_parts, self._engine.probes)
@@ -102,9 +108,8 @@ class Execution:
         if keeper is None:
             return
         log["slot"] = np.arange(block.start, block.slots.stop)
-        features = features_of(setup.system, setup.own_policy is not None, setup.has_custom_parts)
         own_columns = {name: log[name] for name in self._scope.own_columns}
-        keeper.add_trace(trace_of(log, setup.system, features) | own_columns)
+        keeper.add_trace(trace_of(log, setup.system, self._features) | own_columns)
         if setup.system.tracked:
             keeper.add_records(PACKETS, departed)
             keeper.add_records(TRANSMISSIONS, Records(self._engine.transmissions(), ()))
@@ -126,7 +131,7 @@ class Execution:
         return False
 
     def _summary(self, slots: int, found: Sequence[Notice]) -> Summary:
-        """Of a run that ends after so many slots, and has `found` these notices on the way."""
+        """The summary if the run ends after so many slots, having `found` these notices."""
         setup = replace(self.setup, slots=slots)
         theory = theory_beside(setup, self._built_in)
         warnings = [notice for notice in found if isinstance(notice, ResultWarning)]

@@ -1,7 +1,7 @@
 """A scenario's links: their fading models, and the powers that drive them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ from netsim.scenario.scenario import Scenario
 from netsim.scenario.schema import LinkTable
 
 Pairs = Sequence[tuple[Fading, Fading]]  # link 1 and link 2 of each relay
+_SeriesByColumn = dict[tuple[str, Any], Array]  # linear gains, by link and column
 
 
 class Links(NamedTuple):
@@ -36,7 +37,7 @@ class Links(NamedTuple):
 
     models: tuple[tuple[Fading, Fading], ...]  # by relay
     hashes: dict[str, str]  # of the files, by scenario key
-    notices: list[Notice]
+    notices: list[Notice]  # on the files and the series, each once
 
 
 def capacities_of(scenario: Scenario, gain1: Array, gain2: Array) -> Capacities:
@@ -67,7 +68,7 @@ def links_of(scenario: Scenario) -> Links:
     distinct = dict.fromkeys(hop for pair in hops for hop in pair)
     hashes: dict[str, str] = {}
     notices: list[Notice] = []
-    series: dict[tuple[str, Any], Array] = {}  # by link and column
+    series: _SeriesByColumn = {}
     for name, column, _ in distinct:
         link = tables[name]
         if isinstance(link.fading, np.ndarray):
@@ -76,13 +77,7 @@ def links_of(scenario: Scenario) -> Links:
             series[name, column], hashes[f"{name}.sha256"] = _measured(name, link, column, notices)
 
     rows = min(map(len, series.values()), default=scenario.slots)
-    for (name, _), gains in series.items():
-        if len(gains) > rows:
-            cut = f"{name}: its {len(gains):,} rows are cut to the other link's {rows:,}."
-            notices.append(Notice(cut))
-        if relays > 1 and not isinstance(tables[name].column, list):
-            alike = f"{name}: all {relays} relays replay the same series, so they fade together."
-            notices.append(Notice(alike))
+    notices += _on_series(series, rows, tables, relays)
 
     models: dict[_Hop, Fading] = {}  # the theory takes relays that share a model to be alike
     for hop in distinct:
@@ -101,6 +96,19 @@ def links_of(scenario: Scenario) -> Links:
         notices.append(Notice("link1 and link2 read the same series, so they fade together."))
     once = list({str(notice): notice for notice in notices}.values())
     return Links(tuple((models[first], models[second]) for first, second in hops), hashes, once)
+
+
+def _on_series(
+    series: _SeriesByColumn, rows: int, tables: Mapping[str, LinkTable], relays: int
+) -> Iterator[Notice]:
+    """Notices of a series that is cut to so many `rows`, and of one that all relays share."""
+    for (name, _), gains in series.items():
+        if len(gains) > rows:
+            yield Notice(f"{name}: its {len(gains):,} rows are cut to the other link's {rows:,}.")
+        if relays > 1 and not isinstance(tables[name].column, list):
+            yield Notice(
+                f"{name}: all {relays} relays replay the same series, so they fade together."
+            )
 
 
 def wrap_warnings(links: Pairs, slots: int) -> Iterator[ResultWarning]:
@@ -147,6 +155,7 @@ def _too_weak(scenario: Scenario, name: str, gains: Array) -> Iterator[Notice]:
 
 
 def _measured(name: str, link: LinkTable, column: Any, notices: list[Notice]) -> tuple[Array, str]:
+    """A file's linear gains and its digest. What the user should know is added to `notices`."""
     from netsim.measurements import measured
 
     try:
@@ -169,7 +178,7 @@ def _measured(name: str, link: LinkTable, column: Any, notices: list[Notice]) ->
     return found.gains, found.sha256
 
 
-def _scale(hop: _Hop, mean: Any) -> float:
+def _scale(hop: _Hop, mean: Callable[[], float]) -> float:
     """The factor that brings gains to the scenario's mean. Calling `mean` gives their own."""
     if hop.mean_gain_db is None:
         return 1.0

@@ -1,5 +1,6 @@
 """Finds periodic things that keep in step, so that a run's result depends on its seed for ever."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -23,13 +24,12 @@ def locked_phase(system: System, schedule: int, own_code: bool) -> str | None:
     """
     cycles = [*_cycles(system, own_code), _Cycle("the schedule", schedule, is_drawn=False)]
     cycles.sort(key=lambda cycle: not cycle.is_drawn)
-    for n, first in enumerate(cycles, 1):
-        for second in cycles[n:]:
-            if first.is_drawn and math.gcd(first.period, second.period) > 1:
-                return (
-                    f"{first.name} has a period of {first.period} slots and {second.name} one of "
-                    f"{second.period:,}, and they stay in the phase that the seed drew"
-                )
+    for first, second in itertools.combinations(cycles, 2):
+        if first.is_drawn and math.gcd(first.period, second.period) > 1:
+            return (
+                f"{first.name} has a period of {first.period} slots and {second.name} one of "
+                f"{second.period:,}, and they stay in the phase that the seed drew"
+            )
     return None
 
 

@@ -239,7 +239,7 @@ def test_a_long_queue_is_read_again_and_not_held(long_at, relays, monkeypatch):
     read_again = again.statistics(700, 800)
     assert {key: read_again[key] for key in delays} == approx(delays)
     assert max(delays["delay_max_12"], delays["total_delay_max_12"]) > 100
-    tracker = again._trace._replay._bookmarks[8]
+    tracker = again._trace._bookmarks._trackers[8]
     assert max(map(len, tracker._queues["delay", 1])) <= 2
 
 

@@ -68,6 +68,6 @@ class Losses(Family):
         return results
 
     def _loss(self, sums: Sums, lost: list[str], delivered: list[str]) -> Estimate:
-        """From the names of the columns."""
+        """The share of the bits in the columns `lost`, among those and the `delivered` ones."""
         queues = queue_columns(self.layout)
         return share_of_bits(sums, self.layout, sums.of(*lost), [*lost, *delivered], queues)
