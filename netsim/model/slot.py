@@ -105,14 +105,17 @@ def grant(
     mode = decision.mode
     size = packets.size
     rate1, rate2 = mode_capacity(seen, mode, float(order < decision.t) if size else decision.t)
-    if decision.rate1 != inf and mode in USES_B1:
-        rate1 = decision.rate1
-    if decision.rate2 != inf and mode in USES_B2:
-        rate2 = decision.rate2
-    if size:
-        most = packets.most * size
-        rate1 = round_down(most if most < rate1 else rate1, size) if rate1 else 0.0
-        rate2 = round_down(most if most < rate2 else rate2, size) if rate2 else 0.0
+    most = packets.most * size
+    if mode in USES_B1:
+        if decision.rate1 != inf:
+            rate1 = decision.rate1
+        if size:
+            rate1 = round_down(most if most < rate1 else rate1, size)
+    if mode in USES_B2:
+        if decision.rate2 != inf:
+            rate2 = decision.rate2
+        if size:
+            rate2 = round_down(most if most < rate2 else rate2, size)
     if mode in UPLINK:
         return (room1 if room1 < rate1 else rate1), (room2 if room2 < rate2 else rate2)
     return rate1, rate2
