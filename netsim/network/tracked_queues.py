@@ -1,5 +1,6 @@
 """Queues that hold the packets themselves. Their levels move just as those of plain queues do."""
 
+import bisect
 import itertools
 import math
 import weakref
@@ -20,6 +21,7 @@ from netsim.network.packet_recorder import PacketRecorder
 from netsim.network.queue_view import Entry, QueueView
 
 LONGEST_TUPLE = 32  # packets. A longer queue shows them as a QueueView
+LONGEST_LIST = 200  # packets. A queue that grows past that is kept in a SortedList from then on
 MOST_DROPPED = 100_000  # before sending, in one slot, by a user who always has data
 
 
@@ -37,7 +39,7 @@ class TrackedQueue(Queue):
         self._asks_drops = False
         self._asks_before_sending = False
         self._held: OrderedDict[Packet, Entry] = OrderedDict()  # in the order of joining
-        self._order = SortedList()  # the same entries, in the order of sending
+        self._order: list[Entry] | SortedList = []  # the same entries, in the order of sending
         self._on_air: list[Packet] = []  # they are the first in that order
         self._joined = 0  # packets so far
         self._view: weakref.ref[QueueView] | None = None  # the last one that was given out
@@ -118,7 +120,12 @@ class TrackedQueue(Queue):
         self._joined += 1
         entry = rank, self._joined, packet
         try:
-            self._order.add(entry)
+            if isinstance(self._order, list):  # the faster of the two, while it is short
+                bisect.insort(self._order, entry)
+                if len(self._order) > LONGEST_LIST:
+                    self._order = SortedList(self._order)
+            else:
+                self._order.add(entry)
         except (TypeError, ValueError) as error:
             raise self._not_comparable(error) from error
         self._held[packet] = entry

@@ -11,6 +11,7 @@ from helpers import unit_links
 
 import netsim
 from netsim.network.queue_view import QueueView
+from netsim.network.tracked_queues import LONGEST_LIST
 
 ITEMS = tuple(range(100, 150))
 
@@ -102,3 +103,20 @@ def test_reading_the_ends_of_a_long_queue_fetches_only_those(monkeypatch):
     assert len(fetched) > 1000
     twin = copy.deepcopy(run)
     assert [p.id for p in twin.nodes["user1_discipline"].packets] == list(range(200, 600))
+
+
+def test_a_queue_keeps_its_order_as_it_grows_long():
+    class Checks(netsim.Discipline):
+        def rank(self, packet):
+            packet.tags["rank"] = int(self.rng.integers(20))
+            return packet.tags["rank"]
+
+        def drops(self):
+            order = [(packet.tags["rank"], packet.id) for packet in self.packets]
+            assert order == sorted(order)
+            return [packet for packet in self.packets if packet.id % 7 == 0]
+
+    run = growing(Checks)
+    waiting = run.packets().query("fate == 'waiting' and entered.isna()")
+    assert len(waiting) > LONGEST_LIST
+    assert {packet.id for packet in run.nodes["user1_discipline"].packets} == set(waiting["id"])
