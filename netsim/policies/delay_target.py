@@ -90,9 +90,9 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
         system = replace(system, delay_bound=None)  # it plays no part in the tuning
 
         def tune() -> dict[str, Any]:
-            with progress("Tuning the delay target", 24) as report:
+            with progress("Tuning the delay target", 12) as report:
                 counter = itertools.count(1)
-                tuner = Tuner(system, aim, lambda: report(min(23, next(counter))))
+                tuner = Tuner(system, aim, lambda: report(min(11, next(counter))))
                 policy = tuner.best(partial(_in_independent_slots, system))
             if policy.rule is back_pressure:
                 return {"caps": np.array(policy.params)}

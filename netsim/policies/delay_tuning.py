@@ -49,7 +49,9 @@ class _Trial(NamedTuple):
 
     policy: DerivedPolicy  # the candidate
     rate: float  # its sum rate, in bits/symbol
-    excess: float  # the log of the delay over what is allowed; the target is met at 0 or below
+    # The log of the delay over what is allowed, so the target is met at 0 or below. Each counts
+    # half a slot less, which makes it more linear in what the searches vary.
+    excess: float
 
 
 class Tuner:
@@ -60,8 +62,9 @@ class Tuner:
         self._aim = aim
         self._tick = tick
         self._blocks = list(system.blocks(PILOT_SEED, PILOT_SLOTS))  # the same for each pilot run
-        by_capacity = zip(*(block.seen for block in self._blocks), strict=True)
-        sample = Capacities(*(np.concatenate(parts, axis=1)[0] for parts in by_capacity))
+        # The coin picks a fifth of the slots, which is enough for the cells, and quicker to sort.
+        picked = [np.array(block.seen)[:, 0, block.coin < 0.2] for block in self._blocks]
+        sample = Capacities(*np.concatenate(picked, axis=1))
         if system.one_way:
             sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
         self._cells = fluid_mdp.channel_cells(sample)
@@ -73,10 +76,14 @@ class Tuner:
     def best(self, in_packets: Callable[[float], DerivedPolicy]) -> DerivedPolicy:
         """The best policy found. `in_packets` gives the one for the log of a delay, in packets."""
         if self._system.packets.size:
-            trials = self._search(in_packets, math.log(self._aim), reach=1.0)
+            trials = self._search(in_packets, math.log(self._aim), slope=1, reach=1.8)
         else:
-            trials = self._search(self._by_values, math.log(1.5 * self._aim**2 - 1.2), reach=3.0)
-        trials += self._search(self._by_pressure, math.log(self._aim - 0.5), reach=3.0)
+            # The rate that short queues lose falls with the square of the delay, so the patience
+            # that it takes grows with its cube. In slow fading it grows more slowly.
+            power = 2 if self._system.has_memory else 3
+            start = math.log(2.5 * (self._aim - 0.5) ** power)
+            trials = self._search(self._by_values, start, slope=1 / 3, reach=4)
+        trials += self._search(self._by_pressure, math.log(self._aim - 0.5), slope=1, reach=4.2)
         met = [trial for trial in trials if trial.excess <= 0]
         if not met or (self._system.packets.size and not any(trial.rate for trial in met)):
             raise InputError(
@@ -100,24 +107,32 @@ class Tuner:
         return BackPressure(name="back-pressure", size=size).derive(self._system)
 
     def _search(
-        self, make: Callable[[float], DerivedPolicy], start: float, reach: float
+        self, make: Callable[[float], DerivedPolicy], start: float, slope: float, reach: float
     ) -> list[_Trial]:
-        """Trials that close in on the target. The delay rises with `make`'s argument."""
-        trials: dict[float, _Trial] = {}
+        """Trials of `make(x)` that close in on the target, from x = `start` to `reach` above it.
 
-        def excess(x: float) -> float:
+        The excess rises with x, usually at about this `slope`.
+        """
+        trials: dict[float, _Trial] = {}
+        near = 0.006 * (1 - 1 / self._aim)  # close to a delay of 1, the rate falls steeply
+
+        def miss(x: float) -> float:
+            """The excess over a point just inside the target, or 0 if it is near enough."""
             if x not in trials:
                 trials[x] = self._pilot(make(x))
-            return 0.0 if -0.006 < trials[x].excess <= 0 else trials[x].excess
+            excess = trials[x].excess
+            return 0.0 if -near < excess <= 0 else excess + near / 4
 
         x = start
-        step = -math.copysign(0.6, excess(start))
-        while excess(x) * step < 0 and start - 25 < x < start + reach:
-            if excess(x + step) * step > 0:
-                brentq(excess, x, x + step, xtol=0.005, maxiter=6, disp=False)
+        while True:
+            further = float(np.clip(x - miss(x) / slope, start - 25, start + reach))
+            if further == x:
                 break
-            x = x + step
-            step = 2 * step
+            if miss(x) * miss(further) < 0:
+                brentq(miss, x, further, xtol=0.005, maxiter=6, disp=False)
+                break
+            x = further
+            slope /= 2  # the step fell short
         return list(trials.values())
 
     def _pilot(self, policy: DerivedPolicy) -> _Trial:
@@ -134,4 +149,4 @@ class Tuner:
         noise = 3 * (measured.half_width or 0.0)
         allowed = max(min(self._aim, MARGIN * self._aim - noise), self._aim / 2)
         floor = 1 + (MARGIN - 1) * 3 / 4  # no policy reaches a delay of exactly 1
-        return _Trial(policy, rate, math.log(delay / max(allowed, floor)))
+        return _Trial(policy, rate, math.log((delay - 0.5) / (max(allowed, floor) - 0.5)))

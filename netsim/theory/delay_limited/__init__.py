@@ -1,1 +1,1 @@
-"""The best policy for a mean delay, for a fluid and in packets."""
+"""A good policy for a mean delay, without packets."""

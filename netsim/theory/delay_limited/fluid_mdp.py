@@ -17,9 +17,11 @@ from netsim.model.links import Array, Capacities
 from netsim.support.kernels import inlined, kernel
 from netsim.theory.markov import relative_values
 
-POINTS = 41  # per queue; point i lies at extent (i / 40)^2, so that short queues are resolved best
-QUANTILES = 18  # per link
+# More points or quantiles take longer, and gain less rate than a run can measure.
+POINTS = 33  # per queue; point i lies at extent (i / 32)^2, so that short queues are resolved best
+QUANTILES = 12  # per link
 MOST_ROUNDS = 8  # of policy iteration
+_GRID = np.linspace(0, 1, POINTS) ** 2  # the points, as shares of the extent
 
 GridPosition = tuple[int, float]
 """The grid point at or below a queue, and the weight of the next point, from 0 to 1."""
@@ -52,7 +54,7 @@ def channel_cells(sample: Capacities) -> Array:
 
 @inlined
 def _locate(queue: float, extent: float) -> GridPosition:
-    square = min(queue / extent, 1.0) * (POINTS - 1) ** 2
+    square = min(queue * ((POINTS - 1) ** 2 / extent), (POINTS - 1) ** 2)
     i = min(int(math.sqrt(square)), POINTS - 2)
     return i, (square - i * i) / (2 * i + 1)
 
@@ -126,31 +128,22 @@ def _fill_row(table: ValueTable, cells: Array, q1: float, q2: float, row: Array)
         delivered += share * max(0.0, -move1 - move2)
         i, weight1 = _locate(q1 + move1, table.extent1)
         j, weight2 = _locate(q2 + move2, table.extent2)
-        corner = i * POINTS + j
-        row[corner] += share * (1 - weight1) * (1 - weight2)
-        row[corner + 1] += share * (1 - weight1) * weight2
-        row[corner + POINTS] += share * weight1 * (1 - weight2)
-        row[corner + POINTS + 1] += share * weight1 * weight2
+        row[i, j] += share * (1 - weight1) * (1 - weight2)
+        row[i, j + 1] += share * (1 - weight1) * weight2
+        row[i + 1, j] += share * weight1 * (1 - weight2)
+        row[i + 1, j + 1] += share * weight1 * weight2
     return delivered
 
 
 def _chain(table: ValueTable, cells: Array, cost: float) -> tuple[Any, Array]:
-    """The transitions and the mean rewards of the policy that is greedy for `table`.
-
-    The states are the grid's points.
-    """
-    grid = (np.arange(POINTS) / (POINTS - 1)) ** 2
-    rewards = []
-    targets = []
-    chances = []
-    for q1, q2 in itertools.product(table.extent1 * grid, table.extent2 * grid):
-        row = np.zeros(POINTS**2)
-        rewards.append(_fill_row(table, cells, q1, q2, row) - cost * (q1 + q2))
-        targets.append((row != 0).nonzero()[0])
-        chances.append(row[targets[-1]])
-    row_starts = np.cumsum([0, *map(len, targets)])
-    entries = np.concatenate(chances), np.concatenate(targets), row_starts
-    return sparse.csr_array(entries, (POINTS**2, POINTS**2)), np.array(rewards)
+    """The transitions among the grid's points, and the mean rewards, if `table` sets the moves."""
+    chances = np.zeros((POINTS**2, POINTS, POINTS))
+    queues = itertools.product(table.extent1 * _GRID, table.extent2 * _GRID)
+    rewards = [
+        _fill_row(table, cells, q1, q2, row) - cost * (q1 + q2)
+        for (q1, q2), row in zip(queues, chances, strict=True)
+    ]
+    return sparse.csr_array(chances.reshape(POINTS**2, -1)), np.array(rewards)
 
 
 def _peaks(grid: Array, rows: Array) -> Array:
@@ -174,7 +167,7 @@ def solve(
     extents: the longest Q1 and Q2 to allow, in bits/symbol.
     guess: the table of a similar problem, to start from.
     """
-    grid1, grid2 = (extent * np.linspace(0, 1, POINTS) ** 2 for extent in extents)
+    grid1, grid2 = (extent * _GRID for extent in extents)
 
     def table_of(values: Array) -> ValueTable:
         summit2 = float(grid2[values.argmax() % POINTS])
