@@ -17,7 +17,7 @@ from simpy.resources.base import BaseResource
 from netsim.errors import MisuseError
 from netsim.model.state import Decision, State
 from netsim.network.bit_queues import Queue
-from netsim.network.current_slot import CurrentSlot, copy_of
+from netsim.network.current_slot import CurrentSlot
 from netsim.network.network_view import NetworkView, Parts
 from netsim.network.packet import Packet
 from netsim.network.states import States
@@ -75,7 +75,7 @@ class Component:
         """The decision last broadcast, with the rates that it grants. Idle for other relays."""
         now = self._netsim.now
         if self.name not in now.copies:
-            now.copies[self.name] = copy_of(now.decision_for(self._netsim.own_relay))
+            now.copies[self.name] = now.decision_for(self._netsim.own_relay)
         return now.copies[self.name]
 
     @property

@@ -7,13 +7,13 @@ import numpy as np
 
 from netsim.errors import Notice, ResultWarning, SimulationError
 from netsim.model.decision_checks import OUTBID_BY_IDLING, check_decision
+from netsim.model.modes import IDLE
 from netsim.model.policy import Policy
 from netsim.model.slot import bid_of, bits_expected, grant, seen_at_powers
 from netsim.model.state import Decision, State, powers_of
 from netsim.network.answers import wrong_answer
 from netsim.network.clock import Process, SlotEnd, SlotStart
 from netsim.network.component import Component
-from netsim.network.current_slot import copy_of
 from netsim.network.medium import Medium
 from netsim.network.network_view import NetworkView
 from netsim.network.recorder import Recorder
@@ -115,8 +115,8 @@ class ControllerProcess:
     """The SimPy process that starts each slot, broadcasts a relay and a decision, and closes it.
 
     `_ask`, `_highest_bid` and `_select` are its three ways to choose. Each returns the relay, the
-    state that was seen of it, and a decision that nothing else holds. A built-in policy makes a
-    new one in each call. A researcher's may reuse its object, so that is copied.
+    state that was seen of it, and a checked answer. A built-in policy makes a new one in each
+    call. A researcher's may reuse its object, so that is copied before their code runs again.
     """
 
     def __init__(
@@ -131,6 +131,7 @@ class ControllerProcess:
         self.medium = medium
         self.now = medium.now
         self.layout = medium.now.layout
+        self._power_control = self.layout.power_control
         self._states = medium.states
         self._recorder = recorder
         self._close_slot = close_slot
@@ -142,14 +143,17 @@ class ControllerProcess:
     def run(self) -> Process:
         medium = self.medium
         env = medium.env
+        now = self.now
         choose = self._highest_bid if self.layout.relays > 1 else self._ask
         if isinstance(self.controller, Selector):
             choose = self._select
         while True:
-            if env.peek() == self.now.number + 1:  # other events of this instant go first
+            if env.peek() == now.number + 1:  # other events of this instant go first
                 yield SlotStart(env, 0)
             medium.start_slot()
             relay, seen, decision = choose()
+            if not self._is_trusted:
+                decision = self._copy(decision, now.decision)  # faster than making a new one
             true = self._states.of(relay) if self._asks_observe else seen
             self._grant(seen, true, decision)
             medium.broadcast(relay, decision)
@@ -166,7 +170,9 @@ class ControllerProcess:
             decision = controller.decide(seen)
         else:
             decision = controller._rule(seen, *controller._rule_params[relay])
-        return relay, seen, decision if self._is_trusted else self._checked_copy(decision)
+        if not self._is_trusted:
+            decision = check_decision(self.now.number, decision, self._power_control)
+        return relay, seen, decision
 
     def _highest_bid(self) -> tuple[int, State, Decision]:
         """Ask about each relay in turn."""
@@ -174,6 +180,8 @@ class ControllerProcess:
         candidates = []
         for relay, tie in enumerate(self.now.ties):
             _, seen, decision = self._ask(relay)
+            if not self._is_trusted:
+                decision = self._copy(decision, Decision(IDLE))
             bid = bid_of(seen, decision, layout.packets, layout.powers)
             candidates.append(_Candidate(bid, tie, relay, seen, decision))
         self._recorder.note_bids([candidate.bid for candidate in candidates])
@@ -203,7 +211,7 @@ class ControllerProcess:
                 f"slot {self.now.number}: select() returned {answer!r}. It must return the number "
                 f"of a relay, from 1 to {len(seen)}, and a Decision."
             ) from None
-        return relay, seen[relay], self._checked_copy(decision)
+        return relay, seen[relay], check_decision(self.now.number, decision, self._power_control)
 
     def _observe(self, relay: int) -> State:
         self.now.asked = relay
@@ -215,20 +223,29 @@ class ControllerProcess:
             return State(*(np.asarray(value).item() for value in seen))
         return seen
 
-    def _checked_copy(self, answer: object) -> Decision:
-        decision = check_decision(self.now.number, answer, self.layout.power_control)
+    def _copy(self, answer: Decision, copy: Decision) -> Decision:
+        """Write an answer into `copy` in Python's own numbers, since an array could change."""
         try:
-            return copy_of(decision)
+            copy.mode = int(answer.mode)
+            copy.t = float(answer.t)
+            copy.rate1 = float(answer.rate1)
+            copy.rate2 = float(answer.rate2)
+            copy.bid = None if answer.bid is None else float(answer.bid)
         except TypeError:
             raise SimulationError(
-                f"slot {self.now.number}: the policy returned {decision!r}. Each of a Decision's "
+                f"slot {self.now.number}: the policy returned {answer!r}. Each of a Decision's "
                 "arguments must be one number. Take that out of an array with .item()."
             ) from None
+        if self._power_control:
+            copy.power1 = None if answer.power1 is None else float(answer.power1)
+            copy.power2 = None if answer.power2 is None else float(answer.power2)
+            copy.power_relay = None if answer.power_relay is None else float(answer.power_relay)
+        return copy
 
     def _grant(self, seen: State, true: State, decision: Decision) -> None:
         """Write into the decision the rates and the powers at which the nodes may send."""
         layout = self.layout
-        if layout.power_control:
+        if self._power_control:
             seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
             powers = powers_of(decision, layout.powers)
             decision.power1, decision.power2, decision.power_relay = powers

@@ -38,24 +38,15 @@ class CurrentSlot:
         return self.acting if self.asked is None else self.asked
 
     def decision_for(self, own_relay: int | None) -> Decision:
-        """The last decision for a component. It is idle if another relay than its own acts."""
-        return self.decision if own_relay in (None, self.acting) else idle(self.layout)
+        """A copy of the last decision for a component. It is idle if another relay acts."""
+        if own_relay not in (None, self.acting):
+            return idle(self.layout)
+        told = self.decision
+        mode = int(told.mode)  # a built-in policy may have taken it from an array
+        powers = told.power1, told.power2, told.power_relay
+        return Decision(mode, told.t, told.rate1, told.rate2, told.bid, *powers)
 
 
 def idle(layout: Layout) -> Decision:
     power = 0.0 if layout.power_control else None
     return Decision(0, 0.5, 0.0, 0.0, None, power, power, power)
-
-
-def copy_of(decision: Decision) -> Decision:
-    """A copy in Python's own numbers, which shares nothing that could change, such as an array."""
-    return Decision(
-        int(decision.mode),
-        float(decision.t),
-        float(decision.rate1),
-        float(decision.rate2),
-        None if decision.bid is None else float(decision.bid),
-        None if decision.power1 is None else float(decision.power1),
-        None if decision.power2 is None else float(decision.power2),
-        None if decision.power_relay is None else float(decision.power_relay),
-    )

@@ -155,12 +155,17 @@ class Medium:
 
     def end_slot(self) -> None:
         """Settle what arrives, and hand it over. The other bits stay with their senders."""
-        first, second = on_air = self._on_air
+        now = self.now
+        on_air = self._on_air
+        first, second = on_air
         if on_air is not _SILENCE:
             self._settle(first, second)
-        self.now.ended = on_air
-        for node in self._nodes:
-            node.sent = node.received = 0.0
+        if now.ended is not _SILENCE:  # forget what the last slot moved
+            for node in self._nodes:
+                node.sent = node.received = 0.0
+        now.ended = on_air
+        if on_air is _SILENCE:
+            return
         # The senders go first, since a buffer's discipline may look at their queues.
         if first.bits:
             first.end_at_sender()
