@@ -34,10 +34,10 @@ def slot_report(slot: Explanation, packets: Report) -> Report:
     if states := " ".join(_link_states(slot)):
         yield states
     yield _queue_table(slot)
-    if _has_best_powers(why) or _shows_usual_powers(slot):
-        yield _mode_table(slot)
     if slot.reasons.table:
         yield slot.reasons.table
+    elif _has_best_powers(why) or _shows_usual_powers(slot):
+        yield _mode_table(slot)
     if MODES[why["mode"]].hops:
         yield _grant_table(slot)
     yield from packets
