@@ -1,5 +1,6 @@
 """The nodes, the two directions and the six modes."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 DIRECTIONS = {1: 12, 2: 21}  # each direction's number, and its name in the results
@@ -51,6 +52,14 @@ USES_B1 = modes_with(Hop(USER1, RELAY), Hop(RELAY, USER2))
 USES_B2 = modes_with(Hop(USER2, RELAY), Hop(RELAY, USER1))
 IDLE = 0
 MULTIPLE_ACCESS = 3
+BROADCAST = 6
+# For each mode with one hop, the mode with two that can do all that it can.
+COVERING = {1: MULTIPLE_ACCESS, 2: MULTIPLE_ACCESS, 4: BROADCAST, 5: BROADCAST}
+
+
+def uncovered(modes: Collection[int]) -> list[int]:
+    """Those of these modes that no other of them covers, in rising order."""
+    return sorted(mode for mode in modes if COVERING.get(mode) not in modes)
 
 
 def name_at(role: str, relay: int, relays: int) -> str:

@@ -22,7 +22,7 @@ class MoveValues(NamedTuple):
     """What the moves of `mdp` cost in the long run: a move's own cost, and that of its target."""
 
     moves: Any  # a row for each, as in `Move`
-    of_moves: Array
+    of_moves: Array  # by move
     of_targets: Array  # by the state at the slot's end, as in `PacketProcess.numbers`
 
 
@@ -62,7 +62,7 @@ class Reasons:
     titles: Mapping[str, str] = field(default_factory=dict)  # by stem, as "mu" for mu1 and mu2
     modes: Collection[int] = ALL_MODES  # those that it may choose
     sets_powers: bool = False  # otherwise each node sends at its power_db
-    table: ReportTable | None = None  # of its own, to show before the sentences
+    table: ReportTable | None = None  # of its choices, to show in place of the table of modes
 
 
 class BuiltIn(Table):
@@ -167,6 +167,19 @@ def downlink(bits1: float, bits2: float, bid: float) -> Decision:
         return Decision(6, 0.5, bits1, bits2, bid)
     mode = 5 if bits1 > 0 else 4 if bits2 > 0 else 0
     return Decision(mode, 0.5, bits1, bits2, bid)
+
+
+def draw(edges: Array, coin: float) -> tuple[int, float]:
+    """Draw one of several choices. `edges` are the running sums of their shares.
+
+    Returns its index, and the coin rescaled so that it is uniform on [0, 1) again.
+    """
+    n = 0
+    low = 0.0
+    while coin >= edges[n]:
+        low = edges[n]
+        n += 1
+    return n, (coin - low) / (edges[n] - low)
 
 
 def throttled(

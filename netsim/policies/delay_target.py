@@ -25,7 +25,7 @@ from netsim.policies.plans import Plan, follow_plan, planned
 from netsim.support import cache
 from netsim.support.keys import Table
 from netsim.support.progress import progress
-from netsim.theory.best.best_policy import Best, best_policy, best_value
+from netsim.theory.best.best_policy import Best, best_policy, best_value, reachable
 from netsim.theory.best.packet_process import Cells, PacketProcess
 from netsim.theory.chain.phases import count_phases
 from netsim.theory.delay_limited.fluid_mdp import ValueTable
@@ -136,7 +136,7 @@ def _in_packets(system: System, delay: float) -> DerivedPolicy:
     if delay < least * (1 - 1e-12):
         raise InputError(
             f"policy.mean_delay cannot be {delay:g}: a packet waits for its downlink, so the least "
-            f"that any policy reaches here is {math.ceil(least * 1e5 - 1e-7) / 1e5:.10g} slots."
+            f"that any policy reaches here is {reachable('delay_mean', least)} slots."
         )
     return _with_cut_buffers(system, cells, delay)
 

@@ -24,6 +24,8 @@ from netsim.policies.back_pressure import BackPressure
 from netsim.policies.built_in import DerivedPolicy, downlink, uplink
 from netsim.theory.delay_limited import fluid_mdp
 from netsim.theory.delay_limited.fluid_mdp import ValueTable, best_move
+from netsim.theory.gain_distribution import scale_of
+from netsim.theory.quadrature import CR1, CR2
 
 PILOT_SEED = 2**64  # no scenario can have it, so no run is judged on the fading it was tuned on
 PILOT_SLOTS = 1_000_000
@@ -34,14 +36,9 @@ def follow_values(state: State, table: ValueTable) -> Decision:
     """The rule for a fluid: the move that leaves the queues of the highest value."""
     c2r, cr = (state.c2r, state.cr) if state.user_q2 else (0.0, state.c1r)
     move1, move2 = best_move(table, (state.c1r, c2r, cr, state.cr1, state.cr2), state.q1, state.q2)
-    return moving(state, move1, move2)
-
-
-def moving(state: State, bits1: float, bits2: float) -> Decision:
-    """The decision that adds these bits to B1 and B2, or takes them if they are negative."""
-    if bits1 + bits2 > 0:
-        return uplink(state, bits1, bits2, 0.0)
-    return downlink(-bits1, -bits2, 0.0)
+    if move1 + move2 > 0:
+        return uplink(state, move1, move2, 0.0)
+    return downlink(-move1, -move2, 0.0)
 
 
 class _Trial(NamedTuple):
@@ -68,10 +65,10 @@ class Tuner:
         if system.one_way:
             sample = sample._replace(c2r=0 * sample.c2r, cr=sample.c1r)
         self._cells = fluid_mdp.channel_cells(sample)
-        c1r, c2r, _, cr1, cr2 = self._cells.mean(axis=0).tolist()
-        self._flow = max(min(c1r, cr2), min(c2r, cr1)) or 1.0  # the scale of the rates
-        self._bursts: Array = self._cells[:, [4, 3]].max(axis=0).clip(1e-9 * self._flow)
-        self._table: ValueTable | None = None
+        self._scale = scale_of(Capacities(*self._cells.mean(axis=0)))  # of the rates
+        # The most that a slot can deliver from B1 and from B2.
+        self._most_sent: Array = self._cells[:, [CR2, CR1]].max(axis=0).clip(1e-9 * self._scale)
+        self._table: ValueTable | None = None  # the last one, from which the next starts
 
     def best(self, in_packets: Callable[[float], DerivedPolicy]) -> DerivedPolicy:
         """The best policy found. `in_packets` gives the one for the log of a delay, in packets."""
@@ -93,17 +90,18 @@ class Tuner:
         return max(met, key=lambda trial: trial.rate).policy
 
     def _by_values(self, log_patience: float) -> DerivedPolicy:
+        """The patience is the number of further slots for which a bit is worth keeping."""
         patience = math.exp(log_patience)
         # Beyond this a bit would cost more in waiting than it is worth, even on the best channel.
-        worthwhile = self._bursts * min(1 + patience, 20 * patience)
-        extents = np.minimum(worthwhile, 2.5 * (self._aim + 3) * self._flow)
+        worthwhile = self._most_sent * min(1 + patience, 20 * patience)
+        extents = np.minimum(worthwhile, 2.5 * (self._aim + 3) * self._scale)
         extent1, extent2 = np.minimum(extents, self._system.sizes).clip(1e-300).tolist()
         cost = min(1 / (1 + patience), 0.95)
         self._table = fluid_mdp.solve(self._cells, cost, (extent1, extent2), self._table)
         return DerivedPolicy(follow_values, (self._table,))
 
     def _by_pressure(self, log_size: float) -> DerivedPolicy:
-        size = max(self._flow * math.exp(log_size), self._system.packets.size)
+        size = max(self._scale * math.exp(log_size), self._system.packets.size)
         return BackPressure(name="back-pressure", size=size).derive(self._system)
 
     def _search(

@@ -3,14 +3,14 @@
 import numpy as np
 
 from netsim.model.layout import Layout
-from netsim.model.modes import MULTIPLE_ACCESS, UPLINK
+from netsim.model.modes import BROADCAST, MULTIPLE_ACCESS, UPLINK
 from netsim.model.state import State
 from netsim.policies.built_in import MoveValues, PastSlot, Reasons
 from netsim.policies.plans import is_possible, place_of
 from netsim.support.numbers import number
 from netsim.support.tables import ReportTable
 from netsim.theory.best.goals import DELAYS, ENERGIES, LOSSES, RATES
-from netsim.theory.best.packet_process import BROADCAST, Move
+from netsim.theory.best.packet_process import Move
 
 _TIE = 1e-8  # of the largest cost. The limits' prices are no more accurate
 _UNITS = {
@@ -23,6 +23,7 @@ _UNITS = {
 
 
 def move_reasons(slot: PastSlot, layout: Layout, goal: str, has_limits: bool) -> Reasons:
+    """The possible moves from the best to the worst, and what decided among them."""
     if slot.move_values is None:
         return Reasons()
     costs = _costs(slot.state, slot.move_values, layout)
@@ -56,20 +57,18 @@ def move_reasons(slot: PastSlot, layout: Layout, goal: str, has_limits: bool) ->
 
 
 def _costs(state: State, table: MoveValues, layout: Layout) -> dict[Move, float]:
-    """Those of the moves that were possible, with all that follows from them."""
+    """The cost of each move that was possible, in this slot and all later ones."""
     shape = table.of_targets.shape
     place = np.array(place_of(state, shape, layout.packet))
     costs = {}
     for row, cost in zip(table.moves.tolist(), table.of_moves.tolist(), strict=True):
         move = Move(*row)
-        packets = np.array(move[1:])
-        received = packets * (move.mode == MULTIPLE_ACCESS)
-        delivered = packets - received
+        received = np.array(move.received)
         target = place.copy()
-        target[3:5] -= received * np.logical_not(layout.saturated)
-        target[5:] += received - delivered
+        target[3:5] -= received * np.logical_not(layout.saturated)  # the users' queues
+        target[5:] += received - move.delivered  # B1 and B2
         is_in_table = ((target >= 0) & (target < shape)).all()
-        if is_in_table and is_possible(state, *np.r_[received, delivered] * layout.packet):
+        if is_in_table and is_possible(state, *np.r_[received, move.delivered] * layout.packet):
             costs[move] = cost + float(table.of_targets[tuple(target)])
     return costs
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -12,7 +12,7 @@ from netsim.channels.system import System
 from netsim.errors import InputError
 from netsim.model.layout import Layout
 from netsim.model.links import Array, Powers
-from netsim.model.modes import IDLE, UPLINK
+from netsim.model.modes import COVERING, IDLE, UPLINK, uncovered
 from netsim.model.slot import metrics, split
 from netsim.model.state import Decision, State
 from netsim.policies.built_in import (
@@ -20,6 +20,7 @@ from netsim.policies.built_in import (
     DerivedPolicy,
     PastSlot,
     Reasons,
+    draw,
     ideal_caveat,
     movable,
     throttled,
@@ -41,7 +42,6 @@ Modes = Annotated[list[Mode], Field(min_length=1), BeforeValidator(listed)]
 
 _ByMode = dict[int, Transmission]  # what one greedy policy would do in each mode
 _TIE = 1e-5  # relative; the thresholds are not known more closely
-_COVERING = {1: 3, 2: 3, 4: 6, 5: 6}  # the mode that can do all that each of these can
 _TITLES = {"mu": "Threshold"}
 _BY_METRIC = "The largest metric among the policy's modes wins, whatever the queues hold."
 _IN_THE_BAND = "The larger metric of M3 and M6 picks uplink or downlink, and a coin the mode."
@@ -83,19 +83,6 @@ def select(
     return Decision(uplink_mode if up else downlink_mode, t)
 
 
-def draw(limits: Array, coin: float) -> tuple[int, float]:
-    """Draw one of a mixture's policies. `limits` are the running sums of their shares.
-
-    Returns its index, and the coin rescaled so that it is uniform on [0, 1) again.
-    """
-    n = 0
-    low = 0.0
-    while coin >= limits[n]:
-        low = limits[n]
-        n += 1
-    return n, (coin - low) / (limits[n] - low)
-
-
 def mix(
     state: State, relay: int, table: MetricTable, admit: Array | None, packet: float
 ) -> Decision:
@@ -103,7 +90,7 @@ def mix(
 
     `admit` has the share of each uplink that is used, by relay, or is None if all are used fully.
     """
-    n, coin = draw(table.limits, state.coin)
+    n, coin = draw(table.coin_edges, state.coin)
     capacities = state.c1r, state.c2r, state.cr, state.cr1, state.cr2
     linear = table.metrics[n, relay - 1]
     k = largest(linear, capacities)
@@ -119,7 +106,7 @@ def mix(
 
 def mix_with_powers(state: State, relay: int, mixture: Mixture, choices: Choices) -> Decision:
     """The same with power control, where the greedy policy also picks the powers."""
-    n, coin = draw(mixture.limits, state.coin)
+    n, coin = draw(mixture.coin_edges, state.coin)
     # Reading the arrays before the call saves Numba from counting references to them across it.
     admit1 = mixture.admit[relay - 1, 0]
     admit2 = mixture.admit[relay - 1, 1]
@@ -132,7 +119,7 @@ def mix_with_powers(state: State, relay: int, mixture: Mixture, choices: Choices
     if mode in UPLINK:
         bits1 = bits1 if coin < admit1 else 0.0
         bits2 = bits2 if coin < admit2 else 0.0
-    if mode != 0 and min(bits1, bits2) == 0.0:  # name the mode for one direction, if it is allowed
+    if mode != IDLE and min(bits1, bits2) == 0.0:  # take one direction's mode, if it is allowed
         single = (1 if bits1 else 2) if mode in UPLINK else (5 if bits1 else 4)
         mode = single if choices.allowed[single] else mode
     powers = best.power1, best.power2, best.power_relay
@@ -205,7 +192,7 @@ class _Selection(WeightKeys, BuiltIn):
             if solution.mu_star:
                 sentences = [_IN_THE_BAND]
             else:  # only Theorem 2's coins draw between a mode and one that covers it
-                rivals = modes if solution.coins else _uncovered(modes)
+                rivals = modes if solution.coins else uncovered(modes)
                 sentences += _on_tie(_tied_with(slot.mode, values, rivals))
         return Reasons(sentences, values, _TITLES, modes, sets_powers=layout.power_control)
 
@@ -236,12 +223,7 @@ def _metrics(
     return {"t": t} | {f"lambda{mode}": metric for mode, metric in enumerate(by_mode, 1)}
 
 
-def _uncovered(modes: set[int]) -> set[int]:
-    """Those modes that no other of them covers."""
-    return {mode for mode in modes if _COVERING.get(mode) not in modes}
-
-
-def _tied_with(chosen: int, values: dict[str, float | None], modes: set[int]) -> set[int]:
+def _tied_with(chosen: int, values: dict[str, float | None], modes: Iterable[int]) -> set[int]:
     """The modes whose metric is as large as the chosen one's, unless that is 0."""
     least = (values.get(f"lambda{chosen}") or math.inf) * (1 - _TIE)
     return {mode for mode in modes if (values.get(f"lambda{mode}") or 0.0) >= least}
@@ -255,7 +237,7 @@ def _on_tie(modes: set[int]) -> Iterator[str]:
 
 def _winner(best: _ByMode, modes: set[int]) -> int:
     """The mode that this greedy policy picks."""
-    return max([IDLE, *sorted(_uncovered(modes))], key=lambda mode: best[mode].metric)
+    return max([IDLE, *uncovered(modes)], key=lambda mode: best[mode].metric)
 
 
 def _mismatch(chosen: int, spent: Powers, modes: set[int], best: _ByMode) -> tuple[bool, float]:
@@ -285,7 +267,7 @@ def _at_best_powers(state: State, best: _ByMode, one_way: bool) -> dict[str, flo
 
 
 def _on_powers(chosen: int, best: _ByMode, modes: set[int]) -> Iterator[str]:
-    cover = _COVERING.get(chosen)
+    cover = COVERING.get(chosen)
     if chosen == IDLE:
         yield "Here no mode's bits were worth their energy."
     elif cover in modes and math.isclose(best[cover].metric, best[chosen].metric):

@@ -19,20 +19,19 @@ from netsim.policies.built_in import (
     DerivedPolicy,
     PastSlot,
     Reasons,
+    draw,
     ideal_caveat,
     throttled,
 )
 from netsim.support.keys import Table
 from netsim.theory.gain_distribution import distribution_of
 from netsim.theory.optimum import schedule_rates
-from netsim.theory.optimum.schedule_rates import per_cycle
-from netsim.theory.points import atoms, parts
+from netsim.theory.optimum.schedule_rates import per_cycle, with_spending
+from netsim.theory.points import GOLDEN_STEP, atoms, parts
 from netsim.theory.relay_selection import RelaySelection
-from netsim.theory.solution import with_energies
 
 PHASES = {"two-way": (1, 5, 2, 4), "tdbc": (1, 2, 6), "mabc": (3, 6), "two-hop": (1, 5)}
 """The modes of each schedule's cycle, in order."""
-GOLDEN = 0.6180339887498949  # (sqrt(5) - 1) / 2
 
 
 class ScheduleKeys(Table):
@@ -65,10 +64,7 @@ def buffered(state: State, phases: Array, t: float) -> Decision:
 
 def tuned(state: State, timetable: schedule_rates.Timetable, packet: float) -> Decision:
     """Multiples of the golden ratio spread each mode's share of the slots evenly over time."""
-    position = state.slot * GOLDEN % 1.0
-    n = 0
-    while position >= timetable.limits[n]:
-        n += 1
+    n, _ = draw(timetable.edges, state.slot * GOLDEN_STEP % 1.0)
     mode = int(timetable.modes[n])
     rate1, rate2 = throttled(state, mode, timetable.t, timetable.admit, packet, state.coin)
     return Decision(mode, timetable.t, rate1, rate2)
@@ -116,19 +112,16 @@ class Schedule(ScheduleKeys, BuiltIn):
 def _buffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
     solution, t = schedule_rates.buffered(_means_when_used(system, phases), phases)
     if system.power_control and _always_carries(system):
-        shares = [1 / len(phases)] * len(phases)
-        spent = schedule_rates.energies(system.powers, phases, shares, (1.0, 1.0, 1.0))
-        solution = with_energies(solution, *spent)
+        solution = with_spending(solution, system.powers, phases, chances=(1.0, 1.0, 1.0))
     return DerivedPolicy(buffered, (np.array(phases), t), solution=solution)
 
 
 def _tuned(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
     solution, timetable = schedule_rates.tuned(_means(system), phases)
     if system.power_control and _always_carries(system):
-        shares = np.diff(timetable.limits, prepend=0).tolist()
+        shares = np.diff(timetable.edges, prepend=0)
         chances = timetable.admit[0] > 0, timetable.admit[1] > 0, True
-        spent = schedule_rates.energies(system.powers, timetable.modes.tolist(), shares, chances)
-        solution = with_energies(solution, *spent)
+        solution = with_spending(solution, system.powers, timetable.modes.tolist(), chances, shares)
     return DerivedPolicy(tuned, (timetable, system.packet), solution=solution)
 
 
@@ -178,19 +171,15 @@ def _unbuffered(system: System, phases: tuple[int, ...]) -> DerivedPolicy:
     coherence_slots = len(phases)
     packet = system.packet
     if packet or system.relays > 1:
-        solution = schedule_rates.best_relay(
-            RelaySelection(system, coherence_slots), phases, packet
-        )
+        relays = RelaySelection(system, coherence_slots)
+        solution = schedule_rates.best_relay(relays, phases, packet)
     else:
         gains = distribution_of(system.powers, system.links[0], coherence_slots)
         solution = schedule_rates.unbuffered(gains, phases)
     if system.power_control:
-        chances = schedule_rates.chances_to_send(
-            RelaySelection(system, coherence_slots), phases, packet
-        )
-        shares = [1 / len(phases)] * len(phases)
-        spent = schedule_rates.energies(system.powers, phases, shares, chances)
-        solution = with_energies(solution, *spent)
+        relays = RelaySelection(system, coherence_slots)
+        chances = schedule_rates.chances_to_send(relays, phases, packet)
+        solution = with_spending(solution, system.powers, phases, chances)
     if system.delay_bound is not None:
         solution = schedule_rates.with_tail(solution, phases, system.delay_bound)
     params = np.array(phases), 3 in phases, schedule_rates.both_ways(phases), packet

@@ -28,11 +28,12 @@ Laws = tuple[Law, Law]
 _Z_MAX = 8.0  # a rate that needs a higher score is reached in under 1e-15 of the slots
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_PIECES = 5_000_000  # of cells; with more, a sample of the gains stands in for the integral
+_SAMPLE_STRATA = 700  # of that sample, as `grid` takes them
 _MOST_BINS = 8192  # of a link's gains, where each gain costs an integral over the other link
 _MOST_PAIRS = 20_000_000  # of two links' gains
 _MOST_PARTS = 1024  # pairs of the two links' `parts`, each of which costs an integral
 # Irrational steps spread points evenly.
-_GOLDEN_STEP = (math.sqrt(5) - 1) / 2
+GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 _OTHER_STEPS = np.array([math.sqrt(2) - 1, math.sqrt(3) - 1])
 
 
@@ -153,7 +154,7 @@ def _cells_of_part(powers: Powers, links: Laws, packets: Packets, coherence_slot
         pieces = pieces and pieces._replace(gain1=pieces.gain2, gain2=pieces.gain1)
     else:
         pieces = pairs(link1, link2, coherence_slots)
-    pieces = pieces or _grid_of_part(powers, links, packets, 700, coherence_slots)
+    pieces = pieces or _grid_of_part(powers, links, packets, _SAMPLE_STRATA, coherence_slots)
     return _merged_by_cell(pieces, powers, packets)
 
 
@@ -215,7 +216,7 @@ def _grid_of_part(
         """One link's gain at each point, and the share of its stratum."""
         if not isinstance(link, Continuous):
             return finite_gains[stratum], finite_shares[stratum]
-        place = (0.5 + other_stratum * _GOLDEN_STEP + (stratum + 1) * step) % 1
+        place = (0.5 + other_stratum * GOLDEN_STEP + (stratum + 1) * step) % 1
         z = _inside(edges[stratum], edges[stratum + 1], place.clip(1e-6, 1 - 1e-6))
         table = np.union1d(np.linspace(z.min(), z.max(), 2049), edges[1:-1])  # quantiles are slow
         log_gains = np.log(link.quantiles(table).clip(1e-300))

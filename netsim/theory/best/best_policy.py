@@ -25,11 +25,11 @@ _MEETS = 1e-6  # a result this near to its limit or to its bound meets it; relat
 class Best(NamedTuple):
     """The best policy that was found, and what it achieves."""
 
-    policy: Mixture
+    policy: Mixture  # the one that runs
     values: Values  # of the moves, at the limits' final prices
-    chain: QueueChain  # of the policy that runs
+    chain: QueueChain  # of that policy
     solution: Solution  # from that chain, with `goal_bound`
-    notices: list[Notice]
+    notices: list[Notice]  # where it falls short, or may surprise
 
 
 def best_policy(
@@ -62,7 +62,7 @@ def best_policy(
         goal_bound=bound if search.has_settled else None,
         approximate=not network.cells.are_exact,
     )
-    notices = [Notice(text) for text in _remarks(network, goal, limits, solution)]
+    notices = list(map(Notice, _remarks(network, goal, limits, solution)))
     return Best(policy, search.values, chain, solution, notices)
 
 
@@ -103,7 +103,7 @@ def _why_none(
             return (
                 f"policy.limits.{field} cannot be {limits[field]:.10g}: the "
                 f"{'most' if field in RATES else 'least'} that any policy reaches here{beside} is "
-                f"{_reachable(field, best)}."
+                f"{reachable(field, best)}."
             )
     delay = next((name for name in (goal, *limits) if name in DELAYS), goal)
     return (
@@ -112,8 +112,8 @@ def _why_none(
     )
 
 
-def _reachable(field: str, best: float) -> str:
-    """Six digits, rounded so that they can be given as a limit."""
+def reachable(field: str, best: float) -> str:
+    """A field's best value in six digits, rounded so that it can be given as a limit."""
     rounding = decimal.ROUND_FLOOR if field in RATES else decimal.ROUND_CEILING
     return f"{float(decimal.Context(6, rounding).create_decimal(f'{best:.10g}')):g}"
 

@@ -25,7 +25,9 @@ from netsim.theory.best.decision_process import (
 from netsim.theory.best.exact_simplex import Simplex
 from netsim.theory.best.policy_iteration import Costs, LongRun, Values, looked_ahead, ranked
 
-_LEAST_PRICE = 1e-10  # of the goal, for all of a limit. So a queue is not long for no gain at all
+# Using up a limit costs at least this share of the goal. Otherwise a policy might fill its queues
+# or spend energy up to a limit, for no gain at all.
+_LEAST_PRICE = 1e-10
 _MOST_ROUNDS = 3_000
 _MOST_ROUNDS_AT_ONE_PRICE = 100  # far more than it takes, unless rounding makes it cycle
 
@@ -38,6 +40,8 @@ class Ratio(NamedTuple):
 
 
 class Limit(NamedTuple):
+    """An upper bound on a ratio."""
+
     ratio: Ratio
     most: float  # that the ratio may be
 
@@ -45,9 +49,9 @@ class Limit(NamedTuple):
 class Rule(NamedTuple):
     """A policy without a coin, in one of its closed classes."""
 
-    rankings: Any
+    rankings: Any  # by state: the moves in order
     seen: Array  # by state: the share of the slots in which the policy sees it
-    frequencies: Array
+    frequencies: Array  # as `decision_process` defines them
     column: Array  # the means of A, of B and of each Ai - ci Bi
 
 
@@ -108,6 +112,7 @@ class Search:
                 report(done / (done + 10 * len(self._net)), f"policy {done + 1}")
 
     def _present_costs(self) -> Costs:
+        """A - c B + sum of pi (Ai - ci Bi), at the programme's duals."""
         duals = self.programme.duals.copy()
         if self.programme.is_feasible and len(duals) > 2:
             sizes = self._gross @ self._mixed_frequencies()

@@ -51,8 +51,9 @@ def listed_order(process: Process) -> Any:
 
 def move_chances(process: Process, rankings: Any) -> Array:
     """By seen state and move: the chance that one rule makes the move."""
-    cells = process.channel, process.cell_shares, process.allowed
-    return _move_chances(rankings, process.targets, *cells)
+    return _move_chances(
+        rankings, process.targets, process.channel, process.cell_shares, process.allowed
+    )
 
 
 def mixed_chances(process: Process, mixture: Mixture) -> Array:

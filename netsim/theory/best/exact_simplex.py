@@ -82,6 +82,7 @@ class Simplex(Generic[T]):
         return has_changed
 
     def _enter(self, entering: _Column) -> None:
+        """One pivot: this column takes the place of one in the basis."""
         inverse = self._inverse
         change = inverse @ _exactly(entering.numbers[1:])
         age = {id(column): n for n, column in enumerate([self._artificial, *self._columns])}
@@ -102,7 +103,7 @@ class Simplex(Generic[T]):
         return np.append(1.0, -(costs @ self._inverse).astype(float))
 
     def _forget_oldest(self) -> None:
-        """An item may be large."""
+        """Drop the oldest column that is not in use, since an item may take much memory."""
         in_basis = {id(column) for column in self._basis}
         for n, column in enumerate(self._columns):
             if column.item is not None and id(column) not in in_basis:

@@ -44,6 +44,7 @@ def measure(field: str, network: PacketProcess) -> Measure:
         return _delay(network, with_users=field == "total_delay_mean")
     if field in ENERGIES:
         return Measure(_per_slot(network, by_move=network.energies[:, ENERGIES.index(field)]))
+    # The outage is the share of the slots in which nothing moves.
     is_idle = (network.received + network.delivered).sum(axis=1) == 0
     return Measure(_per_slot(network, by_move=is_idle))
 
@@ -51,6 +52,7 @@ def measure(field: str, network: PacketProcess) -> Measure:
 def _amount(
     network: PacketProcess, by_move: Array | float = 0, by_state: Array | float = 0
 ) -> Array:
+    """An amount, as `decision_process` defines it. A number holds for every move or state."""
     states, moves = network.process.targets.shape
     return np.append(np.zeros(moves) + by_move, np.zeros(states) + by_state)
 
@@ -58,6 +60,7 @@ def _amount(
 def _per_slot(
     network: PacketProcess, by_move: Array | float = 0, by_state: Array | float = 0
 ) -> Ratio:
+    """That amount's mean per slot."""
     return Ratio(_amount(network, by_move, by_state), _amount(network, by_move=1))
 
 

@@ -10,10 +10,9 @@ from scipy import sparse
 
 from netsim.channels.fading import Fading, Markov, constant
 from netsim.channels.system import System
-from netsim.compiled.rules import compiled_model
-from netsim.model.links import Array, Capacities
-from netsim.model.modes import MULTIPLE_ACCESS
-from netsim.model.slot import Outcome, capacities_left, carries, settle
+from netsim.model.links import Array
+from netsim.model.modes import BROADCAST, MULTIPLE_ACCESS
+from netsim.model.slot import Outcome, carries, settle
 from netsim.theory import points
 from netsim.theory.best.decision_process import IMPOSSIBLE, Mixture, Process, mixed_chances
 from netsim.theory.chain.arrivals import ArrivalProcess, UserSizes
@@ -21,7 +20,6 @@ from netsim.theory.chain.phases import PhaseView, link_phases
 from netsim.theory.chain_steps import Arrivals, Transitions
 from netsim.theory.queue_chain import QueueChain
 
-BROADCAST = 6
 _NEVER = 1e-30  # a hop that carries a packet in a smaller share of the slots counts as dead
 
 
@@ -32,6 +30,16 @@ class Move(NamedTuple):
     packets1: int  # into or out of B1
     packets2: int  # and B2
 
+    @property
+    def received(self) -> tuple[int, int]:
+        """The packets into B1 and B2."""
+        return self[1:] if self.mode == MULTIPLE_ACCESS else (0, 0)
+
+    @property
+    def delivered(self) -> tuple[int, int]:
+        """The packets out of them."""
+        return self[1:] if self.mode == BROADCAST else (0, 0)
+
 
 class Cells:
     """The values that the five capacities can take, and their chances.
@@ -39,7 +47,8 @@ class Cells:
     sees_links: whether the Markov links' states are known. If not, slots count as independent.
     capacities: a row for each cell, in bits/symbol.
     shares: the cells' chances, with a row for each pair of the links' phases.
-    long_run: their chances over all slots.
+    phases2: the number of link 2's phases, by which that row is phase1 * phases2 + phase2.
+    long_run: the cells' chances over all slots.
     are_exact: False if they rest on a sample of the gains.
     usable: by direction, whether it has data, and both its hops ever carry a packet.
     """
@@ -87,6 +96,7 @@ def _phases(link: Fading, are_seen: bool) -> tuple[list[Fading], Array]:
 
 
 def user_sizes(system: System) -> UserSizes:
+    """The packets that each user's queue holds, or 0 if none ever arrive."""
     size1, size2 = (
         round(size / system.packet) if traffic and traffic.rate else 0
         for traffic, size in zip(system.traffic, system.user_sizes, strict=True)
@@ -113,10 +123,8 @@ class PacketProcess:
         self.system = system
         self.cells = cells
         self.moves = _moves(system, cells, buffers)
-        modes = np.array(self.moves)[:, :1]
-        packets = np.array(self.moves)[:, 1:]
-        self.received = packets * (modes == MULTIPLE_ACCESS)
-        self.delivered = packets * (modes == BROADCAST)
+        self.received = np.array([move.received for move in self.moves])
+        self.delivered = np.array([move.delivered for move in self.moves])
         outcomes = [Outcome(*settle(*move, True, True, system.powers)) for move in self.moves]
         self.energies = np.array([(x.power1, x.power2, x.power_relay) for x in outcomes])
 
@@ -132,7 +140,8 @@ class PacketProcess:
         )
         channels = np.array([x.phases[0] * cells.phases2 + x.phases[1] for x in outer_states])
 
-        # The longest queue varies slowest and the links fastest, which keeps the band narrow.
+        # Number the states so that the longest queue varies slowest and the links fastest. That
+        # keeps the band of the transitions narrow.
         row, q1, q2 = np.indices((len(outer_states), *at_relay)).reshape(3, -1)
         places = np.c_[outer_places[row], q1, q2]
         order = np.lexsort([row, *sorted(places.T[:2:-1], key=np.max)])
@@ -153,21 +162,27 @@ class PacketProcess:
             refused=outer.refused[row],
         )
         self.arrivals.matrix.eliminate_zeros()
-        allowed = np.empty((len(cells.capacities), len(self.moves)), bool)
-        compiled_model(_find_allowed)(
-            cells.capacities, np.array(self.moves), system.packet, allowed
-        )
         self.process = Process(
             arrivals=self.arrivals.matrix,
             starts=self.arrivals.starts,
             targets=self._targets(places),
             channel=channels[row],
             cell_shares=cells.shares,
-            allowed=allowed,
+            allowed=self._allowed(),
         )
 
+    def _allowed(self) -> Any:
+        """By cell and move: whether all five capacities carry what the move asks of them."""
+        in1, in2 = self.received.T
+        out1, out2 = self.delivered.T
+        asked = np.array([in1, in2, in1 + in2, out2, out1]) * self.system.packet
+        allowed = np.ones((len(self.cells.capacities), len(self.moves)), bool)
+        for capacity, bits in zip(self.cells.capacities.T, asked, strict=True):
+            allowed &= carries(capacity[:, None], bits)
+        return allowed
+
     def _targets(self, places: Any) -> Any:
-        """`places` has each state's index in `numbers`."""
+        """As in `Process`. `places` has each state's index in `numbers`."""
         targets = np.full((len(places), len(self.moves)), IMPOSSIBLE, np.int32)
         has_queue = np.logical_not(self.system.saturated)
         changes = np.c_[-self.received * has_queue, self.received - self.delivered]
@@ -198,16 +213,3 @@ def _moves(system: System, cells: Cells, buffers: tuple[int, int]) -> list[Move]
         pairs = sorted(itertools.product(*counts), key=lambda pair: -sum(pair))
         moves += [Move(mode, *pair) for pair in pairs if any(pair)]
     return [*moves, Move(BROADCAST, 0, 0)]
-
-
-def _find_allowed(capacities: Array, moves: Any, packet: float, allowed: Any) -> None:
-    """By cell and move: whether the bits of both directions would be decoded."""
-    for cell in range(len(capacities)):
-        c1r, c2r, cr, cr1, cr2 = capacities[cell]
-        channel = Capacities(c1r, c2r, cr, cr1, cr2)
-        for n in range(len(moves)):
-            mode, packets1, packets2 = moves[n]
-            bits1 = packets1 * packet
-            bits2 = packets2 * packet
-            left1, left2 = capacities_left(channel, mode, bits1, bits2)
-            allowed[cell, n] = carries(left1, bits1) and carries(left2, bits2)

@@ -3,6 +3,7 @@
 The value of a state is how much more cost than usual follows from it. It is found as the sum of
 (cost - mean cost) until the chain reaches its likeliest state. The elimination for that never
 subtracts, so a cost of 1e-20 keeps its digits, and the rounding error of each value is known.
+`markov.relative_values` solves the same equation, but gives neither.
 """
 
 from typing import Any, NamedTuple
@@ -29,10 +30,10 @@ class Costs(NamedTuple):
 class Values(NamedTuple):
     """A move's value is its own cost and the value of its target. The lowest is the best."""
 
-    of_moves: Array
+    of_moves: Array  # by move
     of_targets: Array  # by the state at the slot's end, with that state's own cost
-    move_errors: Array  # two values tie if they differ by less than their errors
-    target_errors: Array
+    move_errors: Array  # from rounding. Two values tie if they differ by less than their errors
+    target_errors: Array  # likewise
 
 
 class LongRun:

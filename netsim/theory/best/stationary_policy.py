@@ -25,10 +25,10 @@ from netsim.theory.best.exact_simplex import Simplex
 from netsim.theory.best.policy_iteration import ranked
 from netsim.theory.markov import closed_classes
 
-_AS_GOOD = 1e-9  # of the goal
-_NEAR_TIE = 1e-6  # of the largest cost of a move
+_AS_GOOD = 1e-9  # a goal this near to the best counts as equal; relative
+_NEAR_TIE = 1e-6  # moves nearly tie within this share of the largest cost of a move
 _LEAST_OVERLAP = 1e-3  # of two rules' shares. With less, a run would seldom pass between them
-_CONNECTING_SHARES = 0.5, 0.1, 0.01
+_CONNECTING_SHARES = 0.5, 0.1, 0.01  # of the slots, to try in turn for the connecting policy
 _MOST_ORDERS = 17  # of the moves, in a connecting policy
 
 Parts = list[tuple[float, Rule]]
@@ -83,7 +83,7 @@ def _is_as_good(programme: Simplex[Rule], search: Search) -> bool:
 
 
 def _busier(search: Search, rule: Rule) -> Rule:
-    """The rule, but that it idles only where this is clearly better at the final prices.
+    """The rule, changed to idle only where that is clearly better at the final prices.
 
     At a strong signal, rates that agree to 14 digits can differ a thousandfold in their outage.
     """

@@ -58,7 +58,7 @@ class Problem(NamedTuple):
 class Mixture(NamedTuple):
     """Greedy policies, one of which a coin picks in each slot."""
 
-    limits: Array  # the running sum of their shares. The first above the coin picks the policy
+    coin_edges: Array  # the running sum of their shares. The first above the coin picks the policy
     prices: Array  # by policy and relay, in the columns of `Problem.greedy`
     admit: Array  # by relay and user: the share of its uplink that keeps the queue from growing
 
@@ -163,6 +163,10 @@ class _Search:
         g = policy.duals[len(self.weights) :]
         return policy.metric + float((g - least_price).clip(0) @ self.problem.budgets)
 
+    def least_bound(self) -> float:
+        """The tightest of the policies' bounds on the weighted rate."""
+        return min(map(self.bound, self.policies))
+
     def descend(self, duals: Array) -> None:
         """Add the policies that a quasi-Newton descent on the bound meets, from these duals on.
 
@@ -263,7 +267,7 @@ def _solution(search: _Search, unit: float) -> Solution:
     rate_21 = float(search.rates[1::2].sum())
     thresholds: Any = (unit * search.best.prices[kind_of, _OUT]).tolist()
     mu1, mu2 = thresholds[0] if len(kind_of) == 1 else (None, None)
-    bound = max(min(map(search.bound, search.policies)), search.rate)  # equal but for noise
+    bound = max(search.least_bound(), search.rate)  # equal but for noise
     return Solution(
         sum_rate=rate_12 + rate_21,
         rate_12=rate_12,
@@ -279,8 +283,7 @@ def _solution(search: _Search, unit: float) -> Solution:
 
 def _under_budgets(solution: Solution, search: _Search) -> Solution:
     """Add the energies, or refuse a search that has not converged."""
-    gap = min(map(search.bound, search.policies)) - search.rate
-    if gap > WIDEST_GAP * search.rate_unit:
+    if search.least_bound() - search.rate > WIDEST_GAP * search.rate_unit:
         raise InputError(
             "power_control: the search for the best powers ended too far from its bound to call "
             "them optimal. It does best with few unlike relays and with one total_power_db."

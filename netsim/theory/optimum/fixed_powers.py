@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.model.links import Array
+from netsim.model.modes import uncovered
 from netsim.theory import quadrature
 from netsim.theory.gain_distribution import GainDistribution, flow_metrics
 from netsim.theory.optimum import column_generation
@@ -30,7 +31,7 @@ class ChannelStatistics(NamedTuple):
 class MetricTable(NamedTuple):
     """A `Mixture`, with each greedy policy's prices worked out into its modes' linear metrics."""
 
-    limits: Array  # as in `Mixture`
+    coin_edges: Array  # as in `Mixture`
     metrics: Array  # by policy, relay and mode
     modes: Array  # the number of each of those modes
     t: Array  # mode 3's time share, by policy and relay
@@ -56,9 +57,7 @@ def solve(
     channels: ChannelStatistics, weights: tuple[float, float], allowed: Collection[int]
 ) -> tuple[Solution, MetricTable, Array]:
     """The highest weighted rate on the `allowed` modes, its policy, and `Mixture.admit`."""
-    # M3 can do all that M1 and M2 can, and M6 all that M4 and M5 can.
-    covered = ({1, 2} if 3 in allowed else set()) | ({4, 5} if 6 in allowed else set())
-    modes = sorted(set(allowed) - covered)
+    modes = uncovered(allowed)
     scale = channels.scale
     flows_by_t = np.array([[flow_metrics(mode, t) for mode in modes] for t in (0.0, 1.0)])
     # Where two metrics are equal in every slot, this decides between them rather than rounding.
@@ -89,7 +88,7 @@ def solve(
         budget_of=np.empty((max(channels.kind_of) + 1, 0), int),  # no energy is counted
         tie_break=tie_breaks[-1],
     )
-    solution, (limits, prices, admit) = column_generation.solve(problem, weights)
+    solution, (coin_edges, prices, admit) = column_generation.solve(problem, weights)
     metrics = np.array([flows_and_metrics(by_relay)[1] for by_relay in prices])
-    table = MetricTable(limits, metrics, np.array(modes, float), time_shares(prices))
+    table = MetricTable(coin_edges, metrics, np.array(modes, float), time_shares(prices))
     return solution, table, admit

@@ -6,7 +6,7 @@ receives. In the *buffered* form the phases are long, so that only the mean capa
 *tuned* form also chooses each mode's share of the slots.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,13 +20,13 @@ from netsim.model.state import State
 from netsim.theory.gain_distribution import BASIS, GainDistribution, flow_metrics, scale_of
 from netsim.theory.optimum.column_generation import best_shares, rates_and_admission
 from netsim.theory.relay_selection import RelaySelection
-from netsim.theory.solution import Solution
+from netsim.theory.solution import Solution, with_energies
 
 
 class Timetable(NamedTuple):
     """Fixed shares of the slots for each mode."""
 
-    limits: Array  # the running sum of the shares
+    edges: Array  # the running sum of the shares
     modes: Array  # the mode of each share
     t: float  # mode 3's time share
     admit: tuple[float, float]  # by user: the share of its uplink that its downlink can pass on
@@ -101,19 +101,26 @@ def chances_to_send(
     return float(wins @ sends1), float(wins @ sends2), float(wins @ (bits1 + bits2 > 0))
 
 
-def energies(
-    powers: Powers, modes: Iterable[float], shares: Iterable[float], chances: tuple[float, ...]
-) -> tuple[float, float, float]:
-    """What user 1, user 2 and the relay spend per slot, if the `modes` get these `shares` of time.
+def with_spending(
+    solution: Solution,
+    powers: Powers,
+    modes: Sequence[float],
+    chances: tuple[float, float, float],
+    shares: Array | None = None,
+) -> Solution:
+    """The solution with the energies of `modes` that get these `shares` of time, or equal ones.
 
     `chances` are those that a slot has bits of user 1 to send, of user 2, and of either.
     """
-    time = np.bincount(np.fromiter(modes, int), np.fromiter(shares, float), 7).tolist()
+    if shares is None:
+        shares = np.full(len(modes), 1 / len(modes))
+    time = np.bincount(np.array(modes, int), shares, 7).tolist()
     sends1, sends2, either = chances
-    return (
-        powers.p1 * sends1 * (time[1] + time[3]),
-        powers.p2 * sends2 * (time[2] + time[3]),
-        powers.pr * (sends2 * time[4] + sends1 * time[5] + either * time[6]),
+    return with_energies(
+        solution,
+        user1=powers.p1 * sends1 * (time[1] + time[3]),
+        user2=powers.p2 * sends2 * (time[2] + time[3]),
+        relay=powers.pr * (sends2 * time[4] + sends1 * time[5] + either * time[6]),
     )
 
 
@@ -156,9 +163,9 @@ def tuned(means: Capacities, phases: tuple[int, ...]) -> tuple[Solution, Timetab
     shares = np.mean([best_shares(flows / scale_of(means), tilt)[0] for tilt in tilts], axis=0)
     rates, admit = (part.tolist() for part in rates_and_admission(shares @ flows))
     t = float(shares[-1] / (shares[0] + shares[-1] or 1.0)) if 3 in phases else None
-    limits = np.r_[np.cumsum(shares)[:-1], 1.0]
+    edges = np.r_[np.cumsum(shares)[:-1], 1.0]
     modes = np.array([mode for mode, _ in options], float)
-    return _solution(rates[0], rates[1], t), Timetable(limits, modes, t or 0.0, tuple(admit))
+    return _solution(rates[0], rates[1], t), Timetable(edges, modes, t or 0.0, tuple(admit))
 
 
 def _solution(rate_12: float, rate_21: float, t: float | None = None) -> Solution:
