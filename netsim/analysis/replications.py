@@ -268,7 +268,7 @@ def _floors_of_rare_events(table: pd.DataFrame, keys: list[str], field: str) -> 
     half-width over their number, which allows for events in bursts. For outages, which can be
     counted, it also reaches the exact Poisson limit.
     """
-    names = ["slots", "warmup", "sum_rate", field, f"{field}_ci"]
+    names = ["slots", "warmup", "sum_rate", field, interval_key(field)]
     runs = table.reindex(columns=names).astype(float)
 
     def of_point(values: Floats, statistic: Literal["size", "mean", "nunique"]) -> Floats:
@@ -277,7 +277,7 @@ def _floors_of_rare_events(table: pd.DataFrame, keys: list[str], field: str) -> 
     count = of_point(runs[field], "size")
     mean = of_point(runs[field], "mean")
     rarer_share = np.fmin(mean, 1 - mean)
-    own_width = of_point(runs[f"{field}_ci"], "mean")
+    own_width = of_point(runs[interval_key(field)], "mean")
     least = own_width / count
     # With n independent events, a run's half-width would be 2 / sqrt(n) of its value.
     events = count * (2 * rarer_share / own_width) ** 2

@@ -102,9 +102,17 @@ def test_equal_counts_of_rare_outages_get_the_poisson_limit(outages):
     assert paired["ci"].tolist() == approx([point["ci"]])
 
 
-def test_runs_that_allow_for_bursts_of_outages_keep_that_when_pooled():
-    table = table_of().assign(slots=1000, outage_probability=0.0, outage_probability_ci=0.3)
-    assert netsim.intervals(table, "outage_probability")["ci"].tolist() == approx([0.1, 0.1])
+@pytest.mark.parametrize(
+    ("field", "width"),
+    [
+        ("outage_probability", "outage_probability_ci"),
+        ("loss_probability", "loss_probability_ci"),
+        ("loss_probability_12", "loss_probability_ci_12"),
+    ],
+)
+def test_runs_that_allow_for_bursts_of_rare_events_keep_that_when_pooled(field, width):
+    table = table_of().assign(slots=1000, **{field: 0.0, width: 0.3})
+    assert netsim.intervals(table, field)["ci"].tolist() == approx([0.1, 0.1])
 
 
 @pytest.mark.parametrize("field", ["loss_probability", "violation_probability"])
