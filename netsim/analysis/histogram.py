@@ -57,19 +57,20 @@ class Histogram:
             self._prepend_part()
         for part in parts:
             self._slots[part] = range(self._slots.get(part, block).start, block.stop)
-        if self.recount and self._may_forget:
+        if self.recount and self._may_forget and longest - self.first >= _HELD_PARTS * _PART:
             self._forget_part(block)
         if longest - self.first >= len(self.bits):
             size = (longest - self.first) * 33 // 32 + 1
             self.bits.resize(size, refcheck=False)  # with no copy. Nobody keeps a view of it
 
     def _forget_part(self, block: range) -> None:
-        """Forget the first part, if too many are held and it has fallen out of use."""
+        """Forget the first part, if it has fallen out of use."""
         last_use = self._slots.get(self.first, range(0)).stop
-        if len(self.bits) > _HELD_PARTS * _PART and last_use < block.start:
+        if last_use < block.start:
             if sums := _sums(self._part(self.first)):
                 self._forgotten[self.first] = sums
-            self.bits = self.bits[_PART:].copy()
+            self.bits[:-_PART] = self.bits[_PART:]
+            self.bits[-_PART:] = 0
             self.first += _PART
 
     def _prepend_part(self) -> None:
