@@ -22,7 +22,7 @@ _STYLE_GROUPS = ("axes.", "font.", "grid.", "lines.")
 _SMALLEST_FONT = 5  # points
 
 
-def is_default(setting: str) -> bool:
+def _is_default(setting: str) -> bool:
     """Whether the user has left one of Matplotlib's rcParams alone."""
     current: Any = matplotlib.rcParams
     defaults: Any = matplotlib.rcParamsDefault
@@ -32,7 +32,7 @@ def is_default(setting: str) -> bool:
 def preferred(setting: str, ours: Any) -> Any:
     """One of the user's rcParams, or our own choice if they have made none."""
     current: Any = matplotlib.rcParams
-    return ours if is_default(setting) else current[setting]
+    return ours if _is_default(setting) else current[setting]
 
 
 def curve_style(number: int) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def curve_style(number: int) -> dict[str, Any]:
 
 def add_grid(ax: Axes) -> None:
     """A light grid, unless the user has a style of their own, which then decides."""
-    if all(is_default(name) for name in matplotlib.rcParams if name.startswith(_STYLE_GROUPS)):
+    if all(_is_default(name) for name in matplotlib.rcParams if name.startswith(_STYLE_GROUPS)):
         ax.grid(alpha=0.3)
 
 

@@ -13,7 +13,7 @@ from netsim.errors import InputError, suggest
 class SweepCurve(NamedTuple):
     """The points that share the values of all keys but the one that runs along the axis."""
 
-    values: dict[str, str]  # of those keys, as text
+    values: dict[str, str | None]  # of those keys, as text. None where the table has no value
     # In order along the curve. The columns are x, theory_x and those that `_results` gives.
     points: pd.DataFrame
 
@@ -54,14 +54,32 @@ def curves_of(table: pd.DataFrame, x: str, y: str) -> list[SweepCurve]:
         points = points.loc[labels[along[0]].sort_values(kind="stable").index]
     if not others:
         return [SweepCurve({}, points)]
-    groups: Any = labels.groupby(others, dropna=False, sort=False)
-    return [
-        SweepCurve(
-            dict(zip(others, map(cell_text, values), strict=True)),
-            points[points.index.isin(rows.index)],
-        )
-        for values, rows in groups
-    ]
+    curves = []
+    for _, rows in labels.groupby(others, dropna=False, sort=False):
+        values = {key: _text(rows, key) for key in others}
+        curves.append(SweepCurve(values, points[points.index.isin(rows.index)]))
+    return curves
+
+
+def _text(rows: pd.DataFrame, key: str) -> str | None:
+    """The value that these rows share. A sweep that did not vary the policy still names it."""
+    if rows[key].notna().any():
+        return cell_text(rows[key].iloc[0])
+    if key == "policy.name" and "policy" in rows and rows["policy"].nunique() == 1:
+        return cell_text(rows["policy"].iloc[0])
+    return None
+
+
+def named_values(curve: SweepCurve, curves: list[SweepCurve]) -> dict[str, str]:
+    """The keys and values that name one of the `curves`.
+
+    A key has no value where it was left out, or in a joined sweep that did not vary it. It is
+    named only if the other keys do not tell the curve apart.
+    """
+    known = {key: value for key, value in curve.values.items() if value is not None}
+    alike = [other for other in curves if known.items() <= other.values.items()]
+    named = {key for other in alike for key, value in other.values.items() if value is not None}
+    return {key: known.get(key, "not given") for key in curve.values if key in named}
 
 
 def is_number(column: "pd.Series[Any]") -> bool:

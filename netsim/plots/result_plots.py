@@ -9,7 +9,6 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from netsim.analysis.fields import field_of, label_of
@@ -18,7 +17,7 @@ from netsim.errors import InputError
 from netsim.model.links import Array
 from netsim.plots import canvas
 from netsim.plots.canvas import literal, preferred
-from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number
+from netsim.plots.curves import SweepCurve, curves_of, default_x, is_number, named_values
 from netsim.results.run import Run, check_run, has_warnings
 
 _MARKERS = "os^Dv"
@@ -81,11 +80,14 @@ def plot_sweep(
         _whole_ticks(ax)
 
     has_both = bool(points["theory"].notna().any() and points["mean"].notna().any())
+    keys = list(curves[0].values)
     compact = {}  # each label without its keys' names
     for curve in curves:
-        label = _label(ax, curve) or (_SIMULATION if has_both else "")
+        values = named_values(curve, curves)
+        label = _label(ax, values) or (_SIMULATION if has_both else "")
         _draw(ax, curve, label, is_scale, has_both)
-        compact[label] = literal(", ".join(curve.values.values()))
+        if values and list(values) == keys[: len(values)]:  # the legend's title must fit them
+            compact[label] = literal(", ".join(values.values()))
     _explain_styles(ax, curves, is_scale, has_both)
     _tick_narrow_log_axis(ax)
 
@@ -99,7 +101,7 @@ def plot_sweep(
         )
     canvas.add_grid(ax)
     canvas.fit([ax])
-    _legend(ax, list(curves[0].values), compact)
+    _legend(ax, keys, compact)
     return ax
 
 
@@ -213,19 +215,17 @@ def _explain(ax: Axes, label: str, **style: Any) -> None:
         ax.plot([], [], color=matplotlib.rcParams["text.color"], label=label, **style)
 
 
-def _label(ax: Axes, curve: SweepCurve) -> str:
-    """The curve's keys and values: on one line, or on one each where the axes are narrow."""
-    pairs = [f"{key} = {value}" for key, value in curve.values.items()]
+def _label(ax: Axes, values: dict[str, str]) -> str:
+    """A curve's keys and values: on one line, or on one each where the axes are narrow."""
+    pairs = [f"{key} = {value}" for key, value in values.items()]
     fits = len(", ".join(pairs)) + 6 < canvas.letters_across(ax)  # with the marker
     return literal((", " if fits else ",\n").join(pairs))
 
 
 def _legend(ax: Axes, keys: list[str], compact: dict[str, str]) -> None:
     """The legend, with the curves first. If they have several keys, its title names those."""
-    handles, labels = ax.get_legend_handles_labels()
-    entries = sorted(
-        zip(handles, labels, strict=True), key=lambda entry: isinstance(entry[0], Line2D)
-    )
+    entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
+    entries.sort(key=lambda entry: isinstance(entry[0], Line2D))
     if len(keys) > 1 or keys == ["policy.name"]:
         entries = [(handle, compact.get(label, label)) for handle, label in entries]
     title = literal(", ".join(keys)) if len(keys) > 1 else None
@@ -248,7 +248,7 @@ def _name_ticks(ax: Axes, values: "pd.Series[Any]") -> None:
 
 def _whole_ticks(ax: Axes) -> None:
     locator = ax.xaxis.get_major_locator()
-    if isinstance(locator, MaxNLocator):  # the user may have set another
+    if isinstance(locator, ticker.MaxNLocator):  # the user may have set another
         locator.set_params(integer=True)
 
 

@@ -17,16 +17,14 @@ from netsim.errors import InputError, suggest
 from netsim.model.columns import POWER_COLUMNS, find
 from netsim.model.layout import Layout
 from netsim.model.links import Array
-from netsim.model.modes import DIRECTIONS, MODES
+from netsim.model.modes import MODES
 from netsim.plots import canvas
 from netsim.results.bins import Bins, Quantity, read_bins
 from netsim.results.run import Run, check_run, window_bounds
 from netsim.scenario.layouts import layout_of
 from netsim.support.colours import MODE_COLOURS
 
-SIZE = (9, 5.5)  # inches
 BINS = 1000  # along the slot axis, at most
-COLUMN_INCHES = 1.1  # the height that each further column adds
 _NARROW = 5  # inches; narrower axes have their legends above them, not beside them
 _MOST_LANES = 8  # relays with a row of curves each; the queues of more are drawn as a heat map
 
@@ -69,10 +67,10 @@ def plot_trace(
         raise InputError(f"axes must be three Matplotlib axes: for gains, modes and queues{more}.")
     bins = _read(run, layout, start, stop, names)
     if axes is None:
-        figure = canvas.new_figure((SIZE[0], SIZE[1] + COLUMN_INCHES * len(names)))
-        axes = trace_axes(figure, run, len(names))
-    gains, modes, queues, *powers = axes[: len(axes) - len(names)]
-    own_axes = axes[len(axes) - len(names) :]
+        axes = trace_axes(canvas.new_figure(trace_size(len(names))), run, len(names))
+    first_own = len(axes) - len(names)
+    gains, modes, queues, *powers = axes[:first_own]
+    own_axes = axes[first_own:]
     buffers = directions_of(layout)
 
     for ax, name in zip(own_axes, names, strict=True):
@@ -80,6 +78,9 @@ def plot_trace(
     for ax in powers:
         _draw_powers(ax, bins, buffers)
     _draw_gains(gains, bins, layout.relays)
+    for ax in gains, *powers, *own_axes:
+        canvas.add_grid(ax)
+        _legend(ax)
     _draw_modes(modes, bins, layout.relays)
     if layout.relays == 1:
         _draw_queues(queues, bins, buffers)
@@ -118,7 +119,7 @@ def _checked_columns(run: Run, columns: Any) -> list[str]:
 def _read(run: Run, layout: Layout, start: int, stop: int | None, columns: list[str]) -> Bins:
     start, stop = window_bounds(run, start, stop)
     relays = range(1, layout.relays + 1)
-    names = [f"{stem}{j}" for stem in ("gain", "q") for j in DIRECTIONS]
+    names = ["gain1", "gain2", "q1", "q2"]
     choice = Quantity("mode", extremes=False, categories=len(MODES) * len(relays))
     if len(relays) > 1:
         names += [f"q{j}_relay{k}" for j in directions_of(layout) for k in relays]
@@ -144,9 +145,14 @@ def _range(bins: Bins, column: str) -> Array:
     return np.array([bins.low[column], bins.high[column]])
 
 
-def trace_axes(figure: Figure, run: Run, columns: int = 0) -> Sequence[Axes]:
+def trace_size(columns: int) -> tuple[float, float]:
+    """The width and the height in inches of a figure with so many further columns."""
+    return 9, 5.5 + 1.1 * columns
+
+
+def trace_axes(figure: Figure, run: Run, columns: int) -> Sequence[Axes]:
     """Axes for the gains, the modes and the queues, then for any powers and further columns."""
-    relays = layout_of(run.scenario).relays
+    relays = run.scenario.relay.count
     heights = [3, 1, 4] if relays == 1 else [2, min(relays, 4), 5]
     if run.scenario.power_control:
         heights.append(2)
@@ -170,11 +176,9 @@ class _SlotLocator(MaxNLocator):
 def _draw_gains(ax: Axes, bins: Bins, relays: int) -> None:
     for j in 1, 2:
         with np.errstate(divide="ignore"):
-            low, high = 10 * np.log10(_range(bins, f"gain{j}"))
-        _band(ax, bins, low, high, j, f"$S_{j}$")
+            decibels = 10 * np.log10(_range(bins, f"gain{j}"))
+        _band(ax, bins, decibels, j, f"$S_{j}$")
     ax.set_ylabel("Gain\n(dB)" if relays == 1 else "Its gain\n(dB)")
-    canvas.add_grid(ax)
-    _legend(ax)
 
 
 def _draw_modes(ax: Axes, bins: Bins, relays: int) -> None:
@@ -184,7 +188,7 @@ def _draw_modes(ax: Axes, bins: Bins, relays: int) -> None:
     tops = shares.cumsum(axis=2) / shares.sum(axis=2).max()
     is_narrow = canvas.width_of(ax) < _NARROW
     for mode in np.flatnonzero(shares.any(axis=(0, 1))).tolist():
-        label: str | None = f"M{mode}" if is_narrow else f"M{mode}: {MODES[mode].name}"
+        label = f"M{mode}" if is_narrow else f"M{mode}: {MODES[mode].name}"
         for relay in range(relays):
             floor = _floor(relay + 1)
             ax.stairs(
@@ -196,9 +200,8 @@ def _draw_modes(ax: Axes, bins: Bins, relays: int) -> None:
                 linewidth=0,
                 antialiased=relays > _MOST_LANES,  # rows may then be thinner than a pixel
                 zorder=1 - mode / 10,  # each covers the lower part of the next
-                label=label,
+                label=None if relay else label,
             )
-            label = None
     _number_rows(ax, relays)
     if relays == 1:
         ax.set(ylabel="Mode" if bins.width == 1 else "Mode\nshares", yticks=[])
@@ -219,24 +222,21 @@ def _draw_powers(ax: Axes, bins: Bins, users: tuple[int, ...]) -> None:
         )
         below = above
     ax.set_ylabel("Power\n(linear)" if bins.width == 1 else "Mean power\n(linear)")
-    canvas.add_grid(ax)
-    _legend(ax)
 
 
 def _draw_column(ax: Axes, bins: Bins, name: str) -> None:
-    low, high = _range(bins, name)
-    _band(ax, bins, low, high, 1, canvas.literal(name))
+    extremes = _range(bins, name)
+    _band(ax, bins, extremes, 1, canvas.literal(name))
     # A stepped line leaves out the last value before each gap, so those are drawn here. Their
     # ends project, since a bin may be too narrow to see.
     edges = _edges(bins)
-    ends = np.isnan(np.append(high[1:], 0.0)) & ~np.isnan(high)
-    for values in low, high:
+    is_gap = np.isnan(extremes[0])
+    ends = np.append(is_gap[1:], False) & ~is_gap
+    for values in extremes:
         style = {"color": _colour(1), "linewidth": 1.5, "capstyle": "projecting"}
         ax.hlines(values[ends], edges[:-1][ends], edges[1:][ends], **style)
     if (found := find(name)) and found.column.unit:
         ax.set_ylabel(found.column.unit)
-    canvas.add_grid(ax)
-    _legend(ax)
 
 
 def _draw_queues(ax: Axes, bins: Bins, buffers: tuple[int, ...]) -> None:
@@ -244,9 +244,9 @@ def _draw_queues(ax: Axes, bins: Bins, buffers: tuple[int, ...]) -> None:
     spans = [np.ptp(levels) for levels in ranges.values()]
     whole_span = np.ptp(list(ranges.values()))
     far_apart = 0 < max(spans) < whole_span / 4  # on one scale, both would look flat
-    for j, (low, high) in ranges.items():
+    for j, levels in ranges.items():
         scale = ax.twinx() if far_apart and j == 2 else ax
-        _band(scale, bins, low, high, j, f"$B_{j}$", _queue_line(bins, j))
+        _band(scale, bins, levels, j, f"$B_{j}$", _queue_line(bins, j))
         scale.ticklabel_format(axis="y", style="plain", useOffset=False)
         if far_apart:
             scale.set_ylabel(f"$B_{j}$\n(bits/symbol)", color=_colour(j))
@@ -267,8 +267,8 @@ def _draw_queue_lanes(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: in
     least = np.min(list(ranges.values()))
     most = np.max(list(ranges.values()))
     for (relay, j), levels in ranges.items():
-        low, high = _floor(relay) - 0.05 - 0.85 * (levels - least) / (most - least or 1)
-        _band(ax, bins, low, high, j, f"$B_{j}$" if relay == 1 else None, _queue_line(bins, j))
+        in_row = _floor(relay) - 0.05 - 0.85 * (levels - least) / (most - least or 1)
+        _band(ax, bins, in_row, j, f"$B_{j}$" if relay == 1 else None, _queue_line(bins, j))
     _number_rows(ax, relays)
     ax.set_ylabel("Queues\nof relay")
     _legend(ax, note=f"{_rounded(least)} to {_rounded(most)}\nbits/symbol")
@@ -277,7 +277,7 @@ def _draw_queue_lanes(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: in
 def _draw_queue_map(ax: Axes, bins: Bins, buffers: tuple[int, ...], relays: int) -> None:
     """A row of colours for each relay: a block of rows for B1, and one below it for B2."""
     numbers = range(1, relays + 1)
-    levels = [_range(bins, f"q{j}_relay{relay}")[1] for j in buffers for relay in numbers]
+    levels = [bins.high[f"q{j}_relay{relay}"] for j in buffers for relay in numbers]
     mesh = ax.pcolormesh(_edges(bins), _floor(np.arange(len(levels) + 1)), levels, rasterized=True)
     bar = ax.figure.colorbar(mesh, ax.inset_axes((1.02, 0, 0.025, 1)), label="bits/symbol")
     bar.ax.ticklabel_format(style="plain", useOffset=False)
@@ -329,16 +329,17 @@ def _queue_line(bins: Bins, j: int) -> str:
 
 
 def _band(
-    ax: Axes, bins: Bins, low: Array, high: Array, j: int, label: str | None, line: str = "-"
+    ax: Axes, bins: Bins, extremes: Array, j: int, label: str | None, line: str = "-"
 ) -> None:
-    """Direction j's curve, or the band between its least and greatest values."""
-    low = np.append(low, low[-1])
-    high = np.append(high, high[-1])
+    """Direction j's curve, or the band between its `extremes`, which are as `_range` gives them."""
+    edges = _edges(bins)
+    low, high = np.append(extremes, extremes[:, -1:], axis=1)  # the last step needs an end
     width = canvas.preferred("lines.linewidth", 0.9)
-    ax.step(_edges(bins), high, where="post", lw=width, ls=line, color=_colour(j), label=label)
+    colour = _colour(j)
+    ax.step(edges, high, where="post", lw=width, ls=line, color=colour, label=label)
     if (low != high).any():
-        ax.step(_edges(bins), low, where="post", lw=width / 2, color=_colour(j))
-        ax.fill_between(_edges(bins), low, high, step="post", alpha=0.3, lw=0, color=_colour(j))
+        ax.step(edges, low, where="post", lw=width / 2, color=colour)
+        ax.fill_between(edges, low, high, step="post", alpha=0.3, lw=0, color=colour)
 
 
 def _legend(ax: Axes, note: str | None = None) -> None:

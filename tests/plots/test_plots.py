@@ -155,6 +155,21 @@ def test_x_can_be_any_column():
         netsim.plot_sweep(table, "distanse")
 
 
+def test_a_key_that_one_of_two_joined_sweeps_lacks():
+    def legend(*tables, **joining):
+        ax = netsim.plot_sweep(pd.concat(*tables, **joining))
+        return [text.get_text() for text in ax.get_legend().get_texts()]
+
+    policies = sweep_table()
+    plain = policies[:3].drop(columns="policy.name")
+    assert legend([policies, plain.assign(policy="mine")]) == ["a", "b", "mine"]
+    small = plain.assign(**{"relay.buffer1": 5})
+    assert legend([small, plain]) == ["relay.buffer1 = 5", "relay.buffer1 = not given"]
+    assert legend({"one": small, "other": plain}, names=["case", None]) == ["one, 5", "other"]
+    other = plain.assign(**{"relay.buffer2": 5})
+    assert legend([small, other]) == ["5", "relay.buffer2 = 5"]
+
+
 def test_theory_is_a_line_and_an_unseen_outage_an_upper_limit():
     table = sweep_table(
         outage_probability=[0.1, 0.01, 0.0, 0.3, 0.2, 0.1],
