@@ -1,7 +1,6 @@
 """The environment: Gymnasium's interface around an Episode."""
 
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -12,14 +11,7 @@ import numpy as np
 from netsim.channels.fading import Series, from_row
 from netsim.channels.system import System
 from netsim.errors import InputError, notify
-from netsim.gym.agents import (
-    Agent,
-    AgentPolicy,
-    AgentSelector,
-    Observer,
-    actions_of,
-    no_such_action,
-)
+from netsim.gym.agents import MOVES, Agent, AgentPolicy, AgentSelector, Observer, move_of
 from netsim.gym.episode import Episode
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
@@ -78,7 +70,6 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self._system = setup.system
         self._queue_cost = float(queue_cost)
         self._observer = Observer(setup.system, fields)
-        self._actions = actions_of(setup.system.relays)
         self._can_refuse = setup.system.has_user_buffer
         self._episode: Episode | None = None  # until the first reset
         self._first_row = 0  # of the measured series, in the current episode
@@ -86,7 +77,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self.observation_names = self._observer.names
         limits = self._observer.limits
         self.observation_space = gymnasium.spaces.Box(0.0, limits, dtype=np.float64)
-        self.action_space = gymnasium.spaces.Discrete(len(self._actions))
+        self.action_space = gymnasium.spaces.Discrete(len(MOVES) * setup.system.relays)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -111,7 +102,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         if seed is None:
             seed = int(self.np_random.integers(2**48))
         self._episode = Episode(system, seed, self.scenario.slots)
-        return self._observe(), {"seed": seed}
+        return self._observer.observe(self._episode.states), {"seed": seed}
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Carry out one slot. Returns the next observation, the reward, False, whether the episode
@@ -121,11 +112,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         episode = self._episode
         if episode is None or episode.is_over:
             raise gymnasium.error.ResetNeeded("call reset() to start an episode.")
-        try:
-            relay, decision = self._actions[operator.index(action)]
-        except (TypeError, KeyError):
-            raise no_such_action(action, len(self._actions)) from None
-
+        relay, decision = move_of(action, self._observer.relays)
         refused1, refused2 = episode.refused
         done = episode.step(relay, decision)
         reward = done.out1 + done.out2
@@ -134,7 +121,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         flows = {"in1": done.in1, "in2": done.in2, "out1": done.out1, "out2": done.out2}
         if self._can_refuse:
             flows |= {"user_drop1": refused1, "user_drop2": refused2}
-        return self._observe(), reward, False, episode.is_over, flows
+        return self._observer.observe(episode.states), reward, False, episode.is_over, flows
 
     def with_agent(self, agent: Agent, wrapped: gymnasium.Env[Any, Any] | None = None) -> Scenario:
         """The scenario with a trained `agent` in charge, for `simulate(..., "simpy")` or `solve`.
@@ -159,10 +146,6 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         if self._observer.relays == 1:
             return self.scenario.updated({"policy": policy})
         return self.scenario.updated({"policy": _idle, "controller": AgentSelector(policy)})
-
-    def _observe(self) -> Array:
-        assert self._episode is not None
-        return self._observer.observe(self._episode.states)
 
     def _system_for(self, is_seeded: bool) -> System:
         """The network of the next episode, whose series go on where the last one's stopped."""
