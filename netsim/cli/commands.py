@@ -81,9 +81,6 @@ def main() -> None:
     atexit.register(gc.freeze)
     try:
         app(prog_name="netsim")
-    except (InputError, SimulationError, SweepError) as error:
+    except (InputError, SimulationError, SweepError, OSError) as error:
         say(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except OSError as error:
-        say(f"Error: {error}")
-        sys.exit(1)

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from netsim.results.run import Run, first_packets, first_transmissions
 from netsim.support.tables import Report, ReportTable
 from netsim.support.text import csv_cell
 
+_FIRST_ROWS = 20  # that are printed of a table that is too long
 _CSV_ROWS = 100_000  # at a time
 
 
@@ -29,25 +31,27 @@ TRANSMISSION_TABLE = PacketTable(
 )
 
 
-def packets_report(table: pd.DataFrame) -> Report:
-    """All of the table's rows. What has not happened is left empty."""
-    rows = [[_cell(value) for value in row] for row in table.astype(object).to_numpy()]
-    left = [n for n, kind in enumerate(table.dtypes) if _may_hold_text(kind)]
+def packets_report(table: pd.DataFrame, most: int) -> Report:
+    """The table's rows, or its first few if it has over `most`. What has not happened is empty."""
+    shown = table.head(_FIRST_ROWS) if len(table) > most else table
+    rows = [[_cell(value) for value in row] for row in shown.astype(object).to_numpy()]
+    left = [n for n, kind in enumerate(table.dtypes) if not is_numeric_dtype(kind)]
     yield ReportTable(list(table.columns), rows, left)
+    if len(table) > most:
+        yield (
+            f"These are the first {_FIRST_ROWS} of over {most:,} rows. "
+            "Choose fewer with --slots A:B, or export them with --csv FILE."
+        )
 
 
 def packets_csv(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """The table in parts, in which no tag can be taken for a formula."""
-    tags = [name for name, kind in table.dtypes.items() if name != "fate" and _may_hold_text(kind)]
+    tags = [name for name in table if name != "fate" and not is_numeric_dtype(table[name])]
     for first in range(0, max(1, len(table)), _CSV_ROWS):
         part = table.iloc[first : first + _CSV_ROWS].copy()
         for tag in tags:
             part[tag] = pd.Series([csv_cell(value) for value in part[tag]], part.index, object)
         yield part
-
-
-def _may_hold_text(kind: Any) -> bool:
-    return not pd.api.types.is_numeric_dtype(kind)
 
 
 def _cell(value: Any) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsim.analysis.fields import FIELDS, field_of
 from netsim.analysis.means import is_solved, notes_by_point
-from netsim.analysis.replications import cell_text, check_varied, estimates, varied_keys
+from netsim.analysis.replications import cell_text, check_varied, estimates, means, varied_keys
 from netsim.analysis.report import WHY_APPROXIMATE, run_report, solution_report
 from netsim.cli.terminal import print_json
 from netsim.scenario.layouts import layout_of
@@ -50,21 +50,20 @@ def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> 
     found = estimates(table, field)
     if x is not None and x not in table:
         check_varied(x, keys)
-    columns = [[key, *map(cell_text, found[key].head(most))] for key in keys]
-    columns += _result_columns(table, field, most)
+    columns = [[key, *map(cell_text, found[key])] for key in keys]
+    columns += _result_columns(table, field)
     for other in _BESIDE_THE_RATE if field == "sum_rate" else ():
         if _has(table, other):
-            columns += _result_columns(table, other, most)
+            columns += _result_columns(table, other)
     if not is_solved(table):
-        columns.append(["runs", *map(str, found["replications"].head(most))])
+        columns.append(["runs", *map(str, found["replications"])])
     if "slots" in table and "slots" not in keys and table["slots"].nunique() > 1:  # by `until`
-        lengths = estimates(table, "slots")["mean"].head(most)
-        columns.append(["slots", *(f"{length:,.0f}" for length in lengths)])
+        columns.append(["slots", *(f"{length:,.0f}" for length in means(table, "slots", keys))])
     notes = notes_by_point(table).head(most)
     numbers = {note: f"({n})" for n, note in enumerate(notes.dropna().unique(), 1)}
     if numbers:
         columns.append(["note", *(numbers.get(note, "") for note in notes)])
-    header, *rows = zip(*columns, strict=True)
+    header, *rows = zip(*(column[: 1 + most] for column in columns), strict=True)
     yield ReportTable(header, rows, left=range(len(keys)))
 
     yield from (f"{mark} {note}" for note, mark in numbers.items())
@@ -77,23 +76,24 @@ def points_report(table: pd.DataFrame, field: str, x: str | None, most: int) -> 
         yield f"{count} runs are not steady, so their {field} describes the runs' length."
 
 
-def _result_columns(table: pd.DataFrame, field: str, most: int) -> Iterator[list[str]]:
+def _result_columns(table: pd.DataFrame, field: str) -> Iterator[list[str]]:
     """The columns for one field, each as its heading and then its cells."""
     if is_solved(table):
-        yield [f"{field}, theory", *_theory_cells(table, field, "approximate", most)]
+        yield [f"{field}, theory", *_theory_cells(table, field, "approximate")]
         return
-    found = estimates(table, field).head(most)
+    found = estimates(table, field)
     text = probability if field_of(field).probability else number
     title = f"{field} ± 95 %" if found["ci"].notna().any() else field
     yield [title, *map(text, found["mean"], found["ci"])]
     if "theory_approximate" in table and _has(table, f"theory_{field}"):
-        yield ["theory", *_theory_cells(table, f"theory_{field}", "theory_approximate", most)]
+        yield ["theory", *_theory_cells(table, f"theory_{field}", "theory_approximate")]
 
 
-def _theory_cells(table: pd.DataFrame, field: str, flag: str, most: int) -> list[str]:
+def _theory_cells(table: pd.DataFrame, field: str, flag: str) -> list[str]:
     """The theory's `field` at each point, with a ~ where the column `flag` says approximate."""
-    values = estimates(table, field)["mean"].head(most)
-    flags = estimates(table, flag)["mean"].head(most)
+    keys = varied_keys(table)
+    values = means(table, field, keys)
+    flags = means(table, flag, keys)
     return [
         f"~{number(value, digits=4)}" if approximate > 0 and pd.notna(value) else number(value)
         for value, approximate in zip(values, flags, strict=True)

@@ -25,16 +25,15 @@ def solve(
         printing.print_solution(simulation.solve(chosen), chosen, json)
         return
 
-    from netsim.cli import showing
+    from netsim.cli.exports import Exports, write_csv
     from netsim.support.files import user_path
 
-    path = user_path(table)
-    showing.Exports(None, path, None).check(user_path(scenario or "."))
+    Exports(csv=table).checked(user_path(scenario or "."))
     solution, notices, decisions = simulation.solve_with_decisions(chosen)
     for notice in notices:
         notify(notice)
     printing.print_solution(solution, chosen, json)
-    showing.export([decisions], path)
+    write_csv([decisions], user_path(table))
 
 
 def run(

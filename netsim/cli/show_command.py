@@ -38,13 +38,13 @@ def show(
 ) -> None:
     """Look at a saved run or sweep."""
     from netsim.cli import showing
+    from netsim.cli.exports import Exports
     from netsim.cli.packet_rows import PACKET_TABLE, TRANSMISSION_TABLE
     from netsim.studies.table import load_sweep
     from netsim.support.files import is_sweep, user_path
 
     folder = user_path(folder)
-    exports = showing.Exports(*(path and user_path(path) for path in (plot, csv, means)))
-    exports.check(folder)
+    exports = Exports(plot, csv, means).checked(folder)
     views = {
         "--packets": packets,
         "--transmissions": transmissions,
@@ -58,7 +58,7 @@ def show(
         table = load_sweep(folder)
         if table.empty:
             raise InputError(f"no run of the sweep in {folder} succeeded.")
-        showing.sweep(table, x, y or "sum_rate", exports, json)
+        showing.sweep(table, x, y, exports, json)
     elif x or y or means:
         raise InputError(f"--x, --y and --means are for sweeps, and {folder} holds none.")
     elif len(asked) > 1:

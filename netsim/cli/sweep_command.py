@@ -29,27 +29,25 @@ def sweep(
 ) -> None:
     """Run a grid of scenarios, and write DIR/results.csv. Or repeat a saved sweep."""
     from netsim.cli import arguments, showing
+    from netsim.cli.exports import Exports
     from netsim.studies.saved_sweep import saved_sweep
     from netsim.studies.sweeps import run_grid
     from netsim.support.files import is_sweep, user_path
 
     if scenario and is_sweep(folder := user_path(scenario)):
         changes = arguments.changes(sets)
-        saved = saved_sweep(folder, changes, arguments.varied(vary), has_measure=False)
-        grid = saved.grid
-        engine = saved.engine if engine == "auto" else engine
-        theory = theory or saved.theory
+        varied = arguments.varied(vary)
+        grid, engine, theory = saved_sweep(folder, changes, varied, engine, theory)
     elif out is None:
         raise InputError("a new sweep needs a folder for its results. Add --out DIR.")
     else:
         grid = arguments.grid(scenario, sets, vary)
-    exports = showing.Exports(plot and user_path(plot), None, None)
-    exports.check(user_path(out) if out else folder)
+    exports = Exports(plot).checked(user_path(out) if out else folder)
 
     def show(table: "pd.DataFrame") -> None:
         if out:
             say(f"Saved in {out}.")
-        showing.sweep(table, x, y or "sum_rate", exports, json=False, most_rows=100)
+        showing.sweep(table, x, y, exports, json=False, most_rows=100)
 
     try:
         table = run_grid(grid, replications, out, jobs, scheduler, engine, theory=theory)

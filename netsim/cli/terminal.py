@@ -1,9 +1,7 @@
 """The terminal's width, and output as JSON."""
 
 import json
-import os
 import shutil
-import sys
 from typing import Any
 
 from rich.cells import cell_len
@@ -25,7 +23,4 @@ def width_of(columns: list[list[str]]) -> int:
 
 def terminal_width() -> int | None:
     """COLUMNS if that is set, or else the terminal's width. None in a pipe."""
-    columns = os.environ.get("COLUMNS", "")
-    if columns.isdecimal() and int(columns) > 0:
-        return int(columns)
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    return shutil.get_terminal_size(fallback=(0, 0)).columns or None

@@ -25,6 +25,7 @@ def view(
 ) -> None:
     """Explore a saved run in the browser, or compare two."""
     from netsim.cli import showing
+    from netsim.cli.exports import export_path
     from netsim.results.run import load_run
     from netsim.support.files import is_sweep, user_path
     from netsim.viewer import launch
@@ -40,11 +41,7 @@ def view(
     window = launch.checked_window(subject, *showing.parse_slots(slots))
     if html is None:
         try:
-            viewer = launch.serve(subject, window, port)
-            if not no_browser:
-                launch.open_browser(viewer.url)
-            launch.announce(viewer.url)
-            viewer.wait()
+            launch.serve(subject, window, port, browser=not no_browser).wait()
         except KeyboardInterrupt:
             os._exit(130)  # nothing is unsaved, and Python would wait for a long read to finish
         return
@@ -53,9 +50,7 @@ def view(
 
     if port is not None:
         raise InputError("--html writes a file and starts no server, so it takes no --port.")
-    html = user_path(html)
-    for path in folders:
-        showing.check_exports(path, html)
+    html = export_path(html, *folders)
     width = write_page(subject, *window, html)
     if width > 1:
         notify(

@@ -50,8 +50,8 @@ class Campaign:
         self._errors: dict[str, str] = {}  # the message of each failed run, by its key
         self._points: list[_Point] = []
         self._files: dict[FileDigest, None] = {}  # those of all points, in order
-        self._begun: set[str] = set()  # points that differ only in an unused key share their runs
-        self._skipped = 0  # runs that need not be made, for either reason
+        self._begun: set[str] = set()  # runs' keys. Points that differ in an unused key share them
+        self._skipped = 0  # runs that another point shares, or that the journal already held
         self._resumed = 0  # those of them that the journal already held
         self._has_all_goals = False  # one point has mdp, so all report what it can aim at
         for job, _ in self._jobs():

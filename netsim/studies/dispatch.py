@@ -91,10 +91,10 @@ class Dispatcher:
 
     def _admit(self, order: Order) -> None:
         """Queue an order's runs, or have them wait until their policy is solved."""
-        problem = order.job.setup.system, order.job.setup.built_in
         if not needs_policy(order.job):
             self._release(order, pickle.dumps(None))
             return
+        problem = order.job.setup.system, order.job.setup.built_in
         key = fingerprint(problem)
         if key in self._policies:
             self._release(order, self._policies[key])

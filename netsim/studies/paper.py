@@ -20,7 +20,7 @@ POWER = "relay.power_db"
 NAME = "policy.name"
 FORM = "policy.form"
 FORMS = ("unbuffered", "buffered", "tuned")
-PICTURES = tuple(f"{name}.{kind}" for name in ("sum_rate", "forms") for kind in ("pdf", "png"))
+PICTURES = ("sum_rate.pdf", "sum_rate.png", "forms.pdf", "forms.png")
 _SCHEDULES = {"two-way": "Two-way", "tdbc": "TDBC", "mabc": "MABC"}
 _REGIONS = {"R2": "v", "R0": "o", "R1": "^"}
 _GREY = "0.25"
@@ -43,9 +43,8 @@ def reproduce(
     points = [base.updated(curve | {GAIN: gain}) for curve in curves for gain in range(-10, 11)]
     table = run_grid(Listed(points), 1, out, jobs, scheduler, "auto")
     figures = {"sum_rate": _sum_rates(table, base), "forms": _forms(table)}
-    for name, figure in figures.items():
-        for kind in "pdf", "png":
-            save(figure, out / f"{name}.{kind}")
+    for name in PICTURES:
+        save(figures[Path(name).stem], out / name)
     return table
 
 

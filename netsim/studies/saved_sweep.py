@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from netsim.errors import InputError, notify
 from netsim.results.sweep_file import read_sweep_file, sweep_settings
@@ -11,18 +11,18 @@ from netsim.scenario.scenario import Scenario
 from netsim.studies.grid import Grid, Listed
 
 
-class SavedSweep(NamedTuple):
-    """What a sweep was asked for."""
-
-    grid: Grid | Listed  # its points and its number of replications
-    engine: str  # as it was given, which may be "auto"
-    theory: bool  # whether its points were solved instead of simulated
-
-
 def saved_sweep(
-    folder: Path, changes: Mapping[str, Any], vary: Mapping[str, Any], has_measure: bool
-) -> SavedSweep:
-    """The sweep in `folder`, with `changes` to its scenarios and further keys to `vary`."""
+    folder: Path,
+    changes: Mapping[str, Any],
+    vary: Mapping[str, Any],
+    engine: str,
+    theory: bool,
+    has_measure: bool = False,
+) -> tuple[Grid | Listed, str, bool]:
+    """The points of the sweep in `folder`, with `changes` and further keys to `vary`.
+
+    Also returns `engine` and `theory`. Where these have their defaults, the sweep's own apply.
+    """
     manifest = read_sweep_file(folder)
     scenarios = [settings.change(keys, changes) for keys in sweep_settings(folder, manifest)]
     if "scenarios" not in manifest:
@@ -36,4 +36,4 @@ def saved_sweep(
             f"the columns of the function {manifest['measure']} are left out, as a saved sweep "
             f"holds no code. To get them, call netsim.sweep({str(folder)!r}, measure=...)."
         )
-    return SavedSweep(grid, manifest["engine"], manifest["theory"])
+    return grid, manifest["engine"] if engine == "auto" else engine, theory or manifest["theory"]

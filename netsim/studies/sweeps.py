@@ -75,10 +75,9 @@ def sweep(
     if scenario is None or isinstance(scenario, Scenario):
         grid: Grid | Listed = Grid(given_settings(scenario or Scenario()), vary or {})
     elif isinstance(scenario, str | os.PathLike):
-        saved = saved_sweep(files.user_path(scenario), {}, vary or {}, measure is not None)
-        grid = saved.grid
-        engine = saved.engine if engine == "auto" else engine
-        theory = theory or saved.theory
+        folder = files.user_path(scenario)
+        has_measure = measure is not None
+        grid, engine, theory = saved_sweep(folder, {}, vary or {}, engine, theory, has_measure)
     elif vary:
         raise InputError("give either a list of scenarios or `vary`, not both.")
     else:

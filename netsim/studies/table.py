@@ -28,7 +28,7 @@ class Builder:
     def __init__(self, keys: list[str]) -> None:
         self._keys: Columns = {key: [] for key in keys}
         self._results: Columns = {}
-        self._order: list[str] = []
+        self._order: list[str] = []  # of the results
         self._rows = 0
 
     def add(self, values: list[Any], results: dict[str, Any]) -> None:
@@ -72,7 +72,7 @@ def save(
     """Write sweep.json and results.csv. `description` says what was asked for."""
     paths = [file.path for file in provenance.files or () if file.path]
     exact = {name: list(map(_keep_infinity, cells)) for name, cells in columns.items()}
-    for key in itertools.takewhile(lambda name: name != "replication", columns):
+    for key in itertools.takewhile(lambda name: name != "replication", columns):  # the varied keys
         saved = {cell: _saved_label(key, cell, paths, folder) for cell in set(columns[key])}
         exact[key] = [saved[cell] if isinstance(cell, str) else cell for cell in exact[key]]
     content = {

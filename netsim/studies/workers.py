@@ -8,9 +8,9 @@ import signal
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager, suppress
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 from netsim.errors import InputError, SimulationError, notify
@@ -167,18 +167,13 @@ class _Cluster(Workers):
             self._client.close(timeout=CONNECT_S)
 
 
-@contextmanager
-def pool(jobs: int | None, scheduler: str | None, tasks: int) -> Iterator[Workers]:
+def pool(jobs: int | None, scheduler: str | None, tasks: int) -> "closing[Workers]":
     """The workers for `sweep`'s arguments, and no more processes than there are tasks."""
     if scheduler is not None:
-        workers: Workers = _Cluster(scheduler)
-    elif jobs == 1 or tasks == 1 or multiprocessing.current_process().daemon:
-        workers = Workers()  # a daemon, such as multiprocessing's worker, may start no others
-    else:
-        import loky
+        return closing(_Cluster(scheduler))
+    # A daemon, such as a worker of multiprocessing, may start no other process.
+    if jobs == 1 or tasks == 1 or multiprocessing.current_process().daemon:
+        return closing(Workers())
+    import loky
 
-        workers = _Processes(min(jobs or loky.cpu_count(), tasks))
-    try:
-        yield workers
-    finally:
-        workers.close()
+    return closing(_Processes(min(jobs or loky.cpu_count(), tasks)))

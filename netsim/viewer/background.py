@@ -1,7 +1,8 @@
 """Work that must not hold up the server's loop."""
 
-import threading
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 
 
 class Worker:
@@ -14,25 +15,11 @@ class Worker:
     """
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._waiting: Callable[[], None] | None = None
-        self._busy = False
+        self._thread = ThreadPoolExecutor(max_workers=1)
+        self._last_job: Future[None] = Future()
 
     def submit(self, job: Callable[[], None]) -> None:
         """Run `job` next. It must handle its own exceptions."""
-        with self._lock:
-            self._waiting = job
-            if not self._busy and threading.main_thread().is_alive():
-                self._busy = True
-                threading.Thread(target=self._work, daemon=False).start()
-
-    def _work(self) -> None:
-        while job := self._take():
-            job()
-
-    def _take(self) -> Callable[[], None] | None:
-        with self._lock:
-            job = self._waiting
-            self._waiting = None
-            self._busy = job is not None
-            return job
+        self._last_job.cancel()  # unless it has begun
+        with suppress(RuntimeError):  # Python is exiting
+            self._last_job = self._thread.submit(job)

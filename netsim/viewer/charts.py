@@ -123,17 +123,16 @@ class Charts:
     def _group(self, charts: list[_Chart]) -> Any:
         """The figures of like panels, below the legend that they share."""
         panel = charts[0].panel
-        plots = []
+        plots = [self._figure(chart) for chart in charts]
         glyphs: list[list[Any]] = [[] for _ in panel.curves]  # by curve, of all these figures
-        for chart in charts:
-            plots.append(self._figure(chart))
+        for plot, chart in zip(plots, charts, strict=True):
             # A stack is painted from its top down, each bar over the taller ones.
-            order = range(len(glyphs))[:: -1 if panel.stacked else 1]
-            drawn = {n: self._glyphs(plots[-1], chart, n) for n in order}
+            order = sorted(range(len(glyphs)), reverse=panel.stacked)
+            drawn = {n: self._glyphs(plot, chart, n) for n in order}
             for n, renderers in drawn.items():
                 glyphs[n] += renderers
             if not panel.shares:
-                self._rescale(plots[-1], chart, drawn)
+                self._rescale(plot, chart, drawn)
         self.figures += plots
         # The group never shrinks below its contents, since a legend may take several lines.
         share: Any = {"flex": f"{panel.height * len(charts)} 0 auto", "min-height": "0"}
@@ -195,7 +194,7 @@ class Charts:
     def _all_fields(self) -> list[str]:
         names = ["left", "right"]
         for _, panel, fields in self._charts:
-            names += [name for field in fields for name in (field, *_extremes(panel, field))]
+            names += [name for field in fields for name in (field, *_drawn(panel, field))]
         return names
 
     def _of_run(self, chart: _Chart, words: str) -> str:
@@ -246,31 +245,21 @@ class Charts:
         panel = chart.panel
         curve = panel.curves[n]
         field = chart.fields[n]
-        common = {"x": "left", "source": self._source, "color": curve.colour}
+        common = {"source": self._source, "color": curve.colour}
         if panel.stacked:
-            return [plot.varea_step(y1=0, y2=f"{field}_top", step_mode="after", **common)]
-        line = plot.step(y=field, mode="after", line_width=1.3, **common)
+            return [plot.varea_step("left", 0, f"{field}_top", step_mode="after", **common)]
+        line = plot.step("left", field, mode="after", line_width=1.3, **common)
         y = transform(field, self._before_gaps)
-        ends = plot.segment(
-            "left",
-            y,
-            "right",
-            y,
-            source=self._source,
-            color=curve.colour,
-            line_width=2,
-            line_cap="square",
-        )
+        ends = plot.segment("left", y, "right", y, line_width=2, line_cap="square", **common)
         low = f"{field}_low"
         band = plot.quad(
             left="left",
             right="right",
             bottom=transform(low, self._floored) if panel.unit == "dB" else low,
             top=f"{field}_high",
-            source=self._source,
-            fill_color=curve.colour,
             fill_alpha=0.25,
             line_color=None,
+            **common,
         )
         return [band, line, ends]
 
@@ -304,9 +293,9 @@ class Charts:
     def _rescale(self, plot: Any, chart: _Chart, glyphs: dict[int, list[Any]]) -> None:
         """Keep the figure's vertical axis fitted to the visible `glyphs`, which are by curve."""
         drawn = [
-            (glyphs[n][0], extreme)
+            (glyphs[n][0], column)
             for n, field in enumerate(chart.fields)
-            for extreme in _extremes(chart.panel, field) + ([] if chart.panel.stacked else [field])
+            for column in _drawn(chart.panel, field)
         ]
         arguments = {
             "source": self._source,
@@ -336,7 +325,8 @@ def _interleaved(panels: list[list[Panel]]) -> list[_Chart]:
         for run, own in enumerate(panels)
         for panel in own
     ]
-    return sorted(charts, key=lambda c: (c.panel.name == "queues", names.index(c.panel.name)))
+    names.sort(key=lambda name: name == "queues")
+    return sorted(charts, key=lambda chart: names.index(chart.panel.name))
 
 
 def _kind(chart: _Chart) -> list[str]:
@@ -344,9 +334,9 @@ def _kind(chart: _Chart) -> list[str]:
     return [chart.panel.name, *(curve.label for curve in chart.panel.curves)]
 
 
-def _extremes(panel: Panel, field: str) -> list[str]:
-    """The fields that say how far a curve reaches."""
-    return [f"{field}_top"] if panel.stacked else [f"{field}_low", f"{field}_high"]
+def _drawn(panel: Panel, field: str) -> list[str]:
+    """The fields that a curve's glyphs show: a bar's top, or a line and its band."""
+    return [f"{field}_top"] if panel.stacked else [field, f"{field}_low", f"{field}_high"]
 
 
 def _scaled(panel: Panel, table: pd.DataFrame, key: str) -> Array:

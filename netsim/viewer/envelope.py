@@ -32,8 +32,8 @@ class Envelope:
         self.slots: int = slots or run.summary["slots"]
         self._width = bin_width(self.slots, OVERVIEW_BINS)  # of the overview's bins
         self._overview: Bins | None = None
-        self._lock = threading.Lock()
-        self._ages_lock = threading.Lock()
+        self._lock = threading.Lock()  # held while the overview is read
+        self._ages_lock = threading.Lock()  # and while its ages are
         self._has_ages = False
         self._all = [*quantities_of(self.panels), *map(Quantity, DELAYS)]
 

@@ -15,8 +15,6 @@ from netsim.viewer.envelope import Envelope
 from netsim.viewer.subject import Subject
 
 if TYPE_CHECKING:
-    from bokeh.document import Document
-
     from netsim.viewer.server import Viewer
 
 
@@ -50,12 +48,13 @@ def view(
     for each in runs:
         check_run("view", each)
     subject = Subject(runs)
-    viewer = serve(subject, checked_window(subject, start, stop), port)
-    if browser or (browser is None and not in_notebook()):
-        open_browser(viewer.url)
-    if block or (block is None and not in_notebook() and not _at_prompt()):
+    if browser is None:
+        browser = not in_notebook()
+    if block is None:
+        block = not in_notebook() and not _at_prompt()
+    viewer = serve(subject, checked_window(subject, start, stop), port, browser)
+    if block:
         with contextlib.suppress(KeyboardInterrupt):
-            announce(viewer.url)
             viewer.wait()
     return viewer
 
@@ -65,27 +64,17 @@ def checked_window(subject: Subject, start: int, stop: int | None) -> tuple[int,
     return min(window_bounds(run, start, stop) for run in subject.runs)
 
 
-def serve(subject: Subject, window: tuple[int, int], port: int | None) -> "Viewer":
-    """Start serving, and return at once."""
+def serve(subject: Subject, window: tuple[int, int], port: int | None, browser: bool) -> "Viewer":
+    """Start serving, open the page if `browser` says so, and return at once."""
     for envelope in subject.envelopes:  # the traces are read while Bokeh and the browser load
         Worker().submit(functools.partial(_read_ahead, envelope))
     from netsim.viewer.page import Page
     from netsim.viewer.server import Viewer
 
-    def fill(document: "Document") -> None:
-        Page(document, subject, window)
-
-    return Viewer(fill, port)
-
-
-def announce(url: str) -> None:
-    """Print the address, at once even into a pipe."""
-    print(f"The viewer is at {url} until you press Ctrl-C.", flush=True)
-
-
-def open_browser(url: str) -> None:
-    """Open a tab, without waiting for a browser that runs in the foreground."""
-    threading.Thread(target=webbrowser.open_new_tab, args=(url,), daemon=True).start()
+    viewer = Viewer(lambda document: Page(document, subject, window), port)
+    if browser:  # in a thread, since a browser may run in the foreground
+        threading.Thread(target=webbrowser.open_new_tab, args=(viewer.url,), daemon=True).start()
+    return viewer
 
 
 def _read_ahead(envelope: Envelope) -> None:

@@ -30,16 +30,16 @@ class Legend:
     def __init__(self, panel: Panel, glyphs: list[list[Any]], indent: int) -> None:
         curves = panel.curves
         self._curves = curves
-        self._occurring: set[int] = set()
-        padding = {"padding-left": f"{indent}px", "box-sizing": "border-box", "flex": "none"}
-        place: dict[str, Any] = {"margin": 0, "sizing_mode": "stretch_width", "styles": padding}
+        self._occurring: set[int] = set()  # the curves, by their numbers
         self.box: Any
         if len(curves) > MOST_NAMED:
-            self.box = _text(literal(f"{curves[0].label} to {curves[-1].label}"), place)
+            self.box = _text(literal(f"{curves[0].label} to {curves[-1].label}"))
         elif panel.stacked:
-            self.box = _text("" if panel.shares else _swatches(curves), place)
+            self.box = _text("" if panel.shares else _swatches(curves))
         else:
-            self.box = _checkboxes(curves, glyphs, place)
+            self.box = _checkboxes(curves, glyphs)
+        padding = {"padding-left": f"{indent}px", "box-sizing": "border-box", "flex": "none"}
+        self.box.update(margin=0, sizing_mode="stretch_width", styles=padding)
 
     def add(self, occurs: list[bool]) -> None:
         """Name each curve that occurs, beside those that did before."""
@@ -54,13 +54,11 @@ def _swatches(curves: list[Curve]) -> str:
     )
 
 
-def _text(html: str, place: dict[str, Any]) -> Div:
-    return Div(text=html, stylesheets=[_STYLE], disable_math=True, **place)
+def _text(html: str) -> Div:
+    return Div(text=html, stylesheets=[_STYLE], disable_math=True)
 
 
-def _checkboxes(
-    curves: list[Curve], glyphs: list[list[Any]], place: dict[str, Any]
-) -> CheckboxGroup:
+def _checkboxes(curves: list[Curve], glyphs: list[list[Any]]) -> CheckboxGroup:
     colours = "".join(
         f"label:nth-of-type({n}) input {{ accent-color: {curve.colour}; }}"
         for n, curve in enumerate(curves, 1)
@@ -70,7 +68,6 @@ def _checkboxes(
         active=list(range(len(curves))),
         inline=True,
         stylesheets=[_STYLE + colours],
-        **place,
     )
     boxes.js_on_change("active", CustomJS(args={"glyphs": glyphs}, code=_TOGGLE))
     return boxes

@@ -66,14 +66,9 @@ def packet_strip(parts: dict[str, Any], missing: str) -> Column:
     that is not among the choice's `lives`.
     """
     parts = parts | {"missing": literal(missing)}
-    choice = parts["choice"]
-    back = button("Earlier")
-    forward = button("Later")
-    close = button("Close")
-    for each in back, forward:
-        arguments = parts | {"is_forward": each is forward}
-        each.js_on_click(CustomJS(args=arguments, code=_LIFE + _STEP))
-    close.js_on_click(CustomJS(args=parts, code="choice.packet = null"))
+    back = button("Earlier", CustomJS(args=parts | {"is_forward": False}, code=_LIFE + _STEP))
+    forward = button("Later", CustomJS(args=parts | {"is_forward": True}, code=_LIFE + _STEP))
+    close = button("Close", CustomJS(args=parts, code="choice.packet = null"))
     heading = text_box("packet")
     box = text_box("life")
     top = Row(children=[back, forward, close, heading], sizing_mode="stretch_width")
@@ -82,7 +77,7 @@ def packet_strip(parts: dict[str, Any], missing: str) -> Column:
     drawn = {"strip": strip, "heading": heading, "box": box, "back": back, "forward": forward}
     draw = CustomJS(args=parts | drawn, code=_LIFE + _DRAW)
     for name in "slot", "packet", "lives":
-        choice.js_on_change(name, draw)
+        parts["choice"].js_on_change(name, draw)
     return strip
 
 

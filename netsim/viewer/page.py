@@ -9,12 +9,10 @@ from typing import Any, TypeVar
 from bokeh.document import Document
 from bokeh.events import ConnectionLost, DocumentReady, ValueSubmit
 from bokeh.models import CustomJS, Row
-from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import TextInput
 
 from netsim.errors import InputError
 from netsim.results.bins import Bins
-from netsim.results.comparison import Comparison
 from netsim.viewer.background import Worker
 from netsim.viewer.charts import Charts
 from netsim.viewer.frame import Frame
@@ -68,11 +66,11 @@ class Page:
         self._short_statistics_worker = Worker()
         self._long_statistics_worker = Worker()
         self._requests = 0  # clicks and searches so far. Only the latest one's answer is shown
-        self._is_draw_due = False
+        self._is_draw_due = False  # the window has moved, and `_draw` will be called
         self._statistics_window: tuple[int, int] | None = None  # the last that they were asked for
         self._tables = ""  # the last statistics, which stay in grey until the next are ready
         self._has_drawn = False
-        self._is_open = True
+        self._is_open = True  # the browser's tab
 
         self._charts = Charts([each.panels for each in subject.envelopes], 0, subject.slots)
         self._charts.move_to(window[0], window[1] - window[0])
@@ -98,26 +96,21 @@ class Page:
 
     def _controls(self) -> list[Any]:
         subject = self._subject
-
-        def asking(question: Callable[[Search], SearchResult]) -> Callable[[], None]:
-            return lambda: self._find(lambda: subject.find(question))
-
-        actions = {
-            "Whole run": lambda: self._charts.move_to(0, subject.slots),
-            "Longest queue": asking(Search.longest_queue),
-        }
+        # Each search is given the slot from which to look, which only those for the next one use.
+        searches: dict[str, Callable[[int], SearchResult]] = {}
+        searches["Longest queue"] = lambda _: subject.find(Search.longest_queue)
         if any(envelope.curves("waiting") for envelope in subject.envelopes):
-            actions["Longest user queue"] = asking(lambda search: search.longest_queue("waiting"))
-        actions["Longest delay"] = asking(Search.longest_delay)
-        actions["Next outage or drop"] = self._next_loss
-        if subject.comparison:
-            actions["Next difference"] = functools.partial(
-                self._next_difference, subject.comparison
-            )
-        back = _button("Previous", lambda: self._step(-1))
-        forward = _button("Next", lambda: self._step(1))
-        buttons = [_button(label, action) for label, action in actions.items()]
-        return [*buttons, Row(children=[back, self._entry, forward])]
+            searches["Longest user queue"] = lambda _: subject.find(Search.longest_queue, "waiting")
+        searches["Longest delay"] = lambda _: subject.find(Search.longest_delay)
+        searches["Next outage or drop"] = lambda start: subject.find(Search.next_loss, start)
+        if both := subject.comparison:
+            searches["Next difference"] = lambda start: SearchResult(*both.next_difference(start))
+
+        whole = button("Whole run", lambda: self._charts.move_to(0, subject.slots))
+        finds = [button(name, functools.partial(self._find, searches[name])) for name in searches]
+        back = button("Previous", lambda: self._step(-1))
+        forward = button("Next", lambda: self._step(1))
+        return [whole, *finds, Row(children=[back, self._entry, forward])]
 
     def _in_background(
         self, worker: Worker, work: Callable[[], T], show: Callable[[T], None]
@@ -223,14 +216,16 @@ class Page:
         self._entry.value = "" if slot is None else str(slot)
 
         def describe() -> list[str]:
-            envelopes = self._subject.envelopes
-            return ["" if slot is None else describe_slot(each, slot) for each in envelopes]
+            return [
+                "" if slot is None else of_run(number, describe_slot(envelope, slot))
+                for number, envelope in enumerate(self._subject.envelopes, 1)
+            ]
 
-        self._in_background(self._slot_worker, describe, self._show_slot)
+        def show(descriptions: list[str]) -> None:
+            for box, html in zip(self._frame.networks, descriptions, strict=True):
+                box.text = html
 
-    def _show_slot(self, descriptions: list[str]) -> None:
-        for n, html in enumerate(descriptions):
-            self._frame.networks[n].text = of_run(n + 1, html)
+        self._in_background(self._slot_worker, describe, show)
 
     def _followed(self, attribute: str, old: Any, key: str | None) -> None:
         def show(steps: Steps) -> None:
@@ -248,10 +243,8 @@ class Page:
 
     def _step(self, by: int) -> None:
         chosen = self._choice.slot
-        self._jump(self._nearest(self._charts.window[0] if chosen is None else chosen + by))
-
-    def _nearest(self, slot: int) -> int:
-        return min(max(slot, 0), self._subject.slots - 1)
+        slot = self._charts.window[0] if chosen is None else chosen + by
+        self._jump(min(max(slot, 0), self._subject.slots - 1))
 
     def _typed(self, typed: str) -> None:
         last = self._subject.slots - 1
@@ -268,15 +261,8 @@ class Page:
         chosen: int | None = self._choice.slot
         return chosen + 1 if chosen is not None and start <= chosen < stop else start
 
-    def _next_loss(self) -> None:
+    def _find(self, search: Callable[[int], SearchResult]) -> None:
         start = self._search_start()
-        self._find(lambda: self._subject.find(lambda search: search.next_loss(start)))
-
-    def _next_difference(self, comparison: Comparison) -> None:
-        start = self._search_start()
-        self._find(lambda: SearchResult(*comparison.next_difference(start)))
-
-    def _find(self, search: Callable[[], SearchResult]) -> None:
         self._requests += 1
         request = self._requests
 
@@ -289,10 +275,4 @@ class Page:
                 self._jump(found.slot, found.sentence)
 
         self._say("Searching…")
-        self._in_background(self._search_worker, search, show)
-
-
-def _button(label: str, action: Callable[[], None]) -> Button:
-    made = button(label)
-    made.on_click(lambda: action())
-    return made
+        self._in_background(self._search_worker, lambda: search(start), show)

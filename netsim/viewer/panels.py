@@ -83,7 +83,7 @@ def panels_of(run: Run) -> list[Panel]:
     powers = take("power{j}", "user {j}") + take("power_relay", "relay", [COLOURS[2]])
     losses = take("outage{j}", "outage {j}") + take("drop{j}", "dropped by B{j}", COLOURS[1:])
     losses += take("user_drop{j}", "lost at user {j}", COLOURS[3:])
-    losses += _held_back(names, run.scenario)
+    losses += _held_back(names, run.scenario, layout)
     summed = f", summed over the {layout.relays} relays" if layout.relays > 1 else ""
     queues = Panel("queues", "Queue", take("q{j}", "B{j}" + summed), 130, BITS)
     panels = [
@@ -157,10 +157,10 @@ def _least(*levels: NDArray[Any]) -> NDArray[Any]:
     return functools.reduce(np.minimum, levels)
 
 
-def _held_back(names: list[str], scenario: Scenario) -> list[Curve]:
+def _held_back(names: list[str], scenario: Scenario, layout: Layout) -> list[Curve]:
     """The bits that a sender of the user's own was granted and did not send."""
     curves = []
-    for j in directions_of(layout_of(scenario)):
+    for j in directions_of(layout):
         inputs = tuple(f"{stem}{j}" for stem in ("granted", "in", "out", "outage"))
         senders = getattr(scenario, f"user{j}"), scenario.relay
         if inputs[0] in names and any(sender.node for sender in senders):

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from netsim.results.bins import Bins
@@ -33,11 +34,7 @@ class Search:
         labels = {curve.key: curve.label for curve in self._envelope.curves(panel)}
         if not labels:
             return SearchResult(None, f"{self._has_no} such queue.")
-        overview = self._envelope.overview()
-        index, _ = _peak(overview.high[list(labels)])
-        levels = self._slots_of(overview, index).high[list(labels)]
-        slot, key = _peak(levels)
-        level = levels[key][slot]
+        slot, key, level = self._highest(list(labels))
         if not level:
             return SearchResult(None, "These queues are empty at the end of every slot.", 1.0)
         where = labels[key] if panel == "waiting" else f"in {labels[key]}"
@@ -47,17 +44,14 @@ class Search:
     def longest_delay(self) -> SearchResult:
         """The slot whose delivered bits had, on average, waited longest at the relay."""
         self._envelope.add_ages()
-        overview = self._envelope.overview()
-        if not overview.known[DELAYS].any(axis=None):
+        if not self._envelope.overview().known[DELAYS].any(axis=None):
             return SearchResult(None, f"{self._has_no} delivered bits.")
-        index, _ = _peak(overview.high[DELAYS].fillna(-1.0))
-        delays = self._slots_of(overview, index, ages=True).high[DELAYS].fillna(-1.0)
-        slot, key = _peak(delays)
+        slot, key, delay = self._highest(DELAYS, ages=True)
         sentence = (
             f"Longest delay: the bits that B{key[-1]} delivers in slot {slot:,} "
-            f"have waited {number(delays[key][slot])} slots on average."
+            f"have waited {number(delay)} slots on average."
         )
-        return SearchResult(slot, sentence, delays[key][slot])
+        return SearchResult(slot, sentence, delay)
 
     def next_loss(self, start: int) -> SearchResult:
         """The first slot from `start` on with an outage, or with bits dropped or refused."""
@@ -73,16 +67,23 @@ class Search:
             return SearchResult(None, f"There is no outage or drop after slot {start - 1:,}.", 1.0)
         return SearchResult(None, f"{self._has_no} outage or drop.")
 
+    def _highest(self, keys: list[str], *, ages: bool = False) -> tuple[int, str, float]:
+        """The first slot with these curves' highest value, the curve's key, and that value."""
+        overview = self._envelope.overview()
+        index, _, _ = _peak(overview.high[keys])
+        return _peak(self._slots_of(overview, index, ages=ages).high[keys])
+
     def _slots_of(self, overview: Bins, index: int, *, ages: bool = False) -> Bins:
         """One bin of the overview, slot by slot."""
         start, stop = overview.edges[index : index + 2].tolist()
         return self._envelope.read(start, stop, 1, ages=ages)
 
 
-def _peak(table: pd.DataFrame) -> tuple[int, str]:
-    """The labels of the first row that holds a table's largest value, and of its column."""
-    row, column = divmod(int(table.to_numpy().argmax()), table.shape[1])
-    return int(table.index[row]), table.columns[column]
+def _peak(table: pd.DataFrame) -> tuple[int, str, float]:
+    """The first row that holds a table's largest value, its column, and that value."""
+    values = table.to_numpy()
+    row, column = divmod(int(np.nanargmax(values)), table.shape[1])
+    return int(table.index[row]), table.columns[column], values[row, column]
 
 
 def _with_any(bins: Bins, keys: list[str], first: int) -> list[int]:

@@ -47,7 +47,7 @@ class Viewer:
 
     url: str
 
-    def __init__(self, fill: Callable[[Document], None], port: int | None) -> None:
+    def __init__(self, fill: Callable[[Document], Any], port: int | None) -> None:
         sockets = _listen(port)
         self.url = f"http://{ADDRESS}:{sockets[0].getsockname()[1]}/"
         started: Future[Callable[[], object]] = Future()
@@ -58,8 +58,9 @@ class Viewer:
         self._stop = started.result()
 
     def wait(self) -> None:
-        """Serve until Ctrl-C, which raises `KeyboardInterrupt`, and then close."""
+        """Print the address, serve until Ctrl-C raises `KeyboardInterrupt`, and then close."""
         try:
+            print(f"The viewer is at {self.url} until you press Ctrl-C.", flush=True)
             while self._thread.is_alive():
                 self._thread.join(0.5)  # on Windows, Ctrl-C cannot interrupt an endless wait
         finally:
@@ -92,7 +93,7 @@ def _listen(port: int | None) -> list[socket.socket]:
 
 
 async def _serve(
-    fill: Callable[[Document], None],
+    fill: Callable[[Document], Any],
     sockets: list[socket.socket],
     started: Future[Callable[[], object]],
 ) -> None:

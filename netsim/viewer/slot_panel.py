@@ -40,7 +40,7 @@ def describe_slot(envelope: Envelope, slot: int) -> str:
 
 def of_run(run: int, html: str) -> str:
     """Mark the packets in `html` as those of the run with this number, from 1."""
-    return f'<div data-run="{run}">{html}</div>' if html else ""
+    return f'<div data-run="{run}">{html}</div>'
 
 
 def _peak(envelope: Envelope, j: int) -> float:

@@ -68,8 +68,8 @@ def write_page(subject: Subject, start: int, stop: int, path: Path) -> int:
     if subject.comparison:
         parts = {"axis": charts.axis, "choice": frame.choice, "status": frame.status}
         found = _differences(subject.comparison, start, stop, width)
-        controls.append(button("Next difference"))
-        controls[0].js_on_click(CustomJS(args=found | parts, code=_NEXT_DIFFERENCE))
+        script = CustomJS(args=found | parts, code=_NEXT_DIFFERENCE)
+        controls.append(button("Next difference", script))
     document = Document()
     frame.fill(document, charts, controls, "inline")
     html = file_html(
@@ -139,6 +139,7 @@ def _one_per_bin(pieces: Iterable[NDArray[Any]], width: int) -> list[int]:
     """The first of these slots in each bin, which keeps the page small."""
     firsts: dict[int, int] = {}
     for slots in pieces:
-        for slot in slots[np.unique(slots // width, return_index=True)[1]].tolist():
+        is_first = np.diff(slots // width, prepend=-1) > 0
+        for slot in slots[is_first].tolist():  # two pieces may share a bin
             firsts.setdefault(slot // width, slot)
     return list(firsts.values())

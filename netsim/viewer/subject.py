@@ -24,7 +24,6 @@ class Subject:
         self.slots: int = min(run.summary["slots"] for run in runs)
         self.envelopes = [Envelope(run, self.slots) for run in runs]
         self.comparison = Comparison(*runs) if len(runs) > 1 else None
-        self._searches = [Search(envelope, len(runs)) for envelope in self.envelopes]
         self._whole: str | None = None  # the statistics of all slots, which take longest
 
     @functools.cached_property
@@ -37,9 +36,9 @@ class Subject:
         for envelope in self.envelopes:
             envelope.add_ages()
 
-    def find(self, question: Callable[[Search], SearchResult]) -> SearchResult:
-        """The best answer that any of the runs gives."""
-        found = [question(search) for search in self._searches]
+    def find(self, question: Callable[..., SearchResult], *arguments: object) -> SearchResult:
+        """The best answer that any of the runs gives to `question`, a method of `Search`."""
+        found = [question(Search(each, len(self.runs)), *arguments) for each in self.envelopes]
         best = max(found, key=lambda each: (each.slot is not None, each.rank))
         if len(found) == 1 or best.slot is None:
             return best
@@ -61,9 +60,10 @@ class Subject:
             with muted():
                 values = run.statistics(start, stop)
             layout = layout_of(run.scenario)
-            reports.append(list(summary_report(values, layout, digits=4)))
+            report = list(summary_report(values, layout, digits=4))
             if layout.relays > 1:
-                reports[-1].append(f"The relay queue is summed over the {layout.relays} relays.")
+                report.append(f"The relay queue is summed over the {layout.relays} relays.")
+            reports.append(report)
         html = as_html(side_by_side(*reports) if self.comparison else reports[0])
         # A narrow cell may break before its interval, but not after the ± or within 1e-06.
         return re.sub(r"± \d|e-\d", r'<span class="unbroken">\g<0></span>', html)

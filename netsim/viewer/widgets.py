@@ -1,13 +1,22 @@
 """The page's buttons and boxes of text."""
 
+from collections.abc import Callable
+
+from bokeh.models import CustomJS
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.markups import Div
 
 from netsim.viewer.style import STYLE_SHEET
 
 
-def button(label: str) -> Button:
-    return Button(label=label, height=28, margin=2)
+def button(label: str, action: CustomJS | Callable[[], None]) -> Button:
+    """A button whose `action` runs in the browser if it is a script, or else on the server."""
+    made = Button(label=label, height=28, margin=2)
+    if isinstance(action, CustomJS):
+        made.js_on_click(action)
+    else:
+        made.on_click(action)
+    return made
 
 
 def text_box(name: str, html: str = "") -> Div:

@@ -164,7 +164,7 @@ def test_one_command_draws_the_outage_against_the_snr(command, here):
 
 def test_a_plot_has_a_panel_for_each_further_column(command, monkeypatch):
     figures = []
-    monkeypatch.setattr("netsim.cli.showing._save", lambda figure, path: figures.append(figure))
+    monkeypatch.setattr("netsim.cli.exports._save", lambda figure, path: figures.append(figure))
     netsim.simulate(netsim.Scenario(slots=50, policy="mabc"), out="short")
     options = "--slots 0:9 --columns mode,age1 --plot x.png"
     assert command("show", "short", *options.split())[0] == 0
