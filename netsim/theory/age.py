@@ -6,6 +6,7 @@ That packet stands behind the L that the queue held before slot 0. Hence T + 1 i
 slots that the chain takes to deliver L + 1 packets.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,9 +16,7 @@ from netsim.model.links import Array
 from netsim.theory.markov import AbsorbingChain
 
 
-def mean_age(
-    by_sent: Mapping[int, Any], shares: Array, lengths: Any, order: Any, most_work: float
-) -> float:
+def mean_age(by_sent: Mapping[int, Any], shares: Array, lengths: Any, order: Any) -> float:
     """The mean age in slots.
 
     by_sent: for each number of packets, the matrix of the slots that deliver so many.
@@ -25,7 +24,6 @@ def mean_age(
     lengths: by state, the packets in the queue.
     order: the recurrent states, sorted so that a slot without a delivery seldom leads far back.
         That keeps the band of the elimination narrow.
-    most_work: the limit on its multiplications.
     """
     steps = {sent: matrix[order][:, order] for sent, matrix in by_sent.items()}
     shares = shares[order]
@@ -33,7 +31,7 @@ def mean_age(
     longest = int(lengths.max())
     no_delivery = steps.pop(0)
     delivery_chance = np.asarray(sum(matrix.sum(axis=1) for matrix in steps.values()))
-    until_delivery = AbsorbingChain(no_delivery, delivery_chance, most_work, uses=longest + 1)
+    until_delivery = AbsorbingChain(no_delivery, delivery_chance, math.inf, uses=longest + 1)
     deliveries = {sent: matrix.T.tocsr() for sent, matrix in steps.items()}
 
     # Follow that packet, and count the slots that it spends with each number of packets ahead.

@@ -24,8 +24,8 @@ class QueueChain:
     transitions: the policy's step.
     arrivals: the step before it, which only a lone relay may have. Without one, a run begins in
         state 0.
-    most_work: the limit on the multiplications for each delay's tail and, with arrivals, for each
-        elimination. Beyond it, NoTheory is raised.
+    most_work: the limit on the multiplications for each delay's tail. Beyond it, NoTheory is
+        raised.
 
     A statistic is a mean over these attributes. All amounts are in packets.
 
@@ -50,10 +50,9 @@ class QueueChain:
         self.states = states
         self.transitions = transitions
         self._arrivals = arrivals or no_arrivals(len(states))
-        self._most_work = most_work if arrivals else math.inf  # of an elimination
         self._matrix = self._slot_matrix(slice(None))
 
-        self.shares = stationary_distribution(self._matrix, self._arrivals.starts, self._most_work)
+        self.shares = stationary_distribution(self._matrix, self._arrivals.starts)
         self.seen: Array = self._arrivals.matrix.T @ self.shares
         self.frequencies: Array = self.seen[transitions.source] * transitions.chance
         self.at_relays = queues[states].sum(axis=1)
@@ -89,7 +88,7 @@ class QueueChain:
         # Both keys fall only with a delivery, so other slots lead forward in this order.
         order = np.lexsort((self.at_relays[:, direction], lengths))
         recurrent = order[self.shares[order] > 0]
-        return age.mean_age(by_sent, self.shares, lengths, recurrent, self._most_work)
+        return age.mean_age(by_sent, self.shares, lengths, recurrent)
 
     def queue_noise(self, layout: Layout) -> float:
         """The relative standard error of a long run's mean queue, times the root of its slots.

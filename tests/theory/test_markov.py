@@ -1,4 +1,4 @@
-"""Poisson's equation and the growth of a cut, against closed forms."""
+"""The elimination, Poisson's equation and the growth of a cut, against closed forms."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,33 @@ from pytest import approx
 from scipy import sparse
 
 from netsim.theory.growing_cuts import NEGLIGIBLE, Trial, trials
-from netsim.theory.markov import relative_values
+from netsim.theory.markov import AbsorbingChain, relative_values, stationary_distribution
+
+
+def random_band(states, lower, upper):
+    """Positive numbers from `lower` diagonals below the main one to `upper` above it."""
+    return np.triu(np.tril(np.random.default_rng(0).random((states, states)), upper), -lower)
+
+
+@pytest.mark.parametrize("width", [3, 150, 700])
+def test_tiny_shares_keep_their_digits_in_a_band_of_any_width(width):
+    """Metropolis' rule gives a chain whose shares are the chosen ones, here down to 1e-210."""
+    shares = 0.5 ** np.arange(1, 701)
+    proposals = random_band(700, width, width) / 1400
+    matrix = np.minimum(proposals, proposals.T) * np.minimum(1, shares / shares[:, None])
+    matrix += np.diag(1 - matrix.sum(axis=1))
+    assert stationary_distribution(sparse.csr_array(matrix)) == approx(shares, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(0, 0), (0, 9), (4, 0), (140, 200), (700, 130)])
+def test_an_absorbing_chain_agrees_with_a_dense_inverse(lower, upper):
+    matrix = random_band(700, lower, upper)
+    matrix *= 0.99 / matrix.sum(axis=1, keepdims=True)
+    chain = AbsorbingChain(sparse.csr_array(matrix), np.full(700, 0.01), np.inf, uses=1)
+    inverse = np.linalg.inv(np.eye(700) - matrix)
+    vector = np.linspace(1, 2, 700)
+    assert chain.visits(vector) == approx(vector @ inverse, rel=1e-10)
+    assert chain.totals(vector) == approx(inverse @ vector, rel=1e-10)
 
 
 @pytest.mark.parametrize("reference", [0, 1])
