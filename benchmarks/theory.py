@@ -60,6 +60,11 @@ def without_user_buffers(buffer):
     return {"packets": {"buffer": buffer}, "policy": "back-pressure", **users}
 
 
+def with_user_buffers(buffer):
+    users = {f"user{j}": {"traffic": {"rate": 0.8}, "buffer": buffer} for j in (1, 2)}
+    return {"packets": {"buffer": buffer, "most": 4}, "policy": "back-pressure", **users}
+
+
 def many_cells(most):
     return {"packets": {"size": 0.25, "most": most, "buffer": 20}, "policy": "back-pressure"}
 
@@ -83,6 +88,10 @@ def refusals():
     small = {"packets": {"size": 0.01, "most": 1000, "buffer": 20}, "policy": "back-pressure"}
     loaded = netsim.Scenario(one_way=True, user1={"traffic": {"rate": 0.3}, "buffer": 1}, **small)
     timed("refusing 1,000 packets a slot, with traffic", "aim 2 s", netsim.solve, loaded)
+    large_battery = netsim.Scenario(**with_battery(100)).updated({"policy.params.capacity": 500})
+    timed("refusing a memory that makes too many states", "aim 2 s", netsim.solve, large_battery)
+    many_situations = netsim.Scenario(**many_cells(30)).updated({"packets.buffer": 60})
+    timed("refusing a table of decisions", "aim 2 s", netsim.decision_table, many_situations)
 
 
 def duration(title, aim, keys, size, outage=None):
@@ -139,5 +148,6 @@ if __name__ == "__main__":
     refusals()
     traffic_chains()
     duration("two Poisson users with no buffer", "", without_user_buffers, 3)
+    duration("two Poisson users, all buffers of 9", "", with_user_buffers, 9)
     duration("optimum of 8 unlike relays", "aim 10 s", unlike_relays, 8)
     duration("optimum of 16 unlike relays", "", unlike_relays, 16)

@@ -6,6 +6,8 @@ Otherwise, with packets and finite buffers, it is the Markov chain's.
 
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,7 +21,7 @@ from netsim.runs.setup import Setup
 from netsim.theory.chain import exact_analysis
 from netsim.theory.chain.combining import Result
 from netsim.theory.chain.decision_rows import decision_rows
-from netsim.theory.refusals import ImpossibleDecision, NoTheory, Overloaded
+from netsim.theory.refusals import ImpossibleDecision, NoTheory, Overloaded, TableTooLarge
 from netsim.theory.solution import Solution
 from netsim.usercode.fingerprint import fingerprint
 
@@ -43,7 +45,8 @@ def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, l
     if _has_own_theory(setup):
         assert built_in and built_in.solution
         return built_in.solution, [*built_in.notices, *_notices_on(built_in.solution, setup)]
-    found = _full_chain(setup, built_in)
+    with _explaining_refusals(setup):
+        found = _from_chain(setup, built_in, exact_analysis.FULL)
     return found.solution, found.notices
 
 
@@ -75,20 +78,22 @@ def decisions_of(
     setup: Setup, built_in: DerivedPolicy | None
 ) -> tuple[Solution, list[Notice], pd.DataFrame]:
     """What `theory_of` gives, and the table of decisions."""
-    found = _full_chain(setup, built_in)
-    try:
-        table = decision_rows(found)
-    except NoTheory as reason:
-        raise InputError(f"{setup.policy_name} has no table of decisions here: {reason}.") from None
+    effort = exact_analysis.FOR_TABLE
+    with _explaining_refusals(setup):
+        found = _from_chain(setup, built_in, effort)
+        table = decision_rows(found, effort.situations)
     if _has_own_theory(setup):
         return *theory_of(setup, built_in), table
     return found.solution, found.notices, table
 
 
-def _full_chain(setup: Setup, built_in: DerivedPolicy | None) -> Result:
-    """The exact analysis with all the effort that `solve` allows, or else an InputError."""
+@contextmanager
+def _explaining_refusals(setup: Setup) -> Iterator[None]:
+    """Turn the clause of a NoTheory into a whole message, with advice."""
     try:
-        return _from_chain(setup, built_in, exact_analysis.FULL)
+        yield
+    except TableTooLarge as reason:
+        raise InputError(f"{setup.policy_name} has no table of decisions here: {reason}.") from None
     except NoTheory as reason:
         message = f"{setup.policy_name} has no exact analysis here: {reason}."
         raised = reason.__cause__  # the policy's own exception, if it raised one

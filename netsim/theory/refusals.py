@@ -13,3 +13,13 @@ class ImpossibleDecision(NoTheory):
 
 class Overloaded(NoTheory):
     """A user's queue grows without end, so a run has no long-run result either."""
+
+
+class TableTooLarge(NoTheory):
+    """The table of decisions would have more situations than its `limit`."""
+
+    def __init__(self, limit: float) -> None:
+        super().__init__(
+            f"it has over {limit:,} situations, which is the limit. Smaller buffers or a smaller "
+            "packets.most make fewer"
+        )

@@ -6,6 +6,7 @@ matrix of this step is the Kronecker product of four small ones.
 
 import functools
 import math
+import random
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -87,24 +88,36 @@ class ArrivalProcess:
         """A state for each value of `RelayState.outside_relay`."""
         return [RelayState(1, 0, 0, 0, *value) for value in self._values]
 
-    def explorer(self) -> Callable[[RelayState], list[RelayState]]:
+    def random_step(self, state: RelayState, rng: random.Random) -> RelayState:
+        """A state that the policy sees after this `state` at a slot's end, drawn as in a run."""
+        rows, chances = self._steps_from(state)
+        (row,) = rng.choices(rows, cum_weights=chances.cumsum())
+        return RelayState(*state.at_relay, *self._values[row])
+
+    def explorer(self) -> Callable[[RelayState], dict[RelayState, float]]:
         """A function from a state at a slot's end to those that the policy can see next.
 
-        It leaves out the states that it has returned before.
+        It gives the chance of each, and leaves out those that an earlier slot's end has given.
         """
         returned: dict[Any, Any] = defaultdict(lambda: np.zeros(len(self), bool))
-        row_starts = self._matrix.indptr
-        columns = self._matrix.indices
 
-        def following(state: RelayState) -> list[RelayState]:
-            row = self._row_of[state.outside_relay]
-            reached = columns[row_starts[row] : row_starts[row + 1]]
-            is_known = returned[state.at_relay]
-            new = reached[~is_known[reached]]
-            is_known[new] = True
-            return [RelayState(*state.at_relay, *self._values[n]) for n in new.tolist()]
+        def following(state: RelayState) -> dict[RelayState, float]:
+            if len(self) == 1:
+                return {state: 1.0}
+            rows, chances = self._steps_from(state)
+            at_relay = state.at_relay
+            is_new = ~returned[at_relay][rows]
+            returned[at_relay][rows] = True
+            steps = zip(rows[is_new].tolist(), chances[is_new].tolist(), strict=True)
+            return {RelayState(*at_relay, *self._values[row]): chance for row, chance in steps}
 
         return following
+
+    def _steps_from(self, state: RelayState) -> tuple[Any, Any]:
+        """The rows of the matrix that can follow that of a `state`, and their chances."""
+        row = self._row_of[state.outside_relay]
+        entries = slice(self._matrix.indptr[row], self._matrix.indptr[row + 1])
+        return self._matrix.indices[entries], self._matrix.data[entries]
 
     def in_order(self, states: Sequence[RelayState]) -> list[RelayState]:
         """The states sorted by the users' queues, the longer one first.

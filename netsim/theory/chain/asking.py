@@ -38,6 +38,13 @@ class Answers(NamedTuple):
     memories: Any  # the number of the memory's value after the question
 
 
+def channels(system: System, gain1: Array, gain2: Array) -> tuple[Any, Any]:
+    """Two Channels of arrays: with the capacities in whole packets, and unrounded."""
+    unrounded = capacities(system.powers, gain1, gain2)
+    rounded = in_packets(unrounded, system.packets)
+    return Channel._make((gain1, gain2, *rounded)), Channel._make((gain1, gain2, *unrounded))
+
+
 class Asker:
     """Puts questions to a policy, and counts its calls.
 
@@ -72,27 +79,15 @@ class Asker:
     def is_compiled(self) -> bool:
         return self._compiled is not None
 
-    def channels(self, gain1: Array, gain2: Array) -> tuple[Any, Any]:
-        """Two Channels of arrays: with the capacities in whole packets, and unrounded."""
-        unrounded = capacities(self.system.powers, gain1, gain2)
-        rounded = in_packets(unrounded, self.system.packets)
-        return Channel._make((gain1, gain2, *rounded)), Channel._make((gain1, gain2, *unrounded))
-
     def batch(self, state: RelayState, questions: Questions) -> Batch:
         """The slots that these questions about a state describe, in bits/symbol."""
         system = self.system
-        seen, true = self.channels(questions.gain1, questions.gain2)
-        at_start1, at_start2 = system.user_queues  # 0, or inf for a user who always has data
+        seen, true = channels(system, questions.gain1, questions.gain2)
         return Batch(
             seen=seen,
             true=true,
             coin=questions.coin,
-            queues=(
-                state.q1 * system.packet,
-                state.q2 * system.packet,
-                at_start1 + state.user1 * system.packet,
-                at_start2 + state.user2 * system.packet,
-            ),
+            queues=state.in_bits(system),
             link_states=self._phases.link_states(state),
             phase=self._phases.slot(state),
             period=system.traffic_period,

@@ -9,18 +9,18 @@ from netsim.channels.system import System
 from netsim.compiled.batch import move_codes, packets_moved
 from netsim.model.links import Capacities
 from netsim.support.progress import progress
+from netsim.theory.chain.asking import channels
 from netsim.theory.chain.combining import Result
 from netsim.theory.chain.memory import Memory
 from netsim.theory.chain.offers import OfferFinder
 from netsim.theory.chain.phases import PhaseView
 from netsim.theory.chain.relay_state import RelayState
-from netsim.theory.refusals import NoTheory
+from netsim.theory.refusals import TableTooLarge
 
-_MOST_SITUATIONS = 5_000_000
 _FLOWS = "in1", "in2", "out1", "out2"
 
 
-def decision_rows(found: Result) -> pd.DataFrame:
+def decision_rows(found: Result, most_situations: float) -> pd.DataFrame:
     """The table that `netsim.decision_table` describes.
 
     The policy gets the very questions that the chain was built from, so the two agree.
@@ -29,12 +29,8 @@ def decision_rows(found: Result) -> pd.DataFrame:
     system = finder.asker.system
     visited = np.flatnonzero(found.chain.seen)
     states = [found.own_states[n] for n in found.chain.states[visited, 0]]
-    count = sum(len(finder.links.cells(state).shares) for state in states)
-    if count > _MOST_SITUATIONS:
-        raise NoTheory(
-            f"it has {count:,} situations, and the limit is {_MOST_SITUATIONS:,}. Smaller buffers "
-            "or a smaller packets.most make fewer"
-        )
+    if sum(len(finder.links.cells(state).shares) for state in states) > most_situations:
+        raise TableTooLarge(most_situations)
 
     by_state = []
     with progress("Listing the decisions", len(states)) as report:
@@ -72,7 +68,7 @@ def _moves_in(state: RelayState, finder: OfferFinder) -> tuple[Any, Any]:
     sample, widths, outcomes = finder.answers(state, check=False)
     chances = outcomes.chance * (sample.share * widths[sample.interval])[:, None]
     point, order = np.nonzero(chances)
-    capacities = finder.asker.channels(sample.gain1, sample.gain2)[0][2:]
+    capacities = channels(system, sample.gain1, sample.gain2)[0][2:]
     columns = [
         *(np.rint(capacity[point] / system.packet) for capacity in capacities),
         outcomes.mode[point],

@@ -37,9 +37,10 @@ from netsim.theory.chain.phases import Links, count_phases
 from netsim.theory.chain.policy_checks import HiddenMemory
 from netsim.theory.chain.probing import PolicyProbe
 from netsim.theory.chain.relay_state import RelayState
+from netsim.theory.chain.survey import Survey
 from netsim.theory.chain.withholding import COIN, GAINS, FieldUsed
 from netsim.theory.queue_chain import QueueChain
-from netsim.theory.refusals import NoTheory
+from netsim.theory.refusals import NoTheory, TableTooLarge
 from netsim.theory.solution import chain_solution, difference
 
 # How far the results from two samples of the gains may differ, relative to their size.
@@ -61,7 +62,8 @@ class Effort(NamedTuple):
     states: int  # of the chain
     python_calls: float  # of the policy in Python
     compiled_calls: float  # of the compiled policy
-    multiplications: float  # for the bids, and again for each tail and each elimination
+    multiplications: float  # for the bids, and again for each tail and each step of `mdp`
+    situations: float = math.inf  # in the table of decisions, if that is wanted
 
     @property
     def arrival_steps(self) -> float:
@@ -70,6 +72,7 @@ class Effort(NamedTuple):
 
 
 FULL = Effort(12_000, 2e7, 1e9, 1e11)
+FOR_TABLE = FULL._replace(situations=5_000_000)
 SLIGHT = Effort(1_500, 2e5, 3e6, 1e9)  # a second or two
 
 
@@ -260,8 +263,9 @@ class _Analysis:
             user_sizes=(sizes[0], sizes[1]),
             delay_bound=None,
         )
+        effort = self.effort._replace(situations=math.inf)
         try:
-            solution = analyse(self.fresh_policy, saturated, self.slots, self.effort).solution
+            solution = analyse(self.fresh_policy, saturated, self.slots, effort).solution
         except NoTheory:
             return math.inf
         return (solution.rate_12, solution.rate_21)[user]
@@ -350,6 +354,7 @@ class _Analysis:
             expected = self.states_at_relay * len(arrivals)
         known_before = len(known)
         calls_before = self._calls()
+        is_surveyed = False
         with progress("Asking the policy", 1.0) as report:
             while waiting:
                 _, state = heapq.heappop(waiting)
@@ -359,11 +364,8 @@ class _Analysis:
                 add_slot_ends(move.after for move in found[state].moves)
 
                 met = len(found) + len(waiting)
-                limit = self.effort.states
-                if len(self.asker.memory) > 1 and met > limit:
-                    raise MemoryTooLarge(f"with its memory, its chain has over {limit:,} states")
-                if math.inf in self.system.sizes and met > limit:
-                    raise NoTheory(f"its chain has over {limit:,} states")
+                self._check_states(met)
+                is_surveyed = is_surveyed or self._survey_if_large(arrivals, found)
                 asked = len(known) - known_before
                 done = asked / max(expected - known_before, met - known_before, asked, 1)
                 # Project the calls that all the states will take. The first are not typical.
@@ -371,6 +373,35 @@ class _Analysis:
                     self._check_calls(*(calls_before + (self._calls() - calls_before) / done))
                 report(done)
         return found
+
+    def _check_states(self, count: int) -> None:
+        """Refuse so many states, where a memory or an unlimited buffer hid them at first."""
+        limit = self.effort.states
+        if count > limit and len(self.asker.memory) > 1:
+            raise MemoryTooLarge(f"with its memory, its chain has over {limit:,} states")
+        if count > limit and math.inf in self.system.sizes:
+            raise NoTheory(f"its chain has over {limit:,} states")
+
+    def _survey_if_large(self, arrivals: ArrivalProcess, found: dict[RelayState, Offers]) -> bool:
+        """Refuse what a survey finds to be past a limit. Returns whether there was cause for one.
+
+        There is if the states might be too many, with the values of the memory that are known so
+        far, or their situations if each had the cells of the last that was `found`.
+        """
+        effort = self.effort
+        memories = len(self.asker.memory)
+        states = self.states_at_relay * len(arrivals) * memories
+        checks_states = memories > 1 and states > effort.states
+        cells = self.links.cells(next(reversed(found)))
+        checks_table = states * len(cells.shares) > effort.situations
+        if not (checks_states or checks_table):
+            return False
+        survey = Survey(self.fresh_policy(), self.asker, self.links, arrivals)
+        if checks_states:
+            self._check_states(survey.count_states(found, effort.states + 1))
+        if effort.situations < math.inf and survey.has_more_situations(effort.situations):
+            raise TableTooLarge(effort.situations)
+        return True
 
     def _calls(self) -> Array:
         """The calls of the policy so far, in Python and compiled."""

@@ -47,6 +47,13 @@ class Memory:
     def __len__(self) -> int:
         return len(self._values)
 
+    def for_copy(self, policy: Policy) -> "Memory":
+        """The memory of another copy of the policy, with the same numbers for the values so far."""
+        memory = Memory(policy, tracked=len(self.words) > 0)
+        for words in self._values:
+            memory.number_of(words)
+        return memory
+
     def set(self, number: int) -> None:
         """Give the memory the value that has this number."""
         self.words[:] = self._values[number]

@@ -1,5 +1,6 @@
 """One relay's part of the chain's state, and the moves that change it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from netsim.compiled.batch import move_codes, packets_moved
@@ -27,6 +28,14 @@ class RelayState(NamedTuple):
         """The fields that change before the policy is asked: `user1`, `user2` and `phases`."""
         return self[4:]
 
+    def in_bits(self, layout: Layout) -> tuple[float, float, float, float]:
+        """`State.q1`, `q2`, `user_q1` and `user_q2`, in bits/symbol."""
+        packet = layout.packet
+        at_start1, at_start2 = layout.user_queues  # 0, or inf for a user who always has data
+        user1 = at_start1 + self.user1 * packet
+        user2 = at_start2 + self.user2 * packet
+        return self.q1 * packet, self.q2 * packet, user1, user2
+
 
 class Move(NamedTuple):
     """What one slot does at a relay."""
@@ -44,7 +53,12 @@ def decode_move(code: int, state: RelayState, layout: Layout) -> Move:
     The code is that of `packets_moved`, plus the memory's number times the count of such codes.
     """
     memory, packets_code = divmod(code, move_codes(layout.packets))
-    in1, in2, out1, out2 = packets_moved(packets_code, layout.packets)
+    return make_move(state, packets_moved(packets_code, layout.packets), memory, layout)
+
+
+def make_move(state: RelayState, packets: Sequence[int], memory: int, layout: Layout) -> Move:
+    """The move from a `state` that shifts these `packets`, and leaves this `memory`."""
+    in1, in2, out1, out2 = packets
     q1 = state.q1 + in1 - out1
     q2 = state.q2 + in2 - out2
     user1 = 0 if layout.saturated[0] else state.user1 - in1
