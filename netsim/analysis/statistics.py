@@ -33,7 +33,8 @@ class Summary:
 
     values: Fields  # by key
     findings: list[Finding]  # for the `note`
-    lengths: dict[str, list[Length]] = field(default_factory=dict)  # that each interval needs
+    # By key: how long each memory asks the run to be, for that key's interval.
+    lengths: dict[str, list[Length]] = field(default_factory=dict)
 
     def as_fields(self) -> Fields:
         return self.values | note_fields(self.findings)
@@ -85,8 +86,10 @@ class Statistics:
         why_not_steady = steadiness.why_not or self._not_mixed(rule, results)
         is_void = any(warning.voids_intervals for warning in premises.warnings)
 
+        # An interval is withheld if a warning voids it, if its field needs a steady run and this
+        # one never will be, or if the run is shorter than the longest memory asks for.
         summary = Summary({}, [why_not_steady] if why_not_steady else [])
-        lacking: dict[str, Length] = {}
+        lacking: dict[str, Length] = {}  # by key: the length that the run falls short of
         for key, result in results.items():
             if not isinstance(result, Estimate):
                 summary.values[key] = result
@@ -149,6 +152,7 @@ def _too_short(lacking: dict[str, Length]) -> Iterator[TooShort]:
 
 
 def _replications_needed(lacking: dict[str, Length]) -> int | None:
+    """How many replications would give all the missing intervals that replications can give."""
     counts = [x.replications for x in lacking.values() if 1 < x.replications < math.inf]
     return math.ceil(max(counts)) if counts else None
 

@@ -8,12 +8,13 @@ import pandas as pd
 from netsim.analysis.report import Values
 from netsim.model.columns import POWER_COLUMNS, find
 from netsim.model.layout import Layout
-from netsim.model.links import Array, Powers
+from netsim.model.links import Powers
 from netsim.model.modes import DIRECTIONS, MODES, MULTIPLE_ACCESS, UPLINK, name_at
 from netsim.model.packets import channel_at, nearest
 from netsim.model.slot import mode_capacity
 from netsim.model.state import State, make_state
-from netsim.policies.built_in import MoveValues, PastSlot, Reasons, movable
+from netsim.policies.built_in import PastSlot, Reasons, movable
+from netsim.results.policy_record import PolicyRecord
 from netsim.scenario.layouts import built_in_of, layout_of
 from netsim.scenario.scenario import Scenario
 from netsim.theory.solution import Solution
@@ -41,17 +42,11 @@ class Explanation(NamedTuple):
 
 
 def explain(
-    scenario: Scenario,
-    solution: Solution | None,
-    prices: Array | None,
-    move_values: MoveValues | None,
-    rows: pd.DataFrame,
-    policy_decided: bool,
+    scenario: Scenario, solution: Solution | None, kept: PolicyRecord, rows: pd.DataFrame
 ) -> Explanation:
     """Explain the last of the trace's `rows`. The first is the slot before it, if there is one.
 
-    `solution`, `prices` and `move_values` are those of a built-in policy's derivation.
-    `policy_decided` is False if a controller of the user's observed or decided instead.
+    `solution` is the run's, and `kept` is what else the run knows of its policy.
     """
     layout = layout_of(scenario)
     row = _row(rows, -1)
@@ -60,13 +55,14 @@ def explain(
     chosen = int(row["mode"])
     state = _state(layout, relay, before, row)
 
-    if not policy_decided:
+    if not kept.explainable:
         sentence = "A custom controller ran this network, and may have seen other gains than these."
         reasons = Reasons([sentence], sets_powers=layout.power_control)
     elif policy := built_in_of(scenario):
         amounts = _amounts(row)
         granted = amounts["granted1"] or 0.0, amounts["granted2"] or 0.0
-        slot = PastSlot(state, relay, chosen, granted, _spent(row), solution, prices, move_values)
+        derived = solution or kept.derivation, kept.prices, kept.move_values
+        slot = PastSlot(state, relay, chosen, granted, _spent(row), *derived)
         reasons = policy.reasons(slot, layout)
     else:
         sentence = "The policy is your own, so the trace cannot tell why it chose this."

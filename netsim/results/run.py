@@ -14,11 +14,10 @@ from netsim.analysis.log_columns import is_custom
 from netsim.analysis.premises import Premises
 from netsim.analysis.report import run_report
 from netsim.errors import InputError
-from netsim.model.links import Array
 from netsim.model.records import Records
-from netsim.policies.built_in import MoveValues
 from netsim.results import explanation, packet_table, storage, transmission_table
 from netsim.results.packet_life import Life, lives_of
+from netsim.results.policy_record import PolicyRecord
 from netsim.results.record_file import RecordFiles
 from netsim.results.run_file import run_settings
 from netsim.results.saved_scenario import saved_provenance, saved_value
@@ -75,12 +74,8 @@ class Run:
         solution: Solution | None,
         delays: pd.DataFrame | storage.Folder,
         trace: pd.DataFrame | storage.Folder | None,
-        *,
-        explainable: bool = True,
-        derivation: Solution | None = None,
-        prices: Array | None = None,
-        move_values: MoveValues | None = None,
-        premises: Premises | None = None,
+        policy: PolicyRecord,
+        premises: Premises,
         records: RecordFiles | None = None,
     ) -> None:
         self.scenario = scenario
@@ -88,12 +83,8 @@ class Run:
         self.solution = solution
         self.params = {}
         self.nodes = {}
-        self._explainable = explainable  # False if a custom controller observes or decides
-        # Without a solution: that of the network for which the policy was derived, for `explain`.
-        self._derivation = derivation
-        self._prices = prices  # by which the optimum with power control chose its powers
-        self._move_values = move_values  # by which mdp chose its moves
-        self._premises = premises or Premises()
+        self._policy = policy
+        self._premises = premises
         self._delays = delays
         self._trace = None
         if trace is not None:
@@ -379,9 +370,7 @@ def explanation_of(run: Run, slot: int) -> explanation.Explanation:
     """The numbers of `run.explain`, and what its sentences need besides."""
     slot = _trace_of(run).slot(slot)
     rows = complete_window(run, max(0, slot - 1), slot + 1)
-    solution = run.solution or run._derivation
-    kept = solution, run._prices, run._move_values
-    return explanation.explain(run.scenario, *kept, rows, run._explainable)
+    return explanation.explain(run.scenario, run.solution, run._policy, rows)
 
 
 def explanation_report(run: Run, slot: int) -> Report:
@@ -400,16 +389,9 @@ def finish(run: Run, draft: storage.Draft) -> None:
         "provenance": saved_provenance(provenance, draft.destination),
         "summary": run.summary,
         "solution": run.solution and asdict(run.solution),
-        "explainable": run._explainable,
         "premises": run._premises.as_json(),
     }
-    if run._derivation:
-        manifest["derivation"] = asdict(run._derivation)
-    if run._prices is not None:
-        manifest["prices"] = run._prices.tolist()
-    if run._move_values is not None:
-        manifest["move_values"] = {k: v.tolist() for k, v in run._move_values._asdict().items()}
-    draft.finish(manifest, _all_delays(run))
+    draft.finish(manifest | run._policy.as_json(), _all_delays(run))
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
@@ -422,19 +404,16 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     >>> netsim.load_run("second").window(98)["slot"].tolist()
     [98, 99]
     """
-    saved = storage.Folder(user_path(folder))
+    saved = storage.Folder(folder)
     manifest = saved.manifest
     has_many_delays = manifest["files"][storage.DELAYS_FILE] > _MOST_DELAY_BYTES
     scenario = Scenario(**run_settings(saved.path, manifest))
     return Run(
         scenario,
         manifest["summary"],
-        manifest["solution"] and Solution(**manifest["solution"]),
+        manifest["solution"],
         saved if has_many_delays else saved.delays(),
         saved if saved.has_trace else None,
-        explainable=manifest["explainable"],
-        derivation=manifest.get("derivation") and Solution(**manifest["derivation"]),
-        prices=manifest.get("prices"),
-        move_values=manifest.get("move_values"),
-        premises=Premises.from_json(manifest["premises"]),
+        PolicyRecord(**{name: manifest[name] for name in PolicyRecord._fields if name in manifest}),
+        Premises.from_json(manifest["premises"]),
     )

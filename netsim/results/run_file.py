@@ -31,10 +31,19 @@ _ALWAYS_SAVED = (
     "link2.fading",
     "policy.name",
 )
+_SOLUTION_FIELDS: manifests.Fields = {
+    **dict.fromkeys(("sum_rate", "rate_12", "rate_21"), _NUMBER),
+    **dict.fromkeys(("weighted_rate", "upper_bound", "mu1", "mu2", "t", "mu_star"), _FIGURE),
+    **dict.fromkeys(("region", "case"), str | None),
+    "coins": dict | None,
+}
 
 
 def read_run_file(folder: Path) -> dict[str, Any]:
-    """The content of the folder's run.json in today's form. InputError names a damaged field."""
+    """The content of the folder's run.json in today's form. InputError names a damaged field.
+
+    Its solutions, prices and move values are made into the objects that were saved.
+    """
     path = files.current(folder, files.RUN_FILE)
     manifest = manifests.read(path, {"id": str, "files": dict, "solution": dict | None})
     manifests.check(path, manifest, {f"scenario.{key}": object for key in _ALWAYS_SAVED})
@@ -46,10 +55,8 @@ def read_run_file(folder: Path) -> dict[str, Any]:
     known = {field.name for field in dataclasses.fields(Solution)}  # a later netsim has more
     for name in "solution", "derivation":
         if manifest.get(name) is not None:
-            manifests.check(
-                path, manifest, {f"{name}.{k}": v for k, v in _solution_fields().items()}
-            )
-            manifest[name] = {k: v for k, v in manifest[name].items() if k in known}
+            manifests.check(path, manifest, {f"{name}.{k}": v for k, v in _SOLUTION_FIELDS.items()})
+            manifest[name] = Solution(**{k: v for k, v in manifest[name].items() if k in known})
     if "prices" in manifest:
         manifest["prices"] = _prices(path, manifest["prices"], keys["relay"].get("count", 1))
     if "move_values" in manifest:
@@ -89,6 +96,7 @@ def _move_values(path: Path, saved: Any) -> MoveValues:
 
 
 def _summary_fields(has_traffic: bool) -> manifests.Fields:
+    """The fields that every saved summary has, with their types."""
     figures = ["sum_rate_ci", "theory_sum_rate", *_waiting("delay", "")]
     for direction in DIRECTIONS.values():
         figures += [f"{name}_{direction}" for name in ("rate_ci", "outages", "dropped")]
@@ -112,12 +120,3 @@ def _waiting(delay: str, owner: str) -> list[str]:
         names += [f"{delay}_{name}_{direction}" for name in ("mean", "p50", "p95", "p99", "max")]
         names += [f"{owner}{name}_{j}" for name in ("queue_mean", "queue_max", "backlog")]
     return names
-
-
-def _solution_fields() -> manifests.Fields:
-    return {
-        **dict.fromkeys(("sum_rate", "rate_12", "rate_21"), _NUMBER),
-        **dict.fromkeys(("weighted_rate", "upper_bound", "mu1", "mu2", "t", "mu_star"), _FIGURE),
-        **dict.fromkeys(("region", "case"), str | None),
-        "coins": dict | None,
-    }

@@ -13,6 +13,7 @@ from netsim.model.blocks import Log
 from netsim.model.records import Records
 from netsim.policies.built_in import DerivedPolicy
 from netsim.results import storage
+from netsim.results.policy_record import PolicyRecord
 from netsim.results.record_file import RecordFiles, RecordKind, RecordsInMemory
 from netsim.results.run import Run, finish, load_run
 from netsim.runs.execution import Execution
@@ -99,7 +100,7 @@ def simulate(
     scenario = Scenario() if scenario is None else scenario
     setup, record, notices = prepare(scenario, engine)
     if out is not None:
-        storage.check_target(user_path(out), overwrite)
+        storage.check_target(out, overwrite)
     elif trace and not may_keep_trace(setup):
         raise InputError(
             f"slots: a trace in memory is limited to {LONGEST_TRACE_IN_MEMORY:,} slots. "
@@ -165,23 +166,18 @@ def _finished_run(
     trace: pd.DataFrame | None,
     records: RecordFiles | None = None,
 ) -> Run:
-    derived = execution.policy if isinstance(execution.policy, DerivedPolicy) else None
+    policy = execution.policy
+    kept = PolicyRecord(execution.setup.explainable)
+    if isinstance(policy, DerivedPolicy):
+        derivation = None if execution.solution else policy.solution
+        kept = PolicyRecord(kept.explainable, derivation, policy.prices, policy.move_values)
+    delays = execution.statistics.delays()
     run = Run(
-        scenario,
-        summary,
-        execution.solution,
-        execution.statistics.delays(),
-        trace,
-        explainable=execution.setup.explainable,
-        derivation=derived.solution if derived and not execution.solution else None,
-        prices=derived.prices if derived else None,
-        move_values=derived.move_values if derived else None,
-        premises=execution.premises,
-        records=records,
+        scenario, summary, execution.solution, delays, trace, kept, execution.premises, records
     )
-    run.params = OwnObjects(execution.policy.named)
+    run.params = OwnObjects(policy.named)
     run.nodes = OwnObjects(execution.nodes)
-    if not inspect.isfunction(rule := execution.policy.rule):
+    if not inspect.isfunction(rule := policy.rule):
         run.nodes["policy"] = rule.func if isinstance(rule, WithKeywords) else rule
     return run
 

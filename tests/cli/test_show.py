@@ -9,6 +9,7 @@ from pytest import approx
 
 import netsim
 from netsim import Scenario
+from netsim.results.policy_record import PolicyRecord
 from netsim.results.run import Run
 from netsim.support.numbers import probability
 
@@ -24,7 +25,7 @@ def test_metrics_that_decided_nothing_are_not_shown(command, here):
     run = netsim.simulate(Scenario(slots=9, controller=Idle))
     for folder, flag in ("own", False), ("watched", True):
         parts = run.scenario, run.summary, netsim.solve(), run._delays, run.trace
-        Run(*parts, explainable=flag).save(folder)
+        Run(*parts, PolicyRecord(explainable=flag), run._premises).save(folder)
         loaded = netsim.load_run(folder)
         assert (loaded.explain(3)["lambda3"] is not None) == flag
         assert (loaded.params, loaded.nodes) == ({}, {})

@@ -9,6 +9,7 @@ from pytest import approx
 
 import netsim
 from netsim import Decision, Scenario
+from netsim.results.policy_record import PolicyRecord
 from netsim.results.run import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.Notice")
@@ -27,7 +28,7 @@ def words(run, slot):
 def without(run, *stems):
     """The run as a release saved it that lacked these columns."""
     trace = run.trace.drop(columns=[f"{stem}{j}" for stem in stems for j in (1, 2)])
-    return Run(run.scenario, run.summary, None, run.delays.assign(kind="delay"), trace)
+    return Run(run.scenario, run.summary, None, run._delays, trace, PolicyRecord(), run._premises)
 
 
 class Thrifty(netsim.Relay):
