@@ -155,9 +155,11 @@ def _has_settled(previous: Trial[Solved], latest: Trial[Solved]) -> bool:
     refused = latest.spoiled.sum()
     if refused == 0:  # periodic traffic on links that never fail stays below the cut
         return True
+    if refused >= _ENOUGH:
+        return False
     tolerance = min(1e-3, max(1e-7, 1e-8 * previous.spoiled.sum() / refused))
     solutions = previous.result.read().solution, latest.result.read().solution
-    return refused < _ENOUGH and not difference(*solutions, tolerance, tolerance, _UNRESOLVED)
+    return not difference(*solutions, tolerance, tolerance, _UNRESOLVED)
 
 
 def _is_out_of_reach(
