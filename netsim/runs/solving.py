@@ -21,6 +21,7 @@ from netsim.runs.setup import Setup
 from netsim.theory.chain import exact_analysis
 from netsim.theory.chain.combining import Result
 from netsim.theory.chain.decision_rows import decision_rows
+from netsim.theory.chain.limits import Effort
 from netsim.theory.refusals import ImpossibleDecision, NoTheory, Overloaded, TableTooLarge
 from netsim.theory.solution import Solution
 from netsim.usercode.fingerprint import fingerprint
@@ -221,9 +222,7 @@ def _small_chain(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None:
     return Theory(found.solution, found.chain.queue_noise(setup.system))
 
 
-def _from_chain(
-    setup: Setup, built_in: DerivedPolicy | None, effort: exact_analysis.Effort
-) -> Result:
+def _from_chain(setup: Setup, built_in: DerivedPolicy | None, effort: Effort) -> Result:
     found = exact_analysis.analyse(
         lambda: setup.policy(built_in), setup.system, setup.slots, effort
     )

@@ -69,8 +69,8 @@ def _total_violation(chain: QueueChain, layout: Layout) -> float | None:
 def _loss(chain: QueueChain, layout: Layout) -> float | None:
     if not layout.has_user_buffer:
         return None
-    has_buffer = np.isfinite(layout.user_sizes)  # any other queue refuses packets only at its cut
-    refused = float(chain.refused[has_buffer].sum())
+    # A queue without a buffer refuses packets only at its cut.
+    refused = float(chain.refused[np.isfinite(layout.user_sizes)].sum())
     offered = refused + float(chain.delivered.sum())
     return refused / offered if offered else 0.0
 

@@ -109,8 +109,8 @@ class TaggedRelay:
         waiting = joins[:, :width].toarray().cumsum(axis=1) * (np.arange(width) < lengths[:, None])
 
         by_sent = {count: self._matrix(sent == count) for count in np.unique(sent).tolist()}
-        work = sum(matrix.nnz + len(waiting) for matrix in by_sent.values())
-        work = _WORK_OF_A_SLOT + (work + self._arrive.nnz - len(waiting)) * width
+        entries_per_slot = sum(matrix.nnz + len(waiting) for matrix in by_sent.values())
+        work = _WORK_OF_A_SLOT + (entries_per_slot + self._arrive.nnz - len(waiting)) * width
         most_slots = int(self._most_work // work) if self._most_work < math.inf else moves
         totals: list[float] = []  # by slot: the packets that still wait
         with progress("Following a packet", moves) as report:
@@ -119,8 +119,7 @@ class TaggedRelay:
                 if totals[-1] < _NONE_LEFT:
                     return late
                 if moves > most_slots + 1 and not _may_all_leave(totals, most_slots):
-                    bound = f"{most_slots:,}"
-                    raise NoTheory(f"its chain is too large for a delay_bound above {bound}")
+                    raise NoTheory(f"its chain is too large for a delay_bound above {most_slots:,}")
                 previous = waiting
                 waiting = np.zeros(previous.shape)
                 for count, matrix in by_sent.items():  # a packet with fewer ahead of it has left

@@ -15,9 +15,15 @@ import numpy as np
 from scipy import sparse, special
 
 from netsim.channels.system import System
-from netsim.channels.traffic import Bernoulli, Periodic, Traffic
+from netsim.channels.traffic import Bernoulli, Traffic
 from netsim.model.links import Array
-from netsim.theory.chain.phases import Phases, all_phases, count_phases
+from netsim.theory.chain.phases import (
+    Phases,
+    count_phases,
+    link_phases,
+    source_periods,
+    source_phases,
+)
 from netsim.theory.chain.relay_state import RelayState
 from netsim.theory.chain_steps import Arrivals
 from netsim.theory.refusals import NoTheory
@@ -41,7 +47,8 @@ class ArrivalProcess:
     """
 
     def __init__(self, system: System, sizes: UserSizes, most_steps: float) -> None:
-        link1, link2, source1, source2 = all_phases(system)
+        link1, link2 = map(link_phases, system.links[0])
+        source1, source2 = map(source_phases, system.traffic)
         user1 = _user_step(source1, sizes[0], system.packet)
         user2 = _user_step(source2, sizes[1], system.packet)
         matrices = link1.steps, link2.steps, user1.matrix, user2.matrix
@@ -56,8 +63,8 @@ class ArrivalProcess:
         # What each row of that matrix stands for.
         shape = len(link1.laws), len(link2.laws), *user1.refused.shape, *user2.refused.shape
         indices = np.indices(shape).reshape(6, -1)
-        # By user. Periodic sources keep in step, so some pairs of their phases never occur.
-        self._periods = [x.period if isinstance(x, Periodic) else 1 for x in system.traffic]
+        # Periodic sources keep in step, so some pairs of their phases never occur.
+        self._periods = source_periods(system)
         occurs = np.flatnonzero((indices[2] - indices[4]) % math.gcd(*self._periods) == 0)
         self._matrix = matrix[occurs][:, occurs]
         link_phase1, link_phase2, source_phase1, queue1, source_phase2, queue2 = indices[:, occurs]

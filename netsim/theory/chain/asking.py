@@ -131,14 +131,16 @@ class Asker:
         numbers = np.array([self.memory.number_of(row) for row in values[:rows_used]])
         return Answers(decisions, numbers[value_after])
 
-    def ask_in_python(self, state: RelayState, batch: Batch, rows: Any = slice(None)) -> Answers:
+    def ask_in_python(
+        self, state: RelayState, batch: Batch, rows: Any = slice(None), hides_coin: bool = False
+    ) -> Answers:
         """Ask about some `rows` of a batch."""
-        return self.ask_in_turn((state, seen) for seen in self.as_seen(batch, rows))
+        return self.ask_in_turn((state, seen) for seen in self.as_seen(batch, rows, hides_coin))
 
     def uses_coin(self, state: RelayState, batch: Batch) -> bool:
         """Whether the policy reads the coin in any of these slots."""
         try:
-            self.ask_in_turn((state, seen) for seen in self.as_seen(batch, hides_coin=True))
+            self.ask_in_python(state, batch, hides_coin=True)
         except FieldUsed as used:
             if used.field != COIN:
                 raise

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.errors import Notice
-from netsim.model.links import Array
 from netsim.support.progress import progress
 from netsim.theory.chain.arrivals import ArrivalProcess
 from netsim.theory.chain.bidding import Bidding
@@ -33,7 +32,7 @@ class Combined(NamedTuple):
 
     chain: QueueChain
     own_states: list[RelayState]  # as in `Result`
-    energies: Array  # the means per slot of user 1, user 2 and each kind of relay
+    energies: list[float]  # the means per slot of user 1, user 2 and each kind of relay
 
 
 def combine(
@@ -108,5 +107,5 @@ def combine(
     queues = np.array([(own.q1, own.q2) for own in own_states])
     chain = QueueChain(np.array(states), queues, transitions, arrival_step, most_work)
     by_band = np.tensordot(chain.seen, np.array(spent), 1)
-    energies = np.array([whole_energy(*bands) for bands in by_band.tolist()])
+    energies = [whole_energy(*bands) for bands in by_band.tolist()]
     return Combined(chain, own_states, energies)

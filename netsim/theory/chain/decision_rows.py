@@ -40,8 +40,8 @@ def decision_rows(found: Result, most_situations: float) -> pd.DataFrame:
     state_of_row = np.repeat(np.arange(len(states)), [len(chances) for _, chances in by_state])
     rows, chances = map(np.concatenate, zip(*by_state, strict=True))
 
-    seen = _as_seen(states, system, finder.asker.memory)
-    table = pd.DataFrame({name: np.array(values)[state_of_row] for name, values in seen.items()})
+    table = _as_seen(states, system, finder.asker.memory).take(state_of_row)
+    table = table.reset_index(drop=True)
     *capacities, mode, code = rows.T
     table[list(Capacities._fields)] = np.column_stack(capacities) * system.packet
     situation = list(table)
@@ -83,22 +83,23 @@ def _moves_in(state: RelayState, finder: OfferFinder) -> tuple[Any, Any]:
     return rows[first], np.bincount(labels, chances[point, order])
 
 
-def _as_seen(states: list[RelayState], system: System, memory: Memory) -> dict[str, list[Any]]:
-    """What the policy sees of each state, by column. What the network lacks is left out."""
-    phases = PhaseView(system)
-    columns: dict[str, list[Any]] = {}
-    if system.traffic[0]:
-        columns["user_q1"] = [state.user1 * system.packet for state in states]
-    if system.traffic[1]:
-        columns["user_q2"] = [state.user2 * system.packet for state in states]
-    columns["q1"] = [state.q1 * system.packet for state in states]
-    if not system.one_way:
-        columns["q2"] = [state.q2 * system.packet for state in states]
-    for j in (0, 1):
-        if system.link_states[j]:
-            columns[f"link_state{j + 1}"] = [phases.link_states(state)[j] for state in states]
-    if system.traffic_period > 1:
-        columns["phase"] = [phases.slot(state) for state in states]
+def _as_seen(states: list[RelayState], system: System, memory: Memory) -> pd.DataFrame:
+    """What the policy sees, with a row for each state. What the network lacks is left out."""
+    view = PhaseView(system)
+    table = pd.DataFrame(
+        [(*state.in_bits(system), *view.link_states(state), view.slot(state)) for state in states],
+        columns=["q1", "q2", "user_q1", "user_q2", "link_state1", "link_state2", "phase"],
+    )
+    has_column = {
+        "user_q1": system.traffic[0],
+        "user_q2": system.traffic[1],
+        "q1": True,
+        "q2": not system.one_way,
+        "link_state1": system.link_states[0],
+        "link_state2": system.link_states[1],
+        "phase": system.traffic_period > 1,
+    }
+    table = table.filter([name for name, has in has_column.items() if has])
     for name, values in memory.changing_numbers().items():
-        columns[f"memory_{name}"] = [values[state.memory] for state in states]
-    return columns
+        table[f"memory_{name}"] = values[[state.memory for state in states]]
+    return table

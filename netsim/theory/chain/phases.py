@@ -52,9 +52,9 @@ def source_phases(traffic: Traffic | None) -> Phases:
     return Phases(laws, np.array([[1 - stops, stops], [starts, 1 - starts]]))
 
 
-def all_phases(system: System) -> list[Phases]:
-    """Those of the first relay's two links and of the two sources, as in `RelayState.phases`."""
-    return [*map(link_phases, system.links[0]), *map(source_phases, system.traffic)]
+def source_periods(system: System) -> list[int]:
+    """By user, in slots; 1 for a source that is not periodic."""
+    return [x.period if isinstance(x, Periodic) else 1 for x in system.traffic]
 
 
 def count_phases(system: System) -> int:
@@ -72,7 +72,7 @@ class PhaseView:
             [link.recurrent if isinstance(link, Markov) else [0] for link in pair]
             for pair in system.links
         ]
-        self._periods = [x.period if isinstance(x, Periodic) else 1 for x in system.traffic]
+        self._periods = source_periods(system)
 
     def link_states(self, state: RelayState) -> tuple[int, int]:
         """`State.link_state1` and `link_state2`."""

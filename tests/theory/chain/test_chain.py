@@ -319,3 +319,11 @@ def test_where_there_is_no_chain_it_says_why(keys, reason):
     with pytest.raises(netsim.InputError, match=reason):
         netsim.solve(scenario)
     assert summary(scenario, "simpy")["theory_outage_probability"] is None
+
+
+@pytest.mark.parametrize(("relays", "count"), [(1, r"1\.0e\+18"), (64, r"7\.9e\+1062")])
+def test_a_vast_chain_is_refused_with_its_count_of_states(relays, count):
+    """About n^K / K! for K relays with n = 1e18 states each."""
+    scenario = Scenario(policy=drain, packets={"buffer": 10**9}, relay={"count": relays})
+    with pytest.raises(netsim.InputError, match=f"up to {count} states"):
+        netsim.solve(scenario)

@@ -50,9 +50,7 @@ def keeps_statistics(state, mean):
 
 
 def test_what_a_policy_stores_and_never_uses_is_no_memory(monkeypatch):
-    monkeypatch.setattr(
-        "netsim.theory.chain.exact_analysis._REPLAYED_IF_CHANGING", 10_000
-    )  # for speed
+    monkeypatch.setattr("netsim.theory.chain.limits._REPLAYED_IF_CHANGING", 10_000)  # for speed
     assert solved(StoresItsLastAnswer) == solved(drain)
     with pytest.warns(netsim.Notice, match="keeps changing"):
         solution = solved(keeps_statistics, mean=np.zeros(1))

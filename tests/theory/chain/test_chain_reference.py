@@ -131,7 +131,7 @@ def test_a_bound_that_would_take_too_long_is_refused_early(monkeypatch):
 def test_back_pressure_has_the_same_chain_when_it_is_compiled(monkeypatch):
     scenario = Scenario(packets={"most": 3, "buffer": 4}, policy="back-pressure", delay_bound=4)
     in_python = netsim.solve(scenario)
-    monkeypatch.setattr(exact_analysis, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr("netsim.theory.chain.limits._WORTH_COMPILING", 0)
     assert netsim.solve(scenario) == in_python
 
 
