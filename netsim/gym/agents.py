@@ -25,16 +25,21 @@ _OF_DIRECTION_21 = ("c2r", "cr", "cr1", "q2", "room2", "user_q2")
 _LARGEST = float(np.finfo(np.float32).max)  # stands for no limit, since a space should be finite
 
 
-def move_of(action: Any, relays: int) -> tuple[int, Decision]:
-    """The index of the relay that acts, and what it does."""
+Actions = dict[int, tuple[int, Decision]]
+"""For each action, the index of the relay that acts and what it does."""
+
+
+def actions_of(relays: int) -> Actions:
+    return dict(enumerate((relay, move) for relay in range(relays) for move in MOVES))
+
+
+def move_of(action: Any, actions: Actions) -> tuple[int, Decision]:
+    """What an agent's action stands for. Anything but one of the `actions` is refused."""
     try:
-        relay, move = divmod(operator.index(action), len(MOVES))
-        if 0 <= relay < relays:
-            return relay, MOVES[move]
-    except TypeError:
-        pass
-    last = relays * len(MOVES) - 1
-    raise InputError(f"an action is a whole number from 0 to {last}, not {action!r}.")
+        return actions[operator.index(action)]
+    except (TypeError, KeyError):
+        last = len(actions) - 1
+        raise InputError(f"an action is a whole number from 0 to {last}, not {action!r}.") from None
 
 
 class Observer:
@@ -114,6 +119,7 @@ class AgentPolicy:
     def __init__(self, agent: Agent, observer: Observer) -> None:
         self._agent = agent
         self._observer = observer
+        self._actions = actions_of(observer.relays)
 
     def __call__(self, state: State) -> Decision:
         return self.choose([state])[1]
@@ -125,7 +131,7 @@ class AgentPolicy:
                 f"relay.count: the agent chooses among {self._observer.relays} relays, "
                 f"not {len(states)}."
             )
-        return move_of(self._agent(self._observer.observe(states)), len(states))
+        return move_of(self._agent(self._observer.observe(states)), self._actions)
 
 
 class AgentSelector(Selector):

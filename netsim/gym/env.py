@@ -11,7 +11,7 @@ import numpy as np
 from netsim.channels.fading import Series, from_row
 from netsim.channels.system import System
 from netsim.errors import InputError, notify
-from netsim.gym.agents import MOVES, Agent, AgentPolicy, AgentSelector, Observer, move_of
+from netsim.gym.agents import Agent, AgentPolicy, AgentSelector, Observer, actions_of, move_of
 from netsim.gym.episode import Episode
 from netsim.model.links import Array
 from netsim.model.state import Decision, State
@@ -70,6 +70,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self._system = setup.system
         self._queue_cost = float(queue_cost)
         self._observer = Observer(setup.system, fields)
+        self._actions = actions_of(setup.system.relays)
         self._can_refuse = setup.system.has_user_buffer
         self._episode: Episode | None = None  # until the first reset
         self._first_row = 0  # of the measured series, in the current episode
@@ -77,7 +78,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         self.observation_names = self._observer.names
         limits = self._observer.limits
         self.observation_space = gymnasium.spaces.Box(0.0, limits, dtype=np.float64)
-        self.action_space = gymnasium.spaces.Discrete(len(MOVES) * setup.system.relays)
+        self.action_space = gymnasium.spaces.Discrete(len(self._actions))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -112,7 +113,7 @@ class RelayEnv(gymnasium.Env[Array, Any]):
         episode = self._episode
         if episode is None or episode.is_over:
             raise gymnasium.error.ResetNeeded("call reset() to start an episode.")
-        relay, decision = move_of(action, self._observer.relays)
+        relay, decision = move_of(action, self._actions)
         refused1, refused2 = episode.refused
         done = episode.step(relay, decision)
         reward = done.out1 + done.out2
