@@ -26,7 +26,7 @@ def view(
     """Explore a saved run in the browser, or compare two."""
     from netsim.cli import showing
     from netsim.cli.exports import export_path
-    from netsim.results.run import load_run
+    from netsim.results.run import load_for_viewing
     from netsim.support.files import is_sweep, user_path
     from netsim.viewer import launch
     from netsim.viewer.subject import Subject
@@ -37,7 +37,7 @@ def view(
             raise InputError(
                 f"{path} holds a sweep, which keeps no traces. `netsim show` opens it."
             )
-    subject = Subject([load_run(path) for path in folders], [str(path) for path in folders])
+    subject = Subject([load_for_viewing(path) for path in folders], [str(path) for path in folders])
     window = launch.checked_window(subject, *showing.parse_slots(slots))
     if html is None:
         try:

@@ -4,7 +4,6 @@ import functools
 import os
 from collections.abc import Iterator
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -32,10 +31,6 @@ from netsim.scenario.schema import settings_of
 from netsim.support.files import user_path
 from netsim.support.tables import Report, as_html
 from netsim.theory.solution import Solution
-
-# A smaller file of delays is read at once, so that they outlast the folder. In overload they take
-# hundreds of megabytes.
-_MOST_DELAY_BYTES = 4_000_000
 
 
 class Run:
@@ -72,7 +67,7 @@ class Run:
         scenario: Scenario,
         summary: dict[str, Any],
         solution: Solution | None,
-        delays: pd.DataFrame | storage.Folder,
+        delays: pd.DataFrame,
         trace: pd.DataFrame | storage.Folder | None,
         policy: PolicyRecord,
         premises: Premises,
@@ -93,12 +88,12 @@ class Run:
     @functools.cached_property
     def delays(self) -> pd.DataFrame:
         """The delivered bits by direction, and by their delay at the relay."""
-        return _of_kind(_all_delays(self), "delay")
+        return _of_kind(self._delays, "delay")
 
     @functools.cached_property
     def total_delays(self) -> pd.DataFrame:
         """The delivered bits by direction, and by their delay since they reached their user."""
-        return _of_kind(_all_delays(self), "total_delay")
+        return _of_kind(self._delays, "total_delay")
 
     @functools.cached_property
     def trace(self) -> pd.DataFrame | None:
@@ -269,25 +264,14 @@ class Run:
                     for records in file.read(0, trace.slots, waiting=True):
                         draft.add_records(kind, records)
             finish(self, draft)
-        # If the run was read from this folder, those files are gone.
-        if trace and _is_in(trace.source, path):
-            trace.source = storage.Folder(path)
-        if _is_in(self._delays, path):
-            self._delays = storage.Folder(path)
+        if trace and isinstance(trace.source, storage.Folder) and trace.source.path.samefile(path):
+            trace.source = storage.Folder(path)  # the files that it was read from are gone
 
     def __repr__(self) -> str:
         return "<Run of {policy}, {slots:,} slots: sum rate {sum_rate:.6g}>".format(**self.summary)
 
     def _repr_html_(self) -> str:
         return as_html(run_report(self.summary, layout_of(self.scenario)))
-
-
-def _is_in(source: pd.DataFrame | storage.Folder, path: Path) -> bool:
-    return isinstance(source, storage.Folder) and source.path.samefile(path)
-
-
-def _all_delays(run: Run) -> pd.DataFrame:
-    return run._delays.delays() if isinstance(run._delays, storage.Folder) else run._delays
 
 
 def _of_kind(delays: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -391,28 +375,37 @@ def finish(run: Run, draft: storage.Draft) -> None:
         "solution": run.solution and asdict(run.solution),
         "premises": run._premises.as_json(),
     }
-    draft.finish(manifest | run._policy.as_json(), _all_delays(run))
+    draft.finish(manifest | run._policy.as_json(), run._delays)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open the run that was saved in `folder`, and return it as a `Run`.
 
     This reads JSON and Parquet only, and runs no code of the user's. The trace stays on the disk
-    until it is asked for, and so does a very long table of delays.
+    until it is asked for.
 
     >>> _ = netsim.simulate(netsim.Scenario(slots=100), out="second", overwrite=True)
     >>> netsim.load_run("second").window(98)["slot"].tolist()
     [98, 99]
     """
     saved = storage.Folder(folder)
+    return _opened(saved, saved.delays())
+
+
+def load_for_viewing(folder: str | os.PathLike[str]) -> Run:
+    """`load_run` with empty tables of delays, which in overload take hundreds of megabytes."""
+    no_delays = pd.DataFrame(columns=["kind", "direction", "delay", "bits"])
+    return _opened(storage.Folder(folder), no_delays)
+
+
+def _opened(saved: storage.Folder, delays: pd.DataFrame) -> Run:
     manifest = saved.manifest
-    has_many_delays = manifest["files"][storage.DELAYS_FILE] > _MOST_DELAY_BYTES
     scenario = Scenario(**run_settings(saved.path, manifest))
     return Run(
         scenario,
         manifest["summary"],
         manifest["solution"],
-        saved if has_many_delays else saved.delays(),
+        delays,
         saved if saved.has_trace else None,
         PolicyRecord(**{name: manifest[name] for name in PolicyRecord._fields if name in manifest}),
         Premises.from_json(manifest["premises"]),

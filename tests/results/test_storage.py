@@ -32,17 +32,13 @@ def test_a_saved_run_loads_whole_and_runs_again(tmp_path):
         assert summary(loaded.scenario) == run.summary
 
 
-def test_only_a_long_table_of_delays_waits_on_the_disk(tmp_path, monkeypatch):
+def test_a_runs_delays_outlast_its_folder(tmp_path):
     scenario = SMALL.updated({"user1.traffic.rate": 1})
     expected = netsim.simulate(scenario)
-    short = netsim.simulate(scenario, out=tmp_path)
-    monkeypatch.setattr("netsim.results.run._MOST_DELAY_BYTES", 100)
-    long, replaced = netsim.load_run(tmp_path), netsim.load_run(tmp_path)
-    long.save(tmp_path, overwrite=True)
-    for run in short, long:
+    runs = netsim.simulate(scenario, out=tmp_path), netsim.load_run(tmp_path)
+    netsim.simulate(scenario.updated({"seed": 99}), out=tmp_path, overwrite=True)
+    for run in runs:
         assert run.delays.equals(expected.delays) and run.total_delays.equals(expected.total_delays)
-    with pytest.raises(InputError, match="belongs to another run"):
-        len(replaced.delays)
 
 
 def test_a_window_reads_only_its_row_group(tmp_path, monkeypatch):
