@@ -53,11 +53,11 @@ class Survey:
 
     def count_states(self, known: Iterable[RelayState], most: int) -> int:
         """The number of the `known` states and of those found from them, up to the `most`."""
-        return len(list(itertools.islice(self._search(known), most)))
+        return len(list(itertools.islice(self._search(known, rarest=0.0), most)))
 
     def has_more_situations(self, limit: float) -> bool:
         """Whether it finds states of the long run that have over `limit` cells in all."""
-        states = (state for state, chance in self._search([self._warm_up()]) if chance > _RAREST)
+        states = self._search([self._warm_up()], _RAREST)
         counts = (len(self._links.cells(state).shares) for state in states)
         return any(total > limit for total in itertools.accumulate(counts))
 
@@ -71,11 +71,11 @@ class Survey:
             state = self._slot(state, cell)
         return self._arrivals.random_step(state, self._rng)
 
-    def _search(self, starts: Iterable[RelayState]) -> Iterator[tuple[RelayState, float]]:
-        """Each state that is found, with the chance of the cells and arrivals that led to it."""
+    def _search(self, starts: Iterable[RelayState], rarest: float) -> Iterator[RelayState]:
+        """The `starts`, and states that paths with a chance of at least `rarest` lead to."""
         following = self._arrivals.explorer()
-        found = dict.fromkeys(starts, 1.0)
-        yield from found.items()
+        found = dict.fromkeys(starts, 1.0)  # by state: the chance of the path to it
+        yield from found
         slot_ends = set()
         # By state: the cell that led to it, which is likely to lead further.
         first_cell: dict[RelayState, int] = {}
@@ -88,15 +88,17 @@ class Survey:
                 heapq.heappush(waiting, (tries + 1, -state.memory, -found[state], state))
             cell = (first_cell.get(state, 0) + tries * _STRIDE) % len(shares)
             end = self._slot(state, cell)
-            if end in slot_ends:
+            to_end = found[state] * shares[cell]
+            if end in slot_ends or to_end < rarest:
                 continue
             slot_ends.add(end)
-            for new, chance in following(end).items():
-                if new not in found:
+            for new, step in following(end).items():
+                chance = to_end * step
+                if new not in found and chance >= rarest:
+                    found[new] = chance
                     first_cell[new] = cell
-                    found[new] = found[state] * shares[cell] * chance
-                    heapq.heappush(waiting, (0, -new.memory, -found[new], new))
-                    yield new, found[new]
+                    heapq.heappush(waiting, (0, -new.memory, -chance, new))
+                    yield new
 
     def _slot(self, state: RelayState, cell: int) -> RelayState:
         """The state at the end of a slot in which the policy sees this `state` and `cell`."""
