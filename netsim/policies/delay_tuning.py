@@ -5,6 +5,8 @@ delay meets the target, so it is met with correlated fading too. Back-pressure i
 way, and serves wherever it delivers more.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -69,19 +71,21 @@ class Tuner:
         # The most that a slot can deliver from B1 and from B2.
         self._most_sent: Array = self._cells[:, [CR2, CR1]].max(axis=0).clip(1e-9 * self._scale)
         self._table: ValueTable | None = None  # the last one, from which the next starts
+        self._trials: list[_Trial] = []
 
     def best(self, in_packets: Callable[[float], DerivedPolicy]) -> DerivedPolicy:
         """The best policy found. `in_packets` gives the one for the log of a delay, in packets."""
         if self._system.packets.size:
-            trials = self._search(in_packets, math.log(self._aim), slope=1, reach=1.8)
+            self._search(in_packets, math.log(self._aim), slope=1, reach=1.8)
         else:
             # The rate that short queues lose falls with the square of the delay, so the patience
             # that it takes grows with its cube. In slow fading it grows more slowly.
             power = 2 if self._system.has_memory else 3
             start = math.log(2.5 * (self._aim - 0.5) ** power)
-            trials = self._search(self._by_values, start, slope=1 / 3, reach=4)
-        trials += self._search(self._by_pressure, math.log(self._aim - 0.5), slope=1, reach=4.2)
-        met = [trial for trial in trials if trial.excess <= 0]
+            self._search(self._by_values, start, slope=1 / 3, reach=4, refinements=2)
+            self._search_between_tables()
+        self._search(self._by_pressure, math.log(self._aim - 0.5), slope=1, reach=4.2)
+        met = [trial for trial in self._trials if trial.excess <= 0]
         if not met or (self._system.packets.size and not any(trial.rate for trial in met)):
             raise InputError(
                 f"policy.mean_delay: no policy was found that keeps the delay to {self._aim:g} "
@@ -105,21 +109,23 @@ class Tuner:
         return BackPressure(name="back-pressure", size=size).derive(self._system)
 
     def _search(
-        self, make: Callable[[float], DerivedPolicy], start: float, slope: float, reach: float
-    ) -> list[_Trial]:
-        """Trials of `make(x)` that close in on the target, from x = `start` to `reach` above it.
+        self,
+        make: Callable[[float], DerivedPolicy],
+        start: float,
+        slope: float,
+        reach: float,
+        refinements: int = 6,
+    ) -> None:
+        """Try policies `make(x)` that close in on the target, from x = `start` on.
 
-        The excess rises with x, usually at about this `slope`.
+        slope: at which the excess usually rises with x.
+        reach: how far x may rise above its start.
+        refinements: the most trials once the target lies between two.
         """
-        trials: dict[float, _Trial] = {}
-        near = 0.006 * (1 - 1 / self._aim)  # close to a delay of 1, the rate falls steeply
 
+        @functools.cache
         def miss(x: float) -> float:
-            """The excess over a point just inside the target, or 0 if it is near enough."""
-            if x not in trials:
-                trials[x] = self._pilot(make(x))
-            excess = trials[x].excess
-            return 0.0 if -near < excess <= 0 else excess + near / 4
+            return self._miss(self._pilot(make(x)))
 
         x = start
         while True:
@@ -127,11 +133,37 @@ class Tuner:
             if further == x:
                 break
             if miss(x) * miss(further) < 0:
-                brentq(miss, x, further, xtol=0.005, maxiter=6, disp=False)
+                brentq(miss, x, further, xtol=0.005, maxiter=refinements, disp=False)
                 break
             x = further
             slope /= 2  # the step fell short
-        return list(trials.values())
+
+    def _search_between_tables(self) -> None:
+        """Try weighted means of the two value tables that came nearest from either side.
+
+        That is quicker than solving. It also reaches the delays that the solved policies jump
+        over, since those know the channel only by its cells.
+        """
+        trials = sorted(self._trials, key=lambda trial: trial.excess)
+        for low, high in itertools.pairwise(trials):
+            if low.excess <= 0 < high.excess:
+                break
+        else:
+            return
+
+        def miss(weight: float) -> float:
+            if weight in (0, 1):
+                return self._miss(high if weight else low)
+            parts = zip(low.policy.params[0], high.policy.params[0], strict=True)
+            table = ValueTable(*(a + weight * (b - a) for a, b in parts))
+            return self._miss(self._pilot(DerivedPolicy(follow_values, (table,))))
+
+        brentq(miss, 0, 1, xtol=0.005, maxiter=5, disp=False)
+
+    def _miss(self, trial: _Trial) -> float:
+        """The excess over a point just inside the target, or 0 if it is near enough."""
+        near = 0.006 * (1 - 1 / self._aim)  # close to a delay of 1, the rate falls steeply
+        return 0.0 if -near < trial.excess <= 0 else trial.excess + near / 4
 
     def _pilot(self, policy: DerivedPolicy) -> _Trial:
         system = replace(self._system, tracked=False)  # a policy is tuned with no discipline
@@ -147,4 +179,6 @@ class Tuner:
         noise = 3 * (measured.half_width or 0.0)
         allowed = max(min(self._aim, MARGIN * self._aim - noise), self._aim / 2)
         floor = 1 + (MARGIN - 1) * 3 / 4  # no policy reaches a delay of exactly 1
-        return _Trial(policy, rate, math.log((delay - 0.5) / (max(allowed, floor) - 0.5)))
+        trial = _Trial(policy, rate, math.log((delay - 0.5) / (max(allowed, floor) - 0.5)))
+        self._trials.append(trial)
+        return trial

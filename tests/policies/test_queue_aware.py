@@ -43,6 +43,11 @@ def test_delay_target_with_a_weak_relay_beats_back_pressure():
     assert tuned["sum_rate"] > 1.1 * simple["sum_rate"]
 
 
+def test_delay_target_uses_all_of_a_delay_near_one_slot():
+    """Here the solved policies jump in their delay, and 1 % of it is worth a tenth of the rate."""
+    assert summary(target(1.05))["delay_mean"] == approx(1.05, rel=0.001)
+
+
 def pressure_shares(omega1, delays):
     policies = [{"name": "back-pressure", "size": size} for size in np.geomspace(2.5, 40, 25)]
     runs = [summary(network(omega1=omega1, policy=policy, slots=500_000)) for policy in policies]

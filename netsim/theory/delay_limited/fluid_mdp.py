@@ -17,9 +17,8 @@ from netsim.model.links import Array, Capacities
 from netsim.support.kernels import inlined, kernel
 from netsim.theory.markov import relative_values
 
-# More points or quantiles take longer, and gain less rate than a run can measure.
 POINTS = 33  # per queue; point i lies at extent (i / 32)^2, so that short queues are resolved best
-QUANTILES = 12  # per link
+QUANTILES = 18  # per link. With fewer, a delay near 1 slot moves in jumps as the cost changes
 MOST_ROUNDS = 8  # of policy iteration
 _GRID = np.linspace(0, 1, POINTS) ** 2  # the points, as shares of the extent
 
