@@ -28,6 +28,7 @@ FIELDS = (
     Field("Weighted rate", BITS, "weighted_rate"),
     Field("Upper bound on the weighted rate", BITS, "upper_bound"),
     Field("Bound on the goal", key="goal_bound"),
+    Field("Prices of the limits", key="limit_prices"),
     Field("Threshold of B1", key="mu1"),
     Field("Threshold of B2", key="mu2", two_way=True),
     Field("Threshold between uplink and downlink", key="mu_star"),

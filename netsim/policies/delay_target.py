@@ -175,5 +175,5 @@ def _with_cut_buffers(system: System, cells: Cells, delay: float) -> DerivedPoli
     # It is the best at fixed powers, and a policy that sets them beats it.
     is_bound = is_long_enough and cells.are_exact and not system.power_control
     bound = best.solution.goal_bound if is_bound else None
-    solution = replace(best.solution, upper_bound=bound, goal_bound=None)
+    solution = replace(best.solution, upper_bound=bound, goal_bound=None, limit_prices=None)
     return planned(network, best._replace(solution=solution))

@@ -39,6 +39,12 @@ def move_reasons(slot: PastSlot, layout: Layout, goal: str, has_limits: bool) ->
         f"A move's value is what it gains over all later slots, against the best move here. It is "
         f"in {_UNITS[goal]}{priced}."
     ]
+    prices = (slot.solution and slot.solution.limit_prices) or {}
+    if prices:
+        each = ", ".join(f"{number(price, digits=4)} for {name}" for name, price in prices.items())
+        sentences.append(
+            f"A limit's price is how much {goal} improves per unit of loosening it: {each}."
+        )
     if len(moves) == 1:
         sentences.append("No packet could move.")
     elif values.get(made, 0.0) < 0:
@@ -53,7 +59,9 @@ def move_reasons(slot: PastSlot, layout: Layout, goal: str, has_limits: bool) ->
     table = ReportTable(
         ["Move, in packets", "value"], rows, chosen=moves.index(made) if made in moves else None
     )
-    return Reasons(sentences, {_key(move): values[move] for move in moves}, table=table)
+    keys = {_key(move): values[move] for move in moves}
+    keys |= {f"price_{name}": price for name, price in prices.items()}
+    return Reasons(sentences, keys, table=table)
 
 
 def _costs(state: State, table: MoveValues, layout: Layout) -> dict[Move, float]:

@@ -97,9 +97,11 @@ class Solving:
         """Raises InputError if the policy has no theory. The seed plays no part."""
         solution, notices = theory_of(self.setup, policy)
         row = {"engine": "theory", "policy": self.setup.policy_name} | asdict(solution)
-        del row["coins"], row["thresholds"]
+        del row["coins"], row["thresholds"], row["limit_prices"]
         for name, chance in (solution.coins or {}).items():
             row[f"coin_{name}"] = chance
+        for name, price in (solution.limit_prices or {}).items():
+            row[f"price_{name}"] = price
         for relay, (mu1, mu2) in enumerate(solution.thresholds or (), 1):
             row |= {f"mu1_relay{relay}": mu1, f"mu2_relay{relay}": mu2}
         row["note"] = " ".join(map(str, notices)) or None

@@ -116,6 +116,7 @@ class Solution:
     loss_probability: with a user's `buffer`, the bits refused over those and the delivered ones.
     age_mean_12, age_mean_21: with one relay, the mean age of information in slots.
     goal_bound: under mdp, no policy that meets the limits has a better goal.
+    limit_prices: under mdp, by limit, how much the goal improves per unit of loosening it.
     loss_probability_12, loss_probability_21: under mdp, the loss of each direction.
     approximate: True if the values rest on a sample of the gains or of the coin.
     """
@@ -153,6 +154,7 @@ class Solution:
     loss_probability_21: float | None = _from_chain(
         partial(_loss_of, direction=1), rare_events=True
     )
+    limit_prices: dict[str, float] | None = None
 
     def _repr_html_(self) -> str:
         return as_html(solution_report(asdict(self), one_way=False))

@@ -88,9 +88,11 @@ def test_a_saved_run_explains_its_moves_without_solving_again(tmp_path, monkeypa
         assert values[chosen] == max(values.values()) == 0
         losers += sum(value < 0 for value in values.values())
     assert losers > 30
-    assert "packets saved from loss, with the limits priced in" in " ".join(
-        run.explain(100, words=True).split()
-    )
+    words = " ".join(run.explain(100, words=True).split())
+    assert "packets saved from loss, with the limits priced in" in words
+    assert "could move" not in words  # the moves stand in place of the modes
+    assert re.search(r"price .*: [\d.]+ for energy_relay, [\d.]+ for delay_mean\.", words)
+    assert why["price_delay_mean"] == made.solution.limit_prices["delay_mean"] > 0
 
     manifest = json.loads((tmp_path / "run.json").read_text())
     manifest["move_values"]["of_moves"].pop()
@@ -107,6 +109,28 @@ def test_a_moves_value_is_what_it_gains_in_the_long_run():
     assert why["mode"] == 5  # a tie goes to the delivery
 
 
+@pytest.mark.parametrize(
+    ("network", "goal", "limits"),
+    [
+        (ONE_WAY, "loss_probability", {"delay_mean": 2.5, "energy_user1": 50}),
+        (ONE_WAY, "total_delay_mean", {"loss_probability": 0.0115}),
+        (SATURATED, "sum_rate", {"delay_mean": 1.8, "energy_relay": 1}),
+        (SATURATED, "energy_relay", {"rate_12": 0.3, "sum_rate": 0.6}),  # a corner: two slopes
+        (SATURATED, "energy_relay", {"rate_12": 0.33, "sum_rate": 0.6}),
+    ],
+)
+def test_a_limits_price_is_the_slope_of_the_best_goal(network, goal, limits):
+    solution = netsim.solve(best(network, goal, **limits))
+    assert any(solution.limit_prices.values())
+    for name, limit in limits.items():
+        slopes = []
+        for step in -1e-6, 1e-6:
+            moved = netsim.solve(best(network, goal, **(limits | {name: limit + step})))
+            slopes.append(abs((getattr(moved, goal) - getattr(solution, goal)) / step))
+        price = solution.limit_prices[name]
+        assert 0.999 * min(slopes) - 1e-6 <= price <= 1.001 * max(slopes) + 1e-6, name
+
+
 def test_a_sweep_over_a_limit_keeps_the_points_that_can_be_met():
     vary = {"policy.limits.total_delay_mean": [5, 5.5, 5.6, 5.7, 9, math.inf]}
     with pytest.raises(netsim.SweepError, match=r"least .* is 5\.44291") as raised:
@@ -114,6 +138,8 @@ def test_a_sweep_over_a_limit_keeps_the_points_that_can_be_met():
     losses = raised.value.table["loss_probability"]
     assert losses.round(12).is_monotonic_decreasing and losses.iloc[0] > 1.2 * losses.iloc[-1]
     assert losses.tolist()[-2:] == approx([0.011080029] * 2)
+    prices = raised.value.table["price_total_delay_mean"]
+    assert prices.iloc[0] > prices.iloc[-2] == 0
 
 
 def always_send(state):

@@ -28,7 +28,7 @@ class Best(NamedTuple):
     policy: Mixture  # the one that runs
     values: Values  # of the moves, at the limits' final prices
     chain: QueueChain  # of that policy
-    solution: Solution  # from that chain, with `goal_bound`
+    solution: Solution  # from that chain, with `goal_bound` and `limit_prices`
     notices: list[Notice]  # where it falls short, or may surprise
 
 
@@ -60,6 +60,7 @@ def best_policy(
     solution = replace(
         solution,
         goal_bound=bound if search.has_settled else None,
+        limit_prices=dict(zip(limits, search.prices(), strict=True)) or None,
         approximate=not network.cells.are_exact,
     )
     notices = list(map(Notice, _remarks(network, goal, limits, solution)))

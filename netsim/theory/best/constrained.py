@@ -72,6 +72,7 @@ class Search:
         self._most_work = most_work
         self._scales = [abs(limit.most) or 1.0 for limit in limits]
         self.programme: Simplex[Rule] = Simplex(self._scales)
+        self._denominators = [limit.ratio.denominator for limit in limits]
         terms = [(ratio.numerator, most * ratio.denominator) for ratio, most in limits]
         self._net = np.array([*goal, *(a - b for a, b in terms)])  # an amount for each dual
         self._gross = np.abs([*goal, *(abs(a) + abs(b) for a, b in terms)])
@@ -164,6 +165,13 @@ class Search:
         least_cost = self.costs.net @ last.frequencies - max(0.0, missed)
         denominator = self._net[1] @ self._mixed_frequencies()
         return float(self.programme.cost + min(0.0, least_cost) / denominator)
+
+    def prices(self) -> list[float]:
+        """By limit, how fast the goal's ratio falls as ci rises. That is pi Bi / B, in the mean."""
+        frequencies = self._mixed_frequencies()
+        pairs = zip(self.programme.duals[2:], self._denominators, strict=True)
+        per_slot = [max(0.0, dual) * (denominator @ frequencies) for dual, denominator in pairs]
+        return [float(price / (self._net[1] @ frequencies)) for price in per_slot]
 
     def evaluated(self, rankings: Any, chances: Array) -> Rule:
         """The rule that has these `move_chances`, in its cheapest class at the final prices."""
