@@ -50,11 +50,18 @@ def checkout(here, monkeypatch):
     import matplotlib.pyplot as plt
 
     from netsim.studies import workers
+    from netsim.viewer.server import Viewer
+
+    wait = Viewer.wait
+
+    def wait_no_time(viewer):
+        viewer.close()
+        wait(viewer)
 
     shutil.copytree(Path(__file__).parents[1] / "scenarios", here / "scenarios")
     monkeypatch.syspath_prepend(here)
     monkeypatch.setattr(workers, "_Processes", lambda jobs: workers.Workers())
     monkeypatch.setattr("webbrowser.open_new_tab", lambda url: True)
-    monkeypatch.setattr("netsim.viewer.server.Viewer.wait", lambda viewer: viewer.close())
+    monkeypatch.setattr(Viewer, "wait", wait_no_time)
     yield
     plt.close("all")
