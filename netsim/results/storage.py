@@ -161,7 +161,9 @@ class Folder:
     def delays(self) -> pd.DataFrame:
         """The delivered bits by kind of delay, direction and delay in slots."""
         with self._opened(DELAYS_FILE) as file:
-            return pd.DataFrame(file.read().to_pandas())
+            delays: pd.DataFrame = file.read().to_pandas(split_blocks=True)  # with no second copy
+        pa.default_memory_pool().release_unused()  # in overload, hundreds of megabytes
+        return delays
 
     def records(self) -> RecordFiles:
         """The records of a run with a trace and tracked packets. It may lack the transmissions."""
