@@ -1,11 +1,13 @@
 """The most throughput for a given mean delay at the relay.
 
 With packets, and on independent or Markov links, it is the best policy for that goal and limit.
-Every other case is tuned by `delay_tuning`.
+Every other case is tuned by `delay_tuning`, and so is one whose queues need too many states.
 """
 
 import itertools
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
@@ -20,7 +22,13 @@ from netsim.model.layout import Layout
 from netsim.model.links import Array
 from netsim.policies.back_pressure import back_pressure
 from netsim.policies.built_in import BuiltIn, DerivedPolicy, PastSlot, Reasons
-from netsim.policies.delay_tuning import PILOT_SEED, PILOT_SLOTS, Tuner, follow_values
+from netsim.policies.delay_tuning import (
+    PILOT_SEED,
+    PILOT_SLOTS,
+    NoPolicyFound,
+    Tuner,
+    follow_values,
+)
 from netsim.policies.plans import Plan, follow_plan, planned
 from netsim.support import cache
 from netsim.support.keys import Table
@@ -35,6 +43,7 @@ from netsim.usercode.fingerprint import fingerprint
 LONGEST_AIM = 300.0  # slots; a pilot cannot measure much more, and there is nothing left to gain
 _MOST_STATES = 6_000
 _MOST_STEPS = 2_000_000  # states times cells
+_CLEARLY_MORE = 1.01  # a pilot run's rate over a solved one, beyond the pilot's noise
 _MOST_PHASES = 36  # pairs of the links' states. More would leave too few states for the queues
 
 
@@ -84,28 +93,46 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
 
     def _derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None
-        if self.has_theory(system):
-            return _in_packets(system, self.mean_delay)
-        aim = min(self.mean_delay, LONGEST_AIM)
-        system = replace(system, delay_bound=None)  # it plays no part in the tuning
+        if not self.has_theory(system):
+            in_packets = partial(_in_independent_slots, system) if system.packet else None
+            return _tuned(system, self.mean_delay, in_packets)[0]
+        solved, is_cut_short = _in_packets(system, self.mean_delay)
+        if not is_cut_short:
+            return solved
+        # With many small packets a slot, the cut may hold less than one slot can bring.
+        assert solved.solution
+        with suppress(NoPolicyFound):
+            tuned, rate = _tuned(system, self.mean_delay, in_packets=None)
+            if rate > _CLEARLY_MORE * solved.solution.sum_rate:
+                return tuned
+        return solved
 
-        def tune() -> dict[str, Any]:
-            with progress("Tuning the delay target", 12) as report:
-                counter = itertools.count(1)
-                tuner = Tuner(system, aim, lambda: report(min(11, next(counter))))
-                policy = tuner.best(partial(_in_independent_slots, system))
-            if policy.rule is back_pressure:
-                return {"caps": np.array(policy.params)}
-            if policy.rule is follow_plan:
-                return Plan(*policy.params)._asdict()
-            return dict(policy.params[0]._asdict())
 
-        saved = cache.arrays(fingerprint((system, aim)), tune)
-        if "caps" in saved:
-            return DerivedPolicy(back_pressure, tuple(saved["caps"].tolist()))
-        if "rankings" in saved:
-            return DerivedPolicy(follow_plan, tuple(Plan(**saved)))
-        return DerivedPolicy(follow_values, (ValueTable(**saved),))
+def _tuned(
+    system: System, delay: float, in_packets: Callable[[float], DerivedPolicy] | None
+) -> tuple[DerivedPolicy, float]:
+    """What `Tuner.best` finds, and its pilot run's sum rate. Both are kept on disk."""
+    aim = min(delay, LONGEST_AIM)
+    system = replace(system, delay_bound=None)  # it plays no part in the tuning
+
+    def tune() -> dict[str, Any]:
+        with progress("Tuning the delay target", 12) as report:
+            counter = itertools.count(1)
+            tuner = Tuner(system, aim, lambda: report(min(11, next(counter))))
+            policy, rate, _ = tuner.best(in_packets)
+        if policy.rule is back_pressure:
+            return {"rate": rate, "caps": np.array(policy.params)}
+        if policy.rule is follow_plan:
+            return {"rate": rate, **Plan(*policy.params)._asdict()}
+        return {"rate": rate, **policy.params[0]._asdict()}
+
+    saved = dict(cache.arrays(fingerprint((system, aim)), tune))
+    rate = saved.pop("rate")
+    if "caps" in saved:
+        return DerivedPolicy(back_pressure, tuple(saved["caps"].tolist())), rate
+    if "rankings" in saved:
+        return DerivedPolicy(follow_plan, tuple(Plan(**saved))), rate
+    return DerivedPolicy(follow_values, (ValueTable(**saved),)), rate
 
 
 def _sees_links(system: System) -> bool:
@@ -129,8 +156,8 @@ def _least_delay(system: System, cells: Cells) -> float:
     return least
 
 
-def _in_packets(system: System, delay: float) -> DerivedPolicy:
-    """The best policy at this mean delay."""
+def _in_packets(system: System, delay: float) -> tuple[DerivedPolicy, bool]:
+    """As `_with_cut_buffers`, but a delay that no policy reaches is refused."""
     cells = Cells(system, sees_links=system.has_memory)
     least = _least_delay(system, cells)
     if delay < least * (1 - 1e-12):
@@ -145,13 +172,14 @@ def _in_independent_slots(system: System, log_delay: float) -> DerivedPolicy:
     """The best policy in packets for some delay, were the slots independent."""
     cells = Cells(system, sees_links=False)
     delay = max(math.exp(log_delay), 1.001 * _least_delay(system, cells))
-    return _with_cut_buffers(system, cells, delay)
+    return _with_cut_buffers(system, cells, delay)[0]
 
 
-def _with_cut_buffers(system: System, cells: Cells, delay: float) -> DerivedPolicy:
-    """Long buffers are cut, ever further out, until the policy no longer reaches the cut.
+def _with_cut_buffers(system: System, cells: Cells, delay: float) -> tuple[DerivedPolicy, bool]:
+    """The best policy at this mean delay, and whether its queues were cut short.
 
-    If that takes too many states, it still meets the delay, but comes with no `upper_bound`.
+    Long buffers are cut, ever further out, until the policy no longer reaches the cut. If that
+    takes too many states, it still meets the delay, but comes with no `upper_bound`.
     """
     phases = len(cells.shares)
     most_states = max(16, min(_MOST_STATES, _MOST_STEPS // len(cells.capacities)) // phases)
@@ -176,4 +204,4 @@ def _with_cut_buffers(system: System, cells: Cells, delay: float) -> DerivedPoli
     is_bound = is_long_enough and cells.are_exact and not system.power_control
     bound = best.solution.goal_bound if is_bound else None
     solution = replace(best.solution, upper_bound=bound, goal_bound=None, limit_prices=None)
-    return planned(network, best._replace(solution=solution))
+    return planned(network, best._replace(solution=solution)), not is_long_enough

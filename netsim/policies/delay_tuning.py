@@ -43,13 +43,17 @@ def follow_values(state: State, table: ValueTable) -> Decision:
     return downlink(-move1, -move2, 0.0)
 
 
+class NoPolicyFound(InputError):
+    """Each policy that was tried misses the target, or meets it only by delivering nothing."""
+
+
 class _Trial(NamedTuple):
     """A policy, and what a pilot run measured of it."""
 
     policy: DerivedPolicy  # the candidate
     rate: float  # its sum rate, in bits/symbol
-    # The log of the delay over what is allowed, so the target is met at 0 or below. Each counts
-    # half a slot less, which makes it more linear in what the searches vary.
+    # log((delay - 1/2) / (allowed delay - 1/2)), so the target is met at 0 or below. The halves
+    # make it more linear in what the searches vary.
     excess: float
 
 
@@ -73,9 +77,12 @@ class Tuner:
         self._table: ValueTable | None = None  # the last one, from which the next starts
         self._trials: list[_Trial] = []
 
-    def best(self, in_packets: Callable[[float], DerivedPolicy]) -> DerivedPolicy:
-        """The best policy found. `in_packets` gives the one for the log of a delay, in packets."""
-        if self._system.packets.size:
+    def best(self, in_packets: Callable[[float], DerivedPolicy] | None) -> _Trial:
+        """The trial with the highest rate among those that meet the target.
+
+        `in_packets(log_delay)` makes a policy in packets. Without it, those of a fluid are tried.
+        """
+        if in_packets:
             self._search(in_packets, math.log(self._aim), slope=1, reach=1.8)
         else:
             # The rate that short queues lose falls with the square of the delay, so the patience
@@ -86,12 +93,13 @@ class Tuner:
             self._search_between_tables()
         self._search(self._by_pressure, math.log(self._aim - 0.5), slope=1, reach=4.2)
         met = [trial for trial in self._trials if trial.excess <= 0]
-        if not met or (self._system.packets.size and not any(trial.rate for trial in met)):
-            raise InputError(
+        could_deliver = self._system.packet or any(trial.rate for trial in self._trials)
+        if not met or (could_deliver and not any(trial.rate for trial in met)):
+            raise NoPolicyFound(
                 f"policy.mean_delay: no policy was found that keeps the delay to {self._aim:g} "
                 "slots, because a link stays out for too long. Raise it, or use back-pressure."
             )
-        return max(met, key=lambda trial: trial.rate).policy
+        return max(met, key=lambda trial: trial.rate)
 
     def _by_values(self, log_patience: float) -> DerivedPolicy:
         """The patience is the number of further slots for which a bit is worth keeping."""
@@ -118,7 +126,7 @@ class Tuner:
     ) -> None:
         """Try policies `make(x)` that close in on the target, from x = `start` on.
 
-        slope: at which the excess usually rises with x.
+        slope: the expected d(excess) / dx.
         reach: how far x may rise above its start.
         refinements: the most trials once the target lies between two.
         """

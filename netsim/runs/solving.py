@@ -44,7 +44,12 @@ def theory_of(setup: Setup, built_in: DerivedPolicy | None) -> tuple[Solution, l
     """The solution and its notices. `built_in` was derived from `setup.built_in`."""
     require_theory(setup)
     if _has_own_theory(setup):
-        assert built_in and built_in.solution
+        assert built_in
+        if not built_in.solution:
+            raise InputError(
+                f"{setup.policy_name} has no theory here: its queues need too many states, so it "
+                "is tuned on pilot runs. Simulate it instead, or use fewer and larger packets."
+            )
         return built_in.solution, [*built_in.notices, *_notices_on(built_in.solution, setup)]
     with _explaining_refusals(setup):
         found = _from_chain(setup, built_in, exact_analysis.FULL)
@@ -79,13 +84,13 @@ def decisions_of(
     setup: Setup, built_in: DerivedPolicy | None
 ) -> tuple[Solution, list[Notice], pd.DataFrame]:
     """What `theory_of` gives, and the table of decisions."""
+    own_theory = theory_of(setup, built_in) if _has_own_theory(setup) else None
     effort = exact_analysis.FOR_TABLE
     with _explaining_refusals(setup):
         found = _from_chain(setup, built_in, effort)
         table = decision_rows(found, effort.situations)
-    if _has_own_theory(setup):
-        return *theory_of(setup, built_in), table
-    return found.solution, found.notices, table
+    solution, notices = own_theory or (found.solution, found.notices)
+    return solution, notices, table
 
 
 @contextmanager
@@ -110,8 +115,8 @@ def theory_beside(setup: Setup, built_in: DerivedPolicy | None) -> Theory | None
     if _why_no_theory(setup):
         return None
     if _has_own_theory(setup):
-        assert built_in and built_in.solution
-        return Theory(built_in.solution, built_in.queue_noise)
+        assert built_in
+        return Theory(built_in.solution, built_in.queue_noise) if built_in.solution else None
     return _small_chain(setup, built_in)
 
 

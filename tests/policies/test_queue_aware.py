@@ -136,3 +136,25 @@ def test_back_pressures_ties_favour_user_1_as_the_manual_says(buffer, lead):
     scenario = netsim.Scenario(packets={"most": 4, "buffer": buffer}, policy="back-pressure")
     solution = netsim.solve(scenario)
     assert solution.rate_12 / solution.rate_21 - 1 == approx(lead, abs=0.005)
+
+
+def test_delay_target_is_not_held_back_by_a_short_cut(monkeypatch):
+    monkeypatch.setattr(delay_target, "_MOST_STEPS", 1)  # 3 packets a buffer, and 10 in a slot
+    packets = {"size": 0.4, "most": 10}
+    scenario = netsim.Scenario(
+        slots=200_000, packets=packets, policy={"name": "delay-target", "mean_delay": 3}
+    )
+    found = netsim.simulate(scenario, trace=False).summary
+    rule = scenario.updated({"policy.name": "back-pressure", "policy.size": 6})
+    rival = netsim.simulate(rule, trace=False).summary
+    assert rival["delay_mean"] < 3 and found["delay_mean"] == approx(3, rel=0.02)
+    assert found["sum_rate"] > rival["sum_rate"]
+    with pytest.raises(netsim.InputError, match="tuned on pilot runs"):
+        netsim.solve(scenario)
+
+
+def test_a_delay_target_is_not_met_by_delivering_nothing():
+    blocked = {"fading": "markov", "gains": [0, 1], "transitions": [[0.999, 0.001], [0.001, 0.999]]}
+    policy = {"name": "delay-target", "mean_delay": 3}
+    with pytest.raises(netsim.InputError, match="no policy was found"):
+        netsim.simulate(netsim.Scenario(one_way=True, link2=blocked, policy=policy))
