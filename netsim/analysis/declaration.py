@@ -46,7 +46,9 @@ class Field(NamedTuple):
     interval: bool = False  # its `main_keys` have 95 % intervals, so `until` can take them
     each_interval: bool = False  # beside `key`, each direction has one too
     theory: tuple[Need, ...] | None = None  # where these are met, its theory is shown beside it
-    probability: bool = False  # it may be tiny, and its interval lopsided
+    # It may be tiny, and its interval lopsided. A sweep prints it beside the rate, and a run sums
+    # the gains to judge its interval.
+    probability: bool = False
     needs_steady: bool = False  # it follows the queues' levels, so its interval needs a steady run
     has_row: bool = True  # False if a summary shows it in a heading, a sentence or its own table
     hide_zero: bool = False  # its row is left out where it is 0

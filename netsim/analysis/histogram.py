@@ -12,7 +12,7 @@ from netsim.model.links import Array
 PERCENTILES = (50, 95, 99)
 _PAST_ANY_RUN = 2**62
 _PART = 2**18  # delays that are taken at a time, since an overloaded run has millions
-_HELD_PARTS = 3  # by a histogram that can count the others again
+_HELD_PARTS = 3  # that stay in memory if `recount` is set
 
 Table = tuple[NDArray[np.int64], Array]
 """Delays that occurred, in rising order, and the bits with each."""
@@ -21,13 +21,13 @@ Table = tuple[NDArray[np.int64], Array]
 class _Sums(NamedTuple):
     """What `describe` needs of each part."""
 
-    bits: float
+    bits: float  # in bits/symbol
     waited: float  # the sum of the bits times their delays
-    longest: int  # delay
+    longest: int  # the longest delay, in slots
 
 
 class Histogram:
-    """The bits delivered from slot `warmup` on, by their delay. Without a `warmup` it counts none.
+    """The bits delivered from slot `warmup` on, by their delay. By default no slot is so late.
 
     It is filled in one of two ways. A `Fifo` adds to the array `bits`, which begins with the delay
     `first`. Tracked packets go to `add`, which takes memory only for the delays that occur.
@@ -43,7 +43,7 @@ class Histogram:
         self.bits: Array = np.zeros(0)
         self.recount: Callable[[range], Histogram] | None = None
         self._added: dict[int, float] = defaultdict(float)
-        self._slots: dict[int, range] = {}  # by part: outside these, nothing was added to it
+        self._slots: dict[int, range] = {}  # by part: the slots that may have added to it
         self._forgotten: dict[int, _Sums] = {}  # by part
         self._may_forget = True
 
@@ -81,7 +81,7 @@ class Histogram:
         self.bits[delays - part] = bits
         self.first = part
         if self._forgotten.pop(part, None):
-            self._may_forget = False  # the delays swing, and each recount takes time
+            self._may_forget = False  # it was needed again, and each recount takes time
 
     def add(self, delays: NDArray[np.int64], bits: float) -> None:
         """Count a packet of `bits` bits/symbol for each of these delays."""
@@ -89,7 +89,8 @@ class Histogram:
             self._added[int(delay)] += count * bits
 
     def table(self) -> Table:
-        """All delays of a histogram that has forgotten none."""
+        """All the delays. None may have been forgotten."""
+        assert not self._forgotten
         if self._added:
             delays = np.array(sorted(self._added), np.int64)
             return delays, np.array([self._added[delay] for delay in delays.tolist()])

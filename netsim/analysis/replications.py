@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Hashable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -188,6 +189,8 @@ def cell_text(value: Any) -> str:
 
 def numbers_in(table: pd.DataFrame, field: str) -> Floats:
     """A numeric column of the table."""
+    if not isinstance(field, Hashable):
+        raise InputError(f"the field must be the name of one result, not {field!r}.")
     if field not in table:
         choices = map(str, table.columns)
         raise InputError(f"there is no result {field!r}. {suggest(str(field), choices)}")

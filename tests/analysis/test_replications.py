@@ -158,3 +158,9 @@ def test_a_class_that_seeds_its_own_generator_earns_no_interval():
     scenario = netsim.Scenario(slots=50, link1=Seeded, link2=Seeded, policy="mabc")
     table = netsim.sweep(scenario, replications=3, jobs=1)
     assert table["sum_rate"].nunique() == 1 and netsim.intervals(table)["ci"].isna().all()
+
+
+def test_a_list_of_fields_is_refused():
+    table = pd.DataFrame({"replication": [0, 1], "a": [1.0, 2.0], "b": [3.0, 5.0]})
+    with pytest.raises(netsim.InputError, match="the name of one result"):
+        netsim.intervals(table, ["a", "b"])

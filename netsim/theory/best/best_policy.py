@@ -101,11 +101,14 @@ def _why_none(
         best = best_value(network, field, {name: limits[name] for name in others}, most_work)
         if best is not None and not _meets(field, best, limits[field], _SLACKS[-1]):
             beside = f" with the limit on {' and '.join(others)}" if others else ""
-            return (
+            message = (
                 f"policy.limits.{field} cannot be {limits[field]:.10g}: the "
                 f"{'most' if field in RATES else 'least'} that any policy reaches here{beside} is "
                 f"{reachable(field, best)}."
             )
+            if field == "total_delay_mean" and not network.system.one_way:
+                message += " That counts the waiting packets of a user who is never served too."
+            return message
     delay = next((name for name in (goal, *limits) if name in DELAYS), goal)
     return (
         f"policy: the best policy for this goal and these limits delivers nothing, so it has no "

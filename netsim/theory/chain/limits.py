@@ -86,8 +86,12 @@ class Limits:
         limit = self.effort.states
         if self.states > limit:
             count = f"{self.states:,}" if self.states < 10**12 else f"{Decimal(self.states):.2g}"
-            reach = "up to" if self.user_queues.are_final else "at least"
-            raise NoTheory(f"its chain has {reach} {count} states, and the limit is {limit:,}")
+            excess = f"{count} states, and the limit is {limit:,}"
+            if self.user_queues.are_final:
+                raise NoTheory(f"its chain has up to {excess}. Smaller buffers make fewer")
+            raise NoTheory(
+                f"its chain has at least {excess}. Small buffers, also at the users, make fewer"
+            )
         self._check_questions(self.own_states * self.links.fewest_cells())
         # A single question first, so that a policy which logs its calls is noticed at once.
         cells = self.links.cells(RelayState(1))

@@ -24,13 +24,13 @@ from netsim.theory.chain.phases import Links, PhaseView
 from netsim.theory.chain.relay_state import RelayState, make_move
 
 _MOST_CELLS = 12  # that a search tries in each state
-_STRIDE = 7919  # from one of those to the next; a prime, so that none comes twice
+_STRIDE = 7919  # from one of those to the next; a large prime, so that they spread
 _WARM_UP = 5_000  # slots
 _RAREST = 1e-250  # a state that is reached more seldom may get a share of 0 in floating point
 
 
 class _Cells(NamedTuple):
-    """The cells of some phases from the likeliest on, without the rarest if there are many."""
+    """The channel's cells in some phases, the likeliest first. Of many, the rarest are left out."""
 
     channels: Array  # by cell: a row for the seen Channel, and one for the true
     shares: list[float]  # their probabilities
@@ -38,7 +38,7 @@ class _Cells(NamedTuple):
 
 
 class Survey:
-    """Runs single slots of the policy that an `asker` has, by way of a fresh copy, `policy`."""
+    """Runs single slots on `policy`, which is a fresh copy of the `asker`'s policy."""
 
     def __init__(
         self, policy: Policy, asker: Asker, links: Links, arrivals: ArrivalProcess
@@ -56,7 +56,7 @@ class Survey:
         return len(list(itertools.islice(self._search(known, rarest=0.0), most)))
 
     def has_more_situations(self, limit: float) -> bool:
-        """Whether it finds states of the long run that have over `limit` cells in all."""
+        """Whether it finds over `limit` pairs of a recurrent state and a cell."""
         states = self._search([self._warm_up()], _RAREST)
         counts = (len(self._links.cells(state).shares) for state in states)
         return any(total > limit for total in itertools.accumulate(counts))
