@@ -272,7 +272,14 @@ def test_discard_sees_what_every_relay_did_in_this_slot():
     [
         ({"observe": lambda self, state: state._asdict()}, r"observe\(\) returned .* a State"),
         ({"observe": lambda self, state: SimpleNamespace(**state._asdict())}, "a State"),
-        ({"decide": lambda self, state: Decision(3, np.ones(1))}, r"slot 0: .*\.item\(\)"),
+        pytest.param(
+            {"decide": lambda self, state: Decision(3, np.ones(1))},
+            r"slot 0: .*\.item\(\)",
+            marks=pytest.mark.skipif(
+                np.lib.NumpyVersion(np.__version__) < "2.4.0",
+                reason="an older NumPy takes an array of one element as that number",
+            ),
+        ),
         ({"columns": ("luck",)}, "slot 0: the column controller_luck .* no attribute 'luck'"),
     ],
 )
