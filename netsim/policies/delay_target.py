@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -94,24 +93,25 @@ class DelayTarget(DelayTargetKeys, BuiltIn):
     def _derive(self, system: System) -> DerivedPolicy:
         assert self.mean_delay is not None
         if not self.has_theory(system):
-            in_packets = partial(_in_independent_slots, system) if system.packet else None
-            return _tuned(system, self.mean_delay, in_packets)[0]
+            tuned, _ = _tuned(system, self.mean_delay, in_packets=system.packet > 0)
+            return tuned
         solved, is_cut_short = _in_packets(system, self.mean_delay)
         if not is_cut_short:
             return solved
         # With many small packets a slot, the cut may hold less than one slot can bring.
         assert solved.solution
         with suppress(NoPolicyFound):
-            tuned, rate = _tuned(system, self.mean_delay, in_packets=None)
+            tuned, rate = _tuned(system, self.mean_delay, in_packets=False)
             if rate > _CLEARLY_MORE * solved.solution.sum_rate:
                 return tuned
         return solved
 
 
-def _tuned(
-    system: System, delay: float, in_packets: Callable[[float], DerivedPolicy] | None
-) -> tuple[DerivedPolicy, float]:
-    """What `Tuner.best` finds, and its pilot run's sum rate. Both are kept on disk."""
+def _tuned(system: System, delay: float, in_packets: bool) -> tuple[DerivedPolicy, float]:
+    """What `Tuner.best` finds, and its pilot run's sum rate. Both are kept on disk.
+
+    `in_packets` says whether to try the policies that are solved in packets, or those of a fluid.
+    """
     aim = min(delay, LONGEST_AIM)
     system = replace(system, delay_bound=None)  # it plays no part in the tuning
 
@@ -119,14 +119,14 @@ def _tuned(
         with progress("Tuning the delay target", 12) as report:
             counter = itertools.count(1)
             tuner = Tuner(system, aim, lambda: report(min(11, next(counter))))
-            policy, rate, _ = tuner.best(in_packets)
+            policy, rate, _ = tuner.best(_in_independent_slots(system) if in_packets else None)
         if policy.rule is back_pressure:
             return {"rate": rate, "caps": np.array(policy.params)}
         if policy.rule is follow_plan:
             return {"rate": rate, **Plan(*policy.params)._asdict()}
         return {"rate": rate, **policy.params[0]._asdict()}
 
-    saved = dict(cache.arrays(fingerprint((system, aim)), tune))
+    saved = cache.arrays(fingerprint((system, aim)), tune)
     rate = saved.pop("rate")
     if "caps" in saved:
         return DerivedPolicy(back_pressure, tuple(saved["caps"].tolist())), rate
@@ -168,11 +168,16 @@ def _in_packets(system: System, delay: float) -> tuple[DerivedPolicy, bool]:
     return _with_cut_buffers(system, cells, delay)
 
 
-def _in_independent_slots(system: System, log_delay: float) -> DerivedPolicy:
-    """The best policy in packets for some delay, were the slots independent."""
+def _in_independent_slots(system: System) -> Callable[[float], DerivedPolicy]:
+    """A function from the log of a delay to its best policy, were the slots independent."""
     cells = Cells(system, sees_links=False)
-    delay = max(math.exp(log_delay), 1.001 * _least_delay(system, cells))
-    return _with_cut_buffers(system, cells, delay)[0]
+    least = 1.001 * _least_delay(system, cells)
+
+    def solve(log_delay: float) -> DerivedPolicy:
+        policy, _ = _with_cut_buffers(system, cells, max(math.exp(log_delay), least))
+        return policy
+
+    return solve
 
 
 def _with_cut_buffers(system: System, cells: Cells, delay: float) -> tuple[DerivedPolicy, bool]:
