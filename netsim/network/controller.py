@@ -131,7 +131,6 @@ class ControllerProcess:
         self.medium = medium
         self.now = medium.now
         self.layout = medium.now.layout
-        self._power_control = self.layout.power_control
         self._states = medium.states
         self._recorder = recorder
         self._close_slot = close_slot
@@ -171,7 +170,7 @@ class ControllerProcess:
         else:
             decision = controller._rule(seen, *controller._rule_params[relay])
         if not self._is_trusted:
-            decision = check_decision(self.now.number, decision, self._power_control)
+            decision = check_decision(self.now.number, decision, self.layout.power_control)
         return relay, seen, decision
 
     def _highest_bid(self) -> tuple[int, State, Decision]:
@@ -211,7 +210,8 @@ class ControllerProcess:
                 f"slot {self.now.number}: select() returned {answer!r}. It must return the number "
                 f"of a relay, from 1 to {len(seen)}, and a Decision."
             ) from None
-        return relay, seen[relay], check_decision(self.now.number, decision, self._power_control)
+        decision = check_decision(self.now.number, decision, self.layout.power_control)
+        return relay, seen[relay], decision
 
     def _observe(self, relay: int) -> State:
         self.now.asked = relay
@@ -236,7 +236,7 @@ class ControllerProcess:
                 f"slot {self.now.number}: the policy returned {answer!r}. Each of a Decision's "
                 "arguments must be one number. Take that out of an array with .item()."
             ) from None
-        if self._power_control:
+        if self.layout.power_control:
             copy.power1 = None if answer.power1 is None else float(answer.power1)
             copy.power2 = None if answer.power2 is None else float(answer.power2)
             copy.power_relay = None if answer.power_relay is None else float(answer.power_relay)
@@ -245,7 +245,7 @@ class ControllerProcess:
     def _grant(self, seen: State, true: State, decision: Decision) -> None:
         """Write into the decision the rates and the powers at which the nodes may send."""
         layout = self.layout
-        if self._power_control:
+        if layout.power_control:
             seen = seen_at_powers(seen, decision, layout.powers, layout.packets)
             powers = powers_of(decision, layout.powers)
             decision.power1, decision.power2, decision.power_relay = powers
